@@ -1,0 +1,1 @@
+//! Guards, share routes and a share dialog for axum applications.

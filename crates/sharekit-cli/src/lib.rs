@@ -1,0 +1,1 @@
+//! The sharekit command line and server.

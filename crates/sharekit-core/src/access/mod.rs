@@ -1,0 +1,180 @@
+//! Who may do what to one resource, and what that amounts to for one viewer.
+
+mod holdings;
+mod permit;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub(crate) use holdings::{Holdings, outlasts};
+pub(crate) use permit::holders_for;
+pub use permit::{Holder, LinkHash, Permit};
+
+use crate::{
+    Action, GroupId, Member, ResourceId, ResourceType, ShareEntry, Timestamp, UserId, Viewer,
+    Visibility,
+};
+
+/// Everything that decides access to one resource.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Access {
+    /// The database's time when this was loaded.
+    pub now: Timestamp,
+    /// The owner.
+    pub owner: Option<UserId>,
+    /// The convention's permanent, direct shares, undeclared actions included. No set is empty.
+    pub shares: BTreeMap<Member, BTreeSet<Action>>,
+    /// Time-limited shares, with those that have ended but are not swept yet. No map is empty.
+    pub timed: BTreeMap<Member, BTreeMap<Action, Timestamp>>,
+    /// Links, oldest first, with those that have ended but are not swept yet.
+    pub links: Vec<StoredLink>,
+    /// What the type's visibility field says.
+    pub visibility: Option<Visibility>,
+    /// The folder that the resource is in.
+    pub parent: Option<ResourceId>,
+    /// Whether a parent's access reaches it.
+    pub inherits: bool,
+    /// The group in whose scope it was created.
+    pub scope: Option<GroupId>,
+    /// What reaches it from its ancestors.
+    pub inherited: Vec<Permit>,
+}
+
+/// A link as it is stored.
+#[derive(Clone, Debug, serde::Deserialize, Eq, PartialEq, serde::Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct StoredLink {
+    /// Names the link in public. It opens nothing.
+    pub id: String,
+    /// The hash of its token.
+    pub hash: LinkHash,
+    /// The role that it was made with.
+    pub role: String,
+    /// What it gives.
+    pub actions: BTreeSet<Action>,
+    /// When it was made.
+    pub created: Timestamp,
+    /// When it ends.
+    pub expires: Option<Timestamp>,
+}
+
+impl Access {
+    /// A resource that only its owner reaches.
+    pub fn new(owner: Option<UserId>, now: Timestamp) -> Self {
+        Self {
+            now,
+            owner,
+            shares: BTreeMap::new(),
+            timed: BTreeMap::new(),
+            links: Vec::new(),
+            visibility: None,
+            parent: None,
+            inherits: true,
+            scope: None,
+            inherited: Vec::new(),
+        }
+    }
+
+    /// Adds an entry's actions: permanently, or until its end.
+    pub fn add(&mut self, entry: &ShareEntry) {
+        let member = entry.member().clone();
+        let actions = entry.actions().iter().cloned();
+        match entry.expires() {
+            _ if entry.actions().is_empty() => {}
+            None => self.shares.entry(member).or_default().extend(actions),
+            Some(end) => {
+                self.timed.entry(member).or_default().extend(actions.map(|action| (action, end)))
+            }
+        }
+    }
+
+    /// The permanent shares, as entries.
+    pub fn entries(&self) -> impl Iterator<Item = ShareEntry> {
+        self.shares.iter().map(|(member, actions)| ShareEntry::new(member, actions.iter().cloned()))
+    }
+
+    /// The time-limited shares, ended or not: one entry for each member and end.
+    pub fn timed_entries(&self) -> impl Iterator<Item = ShareEntry> {
+        ShareEntry::gather(self.timed_actions()).into_iter()
+    }
+
+    /// The resource's own permits that have not ended.
+    pub fn own_permits(&self) -> impl Iterator<Item = Permit> {
+        let whole = self
+            .owner
+            .clone()
+            .map(Holder::Owner)
+            .into_iter()
+            .chain(self.visibility.map(Holder::Visibility));
+        let shares = self.entries().chain(self.timed_entries()).map(Permit::from);
+        let links = self.links.iter().map(|link| Permit {
+            holder: Holder::Link(link.hash.clone()),
+            actions: link.actions.clone(),
+            expires: link.expires,
+            from: None,
+        });
+        whole
+            .map(Permit::whole)
+            .chain(shares)
+            .chain(links)
+            .filter(|permit| self.is_live(permit.expires))
+    }
+
+    /// Every permit, own or inherited, that has not ended.
+    pub fn permits(&self) -> impl Iterator<Item = Permit> {
+        self.own_permits()
+            .chain(self.inherited.iter().filter(|permit| self.is_live(permit.expires)).cloned())
+    }
+
+    /// Everyone with a share of the resource's own.
+    pub fn members(&self) -> BTreeSet<&Member> {
+        self.shares.keys().chain(self.timed.keys()).collect()
+    }
+
+    /// Each action of each share, with its end if it has one.
+    pub fn share_actions(&self) -> impl Iterator<Item = (&Member, &Action, Option<Timestamp>)> {
+        let permanent = self
+            .shares
+            .iter()
+            .flat_map(|(member, actions)| actions.iter().map(move |action| (member, action, None)));
+        permanent.chain(self.timed_actions())
+    }
+
+    /// The share actions that this has and `other` lacks.
+    pub fn share_actions_not_in<'a>(
+        &'a self,
+        other: &'a Self,
+    ) -> impl Iterator<Item = (&'a Member, &'a Action, Option<Timestamp>)> {
+        self.share_actions().filter(|(member, action, end)| match end {
+            None => !other.shares.get(member).is_some_and(|actions| actions.contains(action)),
+            Some(end) => {
+                other.timed.get(member).and_then(|actions| actions.get(action)) != Some(end)
+            }
+        })
+    }
+
+    fn timed_actions(&self) -> impl Iterator<Item = (&Member, &Action, Option<Timestamp>)> {
+        self.timed.iter().flat_map(|(member, actions)| {
+            actions.iter().map(move |(action, end)| (member, action, Some(*end)))
+        })
+    }
+
+    pub(crate) fn is_live(&self, expires: Option<Timestamp>) -> bool {
+        expires.is_none_or(|end| end > self.now)
+    }
+
+    /// Keeps the share actions for which `keep` holds, and the members who still have one.
+    pub(crate) fn retain(&mut self, keep: impl Fn(&Member, &Action, Option<Timestamp>) -> bool) {
+        self.shares.retain(|member, actions| {
+            actions.retain(|action| keep(member, action, None));
+            !actions.is_empty()
+        });
+        self.timed.retain(|member, actions| {
+            actions.retain(|action, end| keep(member, action, Some(*end)));
+            !actions.is_empty()
+        });
+    }
+
+    pub(crate) fn holdings<'k>(&self, kind: &'k ResourceType, viewer: &Viewer) -> Holdings<'k> {
+        Holdings::of(kind, viewer, self.permits())
+    }
+}

@@ -1,0 +1,139 @@
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::{
+    Action, Error, Guard, Member, ResourceId, ResourceType, ShareEntry, Timestamp, UserId, Viewer,
+    Visibility,
+};
+
+/// The SHA-256 of a link's token, in hexadecimal. A token has 256 random bits, so it needs no salt.
+#[derive(Clone, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
+#[serde(try_from = "String")]
+pub struct LinkHash(String);
+
+impl LinkHash {
+    pub(crate) fn of(token: &str) -> Self {
+        Self(hex::encode(Sha256::digest(token)))
+    }
+
+    /// The 64 digits.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl TryFrom<String> for LinkHash {
+    type Error = Error;
+
+    fn try_from(hash: String) -> Result<Self, Error> {
+        if hash.len() != 64 || !hash.bytes().all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f'))
+        {
+            return Err(Error::invalid("a link's hash is 64 lower-case hexadecimal digits"));
+        }
+        Ok(Self(hash))
+    }
+}
+
+/// Whom a [`Permit`] is for.
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
+pub enum Holder {
+    /// The resource's owner.
+    Owner(UserId),
+    /// The owner of an ancestor that the resource inherits from.
+    FolderOwner(UserId),
+    /// A user or group with a share.
+    Member(Member),
+    /// Whoever presents a link.
+    Link(LinkHash),
+    /// Whoever the visibility field opens the resource to.
+    Visibility(Visibility),
+}
+
+impl Holder {
+    pub(crate) fn includes(&self, viewer: &Viewer) -> bool {
+        match self {
+            Self::Owner(user) | Self::FolderOwner(user) => viewer.user_id() == Some(user),
+            Self::Member(member) => viewer.is(member),
+            Self::Link(hash) => viewer.link() == Some(hash),
+            Self::Visibility(visibility) => viewer.is(&visibility.group().into()),
+        }
+    }
+
+    /// The user or group that this amounts to. A link is nobody in particular.
+    pub(crate) fn member(&self) -> Option<Member> {
+        match self {
+            Self::Owner(user) | Self::FolderOwner(user) => Some(user.into()),
+            Self::Member(member) => Some(member.clone()),
+            Self::Link(_) => None,
+            Self::Visibility(visibility) => Some(visibility.group().into()),
+        }
+    }
+}
+
+/// One route to a resource.
+#[derive(Clone, Debug, Eq, Ord, PartialEq, PartialOrd)]
+pub struct Permit {
+    /// Whom it is for.
+    pub holder: Holder,
+    /// What a share or link gives. Empty for an owner or a visibility, whose actions the type decides.
+    pub actions: BTreeSet<Action>,
+    /// When it ends.
+    pub expires: Option<Timestamp>,
+    /// The ancestor that it comes from, or `None` if it is the resource's own.
+    pub from: Option<ResourceId>,
+}
+
+impl Permit {
+    pub(crate) fn whole(holder: Holder) -> Self {
+        Self { holder, actions: BTreeSet::new(), expires: None, from: None }
+    }
+
+    /// This permit of `parent`'s, as a child that inherits has it.
+    #[must_use]
+    pub fn inherited_from(self, parent: &ResourceId) -> Self {
+        let holder = match self.holder {
+            Holder::Owner(user) => Holder::FolderOwner(user),
+            other => other,
+        };
+        Self { holder, from: self.from.or_else(|| Some(parent.clone())), ..self }
+    }
+
+    /// Whether it gives this declared action. This is the one place that says what a route is worth.
+    pub(crate) fn gives(&self, kind: &ResourceType, action: &Action) -> bool {
+        match self.holder {
+            Holder::Owner(_) | Holder::FolderOwner(_) => true,
+            Holder::Member(_) => self.actions.contains(action),
+            Holder::Link(_) => self.actions.contains(action) && action != kind.guard(Guard::Share),
+            Holder::Visibility(_) => action == kind.guard(Guard::Get),
+        }
+    }
+
+    pub(crate) fn given<'a>(&'a self, kind: &'a ResourceType) -> impl Iterator<Item = &'a Action> {
+        kind.actions().iter().filter(move |action| self.gives(kind, action))
+    }
+}
+
+impl From<ShareEntry> for Permit {
+    fn from(entry: ShareEntry) -> Self {
+        let (member, actions, expires) = entry.into_parts();
+        Self { holder: Holder::Member(member), actions, expires, from: None }
+    }
+}
+
+/// Every holder through which a viewer may get one of `actions` on a resource of this type.
+pub(crate) fn holders_for(kind: &ResourceType, viewer: &Viewer, actions: &[Action]) -> Vec<Holder> {
+    let mut holders = Vec::with_capacity(viewer.groups().len() + 3);
+    if let Some(user) = viewer.user_id() {
+        holders.extend([Holder::Owner(user.clone()), Holder::Member(user.into())]);
+        holders.extend(kind.has_parent().then(|| Holder::FolderOwner(user.clone())));
+    }
+    holders.extend(viewer.groups().map(|group| Holder::Member(group.into())));
+    holders.extend(viewer.link().cloned().map(Holder::Link));
+    if kind.layout().visibility.is_some() && actions.contains(kind.guard(Guard::Get)) {
+        let open = [Visibility::Public, Visibility::Protected].map(Holder::Visibility);
+        holders.extend(open.into_iter().filter(|holder| holder.includes(viewer)));
+    }
+    holders
+}

@@ -1,0 +1,133 @@
+//! The one path by which access changes: lock, load, decide, store, record.
+
+use std::collections::BTreeSet;
+
+use crate::{
+    Error, Event, EventKind, Member, Profile, ResourceId, ResourceType, Result, SharingIn, Viewer,
+    directory::register,
+    limits,
+    storage::{Access, AccessChange, Load, Selector, Session},
+};
+
+/// Resources that a change to many loads at a time.
+pub(crate) const CHUNK: usize = 500;
+
+/// Who makes a change to resources of one type, and what its events are called.
+#[derive(Clone, Copy)]
+pub(crate) struct Change<'a> {
+    pub kind: &'a ResourceType,
+    pub actor: &'a Viewer,
+    pub event: EventKind,
+}
+
+impl Change<'_> {
+    /// Stores the changes that change something, with their events, and returns how many.
+    pub async fn store(
+        self,
+        session: &mut dyn Session,
+        mut changes: Vec<AccessChange>,
+    ) -> Result<usize> {
+        changes.retain(|change| change.before != change.after);
+        if changes.is_empty() {
+            return Ok(0);
+        }
+        let mut newcomers = BTreeSet::new();
+        for change in &changes {
+            within_limits(self.kind, change)?;
+            newcomers.extend(named(&change.after).difference(&named(&change.before)).cloned());
+        }
+        register(session, newcomers.into_iter().map(Profile::from).collect()).await?;
+        session.store_access(self.kind, &changes).await?;
+        let events: Vec<_> = changes
+            .iter()
+            .map(|change| Event::of(self, &change.id, &change.before, &change.after))
+            .collect();
+        session.append_events(self.kind, &events).await?;
+        Ok(changes.len())
+    }
+
+    /// Applies `edit` to each of these resources that exists, and returns how many it changed.
+    pub async fn rewrite(
+        self,
+        session: &mut dyn Session,
+        ids: &[ResourceId],
+        edit: &(dyn Fn(&mut Access) + Sync),
+    ) -> Result<usize> {
+        let mut changed = 0;
+        for chunk in ids.chunks(CHUNK) {
+            let records = session.load(self.kind, chunk, Load::LOCKED).await?;
+            let changes = records.into_iter().map(|record| {
+                let mut after = record.access.clone();
+                edit(&mut after);
+                AccessChange { id: record.id, before: record.access, after }
+            });
+            changed += self.store(session, changes.collect()).await?;
+        }
+        Ok(changed)
+    }
+
+    pub async fn rewrite_selected(
+        self,
+        session: &mut dyn Session,
+        selector: Selector<'_>,
+        edit: &(dyn Fn(&mut Access) + Sync),
+    ) -> Result<usize> {
+        let ids = session.select(self.kind, selector).await?;
+        self.rewrite(session, &ids, edit).await
+    }
+}
+
+/// The owner and everyone with a share. `:fallback` is an owner without being a user.
+pub(crate) fn named(access: &Access) -> BTreeSet<Member> {
+    let owner = access.owner.iter().filter(|owner| !owner.is_fallback()).map(Member::from);
+    access.members().into_iter().cloned().chain(owner).collect()
+}
+
+/// A resource that another program took past a limit can still shrink.
+fn within_limits(kind: &ResourceType, change: &AccessChange) -> Result<()> {
+    let (before, after) = (&change.before, &change.after);
+    limits::at_most(
+        limits::MEMBERS.max(before.members().len()),
+        after.members().len(),
+        "members on a resource",
+    )?;
+    limits::at_most(
+        limits::LINKS.max(before.links.len()),
+        after.links.len(),
+        "links on a resource",
+    )?;
+    after.share_actions_not_in(before).try_for_each(|(member, ..)| require_open(kind, member))
+}
+
+pub(crate) fn require_open(kind: &ResourceType, member: &Member) -> Result<()> {
+    if kind.is_open_to(member) {
+        return Ok(());
+    }
+    Err(Error::forbidden(format!("type `{}` cannot be shared with {member}", kind.name())))
+}
+
+impl SharingIn<'_> {
+    pub(crate) fn change<'a>(&'a self, actor: &'a Viewer, event: EventKind) -> Change<'a> {
+        Change { kind: &self.kind, actor, event }
+    }
+
+    /// Changes one resource's access to what `decide` makes of it, in one transaction.
+    pub(crate) async fn change_access(
+        &self,
+        actor: &Viewer,
+        id: &ResourceId,
+        event: EventKind,
+        decide: &(dyn Fn(&Access) -> Result<Access> + Sync),
+    ) -> Result<AccessChange> {
+        self.database
+            .write(|session| {
+                Box::pin(async move {
+                    let before = self.load(session, id, Load::LOCKED).await?.access;
+                    let change = AccessChange { id: id.clone(), after: decide(&before)?, before };
+                    self.change(actor, event).store(session, vec![change.clone()]).await?;
+                    Ok(change)
+                })
+            })
+            .await
+    }
+}

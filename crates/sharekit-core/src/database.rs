@@ -1,0 +1,102 @@
+use std::{fmt, sync::Arc, time::Duration};
+
+use futures_util::future::BoxFuture;
+use tokio::time::Instant;
+
+use crate::{
+    DirectoryIn, ErrorKind, ResourceType, Result, SharingIn,
+    storage::{Backend, Mode, Session},
+};
+
+/// How long a transaction that keeps losing to concurrent ones is tried again.
+const RETRY_FOR: Duration = Duration::from_secs(30);
+const LONGEST_PAUSE_MS: u64 = 200;
+
+/// A database of any backend. `Postgres`, `MongoDb` and `Sqlite` convert into it.
+pub type Database = DatabaseIn<'static>;
+
+/// A [`Database`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
+#[derive(Clone)]
+pub struct DatabaseIn<'c> {
+    backend: Arc<dyn Backend + 'c>,
+}
+
+impl<'c> DatabaseIn<'c> {
+    /// For backend authors: puts the front types on a backend.
+    pub fn new(backend: impl Backend + 'c) -> Self {
+        Self { backend: Arc::new(backend) }
+    }
+
+    /// Shares, checks and listings for one type of resource.
+    pub fn sharing(&self, resource_type: ResourceType) -> SharingIn<'c> {
+        SharingIn::new(self.clone(), resource_type)
+    }
+
+    /// Users, groups and who belongs where.
+    pub fn directory(&self) -> DirectoryIn<'c> {
+        DirectoryIn::new(self.clone())
+    }
+
+    /// Creates or upgrades what all resource types have in common. [`SharingIn::migrate`] does
+    /// this too.
+    pub async fn migrate(&self) -> Result<()> {
+        self.backend.migrate(None).await
+    }
+
+    /// The statements or commands that would migrate the database and these types, without
+    /// running them.
+    pub async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
+        self.backend.migration_plan(resource_types).await
+    }
+
+    /// Asks the database for its time, which is the clock that expiry follows.
+    pub async fn now(&self) -> Result<crate::Timestamp> {
+        self.session(Mode::Read).await?.now().await
+    }
+
+    pub(crate) fn backend(&self) -> &dyn Backend {
+        &*self.backend
+    }
+
+    /// For sharekit's other crates: opens a session on the [`storage`](crate::storage) traits.
+    #[doc(hidden)]
+    pub async fn session(&self, mode: Mode) -> Result<Box<dyn Session + '_>> {
+        self.backend.session(mode).await
+    }
+
+    /// For sharekit's other crates: runs `work` as one transaction, all of it or none, and again
+    /// if it loses to a concurrent one. Inside the caller's transaction it runs once.
+    #[doc(hidden)]
+    pub async fn write<'a, T, F>(&'a self, work: F) -> Result<T>
+    where
+        F: for<'s> Fn(&'s mut (dyn Session + 'a)) -> BoxFuture<'s, Result<T>>,
+    {
+        let give_up = Instant::now() + RETRY_FOR;
+        let mut longest_pause_ms = 2;
+        loop {
+            let outcome = match self.backend.session(Mode::Write).await {
+                Ok(mut session) => match work(&mut *session).await {
+                    Ok(value) => session.commit().await.map(|()| value),
+                    Err(error) => {
+                        session.rollback().await;
+                        Err(error)
+                    }
+                },
+                Err(error) => Err(error),
+            };
+            let lost = matches!(&outcome, Err(error) if error.kind() == ErrorKind::Contention);
+            if !lost || self.backend.joins_caller() || Instant::now() >= give_up {
+                return outcome;
+            }
+            drop(outcome);
+            tokio::time::sleep(Duration::from_millis(fastrand::u64(1..=longest_pause_ms))).await;
+            longest_pause_ms = (longest_pause_ms * 2).min(LONGEST_PAUSE_MS);
+        }
+    }
+}
+
+impl fmt::Debug for DatabaseIn<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Database").finish_non_exhaustive()
+    }
+}

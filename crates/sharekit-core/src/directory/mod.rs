@@ -1,0 +1,136 @@
+//! Users, groups and who belongs where.
+
+mod bookmark;
+mod graph;
+mod membership;
+mod removal;
+mod search;
+
+use std::collections::BTreeMap;
+
+pub use bookmark::Bookmark;
+pub(crate) use graph::Graph;
+pub use search::search_words;
+use serde::Serialize;
+
+use crate::{
+    DatabaseIn, Error, GroupId, Member, Result, UserId,
+    id::validate_text,
+    limits,
+    storage::{Mode, Session},
+};
+
+/// Users, groups and who belongs where. Cheap to clone.
+///
+/// An application that has its own groups puts them on the [`Viewer`](crate::Viewer), and never
+/// needs this. These calls are the application's own: they check nobody's rights.
+pub type Directory = DirectoryIn<'static>;
+
+/// A [`Directory`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
+#[derive(Clone, Debug)]
+pub struct DirectoryIn<'c> {
+    database: DatabaseIn<'c>,
+}
+
+/// A user or group, with its name.
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
+#[non_exhaustive]
+pub struct Profile {
+    /// The user or group.
+    #[serde(flatten)]
+    pub member: Member,
+    /// Its name. One that has only been shared with has none.
+    pub name: Option<String>,
+}
+
+impl Profile {
+    /// A member with a name, or without.
+    pub fn new(member: impl Into<Member>, name: Option<String>) -> Self {
+        Self { member: member.into(), name }
+    }
+
+    /// The name, or else the id.
+    pub fn display_name(&self) -> &str {
+        self.name.as_deref().unwrap_or(self.member.id())
+    }
+}
+
+impl From<Member> for Profile {
+    fn from(member: Member) -> Self {
+        Self { member, name: None }
+    }
+}
+
+impl<'c> DirectoryIn<'c> {
+    pub(crate) fn new(database: DatabaseIn<'c>) -> Self {
+        Self { database }
+    }
+
+    /// Creates or renames a user. An id that a group has is a `Conflict`.
+    pub async fn put_user(&self, id: &UserId, name: &str) -> Result<()> {
+        self.put(Profile::new(UserId::new(id)?, Some(name.into()))).await
+    }
+
+    /// Creates or renames a group. An id that a user has is a `Conflict`.
+    pub async fn put_group(&self, id: &GroupId, name: &str) -> Result<()> {
+        require_regular(id, "renamed")?;
+        self.put(Profile::new(id, Some(name.into()))).await
+    }
+
+    /// Those of up to 10,000 members that the directory has, with their names, in any order.
+    pub async fn profiles(&self, members: &[Member]) -> Result<Vec<Profile>> {
+        limits::at_most(limits::MEMBERS, members.len(), "members")?;
+        let wanted: std::collections::HashSet<_> = members.iter().collect();
+        let mut found = self
+            .read_session()
+            .await?
+            .profiles(&members.iter().map(Member::id).collect::<Vec<_>>())
+            .await?;
+        found.retain(|profile| wanted.contains(&profile.member));
+        Ok(found)
+    }
+
+    async fn put(&self, profile: Profile) -> Result<()> {
+        profile.name.iter().try_for_each(|name| validate_text("a name", name))?;
+        self.database.write(|session| Box::pin(register(session, vec![profile.clone()]))).await
+    }
+
+    async fn read_session(&self) -> Result<Box<dyn Session + '_>> {
+        self.database.session(Mode::Read).await
+    }
+}
+
+/// Makes sure that each member is in the directory, and refuses an id that the other kind has.
+pub(crate) async fn register(session: &mut dyn Session, profiles: Vec<Profile>) -> Result<()> {
+    let taken = |member: &Member| {
+        Error::conflict(format!(
+            "{member} cannot exist: users and groups share one id space, and the other kind has that id"
+        ))
+    };
+    let mut by_id: BTreeMap<String, Profile> = BTreeMap::new();
+    for profile in profiles {
+        if let Member::User(user) = &profile.member {
+            UserId::new(user)?;
+        }
+        match by_id.get(profile.member.id()) {
+            Some(other) if other.member != profile.member => return Err(taken(&profile.member)),
+            Some(_) if profile.name.is_none() => {}
+            _ => drop(by_id.insert(profile.member.id().into(), profile)),
+        }
+    }
+    if by_id.is_empty() {
+        return Ok(());
+    }
+    session
+        .register(&Vec::from_iter(by_id.into_values()))
+        .await?
+        .first()
+        .map_or(Ok(()), |member| Err(taken(member)))
+}
+
+fn require_regular(group: &GroupId, done: &str) -> Result<()> {
+    if group.is_system() {
+        return Err(Error::invalid(format!("the system group `{group}` cannot be {done}")));
+    }
+    Ok(())
+}

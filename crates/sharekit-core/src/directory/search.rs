@@ -1,0 +1,62 @@
+use std::collections::BTreeSet;
+
+use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
+
+use super::{DirectoryIn, Profile};
+use crate::{Result, limits, page::validate_limit};
+
+/// Letters of a word that are indexed and compared.
+const WORD_CHARS: usize = 48;
+
+impl DirectoryIn<'_> {
+    /// Finds users and groups with a word in their name or id that starts with each word of
+    /// `text`, ignoring case and accents. Sorted by name. Text with no word finds nobody.
+    pub async fn search(&self, text: &str, limit: usize) -> Result<Vec<Profile>> {
+        validate_limit(limit)?;
+        limits::at_most(limits::ID_BYTES, text.len(), "bytes in a search")?;
+        let mut prefixes = Vec::from_iter(words(text));
+        prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.len()));
+        if prefixes.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut found = self.read_session().await?.search(&prefixes, limit).await?;
+        found.sort_by_cached_key(|profile| (fold(profile.display_name()), profile.member.clone()));
+        Ok(found)
+    }
+}
+
+/// The words by which a user or group is found: those of its name and id, without case or accents.
+/// A system group has none.
+pub fn search_words(profile: &Profile) -> BTreeSet<String> {
+    if profile.member.id().starts_with(':') {
+        return BTreeSet::new();
+    }
+    words(&format!("{} {}", profile.member.id(), profile.name.as_deref().unwrap_or_default()))
+}
+
+fn words(text: &str) -> BTreeSet<String> {
+    let folded = fold(text);
+    let words = folded.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    words.map(|word| word.chars().take(WORD_CHARS).collect()).collect()
+}
+
+fn fold(text: &str) -> String {
+    let mut folded = String::with_capacity(text.len());
+    for letter in
+        text.nfkd().flat_map(char::to_lowercase).filter(|letter| !is_combining_mark(*letter))
+    {
+        // Unicode gives these no decomposition, but people type them without their marks.
+        match letter {
+            'ß' => folded.push_str("ss"),
+            'æ' => folded.push_str("ae"),
+            'œ' => folded.push_str("oe"),
+            'ø' => folded.push('o'),
+            'ł' => folded.push('l'),
+            'đ' => folded.push('d'),
+            'ı' => folded.push('i'),
+            'ς' => folded.push('σ'),
+            other => folded.push(other),
+        }
+    }
+    folded
+}

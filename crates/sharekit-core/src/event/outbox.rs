@@ -1,0 +1,235 @@
+use std::{collections::BTreeSet, fmt, panic::AssertUnwindSafe, pin::pin, time::Duration};
+
+use async_trait::async_trait;
+use futures_util::{
+    FutureExt,
+    future::{Either, select},
+    stream::{FuturesUnordered, StreamExt},
+};
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::{
+    Database, Event, Member, Result, UserId,
+    storage::{ClaimedEvent, Mode},
+};
+
+/// Deliveries that one worker has under way.
+const IN_FLIGHT: usize = 32;
+const PRUNE_EVERY: Duration = Duration::from_secs(600);
+const LONGEST_WAIT: Duration = Duration::from_secs(30 * 86_400);
+
+/// Why a delivery failed.
+pub type NotifyError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Receives events from an [`Outbox`]. Implement it with `#[async_trait]`.
+///
+/// Each event of a committed change arrives at least once, and in no promised order. A repeat has
+/// the same [`Event::id`].
+#[async_trait]
+pub trait Notifier: Send + Sync + 'static {
+    /// Delivers one event. An error, a panic or a time-out brings it back later.
+    async fn notify(&self, notification: &Notification) -> Result<(), NotifyError>;
+}
+
+/// An event on its way to a [`Notifier`].
+#[derive(Debug)]
+pub struct Notification {
+    claimed: ClaimedEvent,
+    database: Database,
+}
+
+impl Notification {
+    /// The event.
+    pub fn event(&self) -> &Event {
+        &self.claimed.event
+    }
+
+    /// Which try this is, from 1.
+    pub fn attempt(&self) -> u32 {
+        self.claimed.attempt
+    }
+
+    /// The users who gained something, in order of id and without the actor: a new owner, users
+    /// with a share, and the users that the directory now has in a group with one, at any depth.
+    pub async fn recipients(&self) -> Result<Vec<UserId>> {
+        let event = self.event();
+        let members: Vec<_> = event.gained.iter().map(crate::ShareEntry::member).collect();
+        let groups: Vec<_> =
+            members.iter().copied().filter_map(Member::as_group).cloned().collect();
+        let mut users: BTreeSet<_> =
+            members.into_iter().filter_map(Member::as_user).cloned().collect();
+        users.extend(event.owner.iter().filter_map(|owner| owner.to.clone()));
+        users.extend(self.database.directory().users_within(groups).await?);
+        Ok(users
+            .into_iter()
+            .filter(|user| Some(user) != event.actor.as_ref() && !user.is_fallback())
+            .collect())
+    }
+}
+
+/// Delivers a database's events to a [`Notifier`]. Any number of workers can run on one database,
+/// and each event goes to one of them.
+pub struct Outbox {
+    database: Database,
+    notifier: Box<dyn Notifier>,
+    poll_interval: Duration,
+    timeout: Duration,
+    first_retry: Duration,
+    longest_retry: Duration,
+    retention: Option<Duration>,
+}
+
+impl Outbox {
+    /// A worker with the default settings.
+    pub fn new(database: impl Into<Database>, notifier: impl Notifier) -> Self {
+        Self {
+            database: database.into(),
+            notifier: Box::new(notifier),
+            poll_interval: Duration::from_secs(1),
+            timeout: Duration::from_secs(30),
+            first_retry: Duration::from_secs(1),
+            longest_retry: Duration::from_secs(3600),
+            retention: None,
+        }
+    }
+
+    /// How long an idle worker waits before it looks again. Default: a second.
+    #[must_use]
+    pub fn poll_interval(mut self, interval: Duration) -> Self {
+        self.poll_interval = interval;
+        self
+    }
+
+    /// How long one delivery may take. After twice that, another worker takes over from one that
+    /// died. Default: 30 seconds.
+    #[must_use]
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout.min(LONGEST_WAIT);
+        self
+    }
+
+    /// The wait after a first failure, which doubles with each further one up to `longest`.
+    /// Default: a second, up to an hour.
+    #[must_use]
+    pub fn backoff(mut self, first: Duration, longest: Duration) -> Self {
+        (self.first_retry, self.longest_retry) = (first, longest.min(LONGEST_WAIT));
+        self
+    }
+
+    /// Deletes delivered events once they are this old. Default: they are kept.
+    #[must_use]
+    pub fn retention(mut self, age: Duration) -> Self {
+        self.retention = Some(age);
+        self
+    }
+
+    /// Delivers until `shutdown` completes, then finishes what is under way. It logs a database
+    /// error and goes on.
+    pub async fn run(&self, shutdown: impl Future<Output = ()>) {
+        let mut shutdown = pin!(shutdown);
+        let mut under_way = FuturesUnordered::new();
+        let mut next_prune = Instant::now();
+        loop {
+            let room = IN_FLIGHT - under_way.len();
+            let prune = Instant::now() >= next_prune;
+            if prune {
+                next_prune = Instant::now() + PRUNE_EVERY;
+            }
+            // Deliveries go on meanwhile: they may hold the connections that this waits for.
+            let mut taking = pin!(self.take_or_log(room, prune));
+            let claimed = loop {
+                match select(&mut taking, under_way.next()).await {
+                    Either::Left((claimed, _)) => break claimed,
+                    Either::Right((Some(_), _)) => {}
+                    Either::Right((None, _)) => break taking.await,
+                }
+            };
+            under_way.extend(claimed.into_iter().map(|claimed| self.deliver(claimed)));
+            let progress = pin!(async {
+                if timeout(self.poll_interval, under_way.next()).await == Ok(None) {
+                    sleep(self.poll_interval).await;
+                }
+            });
+            if let Either::Left(_) = select(&mut shutdown, progress).await {
+                break;
+            }
+        }
+        under_way.count().await;
+    }
+
+    /// Delivers what is due now, applies the retention, and returns how many events were delivered.
+    pub async fn run_once(&self) -> Result<usize> {
+        let mut delivered = 0;
+        loop {
+            let round: FuturesUnordered<_> = self
+                .claim(IN_FLIGHT)
+                .await?
+                .into_iter()
+                .map(|claimed| self.deliver(claimed))
+                .collect();
+            let outcomes: Vec<bool> = round.collect().await;
+            delivered += outcomes.iter().filter(|done| **done).count();
+            if !outcomes.contains(&true) {
+                self.apply_retention().await?;
+                return Ok(delivered);
+            }
+        }
+    }
+
+    async fn take_or_log(&self, room: usize, prune: bool) -> Vec<ClaimedEvent> {
+        if prune && let Err(error) = self.apply_retention().await {
+            tracing::warn!(%error, "could not prune events");
+        }
+        self.claim(room)
+            .await
+            .inspect_err(|error| tracing::warn!(%error, "could not read the outbox"))
+            .unwrap_or_default()
+    }
+
+    async fn apply_retention(&self) -> Result<()> {
+        match self.retention {
+            Some(age) => self.database.prune(age, false).await.map(drop),
+            None => Ok(()),
+        }
+    }
+
+    async fn claim(&self, limit: usize) -> Result<Vec<ClaimedEvent>> {
+        if limit == 0 {
+            return Ok(Vec::new());
+        }
+        self.database.session(Mode::Read).await?.claim_events(limit, self.timeout * 2).await
+    }
+
+    async fn deliver(&self, claimed: ClaimedEvent) -> bool {
+        let notification = Notification { claimed, database: self.database.clone() };
+        let (event, attempt) = (notification.event().id.as_str(), notification.attempt());
+        let failure = match timeout(
+            self.timeout,
+            AssertUnwindSafe(self.notifier.notify(&notification)).catch_unwind(),
+        )
+        .await
+        {
+            Ok(Ok(outcome)) => outcome.err().map(|error| error.to_string()),
+            Ok(Err(_)) => Some("the notifier panicked".into()),
+            Err(_) => Some("the notifier timed out".into()),
+        };
+        let retry_in = failure.map(|error| {
+            tracing::warn!(event, attempt, error, "could not deliver an event");
+            self.first_retry
+                .saturating_mul(2u32.saturating_pow(attempt.saturating_sub(1)))
+                .min(self.longest_retry)
+        });
+        let settled =
+            async { self.database.session(Mode::Read).await?.settle_event(event, retry_in).await };
+        if let Err(error) = settled.await {
+            tracing::warn!(event, %error, "could not record a delivery, so it will be repeated");
+        }
+        retry_in.is_none()
+    }
+}
+
+impl fmt::Debug for Outbox {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Outbox").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,145 @@
+//! "Why can they see this?" and "Who has access?"
+
+mod who;
+
+use serde::Serialize;
+pub use who::{AccessEntry, Who};
+
+use crate::{
+    Action, GroupId, Guard, Member, ResourceId, Result, SharingIn, Timestamp, Viewer, Visibility,
+    directory::Graph,
+    share::require_sharer,
+    storage::{Holder, Load},
+};
+
+/// Why a viewer may or may not do something.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The action.
+    pub action: Action,
+    /// What a check answers.
+    pub allowed: bool,
+    /// Each route that grants the action.
+    pub routes: Vec<Route>,
+    /// On a refusal, the roles that would grant it.
+    pub roles_that_would: Vec<String>,
+}
+
+/// One way in which a viewer holds an action.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Route {
+    /// As whom they hold it.
+    #[serde(flatten)]
+    pub via: Via,
+    /// Whether it comes from a folder above.
+    pub inherited: bool,
+    /// That folder, if the caller may read it.
+    pub from: Option<ResourceId>,
+    /// When it ends.
+    pub expires: Option<Timestamp>,
+}
+
+/// As whom a viewer holds an action.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[serde(tag = "via", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Via {
+    /// As the owner of the resource or, if the route is inherited, of the folder.
+    Owner,
+    /// By a share that names them.
+    Direct,
+    /// By a share to a group.
+    Group {
+        /// The shortest chain from a group that they are in to the one with the share.
+        groups: Vec<GroupId>,
+    },
+    /// By the link that they present.
+    Link,
+    /// By the type's visibility field.
+    Visibility {
+        /// Its value.
+        visibility: Visibility,
+    },
+    /// As the application itself.
+    Operator,
+}
+
+impl SharingIn<'_> {
+    /// Explains why `subject` may or may not do `action`.
+    ///
+    /// The caller needs to be able to read the resource, and needs `share` to ask about anyone else.
+    pub async fn explain(
+        &self,
+        caller: &Viewer,
+        subject: &Viewer,
+        id: impl Into<ResourceId>,
+        action: &str,
+    ) -> Result<Explanation> {
+        let (kind, id, action) = (&self.kind, id.into(), self.kind.action(action)?);
+        let mut session = self.read_session().await?;
+        let access = self.load(&mut *session, &id, Load::ACCESS).await?.access;
+        let held = access.holdings(kind, caller);
+        if caller != subject {
+            require_sharer(kind, caller, &id, &access)?;
+        } else if !held.has(action) {
+            held.require_guard(&id, Guard::Get)?;
+        }
+
+        let mut permits: Vec<_> = access
+            .permits()
+            .filter(|permit| permit.holder.includes(subject) && permit.gives(kind, action))
+            .collect();
+        permits.sort();
+        let readable = self
+            .readable(
+                &mut *session,
+                caller,
+                permits.iter().filter_map(|permit| permit.from.clone()).collect(),
+            )
+            .await?;
+        let starts: Vec<_> = subject
+            .user_id()
+            .map(Member::from)
+            .into_iter()
+            .chain(subject.groups().map(Member::from))
+            .collect();
+        let mut memberships = session.memberships_above(&starts).await?;
+        memberships.retain(|membership| {
+            subject.is(&membership.member) && subject.is(&Member::from(&membership.group))
+        });
+        let graph = Graph::new(memberships);
+
+        let routes = permits.into_iter().map(|permit| Route {
+            via: match permit.holder {
+                Holder::Owner(_) | Holder::FolderOwner(_) => Via::Owner,
+                Holder::Member(Member::User(_)) => Via::Direct,
+                Holder::Member(Member::Group(group)) => {
+                    Via::Group { groups: graph.chain_to(&group) }
+                }
+                Holder::Link(_) => Via::Link,
+                Holder::Visibility(visibility) => Via::Visibility { visibility },
+            },
+            inherited: permit.from.is_some(),
+            from: permit.from.filter(|folder| readable.contains(folder)),
+            expires: permit.expires,
+        });
+        let operator = subject.is_operator().then_some(Route {
+            via: Via::Operator,
+            inherited: false,
+            from: None,
+            expires: None,
+        });
+        let routes: Vec<_> = operator.into_iter().chain(routes).collect();
+        let allowed = !routes.is_empty();
+        let would = kind.roles().iter().filter(|role| !allowed && role.actions().contains(action));
+        Ok(Explanation {
+            action: action.clone(),
+            allowed,
+            routes,
+            roles_that_would: would.map(|role| role.name().into()).collect(),
+        })
+    }
+}

@@ -1,0 +1,200 @@
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use serde::Serialize;
+
+use crate::{
+    Action, Cursor, GroupId, Guard, Member, Page, ResourceId, Result, SharingIn, Timestamp, Viewer,
+    directory::Graph,
+    page::{DEFAULT_LIMIT, validate_limit},
+    share::require_sharer,
+    sharing::awaitable,
+    storage::{Holder, Load, Permit, Session},
+};
+
+/// All that one user or group holds on a resource.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct AccessEntry {
+    /// The user or group.
+    #[serde(flatten)]
+    pub member: Member,
+    /// Its name, if the directory has one.
+    pub name: Option<String>,
+    /// Whether this is the resource's owner.
+    pub owner: bool,
+    /// What it holds now, by any route.
+    pub actions: Vec<Action>,
+    /// The roles that those actions make up.
+    pub roles: Vec<String>,
+    /// Whether all of it comes from folders above.
+    pub inherited: bool,
+    /// When the last of it ends, if it all does.
+    pub expires: Option<Timestamp>,
+}
+
+impl SharingIn<'_> {
+    /// Who has access, in order of id: the owner, shares, and what is inherited. Links are nobody
+    /// in particular; [`links`](Self::links) lists them.
+    ///
+    /// A viewer who may read but not share sees only the owner, themselves and their groups.
+    pub fn who<'a>(&'a self, viewer: &'a Viewer, id: impl Into<ResourceId>) -> Who<'a> {
+        Who {
+            sharing: self,
+            viewer,
+            id: id.into(),
+            expand: false,
+            limit: DEFAULT_LIMIT,
+            after: None,
+        }
+    }
+}
+
+/// A page of who has access. Await it to get it.
+#[derive(Debug)]
+#[must_use = "this does nothing until it is awaited"]
+pub struct Who<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    id: ResourceId,
+    expand: bool,
+    limit: usize,
+    after: Option<Cursor>,
+}
+
+/// Keyed by id first, since that is the order of a page.
+type Reached<'p> = BTreeMap<(String, Member), Vec<&'p Permit>>;
+
+impl Who<'_> {
+    /// Shows the users that the directory has in each group, at any depth, in place of the group.
+    /// System groups stay as they are. This tells a viewer who may share who is in those groups.
+    pub fn expand_groups(mut self) -> Self {
+        self.expand = true;
+        self
+    }
+
+    /// Sets the page's size, from 1 to 1,000.
+    pub fn limit(mut self, limit: usize) -> Self {
+        self.limit = limit;
+        self
+    }
+
+    /// Starts after an earlier page's [`next`](Page::next).
+    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
+        self.after = cursor.into();
+        self
+    }
+
+    async fn run(self) -> Result<Page<AccessEntry>> {
+        let (kind, viewer, id) = (&self.sharing.kind, self.viewer, &self.id);
+        validate_limit(self.limit)?;
+        let after = self.after.as_ref().map(|cursor| cursor.decode::<Member>("who")).transpose()?;
+        let mut session = self.sharing.read_session().await?;
+        let access = self.sharing.load(&mut *session, id, Load::ACCESS).await?.access;
+        let sees_all = require_sharer(kind, viewer, id, &access).is_ok();
+        if !sees_all {
+            access.holdings(kind, viewer).require_guard(id, Guard::Get)?;
+        }
+        let shown = |permit: &Permit| {
+            sees_all || permit.holder.includes(viewer) || matches!(permit.holder, Holder::Owner(_))
+        };
+        let permits: Vec<_> = access
+            .permits()
+            .filter(|permit| shown(permit) && permit.given(kind).next().is_some())
+            .collect();
+
+        let mut reached = Reached::new();
+        let mut to_expand: BTreeMap<GroupId, Vec<&Permit>> = BTreeMap::new();
+        for permit in &permits {
+            match (permit.holder.member(), viewer.user_id()) {
+                (Some(Member::Group(group)), user) if self.expand && !group.is_system() => {
+                    match user {
+                        Some(user) if !sees_all => add(&mut reached, user.into(), [permit]),
+                        _ => to_expand.entry(group).or_default().push(permit),
+                    }
+                }
+                (Some(member), _) => add(&mut reached, member, [permit]),
+                (None, _) => {}
+            }
+        }
+        if sees_all && !to_expand.is_empty() {
+            self.add_users(&mut *session, &to_expand, after.as_ref(), &mut reached).await?;
+        }
+
+        let start = after.map(|member| (member.id().to_owned(), member));
+        let rest = reached
+            .into_iter()
+            .filter(|(place, _)| start.as_ref().is_none_or(|start| place > start));
+        let entries =
+            rest.take(self.limit + 1).map(|((_, member), permits)| self.entry(member, &permits));
+        let mut page =
+            Page::cut(entries.collect(), self.limit, |last| Cursor::encode("who", &last.member));
+        let ids: Vec<_> = page.items.iter().map(|entry| entry.member.id()).collect();
+        let mut names: HashMap<_, _> = session
+            .profiles(&ids)
+            .await?
+            .into_iter()
+            .map(|profile| (profile.member, profile.name))
+            .collect();
+        page.items.iter_mut().for_each(|entry| entry.name = names.remove(&entry.member).flatten());
+        Ok(page)
+    }
+
+    /// Adds a page's worth of users. Anyone on the page who is in a group is among them, since
+    /// both are the first in the same order.
+    async fn add_users<'p>(
+        &self,
+        session: &mut dyn Session,
+        shared_with: &BTreeMap<GroupId, Vec<&'p Permit>>,
+        after: Option<&Member>,
+        reached: &mut Reached<'p>,
+    ) -> Result<()> {
+        let tops: Vec<_> = shared_with.keys().cloned().collect();
+        let graph = Graph::new(session.subgroups_below(&tops).await?);
+        let groups = Vec::from_iter(graph.below(tops));
+        for (user, direct) in
+            session.users_in(&groups, after.map(Member::id), self.limit + 1).await?
+        {
+            let above = graph.above(direct);
+            add(
+                reached,
+                user.into(),
+                above.iter().filter_map(|group| shared_with.get(group)).flatten().copied(),
+            );
+        }
+        Ok(())
+    }
+
+    fn entry(&self, member: Member, permits: &[&Permit]) -> AccessEntry {
+        let kind = &self.sharing.kind;
+        let held: BTreeSet<_> =
+            permits.iter().flat_map(|permit| permit.given(kind)).cloned().collect();
+        AccessEntry {
+            member,
+            name: None,
+            owner: permits.iter().any(|permit| matches!(permit.holder, Holder::Owner(_))),
+            actions: kind
+                .actions()
+                .iter()
+                .filter(|action| held.contains(action))
+                .cloned()
+                .collect(),
+            roles: kind.roles_within(&held).map(|role| role.name().into()).collect(),
+            inherited: permits.iter().all(|permit| permit.from.is_some()),
+            expires: permits
+                .iter()
+                .map(|permit| permit.expires)
+                .collect::<Option<Vec<_>>>()
+                .and_then(|ends| ends.into_iter().max()),
+        }
+    }
+}
+
+awaitable!(Who -> Page<AccessEntry>);
+
+fn add<'p>(
+    reached: &mut Reached<'p>,
+    member: Member,
+    permits: impl IntoIterator<Item = &'p Permit>,
+) {
+    reached.entry((member.id().to_owned(), member)).or_default().extend(permits);
+}

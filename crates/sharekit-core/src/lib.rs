@@ -1,0 +1,61 @@
+//! The model and every decision of sharekit, with no database driver and no HTTP.
+//!
+//! An application depends on a backend crate (`sharekit-postgres`, `sharekit-mongodb` or
+//! `sharekit-sqlite`), which re-exports this one. Start at [`ResourceType`], then [`Sharing`].
+
+mod access;
+mod action;
+mod change;
+mod check;
+mod database;
+mod directory;
+mod error;
+mod event;
+mod explain;
+mod folder;
+mod id;
+pub mod limits;
+mod link;
+mod listing;
+mod maintenance;
+mod member;
+mod ownership;
+mod page;
+mod resource;
+mod resource_type;
+mod share;
+mod sharing;
+pub mod storage;
+mod version;
+mod viewer;
+
+pub use action::Action;
+pub use database::{Database, DatabaseIn};
+pub use directory::{Bookmark, Directory, DirectoryIn, Profile};
+pub use error::{Error, ErrorKind, Result};
+pub use event::{
+    Event, EventKind, Handover, History, Notification, Notifier, NotifyError, Outbox, Relocation,
+};
+pub use explain::{AccessEntry, Explanation, Route, Via, Who};
+pub use id::{GroupId, ResourceId, UserId};
+pub use link::{CreateLink, Link, NewLink};
+pub use listing::{Condition, Direction, Filter, Listing};
+pub use maintenance::ExtendRole;
+pub use member::Member;
+pub use ownership::{Transfer, TransferAll};
+pub use page::{Cursor, Page};
+pub use resource::{Create, Delete, Item, Owner, Update};
+pub use resource_type::{Guard, KeyKind, ResourceType, ResourceTypeBuilder, Role};
+pub use share::{
+    Grant, Grantable, InheritedEntry, Replace, Revoke, Rights, ShareChange, ShareEntry, Shares,
+    Visibility,
+};
+pub use sharing::{Sharing, SharingIn};
+pub use version::Version;
+pub use viewer::Viewer;
+
+/// An instant. sharekit stores instants to the millisecond.
+pub type Timestamp = chrono::DateTime<chrono::Utc>;
+
+/// A resource's own fields, as JSON.
+pub type Data = serde_json::Map<String, serde_json::Value>;

@@ -1,0 +1,166 @@
+//! Links: a role for whoever presents a token.
+
+use std::fmt;
+
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use chrono::SubsecRound;
+use serde::Serialize;
+
+use crate::{
+    Action, Error, ErrorKind, EventKind, Guard, ResourceId, Result, SharingIn, Timestamp, Viewer,
+    share::{require_future, require_sharer},
+    sharing::awaitable,
+    storage::{Access, LinkHash, Load, StoredLink},
+};
+
+/// A link to a resource. Its token is not stored, so it is not here.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Link {
+    /// Names the link, to revoke it. It opens nothing.
+    pub id: String,
+    /// The role that it was made with.
+    pub role: String,
+    /// What it gives.
+    pub actions: Vec<Action>,
+    /// When it was made.
+    pub created: Timestamp,
+    /// When it ends.
+    pub expires: Option<Timestamp>,
+}
+
+impl From<StoredLink> for Link {
+    fn from(link: StoredLink) -> Self {
+        Self {
+            id: link.id,
+            role: link.role,
+            actions: Vec::from_iter(link.actions),
+            created: link.created,
+            expires: link.expires,
+        }
+    }
+}
+
+/// A link that was just made, with the only copy of its token. `Debug` leaves the token out.
+#[derive(Clone, Serialize)]
+#[non_exhaustive]
+pub struct NewLink {
+    /// The link.
+    #[serde(flatten)]
+    pub link: Link,
+    /// For [`Viewer::with_link`]. It is safe in a URL.
+    pub token: String,
+}
+
+impl fmt::Debug for NewLink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("NewLink").field("link", &self.link).finish_non_exhaustive()
+    }
+}
+
+impl SharingIn<'_> {
+    /// Makes a link that gives a role, on the resource and whatever inherits from it. It counts as
+    /// a grant. A role with the `share` action is refused.
+    pub fn create_link<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        id: impl Into<ResourceId>,
+        role: impl Into<String>,
+    ) -> CreateLink<'a> {
+        CreateLink { sharing: self, viewer, id: id.into(), role: role.into(), until: None }
+    }
+
+    /// The resource's links that have not ended, whoever made them. The viewer needs `share`.
+    pub async fn links(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Vec<Link>> {
+        let id = id.into();
+        let access = self.load(&mut *self.read_session().await?, &id, Load::ACCESS).await?.access;
+        require_sharer(&self.kind, viewer, &id, &access)?;
+        Ok(access
+            .links
+            .iter()
+            .filter(|link| access.is_live(link.expires))
+            .cloned()
+            .map(Link::from)
+            .collect())
+    }
+
+    /// Ends a link, and returns whether it was there. The viewer needs `share`.
+    pub async fn revoke_link(
+        &self,
+        viewer: &Viewer,
+        id: impl Into<ResourceId>,
+        link_id: &str,
+    ) -> Result<bool> {
+        let id = id.into();
+        let decide = |access: &Access| {
+            require_sharer(&self.kind, viewer, &id, access)?;
+            let mut after = access.clone();
+            after.links.retain(|link| link.id != link_id);
+            Ok(after)
+        };
+        let change = self.change_access(viewer, &id, EventKind::LinkRevoked, &decide).await?;
+        Ok(change.before != change.after)
+    }
+}
+
+/// A link to make. Await it to make it.
+#[derive(Debug)]
+#[must_use = "no link is made until this is awaited"]
+pub struct CreateLink<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    id: ResourceId,
+    role: String,
+    until: Option<Timestamp>,
+}
+
+impl CreateLink<'_> {
+    /// Makes the link end at an instant, by the database's clock.
+    pub fn until(mut self, end: impl Into<Option<Timestamp>>) -> Self {
+        self.until = end.into().map(|end| end.trunc_subsecs(3));
+        self
+    }
+
+    async fn run(self) -> Result<NewLink> {
+        let (kind, id) = (&self.sharing.kind, &self.id);
+        let actions = kind.role(&self.role)?.actions();
+        if actions.contains(kind.guard(Guard::Share)) {
+            return Err(Error::invalid(format!(
+                "role `{}` can share, which a link never may",
+                self.role
+            )));
+        }
+        let token = new_token()?;
+        let link_id = uuid::Uuid::now_v7().to_string();
+        let link = |created| StoredLink {
+            id: link_id.clone(),
+            hash: LinkHash::of(&token),
+            role: self.role.clone(),
+            actions: actions.clone(),
+            created,
+            expires: self.until,
+        };
+        let decide = |access: &Access| {
+            let held = require_sharer(kind, self.viewer, id, access)?;
+            require_future(access, self.until)?;
+            actions.iter().try_for_each(|action| held.require_grantable(action, self.until))?;
+            let mut after = access.clone();
+            after.links.push(link(access.now));
+            Ok(after)
+        };
+        let change =
+            self.sharing.change_access(self.viewer, id, EventKind::LinkCreated, &decide).await?;
+        Ok(NewLink { link: link(change.before.now).into(), token })
+    }
+}
+
+awaitable!(CreateLink -> NewLink);
+
+/// The prefix lets secret scanners find a token, and keeps it from starting like a flag.
+fn new_token() -> Result<String> {
+    let mut secret = [0; 32];
+    getrandom::fill(&mut secret).map_err(|error| {
+        Error::new(ErrorKind::Unavailable, format!("the system gave no random bytes: {error}"))
+    })?;
+    Ok(format!("skl_{}", URL_SAFE_NO_PAD.encode(secret)))
+}

@@ -1,0 +1,110 @@
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Action, Error, GroupId, Member, ResourceType, Result, Viewer,
+    access::{Holder, holders_for},
+    error::suggestion,
+};
+
+/// Which of the resources that a viewer can reach a listing shows. A link puts nothing in any.
+#[derive(Clone, Copy, Debug, Default, Deserialize, Eq, Hash, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Filter {
+    /// What the viewer owns.
+    Owner,
+    /// What others own and have shared with the viewer or their groups, directly or through a
+    /// folder. Shares to `:all` and `:authenticated` don't count.
+    Shared,
+    /// Both of those.
+    #[default]
+    OwnerAndShared,
+    /// What is open to `:authenticated`.
+    Protected,
+    /// What is open to `:all`.
+    Public,
+    /// Everything that passes the check.
+    All,
+}
+
+impl Filter {
+    const EVERY: [Self; 6] =
+        [Self::Owner, Self::Shared, Self::OwnerAndShared, Self::Protected, Self::Public, Self::All];
+
+    /// The filter's name, such as `owner_and_shared`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Owner => "owner",
+            Self::Shared => "shared",
+            Self::OwnerAndShared => "owner_and_shared",
+            Self::Protected => "protected",
+            Self::Public => "public",
+            Self::All => "all",
+        }
+    }
+
+    /// The holders whose resources it shows, or `None` for every resource.
+    pub(crate) fn holders(
+        self,
+        kind: &ResourceType,
+        viewer: &Viewer,
+        actions: &[Action],
+    ) -> Option<Vec<Holder>> {
+        match self {
+            Self::OwnerAndShared | Self::All if viewer.is_operator() => None,
+            Self::Protected if viewer.is_operator() => {
+                let mut open = vec![Holder::Member(GroupId::authenticated().into())];
+                open.extend(
+                    actions
+                        .contains(kind.guard(crate::Guard::Get))
+                        .then_some(Holder::Visibility(crate::Visibility::Protected)),
+                );
+                Some(open)
+            }
+            _ => Some(
+                holders_for(kind, viewer, actions)
+                    .into_iter()
+                    .filter(|holder| self.shows(holder))
+                    .collect(),
+            ),
+        }
+    }
+
+    fn shows(self, holder: &Holder) -> bool {
+        let narrowest = match holder {
+            Holder::Link(_) => return false,
+            Holder::Owner(_) => Self::Owner,
+            Holder::Visibility(crate::Visibility::Public) => Self::Public,
+            Holder::Visibility(crate::Visibility::Protected) => Self::Protected,
+            Holder::Member(Member::Group(group)) if group.as_str() == ":all" => Self::Public,
+            Holder::Member(Member::Group(group)) if group.as_str() == ":authenticated" => {
+                Self::Protected
+            }
+            Holder::Member(_) | Holder::FolderOwner(_) => Self::Shared,
+        };
+        self == narrowest
+            || self == Self::All
+            || (self == Self::OwnerAndShared && matches!(narrowest, Self::Owner | Self::Shared))
+    }
+}
+
+impl FromStr for Filter {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        Self::EVERY.into_iter().find(|filter| filter.as_str() == name).ok_or_else(|| {
+            Error::invalid(format!(
+                "there is no filter `{name}`{}",
+                suggestion(name, Self::EVERY.map(Self::as_str))
+            ))
+        })
+    }
+}
+
+impl fmt::Display for Filter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}

@@ -1,0 +1,235 @@
+//! "Everything I own, or that is shared with me or my groups."
+
+mod condition;
+mod filter;
+
+pub use condition::Condition;
+pub use filter::Filter;
+use serde::de::DeserializeOwned;
+
+use crate::{
+    Cursor, Error, GroupId, Guard, Item, Page, ResourceId, Result, SharingIn, UserId, Viewer,
+    folder,
+    page::{DEFAULT_LIMIT, validate_limit},
+    resource::Fields,
+    storage::{Holder, ListQuery, Position, Row, Session, validate_identifier},
+};
+
+/// The direction of an order. A missing value counts as the lowest.
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
+pub enum Direction {
+    /// Lowest first.
+    Ascending,
+    /// Greatest first.
+    Descending,
+}
+
+/// A listing. It runs on [`fetch`](Self::fetch), [`items`](Self::items) or [`count`](Self::count).
+#[derive(Clone, Debug)]
+#[must_use = "a listing does nothing until it is fetched"]
+pub struct Listing<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    filter: Filter,
+    action: Wanted,
+    topmost: bool,
+    after: Option<Cursor>,
+    query: ListQuery,
+}
+
+#[derive(Clone, Debug)]
+enum Wanted {
+    Get,
+    Any,
+    Named(String),
+}
+
+impl SharingIn<'_> {
+    /// Lists what the viewer owns or has been given to read, newest first, 50 to a page. The
+    /// [operator](Viewer::operator) lists everything.
+    pub fn list<'a>(&'a self, viewer: &'a Viewer) -> Listing<'a> {
+        let query = ListQuery { limit: DEFAULT_LIMIT, ..ListQuery::default() };
+        Listing {
+            sharing: self,
+            viewer,
+            filter: Filter::default(),
+            action: Wanted::Get,
+            topmost: false,
+            after: None,
+            query,
+        }
+    }
+}
+
+impl Listing<'_> {
+    /// Chooses among owned, shared and open resources.
+    pub fn filter(mut self, filter: Filter) -> Self {
+        self.filter = filter;
+        self
+    }
+
+    /// Lists by this action, instead of the type's `get` guard.
+    pub fn action(mut self, action: impl Into<String>) -> Self {
+        self.action = Wanted::Named(action.into());
+        self
+    }
+
+    /// Lists resources on which the viewer holds any declared action.
+    pub fn any_action(mut self) -> Self {
+        self.action = Wanted::Any;
+        self
+    }
+
+    /// Narrows the listing by the application's own condition. Several must all hold.
+    pub fn matching(mut self, condition: Condition) -> Self {
+        self.query.conditions.push(condition);
+        self
+    }
+
+    /// Sorts by a column or top-level field. Only the type's own order has sharekit's index, so
+    /// this one costs in proportion to what the viewer can see, or to what your own index skips.
+    pub fn order_by(mut self, field: impl Into<String>, direction: Direction) -> Self {
+        self.query.order = Some((field.into(), direction));
+        self
+    }
+
+    /// Lists only what this user owns, who may be [`UserId::fallback`].
+    pub fn owned_by(mut self, owner: UserId) -> Self {
+        self.query.owned_by = Some(owner);
+        self
+    }
+
+    /// Lists only what was created in this group's scope.
+    pub fn in_scope(mut self, group: GroupId) -> Self {
+        self.query.scope = Some(group);
+        self
+    }
+
+    /// Lists only a folder's children. A folder that the viewer cannot read is `NotFound`.
+    pub fn children_of(mut self, folder: impl Into<ResourceId>) -> Self {
+        self.query.parent = Some(folder.into());
+        self
+    }
+
+    /// Leaves out whatever is in a folder that the viewer owns, was given, or would find in this
+    /// same listing.
+    pub fn topmost(mut self) -> Self {
+        self.topmost = true;
+        self
+    }
+
+    /// Sets the page's size, from 1 to 1,000.
+    pub fn limit(mut self, limit: usize) -> Self {
+        self.query.limit = limit;
+        self
+    }
+
+    /// Starts after an earlier page's [`next`](Page::next).
+    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
+        self.after = cursor.into();
+        self
+    }
+
+    /// One page of rows, in the caller's own type. Besides the data, the type may have the id,
+    /// owner and `modified` fields. The rows are whole, whichever action they were listed by.
+    pub async fn fetch<T: DeserializeOwned>(self) -> Result<Page<T>> {
+        let kind = &self.sharing.kind;
+        let mut session = self.sharing.read_session().await?;
+        let page = self.page(&mut *session, false).await?;
+        page.try_map(|row| {
+            Fields {
+                kind,
+                id: &row.id,
+                owner: row.owner.as_ref(),
+                modified: row.modified,
+                data: row.data,
+            }
+            .parse()
+        })
+    }
+
+    /// One page of [`Item`]s: each row with the viewer's actions and the shares that they may see.
+    pub async fn items(self) -> Result<Page<Item>> {
+        let mut session = self.sharing.read_session().await?;
+        let Page { items, next } = self.page(&mut *session, true).await?;
+        Ok(Page { items: self.sharing.items(&mut *session, self.viewer, items).await?, next })
+    }
+
+    /// How many resources there are on all pages together.
+    pub async fn count(self) -> Result<u64> {
+        let mut session = self.sharing.read_session().await?;
+        match self.query(&mut *session).await? {
+            Some(query) => session.count(&self.sharing.kind, &query).await,
+            None => Ok(0),
+        }
+    }
+
+    async fn page(&self, session: &mut dyn Session, with_access: bool) -> Result<Page<Row>> {
+        let (kind, limit) = (&self.sharing.kind, self.query.limit);
+        validate_limit(limit)?;
+        let order = format!("{} {} {:?}", kind.name(), kind.layout().order_by, self.query.order);
+        let after =
+            self.after.as_ref().map(|cursor| cursor.decode::<Position>(&order)).transpose()?;
+        let rows = match self.query(session).await? {
+            Some(query) => {
+                session
+                    .page(kind, &ListQuery { after, limit: limit + 1, with_access, ..query })
+                    .await?
+            }
+            None => Vec::new(),
+        };
+        Ok(Page::cut(rows, limit, |last| {
+            Cursor::encode(
+                &order,
+                &Position { key: last.sort_key.clone(), id: last.id.to_string() },
+            )
+        }))
+    }
+
+    /// What the backend is to match, or `None` if nothing can.
+    async fn query(&self, session: &mut dyn Session) -> Result<Option<ListQuery>> {
+        let (kind, viewer) = (&self.sharing.kind, self.viewer);
+        let mut query = self.query.clone();
+        query.actions = match &self.action {
+            Wanted::Get => vec![kind.guard(Guard::Get).clone()],
+            Wanted::Any => kind.actions().to_vec(),
+            Wanted::Named(name) => vec![kind.action(name)?.clone()],
+        };
+        query.order.take_if(|(field, direction)| {
+            *field == kind.layout().order_by && *direction == Direction::Descending
+        });
+        if let Some((field, _)) = &query.order {
+            validate_identifier("the field to sort by", field)
+                .map_err(|error| Error::invalid(error.to_string()))?;
+            // A cursor carries the sort key, and these hold what a reader may not see.
+            if ["shared", "_sharekit"].contains(&field.as_str()) {
+                return Err(Error::invalid(format!("a listing cannot be sorted by `{field}`")));
+            }
+        }
+        if let Some(parent) = &query.parent {
+            folder::require_folders(kind)?;
+            if self.sharing.readable(session, viewer, [parent.clone()].into()).await?.is_empty() {
+                return Err(kind.missing(parent));
+            }
+        }
+        query.holders = self.filter.holders(kind, viewer, &query.actions);
+        query.not_owned_by = viewer.user_id().filter(|_| self.filter == Filter::Shared).cloned();
+        if self.topmost && kind.has_parent() {
+            let mine =
+                Filter::OwnerAndShared.holders(kind, viewer, &query.actions).unwrap_or_default();
+            query.roots = query.holders.is_none();
+            query.parent_hidden_from = query.holders.clone().map(|listed| {
+                listed
+                    .into_iter()
+                    .chain(mine)
+                    .collect::<std::collections::BTreeSet<_>>()
+                    .into_iter()
+                    .collect()
+            });
+        }
+        if query.holders.is_none() {
+            query.holders = query.owned_by.take().map(|owner| vec![Holder::Owner(owner)]);
+        }
+        Ok(Some(query).filter(|query| !query.holders.as_ref().is_some_and(Vec::is_empty)))
+    }
+}

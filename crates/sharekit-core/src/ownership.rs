@@ -1,0 +1,130 @@
+//! Handing resources to another owner.
+
+use std::collections::BTreeSet;
+
+use crate::{
+    Action, Error, EventKind, Member, ResourceId, ResourceType, Result, Rights, SharingIn, UserId,
+    Viewer,
+    sharing::awaitable,
+    storage::{Access, Selector},
+};
+
+impl SharingIn<'_> {
+    /// Hands a resource to another user. Only its owner, or the operator, can.
+    ///
+    /// Every other share and link stays. The old owner keeps no direct share, unless
+    /// [`keep`](Transfer::keep) asks for one.
+    pub fn transfer<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        id: impl Into<ResourceId>,
+        to: UserId,
+    ) -> Transfer<'a> {
+        Transfer { sharing: self, viewer, id: id.into(), to, keep: None }
+    }
+
+    /// Hands over everything of this type that `from` owns, in one transaction, and returns how
+    /// many. The viewer is that user, or the operator.
+    pub fn transfer_all<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        from: UserId,
+        to: UserId,
+    ) -> TransferAll<'a> {
+        TransferAll { sharing: self, viewer, from, to, keep: None }
+    }
+}
+
+/// A transfer of one resource. Await it to make it.
+#[derive(Debug)]
+#[must_use = "a transfer does nothing until it is awaited"]
+pub struct Transfer<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    id: ResourceId,
+    to: UserId,
+    keep: Option<Rights>,
+}
+
+impl Transfer<'_> {
+    /// Leaves the old owner a share with this role or these actions.
+    pub fn keep(mut self, rights: impl Into<Rights>) -> Self {
+        self.keep = Some(rights.into());
+        self
+    }
+
+    async fn run(self) -> Result<()> {
+        let (kind, viewer, id) = (&self.sharing.kind, self.viewer, &self.id);
+        let kept = kept_actions(kind, self.keep.as_ref())?;
+        let decide = |access: &Access| {
+            if !viewer.is_operator()
+                && (access.owner.is_none() || access.owner.as_ref() != viewer.user_id())
+            {
+                return Err(access
+                    .holdings(kind, viewer)
+                    .refusal(id, format!("only its owner can transfer {} `{id}`", kind.name())));
+            }
+            let mut after = access.clone();
+            hand_over(&mut after, &self.to, &kept);
+            Ok(after)
+        };
+        self.sharing.change_access(viewer, id, EventKind::Transferred, &decide).await.map(drop)
+    }
+}
+
+awaitable!(Transfer -> ());
+
+/// A transfer of all that a user owns. Await it to make it.
+#[derive(Debug)]
+#[must_use = "a transfer does nothing until it is awaited"]
+pub struct TransferAll<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    from: UserId,
+    to: UserId,
+    keep: Option<Rights>,
+}
+
+impl TransferAll<'_> {
+    /// Leaves the old owner a share of each resource, with this role or these actions.
+    pub fn keep(mut self, rights: impl Into<Rights>) -> Self {
+        self.keep = Some(rights.into());
+        self
+    }
+
+    async fn run(self) -> Result<usize> {
+        let (from, to) = (&self.from, &self.to);
+        if !self.viewer.is_operator() && self.viewer.signed_in("a transfer")? != from {
+            return Err(Error::forbidden(format!("only user `{from}` can transfer what they own")));
+        }
+        let kept = kept_actions(&self.sharing.kind, self.keep.as_ref())?;
+        let change = self.sharing.change(self.viewer, EventKind::Transferred);
+        let edit = &|access: &mut Access| {
+            if access.owner.as_ref() == Some(from) {
+                hand_over(access, to, &kept);
+            }
+        };
+        self.sharing
+            .database
+            .write(|session| {
+                Box::pin(change.rewrite_selected(session, Selector::OwnedBy(from), edit))
+            })
+            .await
+    }
+}
+
+awaitable!(TransferAll -> usize);
+
+fn kept_actions(kind: &ResourceType, keep: Option<&Rights>) -> Result<BTreeSet<Action>> {
+    Ok(keep.map(|rights| rights.to_grant(kind)).transpose()?.unwrap_or_default())
+}
+
+fn hand_over(access: &mut Access, to: &UserId, kept: &BTreeSet<Action>) {
+    let Some(old) = access.owner.replace(to.clone()).filter(|old| old != to && !old.is_fallback())
+    else {
+        return;
+    };
+    let old = Member::from(old);
+    access.retain(|member, _, _| *member != old);
+    access.add(&crate::ShareEntry::new(old, kept.iter().cloned()));
+}

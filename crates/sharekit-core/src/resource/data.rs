@@ -1,0 +1,117 @@
+//! What a resource's data may contain.
+
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::{
+    Data, Error, ResourceType, Result,
+    change::require_open,
+    limits,
+    storage::{DataChange, Record},
+};
+
+/// MongoDB's own limit is 100 levels.
+const DEPTH: usize = 64;
+
+pub(super) fn to_data(value: &(impl Serialize + ?Sized)) -> Result<Data> {
+    match serde_json::to_value(value) {
+        Ok(Value::Object(data)) => Ok(data),
+        Ok(_) => Err(Error::invalid("a resource's data is a JSON object")),
+        Err(error) => Err(Error::invalid(format!("the data is not JSON: {error}"))),
+    }
+}
+
+/// The data of a new resource. A reserved field that is null is an unset field of the caller's type.
+pub(super) fn for_create(kind: &ResourceType, mut data: Data) -> Result<Data> {
+    data.retain(|field, value| !(value.is_null() && kind.layout().is_reserved(field)));
+    data.iter().try_for_each(|(field, value)| validate_field(kind, field, value, false))?;
+    Ok(data)
+}
+
+/// What differs between a resource and its new data. Whatever is sent back as it was read is no
+/// change, so it is neither judged nor written.
+pub(super) fn difference(
+    kind: &ResourceType,
+    stored: &Record,
+    data: &Data,
+    merge: bool,
+) -> Result<DataChange> {
+    let mut change = DataChange::default();
+    for (field, value) in data {
+        if stored.data.get(field) != Some(value) && !is_echo(kind, stored, field, value) {
+            validate_field(kind, field, value, false)?;
+            change.set.insert(field.clone(), value.clone());
+        }
+    }
+    change
+        .left_out
+        .extend(stored.data.keys().filter(|field| !merge && !data.contains_key(*field)).cloned());
+    Ok(change)
+}
+
+/// Whether a reserved field only repeats what `fetch` put into the caller's type.
+fn is_echo(kind: &ResourceType, stored: &Record, field: &str, value: &Value) -> bool {
+    let layout = kind.layout();
+    match value {
+        Value::Null => layout.is_reserved(field),
+        Value::String(id) if field == layout.id_field() => id == stored.id.as_str(),
+        Value::Number(id) if field == layout.id_field() => id.to_string() == stored.id.as_str(),
+        Value::String(owner) if field == layout.owner_field() => {
+            stored.access.owner.as_ref().is_some_and(|own| own.as_str() == owner)
+        }
+        Value::String(time) if field == layout.modified => {
+            stored.modified.is_some_and(|modified| time.parse() == Ok(modified))
+        }
+        _ => false,
+    }
+}
+
+/// Checks a record that is about to be imported: its data, its limits, and whom it is open to.
+///
+/// Its data may have MongoDB's extended JSON, such as `{"$date": …}`, which an export writes.
+pub fn validate_import(kind: &ResourceType, record: &Record) -> Result<()> {
+    record.id.validate()?;
+    record.data.iter().try_for_each(|(field, value)| validate_field(kind, field, value, true))?;
+    let access = &record.access;
+    limits::at_most(limits::MEMBERS, access.members().len(), "members on a resource")?;
+    limits::at_most(limits::LINKS, access.links.len(), "links on a resource")?;
+    access.members().into_iter().try_for_each(|member| require_open(kind, member))?;
+    if access.visibility.is_some() && kind.layout().visibility.is_none() {
+        return Err(Error::invalid(format!("type `{}` has no visibility field", kind.name())));
+    }
+    access.parent.iter().try_for_each(|_| crate::folder::require_folders(kind))
+}
+
+fn validate_field(kind: &ResourceType, field: &str, value: &Value, extended: bool) -> Result<()> {
+    if kind.layout().is_reserved(field) {
+        return Err(Error::invalid(format!("data cannot set `{field}`")));
+    }
+    if field.is_empty() || field.starts_with('$') || field.contains(['.', '\0']) {
+        return Err(Error::invalid(format!(
+            "the field name {field:?} is empty, starts with `$`, or has a dot or a NUL"
+        )));
+    }
+    validate_value(value, 1, extended)
+        .map_err(|fault| Error::invalid(format!("field `{field}` {fault}")))
+}
+
+/// Refuses on every backend what some backend cannot store, or would take for an operator.
+fn validate_value(value: &Value, depth: usize, extended: bool) -> Result<(), String> {
+    match value {
+        _ if depth > DEPTH => Err(format!("is nested more than {DEPTH} levels deep")),
+        Value::String(text) if text.contains('\0') => Err("has a NUL character".into()),
+        Value::Number(number) if number.is_u64() && !number.is_i64() => {
+            Err(format!("has {number}, which is past 64-bit integers"))
+        }
+        Value::Array(items) => {
+            items.iter().try_for_each(|item| validate_value(item, depth + 1, extended))
+        }
+        Value::Object(fields) => fields.iter().try_for_each(|(key, value)| {
+            if key.contains('\0') || (key.starts_with('$') && !extended) {
+                return Err(format!("has the key {key:?}, which starts with `$` or has a NUL"));
+            }
+            validate_value(value, depth + 1, extended)
+        }),
+        _ => Ok(()),
+    }
+}

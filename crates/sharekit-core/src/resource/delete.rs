@@ -1,0 +1,108 @@
+use super::item::data_version;
+use crate::{
+    Error, Event, EventKind, Guard, ResourceId, Result, SharingIn, Version, Viewer,
+    change::CHUNK,
+    folder,
+    sharing::awaitable,
+    storage::{Access, Load, Record, Session, TreeLock},
+};
+
+impl SharingIn<'_> {
+    /// Deletes a resource with its shares and links, for a viewer with the `delete` action. A folder
+    /// that has children is a `Conflict`, unless the delete is [recursive](Delete::recursive).
+    pub fn delete<'a>(&'a self, viewer: &'a Viewer, id: impl Into<ResourceId>) -> Delete<'a> {
+        Delete { sharing: self, viewer, id: id.into(), recursive: false, version: None }
+    }
+}
+
+/// A delete. Await it to make it.
+#[derive(Debug)]
+#[must_use = "a delete does nothing until it is awaited"]
+pub struct Delete<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    id: ResourceId,
+    recursive: bool,
+    version: Option<Version>,
+}
+
+impl Delete<'_> {
+    /// Deletes all descendants too. The viewer needs the `delete` action on each.
+    pub fn recursive(mut self) -> Self {
+        self.recursive = true;
+        self
+    }
+
+    /// Deletes only if the resource is still at this [version](crate::Item::version).
+    pub fn if_version(mut self, version: impl Into<Version>) -> Self {
+        self.version = Some(version.into());
+        self
+    }
+
+    async fn run(&self) -> Result<()> {
+        self.sharing.database.write(|session| Box::pin(self.delete(session))).await
+    }
+
+    async fn delete(&self, session: &mut dyn Session) -> Result<()> {
+        let (kind, id) = (&self.sharing.kind, &self.id);
+        if kind.has_parent() && self.recursive {
+            session.lock_tree(kind, TreeLock::Reshape).await?;
+        }
+        let record = self
+            .sharing
+            .load(session, id, Load { lock: true, data: self.version.is_some() })
+            .await?;
+        record.access.holdings(kind, self.viewer).require_guard(id, Guard::Delete)?;
+        Version::require(self.version.as_ref(), "the resource", || {
+            data_version(&record.data, record.modified)
+        })?;
+        if kind.has_parent() && self.recursive {
+            self.delete_descendants(session).await?;
+        } else if kind.has_parent() && !session.descendants(kind, id, 1).await?.is_empty() {
+            return Err(Error::conflict(format!(
+                "{} `{id}` has children; delete it recursively, or empty it",
+                kind.name()
+            )));
+        }
+        self.remove(session, vec![record]).await
+    }
+
+    /// Deepest first, so that each still has what it inherits when it is judged.
+    async fn delete_descendants(&self, session: &mut dyn Session) -> Result<()> {
+        let (kind, id) = (&self.sharing.kind, &self.id);
+        let mut descendants = folder::descendants(session, kind, id).await?;
+        descendants.sort_by_key(|(_, depth)| std::cmp::Reverse(*depth));
+        let ids: Vec<_> = descendants.into_iter().map(|(id, _)| id).collect();
+        // A caller's MongoDB transaction has no savepoints, so every refusal comes before any write.
+        for chunk in ids.chunks(CHUNK) {
+            let records = session.load(kind, chunk, Load::LOCKED).await?;
+            if !records
+                .iter()
+                .all(|record| record.access.holdings(kind, self.viewer).may(Guard::Delete))
+            {
+                return Err(Error::forbidden(format!(
+                    "{} `{id}` contains something that this viewer may not delete",
+                    kind.name()
+                )));
+            }
+        }
+        for chunk in ids.chunks(CHUNK) {
+            let records = session.load(kind, chunk, Load::ACCESS).await?;
+            self.remove(session, records).await?;
+        }
+        Ok(())
+    }
+
+    async fn remove(&self, session: &mut dyn Session, records: Vec<Record>) -> Result<()> {
+        let change = self.sharing.change(self.viewer, EventKind::Deleted);
+        let event = |record: &Record| {
+            Event::of(change, &record.id, &record.access, &Access::new(None, record.access.now))
+        };
+        session.append_events(change.kind, &records.iter().map(event).collect::<Vec<_>>()).await?;
+        session
+            .delete(change.kind, &records.into_iter().map(|record| record.id).collect::<Vec<_>>())
+            .await
+    }
+}
+
+awaitable!(Delete -> ());

@@ -1,0 +1,141 @@
+use super::{
+    Guard, KeyKind, ResourceType,
+    definition::{Definition, RoleDefinition},
+};
+use crate::{Error, ErrorKind, Result};
+
+/// Declares a [`ResourceType`]. Mistakes are reported by [`build`](Self::build).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ResourceTypeBuilder {
+    definition: Definition,
+    requires_before_role: bool,
+}
+
+impl ResourceTypeBuilder {
+    pub(super) fn new(name: String) -> Self {
+        let definition =
+            Definition { name, public: true, protected: true, ..Definition::default() };
+        Self { definition, requires_before_role: false }
+    }
+
+    /// The class that a bare method name stands for, such as `org.example.PostController`.
+    pub fn class(mut self, class: impl Into<String>) -> Self {
+        self.definition.class = Some(class.into());
+        self
+    }
+
+    /// Adds a role. An action is a method name of the [class](Self::class), or a whole `Class|method`.
+    pub fn role(
+        mut self,
+        name: impl Into<String>,
+        actions: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        let actions = actions.into_iter().map(Into::into).collect();
+        self.definition.roles.push(RoleDefinition {
+            name: name.into(),
+            actions,
+            requires: Vec::new(),
+        });
+        self
+    }
+
+    /// Makes the role that was added last include another.
+    pub fn requires(mut self, role: impl Into<String>) -> Self {
+        match self.definition.roles.last_mut() {
+            Some(last) => last.requires.push(role.into()),
+            None => self.requires_before_role = true,
+        }
+        self
+    }
+
+    /// Names the action that a built-in operation needs. The defaults are the methods `get`,
+    /// `update`, `delete` and `share`.
+    pub fn guard(mut self, guard: Guard, action: impl Into<String>) -> Self {
+        self.definition.guards.insert(guard, action.into());
+        self
+    }
+
+    /// The table or collection. Default: the type's name.
+    pub fn table(mut self, name: impl Into<String>) -> Self {
+        self.definition.table = Some(name.into());
+        self
+    }
+
+    /// The table of shares, on SQL backends. Default: `{table}_shares`.
+    pub fn shares_table(mut self, name: impl Into<String>) -> Self {
+        self.definition.shares_table = Some(name.into());
+        self
+    }
+
+    /// The key's column. Default: `id`. On MongoDB the key is always `_id`.
+    pub fn id(mut self, column: impl Into<String>) -> Self {
+        self.definition.id = Some(column.into());
+        self
+    }
+
+    /// The key's type, where `migrate` cannot see it: in a table that it creates, or an empty
+    /// collection. Default: [`KeyKind::Integer`].
+    pub fn key(mut self, key: KeyKind) -> Self {
+        self.definition.key = Some(key);
+        self
+    }
+
+    /// The column or field with the owner's id. Default: `owner`; on MongoDB, `owner.userId`.
+    pub fn owner(mut self, field: impl Into<String>) -> Self {
+        self.definition.owner = Some(field.into());
+        self
+    }
+
+    /// The column or field that listings sort by, greatest first. Default: the
+    /// [`modified`](Self::modified) one.
+    pub fn order_by(mut self, field: impl Into<String>) -> Self {
+        self.definition.order_by = Some(field.into());
+        self
+    }
+
+    /// The column or field that creating and updating set to the current time. Default: the
+    /// [`order_by`](Self::order_by) one if its name contains `modif` or `updat`, otherwise `modified`.
+    pub fn modified(mut self, field: impl Into<String>) -> Self {
+        self.definition.modified = Some(field.into());
+        self
+    }
+
+    /// An existing column or field whose value `PUBLIC` lets everyone read a resource, and
+    /// `PROTECTED` every signed-in user.
+    pub fn visibility(mut self, field: impl Into<String>) -> Self {
+        self.definition.visibility = Some(field.into());
+        self
+    }
+
+    /// Lets a resource have a parent of the same type, and inherit its access.
+    pub fn parent(mut self, allowed: bool) -> Self {
+        self.definition.parent = allowed;
+        self
+    }
+
+    /// Whether a resource can be opened to visitors who have not signed in. Default: it can.
+    pub fn public(mut self, allowed: bool) -> Self {
+        self.definition.public = allowed;
+        self
+    }
+
+    /// Whether a resource can be shared with any system group, `:authenticated` and `:all` among
+    /// them. Default: it can.
+    pub fn protected(mut self, allowed: bool) -> Self {
+        self.definition.protected = allowed;
+        self
+    }
+
+    /// Checks the declaration.
+    pub fn build(self) -> Result<ResourceType> {
+        if self.requires_before_role {
+            let message = format!(
+                "type `{}`: `requires` comes after the role that it is about",
+                self.definition.name
+            );
+            return Err(Error::new(ErrorKind::Configuration, message));
+        }
+        self.definition.resolve()
+    }
+}

@@ -1,0 +1,213 @@
+//! A type as it was declared, and the checks that turn it into a [`ResourceType`].
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Guard, Guards, KeyKind, Resolved, ResourceType, Role};
+use crate::{
+    Action, Error, ErrorKind, Result,
+    error::suggestion,
+    storage::{Layout, validate_identifier},
+};
+
+/// Leaves room in PostgreSQL's 63 bytes for the names that are derived from a type's.
+const NAME_BYTES: usize = 36;
+
+#[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
+#[serde(default)]
+pub(super) struct Definition {
+    pub name: String,
+    pub class: Option<String>,
+    pub roles: Vec<RoleDefinition>,
+    pub guards: BTreeMap<Guard, String>,
+    pub table: Option<String>,
+    pub shares_table: Option<String>,
+    pub id: Option<String>,
+    pub key: Option<KeyKind>,
+    pub owner: Option<String>,
+    pub order_by: Option<String>,
+    pub modified: Option<String>,
+    pub visibility: Option<String>,
+    pub parent: bool,
+    pub public: bool,
+    pub protected: bool,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+pub(super) struct RoleDefinition {
+    pub name: String,
+    pub actions: Vec<String>,
+    pub requires: Vec<String>,
+}
+
+impl Definition {
+    pub fn resolve(self) -> Result<ResourceType> {
+        let name = self.name.clone();
+        self.resolved().map(|resolved| ResourceType(Arc::new(resolved))).map_err(|error| {
+            Error::new(ErrorKind::Configuration, format!("type `{name}`: {error}"))
+        })
+    }
+
+    fn resolved(self) -> Result<Resolved> {
+        validate_identifier("the name", &self.name)?;
+        if self.name.len() > NAME_BYTES {
+            return Err(Error::invalid(format!("the name is longer than {NAME_BYTES} bytes")));
+        }
+        let roles = self.resolve_roles()?;
+        let mut actions = Vec::new();
+        for action in roles.iter().flat_map(|role| &role.own_actions) {
+            if !actions.contains(action) {
+                actions.push(action.clone());
+            }
+        }
+        let guards = Guards {
+            get: self.resolve_guard(Guard::Get, "get", &mut actions)?,
+            update: self.resolve_guard(Guard::Update, "update", &mut actions)?,
+            delete: self.resolve_guard(Guard::Delete, "delete", &mut actions)?,
+            share: self.resolve_guard(Guard::Share, "share", &mut actions)?,
+        };
+        Ok(Resolved { layout: self.resolve_layout()?, definition: self, actions, roles, guards })
+    }
+
+    fn parse_action(&self, name: &str) -> Result<Action> {
+        match &self.class {
+            _ if name.contains('|') => Action::new(name),
+            Some(class) => Action::new(&format!("{class}|{name}")),
+            None => {
+                Err(Error::invalid(format!("the method `{name}` needs the type to have a class")))
+            }
+        }
+    }
+
+    /// Orders the roles so that each follows those that it requires.
+    fn resolve_roles(&self) -> Result<Vec<Role>> {
+        let mut names = BTreeSet::new();
+        for role in &self.roles {
+            validate_identifier("the role", &role.name)?;
+            if !names.insert(role.name.as_str()) {
+                return Err(Error::invalid(format!("role `{}` is declared twice", role.name)));
+            }
+        }
+        if let Some(unknown) = self
+            .roles
+            .iter()
+            .flat_map(|role| &role.requires)
+            .find(|name| !names.contains(name.as_str()))
+        {
+            return Err(Error::invalid(format!(
+                "there is no role `{unknown}` to require{}",
+                suggestion(unknown, names)
+            )));
+        }
+        let mut resolved: Vec<Role> = Vec::new();
+        let mut waiting: Vec<_> = self.roles.iter().collect();
+        while !waiting.is_empty() {
+            let is_resolved = |name: &String| resolved.iter().any(|role| role.name == *name);
+            let Some(next) = waiting.iter().position(|role| role.requires.iter().all(is_resolved))
+            else {
+                let names: Vec<_> = waiting.iter().map(|role| role.name.as_str()).collect();
+                return Err(Error::invalid(format!(
+                    "roles require each other in a cycle: {}",
+                    names.join(", ")
+                )));
+            };
+            resolved.push(self.resolve_role(waiting.remove(next), &resolved)?);
+        }
+        Ok(resolved)
+    }
+
+    fn resolve_role(&self, role: &RoleDefinition, earlier: &[Role]) -> Result<Role> {
+        let own_actions =
+            role.actions.iter().map(|name| self.parse_action(name)).collect::<Result<Vec<_>>>()?;
+        let direct: Vec<_> =
+            earlier.iter().filter(|other| role.requires.contains(&other.name)).collect();
+        let actions: BTreeSet<_> =
+            direct.iter().flat_map(|other| &other.actions).chain(&own_actions).cloned().collect();
+        if actions.is_empty() {
+            return Err(Error::invalid(format!("role `{}` has no actions", role.name)));
+        }
+        let requires = earlier
+            .iter()
+            .map(|other| other.name.clone())
+            .filter(|name| {
+                direct.iter().any(|other| other.name == *name || other.requires.contains(name))
+            })
+            .collect();
+        Ok(Role { name: role.name.clone(), own_actions, requires, actions })
+    }
+
+    /// A named guard must be in a role, so that a typo fails. A default one that is in no role is
+    /// declared here, and only owners hold it.
+    fn resolve_guard(
+        &self,
+        guard: Guard,
+        default: &str,
+        actions: &mut Vec<Action>,
+    ) -> Result<Action> {
+        let named = self.guards.get(&guard);
+        if let Some(action) =
+            find(self.class.as_deref(), actions, named.map_or(default, String::as_str))
+        {
+            return Ok(action.clone());
+        }
+        if let Some(name) = named {
+            let nearest = suggestion(name, actions.iter().map(Action::method));
+            return Err(Error::invalid(format!(
+                "the `{default}` guard is `{name}`, which no role has{nearest}"
+            )));
+        }
+        let action =
+            match (&self.class, actions.first().and_then(|action| action.as_str().split_once('|')))
+            {
+                (None, Some((class, _))) => Action::new(&format!("{class}|{default}"))?,
+                _ => self.parse_action(default)?,
+            };
+        if !actions.contains(&action) {
+            actions.push(action.clone());
+        }
+        Ok(action)
+    }
+
+    fn resolve_layout(&self) -> Result<Layout> {
+        let is_update_time = |field: &&String| {
+            ["modif", "updat"].iter().any(|part| field.to_lowercase().contains(part))
+        };
+        let modified = self.modified.as_ref().or(self.order_by.as_ref().filter(is_update_time));
+        let modified = modified.cloned().unwrap_or_else(|| "modified".into());
+        let table = self.table.clone().unwrap_or_else(|| self.name.clone());
+        let layout = Layout {
+            shares_table: self.shares_table.clone().unwrap_or_else(|| format!("{table}_shares")),
+            table,
+            id: self.id.clone(),
+            key: self.key,
+            owner: self.owner.clone(),
+            order_by: self.order_by.clone().unwrap_or_else(|| modified.clone()),
+            modified,
+            visibility: self.visibility.clone(),
+        };
+        layout.validate()?;
+        Ok(layout)
+    }
+}
+
+/// The action that `name` means: a whole action, a method of `class`, or a method that only one
+/// action has.
+pub(super) fn find<'a>(
+    class: Option<&str>,
+    actions: &'a [Action],
+    name: &str,
+) -> Option<&'a Action> {
+    if name.contains('|') {
+        let wanted = Action::new(name).ok()?;
+        return actions.iter().find(|action| **action == wanted);
+    }
+    let mut with_method = actions.iter().filter(|action| action.method() == name);
+    match (with_method.next(), with_method.next()) {
+        (only, None) => only,
+        _ => find(None, actions, &format!("{}|{name}", class?)),
+    }
+}

@@ -1,0 +1,13 @@
+//! Granting, revoking, replacing and reading one resource's shares.
+
+mod decide;
+mod entry;
+mod rights;
+mod state;
+mod write;
+
+pub(crate) use decide::{require_future, require_sharer};
+pub use entry::{ShareEntry, Visibility};
+pub use rights::Rights;
+pub use state::{Grantable, InheritedEntry, Shares};
+pub use write::{Grant, Replace, Revoke, ShareChange};

@@ -1,0 +1,121 @@
+use serde::Serialize;
+use serde_json::json;
+
+use crate::{
+    Action, GroupId, Guard, Member, ResourceId, Result, ShareEntry, SharingIn, Timestamp, UserId,
+    Version, Viewer, Visibility,
+    storage::{Access, Holder, Load},
+};
+
+/// A resource's shares, as one viewer may see them: all of them for a viewer who may share, and
+/// otherwise those that name the viewer or their groups. Ended shares are left out.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Shares {
+    /// The owner.
+    pub owner: Option<UserId>,
+    /// The convention's permanent, direct shares.
+    pub permanent: Vec<ShareEntry>,
+    /// The time-limited direct shares.
+    pub timed: Vec<ShareEntry>,
+    /// What comes from folders above.
+    pub inherited: Vec<InheritedEntry>,
+    /// The folder, if there is one and the viewer can read it.
+    pub parent: Option<ResourceId>,
+    /// Whether a folder's access reaches this resource.
+    pub inherits: bool,
+    /// The group in whose scope the resource was created.
+    pub scope: Option<GroupId>,
+    /// What the type's visibility field says.
+    pub visibility: Option<Visibility>,
+    /// What this viewer can grant. Empty if they may not share.
+    pub grantable: Vec<Grantable>,
+    /// Names `owner`, `permanent` and `timed` as they are now, for [`Replace::if_version`](crate::Replace::if_version).
+    pub version: Version,
+}
+
+/// Access that comes from a folder.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct InheritedEntry {
+    /// Who has it.
+    pub member: Member,
+    /// What they have.
+    pub actions: Vec<Action>,
+    /// When it ends.
+    pub expires: Option<Timestamp>,
+    /// Whether they have it as the folder's owner.
+    pub owner: bool,
+    /// The folder, if the viewer can read it.
+    pub from: Option<ResourceId>,
+}
+
+/// An action that a viewer can grant.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Grantable {
+    /// The action.
+    pub action: Action,
+    /// The latest end that they can give it, if they cannot grant it for ever.
+    pub until: Option<Timestamp>,
+}
+
+impl SharingIn<'_> {
+    /// The resource's shares, for a viewer who may read or share it.
+    pub async fn shares(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Shares> {
+        let id = id.into();
+        let mut session = self.read_session().await?;
+        let mut access = self.load(&mut *session, &id, Load::ACCESS).await?.access;
+        let held = access.holdings(&self.kind, viewer);
+        let may_share = super::require_sharer(&self.kind, viewer, &id, &access).is_ok();
+        if !may_share {
+            held.require_guard(&id, Guard::Get)?;
+            access.retain(|member, _, _| viewer.is(member));
+            access.inherited.retain(|permit| permit.holder.includes(viewer));
+            access.scope.take_if(|group| !viewer.is(&Member::from(&*group)));
+        }
+        let folders = access
+            .inherited
+            .iter()
+            .filter_map(|permit| permit.from.clone())
+            .chain(access.parent.clone());
+        let readable = self.readable(&mut *session, viewer, folders.collect()).await?;
+        access.inherited.sort();
+        let inherited =
+            access.inherited.iter().filter(|permit| access.is_live(permit.expires)).filter_map(
+                |permit| {
+                    Some(InheritedEntry {
+                        member: permit.holder.member()?,
+                        actions: permit.given(&self.kind).cloned().collect(),
+                        expires: permit.expires,
+                        owner: matches!(permit.holder, Holder::FolderOwner(_)),
+                        from: permit.from.clone().filter(|folder| readable.contains(folder)),
+                    })
+                },
+            );
+        let grantable = held.grantable().filter(|_| may_share);
+        Ok(Shares {
+            version: version(&access),
+            permanent: access.entries().collect(),
+            timed: live_timed(&access),
+            inherited: inherited.filter(|entry| !entry.actions.is_empty()).collect(),
+            grantable: grantable
+                .map(|(action, until)| Grantable { action: action.clone(), until })
+                .collect(),
+            parent: access.parent.filter(|parent| readable.contains(parent)),
+            owner: access.owner,
+            inherits: access.inherits,
+            scope: access.scope,
+            visibility: access.visibility,
+        })
+    }
+}
+
+fn live_timed(access: &Access) -> Vec<ShareEntry> {
+    access.timed_entries().filter(|entry| access.is_live(entry.expires())).collect()
+}
+
+pub(super) fn version(access: &Access) -> Version {
+    Version::of(json!([access.owner, access.entries().collect::<Vec<_>>(), live_timed(access)]))
+}

@@ -1,0 +1,235 @@
+use serde::Serialize;
+
+use super::{decide::Request, state::version};
+use crate::{
+    Error, ErrorKind, EventKind, Member, ResourceId, Result, Rights, ShareEntry, SharingIn,
+    Timestamp, Version, Viewer,
+    event::gained_and_lost,
+    limits,
+    sharing::awaitable,
+    storage::{Access, AccessChange},
+};
+
+/// What a change to shares did. Both lists are empty if it changed nothing.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct ShareChange {
+    /// The actions that members gained.
+    pub gained: Vec<ShareEntry>,
+    /// The actions that members lost.
+    pub lost: Vec<ShareEntry>,
+    /// The members who had no share before.
+    pub new_members: Vec<Member>,
+    /// The new [version](crate::Shares::version), if the viewer may still share.
+    pub version: Option<Version>,
+}
+
+impl ShareChange {
+    /// Whether nothing changed.
+    pub fn is_empty(&self) -> bool {
+        self.gained.is_empty() && self.lost.is_empty()
+    }
+}
+
+impl SharingIn<'_> {
+    /// Gives a member a role or actions, on top of what they have.
+    ///
+    /// The viewer needs the `share` action, and can grant only what they hold, for no longer than
+    /// they hold it.
+    pub fn grant<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        id: impl Into<ResourceId>,
+        member: impl Into<Member>,
+        rights: impl Into<Rights>,
+    ) -> Grant<'a> {
+        Grant {
+            target: self.target(viewer, id),
+            member: member.into(),
+            rights: rights.into(),
+            until: None,
+        }
+    }
+
+    /// Takes a member's direct share away, permanent and time-limited.
+    ///
+    /// The viewer needs the `share` action, except to drop their own share.
+    pub fn revoke<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        id: impl Into<ResourceId>,
+        member: impl Into<Member>,
+    ) -> Revoke<'a> {
+        Revoke { target: self.target(viewer, id), member: member.into(), only: None }
+    }
+
+    /// Makes the permanent, direct shares exactly these. Time-limited shares, inherited access and
+    /// links stay, and so does an undeclared action of a member who stays.
+    ///
+    /// The viewer needs the `share` action, and must hold whatever the new shares add.
+    pub fn replace<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        id: impl Into<ResourceId>,
+        entries: impl IntoIterator<Item = ShareEntry>,
+    ) -> Replace<'a> {
+        Replace {
+            target: self.target(viewer, id),
+            entries: entries.into_iter().collect(),
+            timed_too: false,
+        }
+    }
+
+    fn target<'a>(&'a self, viewer: &'a Viewer, id: impl Into<ResourceId>) -> Target<'a> {
+        Target { sharing: self, viewer, id: id.into(), version: None }
+    }
+}
+
+#[derive(Debug)]
+struct Target<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    id: ResourceId,
+    version: Option<Version>,
+}
+
+impl Target<'_> {
+    async fn change(
+        &self,
+        decide: impl Fn(&Request<'_>) -> Result<Access> + Sync,
+    ) -> Result<ShareChange> {
+        let (kind, actor, id) = (&self.sharing.kind, self.viewer, &self.id);
+        let may_share = |access: &Access| super::require_sharer(kind, actor, id, access);
+        let decide = |access: &Access| {
+            if self.version.is_some() {
+                may_share(access)?;
+                Version::require(self.version.as_ref(), "the shares", || version(access))?;
+            }
+            decide(&Request { kind, actor, id, access })
+        };
+        let AccessChange { before, after, .. } =
+            self.sharing.change_access(actor, id, EventKind::Shared, &decide).await?;
+        let (gained, lost) = gained_and_lost(kind, &before, &after);
+        Ok(ShareChange {
+            gained,
+            lost,
+            new_members: after
+                .members()
+                .difference(&before.members())
+                .map(|member| (*member).clone())
+                .collect(),
+            version: may_share(&after).ok().map(|_| version(&after)),
+        })
+    }
+}
+
+/// A grant. Await it to make it.
+#[derive(Debug)]
+#[must_use = "a grant does nothing until it is awaited"]
+pub struct Grant<'a> {
+    target: Target<'a>,
+    member: Member,
+    rights: Rights,
+    until: Option<Timestamp>,
+}
+
+impl Grant<'_> {
+    /// Makes the share end at an instant, by the database's clock. That replaces an earlier end of
+    /// the same actions, and leaves what the member holds permanently.
+    pub fn until(mut self, end: impl Into<Option<Timestamp>>) -> Self {
+        self.until = end.into();
+        self
+    }
+
+    /// Grants only if the shares are still at this version.
+    pub fn if_version(mut self, version: impl Into<Version>) -> Self {
+        self.target.version = Some(version.into());
+        self
+    }
+
+    async fn run(self) -> Result<ShareChange> {
+        let entry = ShareEntry::new(self.member, self.rights.to_grant(&self.target.sharing.kind)?)
+            .until(self.until);
+        self.target.change(|request| request.grant(&entry)).await
+    }
+}
+
+awaitable!(Grant -> ShareChange);
+
+/// A revoke. Await it to make it.
+#[derive(Debug)]
+#[must_use = "a revoke does nothing until it is awaited"]
+pub struct Revoke<'a> {
+    target: Target<'a>,
+    member: Member,
+    only: Option<Rights>,
+}
+
+impl Revoke<'_> {
+    /// Takes only these away. A role goes with the roles that require it, and leaves those that
+    /// it requires.
+    pub fn only(mut self, rights: impl Into<Rights>) -> Self {
+        self.only = Some(rights.into());
+        self
+    }
+
+    /// Revokes only if the shares are still at this version. That needs the `share` action.
+    pub fn if_version(mut self, version: impl Into<Version>) -> Self {
+        self.target.version = Some(version.into());
+        self
+    }
+
+    async fn run(self) -> Result<ShareChange> {
+        let Self { target, member, only } = self;
+        let actions = only.map(|rights| rights.to_revoke(&target.sharing.kind)).transpose()?;
+        let is_own =
+            target.version.is_none() && member.as_user().is_some() && target.viewer.is(&member);
+        match target.change(|request| request.revoke(&member, actions.as_ref())).await {
+            // Dropping one's own share can be repeated, and tells nothing about what exists.
+            Err(error) if is_own && error.kind() == ErrorKind::NotFound => {
+                Ok(ShareChange::default())
+            }
+            outcome => outcome,
+        }
+    }
+}
+
+awaitable!(Revoke -> ShareChange);
+
+/// A replacement of shares. Await it to make it.
+#[derive(Debug)]
+#[must_use = "a replace does nothing until it is awaited"]
+pub struct Replace<'a> {
+    target: Target<'a>,
+    entries: Vec<ShareEntry>,
+    timed_too: bool,
+}
+
+impl Replace<'_> {
+    /// Replaces only if the shares are still at this version.
+    pub fn if_version(mut self, version: impl Into<Version>) -> Self {
+        self.target.version = Some(version.into());
+        self
+    }
+
+    /// Replaces the time-limited shares as well, with the entries that have an end.
+    pub fn including_timed(mut self) -> Self {
+        self.timed_too = true;
+        self
+    }
+
+    async fn run(self) -> Result<ShareChange> {
+        if !self.timed_too && self.entries.iter().any(|entry| entry.expires().is_some()) {
+            return Err(Error::invalid(
+                "an entry has an end, but this replaces only the permanent shares",
+            ));
+        }
+        let members: std::collections::BTreeSet<_> =
+            self.entries.iter().map(ShareEntry::member).collect();
+        limits::at_most(limits::MEMBERS, members.len(), "members on a resource")?;
+        self.target.change(|request| request.replace(&self.entries, self.timed_too)).await
+    }
+}
+
+awaitable!(Replace -> ShareChange);

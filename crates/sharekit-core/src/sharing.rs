@@ -1,0 +1,80 @@
+use crate::{
+    DatabaseIn, ResourceId, ResourceType, Result,
+    storage::{Load, Mode, Record, Session},
+};
+
+/// Shares, checks and listings for one type of resource. Cheap to clone.
+///
+/// Each change is one transaction, and repeating it is harmless. Nothing is cached between calls.
+/// A resource that the viewer cannot read gives the same error as a missing one.
+pub type Sharing = SharingIn<'static>;
+
+/// A [`Sharing`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
+#[derive(Clone, Debug)]
+pub struct SharingIn<'c> {
+    pub(crate) database: DatabaseIn<'c>,
+    pub(crate) kind: ResourceType,
+}
+
+impl<'c> SharingIn<'c> {
+    pub(crate) fn new(database: DatabaseIn<'c>, kind: ResourceType) -> Self {
+        Self { database, kind }
+    }
+
+    /// The type of resource.
+    pub fn resource_type(&self) -> &ResourceType {
+        &self.kind
+    }
+
+    /// The database, which also has the directory.
+    pub fn database(&self) -> &DatabaseIn<'c> {
+        &self.database
+    }
+
+    /// Creates or upgrades the schema. Call it at every start: it is repeatable, and safe when
+    /// several processes start at once.
+    pub async fn migrate(&self) -> Result<()> {
+        self.database.backend().migrate(Some(&self.kind)).await
+    }
+
+    pub(crate) async fn read_session(&self) -> Result<Box<dyn Session + '_>> {
+        self.database.session(Mode::Read).await
+    }
+
+    /// One resource, or the error for a missing one.
+    pub(crate) async fn load(
+        &self,
+        session: &mut dyn Session,
+        id: &ResourceId,
+        load: Load,
+    ) -> Result<Record> {
+        if id.validate().is_err() {
+            return Err(self.kind.missing(id));
+        }
+        let mut found = session.load(&self.kind, std::slice::from_ref(id), load).await?;
+        found.pop().ok_or_else(|| self.kind.missing(id))
+    }
+}
+
+impl Load {
+    pub(crate) const ACCESS: Self = Self { lock: false, data: false };
+    pub(crate) const WHOLE: Self = Self { lock: false, data: true };
+    pub(crate) const LOCKED: Self = Self { lock: true, data: false };
+    pub(crate) const LOCKED_WHOLE: Self = Self { lock: true, data: true };
+}
+
+/// Lets a builder be awaited, by calling its `run`.
+macro_rules! awaitable {
+    ($builder:ident -> $output:ty) => {
+        impl<'a> std::future::IntoFuture for $builder<'a> {
+            type Output = $crate::Result<$output>;
+            type IntoFuture = std::pin::Pin<Box<dyn Future<Output = Self::Output> + Send + 'a>>;
+
+            fn into_future(self) -> Self::IntoFuture {
+                Box::pin(async move { self.run().await })
+            }
+        }
+    };
+}
+
+pub(crate) use awaitable;

@@ -1,0 +1,83 @@
+use crate::{Error, ErrorKind, KeyKind, Result};
+
+/// PostgreSQL would cut a longer name short.
+const IDENTIFIER_BYTES: usize = 63;
+
+/// Where a type's resources are stored. Every name has passed [`validate_identifier`].
+#[derive(Clone, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub struct Layout {
+    /// The table or collection.
+    pub table: String,
+    /// The table of shares.
+    pub shares_table: String,
+    /// The key's column, if it is not the backend's default.
+    pub id: Option<String>,
+    /// The key's type, if it was declared.
+    pub key: Option<KeyKind>,
+    /// The owner's column or dotted path, if it is not the backend's default.
+    pub owner: Option<String>,
+    /// The sort key of a listing.
+    pub order_by: String,
+    /// What a write sets to the current time. A table need not have it.
+    pub modified: String,
+    /// The column or field that holds `PUBLIC` or `PROTECTED`.
+    pub visibility: Option<String>,
+}
+
+impl Layout {
+    /// The name of the id among a resource's fields.
+    pub fn id_field(&self) -> &str {
+        self.id.as_deref().unwrap_or("id")
+    }
+
+    /// The top-level field that holds the owner.
+    pub fn owner_field(&self) -> &str {
+        self.owner.as_deref().and_then(|path| path.split('.').next()).unwrap_or("owner")
+    }
+
+    /// Whether a top-level field is sharekit's or the convention's, and so is no part of the data.
+    pub fn is_reserved(&self, field: &str) -> bool {
+        ["_id", "_sharekit", "shared", self.id_field(), self.owner_field(), &self.modified]
+            .contains(&field)
+            || self.visibility.as_deref() == Some(field)
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        validate_identifier("the table", &self.table)?;
+        validate_identifier("the shares table", &self.shares_table)?;
+        validate_identifier("the id field", self.id_field())?;
+        validate_identifier("the `order_by` field", &self.order_by)?;
+        validate_identifier("the `modified` field", &self.modified)?;
+        self.owner
+            .iter()
+            .flat_map(|path| path.split('.'))
+            .try_for_each(|part| validate_identifier("the owner field", part))?;
+        self.visibility
+            .iter()
+            .try_for_each(|field| validate_identifier("the visibility field", field))?;
+        let table = self.table.to_lowercase();
+        if ["users", "groups", "members"].contains(&table.as_str())
+            || table.starts_with("sharekit_")
+        {
+            return Err(Error::invalid(format!(
+                "the table name `{}` is taken by sharekit",
+                self.table
+            )));
+        }
+        Ok(())
+    }
+}
+
+/// Accepts a name of 1 to 63 bytes made of letters, digits, `_` and `-`, which is safe inside any
+/// backend's quotes.
+pub fn validate_identifier(what: &str, name: &str) -> Result<()> {
+    let is_plain = |c: char| c.is_alphanumeric() || c == '_' || c == '-';
+    if name.is_empty() || name.len() > IDENTIFIER_BYTES || !name.chars().all(is_plain) {
+        let message = format!(
+            "{what} {name:?} must be 1 to {IDENTIFIER_BYTES} bytes of letters, digits, `_` and `-`"
+        );
+        return Err(Error::new(ErrorKind::Configuration, message));
+    }
+    Ok(())
+}

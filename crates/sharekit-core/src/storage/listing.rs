@@ -1,0 +1,91 @@
+use async_trait::async_trait;
+use serde::{Deserialize, Serialize};
+
+use super::{Holder, Permit};
+use crate::{
+    Action, Condition, Data, Direction, GroupId, ResourceId, ResourceType, Result, Timestamp,
+    UserId,
+};
+
+/// A listing, reduced to what a backend matches. Each part narrows it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ListQuery {
+    /// A resource needs a live [`Permit`] for one of these that has one of `actions`. A permit for
+    /// an owner or a visibility matches whatever the actions. `None` matches every resource.
+    pub holders: Option<Vec<Holder>>,
+    /// See `holders`.
+    pub actions: Vec<Action>,
+    /// Only resources with this owner.
+    pub owned_by: Option<UserId>,
+    /// Only resources with another owner, or none.
+    pub not_owned_by: Option<UserId>,
+    /// Only this folder's children.
+    pub parent: Option<ResourceId>,
+    /// Only resources in this group's scope.
+    pub scope: Option<GroupId>,
+    /// Only resources with no parent.
+    pub roots: bool,
+    /// Only resources that have no parent which these holders reach with one of `actions`.
+    pub parent_hidden_from: Option<Vec<Holder>>,
+    /// The application's own conditions. One that is for another backend is `Invalid`.
+    pub conditions: Vec<Condition>,
+    /// A top-level field to sort by, instead of the type's own, descending. A missing value is the
+    /// lowest. The key breaks ties, in the same direction.
+    pub order: Option<(String, Direction)>,
+    /// Only rows after this one.
+    pub after: Option<Position>,
+    /// The most rows to return.
+    pub limit: usize,
+    /// Whether to fill in each row's `owner_name`, `parent` and `permits`.
+    pub with_access: bool,
+}
+
+/// A row's place in an order. It comes back from a client, so it may hold anything.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+pub struct Position {
+    /// The sort key, in a form of the backend's choosing that loses nothing.
+    #[serde(rename = "k")]
+    pub key: Option<String>,
+    /// The resource's key.
+    pub id: String,
+}
+
+/// One listed resource.
+#[derive(Clone, Debug)]
+pub struct Row {
+    /// Its key.
+    pub id: ResourceId,
+    /// Its [`Position::key`].
+    pub sort_key: Option<String>,
+    /// Its owner.
+    pub owner: Option<UserId>,
+    /// The owner's display name, if one is known.
+    pub owner_name: Option<String>,
+    /// When it last changed.
+    pub modified: Option<Timestamp>,
+    /// Every field that is not [reserved](super::Layout::is_reserved).
+    pub data: Data,
+    /// Its folder.
+    pub parent: Option<ResourceId>,
+    /// Its own permanent shares, and at least every live permit that reaches it for the viewer.
+    pub permits: Vec<Permit>,
+}
+
+/// Answers checks and listings. Expiry is judged by the database's clock.
+#[async_trait]
+pub trait ListingStore {
+    /// The live permits, own and inherited, that reach `ids` for `holders`. More is harmless.
+    async fn permits(
+        &mut self,
+        kind: &ResourceType,
+        ids: &[ResourceId],
+        holders: &[Holder],
+    ) -> Result<Vec<(ResourceId, Permit)>>;
+
+    /// The first `limit` matching rows, each once.
+    async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<Row>>;
+
+    /// How many rows match, whatever `after` and `limit` say.
+    async fn count(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<u64>;
+}

@@ -1,0 +1,80 @@
+//! The interface for backend authors. Applications don't need it.
+//!
+//! A backend stores, locks and queries; it decides nothing. These traits and types grow with
+//! sharekit, in any release, so a backend pins its exact version. `sharekit-testkit` has the
+//! conformance suite that a backend must pass.
+
+mod directory;
+mod events;
+mod layout;
+mod listing;
+mod resources;
+mod revisions;
+mod shares;
+
+use async_trait::async_trait;
+pub use directory::*;
+pub use events::{ClaimedEvent, EventStore};
+pub use layout::{Layout, validate_identifier};
+pub use listing::{ListQuery, ListingStore, Position, Row};
+pub use resources::{DataChange, NewResource, Record, ResourceStore};
+pub use revisions::*;
+pub use shares::{AccessChange, Load, Selector, ShareStore, TreeLock};
+
+use crate::{ResourceType, Result, Timestamp};
+pub use crate::{
+    access::{Access, Holder, LinkHash, Permit, StoredLink},
+    directory::search_words,
+    resource::validate_import,
+};
+
+/// What a session is for.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Mode {
+    /// Reads with no transaction around them. Each call sees all that was committed before it.
+    Read,
+    /// Reads that all see one state of the database, for as long as the backend can hold one.
+    Snapshot,
+    /// One transaction.
+    Write,
+}
+
+/// A database.
+#[async_trait]
+pub trait Backend: Send + Sync {
+    /// Opens a session. Whatever the mode, it runs inside the caller's transaction if there is one.
+    async fn session<'a>(&'a self, mode: Mode) -> Result<Box<dyn Session + 'a>>;
+
+    /// Whether sessions run in the caller's transaction, which only the caller can retry.
+    fn joins_caller(&self) -> bool;
+
+    /// Creates or upgrades what all types have in common, and then what this type needs. It is
+    /// repeatable, safe when several processes run it at once, and refuses a newer schema.
+    async fn migrate(&self, resource_type: Option<&ResourceType>) -> Result<()>;
+
+    /// What [`migrate`](Self::migrate) would run for these types, in the database's own language.
+    async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>>;
+}
+
+/// One connection's worth of work. Dropping it undoes what it has not committed.
+#[async_trait]
+pub trait Session:
+    BookmarkStore
+    + DirectoryStore
+    + EventStore
+    + ListingStore
+    + ResourceStore
+    + RevisionStore
+    + SearchStore
+    + ShareStore
+    + Send
+{
+    /// The database's clock, to the millisecond.
+    async fn now(&mut self) -> Result<Timestamp>;
+
+    /// Keeps the session's writes. In the caller's transaction, that commits them later.
+    async fn commit(self: Box<Self>) -> Result<()>;
+
+    /// Undoes the session's writes, and frees its locks at once.
+    async fn rollback(self: Box<Self>);
+}

@@ -1,0 +1,87 @@
+use async_trait::async_trait;
+
+use super::Access;
+use crate::{Data, ResourceId, ResourceType, Result, Timestamp};
+
+/// One resource, whole.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Record {
+    /// Its key.
+    pub id: ResourceId,
+    /// The owner's display name, if one is known.
+    pub owner_name: Option<String>,
+    /// When sharekit created it, if that is recorded outside the data.
+    pub created: Option<Timestamp>,
+    /// When it last changed.
+    pub modified: Option<Timestamp>,
+    /// Every field that is not [reserved](super::Layout::is_reserved). Empty unless asked for.
+    pub data: Data,
+    /// Who may do what.
+    pub access: Access,
+}
+
+/// A resource to insert.
+#[derive(Clone, Copy, Debug)]
+pub struct NewResource<'a> {
+    /// The key, or `None` for the backend to choose one.
+    pub id: Option<&'a ResourceId>,
+    /// The owner's display name, if one is known.
+    pub owner_name: Option<&'a str>,
+    /// Its fields, none of them reserved.
+    pub data: &'a Data,
+    /// Its owner, first shares, parent and scope. The members are registered, and the parent locked.
+    pub access: &'a Access,
+}
+
+/// The top-level fields that an update changes.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct DataChange {
+    /// Fields with a new value.
+    pub set: Data,
+    /// Fields that the new data leaves out. A column, or a value that JSON cannot express, is
+    /// kept: only `null` clears those.
+    pub left_out: Vec<String>,
+}
+
+/// Stores the resources themselves.
+#[async_trait]
+pub trait ResourceStore {
+    /// Every type that has been migrated in this database, by any process.
+    async fn resource_types(&mut self) -> Result<Vec<ResourceType>>;
+
+    /// Inserts a resource, modified now. A taken id is a `Conflict`, and one that cannot be a key
+    /// is `Invalid`. The resource gets nothing that an earlier holder of its id left behind.
+    async fn insert(
+        &mut self,
+        kind: &ResourceType,
+        resource: NewResource<'_>,
+    ) -> Result<ResourceId>;
+
+    /// Changes a locked resource's data and sets it modified now. Returns `false`, having written
+    /// nothing, if the change amounts to nothing.
+    async fn update(
+        &mut self,
+        kind: &ResourceType,
+        id: &ResourceId,
+        change: &DataChange,
+    ) -> Result<bool>;
+
+    /// Deletes locked resources with all their access, and detaches their events from their ids.
+    async fn delete(&mut self, kind: &ResourceType, ids: &[ResourceId]) -> Result<()>;
+
+    /// Says, without writing, why [`import`](Self::import) would refuse this record: a key of the
+    /// wrong type, a field with no column. It works before the type is migrated.
+    async fn check_import(&mut self, kind: &ResourceType, record: &Record) -> Result<()>;
+
+    /// Creates or replaces resources as given, with no events, and keeps new keys above theirs.
+    /// Their members are registered. Each parent is stored already, or earlier in `records`.
+    async fn import(&mut self, kind: &ResourceType, records: &[Record]) -> Result<()>;
+
+    /// Up to `limit` resources in key order, with their data and without inherited access.
+    async fn scan(
+        &mut self,
+        kind: &ResourceType,
+        after: Option<&ResourceId>,
+        limit: usize,
+    ) -> Result<Vec<Record>>;
+}

@@ -1,0 +1,66 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use crate::{Error, ErrorKind, Result};
+
+/// Names one state of a resource's data or of its shares, for a conditional change.
+///
+/// It is a digest of that state, so it also changes when another program writes.
+#[derive(Clone, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
+pub struct Version(String);
+
+impl Version {
+    /// The version as text, fit for an `ETag`.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub(crate) fn of(mut state: Value) -> Self {
+        state.sort_all_objects();
+        let mut digest = hex::encode(Sha256::digest(state.to_string()));
+        digest.truncate(24);
+        Self(digest)
+    }
+
+    /// Refuses a change that expects another version of `what` than the `current` one.
+    pub(crate) fn require(
+        expected: Option<&Self>,
+        what: &str,
+        current: impl FnOnce() -> Self,
+    ) -> Result<()> {
+        match expected {
+            Some(expected) if *expected != current() => Err(Error::new(
+                ErrorKind::StaleVersion,
+                format!("{what} changed since that version was read"),
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl From<&str> for Version {
+    fn from(text: &str) -> Self {
+        Self(text.into())
+    }
+}
+
+impl From<String> for Version {
+    fn from(text: String) -> Self {
+        Self(text)
+    }
+}
+
+impl From<&Version> for Version {
+    fn from(version: &Version) -> Self {
+        version.clone()
+    }
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}

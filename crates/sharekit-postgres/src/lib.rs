@@ -1,0 +1,1 @@
+//! Owners, shares and a fast listing for your own PostgreSQL tables.

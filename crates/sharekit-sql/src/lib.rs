@@ -1,0 +1,1 @@
+//! The storage that sharekit's PostgreSQL and SQLite backends have in common.

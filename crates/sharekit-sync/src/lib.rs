@@ -1,0 +1,1 @@
+//! Offline replication for PouchDB clients, filtered by who may see what.

@@ -1,0 +1,1 @@
+//! The conformance suite, reference model and throwaway databases of sharekit.

@@ -1,0 +1,1 @@
+//! The numbered SQL templates of sharekit.
