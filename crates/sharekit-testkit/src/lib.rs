@@ -1,1 +1,10 @@
 //! The conformance suite, reference model and throwaway databases of sharekit.
+//!
+//! [`TestDatabase`] gives a test an empty PostgreSQL, MongoDB or SQLite database of its own.
+
+// This is test code: a panic is how it reports a failure.
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod databases;
+
+pub use databases::{Backend, Server, TestDatabase};
