@@ -31,7 +31,7 @@ mod viewer;
 
 pub use action::Action;
 pub use database::{Database, DatabaseIn};
-pub use directory::{Bookmark, Directory, DirectoryIn, Profile};
+pub use directory::{Bookmark, Directory, DirectoryIn, Profile, SignIn, Subnet, UserType};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{
     Event, EventKind, Handover, History, Notification, Notifier, NotifyError, Outbox, Relocation,

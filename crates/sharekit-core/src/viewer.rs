@@ -1,18 +1,21 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    Error, ErrorKind, GroupId, Member, Result, UserId, id::validate_text, limits, storage::LinkHash,
+    Error, ErrorKind, GroupId, Member, Result, SignIn, UserId, id::validate_text, limits,
+    storage::LinkHash,
 };
 
 /// Who is asking: a user or nobody, with their groups.
 ///
 /// The application supplies the groups, or [`Directory`](crate::Directory) resolves them, or both.
-/// Every viewer is in `:all`, and every user in `:authenticated`.
+/// System groups follow from the [`SignIn`]. By default a user is in `:all`, `:authenticated`,
+/// `:non_system` and `:easydb`, and a visitor in `:all`, `:non_system` and `:anonymous`.
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Viewer {
     user: Option<UserId>,
     name: Option<String>,
     groups: BTreeSet<GroupId>,
+    sign_in: SignIn,
     link: Option<LinkHash>,
     operator: bool,
 }
@@ -20,40 +23,61 @@ pub struct Viewer {
 impl Viewer {
     /// A signed-in user.
     pub fn user(id: impl Into<String>) -> Result<Self> {
-        let mut viewer = Self { user: Some(UserId::new(id)?), ..Self::anonymous() };
-        viewer.groups.insert(GroupId::authenticated());
-        Ok(viewer)
+        Ok(Self::new(Some(UserId::new(id)?)))
     }
 
     /// Nobody: a visitor who has not signed in.
     pub fn anonymous() -> Self {
-        Self {
-            user: None,
-            name: None,
-            groups: [GroupId::all()].into(),
-            link: None,
-            operator: false,
-        }
+        Self::new(None)
     }
 
-    /// The application itself, which may do everything to every resource. It is for scripts and
-    /// background jobs: never build one from a request.
+    /// The application itself, which may do everything to every resource and group. It is for
+    /// scripts and background jobs: never build one from a request.
     pub fn operator() -> Self {
-        Self { operator: true, ..Self::anonymous() }
+        Self::anonymous().into_administrator()
     }
 
-    /// Adds groups.
+    fn new(user: Option<UserId>) -> Self {
+        let sign_in = SignIn::new();
+        let groups = sign_in.system_groups(user.as_ref()).collect();
+        Self { user, name: None, groups, sign_in, link: None, operator: false }
+    }
+
+    /// Gives this viewer all the rights of the [operator](Self::operator). They keep their id, so
+    /// events name them.
+    #[must_use]
+    pub fn into_administrator(self) -> Self {
+        Self { operator: true, ..self }
+    }
+
+    /// Adds groups. System groups cannot be added: [`with_sign_in`](Self::with_sign_in) decides them.
     pub fn with_groups(
         mut self,
         groups: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<Self> {
         for group in groups {
             let group = GroupId::new(group)?;
-            if self.user.is_none() && group == GroupId::authenticated() {
-                return Err(Error::invalid("a viewer with no user cannot be in `:authenticated`"));
+            if group.is_system() && !self.groups.contains(&group) {
+                return Err(Error::invalid(format!(
+                    "the system group `{group}` cannot be assigned: it follows from the sign-in"
+                )));
             }
             self.groups.insert(group);
         }
+        self.within_limit()
+    }
+
+    /// Says how the viewer signed in, which decides their system groups. Call it before
+    /// [`Directory::resolve`](crate::DirectoryIn::resolve), which applies subnet filters and
+    /// sign-on maps.
+    pub fn with_sign_in(mut self, sign_in: SignIn) -> Result<Self> {
+        sign_in.validate(self.user.as_ref())?;
+        self.groups.retain(|group| !group.is_system());
+        self.groups.extend(sign_in.system_groups(self.user.as_ref()));
+        Ok(Self { sign_in, ..self })
+    }
+
+    fn within_limit(self) -> Result<Self> {
         let assigned = self.groups.iter().filter(|group| !group.is_system()).count();
         limits::at_most(limits::VIEWER_GROUPS, assigned, "groups on a viewer")?;
         Ok(self)
@@ -89,7 +113,7 @@ impl Viewer {
         self.groups.iter()
     }
 
-    /// Whether this is the [operator](Self::operator).
+    /// Whether this is the [operator](Self::operator) or an [administrator](Self::into_administrator).
     pub fn is_operator(&self) -> bool {
         self.operator
     }

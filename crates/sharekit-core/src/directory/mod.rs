@@ -5,6 +5,7 @@ mod graph;
 mod membership;
 mod removal;
 mod search;
+mod sign_in;
 
 use std::collections::BTreeMap;
 
@@ -12,6 +13,7 @@ pub use bookmark::Bookmark;
 pub(crate) use graph::Graph;
 pub use search::search_words;
 use serde::Serialize;
+pub use sign_in::{SignIn, Subnet, UserType};
 
 use crate::{
     DatabaseIn, Error, GroupId, Member, Result, UserId,

@@ -97,7 +97,8 @@ awaitable!(Create -> Item);
 
 impl Plan<'_> {
     fn owner(&self) -> Result<Profile> {
-        if self.viewer.is_operator() {
+        let is_for_another = self.owner.is_some() || self.viewer.user_id().is_none();
+        if self.viewer.is_operator() && is_for_another {
             let owner = self
                 .owner
                 .as_ref()
