@@ -1,0 +1,87 @@
+use std::{collections::BTreeMap, fmt, sync::Arc};
+
+use axum::Router;
+use sharekit_core::{Database, Sharing};
+use utoipa::openapi::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+
+use crate::{
+    DirectoryRecipients, RecipientPolicy, openapi, recipient::Recipients, reply, resource,
+};
+
+/// sharekit's routes for one database and its resource types.
+///
+/// Each router can be mounted alone, under any prefix, in an application with any state.
+#[derive(Clone)]
+pub struct Api {
+    pub(crate) database: Database,
+    pub(crate) types: BTreeMap<String, Sharing>,
+    pub(crate) recipients: Recipients,
+}
+
+/// The state of one resource type's routes.
+#[derive(Clone)]
+pub(crate) struct Served {
+    pub sharing: Sharing,
+    pub recipients: Recipients,
+}
+
+impl Api {
+    /// Routes on this database, with no resource type yet.
+    pub fn new(database: impl Into<Database>) -> Self {
+        let database = database.into();
+        let policy = Arc::new(DirectoryRecipients::new(database.directory()));
+        let recipients = Recipients::new(database.directory(), policy);
+        Self { database, types: BTreeMap::new(), recipients }
+    }
+
+    /// Serves a resource type at `/{name}`, in place of any earlier one with that name.
+    #[must_use]
+    pub fn resource(mut self, sharing: &Sharing) -> Self {
+        self.types.insert(sharing.resource_type().name().into(), sharing.clone());
+        self
+    }
+
+    /// Sets whom a user can find and share with. Default: [`DirectoryRecipients`].
+    #[must_use]
+    pub fn recipients(mut self, policy: impl RecipientPolicy) -> Self {
+        self.recipients = Recipients::new(self.database.directory(), Arc::new(policy));
+        self
+    }
+
+    /// The resource, share, bookmark and dialog routes together.
+    pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+        self.resource_routes()
+    }
+
+    /// Create, retrieve, update, delete and list, for each type.
+    pub fn resource_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+        mount(self.for_each_type(resource::routes))
+    }
+
+    /// The OpenAPI document of [`router`](Self::router). It names no security scheme, since that is
+    /// the application's.
+    pub fn openapi(&self) -> OpenApi {
+        openapi::document(self.for_each_type(resource::routes))
+    }
+
+    fn for_each_type(&self, routes: fn() -> OpenApiRouter<Served>) -> OpenApiRouter {
+        self.types.iter().fold(OpenApiRouter::default(), |all, (name, sharing)| {
+            let served = Served { sharing: sharing.clone(), recipients: self.recipients.clone() };
+            let mut routes = routes().with_state(served);
+            openapi::name_operations(routes.get_openapi_mut(), name);
+            all.nest(&format!("/{}", reply::path_segment(name)), routes)
+        })
+    }
+}
+
+/// Makes documented routes into a router for an application with any state.
+pub(crate) fn mount<S: Clone + Send + Sync + 'static>(routes: OpenApiRouter) -> Router<S> {
+    reply::finish(Router::from(routes)).with_state(())
+}
+
+impl fmt::Debug for Api {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Api").field("types", &self.types.keys()).finish_non_exhaustive()
+    }
+}

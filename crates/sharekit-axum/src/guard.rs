@@ -1,0 +1,102 @@
+use std::{
+    pin::Pin,
+    task::{Context, Poll},
+};
+
+use axum::{
+    extract::{FromRequestParts, Request},
+    http::request::Parts,
+    response::{IntoResponse, Response},
+};
+use sharekit_core::{Action, Error, ErrorKind, Sharing};
+use tower::{Layer, Service};
+
+use crate::{Identity, Problem, request::Path};
+
+/// A layer that runs a handler only for a viewer who holds `action` on the resource in the path.
+///
+/// Apply it with `route_layer`. The resource's id is the path parameter `id`, or the only one, or
+/// the one that [`GuardLayer::parameter`] names. An action that the type doesn't declare is an
+/// error here, when the router is built.
+pub fn guard(sharing: &Sharing, action: &str) -> Result<GuardLayer, Error> {
+    let action = sharing.resource_type().action(action).map_err(|error| {
+        Error::new(ErrorKind::Configuration, format!("a route cannot be guarded: {error}"))
+    })?;
+    Ok(GuardLayer { action: action.clone(), sharing: sharing.clone(), parameter: None })
+}
+
+/// The layer that [`guard`] makes.
+#[derive(Clone, Debug)]
+pub struct GuardLayer {
+    sharing: Sharing,
+    action: Action,
+    parameter: Option<&'static str>,
+}
+
+impl GuardLayer {
+    /// Names the path parameter that has the resource's id.
+    #[must_use]
+    pub fn parameter(self, name: &'static str) -> Self {
+        Self { parameter: Some(name), ..self }
+    }
+
+    async fn admit(&self, parts: &mut Parts) -> Result<(), Problem> {
+        let Path(found) = Path::<Vec<(String, String)>>::from_request_parts(parts, &()).await?;
+        let wanted = self.parameter.unwrap_or("id");
+        let (_, id) = match (self.parameter, found.as_slice()) {
+            (None, [only]) => only,
+            // In nested routers a name can repeat, and then neither is surely the resource.
+            _ => match found.iter().filter(|(name, _)| name == wanted).collect::<Vec<_>>()[..] {
+                [named] => named,
+                _ => {
+                    let cause = format!("a guarded route needs one path parameter `{wanted}`");
+                    return Err(Problem::internal(cause));
+                }
+            },
+        };
+        let identity = Identity::of(parts);
+        let checked = self.sharing.require(identity.viewer(), id, self.action.as_str()).await;
+        checked.map_err(|error| identity.refusal(error))
+    }
+}
+
+impl<S> Layer<S> for GuardLayer {
+    type Service = Guarded<S>;
+
+    fn layer(&self, inner: S) -> Guarded<S> {
+        Guarded { guard: self.clone(), inner }
+    }
+}
+
+/// A service behind a [`guard`].
+#[derive(Clone, Debug)]
+pub struct Guarded<S> {
+    guard: GuardLayer,
+    inner: S,
+}
+
+impl<S> Service<Request> for Guarded<S>
+where
+    S: Service<Request, Response = Response, Future: Send> + Clone + Send + 'static,
+{
+    type Response = Response;
+    type Error = S::Error;
+    type Future = Pin<Box<dyn Future<Output = Result<Response, S::Error>> + Send>>;
+
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(context)
+    }
+
+    fn call(&mut self, request: Request) -> Self::Future {
+        // The service that was polled is the one that is ready, so its clone stays behind.
+        let clone = self.clone();
+        let Self { guard, mut inner } = std::mem::replace(self, clone);
+        Box::pin(async move {
+            let (mut parts, body) = request.into_parts();
+            match guard.admit(&mut parts).await {
+                Ok(()) => inner.call(Request::from_parts(parts, body)).await,
+                Err(problem) => Ok(problem.into_response()),
+            }
+        })
+    }
+}

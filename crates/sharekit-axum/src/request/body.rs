@@ -1,0 +1,90 @@
+use axum::{
+    body::Bytes,
+    extract::{FromRequest, Request},
+    http::{StatusCode, header},
+};
+use serde::de::DeserializeOwned;
+use sharekit_core::limits;
+
+use crate::Problem;
+
+const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
+
+/// A body that is a JSON object.
+pub(crate) struct Json<T>(pub T);
+
+impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Json<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        let is_json = |media_type: &str| {
+            let subtype = media_type.strip_prefix("application/");
+            subtype.is_some_and(|subtype| subtype == "json" || subtype.ends_with("+json"))
+        };
+        if !is_json(&media_type(&request)) {
+            return Err(unsupported("application/json"));
+        }
+        let bytes = read(request, state).await?;
+        let text = bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&bytes);
+        // serde would read `[]` as a struct of defaults, which to a replace means "remove everyone".
+        if !text.trim_ascii_start().starts_with(b"{") {
+            return Err(Problem::invalid("the body is not a JSON object"));
+        }
+        match axum::Json::from_bytes(text) {
+            Ok(axum::Json(value)) => Ok(Self(value)),
+            Err(rejection) => Err(malformed("body", &rejection)),
+        }
+    }
+}
+
+/// A form's fields, in order, since a name can repeat.
+pub(crate) struct Form(pub Vec<(String, String)>);
+
+impl<S: Send + Sync> FromRequest<S> for Form {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        const FORM: &str = "application/x-www-form-urlencoded";
+        if media_type(&request) != FORM {
+            return Err(unsupported(FORM));
+        }
+        let fields: Vec<_> =
+            form_urlencoded::parse(&read(request, state).await?).into_owned().collect();
+        // Lossy decoding would give different ids one spelling.
+        if fields.iter().any(|(_, value)| value.contains(char::REPLACEMENT_CHARACTER)) {
+            return Err(Problem::invalid("the form is not UTF-8"));
+        }
+        Ok(Self(fields))
+    }
+}
+
+fn media_type(request: &Request) -> String {
+    let value = request.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    value.and_then(|value| value.split(';').next()).unwrap_or_default().trim().to_ascii_lowercase()
+}
+
+fn unsupported(wanted: &str) -> Problem {
+    let detail = format!("the body's `Content-Type` must be `{wanted}`");
+    Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "unsupported_media_type", detail)
+}
+
+async fn read(request: Request, state: &(impl Send + Sync)) -> Result<Bytes, Problem> {
+    Bytes::from_request(request, state).await.map_err(|rejection| match rejection.status() {
+        status @ StatusCode::PAYLOAD_TOO_LARGE => {
+            let detail = format!(
+                "the body is past the limit, which is at most {} bytes",
+                limits::BODY_BYTES
+            );
+            Problem::new(status, "body_too_large", detail)
+        }
+        _ => Problem::invalid("the body could not be read"),
+    })
+}
+
+/// axum's rejection has a generic message, and its source says what is wrong.
+pub(super) fn malformed(part: &str, rejection: &dyn std::error::Error) -> Problem {
+    let cause = rejection.source().unwrap_or(rejection).to_string();
+    // The cause can quote the input, which may be megabytes long.
+    let cause: String = cause.chars().filter(|letter| !letter.is_control()).take(400).collect();
+    Problem::invalid(format!("the {part} is malformed: {cause}"))
+}

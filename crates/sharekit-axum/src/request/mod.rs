@@ -1,0 +1,9 @@
+//! Extractors whose rejections are problem documents.
+
+mod body;
+mod if_match;
+mod url;
+
+pub(crate) use body::{Form, Json};
+pub(crate) use if_match::{IfMatch, at_version};
+pub(crate) use url::{Id, Path, Query};
