@@ -1,1 +1,31 @@
 //! The storage that sharekit's PostgreSQL and SQLite backends have in common.
+//!
+//! Each statement is written once, as a [template](Words) of portable SQL. A backend supplies a
+//! [`Driver`], which runs statements, and a [`Dialect`], which has what its SQL does differently.
+//! This crate is an inner part of sharekit, with no stable interface.
+
+mod backend;
+mod catalog;
+mod connection;
+mod dialect;
+mod directory;
+mod events;
+mod holder;
+mod listing;
+mod migrate;
+mod resources;
+mod revisions;
+mod session;
+mod shares;
+mod table;
+mod template;
+mod value;
+
+pub use backend::Store;
+pub use connection::{Driver, SqlCondition, transport_error};
+pub use dialect::{Dialect, Phrases};
+pub use listing::{FilterParts, SortKey};
+pub use session::SqlSession;
+pub use table::{Class, Column, Shape, quote};
+pub use template::Words;
+pub use value::{Param, Row, Value};

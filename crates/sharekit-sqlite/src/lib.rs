@@ -1,1 +1,13 @@
 //! Owners, shares and a fast listing for your own SQLite tables.
+//!
+//! Start at [`Sqlite`]. This crate re-exports `sharekit-core`, so it is the only one to add.
+
+mod dialect;
+mod driver;
+mod filter;
+mod sharing;
+mod table;
+
+pub use filter::{AccessFilter, condition};
+pub use sharekit_core::*;
+pub use sharing::{Sqlite, SqliteSharing};

@@ -1,0 +1,123 @@
+use async_trait::async_trait;
+use sharekit_core::{Result, storage::Layout};
+use sharekit_migrations::{POSTGRES, Templates};
+use sharekit_sql::{Column, Dialect, Param, Phrases, Shape, SortKey, SqlSession, Words, quote};
+
+use crate::table;
+
+pub(crate) struct PgDialect {
+    pub schema: String,
+}
+
+const WORDS: [(&str, &str); 21] = [
+    // The transaction's own time stands still, and a long one would outlive an expiry.
+    ("now", "(SELECT floor(date_part('epoch', statement_timestamp()) * 1000)::bigint)"),
+    // A list that the planner cannot see makes it keep one plan, instead of planning each call.
+    ("in", "= ANY ((SELECT %s)::text[])"),
+    ("in_planned", "= ANY (%s)"),
+    ("elements", "json_array_elements(%s::json) AS e (value)"),
+    ("find", "strpos(%s)"),
+    ("json_list", "json_agg(%s)::text"),
+    ("json_row", "json_build_array(%s)"),
+    ("unindexed", "(%s || '')"),
+    ("bytewise", "COLLATE \"C\""),
+    ("clustered", ""),
+    ("serial_key", "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY"),
+    ("bytes", "BYTEA"),
+    ("overriding", "OVERRIDING SYSTEM VALUE"),
+    ("for_update", "FOR UPDATE"),
+    ("for_no_key_update", "FOR NO KEY UPDATE"),
+    ("for_share", "FOR SHARE"),
+    ("for_key_share", "FOR KEY SHARE"),
+    ("skip_locked", "FOR UPDATE SKIP LOCKED"),
+    ("as_definer", "SECURITY DEFINER SET search_path = pg_catalog, pg_temp"),
+    // A function keeps its plans, and one made while a table was small must hold when it is large.
+    // A row that a security policy hid would pass for a deleted one.
+    (
+        "by_index",
+        "SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off
+    SET enable_hashjoin = off SET enable_mergejoin = off SET jit = off SET row_security = off",
+    ),
+    // sharekit indexes its own bulk writes in one go, but not what other triggers write meanwhile.
+    (
+        "not_in_bulk",
+        "(pg_trigger_depth() > 0 OR current_setting('sharekit.bulk', true) IS DISTINCT FROM 'on')",
+    ),
+];
+
+const PHRASES: Phrases = Phrases {
+    lock_migration: "SELECT pg_advisory_xact_lock(hashtext('sharekit'), hashtext('{schema}'))",
+    start_index: "",
+    continue_index: "SELECT {own build}(2000)",
+    finish_index: "DO $$ BEGIN WHILE NOT {own build}(2000) LOOP END LOOP; END $$;",
+    before_change: "",
+    after_change: "",
+    before_bulk: "SELECT set_config('sharekit.bulk', 'on', true)",
+    bulk_nodes: "SELECT {own copy}($1::{key_type}[])",
+    after_bulk: "SELECT {own sync}($1::{key_type}[]) FROM set_config('sharekit.bulk', 'off', true)",
+    advance_keys: "SELECT setval(keys, $1)
+        FROM CAST(pg_get_serial_sequence('{resource}', '{id_name}') AS regclass) AS keys
+        WHERE keys IS NOT NULL AND $1 > coalesce(pg_sequence_last_value(keys), 0)",
+};
+
+#[async_trait]
+impl Dialect for PgDialect {
+    fn templates(&self) -> &'static Templates {
+        &POSTGRES
+    }
+
+    fn phrases(&self) -> &'static Phrases {
+        &PHRASES
+    }
+
+    fn words(&self) -> Words {
+        let schema = quote(&self.schema);
+        let require_ready = format!("(SELECT {schema}.sharekit_require_ready('%s'))");
+        Words::default().with(WORDS).with([("schema", schema), ("require_ready", require_ready)])
+    }
+
+    fn table_words(&self, words: Words, shape: &Shape) -> Result<Words> {
+        table::words(words, shape)
+    }
+
+    async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
+        table::columns(session, &self.schema, table).await
+    }
+
+    fn managed_columns(&self, layout: &Layout) -> Vec<Column> {
+        table::managed_columns(layout)
+    }
+
+    fn typed_rows(&self, columns: &[&Column]) -> String {
+        let declare = |column: &&Column| format!("{} {}", quote(&column.name), column.declared);
+        let columns: Vec<_> = columns.iter().map(declare).collect();
+        format!("jsonb_to_recordset($1::jsonb) AS x ({})", columns.join(", "))
+    }
+
+    fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey> {
+        table::sort_key(shape, field)
+    }
+
+    fn cursor_param(&self, key: &str) -> Option<Param> {
+        key.strip_prefix('t').filter(|text| !text.contains('\0')).map(Param::from)
+    }
+
+    fn first_rows(
+        &self,
+        words: &Words,
+        holders: &str,
+        wanted: &str,
+        limit: &str,
+    ) -> Result<String> {
+        let access = words.apply("own", "access")?;
+        Ok(format!(
+            "SELECT DISTINCT first.sort_key, first.resource_id
+            FROM unnest((SELECT {holders})::text[]) AS asked (holder) CROSS JOIN LATERAL (
+                SELECT DISTINCT a.sort_key, a.resource_id FROM {access} a
+                WHERE a.holder = asked.holder AND {wanted}
+                ORDER BY 1 DESC, 2 DESC LIMIT {limit}
+            ) AS first
+            ORDER BY 1 DESC, 2 DESC LIMIT {limit}"
+        ))
+    }
+}

@@ -1,0 +1,115 @@
+use async_trait::async_trait;
+use sharekit_core::{Error, ErrorKind};
+use sharekit_sql::{Driver, Param, Row, Value, transport_error};
+use sqlx::{
+    Arguments, AssertSqlSafe, Decode, PgConnection, Row as _, ValueRef,
+    error::BoxDynError,
+    postgres::{PgArguments, PgDatabaseError, PgRow, PgValueRef},
+};
+
+pub(crate) struct PgDriver;
+
+#[async_trait]
+impl Driver for PgDriver {
+    type Db = sqlx::Postgres;
+
+    // The database's default level may be stricter, and would only add retries.
+    const BEGIN_WRITE: &'static str = "BEGIN ISOLATION LEVEL READ COMMITTED";
+    const BEGIN_SNAPSHOT: &'static str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+    const ONE_WRITER: bool = false;
+
+    fn bind(arguments: &mut PgArguments, param: Param) -> Result<(), BoxDynError> {
+        match param {
+            Param::Text(text) => arguments.add(text),
+            Param::Int(number) => arguments.add(number),
+            Param::Real(number) => arguments.add(number),
+            Param::Bool(flag) => arguments.add(flag),
+            Param::Bytes(bytes) => arguments.add(bytes),
+            Param::List(texts) => arguments.add(texts),
+        }
+    }
+
+    async fn fetch(
+        conn: &mut PgConnection,
+        sql: String,
+        arguments: PgArguments,
+    ) -> sqlx::Result<Vec<Row>> {
+        sqlx::query_with(AssertSqlSafe(sql), arguments).try_map(row).fetch_all(conn).await
+    }
+
+    async fn execute(
+        conn: &mut PgConnection,
+        sql: String,
+        arguments: Option<PgArguments>,
+    ) -> sqlx::Result<u64> {
+        let done = match arguments {
+            Some(arguments) => {
+                sqlx::query_with(AssertSqlSafe(sql), arguments).execute(conn).await?
+            }
+            None => sqlx::raw_sql(AssertSqlSafe(sql)).execute(conn).await?,
+        };
+        Ok(done.rows_affected())
+    }
+
+    fn error(error: sqlx::Error) -> Error {
+        let refusal = error.as_database_error().and_then(|refusal| refusal.try_downcast_ref());
+        match refusal.map(meaning) {
+            Some((kind, message)) => Error::new(kind, message).with_source(error),
+            None => transport_error(error),
+        }
+    }
+}
+
+fn row(row: PgRow) -> sqlx::Result<Row> {
+    let cell = |place| value(row.try_get_raw(place)?).map_err(sqlx::Error::Decode);
+    (0..row.len()).map(cell).collect::<sqlx::Result<Vec<_>>>().map(Row::from)
+}
+
+fn value(cell: PgValueRef<'_>) -> Result<Value, BoxDynError> {
+    const BOOL: u32 = 16;
+    const BYTEA: u32 = 17;
+    const INT8: u32 = 20;
+    const INT4: u32 = 23;
+    fn decode<'r, T: Decode<'r, sqlx::Postgres>>(cell: PgValueRef<'r>) -> Result<T, BoxDynError> {
+        T::decode(cell)
+    }
+    let oid = cell.type_info().oid().map(|oid| oid.0);
+    Ok(match oid {
+        _ if cell.is_null() => Value::Null,
+        Some(BOOL) => Value::Int(decode::<bool>(cell)?.into()),
+        Some(BYTEA) => Value::Bytes(decode(cell)?),
+        Some(INT8 | INT4) => Value::Int(decode(cell)?),
+        _ => Value::Text(decode(cell)?),
+    })
+}
+
+/// By SQLSTATE, as the manual's appendix "PostgreSQL Error Codes" lists them.
+fn meaning(refusal: &PgDatabaseError) -> (ErrorKind, String) {
+    let code = refusal.code();
+    let (kind, message) = match (code, code.get(..2).unwrap_or_default()) {
+        ("40001" | "40P01" | "55P03", _) => {
+            (ErrorKind::Contention, "the transaction lost to a concurrent one")
+        }
+        ("23505" | "23P01", _) => (ErrorKind::Conflict, "a value that must be unique is taken"),
+        ("23503" | "23001", _) => {
+            (ErrorKind::Conflict, "the change would break a reference between rows")
+        }
+        ("23502", _) => {
+            let column = refusal.column().unwrap_or("a column");
+            return (ErrorKind::Invalid, format!("`{column}` needs a value"));
+        }
+        (_, "23") => (ErrorKind::Invalid, "a value breaks a rule of its table"),
+        ("22001", _) => (ErrorKind::Invalid, "an id or a value is longer than its column allows"),
+        (_, "22") => (ErrorKind::Invalid, "a value does not fit its column's type"),
+        (_, "54") => (ErrorKind::LimitExceeded, "a value is too large for the database"),
+        ("42P01" | "3F000" | "SK001", _) => {
+            (ErrorKind::NotReady, "a table is missing: run `migrate`")
+        }
+        ("42501", _) => (ErrorKind::Configuration, "the database user lacks a privilege"),
+        ("53300" | "57P01" | "57P02" | "57P03" | "57P05", _) | (_, "08") => {
+            (ErrorKind::Unavailable, "the database cannot be reached")
+        }
+        _ => (ErrorKind::Database, "the database refused a statement"),
+    };
+    (kind, message.into())
+}

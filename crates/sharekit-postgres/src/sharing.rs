@@ -1,0 +1,101 @@
+use std::{ops::Deref, sync::Arc};
+
+use sharekit_core::{
+    Database, DatabaseIn, Directory, ResourceType, Result, Sharing, SharingIn, Viewer,
+    storage::validate_identifier,
+};
+use sharekit_sql::{FilterParts, Store};
+use sqlx::{PgConnection, PgPool};
+
+use crate::{AccessFilter, dialect::PgDialect, driver::PgDriver};
+
+/// sharekit in one schema of a PostgreSQL database, on the application's own pool. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Postgres {
+    pool: PgPool,
+    store: Arc<Store>,
+}
+
+impl Postgres {
+    /// Uses the schema `sharekit`.
+    pub fn new(pool: PgPool) -> Self {
+        Self { pool, store: store("sharekit".into()) }
+    }
+
+    /// Uses this schema, which is where the application's tables are.
+    #[must_use]
+    pub fn schema(self, schema: impl Into<String>) -> Self {
+        Self { store: store(schema.into()), ..self }
+    }
+
+    /// Shares, checks and listings for one type of resource.
+    pub fn sharing(&self, resource_type: ResourceType) -> PgSharing {
+        PgSharing { sharing: self.database().sharing(resource_type), postgres: self.clone() }
+    }
+
+    /// Users, groups and who belongs where.
+    pub fn directory(&self) -> Directory {
+        self.database().directory()
+    }
+
+    /// The same database, as the type that code for any backend takes.
+    pub fn database(&self) -> Database {
+        self.store.on_pool::<PgDriver>(self.pool.clone())
+    }
+
+    /// Runs calls in the caller's transaction, which sqlx must have begun. A call that fails leaves
+    /// nothing written.
+    pub fn within<'c>(&self, transaction: &'c mut PgConnection) -> DatabaseIn<'c> {
+        self.store.within::<PgDriver>(transaction)
+    }
+}
+
+fn store(schema: String) -> Arc<Store> {
+    let validated = validate_identifier("the schema", &schema);
+    Store::new(PgDialect { schema }, validated)
+}
+
+impl From<Postgres> for Database {
+    fn from(postgres: Postgres) -> Self {
+        postgres.database()
+    }
+}
+
+/// A [`Sharing`], with what needs PostgreSQL's own types. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct PgSharing {
+    sharing: Sharing,
+    postgres: Postgres,
+}
+
+impl PgSharing {
+    /// Runs calls in the caller's transaction, as [`Postgres::within`] does.
+    pub fn within<'c>(&self, transaction: &'c mut PgConnection) -> SharingIn<'c> {
+        self.postgres.within(transaction).sharing(self.resource_type().clone())
+    }
+
+    /// The condition "the viewer may do `action` to this row", for a hand-written query.
+    pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<AccessFilter> {
+        FilterParts::new(&self.postgres.store, self, viewer, action).map(AccessFilter)
+    }
+}
+
+impl Deref for PgSharing {
+    type Target = Sharing;
+
+    fn deref(&self) -> &Sharing {
+        &self.sharing
+    }
+}
+
+impl From<PgSharing> for Sharing {
+    fn from(sharing: PgSharing) -> Self {
+        sharing.sharing
+    }
+}
+
+impl From<&PgSharing> for Sharing {
+    fn from(sharing: &PgSharing) -> Self {
+        sharing.sharing.clone()
+    }
+}

@@ -1,0 +1,96 @@
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use sharekit_core::{
+    Database, DatabaseIn, ResourceType, Result,
+    storage::{Backend, Mode, Session},
+};
+use sqlx::Pool;
+use tokio::sync::Mutex;
+
+use crate::{
+    Dialect, Driver, SqlSession, Words,
+    catalog::Catalog,
+    connection::{Borrowed, Pooled, Source},
+    dialect::portable_words,
+    migrate,
+};
+
+/// One schema of one database: its dialect, and what is known about its tables.
+pub struct Store {
+    pub(crate) dialect: Box<dyn Dialect>,
+    pub(crate) catalog: Catalog,
+    /// A fault in the schema's name, which a builder cannot report, is reported by every call.
+    words: Result<Words>,
+    writers: Arc<Mutex<()>>,
+}
+
+impl Store {
+    /// A store whose configuration has this outcome.
+    pub fn new(dialect: impl Dialect, configuration: Result<()>) -> Arc<Self> {
+        Arc::new(Self {
+            words: configuration.and_then(|()| portable_words(&dialect)),
+            dialect: Box::new(dialect),
+            catalog: Catalog::default(),
+            writers: Arc::default(),
+        })
+    }
+
+    /// The front type, on a pool.
+    pub fn on_pool<D: Driver>(self: &Arc<Self>, pool: Pool<D::Db>) -> Database {
+        let source = Pooled::<D> { pool, writers: self.writers.clone() };
+        DatabaseIn::new(SqlBackend { store: self.clone(), source: Box::new(source) })
+    }
+
+    /// The front type, on the caller's connection and in whatever transaction is open there.
+    pub fn within<'c, D: Driver>(
+        self: &Arc<Self>,
+        conn: &'c mut <D::Db as sqlx::Database>::Connection,
+    ) -> DatabaseIn<'c> {
+        let source = Borrowed::<D>(Mutex::new(conn));
+        DatabaseIn::new(SqlBackend { store: self.clone(), source: Box::new(source) })
+    }
+
+    pub(crate) fn words(&self) -> Result<&Words> {
+        self.words
+            .as_ref()
+            .map_err(|fault| sharekit_core::Error::new(fault.kind(), fault.to_string()))
+    }
+}
+
+impl std::fmt::Debug for Store {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Store").finish_non_exhaustive()
+    }
+}
+
+pub(crate) struct SqlBackend<'c> {
+    store: Arc<Store>,
+    source: Box<dyn Source + 'c>,
+}
+
+impl SqlBackend<'_> {
+    pub async fn open(&self, mode: Mode) -> Result<SqlSession<'_>> {
+        let words = self.store.words()?;
+        Ok(SqlSession::new(&self.store, words, self.source.open(mode).await?))
+    }
+}
+
+#[async_trait]
+impl Backend for SqlBackend<'_> {
+    async fn session<'a>(&'a self, mode: Mode) -> Result<Box<dyn Session + 'a>> {
+        Ok(Box::new(self.open(mode).await?))
+    }
+
+    fn joins_caller(&self) -> bool {
+        self.source.is_callers()
+    }
+
+    async fn migrate(&self, resource_type: Option<&ResourceType>) -> Result<()> {
+        migrate::run(self, resource_type).await
+    }
+
+    async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
+        migrate::plan(&mut self.open(Mode::Snapshot).await?, resource_types).await
+    }
+}

@@ -1,0 +1,83 @@
+use async_trait::async_trait;
+use sharekit_core::{Result, storage::Layout};
+use sharekit_migrations::Templates;
+
+use crate::{Column, Param, Shape, SortKey, SqlSession, Words};
+
+/// What one database's SQL does differently.
+#[async_trait]
+pub trait Dialect: Send + Sync + 'static {
+    /// The migrations.
+    fn templates(&self) -> &'static Templates;
+
+    /// The statements that only some databases need.
+    fn phrases(&self) -> &'static Phrases;
+
+    /// The words that any statement can use.
+    fn words(&self) -> Words;
+
+    /// Adds the words that describe a resource table.
+    fn table_words(&self, words: Words, shape: &Shape) -> Result<Words>;
+
+    /// A table's columns. There are none if it is missing.
+    async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>>;
+
+    /// The columns of the table that `migrate` creates.
+    fn managed_columns(&self, layout: &Layout) -> Vec<Column>;
+
+    /// A table `x` with these columns, made of the JSON objects in `$1`.
+    fn typed_rows(&self, columns: &[&Column]) -> String;
+
+    /// How to sort rows `r` by a column, or by a field of a managed table's data.
+    fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey>;
+
+    /// The sort key in a cursor, as a value to bind.
+    fn cursor_param(&self, key: &str) -> Option<Param>;
+
+    /// The first `limit` distinct `(sort_key, resource_id)`, newest first, among the index rows `a`
+    /// of `holders` for which `wanted` holds. It reads each holder's rows in order, and stops early.
+    fn first_rows(&self, words: &Words, holders: &str, wanted: &str, limit: &str)
+    -> Result<String>;
+}
+
+/// Templates of statements. An empty one is not run.
+#[derive(Debug)]
+pub struct Phrases {
+    /// Excludes other migrations of this schema until the transaction ends.
+    pub lock_migration: &'static str,
+    /// Starts to index a newly adopted table, in the migration's transaction.
+    pub start_index: &'static str,
+    /// Indexes one more batch of it, and returns whether that was the last.
+    pub continue_index: &'static str,
+    /// Indexes all the rest, for a team that runs migrations itself.
+    pub finish_index: &'static str,
+    /// Comes before the statements of one change of access.
+    pub before_change: &'static str,
+    /// Comes after them.
+    pub after_change: &'static str,
+    /// Comes before statements that write or delete many resources.
+    pub before_bulk: &'static str,
+    /// Gives the resources `$1`, written in bulk, their nodes.
+    pub bulk_nodes: &'static str,
+    /// Comes after statements that wrote or deleted the resources `$1`.
+    pub after_bulk: &'static str,
+    /// Keeps generated keys above `$1`.
+    pub advance_keys: &'static str,
+}
+
+/// The words that mean the same in every dialect.
+pub(crate) fn portable_words(dialect: &dyn Dialect) -> Result<Words> {
+    let words = dialect.words();
+    let find = |text: &str| words.apply("find", &format!("%s, '{text}'"));
+    // Anything else could pass for `*`, or for two actions, in the index.
+    let is_action = format!("({} > 0 AND {} = 0)", find("|")?, find(" ")?);
+    Ok(words.with([
+        ("is_action", is_action.as_str()),
+        ("forever", "9223372036854775807"),
+        (
+            "holder_of",
+            "(CASE WHEN %s.user_id IS NOT NULL AND %s.group_id IS NULL THEN 'u:' \
+             WHEN %s.user_id IS NULL AND %s.group_id IS NOT NULL THEN 'g:' END || %s.id)",
+        ),
+    ]))
+}

@@ -1,0 +1,170 @@
+//! Users, groups and who belongs where.
+
+mod bookmarks;
+mod register;
+mod search;
+
+use std::collections::BTreeMap;
+
+use async_trait::async_trait;
+use sharekit_core::{
+    GroupId, Member, Profile, Result, UserId,
+    storage::{DirectoryStore, Membership},
+};
+
+use crate::{Param, Row, SqlSession, holder::parse_member};
+
+/// The columns of a profile, from members `m`.
+const PROFILE: &str = "{holder_of m}, coalesce(
+    (SELECT u.username FROM {schema}.users u WHERE u.id = m.user_id),
+    (SELECT g.name FROM {schema}.groups g WHERE g.id = m.group_id))";
+
+/// A row of `members` that is neither a user nor a group is nobody.
+fn profile(row: &mut Row) -> Result<Option<Profile>> {
+    let (key, name) = (row.maybe_text()?, row.maybe_text()?);
+    Ok(key.as_deref().and_then(parse_member).map(|member| Profile::new(member, name)))
+}
+
+fn profiles(rows: Vec<Row>) -> Result<Vec<Profile>> {
+    rows.into_iter().filter_map(|mut row| profile(&mut row).transpose()).collect()
+}
+
+/// From the columns `member_id, is_group`.
+fn member(row: &mut Row) -> Result<Member> {
+    let id = row.text()?;
+    Ok(if row.flag()? { GroupId::from_stored(id).into() } else { UserId::from_stored(id).into() })
+}
+
+fn memberships(rows: Vec<Row>) -> Result<Vec<Membership>> {
+    let membership = |mut row: Row| {
+        Ok(Membership { group: GroupId::from_stored(row.text()?), member: member(&mut row)? })
+    };
+    rows.into_iter().map(membership).collect()
+}
+
+/// The ids of the users, and those of the groups.
+fn ids_by_kind(members: &[Member]) -> [Param; 2] {
+    [
+        Param::list(members.iter().filter_map(Member::as_user)),
+        Param::list(members.iter().filter_map(Member::as_group)),
+    ]
+}
+
+#[async_trait]
+impl DirectoryStore for SqlSession<'_> {
+    async fn profiles(&mut self, ids: &[&str]) -> Result<Vec<Profile>> {
+        let sql = ["SELECT ", PROFILE, " FROM {schema}.members m WHERE m.id {in $1}"].concat();
+        profiles(self.fetch(&sql, [Param::list(ids)]).await?)
+    }
+
+    async fn scan_profiles(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<Profile>> {
+        let rest =
+            " FROM {schema}.members m WHERE m.id {bytewise} > $1 AND {holder_of m} IS NOT NULL
+            ORDER BY m.id {bytewise} LIMIT $2";
+        let params = [after.unwrap_or_default().into(), limit.into()];
+        profiles(self.fetch(&["SELECT ", PROFILE, rest].concat(), params).await?)
+    }
+
+    async fn register(&mut self, profiles: &[Profile]) -> Result<Vec<Member>> {
+        register::register(self, profiles).await
+    }
+
+    async fn lock_member(&mut self, member: &Member) -> Result<()> {
+        let sql = "SELECT 1 FROM {schema}.members WHERE id = $1 {for_update}";
+        if self.fetch(sql, [member.id().into()]).await?.is_empty() {
+            self.absent.insert(member.clone());
+        }
+        Ok(())
+    }
+
+    async fn unregister(&mut self, member: &Member) -> Result<bool> {
+        if self.absent.contains(member) {
+            return Ok(false);
+        }
+        let (table, column) = register::home(member);
+        // An adopted `members` may have foreign keys that don't cascade.
+        let sql = format!("DELETE FROM {{schema}}.members WHERE id = $1 AND {column} IS NOT NULL");
+        let removed = self.execute(&sql, [member.id().into()]).await?;
+        let sql = format!("DELETE FROM {{schema}}.{table} WHERE id = $1");
+        Ok(removed + self.execute(&sql, [member.id().into()]).await? > 0)
+    }
+
+    async fn lock_nesting(&mut self) -> Result<()> {
+        self.lock("nesting of groups").await
+    }
+
+    async fn add_memberships(&mut self, memberships: &[Membership]) -> Result<u64> {
+        let rows = memberships
+            .iter()
+            .map(|Membership { group, member }| (member.id(), group, member.as_group().is_some()));
+        let sql = "INSERT INTO {schema}.sharekit_memberships (member_id, group_id, is_group)
+            SELECT * FROM {rows $1 member_id, group_id, is_group bool} AS new WHERE TRUE
+            ON CONFLICT DO NOTHING";
+        self.execute(sql, [Param::rows(rows)?]).await
+    }
+
+    async fn remove_memberships(&mut self, group: &GroupId, members: &[Member]) -> Result<u64> {
+        let [users, groups] = ids_by_kind(members);
+        let sql = "DELETE FROM {schema}.sharekit_memberships WHERE group_id = $1
+            AND (member_id {in $2} AND NOT is_group OR member_id {in $3} AND is_group)";
+        self.execute(sql, [group.as_str().into(), users, groups]).await
+    }
+
+    async fn members_of(
+        &mut self,
+        group: &GroupId,
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<Member>> {
+        let sql = "SELECT member_id, is_group FROM {schema}.sharekit_memberships
+            WHERE group_id = $1 AND member_id {bytewise} > $2 ORDER BY member_id {bytewise} LIMIT $3";
+        let params = [group.as_str().into(), after.unwrap_or_default().into(), limit.into()];
+        self.fetch(sql, params).await?.iter_mut().map(member).collect()
+    }
+
+    async fn memberships_above(&mut self, members: &[Member]) -> Result<Vec<Membership>> {
+        let sql = "WITH RECURSIVE above (group_id, member_id, is_group) AS (
+                SELECT group_id, member_id, is_group FROM {schema}.sharekit_memberships
+                WHERE member_id {in $1} AND NOT is_group OR member_id {in $2} AND is_group
+                UNION
+                SELECT m.group_id, m.member_id, m.is_group
+                FROM above CROSS JOIN {schema}.sharekit_memberships m
+                WHERE m.member_id = above.group_id AND m.is_group
+            )
+            SELECT * FROM above";
+        memberships(self.fetch(sql, ids_by_kind(members)).await?)
+    }
+
+    async fn subgroups_below(&mut self, groups: &[GroupId]) -> Result<Vec<Membership>> {
+        let sql = "WITH RECURSIVE below (group_id, member_id, is_group) AS (
+                SELECT group_id, member_id, is_group FROM {schema}.sharekit_memberships
+                WHERE group_id {in $1} AND is_group
+                UNION
+                SELECT m.group_id, m.member_id, m.is_group
+                FROM below CROSS JOIN {schema}.sharekit_memberships m
+                WHERE m.group_id = below.member_id AND m.is_group
+            )
+            SELECT * FROM below";
+        memberships(self.fetch(sql, [Param::list(groups)]).await?)
+    }
+
+    async fn users_in(
+        &mut self,
+        groups: &[GroupId],
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<(UserId, Vec<GroupId>)>> {
+        let sql = "SELECT member_id, group_id FROM {schema}.sharekit_memberships
+            WHERE group_id {in $1} AND NOT is_group AND member_id {bytewise} IN (
+                SELECT DISTINCT member_id {bytewise} FROM {schema}.sharekit_memberships
+                WHERE group_id {in $1} AND NOT is_group AND member_id {bytewise} > $2
+                ORDER BY 1 LIMIT $3)";
+        let params = [Param::list(groups), after.unwrap_or_default().into(), limit.into()];
+        let mut users: BTreeMap<UserId, Vec<GroupId>> = BTreeMap::new();
+        for mut row in self.fetch(sql, params).await? {
+            let user = UserId::from_stored(row.text()?);
+            users.entry(user).or_default().push(GroupId::from_stored(row.text()?));
+        }
+        Ok(users.into_iter().collect())
+    }
+}

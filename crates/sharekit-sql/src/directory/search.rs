@@ -1,0 +1,66 @@
+use async_trait::async_trait;
+use sharekit_core::{
+    Profile, Result,
+    storage::{SearchStore, search_words},
+};
+
+use super::{PROFILE, profile, profiles};
+use crate::{Param, SqlSession};
+
+/// Names that are indexed at a time.
+const BATCH: usize = 5_000;
+
+#[async_trait]
+impl SearchStore for SqlSession<'_> {
+    async fn search(&mut self, prefixes: &[String], limit: usize) -> Result<Vec<Profile>> {
+        let mut ranges = prefixes.iter().map(|prefix| (prefix, format!("{prefix}{}", char::MAX)));
+        let Some((low, high)) = ranges.next() else { return Ok(Vec::new()) };
+        while self.index_names().await? == BATCH {}
+        let rest = " FROM (
+                SELECT w.member_id FROM {schema}.sharekit_words w
+                WHERE w.word >= $1 AND w.word < $2
+                    AND w.word = (SELECT min({unindexed o.word}) FROM {schema}.sharekit_words o
+                        WHERE o.member_id = w.member_id AND {unindexed o.word} >= $1)
+                    AND NOT EXISTS (SELECT 1 FROM {rows $3 low, high} AS prefix WHERE (
+                        SELECT count(*) FROM {schema}.sharekit_words o WHERE o.member_id = w.member_id
+                            AND {unindexed o.word} BETWEEN prefix.low AND prefix.high) = 0)
+                ORDER BY w.word, w.member_id LIMIT $4
+            ) AS found CROSS JOIN {schema}.members m WHERE m.id = found.member_id";
+        let params = [low.as_str().into(), high.into(), Param::rows(ranges)?, limit.into()];
+        let mut found = profiles(self.fetch(&["SELECT ", PROFILE, rest].concat(), params).await?)?;
+        // A search that raced with a rename may have indexed the old name.
+        found.retain(|profile| {
+            let words = search_words(profile);
+            prefixes.iter().all(|prefix| words.iter().any(|word| word.starts_with(prefix)))
+        });
+        Ok(found)
+    }
+}
+
+impl SqlSession<'_> {
+    /// Indexes names that triggers have queued, and returns how many. It only adds words, and then
+    /// unqueues what it read, so it needs no transaction.
+    async fn index_names(&mut self) -> Result<usize> {
+        let rest = " FROM (SELECT * FROM {schema}.sharekit_unsearchable ORDER BY number LIMIT $1) AS queued
+            LEFT JOIN {schema}.members m ON m.id = queued.member_id";
+        let sql = ["SELECT queued.number, ", PROFILE, rest].concat();
+        let (mut numbers, mut words) = (Vec::new(), Vec::new());
+        for mut row in self.fetch(&sql, [BATCH.into()]).await? {
+            numbers.push([row.int()?]);
+            if let Some(profile) = profile(&mut row)? {
+                let id = profile.member.id();
+                words.extend(search_words(&profile).into_iter().map(|word| (word, id.to_owned())));
+            }
+        }
+        if !numbers.is_empty() {
+            words.sort();
+            let sql = "INSERT INTO {schema}.sharekit_words (word, member_id)
+                SELECT * FROM {rows $1 word, member_id} AS new WHERE TRUE ON CONFLICT DO NOTHING";
+            self.execute(sql, [Param::rows(words)?]).await?;
+            let sql = "DELETE FROM {schema}.sharekit_unsearchable
+                WHERE number IN (SELECT number FROM {rows $1 number int} AS done)";
+            self.execute(sql, [Param::rows(&numbers)?]).await?;
+        }
+        Ok(numbers.len())
+    }
+}

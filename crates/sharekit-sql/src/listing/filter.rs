@@ -1,0 +1,62 @@
+use sharekit_core::{Result, SharingIn, Viewer};
+
+use crate::{
+    Store,
+    holder::{holder_key, spaced},
+    quote,
+    table::type_words,
+};
+
+/// The access condition, cut where a query builder puts in the row's alias and binds a value.
+#[derive(Clone, Debug)]
+pub struct FilterParts {
+    /// Comes first, and ends where the alias goes.
+    pub before_alias: String,
+    /// Comes between the alias and `holders`.
+    pub before_holders: String,
+    /// The viewer's holders.
+    pub holders: Vec<String>,
+    /// Comes between `holders` and `action`.
+    pub before_action: String,
+    /// The action.
+    pub action: String,
+    /// Comes last.
+    pub end: String,
+}
+
+impl FilterParts {
+    /// `None` lets every row through.
+    pub fn new(
+        store: &Store,
+        sharing: &SharingIn<'_>,
+        viewer: &Viewer,
+        action: &str,
+    ) -> Result<Option<Self>> {
+        let (action, holders) = sharing.filter_parts(viewer, action)?;
+        let Some(holders) = holders else { return Ok(None) };
+        let words = type_words(store.words()?, sharing.resource_type())?;
+        let sql = words.render(
+            "({require_ready {type}} AND ?.{id} IN (
+                SELECT sharekit_a.resource_id FROM {own access} sharekit_a
+                WHERE sharekit_a.holder {in_planned ?} AND sharekit_a.expires > {now}
+                    AND (sharekit_a.actions = '*' OR {find sharekit_a.actions, ?} > 0)))",
+        )?;
+        let mut pieces = sql.split('?').map(String::from);
+        let mut next = || pieces.next().unwrap_or_default();
+        Ok(Some(Self {
+            before_alias: next(),
+            before_holders: next(),
+            holders: holders.iter().map(holder_key).collect(),
+            before_action: next(),
+            action: spaced([&action]),
+            end: next(),
+        }))
+    }
+
+    /// The SQL up to `holders`. A plain name is written as it is, and any other in quotes.
+    pub fn start(&self, alias: &str) -> String {
+        let is_plain = alias.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '.');
+        let alias = if is_plain { alias.into() } else { quote(alias) };
+        [self.before_alias.as_str(), &alias, &self.before_holders].concat()
+    }
+}

@@ -1,0 +1,119 @@
+//! Checks and listings, from the ordered index.
+
+mod filter;
+mod query;
+
+use async_trait::async_trait;
+pub use filter::FilterParts;
+use query::Query;
+use sharekit_core::{
+    ResourceId, ResourceType, Result, UserId,
+    storage::{self, Holder, ListQuery, ListingStore, Permit},
+};
+
+use crate::{
+    Row, SqlSession, Value,
+    holder::{ROUTE, Route, holder_keys, parse_route},
+    shares::parse_data,
+    table::Table,
+};
+
+/// How to sort by a field, and to carry it in a cursor.
+#[derive(Clone, Debug)]
+pub struct SortKey {
+    /// Its value in rows `r`.
+    pub value: String,
+    /// Turns the parameter `%s` back into such a value.
+    pub from_cursor: String,
+    /// Whether it can be null.
+    pub nullable: bool,
+}
+
+/// Up to this many pairs of resource and holder are looked up one by one. Past it, reading each
+/// resource's few rows is cheaper.
+const PROBES: usize = 8;
+
+#[async_trait]
+impl ListingStore for SqlSession<'_> {
+    async fn permits(
+        &mut self,
+        kind: &ResourceType,
+        ids: &[ResourceId],
+        holders: &[Holder],
+    ) -> Result<Vec<(ResourceId, Permit)>> {
+        let table = self.table(kind).await?;
+        let holder =
+            if ids.len() * holders.len() <= PROBES { "a.holder" } else { "{unindexed a.holder}" };
+        let sql = format!(
+            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own access}} a
+            WHERE a.resource_id {{in_keys $1}} AND {holder} {{in $2}} AND a.expires > {{now}}"
+        );
+        let mut permits = Vec::new();
+        for mut row in
+            self.fetch_on(&table.words, &sql, [table.keys(ids), holder_keys(holders)]).await?
+        {
+            let id = ResourceId::from_stored(row.text()?);
+            let route = (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
+            permits.extend(parse_route(route).map(|permit| (id, permit)));
+        }
+        Ok(permits)
+    }
+
+    async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<storage::Row>> {
+        let table = self.table(kind).await?;
+        let rows = self.list(&table, query, |query| query.page()).await?;
+        rows.into_iter().map(|row| listed(&table, row, query.with_access)).collect()
+    }
+
+    async fn count(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<u64> {
+        let table = self.table(kind).await?;
+        let mut rows = self.list(&table, query, |query| query.count()).await?;
+        Ok(rows.first_mut().map_or(Ok(0), Row::int)?.unsigned_abs())
+    }
+}
+
+impl SqlSession<'_> {
+    async fn list(
+        &mut self,
+        table: &Table,
+        list: &ListQuery,
+        statement: fn(&mut Query<'_>) -> Result<String>,
+    ) -> Result<Vec<Row>> {
+        let conditions = (!list.conditions.is_empty()).then(|| self.conn.bind(&list.conditions));
+        let conditions = conditions.transpose()?;
+        let mut query = Query::new(&*self.store.dialect, table, list, conditions.as_ref());
+        let sql = statement(&mut query)?;
+        let params = query.into_params();
+        self.conn.fetch(sql, conditions, params).await
+    }
+}
+
+fn listed(table: &Table, mut row: Row, with_access: bool) -> Result<storage::Row> {
+    let mut listed = storage::Row {
+        id: ResourceId::from_stored(row.text()?),
+        sort_key: cursor_key(row.value()?),
+        owner: row.maybe_text()?.map(UserId::from_stored),
+        modified: row.maybe_time()?,
+        data: parse_data(table, &mut row)?,
+        owner_name: None,
+        parent: None,
+        permits: Vec::new(),
+    };
+    if with_access {
+        listed.owner_name = row.maybe_text()?;
+        listed.parent = row.maybe_text()?.map(ResourceId::from_stored);
+        listed.permits.extend(row.json::<Vec<Route>>()?.into_iter().filter_map(parse_route));
+    }
+    Ok(listed)
+}
+
+/// A letter for the type, and then the value. [`Dialect::cursor_param`](crate::Dialect) reads it.
+fn cursor_key(value: Value) -> Option<String> {
+    match value {
+        Value::Null => None,
+        Value::Int(number) => Some(format!("i{number}")),
+        Value::Real(number) => Some(format!("r{number:?}")),
+        Value::Text(text) => Some(format!("t{text}")),
+        Value::Bytes(bytes) => Some(format!("b{}", hex::encode(bytes))),
+    }
+}

@@ -1,0 +1,301 @@
+//! Writes the one statement of a page or a count.
+//!
+//! A page is found in three steps: an index gives candidates `a` in order, conditions narrow them,
+//! and the first few are joined to their rows. The application's conditions sit in a subquery of
+//! their own, so that nothing in them can widen the listing.
+
+use sharekit_core::{
+    Direction, Error, ErrorKind, ResourceId, Result,
+    storage::{Holder, ListQuery, Position},
+};
+
+use crate::{
+    Dialect, Param,
+    connection::Bound,
+    holder::{ROUTE, holder_key, holder_keys, spaced},
+    table::Table,
+};
+
+const COLUMNS: &str =
+    "{text r.{id}}, {cursor page.sort_key}, {owner_of r}, {modified_of r}, {data}";
+
+pub(super) struct Query<'a> {
+    dialect: &'a dyn Dialect,
+    table: &'a Table,
+    list: &'a ListQuery,
+    conditions: Option<&'a Bound>,
+    params: Vec<Param>,
+    /// What is still to be required of a candidate, once its source has been chosen.
+    holders: Option<&'a [Holder]>,
+}
+
+impl<'a> Query<'a> {
+    pub fn new(
+        dialect: &'a dyn Dialect,
+        table: &'a Table,
+        list: &'a ListQuery,
+        conditions: Option<&'a Bound>,
+    ) -> Self {
+        Self {
+            dialect,
+            table,
+            list,
+            conditions,
+            params: Vec::new(),
+            holders: list.holders.as_deref(),
+        }
+    }
+
+    pub fn into_params(self) -> Vec<Param> {
+        self.params
+    }
+
+    pub fn page(&mut self) -> Result<String> {
+        let (first, order) = match &self.list.order {
+            None => (self.first_by_index()?, "page.sort_key DESC, page.resource_id DESC".into()),
+            Some((field, direction)) => (
+                self.first_by_field(field, *direction)?,
+                order_by("page.sort_key", "page.resource_id", *direction, true),
+            ),
+        };
+        let mut columns = self.sql(COLUMNS)?;
+        if self.list.with_access {
+            let parent = "(SELECT {text n.parent} FROM {own nodes} n WHERE n.resource_id = page.resource_id)";
+            let parent = if self.table.has_parent { parent } else { "NULL" };
+            columns += &self.sql(&format!(
+                ", (SELECT u.username FROM {{schema}}.users u WHERE u.id = {{owner_of r}}), {parent},
+                (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own access}} a
+                    WHERE a.resource_id = page.resource_id AND a.expires > {{now}})"
+            ))?;
+        }
+        let join = self.sql("CROSS JOIN {resource} r WHERE r.{id} = page.resource_id")?;
+        Ok(format!("SELECT {columns} FROM ({first}) AS page {join} ORDER BY {order}"))
+    }
+
+    pub fn count(&mut self) -> Result<String> {
+        let candidates = match self.leading_holders() {
+            Some((holders, grants)) => {
+                let sql = format!(
+                    "{{own access}} a WHERE a.holder {{in_planned {holders}}} AND {grants}"
+                );
+                format!("SELECT DISTINCT a.resource_id FROM {sql}")
+            }
+            None => format!("SELECT a.resource_id FROM {{own nodes}} a WHERE {}", self.place("a")),
+        };
+        let (candidates, narrowing) =
+            (self.sql(&candidates)?, self.narrowing("a.resource_id", true)?);
+        Ok(format!("SELECT count(*) FROM ({candidates}) AS a WHERE {narrowing}"))
+    }
+
+    /// The first candidates in the type's own order, which sharekit's indexes have.
+    fn first_by_index(&mut self) -> Result<String> {
+        let limit = self.opaque(self.list.limit.into());
+        let after = match &self.list.after {
+            None => "TRUE".into(),
+            Some(position) => {
+                let (key, id) = self.position(position)?;
+                let key = key.ok_or_else(bad_cursor)?;
+                self.sql(&format!(
+                    "(a.sort_key, a.resource_id) < ((SELECT {{sort_from_cursor {key}}}), (SELECT {{key {id}}}))"
+                ))?
+            }
+        };
+        let leading = self.leading_holders();
+        let grants = self.sql(leading.as_ref().map_or("TRUE", |(_, grants)| grants))?;
+        // The planner takes `IS NOT NULL` to let nearly all rows through. It then reads the index
+        // in order and stops early, instead of sorting what it guesses to be a handful.
+        let narrowing = self.narrowing("a.resource_id", true)?;
+        let wanted =
+            format!("{after} AND CASE WHEN {grants} AND {narrowing} THEN 1 END IS NOT NULL");
+        match leading {
+            Some((holders, _)) => {
+                self.dialect.first_rows(&self.table.words, &holders, &wanted, &limit)
+            }
+            None => {
+                let nodes = format!("{{own nodes}} a WHERE {}", self.place("a"));
+                Ok(format!(
+                    "SELECT a.sort_key, a.resource_id FROM {} AND {wanted}
+                    ORDER BY a.sort_key DESC, a.resource_id DESC LIMIT {limit}",
+                    self.sql(&nodes)?
+                ))
+            }
+        }
+    }
+
+    /// The first candidates in the application's order, by whatever plan the database finds.
+    fn first_by_field(&mut self, field: &str, direction: Direction) -> Result<String> {
+        let sort = self.dialect.sort_key(&self.table.shape, field).ok_or_else(|| {
+            let table = &self.table.shape.layout.table;
+            Error::new(
+                ErrorKind::Invalid,
+                format!("table `{table}` has no column `{field}` to sort by"),
+            )
+        })?;
+        let (value, id) = (&sort.value, self.sql("r.{id}")?);
+        let mut wanted = Vec::new();
+        if let Some(holders) = self.holders.take() {
+            let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("a"));
+            wanted.push(self.sql(&format!(
+                "{id} IN (SELECT a.resource_id FROM {{own access}} a
+                    WHERE a.holder {{in_planned {holders}}} AND {grants})"
+            ))?);
+        }
+        if self.list.parent.is_some() || self.list.scope.is_some() {
+            let place = self.place("n");
+            wanted.push(self.sql(&format!(
+                "{id} IN (SELECT n.resource_id FROM {{own nodes}} n WHERE {place})"
+            ))?);
+        }
+        wanted.push(self.narrowing(&id, false)?);
+        if let Some(position) = &self.list.after {
+            let (key, last) = self.position(position)?;
+            let key = key.map(|key| sort.from_cursor.replace("%s", &key));
+            let last = self.table.words.apply("key", &last)?;
+            wanted.push(match (direction, key) {
+                (Direction::Ascending, Some(key)) => format!("({value}, {id}) > ({key}, {last})"),
+                (Direction::Ascending, None) => format!("({value} IS NOT NULL OR {id} > {last})"),
+                (Direction::Descending, Some(key)) if sort.nullable => {
+                    format!("(({value}, {id}) < ({key}, {last}) OR {value} IS NULL)")
+                }
+                (Direction::Descending, Some(key)) => format!("({value}, {id}) < ({key}, {last})"),
+                (Direction::Descending, None) => format!("({value} IS NULL AND {id} < {last})"),
+            });
+        }
+        Ok(format!(
+            "SELECT {value} AS sort_key, {id} AS resource_id FROM {} AS r WHERE {} ORDER BY {} LIMIT {}",
+            self.matching_rows()?,
+            wanted.join(" AND "),
+            order_by(value, &id, direction, sort.nullable),
+            self.list.limit,
+        ))
+    }
+
+    /// The holders whose index rows are the candidates, and what those rows must grant. `None` if
+    /// a folder or a scope has fewer, or if everything is listed.
+    fn leading_holders(&mut self) -> Option<(String, String)> {
+        if self.list.parent.is_some() || self.list.scope.is_some() {
+            return None;
+        }
+        if let Some(owner) = &self.list.owned_by {
+            return Some((self.bind(holder_keys(&[Holder::Owner(owner.clone())])), "TRUE".into()));
+        }
+        let holders = self.holders.take()?;
+        Some((self.bind(holder_keys(holders)), self.grants("a")))
+    }
+
+    /// A template: the folder and the scope that a node must have.
+    fn place(&mut self, node: &str) -> String {
+        let mut place = "TRUE".to_owned();
+        match &self.list.parent {
+            Some(parent) if self.table.fits(parent) => {
+                place = format!(
+                    "{node}.parent = (SELECT {{key {}}})",
+                    self.bind(parent.as_str().into())
+                );
+            }
+            Some(_) => place = "FALSE".into(),
+            None => {}
+        }
+        if let Some(scope) = &self.list.scope {
+            place += &format!(" AND {node}.scope = {}", self.opaque(scope.as_str().into()));
+        }
+        place
+    }
+
+    /// All else that is required of the resource with the key `id`.
+    fn narrowing(&mut self, id: &str, with_conditions: bool) -> Result<String> {
+        let mut required = vec!["TRUE".to_owned()];
+        if let Some(holders) = self.holders {
+            required.push(format!("EXISTS ({})", self.routes(id, holders)));
+        }
+        for (owner, exists) in
+            [(&self.list.owned_by, "EXISTS"), (&self.list.not_owned_by, "NOT EXISTS")]
+        {
+            if let Some(owner) = owner {
+                let holder = self.opaque(holder_key(&Holder::Owner(owner.clone())).into());
+                required.push(format!(
+                    "{exists} (SELECT 1 FROM {{own access}} o WHERE o.resource_id = {id} AND o.holder = {holder})"
+                ));
+            }
+        }
+        let parent = format!("(SELECT n.parent FROM {{own nodes}} n WHERE n.resource_id = {id})");
+        if self.list.roots {
+            required.push(format!("{parent} IS NULL"));
+        }
+        if let Some(holders) = &self.list.parent_hidden_from {
+            required.push(format!("NOT EXISTS ({})", self.routes(&parent, holders)));
+        }
+        let mut sql = self.sql(&required.join(" AND "))?;
+        if with_conditions && self.conditions.is_some() {
+            let (rows, key) = (self.matching_rows()?, self.sql("r.{id}")?);
+            sql += &format!(" AND EXISTS (SELECT 1 FROM {rows} AS r WHERE {key} = {id})");
+        }
+        Ok(sql)
+    }
+
+    /// A template: the routes by which these holders have one of the actions on a resource.
+    fn routes(&mut self, id: &str, holders: &[Holder]) -> String {
+        let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("h"));
+        format!(
+            "SELECT 1 FROM {{own access}} h
+            WHERE h.resource_id = {id} AND {{unindexed h.holder}} {{in {holders}}} AND {grants}"
+        )
+    }
+
+    /// A template: the index row is live, and has one of the actions.
+    fn grants(&mut self, row: &str) -> String {
+        let mut any = format!("{row}.actions = '*'");
+        for action in &self.list.actions {
+            any +=
+                &format!(" OR {{find {row}.actions, {}}} > 0", self.bind(spaced([action]).into()));
+        }
+        format!("{row}.expires > {{now}} AND ({any})")
+    }
+
+    /// The resource table, narrowed by the application's conditions.
+    fn matching_rows(&self) -> Result<String> {
+        let resource = self.sql("{resource}")?;
+        Ok(match self.conditions {
+            None => resource,
+            Some(Bound { sql, .. }) => format!("(SELECT r.* FROM {resource} AS r WHERE {sql})"),
+        })
+    }
+
+    /// The parameters of a cursor's sort key, unless it is null, and of its id.
+    fn position(&mut self, position: &Position) -> Result<(Option<String>, String)> {
+        let key =
+            position.key.as_ref().map(|key| self.dialect.cursor_param(key).ok_or_else(bad_cursor));
+        let key = key.transpose()?.map(|key| self.bind(key));
+        if !self.table.fits(&ResourceId::from_stored(&position.id)) {
+            return Err(bad_cursor());
+        }
+        Ok((key, self.bind(position.id.as_str().into())))
+    }
+
+    fn bind(&mut self, param: Param) -> String {
+        self.params.push(param);
+        format!("${}", self.conditions.map_or(0, |bound| bound.count) + self.params.len())
+    }
+
+    /// A value that the planner cannot see, so that one plan serves every call.
+    fn opaque(&mut self, param: Param) -> String {
+        format!("(SELECT {})", self.bind(param))
+    }
+
+    fn sql(&self, template: &str) -> Result<String> {
+        self.table.words.render(template)
+    }
+}
+
+/// Null is the lowest. A column that has none is sorted plainly, as its index is.
+fn order_by(value: &str, id: &str, direction: Direction, nullable: bool) -> String {
+    let (direction, nulls) = match direction {
+        Direction::Ascending => ("ASC", "NULLS FIRST"),
+        Direction::Descending => ("DESC", "NULLS LAST"),
+    };
+    format!("{value} {direction} {}, {id} {direction}", if nullable { nulls } else { "" })
+}
+
+fn bad_cursor() -> Error {
+    Error::new(ErrorKind::Invalid, "the cursor is not one of this listing")
+}

@@ -1,0 +1,175 @@
+//! The resources themselves, in the application's table or in one that sharekit created.
+
+mod columns;
+mod import;
+mod rows;
+
+use async_trait::async_trait;
+use columns::Values;
+use sharekit_core::{
+    Data, Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result,
+    storage::{Access, DataChange, NewResource, Record, ResourceStore, Session},
+};
+
+use crate::{Param, SqlSession, shares::Writes, table::Table, value::unreadable};
+
+#[async_trait]
+impl ResourceStore for SqlSession<'_> {
+    async fn resource_types(&mut self) -> Result<Vec<ResourceType>> {
+        Ok(self.registry().await?.1.into_iter().map(|stored| stored.kind).collect())
+    }
+
+    async fn insert(
+        &mut self,
+        kind: &ResourceType,
+        resource: NewResource<'_>,
+    ) -> Result<ResourceId> {
+        let table = self.table_with(kind, resource.data).await?;
+        let id = match resource.id {
+            Some(id) => Some(id.clone()),
+            None => self.new_key(kind, &table).await?,
+        };
+        let now = Some(self.now().await?);
+        let mut values = Values::new(&table.shape);
+        id.iter().try_for_each(|id| values.id(id))?;
+        values.holders(resource.access);
+        values.data(resource.data, false)?;
+        values.created(now);
+        values.modified(now);
+        values.require_complete()?;
+        if let Some(id) = resource.id
+            && !self.existing(&table, [id]).await?.is_empty()
+        {
+            let message = format!("{} `{id}` already exists", kind.name());
+            return Err(Error::new(ErrorKind::Conflict, message));
+        }
+
+        let phrases = self.store.dialect.phrases();
+        self.execute(phrases.before_change, []).await?;
+        let id = self
+            .insert_rows(&table, vec![values])
+            .await?
+            .pop()
+            .ok_or_else(|| unreadable("a key"))?;
+        // An adopted table may have shares whose resource was deleted before sharekit came.
+        let sql = "DELETE FROM {shares} WHERE resource_id {in_keys $1}";
+        self.execute_on(&table.words, sql, [table.keys([&id])]).await?;
+        let (nothing, mut writes) = (Access::new(None, resource.access.now), Writes::default());
+        writes.add(&id, &nothing, resource.access);
+        writes.run(self, &table).await?;
+        self.execute(phrases.after_change, []).await?;
+        self.advance_keys(&table, resource.id).await?;
+        Ok(id)
+    }
+
+    async fn update(
+        &mut self,
+        kind: &ResourceType,
+        id: &ResourceId,
+        change: &DataChange,
+    ) -> Result<bool> {
+        let table = self.table_with(kind, &change.set).await?;
+        let mut data = Data::new();
+        if table.shape.managed {
+            let sql = "SELECT {data} FROM {resource} r WHERE r.{id} {in_keys $1}";
+            for mut row in self.fetch_on(&table.words, sql, [table.keys([id])]).await? {
+                data = crate::shares::parse_data(&table, &mut row)?;
+            }
+            data.retain(|field, _| !change.left_out.contains(field));
+        } else if change.set.is_empty() {
+            return Ok(false);
+        }
+        data.extend(change.set.clone());
+        let mut values = Values::for_row(&table.shape, id);
+        values.data(&data, false)?;
+        values.modified(Some(self.now().await?));
+        self.update_rows(&table, vec![values]).await?;
+        Ok(true)
+    }
+
+    async fn delete(&mut self, kind: &ResourceType, ids: &[ResourceId]) -> Result<()> {
+        let (table, phrases) = (self.table(kind).await?, self.store.dialect.phrases());
+        self.execute(phrases.before_bulk, []).await?;
+        // Shares first, since an adopted foreign key from them may not cascade.
+        for sql in [
+            "DELETE FROM {shares} WHERE resource_id {in_keys $1}",
+            "DELETE FROM {resource} WHERE {id} {in_keys $1}",
+            phrases.after_bulk,
+        ] {
+            self.execute_on(&table.words, sql, [table.keys(ids)]).await?;
+        }
+        Ok(())
+    }
+
+    async fn check_import(&mut self, kind: &ResourceType, record: &Record) -> Result<()> {
+        import::check(self, kind, record).await
+    }
+
+    async fn import(&mut self, kind: &ResourceType, records: &[Record]) -> Result<()> {
+        import::write(self, kind, records).await
+    }
+
+    async fn scan(
+        &mut self,
+        kind: &ResourceType,
+        after: Option<&ResourceId>,
+        limit: usize,
+    ) -> Result<Vec<Record>> {
+        let table = self.table(kind).await?;
+        let (rest, params) = match after {
+            None => ("WHERE r.{id} IS NOT NULL ORDER BY r.{id} LIMIT $1", vec![limit.into()]),
+            Some(id) => (
+                "WHERE r.{id} > {key $2} ORDER BY r.{id} LIMIT $1",
+                vec![limit.into(), id.as_str().into()],
+            ),
+        };
+        let mut records = self.records(&table, true, rest, params).await?;
+        records.iter_mut().for_each(|record| record.access.inherited.clear());
+        Ok(records)
+    }
+}
+
+impl SqlSession<'_> {
+    /// The type's table, looked at again if the data names a column that may have been added since.
+    async fn table_with(
+        &mut self,
+        kind: &ResourceType,
+        data: &Data,
+    ) -> Result<std::sync::Arc<Table>> {
+        let table = self.table(kind).await?;
+        if table.shape.managed || data.keys().all(|field| table.shape.column(field).is_some()) {
+            return Ok(table);
+        }
+        self.store.catalog.forget(kind);
+        self.table(kind).await
+    }
+
+    /// A key for a new resource, or `None` if the database chooses one.
+    async fn new_key(&mut self, kind: &ResourceType, table: &Table) -> Result<Option<ResourceId>> {
+        let uuid = uuid::Uuid::now_v7();
+        Ok(match table.shape.key {
+            _ if table.shape.id.has_default => None,
+            KeyKind::Integer => {
+                self.lock(&format!("keys of {}", kind.name())).await?;
+                let sql = "SELECT CAST(coalesce(max({id}), 0) + 1 AS BIGINT) FROM {resource}";
+                let mut rows = self.fetch_on(&table.words, sql, []).await?;
+                rows.first_mut().map(|row| row.int()).transpose()?.map(ResourceId::from)
+            }
+            KeyKind::ObjectId => Some(format!("{:024x}", uuid.as_u128() >> 32).into()),
+            _ => Some(uuid.into()),
+        })
+    }
+
+    async fn advance_keys(
+        &mut self,
+        table: &Table,
+        used: impl IntoIterator<Item = &ResourceId>,
+    ) -> Result<()> {
+        let greatest = used.into_iter().filter_map(ResourceId::as_i64).max();
+        if let Some(greatest) = greatest.filter(|_| table.shape.key == KeyKind::Integer) {
+            let sql = self.store.dialect.phrases().advance_keys;
+            self.execute_on(&table.words, sql, [Param::from(greatest)]).await?;
+        }
+        Ok(())
+    }
+}

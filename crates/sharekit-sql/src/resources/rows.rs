@@ -1,0 +1,121 @@
+//! Inserts and updates rows of a resource table, many to a statement.
+
+use std::collections::{BTreeMap, HashSet};
+
+use sharekit_core::{Error, ErrorKind, ResourceId, Result, storage::AccessChange};
+
+use super::columns::Values;
+use crate::{Column, Param, Row, SqlSession, quote, table::Table};
+
+impl SqlSession<'_> {
+    /// Those of `ids` that have a row, which is locked.
+    pub(super) async fn existing(
+        &mut self,
+        table: &Table,
+        ids: impl IntoIterator<Item = &ResourceId>,
+    ) -> Result<HashSet<ResourceId>> {
+        let sql = "SELECT {text r.{id}} FROM {resource} r WHERE r.{id} {in_keys $1}
+            ORDER BY r.{id} {for_no_key_update}";
+        let rows = self.fetch_on(&table.words, sql, [table.keys(ids)]).await?;
+        rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
+    }
+
+    pub(super) async fn insert_rows(
+        &mut self,
+        table: &Table,
+        rows: Vec<Values<'_>>,
+    ) -> Result<Vec<ResourceId>> {
+        let [resource, overriding] =
+            ["{resource}", "{overriding}"].map(|word| table.words.render(word));
+        let (resource, overriding) = (resource?, overriding?);
+        let statement = |columns: &[&Column], source: String| {
+            let names = list(columns, |name| name);
+            format!("INSERT INTO {resource} ({names}) {overriding} SELECT * FROM {source}")
+        };
+        self.write_rows(table, rows, "{resource_name}", statement).await
+    }
+
+    pub(super) async fn update_rows(&mut self, table: &Table, rows: Vec<Values<'_>>) -> Result<()> {
+        let (resource, id) = (table.words.render("{resource}")?, quote(&table.shape.id.name));
+        let statement = |columns: &[&Column], source: String| {
+            let changed: Vec<_> = columns
+                .iter()
+                .copied()
+                .filter(|column| column.name != table.shape.id.name)
+                .collect();
+            let set = list(&changed, |name| format!("{name} = x.{name}"));
+            format!("UPDATE {resource} AS r SET {set} FROM {source} WHERE r.{id} = x.{id}")
+        };
+        self.write_rows(table, rows, "{updated_row}", statement).await.map(drop)
+    }
+
+    /// Stores the owners and visibilities that changed, which are columns of the resources' rows.
+    pub(crate) async fn write_holders(
+        &mut self,
+        table: &Table,
+        changes: &[AccessChange],
+    ) -> Result<()> {
+        let mut rows = Vec::new();
+        for AccessChange { id, before, after } in changes {
+            let mut values = Values::for_row(&table.shape, id);
+            if before.owner != after.owner {
+                values.owner(after);
+            }
+            if before.visibility != after.visibility {
+                values.visibility(after);
+            }
+            rows.extend((values.by_name.len() > 1).then_some(values));
+        }
+        self.update_rows(table, rows).await
+    }
+
+    /// Runs one statement for each set of columns, so that a column left out keeps its value or
+    /// gets its default. `written` is how `RETURNING` names a row.
+    async fn write_rows(
+        &mut self,
+        table: &Table,
+        rows: Vec<Values<'_>>,
+        written: &str,
+        statement: impl Fn(&[&Column], String) -> String,
+    ) -> Result<Vec<ResourceId>> {
+        let mut by_columns: BTreeMap<Vec<&str>, Vec<Values<'_>>> = BTreeMap::new();
+        for row in rows {
+            by_columns.entry(row.by_name.keys().copied().collect()).or_default().push(row);
+        }
+        let returning = format!(" RETURNING {{text {written}.{{id}}}}, {{owner_of {written}}}");
+        let mut ids = Vec::new();
+        for rows in by_columns.into_values() {
+            let columns = rows.first().map(Values::columns).unwrap_or_default();
+            let sql = statement(&columns, self.store.dialect.typed_rows(&columns))
+                + &table.words.render(&returning)?;
+            let json = Param::rows(rows.iter().map(|row| &row.by_name))?;
+            let stored = self.conn.fetch(sql, None, vec![json]).await?;
+            ids.extend(require_exact(table, &rows, stored)?);
+        }
+        Ok(ids)
+    }
+}
+
+fn list(columns: &[&Column], item: impl Fn(String) -> String) -> String {
+    Vec::from_iter(columns.iter().map(|column| item(quote(&column.name)))).join(", ")
+}
+
+/// Refuses a key or an owner that its column turned into another, as `UUID` and `VARCHAR(n)` can.
+fn require_exact(table: &Table, sent: &[Values<'_>], stored: Vec<Row>) -> Result<Vec<ResourceId>> {
+    let (mut ids, mut owners) = (HashSet::new(), HashSet::new());
+    for mut row in stored {
+        ids.insert(row.text()?);
+        owners.extend(row.maybe_text()?);
+    }
+    for (column, kept) in [(&table.shape.id, &ids), (&table.shape.owner, &owners)] {
+        if let Some(lost) =
+            sent.iter().filter_map(|row| row.text(column)).find(|text| !kept.contains(*text))
+        {
+            let table = &table.shape.layout.table;
+            let message =
+                format!("column `{}` of table `{table}` cannot hold {lost:?}", column.name);
+            return Err(Error::new(ErrorKind::Invalid, message));
+        }
+    }
+    Ok(ids.into_iter().map(ResourceId::from_stored).collect())
+}

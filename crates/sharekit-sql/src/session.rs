@@ -1,0 +1,98 @@
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
+
+use async_trait::async_trait;
+use sharekit_core::{Member, Result, Timestamp, storage::Session};
+
+use crate::{Param, Row, Store, Words, connection::Connection, table::Table, value::unreadable};
+
+/// One connection's worth of work. Each storage trait is implemented on it, in a module of its own.
+pub struct SqlSession<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) words: &'a Words,
+    pub(crate) conn: Box<dyn Connection + 'a>,
+    /// Tables as they are, or would be created, whether or not their types are migrated.
+    pub(crate) inspected: HashMap<String, Arc<Table>>,
+    /// Members who had no row to lock. Whoever registers one since comes after this transaction.
+    pub(crate) absent: HashSet<Member>,
+}
+
+impl<'a> SqlSession<'a> {
+    pub(crate) fn new(store: &'a Store, words: &'a Words, conn: Box<dyn Connection + 'a>) -> Self {
+        Self { store, words, conn, inspected: HashMap::new(), absent: HashSet::new() }
+    }
+
+    /// Runs a template, and returns its rows.
+    pub async fn fetch(
+        &mut self,
+        template: &str,
+        params: impl Into<Vec<Param>>,
+    ) -> Result<Vec<Row>> {
+        self.fetch_on(self.words, template, params).await
+    }
+
+    /// Runs a template that returns one row.
+    pub(crate) async fn fetch_one(
+        &mut self,
+        template: &str,
+        params: impl Into<Vec<Param>>,
+    ) -> Result<Row> {
+        self.fetch(template, params).await?.pop().ok_or_else(|| unreadable("a row"))
+    }
+
+    /// Runs a template, and returns how many rows it changed.
+    pub(crate) async fn execute(
+        &mut self,
+        template: &str,
+        params: impl Into<Vec<Param>>,
+    ) -> Result<u64> {
+        self.execute_on(self.words, template, params).await
+    }
+
+    /// Like [`fetch`](Self::fetch), with a table's words.
+    pub(crate) async fn fetch_on(
+        &mut self,
+        words: &Words,
+        template: &str,
+        params: impl Into<Vec<Param>>,
+    ) -> Result<Vec<Row>> {
+        self.conn.fetch(words.render(template)?, None, params.into()).await
+    }
+
+    /// Like [`execute`](Self::execute), with a table's words. An empty template does nothing.
+    pub(crate) async fn execute_on(
+        &mut self,
+        words: &Words,
+        template: &str,
+        params: impl Into<Vec<Param>>,
+    ) -> Result<u64> {
+        if template.is_empty() {
+            return Ok(0);
+        }
+        self.conn.execute(words.render(template)?, params.into()).await
+    }
+
+    /// Excludes every other transaction that locks this name, until this one ends.
+    pub(crate) async fn lock(&mut self, name: &str) -> Result<()> {
+        let sql = "INSERT INTO {schema}.sharekit_locks AS l (name) VALUES ($1)
+            ON CONFLICT (name) DO UPDATE SET version = l.version + 1";
+        self.execute(sql, [name.into()]).await.map(drop)
+    }
+}
+
+#[async_trait]
+impl Session for SqlSession<'_> {
+    async fn now(&mut self) -> Result<Timestamp> {
+        self.fetch_one("SELECT {now}", []).await?.time()
+    }
+
+    async fn commit(mut self: Box<Self>) -> Result<()> {
+        self.conn.commit().await
+    }
+
+    async fn rollback(mut self: Box<Self>) {
+        self.conn.rollback().await;
+    }
+}

@@ -1,0 +1,98 @@
+//! Reads resources whole, each with all its access, in one statement.
+
+use sharekit_core::{
+    Action, Data, GroupId, ResourceId, Result, UserId, Visibility,
+    storage::{Access, Record, StoredLink},
+};
+
+use crate::{
+    Param, Row, SqlSession,
+    holder::{ROUTE, Route, parse_actions, parse_member, parse_route},
+    table::Table,
+    value::instant,
+};
+
+const OWN: &str = "SELECT {text r.{id}}, {now}, {owner_of r}, {visibility_of r},
+    {text n.parent}, coalesce(n.inherits, TRUE), n.scope,
+    (SELECT {json_list {json_row {holder_of m}, s.action}}
+        FROM {shares} s CROSS JOIN {schema}.members m WHERE s.resource_id = r.{id} AND m.id = s.member_id),
+    (SELECT {json_list {json_row {holder_of m}, t.action, t.expires}}
+        FROM {own timed} t CROSS JOIN {schema}.members m WHERE t.resource_id = r.{id} AND m.id = t.member_id),
+    (SELECT {json_list {json_row l.id, l.hash, l.role, l.actions, l.created, l.expires}}
+        FROM {own links} l WHERE l.resource_id = r.{id}),
+    (SELECT u.username FROM {schema}.users u WHERE u.id = n.owner), {created_of r}, {modified_of r}";
+
+type LinkColumns = (String, String, String, String, i64, Option<i64>);
+
+impl SqlSession<'_> {
+    /// The resources `r` that `rest`, the end of a statement, picks.
+    pub(crate) async fn records(
+        &mut self,
+        table: &Table,
+        with_data: bool,
+        rest: &str,
+        params: Vec<Param>,
+    ) -> Result<Vec<Record>> {
+        let data = if with_data { "{data}" } else { "NULL" };
+        let sql = format!(
+            "{OWN}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own access}} a
+                WHERE n.parent IS NOT NULL AND a.resource_id = n.resource_id AND a.source <> a.resource_id)
+            FROM {{resource}} r LEFT JOIN {{own nodes}} n ON n.resource_id = r.{{id}} {rest}"
+        );
+        let rows = self.fetch_on(&table.words, &sql, params).await?;
+        rows.into_iter().map(|row| record(table, row)).collect()
+    }
+}
+
+fn record(table: &Table, mut row: Row) -> Result<Record> {
+    let id = ResourceId::from_stored(row.text()?);
+    let mut access = own_access(&mut row)?;
+    let (owner_name, created, modified) = (row.maybe_text()?, row.maybe_time()?, row.maybe_time()?);
+    let data = parse_data(table, &mut row)?;
+    access.inherited.extend(row.json::<Vec<Route>>()?.into_iter().filter_map(parse_route));
+    access.inherited.sort();
+    Ok(Record { id, owner_name, created, modified, data, access })
+}
+
+fn own_access(row: &mut Row) -> Result<Access> {
+    let now = row.time()?;
+    let mut access = Access::new(row.maybe_text()?.map(UserId::from_stored), now);
+    access.visibility = row.maybe_text()?.as_deref().and_then(Visibility::from_stored);
+    access.parent = row.maybe_text()?.map(ResourceId::from_stored);
+    access.inherits = row.flag()?;
+    access.scope = row.maybe_text()?.map(GroupId::from_stored);
+
+    // Another program may have written a row that names nobody, or no action.
+    let understood = |holder: Option<String>, action: Option<String>| {
+        parse_member(&holder?).zip(Action::new(&action?).ok())
+    };
+    for (holder, action) in row.json::<Vec<_>>()? {
+        if let Some((member, action)) = understood(holder, action) {
+            access.shares.entry(member).or_default().insert(action);
+        }
+    }
+    for (holder, action, end) in row.json::<Vec<_>>()? {
+        if let Some((member, action)) = understood(holder, action) {
+            access.timed.entry(member).or_default().insert(action, instant(end)?);
+        }
+    }
+    for (id, hash, role, actions, created, expires) in row.json::<Vec<LinkColumns>>()? {
+        access.links.push(StoredLink {
+            id,
+            hash: hash.try_into()?,
+            role,
+            actions: parse_actions(&actions),
+            created: instant(created)?,
+            expires: expires.map(instant).transpose()?,
+        });
+    }
+    access.links.sort_by(|one, other| (one.created, &one.id).cmp(&(other.created, &other.id)));
+    Ok(access)
+}
+
+/// Reads a `{data}` column. What is not an object is no data.
+pub(crate) fn parse_data(table: &Table, row: &mut Row) -> Result<Data> {
+    let serde_json::Value::Object(mut data) = row.json()? else { return Ok(Data::new()) };
+    data.retain(|field, _| !table.shape.layout.is_reserved(field));
+    Ok(data)
+}

@@ -1,0 +1,132 @@
+//! Who may do what.
+
+mod load;
+mod store;
+
+use async_trait::async_trait;
+pub(crate) use load::parse_data;
+use sharekit_core::{
+    ResourceId, ResourceType, Result,
+    storage::{AccessChange, Load, Record, Selector, ShareStore, TreeLock},
+};
+pub(crate) use store::Writes;
+
+use crate::{Row, SqlSession, holder::spaced};
+
+fn ids(rows: Vec<Row>) -> Result<Vec<ResourceId>> {
+    rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
+}
+
+#[async_trait]
+impl ShareStore for SqlSession<'_> {
+    async fn load(
+        &mut self,
+        kind: &ResourceType,
+        ids: &[ResourceId],
+        load: Load,
+    ) -> Result<Vec<Record>> {
+        let table = self.table(kind).await?;
+        if load.lock {
+            // The row before the node, as the triggers of another program's update have them.
+            let sql = "UPDATE {own nodes} SET version = version + 1 WHERE resource_id IN (
+                SELECT r.{id} FROM {resource} r WHERE r.{id} {in_keys $1} ORDER BY 1 {for_no_key_update})";
+            self.execute_on(&table.words, sql, [table.keys(ids)]).await?;
+        }
+        let wanted = "WHERE r.{id} {in_keys $1}";
+        let mut records = self.records(&table, load.data, wanted, vec![table.keys(ids)]).await?;
+        // A column that ignores case also finds ids that were not asked for.
+        let asked: std::collections::HashSet<_> = ids.iter().collect();
+        records.retain(|record| asked.contains(&record.id));
+        Ok(records)
+    }
+
+    async fn store_access(&mut self, kind: &ResourceType, changes: &[AccessChange]) -> Result<()> {
+        let (table, phrases) = (self.table(kind).await?, self.store.dialect.phrases());
+        let mut writes = Writes::default();
+        self.execute(phrases.before_change, []).await?;
+        for change in changes {
+            writes.add(&change.id, &change.before, &change.after);
+        }
+        self.write_holders(&table, changes).await?;
+        writes.run(self, &table).await?;
+        self.execute(phrases.after_change, []).await.map(drop)
+    }
+
+    async fn select(
+        &mut self,
+        kind: &ResourceType,
+        selector: Selector<'_>,
+    ) -> Result<Vec<ResourceId>> {
+        let (keys, params) = match selector {
+            Selector::OwnedBy(user) => (
+                "SELECT resource_id FROM {own access} WHERE holder = 'o:' || $1",
+                vec![user.as_str().into()],
+            ),
+            Selector::Naming(member) => (
+                "SELECT resource_id FROM {shares} WHERE member_id = $1
+                UNION SELECT resource_id FROM {own timed} WHERE member_id = $1
+                UNION SELECT resource_id FROM {own nodes} WHERE scope = $1",
+                vec![member.id().into()],
+            ),
+            Selector::WithAction(action) => (
+                "SELECT DISTINCT resource_id FROM {own access}
+                WHERE source = resource_id AND {find actions, $1} > 0",
+                vec![spaced([action]).into()],
+            ),
+            Selector::Expired => (
+                "SELECT resource_id FROM {own timed} WHERE expires <= {now}
+                UNION SELECT resource_id FROM {own links} WHERE expires <= {now}",
+                vec![],
+            ),
+        };
+        let table = self.table(kind).await?;
+        let sql =
+            ["SELECT {text resource_id} FROM (", keys, ") AS found ORDER BY found.resource_id"];
+        ids(self.fetch_on(&table.words, &sql.concat(), params).await?)
+    }
+
+    async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock) -> Result<()> {
+        self.table(kind).await?;
+        let name = format!("folders of {}", kind.name());
+        match lock {
+            TreeLock::Reshape => self.lock(&name).await,
+            TreeLock::Grow => {
+                let sql = "SELECT 1 FROM {schema}.sharekit_locks WHERE name = $1 {for_share}";
+                self.fetch(sql, [name.into()]).await.map(drop)
+            }
+        }
+    }
+
+    async fn ancestors(&mut self, kind: &ResourceType, id: &ResourceId) -> Result<Vec<ResourceId>> {
+        let sql = "WITH RECURSIVE above (id, depth) AS (
+                SELECT parent, 1 FROM {own nodes} WHERE resource_id {in_keys $1}
+                UNION ALL
+                SELECT (SELECT parent FROM {own nodes} WHERE resource_id = above.id), depth + 1
+                FROM above WHERE id IS NOT NULL AND depth < 64
+            )
+            SELECT {text id} FROM above WHERE id IS NOT NULL ORDER BY depth";
+        let table = self.table(kind).await?;
+        ids(self.fetch_on(&table.words, sql, [table.keys([id])]).await?)
+    }
+
+    async fn descendants(
+        &mut self,
+        kind: &ResourceType,
+        id: &ResourceId,
+        limit: usize,
+    ) -> Result<Vec<(ResourceId, usize)>> {
+        let sql = "WITH RECURSIVE below (id, depth) AS (
+                SELECT resource_id, 1 FROM {own nodes} WHERE parent {in_keys $1}
+                UNION ALL
+                SELECT n.resource_id, below.depth + 1 FROM below CROSS JOIN {own nodes} n
+                WHERE n.parent = below.id AND below.depth < 64
+            )
+            SELECT {text id}, depth FROM below LIMIT $2";
+        let table = self.table(kind).await?;
+        let rows = self.fetch_on(&table.words, sql, [table.keys([id]), limit.into()]).await?;
+        let descendant = |mut row: Row| {
+            Ok((ResourceId::from_stored(row.text()?), row.int()?.try_into().unwrap_or(usize::MAX)))
+        };
+        rows.into_iter().map(descendant).collect()
+    }
+}

@@ -1,0 +1,201 @@
+//! What a resource table looks like, and the words by which statements name its parts.
+
+use sharekit_core::{Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result, storage::Layout};
+
+use crate::{Dialect, Param, Words};
+
+/// What a column holds, as far as sharekit tells types apart.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Class {
+    /// Whole numbers.
+    Integer,
+    /// Other numbers.
+    Number,
+    /// UUIDs.
+    Uuid,
+    /// Text.
+    Text,
+    /// Booleans.
+    Boolean,
+    /// JSON.
+    Json,
+    /// Bytes.
+    Bytes,
+    /// Dates or instants.
+    Time,
+    /// Anything else.
+    Other,
+}
+
+/// One column of a resource table.
+#[derive(Clone, Debug)]
+pub struct Column {
+    /// Its name.
+    pub name: String,
+    /// What it holds.
+    pub class: Class,
+    /// Its type as declared, with any length.
+    pub declared: String,
+    /// Its type with no length or domain, which a cast cannot cut a value short to fit.
+    pub base: String,
+    /// Its `COLLATE` clause, or nothing.
+    pub collation: String,
+    /// Whether it refuses null.
+    pub not_null: bool,
+    /// Whether an insert may leave it out and get a value.
+    pub has_default: bool,
+    /// Whether it is computed from other columns.
+    pub generated: bool,
+}
+
+impl Column {
+    /// A column that may be null and has no default.
+    pub fn new(name: &str, class: Class, sql_type: &str) -> Self {
+        Self {
+            name: name.into(),
+            class,
+            declared: sql_type.into(),
+            base: sql_type.into(),
+            collation: String::new(),
+            not_null: false,
+            has_default: false,
+            generated: false,
+        }
+    }
+
+    /// The column of the row that a word's argument names.
+    pub fn of_argument(&self) -> String {
+        format!("%s.{}", quote(&self.name))
+    }
+}
+
+/// A name in double quotes.
+pub fn quote(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+/// A resource table's columns, and the parts that they play.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    /// Where the type says that things are.
+    pub layout: Layout,
+    /// Whether sharekit created the table, which then keeps a resource's fields in `data`.
+    pub managed: bool,
+    /// Every column.
+    pub columns: Vec<Column>,
+    /// The key.
+    pub id: Column,
+    /// What the key is.
+    pub key: KeyKind,
+    /// The owner.
+    pub owner: Column,
+    /// The visibility, if the type has one.
+    pub visibility: Option<Column>,
+}
+
+impl Shape {
+    pub(crate) fn new(kind: &ResourceType, columns: Vec<Column>, managed: bool) -> Result<Self> {
+        let layout = kind.layout();
+        let fault = |fault: String| {
+            let message = format!("type `{}`: table `{}` {fault}", kind.name(), layout.table);
+            Error::new(ErrorKind::Configuration, message)
+        };
+        let column = |name: &str, setting: &str| {
+            columns.iter().find(|column| column.name == name).cloned().ok_or_else(|| {
+                let names: Vec<_> = columns.iter().map(|column| column.name.as_str()).collect();
+                fault(format!(
+                    "has no column `{name}`; set `{setting}` to one of: {}",
+                    names.join(", ")
+                ))
+            })
+        };
+        let id = column(layout.id_field(), "id")?;
+        let key = match (id.class, layout.key) {
+            (Class::Integer, None | Some(KeyKind::Integer)) => KeyKind::Integer,
+            (Class::Uuid | Class::Bytes, None | Some(KeyKind::Uuid)) => KeyKind::Uuid,
+            (Class::Text, key) if key != Some(KeyKind::Integer) => key.unwrap_or(KeyKind::Text),
+            _ => {
+                let wanted = layout.key.map_or("an integer, a UUID or text", |_| "what `key` says");
+                return Err(fault(format!("has a key of type {}, not {wanted}", id.declared)));
+            }
+        };
+        // A table with no `modified` is listed by its key.
+        if !managed && layout.order_by != "modified" {
+            column(&layout.order_by, "order_by")?;
+        }
+        let owner = column(layout.owner_field(), "owner")?;
+        let visibility = layout.visibility.as_ref().map(|name| column(name, "visibility"));
+        let visibility = visibility.transpose()?;
+        Ok(Self { layout: layout.clone(), managed, columns, id, key, owner, visibility })
+    }
+
+    /// The column with this name.
+    pub fn column(&self, name: &str) -> Option<&Column> {
+        self.columns.iter().find(|column| column.name == name)
+    }
+
+    /// The column that a write sets to the current time. An integer holds milliseconds since 1970.
+    pub fn modified(&self) -> Option<&Column> {
+        self.column(&self.layout.modified).filter(|column| {
+            matches!(column.class, Class::Time | Class::Text | Class::Integer) && !column.generated
+        })
+    }
+}
+
+/// A resource table, ready for statements.
+#[derive(Debug)]
+pub(crate) struct Table {
+    pub shape: Shape,
+    pub has_parent: bool,
+    pub words: Words,
+}
+
+impl Table {
+    pub fn new(
+        dialect: &dyn Dialect,
+        words: &Words,
+        kind: &ResourceType,
+        shape: Shape,
+    ) -> Result<Self> {
+        let layout = &shape.layout;
+        let visibility_column =
+            layout.visibility.as_ref().map(|name| format!(", {} TEXT", quote(name)));
+        let words = type_words(words, kind)?.with([
+            ("owner", quote(&shape.owner.name)),
+            ("modified", quote(&layout.modified)),
+            ("visibility_column", visibility_column.unwrap_or_default()),
+        ]);
+        let words = dialect.table_words(words, &shape)?;
+        Ok(Self { shape, has_parent: kind.has_parent(), words })
+    }
+
+    /// Whether a row can have this id. Any other names a resource that is missing.
+    pub fn fits(&self, id: &ResourceId) -> bool {
+        match self.shape.id.class {
+            Class::Integer => id.as_i64().is_some(),
+            Class::Uuid | Class::Bytes => id.as_uuid().is_some(),
+            _ => !id.as_str().contains('\0'),
+        }
+    }
+
+    /// Those of `ids` that fit, for `{in_keys $1}`.
+    pub fn keys<'a>(&self, ids: impl IntoIterator<Item = &'a ResourceId>) -> Param {
+        Param::list(ids.into_iter().filter(|id| self.fits(id)))
+    }
+}
+
+/// The words that follow from a type's declaration alone. Its names are validated, so they need
+/// no escaping inside any quotes.
+pub(crate) fn type_words(words: &Words, kind: &ResourceType) -> Result<Words> {
+    let (layout, schema) = (kind.layout(), words.render("{schema}.")?);
+    let name = format!("\"sharekit_{}_%s\"", kind.name());
+    Ok(words.clone().with([
+        ("type", kind.name().to_owned()),
+        ("resource", format!("{schema}{}", quote(&layout.table))),
+        ("shares", format!("{schema}{}", quote(&layout.shares_table))),
+        ("id", quote(layout.id_field())),
+        ("id_name", layout.id_field().to_owned()),
+        ("own", format!("{schema}{name}")),
+        ("name", name),
+    ]))
+}

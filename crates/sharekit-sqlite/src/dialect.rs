@@ -1,0 +1,114 @@
+use async_trait::async_trait;
+use sharekit_core::{Result, storage::Layout};
+use sharekit_migrations::{SQLITE, Templates};
+use sharekit_sql::{Column, Dialect, Param, Phrases, Shape, SortKey, SqlSession, Words};
+
+use crate::table;
+
+pub(crate) struct SqliteDialect;
+
+/// A writer has the whole database, so no statement locks rows.
+const WORDS: [(&str, &str); 20] = [
+    ("schema", ""),
+    ("now", "(SELECT CAST(round(unixepoch('subsec') * 1000) AS INTEGER))"),
+    ("in", "IN (SELECT value FROM json_each(%s))"),
+    ("in_planned", "IN (SELECT value FROM json_each(%s))"),
+    ("elements", "json_each(%s) AS e"),
+    ("find", "instr(%s)"),
+    ("json_list", "json_group_array(%s)"),
+    ("json_row", "json_array(%s)"),
+    ("unindexed", "+%s"),
+    ("bytewise", ""),
+    ("clustered", "WITHOUT ROWID"),
+    ("serial_key", "INTEGER PRIMARY KEY AUTOINCREMENT"),
+    ("bytes", "BLOB"),
+    ("overriding", ""),
+    ("for_update", ""),
+    ("for_no_key_update", ""),
+    ("for_share", ""),
+    ("for_key_share", ""),
+    ("skip_locked", ""),
+    // The index is built in the transaction that creates it.
+    ("require_ready", "TRUE"),
+];
+
+const DEFER: &str = "INSERT INTO sharekit_deferred VALUES (1)";
+const RESUME: &str = "DELETE FROM sharekit_deferred";
+
+const PHRASES: Phrases = Phrases {
+    lock_migration: "",
+    start_index: SQLITE.reindex,
+    continue_index: "UPDATE sharekit_types SET ready = TRUE WHERE name = '{type}' RETURNING ready",
+    finish_index: "UPDATE sharekit_types SET ready = TRUE WHERE name = '{type}';",
+    before_change: DEFER,
+    after_change: RESUME,
+    before_bulk: DEFER,
+    bulk_nodes: "",
+    after_bulk: RESUME,
+    advance_keys: "",
+};
+
+#[async_trait]
+impl Dialect for SqliteDialect {
+    fn templates(&self) -> &'static Templates {
+        &SQLITE
+    }
+
+    fn phrases(&self) -> &'static Phrases {
+        &PHRASES
+    }
+
+    fn words(&self) -> Words {
+        Words::default().with(WORDS)
+    }
+
+    fn table_words(&self, words: Words, shape: &Shape) -> Result<Words> {
+        Ok(table::words(words, shape))
+    }
+
+    async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
+        table::columns(session, table).await
+    }
+
+    fn managed_columns(&self, layout: &Layout) -> Vec<Column> {
+        table::managed_columns(layout)
+    }
+
+    fn typed_rows(&self, columns: &[&Column]) -> String {
+        let columns: Vec<_> = columns.iter().map(|column| table::from_json(column)).collect();
+        format!("(SELECT {} FROM json_each($1) AS e) AS x", columns.join(", "))
+    }
+
+    fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey> {
+        let value = table::sort_value(shape, field)?.replace("%s", "r");
+        Some(SortKey { value, from_cursor: "%s".into(), nullable: true })
+    }
+
+    fn cursor_param(&self, key: &str) -> Option<Param> {
+        match key.split_at_checked(1)? {
+            ("i", number) => number.parse::<i64>().ok().map(Param::from),
+            ("r", number) => number.parse().ok().map(Param::Real),
+            ("t", text) => Some(text.into()),
+            ("b", bytes) => hex::decode(bytes).ok().map(Param::Bytes),
+            _ => None,
+        }
+    }
+
+    fn first_rows(
+        &self,
+        words: &Words,
+        holders: &str,
+        wanted: &str,
+        limit: &str,
+    ) -> Result<String> {
+        let (access, nodes) = (words.apply("own", "access")?, words.apply("own", "nodes")?);
+        Ok(format!(
+            "SELECT DISTINCT first.sort_key, first.resource_id
+            FROM json_each({holders}) AS asked CROSS JOIN {nodes} AS first ON first.resource_id IN (
+                SELECT a.resource_id FROM {access} a WHERE a.holder = asked.value AND {wanted}
+                GROUP BY a.sort_key, a.resource_id ORDER BY a.sort_key DESC, a.resource_id DESC LIMIT {limit}
+            )
+            ORDER BY +first.sort_key DESC, first.resource_id DESC LIMIT {limit}"
+        ))
+    }
+}

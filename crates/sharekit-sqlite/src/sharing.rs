@@ -1,0 +1,125 @@
+use std::{
+    ops::Deref,
+    path::Path,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use sharekit_core::{
+    Database, DatabaseIn, Directory, Error, ErrorKind, ResourceType, Result, Sharing, SharingIn,
+    Viewer,
+};
+use sharekit_sql::{Driver, FilterParts, Store};
+use sqlx::{
+    SqliteConnection, SqlitePool,
+    sqlite::{SqliteConnectOptions, SqliteJournalMode},
+};
+
+use crate::{AccessFilter, dialect::SqliteDialect, driver::SqliteDriver};
+
+/// sharekit in one SQLite database. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Sqlite {
+    pool: SqlitePool,
+    store: Arc<Store>,
+}
+
+impl Sqlite {
+    /// Uses the application's own pool. Write-ahead logging keeps its readers from waiting.
+    pub fn new(pool: SqlitePool) -> Self {
+        Self { pool, store: Store::new(SqliteDialect, Ok(())) }
+    }
+
+    /// Opens a file with write-ahead logging, and creates it if it is missing.
+    pub async fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let options = SqliteConnectOptions::new()
+            .filename(&path)
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal);
+        let give_up = Instant::now() + Duration::from_secs(30);
+        loop {
+            match SqlitePool::connect_with(options.clone()).await.map_err(SqliteDriver::error) {
+                Ok(pool) => return Ok(Self::new(pool)),
+                // Switching a new file to write-ahead logging doesn't wait for another process.
+                Err(error) if error.kind() == ErrorKind::Contention && Instant::now() < give_up => {
+                    tokio::time::sleep(Duration::from_millis(20)).await;
+                }
+                Err(error) => {
+                    let message = format!("cannot open `{}`: {error}", path.as_ref().display());
+                    return Err(Error::new(error.kind(), message).with_source(error));
+                }
+            }
+        }
+    }
+
+    /// The pool, for the application's own statements and transactions.
+    pub fn pool(&self) -> &SqlitePool {
+        &self.pool
+    }
+
+    /// Shares, checks and listings for one type of resource.
+    pub fn sharing(&self, resource_type: ResourceType) -> SqliteSharing {
+        SqliteSharing { sharing: self.database().sharing(resource_type), sqlite: self.clone() }
+    }
+
+    /// Users, groups and who belongs where.
+    pub fn directory(&self) -> Directory {
+        self.database().directory()
+    }
+
+    /// The same database, as the type that code for any backend takes.
+    pub fn database(&self) -> Database {
+        self.store.on_pool::<SqliteDriver>(self.pool.clone())
+    }
+
+    /// Runs calls in the caller's transaction, which sqlx must have begun. A call that fails leaves
+    /// nothing written.
+    pub fn within<'c>(&self, transaction: &'c mut SqliteConnection) -> DatabaseIn<'c> {
+        self.store.within::<SqliteDriver>(transaction)
+    }
+}
+
+impl From<Sqlite> for Database {
+    fn from(sqlite: Sqlite) -> Self {
+        sqlite.database()
+    }
+}
+
+/// A [`Sharing`], with what needs SQLite's own types. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct SqliteSharing {
+    sharing: Sharing,
+    sqlite: Sqlite,
+}
+
+impl SqliteSharing {
+    /// Runs calls in the caller's transaction, as [`Sqlite::within`] does.
+    pub fn within<'c>(&self, transaction: &'c mut SqliteConnection) -> SharingIn<'c> {
+        self.sqlite.within(transaction).sharing(self.resource_type().clone())
+    }
+
+    /// The condition "the viewer may do `action` to this row", for a hand-written query.
+    pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<AccessFilter> {
+        FilterParts::new(&self.sqlite.store, self, viewer, action).map(AccessFilter)
+    }
+}
+
+impl Deref for SqliteSharing {
+    type Target = Sharing;
+
+    fn deref(&self) -> &Sharing {
+        &self.sharing
+    }
+}
+
+impl From<SqliteSharing> for Sharing {
+    fn from(sharing: SqliteSharing) -> Self {
+        sharing.sharing
+    }
+}
+
+impl From<&SqliteSharing> for Sharing {
+    fn from(sharing: &SqliteSharing) -> Self {
+        sharing.sharing.clone()
+    }
+}

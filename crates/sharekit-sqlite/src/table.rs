@@ -1,0 +1,151 @@
+//! Reads a resource table's columns, and writes the SQL that depends on their types.
+//!
+//! Triggers run in other programs' copies of SQLite, so the expressions that they hold use no
+//! function newer than version 3.35 has.
+
+use sharekit_core::{KeyKind, Result, storage::Layout};
+use sharekit_sql::{Class, Column, Row, Shape, SqlSession, Words, quote};
+
+pub(crate) async fn columns(session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
+    // Only a lone `INTEGER PRIMARY KEY` is the rowid, which has no index and chooses its own values.
+    let sql = "SELECT name, upper(type), \"notnull\", hidden IN (2, 3), dflt_value IS NOT NULL OR
+            (pk AND NOT EXISTS (SELECT 1 FROM pragma_index_list($1) WHERE origin = 'pk'))
+        FROM pragma_table_xinfo($1) WHERE hidden <> 1";
+    let column = |mut row: Row| {
+        let (name, declared) = (row.text()?, row.text()?);
+        Ok(Column {
+            not_null: row.flag()?,
+            generated: row.flag()?,
+            has_default: row.flag()?,
+            ..Column::new(&name, classify(&declared), &declared)
+        })
+    };
+    session.fetch(sql, [table.into()]).await?.into_iter().map(column).collect()
+}
+
+/// By parts of the declared name, as SQLite itself finds a column's affinity.
+fn classify(declared: &str) -> Class {
+    let classes = [
+        (Class::Integer, &["INT"][..]),
+        (Class::Boolean, &["BOOL"]),
+        (Class::Json, &["JSON"]),
+        (Class::Time, &["DATE", "TIME"]),
+        (Class::Text, &["CHAR", "CLOB", "TEXT"]),
+        (Class::Bytes, &["BLOB"]),
+        (Class::Uuid, &["UUID"]),
+    ];
+    let found = classes.iter().find(|(_, parts)| parts.iter().any(|part| declared.contains(part)));
+    found.map_or(Class::Other, |(class, _)| *class)
+}
+
+pub(crate) fn managed_columns(layout: &Layout) -> Vec<Column> {
+    let id = match layout.key {
+        None | Some(KeyKind::Integer) => Column::new(layout.id_field(), Class::Integer, "INTEGER"),
+        Some(_) => Column::new(layout.id_field(), Class::Text, "TEXT"),
+    };
+    let times =
+        ["created", &layout.modified].map(|name| Column::new(name, Class::Time, "DATETIME"));
+    let texts = [layout.owner_field(), "data"].into_iter().chain(layout.visibility.as_deref());
+    [id].into_iter()
+        .chain(times)
+        .chain(texts.map(|name| Column::new(name, Class::Text, "TEXT")))
+        .collect()
+}
+
+pub(crate) fn words(words: Words, shape: &Shape) -> Words {
+    let (key_type, key, text) = match shape.id.class {
+        Class::Integer => ("INTEGER", "CAST(%s AS INTEGER)", "CAST(%s AS TEXT)"),
+        // sqlx stores a UUID as 16 bytes.
+        Class::Bytes => (
+            "BLOB",
+            "unhex(%s, '-')",
+            "nullif(lower(substr(hex(%s), 1, 8) || '-' || substr(hex(%s), 9, 4) || '-' || substr(hex(%s), 13, 4)
+                || '-' || substr(hex(%s), 17, 4) || '-' || substr(hex(%s), 21)), '----')",
+        ),
+        _ => ("TEXT", "%s", "CAST(%s AS TEXT)"),
+    };
+    let exact_text =
+        |column: &Column| format!("(CAST({} AS TEXT) COLLATE BINARY)", column.of_argument());
+    let visibility = shape.visibility.as_ref().map(|column| {
+        format!(
+            "(CASE {} WHEN 'PUBLIC' THEN 'PUBLIC' WHEN 'PROTECTED' THEN 'PROTECTED' END)",
+            exact_text(column)
+        )
+    });
+    let time = |column: Option<&Column>| column.map_or_else(|| "NULL".into(), milliseconds);
+    let order = sort_value(shape, &shape.layout.order_by).unwrap_or_else(|| "0".into());
+    words.with([
+        ("key_type", key_type.into()),
+        ("key_collation", String::new()),
+        ("key_default", if key_type == "INTEGER" { "AUTOINCREMENT" } else { "" }.into()),
+        ("key", key.into()),
+        ("in_keys", format!("IN (SELECT {} FROM json_each(%s))", key.replace("%s", "value"))),
+        ("text", text.into()),
+        ("cursor", "%s".into()),
+        ("resource_name", quote(&shape.layout.table)),
+        // `RETURNING` knows no alias.
+        ("updated_row", quote(&shape.layout.table)),
+        ("owner_of", exact_text(&shape.owner)),
+        ("visibility_of", visibility.unwrap_or_else(|| "NULL".into())),
+        ("created_of", time(shape.column("created").filter(|_| shape.managed))),
+        ("modified_of", time(shape.modified())),
+        ("data", if shape.managed { "r.data".into() } else { to_json(shape) }),
+        // The index holds no null: a missing value is minus infinity, which is below any other.
+        ("sort_of", format!("(coalesce({order}, -9e999) COLLATE BINARY)")),
+        ("sort_type", String::new()),
+        ("sort_from_cursor", "%s".into()),
+    ])
+}
+
+/// SQLite has no type for times. A number is a Julian day, seconds or milliseconds, by its size.
+fn milliseconds(column: &Column) -> String {
+    let time = column.of_argument();
+    format!(
+        "CAST(round(CASE WHEN typeof({time}) = 'text' OR (typeof({time}) = 'real' AND {time} < 1e7)
+            THEN (julianday({time}) - 2440587.5) * 86400000
+            WHEN abs({time}) < 1e11 THEN {time} * 1000 ELSE {time} END) AS INTEGER)"
+    )
+}
+
+/// What the row `%s` is sorted by. Times in different spellings are compared as instants.
+pub(crate) fn sort_value(shape: &Shape, field: &str) -> Option<String> {
+    match shape.column(field).filter(|_| !(shape.managed && field == "data")) {
+        Some(column) if column.class == Class::Time || column.name == shape.layout.modified => {
+            Some(format!("coalesce({}, {})", milliseconds(column), column.of_argument()))
+        }
+        Some(column) => Some(column.of_argument()),
+        None => shape.managed.then(|| format!("json_extract(%s.data, '$.\"{field}\"')")),
+    }
+}
+
+/// The row `r` as a JSON object. Bytes are spelled as PostgreSQL spells them.
+fn to_json(shape: &Shape) -> String {
+    let field = |column: &Column| {
+        let value = format!("r.{}", quote(&column.name));
+        let typed = match column.class {
+            Class::Boolean => {
+                format!("WHEN {value} IN (0, 1) THEN json(iif({value}, 'true', 'false'))")
+            }
+            Class::Json => format!("WHEN json_valid({value}) THEN json({value})"),
+            _ => String::new(),
+        };
+        format!(
+            "'{}', CASE WHEN typeof({value}) = 'blob' THEN '\\x' || lower(hex({value})) {typed} ELSE {value} END",
+            column.name.replace('\'', "''")
+        )
+    };
+    let fields = shape.columns.iter().filter(|column| !shape.layout.is_reserved(&column.name));
+    format!("json_object({})", Vec::from_iter(fields.map(field)).join(", "))
+}
+
+/// The column's value from the JSON object `e.value`.
+pub(crate) fn from_json(column: &Column) -> String {
+    let path = format!("'$.{}'", serde_json::json!(column.name).to_string().replace('\'', "''"));
+    let plain = format!("(e.value ->> {path})");
+    let value = match column.class {
+        Class::Json => format!("nullif(e.value -> {path}, 'null')"),
+        Class::Bytes => format!("coalesce(unhex({plain}, '\\x-'), {plain})"),
+        _ => plain,
+    };
+    format!("{value} AS {}", quote(&column.name))
+}

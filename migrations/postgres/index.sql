@@ -1,0 +1,120 @@
+-- The routes that a resource has of its own.
+CREATE OR REPLACE FUNCTION {own permits}(node {own nodes})
+RETURNS TABLE (holder text, expires bigint, actions text) LANGUAGE sql STABLE AS $$
+    SELECT 'o:' || node.owner, {forever}, '*' WHERE node.owner IS NOT NULL
+    UNION ALL
+    SELECT 'v:' || node.visibility, {forever}, '*' WHERE node.visibility IS NOT NULL
+    UNION ALL
+    SELECT {holder_of m}, s.expires, s.actions
+    FROM (
+        SELECT member_id::text COLLATE "default", expires, ' ' || string_agg(replace(action, '.', '-'), ' ') || ' '
+        FROM (
+            SELECT member_id, {forever} AS expires, action FROM {shares} WHERE resource_id = node.resource_id
+            UNION ALL
+            SELECT member_id, expires, action FROM {own timed} WHERE resource_id = node.resource_id
+        ) AS given
+        WHERE {is_action action}
+        GROUP BY member_id, expires
+    ) AS s (member_id, expires, actions)
+    JOIN {schema}.members m ON m.id = s.member_id AND {holder_of m} IS NOT NULL
+    UNION ALL
+    SELECT 'l:' || hash, coalesce(expires, {forever}), actions FROM {own links} WHERE resource_id = node.resource_id
+$$;
+
+-- Derives the index rows of `ids` and their descendants anew, for these holders or (null) for all.
+-- It goes level by level and locks each before reading it, so that whatever another transaction
+-- adds below a level is either seen here or waits for this one.
+CREATE OR REPLACE FUNCTION {own refresh}(ids {key_type}[], holders text[])
+RETURNS void LANGUAGE plpgsql {by_index} AS $$
+BEGIN
+    -- Past this, comparing each row with the list costs more than rewriting the row.
+    IF cardinality(holders) > 200 THEN
+        holders := NULL;
+    END IF;
+    FOR depth IN 0..64 LOOP
+        EXIT WHEN ids IS NULL;
+        UPDATE {own nodes} n SET version = n.version + 1 WHERE n.resource_id = ANY (ids);
+
+        DELETE FROM {own access} a
+        WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR a.holder = ANY (holders));
+
+        INSERT INTO {own access} (resource_id, holder, source, expires, sort_key, actions)
+        SELECT n.resource_id, route.holder, route.source, route.expires, n.sort_key, route.actions
+        FROM {own nodes} n CROSS JOIN LATERAL (
+            SELECT p.holder COLLATE "C", n.resource_id, p.expires, p.actions COLLATE "C" FROM {own permits}(n) p
+            UNION ALL
+            SELECT CASE WHEN a.holder LIKE 'o:%' THEN 'f' || substr(a.holder, 2) ELSE a.holder END,
+                a.source, a.expires, a.actions
+            FROM {own access} a
+            WHERE n.inherits AND a.resource_id = n.parent AND a.source <> n.resource_id
+            OFFSET 0
+        ) AS route (holder, source, expires, actions)
+        WHERE n.resource_id = ANY (ids) AND (holders IS NULL OR route.holder = ANY (holders));
+
+        SELECT array_agg(n.resource_id) INTO ids FROM {own nodes} n WHERE n.parent = ANY (ids) AND n.inherits;
+    END LOOP;
+END $$;
+
+-- Copies owner, visibility and sort key from the resources' rows.
+CREATE OR REPLACE FUNCTION {own copy}(ids {key_type}[])
+RETURNS void LANGUAGE plpgsql {by_index} AS $$
+#variable_conflict use_variable
+BEGIN
+    INSERT INTO {own nodes} AS n (resource_id, sort_key, owner, visibility)
+    SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} = ANY (ids)
+    ON CONFLICT (resource_id) DO UPDATE SET sort_key = excluded.sort_key, owner = excluded.owner,
+        visibility = excluded.visibility, version = n.version + 1;
+END $$;
+
+-- Makes everything that is kept beside these resources agree with their rows, or with their absence.
+CREATE OR REPLACE FUNCTION {own sync}(ids {key_type}[])
+RETURNS void LANGUAGE plpgsql {by_index} AS $$
+#variable_conflict use_variable
+DECLARE
+    gone {key_type}[] := (
+        SELECT array_agg(asked.id) FROM unnest(ids) AS asked (id)
+        WHERE NOT EXISTS (SELECT FROM {resource} r WHERE r.{id} = asked.id)
+    );
+BEGIN
+    IF gone IS NOT NULL THEN
+        DELETE FROM {own nodes} WHERE resource_id = ANY (gone);
+        DELETE FROM {own access} WHERE resource_id = ANY (gone);
+        UPDATE {own nodes} SET parent = NULL WHERE parent = ANY (gone);
+        DELETE FROM {shares} WHERE resource_id = ANY (gone);
+        DELETE FROM {own timed} WHERE resource_id = ANY (gone);
+        DELETE FROM {own links} WHERE resource_id = ANY (gone);
+        UPDATE {schema}.sharekit_events SET detached = true
+        WHERE resource_id = ANY (gone::text[] COLLATE "C") AND type = '{type}' AND NOT detached;
+    END IF;
+    IF gone IS NULL OR cardinality(gone) < cardinality(ids) THEN
+        PERFORM {own copy}(ids);
+        PERFORM {own refresh}(ids, NULL);
+    END IF;
+END $$;
+
+-- Indexes the next batch of the rows that were there before the triggers, and says whether that
+-- was the last. It gives up on a lock sooner than a deadlock could end another program's write.
+CREATE OR REPLACE FUNCTION {own build}(batch integer)
+RETURNS boolean LANGUAGE plpgsql {by_index} SET lock_timeout = '300ms' AS $$
+#variable_conflict use_variable
+DECLARE
+    progress record;
+    ids {key_type}[];
+BEGIN
+    SELECT t.ready, t.built_to INTO STRICT progress FROM {schema}.sharekit_types t
+    WHERE t.name = '{type}' FOR NO KEY UPDATE;
+    IF progress.ready THEN
+        RETURN true;
+    ELSIF progress.built_to IS NULL THEN
+        ids := ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} IS NOT NULL ORDER BY 1 LIMIT batch FOR SHARE);
+    ELSE
+        ids := ARRAY(
+            SELECT r.{id} FROM {resource} r WHERE r.{id} > {key progress.built_to} ORDER BY 1 LIMIT batch FOR SHARE
+        );
+    END IF;
+    PERFORM {own sync}(ids);
+    UPDATE {schema}.sharekit_types t SET ready = cardinality(ids) < batch, built_to = ids[batch]::text
+    WHERE t.name = '{type}';
+    RETURN cardinality(ids) < batch;
+END $$;
+

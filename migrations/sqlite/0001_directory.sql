@@ -1,0 +1,31 @@
+-- Foreign keys are off by default in SQLite, so these triggers cascade for every connection.
+CREATE TRIGGER sharekit_user_deleted AFTER DELETE ON users BEGIN
+    DELETE FROM members WHERE user_id = OLD.id;
+END;
+CREATE TRIGGER sharekit_group_deleted AFTER DELETE ON groups BEGIN
+    DELETE FROM members WHERE group_id = OLD.id;
+END;
+CREATE TRIGGER sharekit_member_deleted AFTER DELETE ON members BEGIN
+    DELETE FROM sharekit_memberships WHERE member_id = OLD.id OR group_id = OLD.id;
+    DELETE FROM sharekit_bookmark_members WHERE member_id = OLD.id OR owner = OLD.id;
+    DELETE FROM sharekit_bookmarks WHERE owner = OLD.id;
+    DELETE FROM sharekit_words WHERE member_id = OLD.id;
+END;
+
+CREATE TRIGGER sharekit_member_added AFTER INSERT ON members BEGIN
+    INSERT INTO sharekit_unsearchable (member_id) VALUES (NEW.id);
+END;
+CREATE TRIGGER sharekit_user_renamed AFTER UPDATE ON users WHEN OLD.username IS NOT NEW.username BEGIN
+    DELETE FROM sharekit_words WHERE member_id = OLD.id;
+    INSERT INTO sharekit_unsearchable (member_id) VALUES (NEW.id);
+END;
+CREATE TRIGGER sharekit_group_renamed AFTER UPDATE ON groups WHEN OLD.name IS NOT NEW.name BEGIN
+    DELETE FROM sharekit_words WHERE member_id = OLD.id;
+    INSERT INTO sharekit_unsearchable (member_id) VALUES (NEW.id);
+END;
+
+INSERT INTO sharekit_unsearchable (member_id) SELECT id FROM members;
+
+-- While this has a row, triggers only note what is stale, and the index is refreshed once, when
+-- the row is deleted. sharekit does both inside one transaction.
+CREATE TABLE sharekit_deferred (active INTEGER PRIMARY KEY);

@@ -1,0 +1,67 @@
+-- SQLite has no stored procedures, so an insert into one of these views stands for a call.
+-- Dropping a view drops its trigger.
+
+-- Derives the stale index rows anew, and those of the stale resources' descendants.
+DROP VIEW IF EXISTS {own refresh};
+CREATE VIEW {own refresh} AS SELECT NULL AS call WHERE FALSE;
+CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
+    INSERT INTO {own stale}
+    WITH RECURSIVE below (id) AS (
+        SELECT n.resource_id FROM {own stale} s CROSS JOIN {own nodes} n ON n.parent = s.resource_id AND n.inherits
+        UNION
+        SELECT n.resource_id FROM below CROSS JOIN {own nodes} n ON n.parent = below.id AND n.inherits
+    )
+    SELECT id FROM below WHERE TRUE ON CONFLICT DO NOTHING;
+
+    DELETE FROM {own access} WHERE resource_id IN {own stale}
+        AND ('*' IN {own stale_holders} OR +holder IN {own stale_holders});
+
+    INSERT INTO {own access} (resource_id, holder, source, expires, sort_key, actions)
+    WITH RECURSIVE chain (resource_id, sort_key, depth, source, parent, owner, visibility) AS (
+        SELECT n.resource_id, n.sort_key, 0, n.resource_id, iif(n.inherits, n.parent, NULL), n.owner, n.visibility
+        FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id
+        UNION ALL
+        SELECT c.resource_id, c.sort_key, c.depth + 1, n.resource_id, iif(n.inherits, n.parent, NULL), n.owner, n.visibility
+        FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent
+        WHERE c.depth < 64
+    )
+    SELECT * FROM (
+        SELECT resource_id, iif(depth = 0, 'o:', 'f:') || owner AS holder, source, {forever}, sort_key, '*' FROM chain
+        UNION ALL
+        SELECT resource_id, 'v:' || visibility, source, {forever}, sort_key, '*' FROM chain
+        UNION ALL
+        SELECT c.resource_id, {holder_of m}, c.source, {forever}, c.sort_key,
+            ' ' || group_concat(replace(s.action, '.', '-'), ' ') || ' '
+        FROM chain c CROSS JOIN {shares} s ON s.resource_id = c.source AND {is_action s.action}
+        CROSS JOIN members m ON m.id = s.member_id
+        GROUP BY c.resource_id, c.source, s.member_id
+        UNION ALL
+        SELECT c.resource_id, {holder_of m}, c.source, t.expires, c.sort_key, ' ' || group_concat(t.action, ' ') || ' '
+        FROM chain c CROSS JOIN {own timed} t ON t.resource_id = c.source AND {is_action t.action}
+        CROSS JOIN members m ON m.id = t.member_id
+        GROUP BY c.resource_id, c.source, t.member_id, t.expires
+        UNION ALL
+        SELECT c.resource_id, 'l:' || l.hash, c.source, coalesce(l.expires, {forever}), c.sort_key, l.actions
+        FROM chain c CROSS JOIN {own links} l ON l.resource_id = c.source
+    )
+    WHERE holder IS NOT NULL AND ('*' IN {own stale_holders} OR holder IN {own stale_holders});
+
+    DELETE FROM {own stale};
+    DELETE FROM {own stale_holders};
+END;
+
+-- Notes that a resource's index rows for one or two holders are stale, and refreshes unless deferred.
+DROP VIEW IF EXISTS {own touch};
+CREATE VIEW {own touch} AS SELECT NULL AS resource_id, NULL AS holder, NULL AS other_holder WHERE FALSE;
+CREATE TRIGGER {name on_touch} INSTEAD OF INSERT ON {own touch} BEGIN
+    INSERT INTO {own stale} VALUES (NEW.resource_id) ON CONFLICT DO NOTHING;
+    INSERT INTO {own stale_holders} VALUES (NEW.holder) ON CONFLICT DO NOTHING;
+    INSERT INTO {own stale_holders} VALUES (NEW.other_holder) ON CONFLICT DO NOTHING;
+    INSERT INTO {own refresh} SELECT NULL WHERE NOT EXISTS (SELECT 1 FROM sharekit_deferred);
+END;
+
+DROP TRIGGER IF EXISTS {name resumed};
+CREATE TRIGGER {name resumed} AFTER DELETE ON sharekit_deferred WHEN EXISTS (SELECT 1 FROM {own stale}) BEGIN
+    INSERT INTO {own refresh} VALUES (NULL);
+END;
+

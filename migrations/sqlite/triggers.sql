@@ -1,0 +1,132 @@
+-- `INSERT OR REPLACE` fires no delete trigger, so it counts as an update and keeps the shares.
+DROP TRIGGER IF EXISTS {name row_insert};
+CREATE TRIGGER {name row_insert} AFTER INSERT ON {resource} WHEN NEW.{id} IS NOT NULL BEGIN
+    INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
+    VALUES (NEW.{id}, {sort_of NEW}, {owner_of NEW}, {visibility_of NEW})
+    ON CONFLICT (resource_id) DO UPDATE
+    SET sort_key = excluded.sort_key, owner = excluded.owner, visibility = excluded.visibility;
+END;
+
+-- What belongs to a resource follows it to a new key.
+DROP TRIGGER IF EXISTS {name row_update};
+CREATE TRIGGER {name row_update} AFTER UPDATE ON {resource}
+WHEN (OLD.{id}, {sort_of OLD}, {owner_of OLD}, {visibility_of OLD})
+    IS NOT (NEW.{id} COLLATE BINARY, {sort_of NEW}, {owner_of NEW}, {visibility_of NEW}) BEGIN
+    DELETE FROM {own nodes} WHERE resource_id = NEW.{id} AND resource_id <> OLD.{id};
+    UPDATE {own nodes} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id} AND resource_id <> NEW.{id};
+    UPDATE {own nodes} SET sort_key = {sort_of NEW}, owner = {owner_of NEW}, visibility = {visibility_of NEW}
+    WHERE resource_id = NEW.{id};
+END;
+
+DROP TRIGGER IF EXISTS {name row_delete};
+CREATE TRIGGER {name row_delete} AFTER DELETE ON {resource} BEGIN
+    DELETE FROM {own nodes} WHERE resource_id = OLD.{id};
+END;
+
+DROP TRIGGER IF EXISTS {name node_insert};
+CREATE TRIGGER {name node_insert} AFTER INSERT ON {own nodes} BEGIN
+    INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');
+END;
+
+DROP TRIGGER IF EXISTS {name node_change};
+CREATE TRIGGER {name node_change} AFTER UPDATE OF parent, inherits, owner, visibility ON {own nodes}
+WHEN (OLD.parent, OLD.inherits, OLD.owner, OLD.visibility) IS NOT (NEW.parent, NEW.inherits, NEW.owner, NEW.visibility)
+BEGIN
+    INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');
+END;
+
+DROP TRIGGER IF EXISTS {name node_order};
+CREATE TRIGGER {name node_order} AFTER UPDATE OF sort_key ON {own nodes} WHEN OLD.sort_key IS NOT NEW.sort_key BEGIN
+    UPDATE {own access} SET sort_key = NEW.sort_key WHERE resource_id = NEW.resource_id;
+END;
+
+DROP TRIGGER IF EXISTS {name node_rekey};
+CREATE TRIGGER {name node_rekey} AFTER UPDATE OF resource_id ON {own nodes} WHEN OLD.resource_id <> NEW.resource_id BEGIN
+    DELETE FROM {own access} WHERE resource_id = OLD.resource_id;
+    UPDATE {own nodes} SET parent = NEW.resource_id WHERE parent = OLD.resource_id;
+    UPDATE {shares} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
+    UPDATE {own timed} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
+    UPDATE {own links} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
+    UPDATE sharekit_events SET detached = TRUE
+    WHERE resource_id = {text OLD.resource_id} AND type = '{type}' AND NOT detached;
+    INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');
+END;
+
+DROP TRIGGER IF EXISTS {name node_delete};
+CREATE TRIGGER {name node_delete} AFTER DELETE ON {own nodes} BEGIN
+    DELETE FROM {own access} WHERE resource_id = OLD.resource_id;
+    UPDATE {own nodes} SET parent = NULL WHERE parent = OLD.resource_id;
+    DELETE FROM {shares} WHERE resource_id = OLD.resource_id;
+    DELETE FROM {own timed} WHERE resource_id = OLD.resource_id;
+    DELETE FROM {own links} WHERE resource_id = OLD.resource_id;
+    UPDATE sharekit_events SET detached = TRUE
+    WHERE resource_id = {text OLD.resource_id} AND type = '{type}' AND NOT detached;
+END;
+
+DROP TRIGGER IF EXISTS {name share_insert};
+CREATE TRIGGER {name share_insert} AFTER INSERT ON {shares} BEGIN
+    INSERT INTO {own touch} VALUES (NEW.resource_id, 'u:' || NEW.member_id, 'g:' || NEW.member_id);
+END;
+
+DROP TRIGGER IF EXISTS {name share_delete};
+CREATE TRIGGER {name share_delete} AFTER DELETE ON {shares} BEGIN
+    INSERT INTO {own touch} VALUES (OLD.resource_id, 'u:' || OLD.member_id, 'g:' || OLD.member_id);
+END;
+
+DROP TRIGGER IF EXISTS {name share_update};
+CREATE TRIGGER {name share_update} AFTER UPDATE ON {shares} BEGIN
+    INSERT INTO {own touch} VALUES (OLD.resource_id, 'u:' || OLD.member_id, 'g:' || OLD.member_id);
+    INSERT INTO {own touch} VALUES (NEW.resource_id, 'u:' || NEW.member_id, 'g:' || NEW.member_id);
+END;
+
+DROP TRIGGER IF EXISTS {name timed_insert};
+CREATE TRIGGER {name timed_insert} AFTER INSERT ON {own timed} BEGIN
+    INSERT INTO {own touch} VALUES (NEW.resource_id, 'u:' || NEW.member_id, 'g:' || NEW.member_id);
+END;
+
+DROP TRIGGER IF EXISTS {name timed_delete};
+CREATE TRIGGER {name timed_delete} AFTER DELETE ON {own timed} BEGIN
+    INSERT INTO {own touch} VALUES (OLD.resource_id, 'u:' || OLD.member_id, 'g:' || OLD.member_id);
+END;
+
+DROP TRIGGER IF EXISTS {name timed_update};
+CREATE TRIGGER {name timed_update} AFTER UPDATE ON {own timed} BEGIN
+    INSERT INTO {own touch} VALUES (OLD.resource_id, 'u:' || OLD.member_id, 'g:' || OLD.member_id);
+    INSERT INTO {own touch} VALUES (NEW.resource_id, 'u:' || NEW.member_id, 'g:' || NEW.member_id);
+END;
+
+DROP TRIGGER IF EXISTS {name link_insert};
+CREATE TRIGGER {name link_insert} AFTER INSERT ON {own links} BEGIN
+    INSERT INTO {own touch} VALUES (NEW.resource_id, 'l:' || NEW.hash, 'l:' || NEW.hash);
+END;
+
+DROP TRIGGER IF EXISTS {name link_delete};
+CREATE TRIGGER {name link_delete} AFTER DELETE ON {own links} BEGIN
+    INSERT INTO {own touch} VALUES (OLD.resource_id, 'l:' || OLD.hash, 'l:' || OLD.hash);
+END;
+
+DROP TRIGGER IF EXISTS {name link_update};
+CREATE TRIGGER {name link_update} AFTER UPDATE ON {own links} BEGIN
+    INSERT INTO {own touch} VALUES (OLD.resource_id, 'l:' || OLD.hash, 'l:' || OLD.hash);
+    INSERT INTO {own touch} VALUES (NEW.resource_id, 'l:' || NEW.hash, 'l:' || NEW.hash);
+END;
+
+-- With foreign keys off, a share can be there before its member, and nothing cascades.
+DROP TRIGGER IF EXISTS {name member_insert};
+CREATE TRIGGER {name member_insert} AFTER INSERT ON members BEGIN
+    INSERT INTO {own touch}
+    SELECT DISTINCT resource_id, 'u:' || NEW.id, 'g:' || NEW.id FROM {shares} WHERE member_id = NEW.id;
+END;
+
+DROP TRIGGER IF EXISTS {name member_update};
+CREATE TRIGGER {name member_update} AFTER UPDATE ON members BEGIN
+    INSERT INTO {own touch}
+    SELECT DISTINCT resource_id, 'u:' || NEW.id, 'g:' || NEW.id FROM {shares} WHERE member_id = NEW.id;
+END;
+
+DROP TRIGGER IF EXISTS {name member_delete};
+CREATE TRIGGER {name member_delete} AFTER DELETE ON members BEGIN
+    DELETE FROM {shares} WHERE member_id = OLD.id;
+    DELETE FROM {own timed} WHERE member_id = OLD.id;
+    UPDATE {own nodes} SET scope = NULL WHERE scope = OLD.id;
+END;
