@@ -6,7 +6,8 @@ use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    DirectoryRecipients, RecipientPolicy, openapi, recipient::Recipients, reply, resource,
+    DirectoryRecipients, RecipientPolicy, convention, openapi, recipient::Recipients, reply,
+    resource, share,
 };
 
 /// sharekit's routes for one database and its resource types.
@@ -51,7 +52,7 @@ impl Api {
 
     /// The resource, share, bookmark and dialog routes together.
     pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
-        self.resource_routes()
+        mount(self.documented())
     }
 
     /// Create, retrieve, update, delete and list, for each type.
@@ -59,10 +60,32 @@ impl Api {
         mount(self.for_each_type(resource::routes))
     }
 
+    /// All that reads or changes access, for each type: the convention's routes, and those for
+    /// expiry, folders, links, ownership and history.
+    pub fn share_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+        mount(self.shares())
+    }
+
+    /// Users' saved lists of recipients, at `/directory/sharebookmark`.
+    pub fn bookmark_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+        mount(convention::bookmark_routes(self.recipients.clone()))
+    }
+
     /// The OpenAPI document of [`router`](Self::router). It names no security scheme, since that is
     /// the application's.
     pub fn openapi(&self) -> OpenApi {
-        openapi::document(self.for_each_type(resource::routes))
+        openapi::document(self.documented())
+    }
+
+    fn documented(&self) -> OpenApiRouter {
+        let bookmarks = convention::bookmark_routes(self.recipients.clone());
+        self.for_each_type(resource::routes).merge(self.shares()).merge(bookmarks)
+    }
+
+    fn shares(&self) -> OpenApiRouter {
+        let types = self.types.values().map(|sharing| sharing.resource_type().clone());
+        self.for_each_type(|| convention::routes().merge(share::routes()))
+            .merge(convention::role_order_routes(types.collect()))
     }
 
     fn for_each_type(&self, routes: fn() -> OpenApiRouter<Served>) -> OpenApiRouter {

@@ -4,6 +4,7 @@
 //! with [`guard`], and mounts the routers of an [`Api`].
 
 mod api;
+mod convention;
 mod guard;
 mod identity;
 mod openapi;
@@ -12,6 +13,7 @@ mod recipient;
 mod reply;
 mod request;
 mod resource;
+mod share;
 
 pub use api::Api;
 pub use guard::{GuardLayer, Guarded, guard};

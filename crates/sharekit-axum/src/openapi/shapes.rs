@@ -6,7 +6,6 @@
 use std::collections::BTreeMap;
 
 use serde_json::Value;
-use sharekit_core::Timestamp;
 use utoipa::ToSchema;
 
 /// A resource's own fields.
@@ -22,8 +21,7 @@ pub(crate) struct ShareEntry(BTreeMap<String, Value>);
 pub(crate) struct Item {
     id: String,
     owner: Option<Owner>,
-    #[schema(value_type = Option<String>, format = DateTime)]
-    modified: Option<Timestamp>,
+    modified: Option<Instant>,
     data: Data,
     /// What the caller may do.
     actions: Vec<String>,
@@ -41,3 +39,119 @@ pub(crate) struct Owner {
     user_id: String,
     display_name: String,
 }
+
+/// A user or a group.
+#[derive(ToSchema)]
+pub(crate) enum Member {
+    #[schema(rename = "userId")]
+    User(String),
+    #[schema(rename = "groupId")]
+    Group(String),
+}
+
+/// What a change to shares did.
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(crate) struct ShareChange {
+    gained: Vec<ShareEntry>,
+    lost: Vec<ShareEntry>,
+    /// Those who had no share before.
+    new_members: Vec<Member>,
+    /// The new version, if the caller may still share.
+    version: Option<String>,
+}
+
+#[derive(ToSchema)]
+pub(crate) struct Link {
+    /// Names the link, to revoke it. It opens nothing.
+    id: String,
+    role: String,
+    actions: Vec<String>,
+    created: Instant,
+    expires: Option<Instant>,
+}
+
+#[derive(ToSchema)]
+pub(crate) struct NewLink {
+    id: String,
+    role: String,
+    actions: Vec<String>,
+    created: Instant,
+    expires: Option<Instant>,
+    /// For the `Sharekit-Link` header.
+    token: String,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(crate) struct Explanation {
+    action: String,
+    allowed: bool,
+    routes: Vec<AccessRoute>,
+    /// On a refusal, the roles that would grant the action.
+    roles_that_would: Vec<String>,
+}
+
+/// One way in which a user holds an action.
+#[derive(ToSchema)]
+pub(crate) struct AccessRoute {
+    /// `owner`, `direct`, `group`, `link` or `visibility`.
+    via: String,
+    /// The chain from a group that they are in to the one with the share.
+    groups: Option<Vec<String>>,
+    visibility: Option<String>,
+    inherited: bool,
+    /// The folder, if the caller may read it.
+    from: Option<String>,
+    expires: Option<Instant>,
+}
+
+/// All that one user or group holds.
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(crate) struct AccessEntry {
+    user_id: Option<String>,
+    group_id: Option<String>,
+    name: Option<String>,
+    owner: bool,
+    actions: Vec<String>,
+    roles: Vec<String>,
+    /// Whether all of it comes from folders above.
+    inherited: bool,
+    /// When the last of it ends.
+    expires: Option<Instant>,
+}
+
+/// One change to one resource.
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(crate) struct Event {
+    id: String,
+    kind: String,
+    r#type: String,
+    resource_id: String,
+    actor: Option<String>,
+    at: Instant,
+    gained: Vec<ShareEntry>,
+    lost: Vec<ShareEntry>,
+    owner: Option<Handover>,
+    parent: Option<Relocation>,
+    links: Option<Vec<String>>,
+}
+
+#[derive(ToSchema)]
+pub(crate) struct Handover {
+    from: Option<String>,
+    to: Option<String>,
+}
+
+#[derive(ToSchema)]
+pub(crate) struct Relocation {
+    from: Option<String>,
+    to: Option<String>,
+    inherits: bool,
+}
+
+#[derive(ToSchema)]
+#[schema(format = DateTime)]
+pub(crate) struct Instant(String);

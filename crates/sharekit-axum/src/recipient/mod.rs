@@ -8,7 +8,9 @@ use std::{
 };
 
 pub use policy::{DirectoryRecipients, RecipientPolicy};
+use serde::Serialize;
 use sharekit_core::{Directory, Member, Profile, Viewer, limits};
+use utoipa::ToSchema;
 
 use crate::problem::{Problem, Result};
 
@@ -20,6 +22,27 @@ const FOUND: usize = 50;
 pub(crate) struct Recipients {
     pub directory: Directory,
     policy: Arc<dyn RecipientPolicy>,
+}
+
+/// A user or a group, with its name or else its id.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Named {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    user_id: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    group_id: Option<String>,
+    name: String,
+}
+
+impl From<&Profile> for Named {
+    fn from(profile: &Profile) -> Self {
+        Self {
+            user_id: profile.member.as_user().map(Into::into),
+            group_id: profile.member.as_group().map(Into::into),
+            name: profile.display_name().into(),
+        }
+    }
 }
 
 /// What is known of some members. A member who is known need not have a name.

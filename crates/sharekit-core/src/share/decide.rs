@@ -28,15 +28,23 @@ impl Request<'_> {
         Ok(after)
     }
 
-    /// Takes `actions`, or everything, from a member: permanent and time-limited alike.
-    pub fn revoke(&self, member: &Member, actions: Option<&BTreeSet<Action>>) -> Result<Access> {
+    /// Takes `actions`, or everything, from a member's permanent share, and with `timed_too` from
+    /// their time-limited one.
+    pub fn revoke(
+        &self,
+        member: &Member,
+        actions: Option<&BTreeSet<Action>>,
+        timed_too: bool,
+    ) -> Result<Access> {
         let is_own = member.as_user().is_some() && self.actor.is(member);
         if !is_own {
             self.sharer()?;
         }
         let goes = |action: &Action| actions.is_none_or(|actions| actions.contains(action));
         let mut after = self.access.clone();
-        after.retain(|holder, action, _| holder != member || !goes(action));
+        after.retain(|holder, action, end| {
+            holder != member || !goes(action) || (end.is_some() && !timed_too)
+        });
         if goes(self.kind.guard(Guard::Get)) {
             after.visibility.take_if(|visibility| member.as_group() == Some(&visibility.group()));
         }

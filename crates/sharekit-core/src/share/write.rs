@@ -61,7 +61,12 @@ impl SharingIn<'_> {
         id: impl Into<ResourceId>,
         member: impl Into<Member>,
     ) -> Revoke<'a> {
-        Revoke { target: self.target(viewer, id), member: member.into(), only: None }
+        Revoke {
+            target: self.target(viewer, id),
+            member: member.into(),
+            only: None,
+            timed_too: true,
+        }
     }
 
     /// Makes the permanent, direct shares exactly these. Time-limited shares, inherited access and
@@ -164,6 +169,7 @@ pub struct Revoke<'a> {
     target: Target<'a>,
     member: Member,
     only: Option<Rights>,
+    timed_too: bool,
 }
 
 impl Revoke<'_> {
@@ -174,6 +180,12 @@ impl Revoke<'_> {
         self
     }
 
+    /// Leaves the member's time-limited share, as a program that knows only the convention would.
+    pub fn permanent_only(mut self) -> Self {
+        self.timed_too = false;
+        self
+    }
+
     /// Revokes only if the shares are still at this version. That needs the `share` action.
     pub fn if_version(mut self, version: impl Into<Version>) -> Self {
         self.target.version = Some(version.into());
@@ -181,11 +193,11 @@ impl Revoke<'_> {
     }
 
     async fn run(self) -> Result<ShareChange> {
-        let Self { target, member, only } = self;
+        let Self { target, member, only, timed_too } = self;
         let actions = only.map(|rights| rights.to_revoke(&target.sharing.kind)).transpose()?;
         let is_own =
             target.version.is_none() && member.as_user().is_some() && target.viewer.is(&member);
-        match target.change(|request| request.revoke(&member, actions.as_ref())).await {
+        match target.change(|request| request.revoke(&member, actions.as_ref(), timed_too)).await {
             // Dropping one's own share can be repeated, and tells nothing about what exists.
             Err(error) if is_own && error.kind() == ErrorKind::NotFound => {
                 Ok(ShareChange::default())

@@ -1,0 +1,31 @@
+//! The routes beside the convention's: expiry, inheritance, links, ownership and questions.
+
+mod access;
+pub(crate) mod change;
+pub(crate) mod edit;
+mod folder;
+mod link;
+mod ownership;
+mod question;
+mod role;
+
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::api::Served;
+
+pub(crate) fn routes() -> OpenApiRouter<Served> {
+    OpenApiRouter::default()
+        .routes(routes!(access::access, edit::grant, edit::replace, edit::revoke))
+        .routes(routes!(edit::recipients))
+        .routes(routes!(link::links, link::create_link))
+        .routes(routes!(link::revoke_link))
+        .routes(routes!(folder::move_resource))
+        .routes(routes!(folder::set_inherits))
+        .routes(routes!(ownership::transfer))
+        .routes(routes!(ownership::transfer_all))
+        .routes(routes!(question::check))
+        .routes(routes!(question::explain))
+        .routes(routes!(question::who))
+        .routes(routes!(question::history))
+        .routes(routes!(role::extend_role))
+}
