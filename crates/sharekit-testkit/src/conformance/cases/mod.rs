@@ -1,0 +1,39 @@
+//! The cases, one topic a file. To add a file, declare its module and name it in `files!`.
+
+mod bounds;
+mod convention;
+mod data;
+mod events;
+mod expiry;
+mod explaining;
+mod folders;
+mod links;
+mod listing;
+mod members;
+mod ownership;
+mod paging;
+mod races;
+mod resharing;
+mod sharing;
+mod transactions;
+mod upgrading;
+
+files! {
+    bounds,
+    convention,
+    data,
+    events,
+    expiry,
+    explaining,
+    folders,
+    links,
+    listing,
+    members,
+    ownership,
+    paging,
+    races,
+    resharing,
+    sharing,
+    transactions,
+    upgrading,
+}

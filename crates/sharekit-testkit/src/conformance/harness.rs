@@ -1,0 +1,138 @@
+//! What the suite needs from a backend's driver.
+
+use async_trait::async_trait;
+use futures_util::future::LocalBoxFuture;
+use sharekit_core::{
+    Condition, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Timestamp, Viewer,
+};
+
+/// Plays the application, and a program that knows only the convention, on one empty database.
+///
+/// Implement it with `#[async_trait(?Send)]`. Unless a method says otherwise it uses the driver
+/// alone, never sharekit, and panics if the database fails.
+#[async_trait(?Send)]
+pub trait Harness: 'static {
+    /// Makes an empty database, which is dropped with the harness. Nothing is migrated.
+    async fn start() -> Self
+    where
+        Self: Sized;
+
+    /// The backend under test.
+    fn database(&self) -> Database;
+
+    /// The same database as another process would reach it, sharing no pool, client or cache.
+    async fn second_process(&self) -> Database;
+
+    /// Like [`second_process`](Self::second_process), but with its pool or client shut down.
+    async fn disconnected(&self) -> Database;
+
+    /// Begins a transaction of the application's own.
+    async fn begin(&self) -> Box<dyn Transaction>;
+
+    /// Creates an application's own table or collection, for [`Row`]s. Its columns are `id`,
+    /// `owner`, `modified`, `title`, `rank` and `visibility`, and all but `id` can be null. Only an
+    /// integer key has a default.
+    async fn create_table(&self, table: Table);
+
+    /// Inserts rows. A document store should write a `None` as null in some documents and leave
+    /// the field out of others, and do likewise with `shared`.
+    async fn insert(&self, table: Table, rows: &[Row]);
+
+    /// Overwrites the columns of the row with this id, and leaves its shares.
+    async fn update(&self, table: Table, row: &Row);
+
+    /// Deletes a row, and nothing else.
+    async fn delete(&self, table: Table, id: &str);
+
+    /// Adds `shared` entries. On SQL, that is a row of `users` or `groups` where there is none,
+    /// and a row of the shares table for each flag that is true and has none.
+    async fn share(&self, table: Table, entries: &[Entry]);
+
+    /// Removes a member's `shared` entries from one resource.
+    async fn unshare(&self, table: Table, id: &str, member: &Member);
+
+    /// A resource's stored shares: each member with an action, as spelt, that is true for them.
+    async fn stored_shares(&self, table: Table, id: &str) -> Vec<(Member, String)>;
+
+    /// The ids that the convention's own listing query returns, in any order, with any repeats.
+    async fn convention_listing(&self, table: Table, user: &str, groups: &[&str]) -> Vec<String>;
+
+    /// The ids, in any order, from a hand-written query whose only condition is the backend's
+    /// `filter`. The type's table is named after the type.
+    async fn filtered(
+        &self,
+        kind: &ResourceType,
+        viewer: &Viewer,
+        action: &str,
+    ) -> Result<Vec<String>>;
+
+    /// The application's condition `rank < below OR title = title`, with the `OR` at its top level
+    /// and no brackets around it.
+    fn rank_below_or_titled(&self, below: i64, title: &str) -> Condition;
+
+    /// Runs `work`, and counts the statements or commands that [`database`](Self::database) sends
+    /// meanwhile. For sqlx there is [`count_sqlx_statements`](super::count_sqlx_statements).
+    async fn count_statements(&self, work: LocalBoxFuture<'_, ()>) -> usize;
+
+    /// Records that a later release of sharekit has migrated the database.
+    async fn pretend_newer_schema(&self);
+
+    /// Every value in every table or collection, as text in any form.
+    async fn dump(&self) -> String;
+}
+
+/// An application's open transaction.
+#[async_trait(?Send)]
+pub trait Transaction {
+    /// The backend under test, inside this transaction.
+    fn database(&mut self) -> DatabaseIn<'_>;
+
+    /// Inserts a row with the driver, inside this transaction.
+    async fn insert(&mut self, table: Table, row: &Row);
+
+    /// Commits.
+    async fn commit(self: Box<Self>);
+
+    /// Rolls back.
+    async fn rollback(self: Box<Self>);
+}
+
+/// A table or collection of resources.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Table {
+    /// Its name, in lower-case letters and `_`.
+    pub name: &'static str,
+    /// The type of its key.
+    pub key: KeyKind,
+}
+
+/// A row of an application's own table.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Row {
+    /// The key, as sharekit spells it.
+    pub id: String,
+    /// The owner's id; on MongoDB, `owner.userId`.
+    pub owner: Option<String>,
+    /// The sort key, to the millisecond.
+    pub modified: Option<Timestamp>,
+    /// Some text.
+    pub title: Option<String>,
+    /// A number.
+    pub rank: Option<i64>,
+    /// `PUBLIC`, `PROTECTED` or anything else.
+    pub visibility: Option<String>,
+}
+
+/// A `shared` entry, as another program writes it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The resource's key.
+    pub id: String,
+    /// Whom it names.
+    pub member: Member,
+    /// Whole actions, to be stored as they are spelt here: with dashes or with dots.
+    pub flags: Vec<(String, bool)>,
+}

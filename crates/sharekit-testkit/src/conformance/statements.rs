@@ -1,0 +1,58 @@
+//! Counts sqlx's statements by the log events that it emits for them.
+
+use std::sync::Once;
+
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
+use tracing::{Event, Instrument, Metadata, Subscriber, subscriber::Interest};
+use tracing_subscriber::{
+    Layer, Registry,
+    layer::{Context, SubscriberExt},
+    registry::LookupSpan,
+};
+
+/// Kept in the span of the work, which sqlx carries to SQLite's worker threads.
+struct Tally(UnboundedSender<()>);
+
+struct Counter;
+
+/// Runs `work`, and counts the statements that it sends through sqlx, whatever other tests do
+/// meanwhile. It takes the process's global `tracing` subscriber.
+pub async fn count_sqlx_statements(work: impl Future<Output = ()>) -> usize {
+    static INSTALL: Once = Once::new();
+    INSTALL.call_once(|| {
+        tracing::subscriber::set_global_default(Registry::default().with(Counter))
+            .expect("no other subscriber is installed");
+    });
+    let (sender, mut statements) = unbounded_channel();
+    let span = tracing::info_span!("counted");
+    span.with_subscriber(|(id, dispatch)| {
+        let registry = dispatch.downcast_ref::<Registry>().expect("the subscriber is a registry");
+        registry.span(id).expect("the span is open").extensions_mut().insert(Tally(sender));
+    });
+    work.instrument(span).await;
+    // The channel closes with the span, which is after a worker has logged its last statement.
+    let mut count = 0;
+    while statements.recv().await.is_some() {
+        count += 1;
+    }
+    count
+}
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Counter {
+    fn register_callsite(&self, _: &'static Metadata<'static>) -> Interest {
+        Interest::sometimes()
+    }
+
+    fn enabled(&self, metadata: &Metadata<'_>, context: Context<'_, S>) -> bool {
+        metadata.target() == module_path!()
+            || (metadata.target() == "sqlx::query" && context.lookup_current().is_some())
+    }
+
+    fn on_event(&self, _: &Event<'_>, context: Context<'_, S>) {
+        if let Some(span) = context.lookup_current()
+            && let Some(Tally(tally)) = span.extensions().get()
+        {
+            tally.send(()).ok();
+        }
+    }
+}
