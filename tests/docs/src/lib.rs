@@ -1,0 +1,53 @@
+//! Runs the examples in the README and the docs. A page's blocks run in order, as one program.
+#![cfg(test)]
+
+use anyhow::Result;
+use sharekit_sqlite::Sqlite;
+use sharekit_testkit::TestDatabase;
+
+mod readme {
+    include!(concat!(env!("OUT_DIR"), "/README.rs"));
+
+    #[test]
+    fn the_readme_example_runs_twice() -> anyhow::Result<()> {
+        let folder = tempfile::tempdir()?;
+        std::env::set_current_dir(&folder)?;
+        main()?;
+        main()?;
+        Ok(std::env::set_current_dir(env!("CARGO_MANIFEST_DIR"))?)
+    }
+}
+
+#[tokio::test]
+async fn the_sharing_page_runs() -> Result<()> {
+    let database = TestDatabase::sqlite().await;
+    let backend = Sqlite::new(sqlx::SqlitePool::connect(database.url()).await?);
+    include!(concat!(env!("OUT_DIR"), "/sharing.block"));
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_drive_page_runs() -> Result<()> {
+    let database = TestDatabase::sqlite().await;
+    let backend = Sqlite::new(sqlx::SqlitePool::connect(database.url()).await?);
+    include!(concat!(env!("OUT_DIR"), "/drive.block"));
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_postgres_page_runs() -> Result<()> {
+    let database = TestDatabase::postgres().await;
+    let pool = sqlx::PgPool::connect(database.url()).await?;
+    sqlx::raw_sql(include_str!(concat!(env!("OUT_DIR"), "/postgres.sql"))).execute(&pool).await?;
+    include!(concat!(env!("OUT_DIR"), "/postgres.block"));
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_sqlite_page_runs() -> Result<()> {
+    let database = TestDatabase::sqlite().await;
+    let pool = sqlx::SqlitePool::connect(database.url()).await?;
+    sqlx::raw_sql(include_str!(concat!(env!("OUT_DIR"), "/sqlite.sql"))).execute(&pool).await?;
+    include!(concat!(env!("OUT_DIR"), "/sqlite.block"));
+    Ok(())
+}
