@@ -10,7 +10,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     println!("cargo::rerun-if-changed=../../README.md\ncargo::rerun-if-changed=../../docs");
     for page in pages.iter().filter(|page| page.extension().is_some_and(|ending| ending == "md")) {
-        let (text, name) = (fs::read_to_string(page)?, page.file_stem().ok_or("a page has a name")?);
+        let (text, name) =
+            (fs::read_to_string(page)?, page.file_stem().ok_or("a page has a name")?);
         let path = Path::new(&out).join(name);
         fs::write(path.with_extension("rs"), blocks(&text, "rust"))?;
         fs::write(path.with_extension("block"), format!("{{\n{}}}\n", blocks(&text, "rust")))?;
