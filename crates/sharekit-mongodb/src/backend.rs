@@ -1,0 +1,112 @@
+use std::{fmt, sync::Arc};
+
+use async_trait::async_trait;
+use mongodb::{
+    ClientSession,
+    options::{DatabaseOptions, ReadConcern, ReadPreference, WriteConcern},
+};
+use sharekit_core::{
+    Database, DatabaseIn, Directory, ResourceType, Result,
+    storage::{Backend, Mode, Session},
+};
+use tokio::sync::{Mutex, MutexGuard};
+
+use crate::{MongoSharing, schema::Schema, session::MongoSession};
+
+/// sharekit on one database of a MongoDB replica set or sharded cluster. Cheap to clone.
+///
+/// Whatever the client's own settings, it reads from the primary and writes to a majority.
+#[derive(Clone)]
+pub struct MongoDb {
+    pub(crate) schema: Arc<Schema>,
+}
+
+impl MongoDb {
+    /// Uses the application's own client. It sends nothing until the first call.
+    pub fn new(database: mongodb::Database) -> Self {
+        // A `majority` read would still allow what a `w: 1` write has just revoked.
+        let options = DatabaseOptions::builder()
+            .selection_criteria(Some(ReadPreference::Primary.into()))
+            .read_concern(ReadConcern::local())
+            .write_concern(WriteConcern::majority())
+            .build();
+        let database = database.client().database_with_options(database.name(), options);
+        Self { schema: Arc::new(Schema::new(database)) }
+    }
+
+    /// Shares, checks and listings for one type of resource.
+    pub fn sharing(&self, resource_type: ResourceType) -> MongoSharing {
+        MongoSharing::new(self.clone(), resource_type)
+    }
+
+    /// Users, groups and who belongs where.
+    pub fn directory(&self) -> Directory {
+        self.database().directory()
+    }
+
+    /// The database, in the type that all backends share.
+    pub fn database(&self) -> Database {
+        Database::new(Connection { schema: self.schema.clone(), caller: None })
+    }
+
+    /// The database inside the caller's session, which must come from the same client.
+    ///
+    /// Calls join the session's transaction. If it has none, each change is one of its own.
+    pub fn within<'c>(&self, session: &'c mut ClientSession) -> DatabaseIn<'c> {
+        let caller = Some(Mutex::new(session));
+        DatabaseIn::new(Connection { schema: self.schema.clone(), caller })
+    }
+}
+
+impl From<MongoDb> for Database {
+    fn from(mongo: MongoDb) -> Self {
+        mongo.database()
+    }
+}
+
+impl From<&MongoDb> for Database {
+    fn from(mongo: &MongoDb) -> Self {
+        mongo.database()
+    }
+}
+
+impl fmt::Debug for MongoDb {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MongoDb").field("database", &self.schema.database.name()).finish()
+    }
+}
+
+struct Connection<'c> {
+    schema: Arc<Schema>,
+    caller: Option<Mutex<&'c mut ClientSession>>,
+}
+
+#[async_trait]
+impl Backend for Connection<'_> {
+    async fn session<'a>(&'a self, mode: Mode) -> Result<Box<dyn Session + 'a>> {
+        let caller = match &self.caller {
+            Some(caller) => Some(MutexGuard::map(caller.lock().await, |session| &mut **session)),
+            None => None,
+        };
+        Ok(Box::new(MongoSession::open(&self.schema, caller, mode).await?))
+    }
+
+    fn joins_caller(&self) -> bool {
+        self.caller.is_some()
+    }
+
+    async fn migrate(&self, resource_type: Option<&ResourceType>) -> Result<()> {
+        if self.joins_caller() {
+            // Building an index would wait for the caller's transaction, which waits for this.
+            return Err(sharekit_core::Error::new(
+                sharekit_core::ErrorKind::Invalid,
+                "MongoDB cannot migrate inside a caller's session",
+            ));
+        }
+        self.schema.migrate(resource_type).await
+    }
+
+    async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
+        self.schema.plan_as_text(resource_types).await
+    }
+}

@@ -1,0 +1,120 @@
+//! Users, groups and who belongs where.
+//!
+//! - `sharekit_members`: `{_id, kind, name, words}`, where `kind` is `user` or `group`.
+//! - `sharekit_memberships`: `{group, member, kind}`, with the member's kind.
+
+mod bookmarks;
+mod members;
+mod memberships;
+mod search;
+
+use async_trait::async_trait;
+use mongodb::bson::{Document, doc};
+use sharekit_core::{
+    GroupId, Member, Profile, Result, UserId,
+    storage::{DirectoryStore, Membership},
+};
+
+use crate::{
+    error,
+    schema::{BOOKMARKS, MEMBERS, MEMBERSHIPS},
+    session::MongoSession,
+};
+
+#[async_trait]
+impl DirectoryStore for MongoSession<'_> {
+    async fn profiles(&mut self, ids: &[&str]) -> Result<Vec<Profile>> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.find(MEMBERS, doc! { "_id": { "$in": ids } }).await?.iter().map(profile).collect()
+    }
+
+    async fn scan_profiles(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<Profile>> {
+        let filter = doc! { "_id": { "$gt": after.unwrap_or_default() } };
+        self.find_first(MEMBERS, filter, doc! { "_id": 1 }, limit)
+            .await?
+            .iter()
+            .map(profile)
+            .collect()
+    }
+
+    async fn register(&mut self, profiles: &[Profile]) -> Result<Vec<Member>> {
+        self.register_members(profiles).await
+    }
+
+    async fn lock_member(&mut self, member: &Member) -> Result<()> {
+        self.lock_alone(&Self::member_lock(member.id())).await
+    }
+
+    async fn unregister(&mut self, member: &Member) -> Result<bool> {
+        let (id, kind) = (member.id(), member.kind());
+        if self.delete_many(MEMBERS, doc! { "_id": id, "kind": kind }).await? == 0 {
+            return Ok(false);
+        }
+        self.delete_many(MEMBERSHIPS, doc! { "$or": [{ "member": id }, { "group": id }] }).await?;
+        self.delete_many(BOOKMARKS, doc! { "owner": id }).await?;
+        let forget = doc! { "$pull": { "members": { "id": id } } };
+        self.update_many(BOOKMARKS, doc! { "members.id": id }, forget).await?;
+        Ok(true)
+    }
+
+    async fn lock_nesting(&mut self) -> Result<()> {
+        self.lock_alone("nesting").await
+    }
+
+    async fn add_memberships(&mut self, memberships: &[Membership]) -> Result<u64> {
+        self.update_each(MEMBERSHIPS, memberships.iter().map(memberships::insertion).collect())
+            .await
+    }
+
+    async fn remove_memberships(&mut self, group: &GroupId, members: &[Member]) -> Result<u64> {
+        let mut filter = memberships::of_members(members);
+        filter.insert("group", group.as_str());
+        self.delete_many(MEMBERSHIPS, filter).await
+    }
+
+    async fn members_of(
+        &mut self,
+        group: &GroupId,
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<Member>> {
+        let filter =
+            doc! { "group": group.as_str(), "member": { "$gt": after.unwrap_or_default() } };
+        let found = self.find_first(MEMBERSHIPS, filter, doc! { "member": 1 }, limit).await?;
+        found.iter().map(|stored| member(stored, "member")).collect()
+    }
+
+    async fn memberships_above(&mut self, members: &[Member]) -> Result<Vec<Membership>> {
+        self.follow_memberships(memberships::of_members(members), "group", "member").await
+    }
+
+    async fn subgroups_below(&mut self, groups: &[GroupId]) -> Result<Vec<Membership>> {
+        let groups: Vec<_> = groups.iter().map(GroupId::as_str).collect();
+        let first = doc! { "kind": "group", "group": { "$in": groups } };
+        self.follow_memberships(first, "member", "group").await
+    }
+
+    async fn users_in(
+        &mut self,
+        groups: &[GroupId],
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<(UserId, Vec<GroupId>)>> {
+        self.first_users_in(groups, after.unwrap_or_default(), limit).await
+    }
+}
+
+/// The member whose id is in `field`, beside its `kind`.
+fn member(stored: &Document, field: &str) -> Result<Member> {
+    match (stored.get_str("kind"), stored.get_str(field)) {
+        (Ok("user"), Ok(id)) => Ok(UserId::from_stored(id).into()),
+        (Ok("group"), Ok(id)) => Ok(GroupId::from_stored(id).into()),
+        _ => Err(error::unreadable("user or group")),
+    }
+}
+
+fn profile(stored: &Document) -> Result<Profile> {
+    Ok(Profile::new(member(stored, "_id")?, stored.get_str("name").ok().map(Into::into)))
+}

@@ -1,0 +1,108 @@
+//! A resource's own fields, between BSON and JSON. What JSON lacks is relaxed extended JSON.
+
+use mongodb::bson::{Bson, Document, oid::ObjectId};
+use serde_json::Value;
+use sharekit_core::{
+    Data, Error, ErrorKind, Result, Timestamp,
+    storage::{DataChange, Layout},
+};
+
+use super::{Edit, date};
+
+pub(crate) fn read(layout: &Layout, fields: Document) -> Data {
+    let data = fields.into_iter().filter(|(name, _)| !layout.is_reserved(name));
+    data.map(|(name, value)| (name, value.into_relaxed_extjson())).collect()
+}
+
+pub(crate) fn write(data: &Data, fields: &mut Document) -> Result<()> {
+    for (name, value) in data {
+        fields.insert(name, revise(None, value, false).map_err(|cause| malformed(name, &cause))?);
+    }
+    Ok(())
+}
+
+/// The edit that makes `change` to a whole document.
+pub(crate) fn change(stored: &Document, change: &DataChange) -> Result<Edit> {
+    let mut edit = Edit::default();
+    for (name, value) in &change.set {
+        let value =
+            revise(stored.get(name), value, true).map_err(|cause| malformed(name, &cause))?;
+        if stored.get(name) != Some(&value) {
+            edit.set(name, value);
+        }
+    }
+    for name in &change.left_out {
+        if stored.get(name).is_some_and(|value| is_json(value) && is_sendable(name)) {
+            edit.unset(name);
+        }
+    }
+    Ok(edit)
+}
+
+type ParseError = mongodb::bson::extjson::de::Error;
+
+/// The new value, in the stored one's types wherever it fits them, since other programs rely on
+/// those. With `keep`, a nested value that JSON cannot express stays when it is left out.
+fn revise(stored: Option<&Bson>, value: &Value, keep: bool) -> Result<Bson, ParseError> {
+    let retyped = match (stored, value) {
+        (Some(Bson::Int64(_)), Value::Number(number)) => number.as_i64().map(Bson::Int64),
+        (Some(Bson::Double(_)), Value::Number(number)) => number
+            .as_i64()
+            .and_then(|whole| i32::try_from(whole).ok())
+            .map(|whole| f64::from(whole).into()),
+        (Some(Bson::DateTime(_)), Value::String(text)) => {
+            text.parse::<Timestamp>().ok().map(|time| date(time).into())
+        }
+        (Some(Bson::ObjectId(_)), Value::String(text)) => {
+            text.parse::<ObjectId>().ok().map(Bson::from)
+        }
+        (Some(Bson::Array(stored)), Value::Array(items)) => {
+            // Items move, so the one that was in this place lends its types but not its values.
+            let items =
+                items.iter().enumerate().map(|(at, item)| revise(stored.get(at), item, false));
+            Some(Bson::Array(items.collect::<Result<_, _>>()?))
+        }
+        (Some(Bson::Document(stored)), Value::Object(fields)) if !is_extended(fields) => {
+            Some(revise_fields(stored, fields, keep)?.into())
+        }
+        _ => None,
+    };
+    retyped.map_or_else(|| Bson::try_from(value.clone()), Ok)
+}
+
+fn revise_fields(stored: &Document, fields: &Data, keep: bool) -> Result<Document, ParseError> {
+    let mut revised = Document::new();
+    for (name, value) in fields {
+        revised.insert(name, revise(stored.get(name), value, keep)?);
+    }
+    let left_out = stored.iter().filter(|(name, _)| keep && !fields.contains_key(*name));
+    revised.extend(
+        left_out
+            .filter(|(_, value)| !is_json(value))
+            .map(|(name, value)| (name.clone(), value.clone())),
+    );
+    Ok(revised)
+}
+
+fn is_extended(fields: &Data) -> bool {
+    fields.keys().any(|key| key.starts_with('$'))
+}
+
+/// Whether data could have a top-level field of this name.
+fn is_sendable(name: &str) -> bool {
+    !name.is_empty() && !name.starts_with('$') && !name.contains('.')
+}
+
+fn is_json(value: &Bson) -> bool {
+    match value {
+        Bson::Null | Bson::Boolean(_) | Bson::String(_) | Bson::Int32(_) | Bson::Int64(_) => true,
+        Bson::Double(number) => number.is_finite(),
+        Bson::Array(items) => items.iter().all(is_json),
+        Bson::Document(fields) => fields.values().all(is_json),
+        _ => false,
+    }
+}
+
+fn malformed(name: &str, cause: &ParseError) -> Error {
+    Error::new(ErrorKind::Invalid, format!("field `{name}` is not valid extended JSON: {cause}"))
+}

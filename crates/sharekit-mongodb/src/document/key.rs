@@ -1,0 +1,120 @@
+use mongodb::bson::{Binary, Bson, Document, doc, oid::ObjectId, spec::BinarySubtype};
+use sharekit_core::{Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result, limits};
+
+use super::{EXACT_DOUBLE, integer};
+
+/// The type of a collection's `_id`s. Having only one keeps `7` and `"7"` from naming the same
+/// resource.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(crate) enum Key {
+    Integer,
+    Text,
+    ObjectId,
+    Uuid,
+}
+
+impl Key {
+    pub fn declared(kind: &ResourceType) -> Self {
+        match kind.layout().key {
+            Some(KeyKind::Text) => Self::Text,
+            Some(KeyKind::ObjectId) => Self::ObjectId,
+            Some(KeyKind::Uuid) => Self::Uuid,
+            _ => Self::Integer,
+        }
+    }
+
+    pub fn of(id: &Bson) -> Option<Self> {
+        match id {
+            Bson::String(_) => Some(Self::Text),
+            Bson::ObjectId(_) => Some(Self::ObjectId),
+            Bson::Binary(Binary { subtype: BinarySubtype::Uuid, .. }) => Some(Self::Uuid),
+            other => integer(other).map(|_| Self::Integer),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Integer => "integer",
+            Self::Text => "text",
+            Self::ObjectId => "object_id",
+            Self::Uuid => "uuid",
+        }
+    }
+
+    /// The key in a type's entry of `sharekit_types`.
+    pub fn recorded_in(entry: &Document) -> Option<Self> {
+        let name = entry.get_str("key").ok()?;
+        [Self::Integer, Self::Text, Self::ObjectId, Self::Uuid]
+            .into_iter()
+            .find(|key| key.name() == name)
+    }
+
+    /// The `_id` that has exactly this text.
+    pub fn encode(self, id: &ResourceId) -> Option<Bson> {
+        match self {
+            Self::Integer => id.as_i64().map(Bson::Int64),
+            Self::Text => Some(id.as_str().into()),
+            Self::ObjectId => ObjectId::parse_str(id)
+                .ok()
+                .filter(|key| key.to_hex() == id.as_str())
+                .map(Bson::from),
+            Self::Uuid => id.as_uuid().map(|id| {
+                Binary { subtype: BinarySubtype::Uuid, bytes: id.as_bytes().into() }.into()
+            }),
+        }
+    }
+
+    /// Like [`encode`](Self::encode), for an id that is about to be stored.
+    pub fn require(self, kind: &ResourceType, id: &ResourceId) -> Result<Bson> {
+        self.encode(id).ok_or_else(|| {
+            let message = format!(
+                "`{id}` cannot be the id of a {}, whose `key` is `{}`",
+                kind.name(),
+                self.name()
+            );
+            Error::new(ErrorKind::Invalid, message)
+        })
+    }
+
+    pub fn decode(self, id: &Bson) -> Option<ResourceId> {
+        match (self, id) {
+            (Self::Integer, id) => integer(id).map(Into::into),
+            (Self::Text, Bson::String(id)) => ResourceId::new(id).ok(),
+            (Self::ObjectId, Bson::ObjectId(id)) => Some(id.to_hex().into()),
+            (Self::Uuid, Bson::Binary(Binary { subtype: BinarySubtype::Uuid, bytes })) => {
+                uuid::Uuid::from_slice(bytes).ok().map(Into::into)
+            }
+            _ => None,
+        }
+    }
+
+    /// Matches the documents whose `_id` [decodes](Self::decode). It is an expression, so that it
+    /// doesn't tempt the planner with the index on `_id`.
+    pub fn fits(self) -> Document {
+        let is = |name: &str| doc! { "$eq": [{ "$type": "$_id" }, name] };
+        let provided = |name, test: Document| doc! { "$cond": [is(name), test, false] };
+        let uuid = |byte| Binary { subtype: BinarySubtype::Uuid, bytes: vec![byte; 16] };
+        let fits = match self {
+            Self::Integer => {
+                doc! { "$or": [is("long"), is("int"), provided("double", doc! { "$and": [
+                    { "$eq": ["$_id", { "$trunc": "$_id" }] },
+                    { "$gte": ["$_id", -EXACT_DOUBLE] },
+                    { "$lte": ["$_id", EXACT_DOUBLE] },
+                ] })] }
+            }
+            Self::Text => provided(
+                "string",
+                doc! { "$and": [
+                    { "$lte": [{ "$strLenBytes": "$_id" }, limits::ID_BYTES as i64] },
+                    { "$regexMatch": { "input": "$_id", "regex": r"^\P{Cc}+\z" } },
+                ] },
+            ),
+            Self::ObjectId => is("objectId"),
+            // Binary values sort by length, then subtype.
+            Self::Uuid => {
+                doc! { "$and": [{ "$gte": ["$_id", uuid(0)] }, { "$lte": ["$_id", uuid(255)] }] }
+            }
+        };
+        doc! { "$expr": fits }
+    }
+}

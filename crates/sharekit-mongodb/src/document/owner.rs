@@ -1,0 +1,66 @@
+//! The owner: `owner.userId` with `owner.displayName` beside it, or a path that the type names.
+
+use mongodb::bson::{Bson, Document, doc};
+use sharekit_core::{UserId, storage::Layout};
+
+const NAME: &str = "displayName";
+
+pub(crate) fn path(layout: &Layout) -> &str {
+    layout.owner.as_deref().unwrap_or("owner.userId")
+}
+
+pub(crate) fn read(layout: &Layout, fields: &Document) -> Option<UserId> {
+    at(fields, path(layout))?.as_str().map(UserId::from_stored)
+}
+
+pub(crate) fn name(layout: &Layout, fields: &Document) -> Option<String> {
+    at(fields, &name_path(layout)?)?.as_str().map(Into::into)
+}
+
+/// Matches what [`read`] says this user owns. A plain equality would also look inside arrays.
+pub(crate) fn is(layout: &Layout, user: &UserId) -> Document {
+    let path = path(layout);
+    let steps = path.match_indices('.').filter_map(|(end, _)| path.get(..end)).chain([path]);
+    let arrays: Vec<_> = steps.map(|step| doc! { step: { "$type": "array" } }).collect();
+    doc! { path: user.as_str(), "$nor": arrays }
+}
+
+/// Writes the owner into `fields`, keeping whatever else is beside it.
+pub(crate) fn write(
+    layout: &Layout,
+    fields: &mut Document,
+    user: Option<&UserId>,
+    name: Option<&str>,
+) {
+    put(fields, path(layout), user.map(|user| user.as_str().into()));
+    if let Some(path) = name_path(layout) {
+        put(fields, &path, name.map(Into::into));
+    }
+}
+
+/// Only the convention's shape has a place for the name.
+fn name_path(layout: &Layout) -> Option<String> {
+    path(layout).strip_suffix(".userId").map(|holder| format!("{holder}.{NAME}"))
+}
+
+fn at<'d>(fields: &'d Document, path: &str) -> Option<&'d Bson> {
+    match path.split_once('.') {
+        Some((first, rest)) => at(fields.get_document(first).ok()?, rest),
+        None => fields.get(path),
+    }
+}
+
+fn put(fields: &mut Document, path: &str, value: Option<Bson>) {
+    match (path.split_once('.'), value) {
+        (None, Some(value)) => drop(fields.insert(path, value)),
+        (None, None) => drop(fields.remove(path)),
+        (Some((first, rest)), value) => {
+            if value.is_some() && fields.get_document(first).is_err() {
+                fields.insert(first, Document::new());
+            }
+            if let Ok(inner) = fields.get_document_mut(first) {
+                put(inner, rest, value);
+            }
+        }
+    }
+}

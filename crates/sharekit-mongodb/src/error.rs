@@ -1,0 +1,109 @@
+//! The driver's errors as sharekit's, and back.
+
+use mongodb::error::{
+    Error as DriverError, ErrorKind as DriverKind, TRANSIENT_TRANSACTION_ERROR, WriteFailure,
+};
+use sharekit_core::{Error, ErrorKind};
+
+pub(crate) const NAMESPACE_NOT_FOUND: i32 = 26;
+pub(crate) const NAMESPACE_EXISTS: i32 = 48;
+pub(crate) const MAX_TIME_EXPIRED: i32 = 50;
+
+/// Turns an error into the driver's, for a callback of `start_transaction().and_run(…)`.
+///
+/// A lost race keeps the label that makes the driver run the transaction again. Any other error is
+/// wrapped, and `get_custom::<sharekit_mongodb::Error>()` gives it back.
+pub fn into_driver_error(error: Error) -> DriverError {
+    driver_source(&error)
+        .filter(|source| source.contains_label(TRANSIENT_TRANSACTION_ERROR))
+        .cloned()
+        .unwrap_or_else(|| DriverError::custom(error))
+}
+
+pub(crate) fn failed(error: DriverError) -> Error {
+    let (kind, message) = match &*error.kind {
+        DriverKind::ServerSelection { .. } => UNREACHABLE,
+        _ if error.contains_label(TRANSIENT_TRANSACTION_ERROR) => CONTENTION,
+        DriverKind::Io(_) | DriverKind::ConnectionPoolCleared { .. } | DriverKind::Shutdown => {
+            UNREACHABLE
+        }
+        DriverKind::Authentication { .. } => {
+            (ErrorKind::Configuration, "the database refused the credentials")
+        }
+        _ => meaning(code(&error)),
+    };
+    Error::new(kind, message).with_source(error)
+}
+
+/// One statement's error, from the reply to a raw write command.
+pub(crate) fn statement_failed(code: Option<i32>, detail: &str) -> Error {
+    let (kind, message) = meaning(code);
+    Error::new(kind, message).with_source(detail.to_owned())
+}
+
+pub(crate) fn code(error: &DriverError) -> Option<i32> {
+    match &*error.kind {
+        DriverKind::Command(error) => Some(error.code),
+        DriverKind::Write(WriteFailure::WriteError(error)) => Some(error.code),
+        DriverKind::Write(WriteFailure::WriteConcernError(error)) => Some(error.code),
+        DriverKind::InsertMany(errors) => Some(errors.write_errors.as_ref()?.first()?.code),
+        _ => None,
+    }
+}
+
+/// Blames the application's own condition for a query that the server could not parse.
+pub(crate) fn blame_condition(error: Error) -> Error {
+    match driver_source(&error) {
+        Some(source) if matches!(code(source), Some(2 | 9 | 27 | 168)) => {
+            Error::new(ErrorKind::Invalid, "the listing's condition is not a filter that can run")
+                .with_source(source.clone())
+        }
+        _ => error,
+    }
+}
+
+pub(crate) fn standalone() -> Error {
+    Error::new(
+        ErrorKind::Configuration,
+        "this MongoDB server is standalone, and has no transactions; make it a one-node replica \
+         set: restart `mongod` with `--replSet rs0`, then run `rs.initiate()` once in `mongosh`",
+    )
+}
+
+pub(crate) fn unreadable(what: &str) -> Error {
+    Error::new(ErrorKind::Database, format!("a stored {what} is unreadable"))
+}
+
+pub(crate) fn too_large() -> Error {
+    Error::new(TOO_LARGE.0, TOO_LARGE.1)
+}
+
+fn driver_source(error: &Error) -> Option<&DriverError> {
+    std::error::Error::source(error)?.downcast_ref()
+}
+
+type Meaning = (ErrorKind, &'static str);
+
+const UNREACHABLE: Meaning = (ErrorKind::Unavailable, "the database cannot be reached");
+const CONTENTION: Meaning =
+    (ErrorKind::Contention, "the transaction was interrupted, or lost to a concurrent one");
+const TOO_LARGE: Meaning =
+    (ErrorKind::LimitExceeded, "a document would be past MongoDB's limit of 16 MiB");
+
+/// The server's codes, from its `error_codes.yml`.
+fn meaning(code: Option<i32>) -> Meaning {
+    match code {
+        Some(24 | 112 | 239 | 246) => CONTENTION,
+        Some(6 | 7 | 50 | 64 | 89 | 91 | 189 | 262 | 9001 | 10107) => UNREACHABLE,
+        Some(11600 | 11602 | 13435 | 13436) => UNREACHABLE,
+        Some(10334 | 17419 | 17420) => TOO_LARGE,
+        Some(13) => (ErrorKind::Configuration, "the database user lacks a privilege for this"),
+        Some(66 | 11000) => (ErrorKind::Conflict, "an id or another unique value is taken"),
+        Some(121) => (ErrorKind::Invalid, "the collection's validator refuses the document"),
+        Some(171) => (ErrorKind::Invalid, "the field that listings sort by cannot be an array"),
+        Some(290 | 388) => {
+            (ErrorKind::LimitExceeded, "the change is too large for one MongoDB transaction")
+        }
+        _ => (ErrorKind::Database, "the database refused or failed"),
+    }
+}

@@ -1,0 +1,86 @@
+//! Which folders pass access on to a viewer.
+
+use std::collections::{HashMap, HashSet};
+
+use mongodb::bson::{Document, doc};
+use sharekit_core::Result;
+
+use crate::{
+    document::{
+        Table,
+        state::{self, Reference, State},
+    },
+    listing::{Routes, Wanted},
+    session::MongoSession,
+};
+
+/// References in one `$in`, which keeps a command far below its size limit.
+pub(super) const REFERENCES_PER_QUERY: usize = 20_000;
+
+/// Folders, each with the parent that it inherits from.
+pub(crate) type Folders = HashMap<Reference, Option<Reference>>;
+
+impl MongoSession<'_> {
+    /// The folders that have a permit of their own for `wanted`.
+    pub async fn granting_folders(
+        &mut self,
+        table: Table<'_>,
+        wanted: Wanted<'_>,
+    ) -> Result<Folders> {
+        let routes = Routes::of_folders(table.kind, wanted);
+        if routes.is_empty() {
+            return Ok(Folders::new());
+        }
+        self.folders(table, routes.filter(true, &[doc! { state::FOLDER: true }])).await
+    }
+
+    /// Every folder whose children, if they inherit, `wanted` reaches.
+    pub async fn reached_folders(
+        &mut self,
+        table: Table<'_>,
+        wanted: Wanted<'_>,
+    ) -> Result<Vec<Reference>> {
+        let granting = self.granting_folders(table, wanted).await?;
+        let mut children: HashMap<Reference, Vec<Reference>> = HashMap::new();
+        for tops in topmost_of(&granting).chunks(REFERENCES_PER_QUERY) {
+            let tops = Reference::encode_all(tops);
+            let below = doc! { state::FOLDER: true, state::INHERITS_FROM: { "$in": tops } };
+            for (folder, parent) in self.folders(table, below).await? {
+                if let Some(parent) = parent {
+                    children.entry(parent).or_default().push(folder);
+                }
+            }
+        }
+        // Walking down from parent to child leaves out whatever is under a deleted folder.
+        let mut waiting: Vec<_> = granting.into_keys().collect();
+        let mut reached = HashSet::new();
+        while let Some(folder) = waiting.pop() {
+            waiting.extend(children.remove(&folder).unwrap_or_default());
+            reached.insert(folder);
+        }
+        Ok(Vec::from_iter(reached))
+    }
+
+    pub async fn all_folders(&mut self, table: Table<'_>) -> Result<Vec<Reference>> {
+        Ok(self.folders(table, doc! { state::FOLDER: true }).await?.into_keys().collect())
+    }
+
+    async fn folders(&mut self, table: Table<'_>, filter: Document) -> Result<Folders> {
+        let pipeline = vec![
+            doc! { "$match": filter },
+            doc! { "$project": { state::TOKEN: 1, state::PARENT: 1, state::INHERITS: 1 } },
+        ];
+        let folder = |fields: &Document| {
+            let state = State::of(fields);
+            Some((Reference::to(table.key, fields)?, state.parent().filter(|_| state.inherits())))
+        };
+        Ok(self.query(table.name(), pipeline).await?.iter().filter_map(folder).collect())
+    }
+}
+
+/// Those that don't inherit straight from another of them. The rest add no descendant.
+pub(crate) fn topmost_of(folders: &Folders) -> Vec<Reference> {
+    let is_top =
+        |parent: &Option<_>| parent.as_ref().is_none_or(|parent| !folders.contains_key(parent));
+    folders.iter().filter(|(_, parent)| is_top(parent)).map(|(folder, _)| folder.clone()).collect()
+}

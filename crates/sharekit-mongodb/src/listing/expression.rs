@@ -1,0 +1,78 @@
+//! What a document grants, as expressions. They say what [`crate::document`] says in Rust.
+//!
+//! The query language cannot say it: it takes the dots of an action for a path, looks inside
+//! arrays, has no clock, and follows the collation.
+
+use mongodb::bson::{Bson, Document, doc};
+use sharekit_core::Action;
+
+use crate::document::state;
+
+/// No id or action that sharekit accepts has a control character.
+const SEPARATOR: &str = "\n";
+
+/// `value` is a string that has the same bytes as one of `texts`.
+pub(super) fn is_among(value: impl Into<Bson>, texts: &[impl AsRef<str>]) -> Document {
+    let texts: Vec<_> = texts.iter().map(AsRef::as_ref).collect();
+    let joined = format!("{SEPARATOR}{}{SEPARATOR}", texts.join(SEPARATOR));
+    let framed = doc! { "$concat": [SEPARATOR, "$$text", SEPARATOR] };
+    doc! { "$let": { "vars": { "text": value.into() }, "in": { "$cond": [
+        // The set is quick but follows the collation; the search is neither.
+        { "$and": [has_type("$$text", "string"), { "$setIsSubset": [["$$text"], { "$literal": texts }] }] },
+        { "$and": [
+            { "$lt": [{ "$indexOfBytes": ["$$text", SEPARATOR] }, 0] },
+            { "$gte": [{ "$indexOfBytes": [{ "$literal": joined }, framed] }, 0] },
+        ] },
+        false,
+    ] } } }
+}
+
+/// An entry of `shared` names one of `ids` in `field`, and nobody in `other`, and grants.
+pub(super) fn shared_with(
+    field: &str,
+    other: &str,
+    ids: &[String],
+    actions: &[Action],
+) -> Document {
+    let names_one = doc! { "$and": [
+        { "$in": [{ "$type": format!("$$entry.{other}") }, ["missing", "null"]] },
+        is_among(format!("$$entry.{field}"), ids),
+    ] };
+    any_entry("shared", names_one, actions)
+}
+
+/// A time-limited share to one of `members` grants, and has not ended by the server's clock.
+pub(super) fn timed_with(members: &[String], actions: &[Action]) -> Document {
+    let is_live = doc! { "$and": [
+        has_type("$$entry.expires", "date"),
+        { "$gt": ["$$entry.expires", "$$NOW"] },
+        is_among("$$entry.member", members),
+    ] };
+    any_entry(state::TIMED, is_live, actions)
+}
+
+/// Matches the documents where a share or a link has this action.
+pub(crate) fn anyone_has(action: &Action) -> Document {
+    let in_array = |path| any_entry(path, true, std::slice::from_ref(action));
+    doc! { "$expr": { "$or": [in_array("shared"), in_array(state::TIMED), in_array(state::LINKS)] } }
+}
+
+/// An entry of the array at `path` passes `test`, and has one of `actions` set to `true`.
+fn any_entry(path: &str, test: impl Into<Bson>, actions: &[Action]) -> Document {
+    let array = format!("${path}");
+    let dashed = doc! { "$replaceAll": { "input": "$$flag.k", "find": ".", "replacement": "-" } };
+    let grants = doc! { "$anyElementTrue": [{ "$map": {
+        "input": { "$objectToArray": "$$entry" },
+        "as": "flag",
+        "in": { "$and": [{ "$eq": ["$$flag.v", true] }, is_among(dashed, actions)] },
+    } }] };
+    doc! { "$anyElementTrue": [{ "$map": {
+        "input": { "$cond": [{ "$isArray": [&array] }, &array, []] },
+        "as": "entry",
+        "in": { "$cond": [{ "$and": [has_type("$$entry", "object"), test.into()] }, grants, false] },
+    } }] }
+}
+
+fn has_type(value: &str, name: &str) -> Document {
+    doc! { "$eq": [{ "$type": value }, name] }
+}

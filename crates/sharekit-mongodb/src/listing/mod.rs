@@ -1,0 +1,105 @@
+//! Checks, listings and counts.
+//!
+//! A page is read from the indexes by member alone, and each row is then judged by the code that
+//! answers a check. Only if that leaves the page short is it read again with the exact condition,
+//! which costs the server several times more.
+
+mod expression;
+mod order;
+mod page;
+mod plan;
+mod routes;
+
+use async_trait::async_trait;
+pub(crate) use expression::anyone_has;
+use mongodb::bson::{Document, doc};
+pub(crate) use order::sort_path;
+use plan::Precision;
+pub(crate) use routes::{Routes, Wanted};
+use sharekit_core::{
+    Condition, ResourceId, ResourceType, Result,
+    storage::{Holder, ListQuery, ListingStore, Permit, Row},
+};
+
+use crate::{
+    document::{Table, integer},
+    error,
+    session::{MongoSession, at_one_moment},
+};
+
+/// The application's own condition on a listing: a filter, as for `find`. It can only narrow the
+/// listing, and it compares strings by their bytes, whatever the collection's collation.
+pub fn condition(filter: Document) -> Condition {
+    Condition::new(filter)
+}
+
+#[async_trait]
+impl ListingStore for MongoSession<'_> {
+    async fn permits(
+        &mut self,
+        kind: &ResourceType,
+        ids: &[ResourceId],
+        holders: &[Holder],
+    ) -> Result<Vec<(ResourceId, Permit)>> {
+        let table = self.table(kind).await?;
+        at_one_moment!(self, kind.has_parent(), self.read_permits(table, ids, holders))
+    }
+
+    async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<Row>> {
+        let table = self.table(kind).await?;
+        // In a caller's session, a page may take several queries even without folders.
+        let is_spread = kind.has_parent() || self.may_be_in_transaction();
+        let rows = at_one_moment!(self, is_spread, self.read_page(table, query));
+        let mut rows = blame_conditions(query, rows)?;
+        if query.with_access {
+            let names =
+                self.names_of(rows.iter().filter_map(|row| row.owner.clone()).collect()).await?;
+            for row in &mut rows {
+                if let Some(name) = row.owner.as_ref().and_then(|owner| names.get(owner)) {
+                    row.owner_name = Some(name.clone());
+                }
+            }
+        }
+        Ok(rows)
+    }
+
+    async fn count(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<u64> {
+        let table = self.table(kind).await?;
+        let count = at_one_moment!(self, kind.has_parent(), self.read_count(table, query));
+        blame_conditions(query, count)
+    }
+}
+
+impl MongoSession<'_> {
+    async fn read_permits(
+        &mut self,
+        table: Table<'_>,
+        ids: &[ResourceId],
+        holders: &[Holder],
+    ) -> Result<Vec<(ResourceId, Permit)>> {
+        let resources = self.read_resources(table, ids, false).await?;
+        let lineage = self.lineage(table, &resources).await?;
+        let holders: std::collections::HashSet<_> = holders.iter().collect();
+        let mut permits = Vec::new();
+        for stored in &resources {
+            let access = stored.own_access(table.kind);
+            let is_theirs = |permit: &Permit| holders.contains(&permit.holder);
+            let inherited = lineage.inherited(stored).filter(|permit| is_theirs(permit)).cloned();
+            let theirs = access.own_permits().filter(is_theirs).chain(inherited);
+            permits.extend(theirs.map(|permit| (stored.id.clone(), permit)));
+        }
+        Ok(permits)
+    }
+
+    async fn read_count(&mut self, table: Table<'_>, query: &ListQuery) -> Result<u64> {
+        let plan = self.plan_listing(table, query, Precision::Exact).await?;
+        let pipeline = vec![doc! { "$match": plan.whole(&[]) }, doc! { "$count": "count" }];
+        let counted = self.query(table.name(), pipeline).await?.pop();
+        let count = counted.and_then(|counted| integer(counted.get("count")?));
+        Ok(count.map_or(0, i64::unsigned_abs))
+    }
+}
+
+fn blame_conditions<T>(query: &ListQuery, outcome: Result<T>) -> Result<T> {
+    if query.conditions.is_empty() { outcome } else { outcome.map_err(error::blame_condition) }
+}

@@ -1,0 +1,206 @@
+//! A listing's order, and the filters that resume it after a row.
+
+use mongodb::bson::{Bson, Document, doc};
+use sharekit_core::{
+    Direction, Error, ErrorKind, ResourceId, Result,
+    storage::{Layout, ListQuery},
+};
+
+use crate::document::{Table, owner};
+
+/// Past this many rows with one sort key, a page seeks to its place among them, at the price of a
+/// second query where they end.
+const LONG_RUN: u32 = 100;
+
+/// The kinds of value in the order in which the server sorts them. A comparison matches only
+/// values of its own kind, so the others have to be named.
+const KINDS: [&str; 15] = [
+    "minKey",
+    "empty array",
+    "null",
+    "number",
+    "string",
+    "object",
+    "array",
+    "binData",
+    "objectId",
+    "bool",
+    "date",
+    "timestamp",
+    "regex",
+    "javascript",
+    "maxKey",
+];
+
+/// The path in a document of a field that a listing names.
+pub(crate) fn sort_path<'l>(layout: &'l Layout, field: &'l str) -> &'l str {
+    match field {
+        _ if field == layout.id_field() => "_id",
+        _ if field == layout.owner_field() => owner::path(layout),
+        _ => field,
+    }
+}
+
+pub(super) struct Order<'q> {
+    path: &'q str,
+    descending: bool,
+    /// Whether this is the type's own order, which its indexes have.
+    pub is_indexed: bool,
+    after: Option<(SortKey, Bson)>,
+}
+
+/// A row's sort key, and how many rows in a row have had it.
+#[derive(Clone)]
+pub(super) struct SortKey {
+    value: Bson,
+    run: u32,
+}
+
+/// A part of the order that one query reads.
+pub(super) struct Stretch {
+    pub narrowing: Vec<Document>,
+    pub sort: Document,
+    /// Index scans that each member takes.
+    pub scans: usize,
+}
+
+impl<'q> Order<'q> {
+    pub fn new(table: Table<'q>, query: &'q ListQuery) -> Result<Self> {
+        let layout = table.kind.layout();
+        let (field, direction) = match &query.order {
+            Some((field, direction)) => (field, *direction),
+            None => (&layout.order_by, Direction::Descending),
+        };
+        let after = query.after.as_ref().map(|position| {
+            let id = table.key.encode(&ResourceId::from(&position.id));
+            position.key.as_deref().and_then(SortKey::decode).zip(id).ok_or_else(|| {
+                Error::new(ErrorKind::Invalid, "the cursor is not one that this listing gave")
+            })
+        });
+        Ok(Self {
+            path: sort_path(layout, field),
+            descending: direction == Direction::Descending,
+            is_indexed: query.order.is_none(),
+            after: after.transpose()?,
+        })
+    }
+
+    /// The expression for what the server sorts a document by: of an array, its foremost item.
+    pub fn key_expression(&self) -> Document {
+        let value = format!("${}", self.path);
+        let sorted = doc! { "$sortArray": { "input": &value, "sortBy": self.direction() } };
+        let foremost = doc! { "$cond": [{ "$eq": [&value, []] }, [], { "$first": sorted }] };
+        doc! { "$cond": [{ "$isArray": [&value] }, foremost, { "$ifNull": [&value, null] }] }
+    }
+
+    /// The sort keys of a page's rows, from their values.
+    pub fn keys(&self, values: impl Iterator<Item = Bson>) -> impl Iterator<Item = SortKey> {
+        let mut last = self.after.as_ref().map(|(key, _)| key.clone());
+        values.map(move |value| {
+            let same = last.as_ref().filter(|last| last.value == value);
+            let run = same.map_or(1, |same| same.run.saturating_add(1));
+            last.insert(SortKey { value, run }).clone()
+        })
+    }
+
+    /// What is left of the listing, in order.
+    pub fn stretches(&self) -> Result<Vec<Stretch>> {
+        let (path, direction) = (self.path, self.direction());
+        let stretch = |narrowing| Stretch {
+            narrowing,
+            sort: doc! { path: direction, "_id": direction },
+            scans: 1,
+        };
+        let Some((SortKey { value, run }, id)) = &self.after else {
+            return Ok(vec![stretch(vec![])]);
+        };
+        let (before, up_to, past) =
+            if self.descending { ("$gt", "$gte", "$lt") } else { ("$lt", "$lte", "$gt") };
+        if path == "_id" {
+            return Ok(vec![stretch(vec![doc! { "_id": { past: id } }])]);
+        }
+        let kind = kind_of(value).ok_or_else(|| {
+            let message = format!("a listing cannot go on past this kind of value in `{path}`");
+            Error::new(ErrorKind::Invalid, message)
+        })?;
+        let mut listed = self.kinds_before(kind, value);
+        let is_comparable = !["null", "empty array", "minKey", "maxKey"].contains(&kind);
+
+        if self.is_indexed && (kind == "null" || (is_comparable && *run > LONG_RUN)) {
+            let narrowing = vec![doc! { path: { "$eq": value }, "_id": { past: id } }];
+            // An index has two keys for "null or missing".
+            let mut stretches =
+                vec![Stretch { narrowing, sort: doc! { "_id": direction }, scans: 2 }];
+            let rest = vec![doc! { path: { "$not": { up_to: value } }, "$nor": listed }];
+            stretches.extend(is_comparable.then(|| stretch(rest)));
+            return Ok(stretches);
+        }
+        listed.push(doc! { path: { "$eq": value }, "_id": { up_to: id } });
+        let mut rest = doc! { "$nor": listed };
+        if is_comparable {
+            rest.insert(path, doc! { "$not": { before: value } });
+        }
+        Ok(vec![stretch(vec![rest])])
+    }
+
+    /// Filters for the values that come before `value` and that no comparison with it matches.
+    fn kinds_before(&self, kind: &str, value: &Bson) -> Vec<Document> {
+        let mut kinds = KINDS.to_vec();
+        if self.descending {
+            kinds.reverse();
+        }
+        let (mut tests, mut types) = (Vec::new(), Vec::new());
+        for earlier in kinds.into_iter().take_while(|earlier| *earlier != kind) {
+            match earlier {
+                "empty array" => tests.push(doc! { "$size": 0 }),
+                "null" => tests.push(doc! { "$eq": null }),
+                "array" => tests.push(doc! { "$elemMatch": { "$type": "array" } }),
+                other => types.push(other),
+            }
+        }
+        tests.extend((!types.is_empty()).then(|| doc! { "$type": types }));
+        // NaN sorts below every number, but compares with none.
+        match (kind, value.as_f64().is_some_and(f64::is_nan), self.descending) {
+            ("number", true, true) => tests.push(doc! { "$gte": f64::NEG_INFINITY }),
+            ("number", false, false) => tests.push(doc! { "$eq": f64::NAN }),
+            _ => {}
+        }
+        tests.into_iter().map(|test| doc! { self.path: test }).collect()
+    }
+
+    fn direction(&self) -> i32 {
+        if self.descending { -1 } else { 1 }
+    }
+}
+
+impl SortKey {
+    pub fn encode(self) -> String {
+        format!("{} {}", self.run, self.value.into_canonical_extjson())
+    }
+
+    fn decode(text: &str) -> Option<Self> {
+        let (run, value) = text.split_once(' ')?;
+        let value = Bson::try_from(serde_json::from_str::<serde_json::Value>(value).ok()?).ok()?;
+        // A key with a NUL in it, for one, is no BSON.
+        mongodb::bson::to_vec(&doc! { "value": &value }).ok()?;
+        Some(Self { value, run: run.parse().ok()? })
+    }
+}
+
+fn kind_of(value: &Bson) -> Option<&'static str> {
+    Some(match value {
+        Bson::MinKey => "minKey",
+        Bson::Array(items) if items.is_empty() => "empty array",
+        Bson::Null => "null",
+        Bson::Int32(_) | Bson::Int64(_) | Bson::Double(_) | Bson::Decimal128(_) => "number",
+        Bson::String(_) => "string",
+        Bson::Document(_) => "object",
+        Bson::Binary(_) => "binData",
+        Bson::ObjectId(_) => "objectId",
+        Bson::Boolean(_) => "bool",
+        Bson::DateTime(_) => "date",
+        Bson::Timestamp(_) => "timestamp",
+        Bson::MaxKey => "maxKey",
+        _ => return None,
+    })
+}

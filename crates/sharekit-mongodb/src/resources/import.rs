@@ -1,0 +1,127 @@
+//! Creating or replacing many resources with a few commands.
+
+use std::collections::{HashMap, HashSet};
+
+use mongodb::bson::doc;
+use sharekit_core::{
+    Error, ErrorKind, ResourceId, Result,
+    storage::{Record, ShareStore, TreeLock},
+};
+
+use super::{Content, Place};
+use crate::{
+    document::{
+        Key, Stored, Table,
+        state::{self, Reference},
+    },
+    folders::chain_below,
+    session::{MongoSession, Statement},
+};
+
+impl MongoSession<'_> {
+    /// A resource that exists keeps its token, so its children and its history. It is first
+    /// replaced where it is, and then moved like any other.
+    pub(super) async fn import_records(
+        &mut self,
+        table: Table<'_>,
+        records: &[Record],
+    ) -> Result<()> {
+        let kind = table.kind;
+        let parents: HashSet<_> =
+            records.iter().filter_map(|record| record.access.parent.clone()).collect();
+        if kind.has_parent() {
+            self.lock_tree(kind, TreeLock::Reshape).await?;
+            self.open_stored_folders(table, &Vec::from_iter(parents.iter().cloned())).await?;
+        }
+        let ids: Vec<_> =
+            records.iter().map(|record| &record.id).chain(&parents).cloned().collect();
+        let stored = self.read_resources(table, &ids, false).await?;
+        let mut places: HashMap<_, _> =
+            stored.iter().map(|stored| (stored.id.clone(), place_of(stored))).collect();
+        let keys: HashMap<_, _> = stored.iter().map(|stored| (&stored.id, stored.key())).collect();
+
+        let (mut new, mut replaced, mut moved) = (Vec::new(), Vec::new(), Vec::new());
+        for record in records {
+            let (id, access) = (&record.id, &record.access);
+            let key = keys.get(id).cloned().map_or_else(|| table.key.require(kind, id), Ok)?;
+            let parent =
+                access.parent.as_ref().map(|parent| folder(table, &places, record, parent));
+            let parent = parent.transpose()?;
+            if let Some(place) = places.get(id) {
+                let parent = parent.map(|(parent, _)| parent);
+                if (&place.parent, place.inherits) != (&parent, access.inherits) {
+                    moved.push((Reference { id: id.clone(), token: place.token }, access));
+                }
+                let update = Content::of(record).document(kind, key.clone(), place)?;
+                replaced.push(Statement { id: key, update, upsert: false });
+            } else {
+                let mut place =
+                    Place { is_folder: parents.contains(id), ..Place::new(access.inherits) };
+                if let Some((parent, chain)) = parent {
+                    place.put_under(parent, chain);
+                }
+                new.push(Content::of(record).document(kind, key, &place)?);
+                places.insert(id.clone(), place);
+            }
+        }
+        self.insert_many(table.name(), &new).await?;
+        self.update_each(table.name(), replaced).await?;
+
+        // All leave their folders first, so that a parent and its child can swap places.
+        for (resource, _) in &moved {
+            self.place(table, resource, None, true).await?;
+        }
+        for (resource, access) in &moved {
+            if let Some(parent) = &access.parent
+                && (*parent == resource.id
+                    || self.walk_up(table, parent).await?.contains(&resource.id))
+            {
+                let message =
+                    format!("that would make a cycle of folders: {} in {parent}", resource.id);
+                return Err(Error::new(ErrorKind::Conflict, message));
+            }
+            self.place(table, resource, access.parent.as_ref(), access.inherits).await?;
+        }
+
+        let highest = records.iter().filter_map(|record| record.id.as_i64()).max();
+        if let (Key::Integer, Some(highest)) = (table.key, highest) {
+            self.advance_counter(table, highest, 0).await?;
+        }
+        Ok(())
+    }
+
+    async fn open_stored_folders(&mut self, table: Table<'_>, ids: &[ResourceId]) -> Result<()> {
+        if !ids.is_empty() {
+            let open = vec![state::lock(), doc! { "$set": { state::FOLDER: true } }];
+            self.update_many(table.name(), table.with_ids(ids), open).await?;
+        }
+        Ok(())
+    }
+}
+
+fn place_of(stored: &Stored) -> Place {
+    let state = stored.state();
+    Place {
+        token: state.token().unwrap_or_default(),
+        parent: state.parent(),
+        inherits: state.inherits(),
+        inherits_from: state.inherits_from(),
+        is_folder: state.is_folder(),
+    }
+}
+
+/// A record's parent, and what a child of it inherits from.
+fn folder(
+    table: Table<'_>,
+    places: &HashMap<ResourceId, Place>,
+    record: &Record,
+    parent: &ResourceId,
+) -> Result<(Reference, Vec<Reference>)> {
+    let place = places.get(parent).ok_or_else(|| {
+        let name = table.kind.name();
+        let message = format!("the parent of {name} `{}`, `{parent}`, was not found", record.id);
+        Error::new(ErrorKind::NotFound, message)
+    })?;
+    let parent = Reference { id: parent.clone(), token: place.token };
+    Ok((parent.clone(), chain_below(parent, place.inherits_from.clone())))
+}

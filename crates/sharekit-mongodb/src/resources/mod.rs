@@ -1,0 +1,212 @@
+//! Inserting, updating, deleting and scanning the resources themselves.
+
+mod ids;
+mod import;
+
+use async_trait::async_trait;
+use mongodb::bson::{Bson, Document, doc, oid::ObjectId};
+use sharekit_core::{
+    Data, Error, ErrorKind, ResourceId, ResourceType, Result, Timestamp, Visibility,
+    storage::{Access, DataChange, NewResource, Record, ResourceStore, Session},
+};
+
+use crate::{
+    document::{
+        Stored, data, date, owner, shared,
+        state::{self, Reference},
+    },
+    error,
+    schema::TYPES,
+    session::{MongoSession, at_one_moment},
+};
+
+#[async_trait]
+impl ResourceStore for MongoSession<'_> {
+    async fn resource_types(&mut self) -> Result<Vec<ResourceType>> {
+        let entries = self.find(TYPES, doc! { "definition": { "$exists": true } }).await?;
+        let kind = |entry: &Document| {
+            let definition = entry.get_str("definition");
+            ResourceType::from_stored(definition.map_err(|_| error::unreadable("resource type"))?)
+        };
+        let mut kinds = entries.iter().map(kind).collect::<Result<Vec<_>>>()?;
+        kinds.sort_by(|one, other| one.name().cmp(other.name()));
+        Ok(kinds)
+    }
+
+    async fn insert(
+        &mut self,
+        kind: &ResourceType,
+        resource: NewResource<'_>,
+    ) -> Result<ResourceId> {
+        let table = self.table(kind).await?;
+        let key = match resource.id {
+            Some(id) => self.free_key(table, id).await?,
+            None => self.new_key(table).await?,
+        };
+        let id = table.key.decode(&key).ok_or_else(|| error::unreadable("key"))?;
+        let now = self.now().await?;
+        let mut place = Place::new(resource.access.inherits);
+        if let Some(parent) = &resource.access.parent {
+            let (parent, chain) = self.open_folder(table, parent).await?;
+            place.put_under(parent, chain);
+        }
+        let content = Content {
+            owner_name: resource.owner_name,
+            created: Some(now),
+            modified: Some(now),
+            data: resource.data,
+            access: resource.access,
+        };
+        let fields = content.document(kind, key, &place)?;
+        self.insert_many(table.name(), std::slice::from_ref(&fields)).await?;
+        self.held.insert((table.name().into(), id.clone()), Stored { id: id.clone(), fields, now });
+        Ok(id)
+    }
+
+    async fn update(
+        &mut self,
+        kind: &ResourceType,
+        id: &ResourceId,
+        change: &DataChange,
+    ) -> Result<bool> {
+        let table = self.table(kind).await?;
+        let stored = self.read_resources(table, std::slice::from_ref(id), true).await?.pop();
+        let Some(stored) = stored else { return Ok(false) };
+        let mut update = data::change(&stored.fields, change)?.into_update();
+        if update.is_empty() {
+            return Ok(false);
+        }
+        Self::encode(&update)?;
+        update.insert("$currentDate", doc! { &kind.layout().modified: true });
+        self.update_many(table.name(), doc! { "_id": stored.key() }, update).await?;
+        Ok(true)
+    }
+
+    /// Their events name their tokens, which no later document has.
+    async fn delete(&mut self, kind: &ResourceType, ids: &[ResourceId]) -> Result<()> {
+        let table = self.table(kind).await?;
+        for id in ids {
+            self.held.remove(&(table.name().to_owned(), id.clone()));
+        }
+        self.delete_many(table.name(), table.with_ids(ids)).await.map(drop)
+    }
+
+    async fn check_import(&mut self, kind: &ResourceType, record: &Record) -> Result<()> {
+        let table = self.expected_table(kind).await?;
+        record
+            .access
+            .parent
+            .iter()
+            .try_for_each(|parent| table.key.require(kind, parent).map(drop))?;
+        let key = table.key.require(kind, &record.id)?;
+        Self::encode(&Content::of(record).document(kind, key, &Place::new(true))?).map(drop)
+    }
+
+    async fn import(&mut self, kind: &ResourceType, records: &[Record]) -> Result<()> {
+        let table = self.table(kind).await?;
+        self.import_records(table, records).await
+    }
+
+    async fn scan(
+        &mut self,
+        kind: &ResourceType,
+        after: Option<&ResourceId>,
+        limit: usize,
+    ) -> Result<Vec<Record>> {
+        let table = self.table(kind).await?;
+        let mut filter = table.key.fits();
+        if let Some(after) = after {
+            filter.insert("_id", doc! { "$gt": table.key.require(kind, after)? });
+        }
+        let pipeline = vec![
+            doc! { "$match": filter },
+            doc! { "$sort": { "_id": 1 } },
+            Self::limit(limit),
+            doc! { "$project": table.projection(true) },
+        ];
+        let mut records: Vec<_> = at_one_moment!(self, kind.has_parent(), async {
+            let found = self.query_by_id(table.name(), pipeline.clone()).await?;
+            let found: Vec<_> = found.into_iter().filter_map(|found| table.read(found)).collect();
+            let lineage = self.lineage(table, &found).await?;
+            let record = |stored: Stored| {
+                let access = lineage.placed(kind, &stored);
+                stored.into_record(kind, access)
+            };
+            Ok(found.into_iter().map(record).collect())
+        })?;
+        self.name_owners(&mut records).await?;
+        Ok(records)
+    }
+}
+
+/// Who a document is, and where it is among folders.
+#[derive(Clone)]
+struct Place {
+    token: ObjectId,
+    parent: Option<Reference>,
+    inherits: bool,
+    inherits_from: Vec<Reference>,
+    is_folder: bool,
+}
+
+impl Place {
+    fn new(inherits: bool) -> Self {
+        let token = ObjectId::new();
+        Self { token, parent: None, inherits, inherits_from: Vec::new(), is_folder: false }
+    }
+
+    fn put_under(&mut self, parent: Reference, chain: Vec<Reference>) {
+        self.parent = Some(parent);
+        self.inherits_from = if self.inherits { chain } else { Vec::new() };
+    }
+
+    fn fields(&self) -> impl Iterator<Item = (String, Bson)> {
+        let chain = Reference::encode_all(&self.inherits_from);
+        let fields = [
+            (state::PARENT, self.parent.as_ref().map(Reference::encode)),
+            (state::INHERITS, (!self.inherits).then(|| false.into())),
+            (state::INHERITS_FROM, (!chain.is_empty()).then(|| chain.into())),
+            (state::FOLDER, self.is_folder.then(|| true.into())),
+        ];
+        fields.into_iter().filter_map(|(path, value)| Some((state::within(path).into(), value?)))
+    }
+}
+
+/// What a new document holds.
+struct Content<'a> {
+    owner_name: Option<&'a str>,
+    created: Option<Timestamp>,
+    modified: Option<Timestamp>,
+    data: &'a Data,
+    access: &'a Access,
+}
+
+impl<'a> Content<'a> {
+    fn of(record: &'a Record) -> Self {
+        let Record { owner_name, created, modified, data, access, .. } = record;
+        let owner_name = owner_name.as_deref();
+        Self { owner_name, created: *created, modified: *modified, data, access }
+    }
+
+    fn document(&self, kind: &ResourceType, key: Bson, place: &Place) -> Result<Document> {
+        let (layout, access) = (kind.layout(), self.access);
+        let mut fields = doc! { "_id": key };
+        data::write(self.data, &mut fields)?;
+        if fields.get_array(&layout.order_by).is_ok() {
+            let message =
+                format!("field `{}` is the sort key, and cannot be an array", layout.order_by);
+            return Err(Error::new(ErrorKind::Invalid, message));
+        }
+        owner::write(layout, &mut fields, access.owner.as_ref(), self.owner_name);
+        fields
+            .insert("shared", shared::rewrite(Vec::new(), &shared::Shares::new(), &access.shares));
+        fields.extend(self.modified.map(|at| (layout.modified.clone(), date(at).into())));
+        if let Some(field) = &layout.visibility {
+            fields.insert(field, Visibility::to_stored(access.visibility));
+        }
+        let mut own = state::new(place.token, self.created, access);
+        own.extend(place.fields());
+        fields.insert(state::FIELD, own);
+        Ok(fields)
+    }
+}

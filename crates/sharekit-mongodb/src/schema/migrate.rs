@@ -1,0 +1,140 @@
+//! Works out which commands a database lacks, and runs or prints them. Each is safe to repeat, and
+//! the one that says "ready" comes last, so no lock is needed.
+
+use mongodb::bson::{Bson, Document, doc};
+use sharekit_core::{Error, ErrorKind, ResourceType, Result, storage::Mode};
+
+use super::{
+    Schema, TYPES, VERSION, VERSION_ID,
+    indexes::{self, Index},
+};
+use crate::{
+    document::{Key, integer},
+    error::{self, failed},
+    session::MongoSession,
+};
+
+/// The wire version of MongoDB 6.0.
+const OLDEST_SERVER: i64 = 17;
+
+impl Schema {
+    pub async fn migrate(&self, kind: Option<&ResourceType>) -> Result<()> {
+        for mut command in self.plan(kind.map_or(&[], std::slice::from_ref)).await? {
+            command.insert("writeConcern", doc! { "w": "majority" });
+            match self.database.run_command(command).await {
+                Ok(reply) => require_written(&reply)?,
+                Err(error) if error::code(&error) == Some(error::NAMESPACE_EXISTS) => {}
+                Err(error) => return Err(failed(error)),
+            }
+        }
+        self.collection(TYPES).await?;
+        if let Some(kind) = kind {
+            self.remember_key(kind, self.recorded_key(kind).await?);
+        }
+        Ok(())
+    }
+
+    /// The plan as lines for `mongosh`.
+    pub async fn plan_as_text(&self, kinds: &[ResourceType]) -> Result<Vec<String>> {
+        let line =
+            |command| format!("db.runCommand({});", Bson::from(command).into_relaxed_extjson());
+        Ok(self.plan(kinds).await?.into_iter().map(line).collect())
+    }
+
+    pub(super) async fn require_transactions(&self) -> Result<()> {
+        let hello = self.hello().await?;
+        if hello.get("maxWireVersion").and_then(integer).is_none_or(|wire| wire < OLDEST_SERVER) {
+            let message = "this MongoDB server is too old; sharekit needs 6.0 or later";
+            return Err(Error::new(ErrorKind::Configuration, message));
+        }
+        if !hello.contains_key("setName") && hello.get_str("msg") != Ok("isdbgrid") {
+            return Err(error::standalone());
+        }
+        Ok(())
+    }
+
+    async fn plan(&self, kinds: &[ResourceType]) -> Result<Vec<Document>> {
+        self.require_transactions().await?;
+        let version = self.version().await?;
+        let mut commands = Vec::new();
+        for (collection, indexes) in indexes::common() {
+            commands.extend(self.missing(collection, &indexes).await?);
+        }
+        if version < VERSION {
+            commands.push(upsert(VERSION_ID, doc! { "$max": { "version": VERSION } }));
+        }
+        for kind in kinds {
+            commands.extend(self.missing(&kind.layout().table, &indexes::of_type(kind)).await?);
+            commands.extend(self.registration(kind).await?);
+        }
+        Ok(commands)
+    }
+
+    /// The command that gives a collection what it lacks, if it lacks anything.
+    async fn missing(&self, collection: &str, wanted: &[Index]) -> Result<Option<Document>> {
+        let listing = self.database.run_command(doc! { "listIndexes": collection }).await;
+        let listing = match listing {
+            Err(error) if error::code(&error) == Some(error::NAMESPACE_NOT_FOUND) => None,
+            listing => Some(listing.map_err(failed)?),
+        };
+        let existing: Vec<_> = listing
+            .iter()
+            .filter_map(|reply| reply.get_document("cursor").ok()?.get_array("firstBatch").ok())
+            .flatten()
+            .filter_map(Bson::as_document)
+            .collect();
+        let lacking: Vec<_> = wanted
+            .iter()
+            .filter(|index| !existing.iter().any(|existing| index.is_served_by(existing)))
+            .map(Index::specification)
+            .collect();
+        Ok(match (lacking.is_empty(), listing.is_some()) {
+            (false, _) => Some(doc! { "createIndexes": collection, "indexes": lacking }),
+            (true, false) => Some(doc! { "create": collection }),
+            (true, true) => None,
+        })
+    }
+
+    /// The command that records a type, unless it is recorded as it is.
+    async fn registration(&self, kind: &ResourceType) -> Result<Option<Document>> {
+        let entry = self.entry(kind.name()).await?.unwrap_or_default();
+        let is_same_table = entry.get_str("table") == Ok(&kind.layout().table);
+        let recorded = Key::recorded_in(&entry).filter(|_| is_same_table);
+        let mut session = MongoSession::open(self, None, Mode::Read).await?;
+        let key = session.fitting_key(kind, recorded).await?;
+        let definition = kind.to_stored();
+        if covers(&entry, kind) && key == recorded && entry.get_str("definition") == Ok(&definition)
+        {
+            return Ok(None);
+        }
+        let mut set = doc! { "definition": definition, "table": &kind.layout().table };
+        set.insert("key", key.map(Key::name));
+        let names: Vec<_> = indexes::of_type(kind).iter().map(Index::name).collect();
+        // Processes with an earlier declaration go on working while they are replaced.
+        let update = doc! { "$set": set, "$addToSet": { "indexes": { "$each": names } } };
+        Ok(Some(upsert(kind.name(), update)))
+    }
+}
+
+/// Whether a type's entry says that all its indexes were built.
+pub(super) fn covers(entry: &Document, kind: &ResourceType) -> bool {
+    let built = entry.get_array("indexes").map_or(&[][..], Vec::as_slice);
+    entry.get_str("table") == Ok(&kind.layout().table)
+        && indexes::of_type(kind).iter().all(|index| built.contains(&index.name().into()))
+}
+
+/// A raw write command succeeds even when its statements fail.
+pub(crate) fn require_written(reply: &Document) -> Result<()> {
+    let statement = reply.get_array("writeErrors").ok().and_then(|errors| errors.first());
+    match statement.or(reply.get("writeConcernError")).and_then(Bson::as_document) {
+        Some(fault) => Err(error::statement_failed(
+            fault.get_i32("code").ok(),
+            fault.get_str("errmsg").unwrap_or_default(),
+        )),
+        None => Ok(()),
+    }
+}
+
+fn upsert(id: &str, update: Document) -> Document {
+    doc! { "update": TYPES, "updates": [{ "q": { "_id": id }, "u": update, "upsert": true }] }
+}

@@ -1,0 +1,258 @@
+//! One client session, and the transaction that it may be in.
+
+mod commands;
+mod locks;
+
+use std::{
+    collections::HashMap,
+    ops::{Deref, DerefMut},
+    time::{Duration, Instant},
+};
+
+use async_trait::async_trait;
+pub(crate) use commands::Statement;
+use futures_util::FutureExt;
+use mongodb::{
+    ClientSession,
+    bson::doc,
+    error::{ErrorKind as DriverKind, UNKNOWN_TRANSACTION_COMMIT_RESULT},
+    options::{ReadConcern, ReadPreference, WriteConcern},
+};
+use sharekit_core::{
+    Error, ErrorKind, ResourceId, Result, Timestamp,
+    storage::{Mode, Session},
+};
+use tokio::sync::MappedMutexGuard;
+
+use crate::{
+    document::{Key, Stored, timestamp},
+    error::{self, failed},
+    schema::Schema,
+};
+
+/// The server ends a transaction after a minute, so a long read starts a new one before that.
+const SNAPSHOT_FOR: Duration = Duration::from_secs(40);
+const COMMIT_FOR: Duration = Duration::from_secs(30);
+const COMMIT_PAUSE: Duration = Duration::from_millis(50);
+/// The driver repeats no read that is in a transaction.
+const READ_ATTEMPTS: u32 = 8;
+
+/// Implements every storage trait.
+pub(crate) struct MongoSession<'a> {
+    pub schema: &'a Schema,
+    /// What the transaction has locked, by collection and id, as it is now stored.
+    pub held: HashMap<(String, ResourceId), Stored>,
+    /// The keys of types that may not be migrated yet, by name.
+    pub expected: HashMap<String, Key>,
+    client: Client<'a>,
+    mode: Mode,
+    transaction: Transaction,
+    /// Whether it has written something that must not be committed without the rest.
+    dirty: bool,
+}
+
+enum Client<'a> {
+    Own(Box<ClientSession>),
+    Callers(MappedMutexGuard<'a, ClientSession>),
+}
+
+#[derive(Clone, Copy)]
+enum Transaction {
+    None,
+    Own { since: Instant },
+    Callers,
+}
+
+impl<'a> MongoSession<'a> {
+    pub async fn open(
+        schema: &'a Schema,
+        caller: Option<MappedMutexGuard<'a, ClientSession>>,
+        mode: Mode,
+    ) -> Result<Self> {
+        let client = match caller {
+            Some(session) => Client::Callers(session),
+            None => Client::Own(new_session(schema).await?),
+        };
+        let (held, expected, transaction) = (HashMap::new(), HashMap::new(), Transaction::None);
+        let mut session = Self { schema, held, expected, client, mode, transaction, dirty: false };
+        if mode != Mode::Read {
+            session.begin().await?;
+        }
+        Ok(session)
+    }
+
+    /// Whether it is, or may be, in a transaction, where the server refuses some stages.
+    pub fn may_be_in_transaction(&self) -> bool {
+        !matches!((&self.client, self.transaction), (Client::Own(_), Transaction::None))
+    }
+
+    /// For [`at_one_moment`]. Returns whether it began a transaction.
+    pub async fn enter_moment(&mut self) -> Result<bool> {
+        if !matches!(self.transaction, Transaction::None) {
+            return Ok(false);
+        }
+        self.begin().await?;
+        Ok(matches!(self.transaction, Transaction::Own { .. }))
+    }
+
+    /// For [`at_one_moment`]. Returns whether to read again.
+    pub async fn leave_moment(&mut self, failure: Option<ErrorKind>, attempt: u32) -> Result<bool> {
+        self.end_reading().await?;
+        let again = failure == Some(ErrorKind::Contention) && attempt < READ_ATTEMPTS;
+        if again {
+            tokio::time::sleep(Duration::from_millis(2 << attempt)).await;
+        }
+        Ok(again)
+    }
+
+    async fn begin(&mut self) -> Result<()> {
+        let started = self
+            .client
+            .start_transaction()
+            .read_concern(ReadConcern::snapshot())
+            .write_concern(WriteConcern::majority())
+            .selection_criteria(ReadPreference::Primary.into())
+            .await;
+        self.transaction = match started {
+            Ok(()) => Transaction::Own { since: Instant::now() },
+            // The driver has one error for "already in one" and for "this server has none". Only
+            // the second also strikes a new session.
+            Err(error) if matches!(*error.kind, DriverKind::Transaction { .. }) => {
+                let mut probe = new_session(self.schema).await?;
+                probe.start_transaction().await.map_err(|_| error::standalone())?;
+                Transaction::Callers
+            }
+            Err(error) => return Err(failed(error)),
+        };
+        Ok(())
+    }
+
+    async fn end_reading(&mut self) -> Result<()> {
+        self.transaction = Transaction::None;
+        match &mut self.client {
+            // Dropping the old one ends its transaction without anyone waiting for that.
+            Client::Own(session) => *session = new_session(self.schema).await?,
+            Client::Callers(session) => session.abort_transaction().await.map_err(failed)?,
+        }
+        Ok(())
+    }
+
+    async fn renew_snapshot(&mut self) -> Result<()> {
+        if let (Mode::Snapshot, Transaction::Own { since }) = (self.mode, self.transaction)
+            && since.elapsed() > SNAPSHOT_FOR
+        {
+            self.end_reading().await?;
+            self.begin().await?;
+        }
+        Ok(())
+    }
+
+    async fn commit_own(&mut self) -> Result<()> {
+        let give_up = Instant::now() + COMMIT_FOR;
+        loop {
+            let Err(error) = self.client.commit_transaction().await else { return Ok(()) };
+            if !error.contains_label(UNKNOWN_TRANSACTION_COMMIT_RESULT) {
+                return Err(failed(error));
+            }
+            if Instant::now() >= give_up || error::code(&error) == Some(error::MAX_TIME_EXPIRED) {
+                let message = "the database did not say whether the change was committed";
+                return Err(Error::new(ErrorKind::Unavailable, message).with_source(error));
+            }
+            tokio::time::sleep(COMMIT_PAUSE).await;
+        }
+    }
+}
+
+/// Awaits `$read` so that, if `$needed`, all its queries see one state of the database.
+macro_rules! at_one_moment {
+    ($session:ident, $needed:expr, $read:expr) => {{
+        let mut attempt = 0;
+        loop {
+            let entered = $needed && $session.enter_moment().await?;
+            let outcome = $read.await;
+            let failure = outcome.as_ref().err().map(sharekit_core::Error::kind);
+            attempt += 1;
+            if !entered || !$session.leave_moment(failure, attempt).await? {
+                break outcome;
+            }
+        }
+    }};
+}
+
+pub(crate) use at_one_moment;
+
+#[async_trait]
+impl Session for MongoSession<'_> {
+    async fn now(&mut self) -> Result<Timestamp> {
+        let hello = self.schema.hello().await?;
+        hello.get("localTime").and_then(timestamp).ok_or_else(|| error::unreadable("clock"))
+    }
+
+    async fn commit(mut self: Box<Self>) -> Result<()> {
+        let transaction = std::mem::replace(&mut self.transaction, Transaction::None);
+        match (transaction, self.mode) {
+            (Transaction::Own { .. }, Mode::Write) => self.commit_own().await,
+            (Transaction::Own { .. }, _) => self.end_reading().await,
+            _ => Ok(()),
+        }
+    }
+
+    async fn rollback(mut self: Box<Self>) {
+        // An abort fails only when the server has already ended the transaction, or soon will.
+        match self.transaction {
+            Transaction::Own { .. } => drop(self.client.abort_transaction().await),
+            // MongoDB has no savepoints. This aborts behind the driver's back, as a failed write
+            // does: after its own abort, it would run the caller's next writes unprotected.
+            Transaction::Callers if self.dirty => {
+                let admin = self.schema.database.client().database("admin");
+                let abort = admin.run_command(doc! { "abortTransaction": 1 });
+                drop(abort.session(&mut *self.client).await);
+            }
+            _ => {}
+        }
+        self.transaction = Transaction::None;
+    }
+}
+
+impl Drop for MongoSession<'_> {
+    /// A cancelled call must not leave the caller's session able to commit half a change. The
+    /// driver marks a transaction aborted before it first waits, so one poll is enough.
+    fn drop(&mut self) {
+        let unfinished = match self.transaction {
+            Transaction::Own { .. } => true,
+            Transaction::Callers => self.dirty,
+            Transaction::None => false,
+        };
+        if let Client::Callers(session) = &mut self.client
+            && unfinished
+            && tokio::runtime::Handle::try_current().is_ok()
+        {
+            drop(session.abort_transaction().into_future().now_or_never());
+        }
+    }
+}
+
+async fn new_session(schema: &Schema) -> Result<Box<ClientSession>> {
+    let client = schema.database.client();
+    client.start_session().causal_consistency(false).await.map(Box::new).map_err(failed)
+}
+
+impl Deref for Client<'_> {
+    type Target = ClientSession;
+
+    fn deref(&self) -> &ClientSession {
+        match self {
+            Self::Own(session) => session,
+            Self::Callers(session) => session,
+        }
+    }
+}
+
+impl DerefMut for Client<'_> {
+    fn deref_mut(&mut self) -> &mut ClientSession {
+        match self {
+            Self::Own(session) => session,
+            Self::Callers(session) => session,
+        }
+    }
+}

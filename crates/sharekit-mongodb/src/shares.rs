@@ -1,0 +1,215 @@
+//! Loading, locking and storing who may do what.
+
+use std::collections::HashSet;
+
+use async_trait::async_trait;
+use mongodb::bson::{Bson, Document, doc};
+use sharekit_core::{
+    Error, ErrorKind, Member, ResourceId, ResourceType, Result, Visibility,
+    storage::{AccessChange, Load, Record, Selector, Session, ShareStore, TreeLock},
+};
+
+use crate::{
+    document::{Edit, Stored, Table, date, owner, shared, state},
+    error,
+    listing::anyone_has,
+    session::{MongoSession, Statement, at_one_moment},
+};
+
+#[async_trait]
+impl ShareStore for MongoSession<'_> {
+    async fn load(
+        &mut self,
+        kind: &ResourceType,
+        ids: &[ResourceId],
+        load: Load,
+    ) -> Result<Vec<Record>> {
+        let table = self.table(kind).await?;
+        if load.lock {
+            self.lock_resources(table, ids).await?;
+        }
+        let mut records = at_one_moment!(self, kind.has_parent(), self.records(table, ids, load))?;
+        if load.data {
+            self.name_owners(&mut records).await?;
+        }
+        Ok(records)
+    }
+
+    async fn store_access(&mut self, kind: &ResourceType, changes: &[AccessChange]) -> Result<()> {
+        let table = self.table(kind).await?;
+        let handed_over = changes.iter().filter(|change| change.before.owner != change.after.owner);
+        let new_owners = handed_over.filter_map(|change| change.after.owner.clone()).collect();
+        let names = self.names_of(new_owners).await?;
+        let mut statements = Vec::new();
+        for change in changes {
+            let name = change.after.owner.as_ref().and_then(|owner| names.get(owner));
+            let stored = self.held(table, &change.id).await?;
+            let update = edit_access(kind, stored, change, name.map(String::as_str))?.into_update();
+            if !update.is_empty() {
+                statements.push(Statement { id: stored.key(), update, upsert: false });
+            }
+        }
+        self.update_each(table.name(), statements).await?;
+        for AccessChange { id, before, after } in changes {
+            if (&before.parent, before.inherits) != (&after.parent, after.inherits) {
+                let moved = self.held(table, id).await?.reference();
+                let moved = moved.ok_or_else(|| error::unreadable("resource"))?;
+                self.place(table, &moved, after.parent.as_ref(), after.inherits).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn select(
+        &mut self,
+        kind: &ResourceType,
+        selector: Selector<'_>,
+    ) -> Result<Vec<ResourceId>> {
+        let table = self.table(kind).await?;
+        let filter = match selector {
+            Selector::OwnedBy(user) => owner::is(kind.layout(), user),
+            Selector::Naming(member) => naming(member),
+            Selector::WithAction(action) => anyone_has(action),
+            Selector::Expired => doc! { state::FIRST_END: { "$lte": date(self.now().await?) } },
+        };
+        let pipeline = vec![doc! { "$match": filter }, doc! { "$project": { "_id": 1 } }];
+        let found = self.query(table.name(), pipeline).await?;
+        // Outside a transaction, a document that moves in the index can be met twice.
+        let mut seen = HashSet::new();
+        let ids = found.iter().filter_map(|fields| table.key.decode(fields.get("_id")?));
+        Ok(ids.filter(|id| seen.insert(id.clone())).collect())
+    }
+
+    async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock) -> Result<()> {
+        let name = format!("tree:{}", kind.layout().table);
+        match lock {
+            TreeLock::Grow => self.lock_shared([name].into()).await,
+            TreeLock::Reshape => self.lock_alone(&name).await,
+        }
+    }
+
+    async fn ancestors(&mut self, kind: &ResourceType, id: &ResourceId) -> Result<Vec<ResourceId>> {
+        let table = self.table(kind).await?;
+        at_one_moment!(self, true, self.walk_up(table, id))
+    }
+
+    async fn descendants(
+        &mut self,
+        kind: &ResourceType,
+        id: &ResourceId,
+        limit: usize,
+    ) -> Result<Vec<(ResourceId, usize)>> {
+        let table = self.table(kind).await?;
+        at_one_moment!(self, true, self.walk_down(table, id, limit))
+    }
+}
+
+impl MongoSession<'_> {
+    /// The resources that have exactly these ids. No ids take no query.
+    pub async fn read_resources(
+        &mut self,
+        table: Table<'_>,
+        ids: &[ResourceId],
+        with_data: bool,
+    ) -> Result<Vec<Stored>> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        let pipeline = vec![
+            doc! { "$match": table.with_ids(ids) },
+            doc! { "$project": table.projection(with_data) },
+        ];
+        let found = self.query_by_id(table.name(), pipeline).await?.into_iter();
+        let wanted: HashSet<_> = ids.iter().collect();
+        let found = found.filter_map(|projected| table.read(projected));
+        Ok(found.filter(|stored| wanted.contains(&stored.id)).collect())
+    }
+
+    pub async fn lock_resources(&mut self, table: Table<'_>, ids: &[ResourceId]) -> Result<()> {
+        let was_dirty = self.is_dirty();
+        self.update_many(table.name(), table.with_ids(ids), vec![state::lock()]).await?;
+        self.excuse_writes(was_dirty);
+        Ok(())
+    }
+
+    /// A locked resource's owner, `shared` and token, as they are stored.
+    pub async fn held(&mut self, table: Table<'_>, id: &ResourceId) -> Result<&mut Stored> {
+        let place = (table.name().to_owned(), id.clone());
+        if !self.held.contains_key(&place) {
+            let found = self.read_resources(table, std::slice::from_ref(id), false).await?.pop();
+            self.held.extend(found.map(|stored| (place.clone(), stored)));
+        }
+        self.held.get_mut(&place).ok_or_else(|| {
+            Error::new(ErrorKind::NotFound, format!("{} `{id}` was not found", table.kind.name()))
+        })
+    }
+
+    async fn records(
+        &mut self,
+        table: Table<'_>,
+        ids: &[ResourceId],
+        load: Load,
+    ) -> Result<Vec<Record>> {
+        let resources = self.read_resources(table, ids, load.data).await?;
+        let lineage = self.lineage(table, &resources).await?;
+        let mut records = Vec::with_capacity(resources.len());
+        for stored in resources {
+            let mut access = lineage.placed(table.kind, &stored);
+            access.inherited.extend(lineage.inherited(&stored).cloned());
+            if load.lock {
+                self.held.insert((table.name().into(), stored.id.clone()), stored.clone());
+            }
+            records.push(stored.into_record(table.kind, access));
+        }
+        Ok(records)
+    }
+}
+
+/// The edit that stores a change, but for a move. It keeps `stored` in step.
+fn edit_access(
+    kind: &ResourceType,
+    stored: &mut Stored,
+    AccessChange { id, before, after }: &AccessChange,
+    owner_name: Option<&str>,
+) -> Result<Edit> {
+    let (layout, mut edit) = (kind.layout(), Edit::default());
+    if before.shares != after.shares {
+        let entries = match stored.fields.remove("shared") {
+            Some(Bson::Array(entries)) => entries,
+            None | Some(Bson::Null | Bson::Undefined) => Vec::new(),
+            Some(_) => {
+                let message = format!(
+                    "`shared` of {} `{id}` is not an array, and sharing would overwrite it",
+                    kind.name()
+                );
+                return Err(Error::new(ErrorKind::Conflict, message));
+            }
+        };
+        let entries = shared::rewrite(entries, &before.shares, &after.shares);
+        stored.fields.insert("shared", entries.clone());
+        edit.set("shared", entries);
+    }
+    if before.owner != after.owner {
+        owner::write(layout, &mut stored.fields, after.owner.as_ref(), owner_name);
+        edit.put(layout.owner_field(), stored.fields.get(layout.owner_field()).cloned());
+    }
+    if let Some(field) =
+        layout.visibility.as_ref().filter(|_| before.visibility != after.visibility)
+    {
+        edit.set(field, Visibility::to_stored(after.visibility));
+    }
+    state::change(before, after, &mut edit);
+    Ok(edit)
+}
+
+fn naming(member: &Member) -> Document {
+    let timed = doc! { state::TIMED_MEMBER: state::member_key(member) };
+    match member {
+        Member::User(user) => doc! { "$or": [timed, { "shared.userId": user.as_str() }] },
+        Member::Group(group) => doc! { "$or": [
+            timed,
+            { "shared.groupId": group.as_str() },
+            { state::SCOPE: group.as_str() },
+        ] },
+    }
+}

@@ -1,0 +1,107 @@
+use std::ops::Deref;
+
+use mongodb::{ClientSession, bson::Document};
+use sharekit_core::{
+    Error, ErrorKind, ResourceType, Result, Sharing, SharingIn, Viewer, storage::Mode,
+};
+
+use crate::{
+    MongoDb,
+    listing::{Routes, Wanted},
+    session::{MongoSession, at_one_moment},
+};
+
+/// A [`Sharing`] on MongoDB, which can also join a session and give its filter as a document.
+#[derive(Clone, Debug)]
+pub struct MongoSharing {
+    mongo: MongoDb,
+    sharing: Sharing,
+}
+
+impl MongoSharing {
+    pub(crate) fn new(mongo: MongoDb, resource_type: ResourceType) -> Self {
+        Self { sharing: mongo.database().sharing(resource_type), mongo }
+    }
+
+    /// The same calls inside the caller's session. See [`MongoDb::within`].
+    pub fn within<'c>(&self, session: &'c mut ClientSession) -> SharingIn<'c> {
+        self.mongo.within(session).sharing(self.resource_type().clone())
+    }
+
+    /// The condition "the viewer may do `action`", for `find` or `$match`. Join it to your own
+    /// with `$and`.
+    ///
+    /// A type with folders needs [`resolve_filter`](Self::resolve_filter) instead.
+    pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<Document> {
+        let kind = self.resource_type();
+        let (action, holders) = self.filter_parts(viewer, action)?;
+        if kind.has_parent() {
+            let message = format!(
+                "type `{}` has folders, which must be read first; use `resolve_filter`",
+                kind.name()
+            );
+            return Err(Error::new(ErrorKind::Invalid, message));
+        }
+        Ok(holders.map_or_else(Document::new, |holders| {
+            Routes::own(kind, Wanted { holders: &holders, actions: &[action] }).exact_filter()
+        }))
+    }
+
+    /// Like [`filter`](Self::filter), for any type. It names the folders that the viewer reaches at
+    /// this moment, so use it for one query.
+    pub async fn resolve_filter(&self, viewer: &Viewer, action: &str) -> Result<Document> {
+        self.resolve(None, viewer, action).await
+    }
+
+    /// [`resolve_filter`](Self::resolve_filter) inside the caller's session.
+    pub async fn resolve_filter_within(
+        &self,
+        session: &mut ClientSession,
+        viewer: &Viewer,
+        action: &str,
+    ) -> Result<Document> {
+        let session = tokio::sync::Mutex::new(session);
+        let session = tokio::sync::MutexGuard::map(session.lock().await, |session| &mut **session);
+        self.resolve(Some(session), viewer, action).await
+    }
+
+    async fn resolve(
+        &self,
+        caller: Option<tokio::sync::MappedMutexGuard<'_, ClientSession>>,
+        viewer: &Viewer,
+        action: &str,
+    ) -> Result<Document> {
+        let kind = self.resource_type();
+        if !kind.has_parent() {
+            return self.filter(viewer, action);
+        }
+        let (action, Some(holders)) = self.filter_parts(viewer, action)? else {
+            return Ok(Document::new());
+        };
+        let wanted = Wanted { holders: &holders, actions: &[action] };
+        let mut session = MongoSession::open(&self.mongo.schema, caller, Mode::Read).await?;
+        let table = session.table(kind).await?;
+        let folders = at_one_moment!(session, true, session.reached_folders(table, wanted))?;
+        Ok(Routes::own(kind, wanted).with_children_of(&folders).exact_filter())
+    }
+}
+
+impl Deref for MongoSharing {
+    type Target = Sharing;
+
+    fn deref(&self) -> &Sharing {
+        &self.sharing
+    }
+}
+
+impl From<MongoSharing> for Sharing {
+    fn from(mongo: MongoSharing) -> Self {
+        mongo.sharing
+    }
+}
+
+impl From<&MongoSharing> for Sharing {
+    fn from(mongo: &MongoSharing) -> Self {
+        mongo.sharing.clone()
+    }
+}
