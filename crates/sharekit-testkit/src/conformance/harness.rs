@@ -2,6 +2,8 @@
 
 use async_trait::async_trait;
 use futures_util::future::LocalBoxFuture;
+use serde::Serialize;
+use serde_json::{Value, json};
 use sharekit_core::{
     Condition, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Timestamp, Viewer,
 };
@@ -108,7 +110,7 @@ pub struct Table {
 }
 
 /// A row of an application's own table.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Row {
     /// The key, as sharekit spells it.
@@ -135,4 +137,17 @@ pub struct Entry {
     pub member: Member,
     /// Whole actions, to be stored as they are spelt here: with dashes or with dots.
     pub flags: Vec<(String, bool)>,
+}
+
+impl Entry {
+    /// For SQL: each true flag as a JSON row with `member_id`, `kind`, `resource_id` and `action`.
+    pub fn share_rows(entries: &[Entry]) -> Vec<Value> {
+        let rows = entries.iter().flat_map(|Entry { id, member, flags }| {
+            flags.iter().filter(|(_, granted)| *granted).map(move |(action, _)| {
+                let (member, kind) = (member.id(), member.kind());
+                json!({"member_id": member, "kind": kind, "resource_id": id, "action": action})
+            })
+        });
+        rows.collect()
+    }
 }

@@ -56,7 +56,12 @@ pub(super) async fn wait_until_ready(url: &str) -> Fallible<()> {
 
 /// Creates a database and returns its URL.
 pub(super) async fn create_database(server: &str, name: &str) -> Fallible<String> {
-    execute(server, format!("CREATE DATABASE {name} TEMPLATE template0")).await?;
+    // Most production databases sort text by a language's rules, which code that counts on the
+    // order of bytes must survive. A server that is built without ICU keeps its own default.
+    let plain = format!("CREATE DATABASE {name} TEMPLATE template0");
+    if execute(server, format!("{plain} LOCALE_PROVIDER icu ICU_LOCALE 'en-US'")).await.is_err() {
+        execute(server, plain).await?;
+    }
     Ok(UrlParts::of(server).naming(name))
 }
 

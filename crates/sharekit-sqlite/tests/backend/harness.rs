@@ -1,0 +1,216 @@
+//! An application on SQLite. Its statements take and return text, with rows as JSON.
+
+use async_trait::async_trait;
+use futures_util::future::LocalBoxFuture;
+use serde_json::json;
+use sharekit_sqlite::{
+    Condition, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Sqlite, Viewer,
+};
+use sharekit_testkit::{
+    TestDatabase,
+    conformance::{Entry, Harness, Row, Table, Transaction, count_sqlx_statements},
+};
+use sqlx::{AssertSqlSafe, QueryBuilder, SqliteExecutor, SqlitePool};
+
+const COLUMNS: &str =
+    "value ->> 'owner', value ->> 'modified', value ->> 'title', value ->> 'rank',
+    value ->> 'visibility'";
+
+/// A key as text. sqlx stores a UUID as 16 bytes.
+const ID_TEXT: &str = "iif(typeof(r.id) = 'blob', lower(format('%.8s-%.4s-%.4s-%.4s-%s', hex(r.id),
+    substr(hex(r.id), 9), substr(hex(r.id), 13), substr(hex(r.id), 17), substr(hex(r.id), 21))),
+    CAST(r.id AS TEXT))";
+
+pub struct Application {
+    sqlite: Sqlite,
+    database: TestDatabase,
+}
+
+struct OpenTransaction(Sqlite, sqlx::Transaction<'static, sqlx::Sqlite>);
+
+impl Application {
+    fn pool(&self) -> &SqlitePool {
+        self.sqlite.pool()
+    }
+}
+
+async fn run(on: impl SqliteExecutor<'_>, sql: impl Into<String>, values: &[&str]) -> Vec<String> {
+    let query = sqlx::query_scalar(AssertSqlSafe(sql.into()));
+    values.iter().fold(query, |query, value| query.bind(*value)).fetch_all(on).await.unwrap()
+}
+
+/// The SQL that makes a key of `text`.
+fn key(table: Table, text: &str) -> String {
+    if table.key == KeyKind::Uuid { format!("unhex({text}, '-')") } else { text.into() }
+}
+
+async fn insert(on: impl SqliteExecutor<'_>, table: Table, rows: &[Row]) {
+    let id = key(table, "value ->> 'id'");
+    let sql = format!("INSERT INTO {} SELECT {id}, {COLUMNS} FROM json_each($1)", table.name);
+    run(on, sql, &[&json!(rows).to_string()]).await;
+}
+
+#[async_trait(?Send)]
+impl Harness for Application {
+    async fn start() -> Self {
+        let database = TestDatabase::sqlite().await;
+        Self { sqlite: Sqlite::open(database.name()).await.unwrap(), database }
+    }
+
+    fn database(&self) -> Database {
+        self.sqlite.database()
+    }
+
+    async fn second_process(&self) -> Database {
+        Sqlite::open(self.database.name()).await.unwrap().into()
+    }
+
+    async fn disconnected(&self) -> Database {
+        let sqlite = Sqlite::open(self.database.name()).await.unwrap();
+        sqlite.pool().close().await;
+        sqlite.into()
+    }
+
+    async fn begin(&self) -> Box<dyn Transaction> {
+        Box::new(OpenTransaction(self.sqlite.clone(), self.pool().begin().await.unwrap()))
+    }
+
+    async fn create_table(&self, Table { name, key, .. }: Table) {
+        let key = match key {
+            KeyKind::Integer => "INTEGER",
+            KeyKind::Uuid => "BLOB",
+            _ => "TEXT",
+        };
+        let sql = format!(
+            "CREATE TABLE {name} (id {key} NOT NULL PRIMARY KEY, owner TEXT, modified DATETIME,
+                title TEXT, rank INTEGER, visibility TEXT)"
+        );
+        run(self.pool(), sql, &[]).await;
+    }
+
+    async fn insert(&self, table: Table, rows: &[Row]) {
+        insert(self.pool(), table, rows).await;
+    }
+
+    async fn update(&self, table: Table, row: &Row) {
+        let sql = format!(
+            "UPDATE {} SET (owner, modified, title, rank, visibility)
+                = (SELECT {COLUMNS} FROM (SELECT $1 AS value))
+            WHERE id = {}",
+            table.name,
+            key(table, "$2")
+        );
+        run(self.pool(), sql, &[&json!(row).to_string(), &row.id]).await;
+    }
+
+    async fn delete(&self, table: Table, id: &str) {
+        let sql = format!("DELETE FROM {} WHERE id = {}", table.name, key(table, "$1"));
+        run(self.pool(), sql, &[id]).await;
+    }
+
+    async fn share(&self, table: Table, entries: &[Entry]) {
+        let rows = json!(Entry::share_rows(entries)).to_string();
+        for kind in ["user", "group"] {
+            let sql = format!(
+                "INSERT INTO {kind}s (id) SELECT DISTINCT value ->> 'member_id' FROM json_each($1)
+                WHERE value ->> 'kind' = $2 ON CONFLICT DO NOTHING"
+            );
+            run(self.pool(), sql, &[&rows, kind]).await;
+        }
+        let sql = format!(
+            "INSERT INTO {}_shares (member_id, resource_id, action)
+            SELECT value ->> 'member_id', {}, value ->> 'action' FROM json_each($1)
+            WHERE true ON CONFLICT DO NOTHING",
+            table.name,
+            key(table, "value ->> 'resource_id'")
+        );
+        run(self.pool(), sql, &[&rows]).await;
+    }
+
+    async fn unshare(&self, table: Table, id: &str, member: &Member) {
+        let (name, key) = (table.name, key(table, "$1"));
+        let sql = format!("DELETE FROM {name}_shares WHERE resource_id = {key} AND member_id = $2");
+        run(self.pool(), sql, &[id, member.id()]).await;
+    }
+
+    async fn stored_shares(&self, table: Table, id: &str) -> Vec<(Member, String)> {
+        let sql = format!(
+            "SELECT json_array(json_object(iif(user_id IS NULL, 'groupId', 'userId'), id), action)
+            FROM {}_shares JOIN members ON id = member_id WHERE resource_id = {}",
+            table.name,
+            key(table, "$1")
+        );
+        let rows = run(self.pool(), sql, &[id]).await;
+        rows.iter().map(|row| serde_json::from_str(row).unwrap()).collect()
+    }
+
+    async fn convention_listing(&self, table: Table, user: &str, groups: &[&str]) -> Vec<String> {
+        let sql = format!(
+            "SELECT {ID_TEXT} FROM {0} r LEFT JOIN {0}_shares s ON s.resource_id = r.id
+            WHERE s.member_id IN (SELECT value FROM json_each($1)) OR r.owner = $2",
+            table.name
+        );
+        run(self.pool(), sql, &[&json!([groups, &[user]].concat()).to_string(), user]).await
+    }
+
+    async fn filtered(
+        &self,
+        kind: &ResourceType,
+        viewer: &Viewer,
+        action: &str,
+    ) -> Result<Vec<String>> {
+        let mut query = QueryBuilder::new(format!("SELECT {ID_TEXT} FROM "));
+        query.push(kind.name()).push(" r WHERE ").push_bind(true).push(" AND ");
+        self.sqlite.sharing(kind.clone()).filter(viewer, action)?.push(&mut query, "r");
+        Ok(query.build_query_scalar().fetch_all(self.pool()).await.unwrap())
+    }
+
+    fn rank_below_or_titled(&self, below: i64, title: &str) -> Condition {
+        let title = title.to_owned();
+        sharekit_sqlite::condition(move |query| {
+            query.push("r.rank < ").push_bind(below).push(" OR r.title = ").push_bind(&title);
+        })
+    }
+
+    async fn count_statements(&self, work: LocalBoxFuture<'_, ()>) -> usize {
+        // Opening a connection runs statements too, so have some ready.
+        let ready = (self.pool().acquire().await.unwrap(), self.pool().acquire().await.unwrap());
+        drop(ready);
+        count_sqlx_statements(work).await
+    }
+
+    async fn pretend_newer_schema(&self) {
+        run(self.pool(), "UPDATE sharekit_schema SET version = version + 1", &[]).await;
+    }
+
+    async fn dump(&self) -> String {
+        let selects =
+            "SELECT format('SELECT CAST(\"%w\" AS TEXT) FROM \"%w\" WHERE \"%w\" NOTNULL',
+                c.name, t.name, c.name)
+            FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'";
+        let mut values = Vec::new();
+        for select in run(self.pool(), selects, &[]).await {
+            values.extend(run(self.pool(), select, &[]).await);
+        }
+        values.join("\n")
+    }
+}
+
+#[async_trait(?Send)]
+impl Transaction for OpenTransaction {
+    fn database(&mut self) -> DatabaseIn<'_> {
+        self.0.within(&mut self.1)
+    }
+
+    async fn insert(&mut self, table: Table, row: &Row) {
+        insert(&mut *self.1, table, std::slice::from_ref(row)).await;
+    }
+
+    async fn commit(self: Box<Self>) {
+        self.1.commit().await.unwrap();
+    }
+
+    async fn rollback(self: Box<Self>) {
+        self.1.rollback().await.unwrap();
+    }
+}

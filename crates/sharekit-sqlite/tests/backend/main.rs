@@ -1,0 +1,7 @@
+//! The conformance suite on SQLite.
+
+#![allow(clippy::unwrap_used)]
+
+mod harness;
+
+sharekit_testkit::conformance!(harness::Application);
