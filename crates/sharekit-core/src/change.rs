@@ -34,7 +34,7 @@ impl Change<'_> {
         let mut newcomers = BTreeSet::new();
         for change in &changes {
             within_limits(self.kind, change)?;
-            newcomers.extend(named(&change.after).difference(&named(&change.before)).cloned());
+            newcomers.extend(newly_named(change));
         }
         register(session, newcomers.into_iter().map(Profile::from).collect()).await?;
         session.store_access(self.kind, &changes).await?;
@@ -77,10 +77,12 @@ impl Change<'_> {
     }
 }
 
-/// The owner and everyone with a share. `:fallback` is an owner without being a user.
-pub(crate) fn named(access: &Access) -> BTreeSet<Member> {
-    let owner = access.owner.iter().filter(|owner| !owner.is_fallback()).map(Member::from);
-    access.members().into_iter().cloned().chain(owner).collect()
+/// A new owner, and those with a first share. The old owner can be one: the application writes
+/// owners without registering them. `:fallback` is an owner without being a user.
+fn newly_named(AccessChange { before, after, .. }: &AccessChange) -> Vec<Member> {
+    let owner = after.owner.iter().filter(|new| before.owner != after.owner && !new.is_fallback());
+    let members = &after.members() - &before.members();
+    members.into_iter().cloned().chain(owner.map(Member::from)).collect()
 }
 
 /// A resource that another program took past a limit can still shrink.
