@@ -173,9 +173,6 @@ impl Harness for Application {
     }
 
     async fn count_statements(&self, work: LocalBoxFuture<'_, ()>) -> usize {
-        // Opening a connection runs statements too, so have some ready.
-        let ready = (self.pool().acquire().await.unwrap(), self.pool().acquire().await.unwrap());
-        drop(ready);
         count_sqlx_statements(work).await
     }
 

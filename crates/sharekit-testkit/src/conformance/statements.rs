@@ -1,9 +1,9 @@
 //! Counts sqlx's statements by the log events that it emits for them.
 
-use std::sync::Once;
+use std::{fmt::Debug, sync::Once};
 
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
-use tracing::{Event, Instrument, Metadata, Subscriber, subscriber::Interest};
+use tracing::{Event, Instrument, Metadata, Subscriber, field::Field, subscriber::Interest};
 use tracing_subscriber::{
     Layer, Registry,
     layer::{Context, SubscriberExt},
@@ -48,8 +48,14 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Counter {
             || (metadata.target() == "sqlx::query" && context.lookup_current().is_some())
     }
 
-    fn on_event(&self, _: &Event<'_>, context: Context<'_, S>) {
-        if let Some(span) = context.lookup_current()
+    fn on_event(&self, event: &Event<'_>, context: Context<'_, S>) {
+        // The pool may open a connection at any time, and sets it up with these.
+        let mut is_pragma = false;
+        event.record(&mut |field: &Field, value: &dyn Debug| {
+            is_pragma |= field.name() == "summary" && format!("{value:?}").contains("PRAGMA");
+        });
+        if !is_pragma
+            && let Some(span) = context.lookup_current()
             && let Some(Tally(tally)) = span.extensions().get()
         {
             tally.send(()).ok();
