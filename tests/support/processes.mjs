@@ -22,7 +22,10 @@ export async function start(program, args, { env = {}, ready = /.+/ } = {}) {
   child.stderr.setEncoding("utf8").on("data", (text) => (log += text));
 
   const printed = new Promise((resolve) => {
-    createInterface(child.stdout).on("line", (line) => ready.test(line) && resolve(ready.exec(line)));
+    createInterface(child.stdout).on(
+      "line",
+      (line) => ready.test(line) && resolve(ready.exec(line)),
+    );
   });
   const match = await Promise.race([printed, closed.then(() => null)]);
   if (!match) throw new Error(`${program} ended before it was ready:\n${log}`);

@@ -76,7 +76,12 @@ export class Service {
 
   /** Sends a request, with JSON both ways: `{status, headers, body}`. */
   request(token, method, path, body) {
-    return request(method, this.url + path, token ? { authorization: `Bearer ${token}` } : {}, body);
+    return request(
+      method,
+      this.url + path,
+      token ? { authorization: `Bearer ${token}` } : {},
+      body,
+    );
   }
 
   /** Ends the server without warning. */
@@ -114,5 +119,9 @@ export async function request(method, url, headers, body) {
   });
   const text = await response.text();
   const isJson = response.headers.get("content-type")?.includes("json");
-  return { status: response.status, headers: response.headers, body: isJson ? JSON.parse(text) : text };
+  return {
+    status: response.status,
+    headers: response.headers,
+    body: isJson ? JSON.parse(text) : text,
+  };
 }

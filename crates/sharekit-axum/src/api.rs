@@ -6,7 +6,7 @@ use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    DirectoryRecipients, RecipientPolicy, convention, openapi, recipient::Recipients, reply,
+    DirectoryRecipients, RecipientPolicy, convention, dialog, openapi, recipient::Recipients, reply,
     resource, share,
 };
 
@@ -52,7 +52,7 @@ impl Api {
 
     /// The resource, share, bookmark and dialog routes together.
     pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
-        mount(self.documented())
+        mount(self.documented()).merge(self.dialog_routes())
     }
 
     /// Create, retrieve, update, delete and list, for each type.
@@ -69,6 +69,12 @@ impl Api {
     /// Users' saved lists of recipients, at `/directory/sharebookmark`.
     pub fn bookmark_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         mount(convention::bookmark_routes(self.recipients.clone()))
+    }
+
+    /// The share dialog, whose entry point is `/sharekit/share-dialog.js`. It calls the
+    /// [share routes](Self::share_routes), and finds them if they have the same prefix.
+    pub fn dialog_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+        reply::finish(dialog::routes())
     }
 
     /// The OpenAPI document of [`router`](Self::router). It names no security scheme, since that is

@@ -5,6 +5,7 @@
 
 mod api;
 mod convention;
+mod dialog;
 mod guard;
 mod identity;
 mod openapi;

@@ -1,0 +1,20 @@
+// An end is an instant, and people pick a day: the last one of access, where they are.
+
+/** The day of an instant, for a date field. @param {number} instant */
+export function dayOf(instant) {
+  if (instant === Infinity) return "";
+  const date = new Date(instant);
+  const padded = (/** @type {number} */ part, width = 2) => String(part).padStart(width, "0");
+  return `${padded(date.getFullYear(), 4)}-${padded(date.getMonth() + 1)}-${padded(date.getDate())}`;
+}
+
+/** The last second of a date field's day; `Infinity` for an empty field. @param {string} day */
+export function endOfDay(day) {
+  return day === "" ? Infinity : new Date(`${day}T23:59:59`).getTime();
+}
+
+/** A date field's attributes, for an end no later than `latest`. @param {number} latest */
+export function dayField(latest) {
+  const max = dayOf(latest) || "9998-12-31";
+  return { type: "date", min: dayOf(Date.now()), max, required: latest !== Infinity };
+}

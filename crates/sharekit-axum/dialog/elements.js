@@ -1,0 +1,97 @@
+// Builds elements. Text only ever becomes a text node or an attribute's value.
+
+/** @import {Member} from "./client.js" */
+/** @typedef {Node | string | false | null | undefined} Child */
+
+/**
+ * An attribute that is `false`, `null` or `undefined` is left out; a function is a listener.
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Record<string, string | boolean | null | undefined | ((event: any) => unknown)>} attributes
+ * @param {Child[]} children
+ */
+export function element(tag, attributes = {}, ...children) {
+  const made = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") made.addEventListener(name.slice("on".length), value);
+    else if (value === true) made.setAttribute(name, "");
+    else if (typeof value === "string") made.setAttribute(name, value);
+  }
+  fill(made, ...children);
+  return made;
+}
+
+/** @param {Element} parent @param {Child[]} children */
+export function fill(parent, ...children) {
+  parent.replaceChildren(...children.flatMap((child) => (child ? [child] : [])));
+}
+
+const ICONS = {
+  bookmark: "M7 4h10v16l-5-4-5 4z",
+  calendar:
+    "M6 5h12a2 2 0 0 1 2 2v11a2 2 0 0 1-2 2H6a2 2 0 0 1-2-2V7a2 2 0 0 1 2-2zM4 10h16M8 3v4M16 3v4",
+  chevron: "M7 10l5 5 5-5",
+  close: "M6 6l12 12M18 6L6 18",
+  globe: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18zM3 12h18M12 3c-5 5-5 13 0 18M12 3c5 5 5 13 0 18",
+  group:
+    "M9 5a3.2 3.2 0 1 0 0 6.4A3.2 3.2 0 0 0 9 5zM3 19c0-6 12-6 12 0M16 5.5c3 1 3 4.5 0 5.5M17.5 14.5c2 .7 3.5 2 3.5 4.5",
+  link: "M10 8H7a4 4 0 0 0 0 8h3M14 8h3a4 4 0 0 1 0 8h-3M9 12h6",
+  notice: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18zM12 7.5v5.5M12 16.3v.2",
+  search: "M11 4a7 7 0 1 0 0 14 7 7 0 0 0 0-14zM16 16l4.5 4.5",
+};
+
+/** @param {keyof typeof ICONS} name */
+export function icon(name) {
+  const make = (/** @type {string} */ tag) =>
+    document.createElementNS("http://www.w3.org/2000/svg", tag);
+  const [svg, path] = [make("svg"), make("path")];
+  svg.setAttribute("viewBox", "0 0 24 24");
+  svg.setAttribute("aria-hidden", "true");
+  path.setAttribute("d", ICONS[name]);
+  svg.append(path);
+  return svg;
+}
+
+/** @param {keyof typeof ICONS} name */
+export function badge(name) {
+  return element("span", { class: "avatar plain", part: "avatar" }, icon(name));
+}
+
+/** A user's initials on a colour of their own, or a group's icon. @param {Member} member */
+export function avatar(member) {
+  if (member.userId === undefined)
+    return badge(member.groupId?.startsWith(":") ? "globe" : "group");
+  const letters = member.name.match(/(?<![\p{L}\p{M}\p{N}])[\p{L}\p{N}]/gu) ?? [];
+  const initials = letters.slice(0, 2).join("").toUpperCase();
+  const made = element(
+    "span",
+    { class: "avatar", part: "avatar", "aria-hidden": "true" },
+    initials,
+  );
+  const hue = [...member.userId].reduce(
+    (sum, letter) => (sum * 31 + letter.charCodeAt(0)) % 360,
+    7,
+  );
+  made.style.setProperty("--hue", String(hue));
+  return made;
+}
+
+/** A name over a line of detail. @param {Child} name @param {Child} [detail] @param {Child} [tag] */
+export function caption(name, detail, tag) {
+  return element(
+    "span",
+    { class: "caption" },
+    element("span", { class: "headline" }, element("bdi", { class: "name" }, name), tag),
+    element("span", { class: "detail" }, detail),
+  );
+}
+
+/** @param {(string | false | null | undefined)[]} parts */
+export function joined(...parts) {
+  return parts.filter(Boolean).join(" · ");
+}
+
+/** @param {HTMLSelectElement} select */
+export function dropdown(select) {
+  return element("span", { class: "dropdown" }, select, icon("chevron"));
+}

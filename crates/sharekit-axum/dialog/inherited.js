@@ -1,0 +1,57 @@
+// Access that comes from folders above.
+
+/** @import {Inherited} from "./client.js" */
+/** @import {Editor} from "./editor.js" */
+import { element, joined } from "./elements.js";
+import { fixedRow } from "./people.js";
+import { describeRoles } from "./roles.js";
+
+/** @param {Editor} editor */
+export function inheritedSection(editor) {
+  const { words, draft } = editor;
+  const { inherited, parent, inherits, mayShare, roles, owner } = draft.access;
+  const inFolder = parent !== null || inherited.length > 0 || !inherits;
+  // That the owner also owns the folder adds nothing.
+  const entries = inherited.filter((entry) => !(entry.owner && entry.userId === owner?.userId));
+  if (!inFolder || (!mayShare && entries.length === 0)) return null;
+
+  const row = (/** @type {Inherited} */ entry) => {
+    const folder = entry.from && (entry.from.title ?? entry.from.id);
+    const source =
+      folder === null ? words.say("inherited.hidden") : words.say("inherited.from", { folder });
+    const role = entry.owner
+      ? words.say("inherited.owner")
+      : describeRoles(words, roles, entry.actions);
+    return fixedRow(editor, entry, joined(source, words.until(entry.expires)), role);
+  };
+  const onchange = () => {
+    draft.inherits = !draft.inherits;
+    editor.render();
+  };
+  const toggle = {
+    type: "checkbox",
+    role: "switch",
+    "data-key": "inherits",
+    checked: draft.inherits,
+    onchange,
+  };
+  const hint = draft.inherits ? entries.length === 0 && "inherited.on" : "inherited.off";
+  return element(
+    "section",
+    { "aria-labelledby": "inherited" },
+    element(
+      "div",
+      { class: "heading" },
+      element("h3", { id: "inherited" }, words.say("inherited")),
+      mayShare &&
+        element(
+          "label",
+          { class: "switch" },
+          words.say("inherited.switch"),
+          element("input", toggle),
+        ),
+    ),
+    hint && element("p", { class: "hint" }, words.say(hint)),
+    element("ul", { class: draft.inherits ? null : "removed" }, ...entries.map(row)),
+  );
+}
