@@ -8,5 +8,6 @@
 
 pub mod conformance;
 mod databases;
+mod model;
 
 pub use databases::{Backend, Server, TestDatabase};

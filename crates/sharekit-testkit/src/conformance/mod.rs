@@ -10,6 +10,7 @@ mod app;
 mod cases;
 mod harness;
 mod people;
+mod property;
 mod resources;
 mod statements;
 

@@ -129,27 +129,33 @@ pub(super) async fn listed(listing: Listing<'_>) -> Vec<ResourceId> {
     paged(listing, 1000).await
 }
 
-/// Every id of a listing, after making sure that each page but the last is full, that no id comes
-/// twice, and that the count agrees.
+/// The ids of [`paged_items`].
 pub(super) async fn paged(listing: Listing<'_>, limit: usize) -> Vec<ResourceId> {
+    paged_items(listing, limit).await.into_iter().map(|item| item.id).collect()
+}
+
+/// Every item of a listing, after making sure that each page but the last is full, that no id comes
+/// twice, and that the count agrees.
+pub(super) async fn paged_items(listing: Listing<'_>, limit: usize) -> Vec<Item> {
     let count = listing.clone().count().await.unwrap() as usize;
-    let (mut ids, mut after) = (Vec::new(), None);
+    let (mut items, mut after) = (Vec::new(), None);
     loop {
         let is_first = after.is_none();
         let page = listing.clone().limit(limit).after(after).items().await.unwrap();
         assert!(is_first || !page.items.is_empty(), "a cursor led to an empty page");
         assert!(page.next.is_none() || page.items.len() == limit, "a page is short");
         assert!(page.items.len() <= limit, "a page is too long");
-        ids.extend(page.items.into_iter().map(|item: Item| item.id));
-        assert!(ids.len() <= count, "the count is {count}, and the pages have more");
+        items.extend(page.items);
+        assert!(items.len() <= count, "the count is {count}, and the pages have more");
         after = page.next;
         if after.is_none() {
             break;
         }
     }
-    assert_eq!(ids.len(), count, "the pages disagree with the count");
-    assert!(sorted(&ids).windows(2).all(|pair| pair[0] != pair[1]), "a row is listed twice");
-    ids
+    assert_eq!(items.len(), count, "the pages disagree with the count");
+    let ids = sorted(items.iter().map(|item| &item.id));
+    assert!(ids.windows(2).all(|pair| pair[0] != pair[1]), "a row is listed twice");
+    items
 }
 
 pub(super) fn sorted<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {

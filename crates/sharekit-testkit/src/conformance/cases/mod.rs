@@ -13,6 +13,7 @@ mod members;
 mod ownership;
 mod paging;
 mod races;
+mod random;
 mod resharing;
 mod sharing;
 mod transactions;
@@ -32,6 +33,7 @@ files! {
     ownership,
     paging,
     races,
+    random,
     resharing,
     sharing,
     transactions,
