@@ -42,6 +42,7 @@ pub const POSTGRES: Templates = Templates {
         step(1, include_str!("../portable/0001_directory.sql")),
         step(1, include_str!("../postgres/0001_directory.sql")),
         step(1, include_str!("../portable/0001_events.sql")),
+        step(1, include_str!("../portable/0001_sync.sql")),
     ],
     table: include_str!("../postgres/0001_table.sql"),
     per_type: &[
@@ -63,6 +64,7 @@ pub const SQLITE: Templates = Templates {
         step(1, include_str!("../portable/0001_directory.sql")),
         step(1, include_str!("../sqlite/0001_directory.sql")),
         step(1, include_str!("../portable/0001_events.sql")),
+        step(1, include_str!("../portable/0001_sync.sql")),
     ],
     table: include_str!("../sqlite/0001_table.sql"),
     per_type: &[

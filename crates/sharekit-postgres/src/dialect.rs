@@ -55,6 +55,11 @@ const PHRASES: Phrases = Phrases {
     before_bulk: "SELECT set_config('sharekit.bulk', 'on', true)",
     bulk_nodes: "SELECT {own copy}($1::{key_type}[])",
     after_bulk: "SELECT {own sync}($1::{key_type}[]) FROM set_config('sharekit.bulk', 'off', true)",
+    read_feed:
+        "SELECT DISTINCT f.seq, f.document FROM unnest((SELECT $1)::text[]) AS c (name), LATERAL (
+            SELECT seq, document FROM {schema}.sharekit_sync_feed
+            WHERE channel = c.name AND seq > $2 ORDER BY seq LIMIT $3
+        ) AS f ORDER BY f.seq LIMIT $3",
     advance_keys: "SELECT setval(keys, $1)
         FROM CAST(pg_get_serial_sequence('{resource}', '{id_name}') AS regclass) AS keys
         WHERE keys IS NOT NULL AND $1 > coalesce(pg_sequence_last_value(keys), 0)",

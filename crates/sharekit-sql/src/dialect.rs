@@ -63,6 +63,9 @@ pub struct Phrases {
     pub after_bulk: &'static str,
     /// Keeps generated keys above `$1`.
     pub advance_keys: &'static str,
+    /// The first `$3` distinct `(seq, document)` past `$2` in the sync channels `$1`. It reads each
+    /// channel in order, and stops early.
+    pub read_feed: &'static str,
 }
 
 /// The words that mean the same in every dialect.

@@ -45,6 +45,10 @@ const PHRASES: Phrases = Phrases {
     before_bulk: DEFER,
     bulk_nodes: "",
     after_bulk: RESUME,
+    read_feed: "SELECT DISTINCT f.seq, f.document FROM json_each($1) AS c CROSS JOIN sharekit_sync_feed AS f
+        WHERE f.channel = c.value AND f.seq IN (
+            SELECT seq FROM sharekit_sync_feed WHERE channel = c.value AND seq > $2 ORDER BY seq LIMIT $3
+        ) ORDER BY f.seq LIMIT $3",
     advance_keys: "",
 };
 

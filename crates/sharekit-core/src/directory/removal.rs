@@ -2,7 +2,7 @@ use super::{DirectoryIn, require_regular};
 use crate::{
     Error, EventKind, GroupId, Member, Result, UserId, Viewer,
     change::Change,
-    storage::{Access, Selector, Session},
+    storage::{Access, Selector, Session, spaces::note_departure},
 };
 
 impl DirectoryIn<'_> {
@@ -45,5 +45,6 @@ async fn remove(session: &mut dyn Session, member: &Member, heir: &UserId) -> Re
         }
         changed += change.rewrite_selected(session, Selector::Naming(member), &edit).await?;
     }
-    Ok(session.unregister(member).await? || changed > 0)
+    let is_replicated = note_departure(session, member, heir).await?;
+    Ok(session.unregister(member).await? || changed > 0 || is_replicated)
 }

@@ -11,6 +11,7 @@ mod listing;
 mod resources;
 mod revisions;
 mod shares;
+pub mod spaces;
 
 use async_trait::async_trait;
 pub use directory::*;

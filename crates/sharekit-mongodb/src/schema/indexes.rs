@@ -3,7 +3,9 @@
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::ResourceType;
 
-use super::{BOOKMARKS, COUNTERS, EVENTS, LOCKS, MEMBERS, MEMBERSHIPS, TYPES};
+use super::{
+    BOOKMARKS, COUNTERS, EVENTS, LOCKS, MEMBERS, MEMBERSHIPS, SYNC_FEED, SYNC_RECORDS, TYPES,
+};
 use crate::{
     document::{integer, owner, state},
     listing::sort_path,
@@ -62,6 +64,8 @@ pub(super) fn common() -> Vec<(&'static str, Vec<Index>)> {
         (TYPES, vec![]),
         (LOCKS, vec![]),
         (COUNTERS, vec![]),
+        (SYNC_RECORDS, vec![]),
+        (SYNC_FEED, vec![Index::on(doc! { "channel": 1, "seq": 1 })]),
         (MEMBERS, vec![Index::on(doc! { "words": 1 })]),
         (
             MEMBERSHIPS,

@@ -31,6 +31,8 @@ pub(crate) const EVENTS: &str = "sharekit_events";
 pub(crate) const LOCKS: &str = "sharekit_locks";
 pub(crate) const MEMBERS: &str = "sharekit_members";
 pub(crate) const MEMBERSHIPS: &str = "sharekit_memberships";
+pub(crate) const SYNC_FEED: &str = "sharekit_sync_feed";
+pub(crate) const SYNC_RECORDS: &str = "sharekit_sync_records";
 /// One document for each type, and one whose id is [`VERSION_ID`].
 pub(crate) const TYPES: &str = "sharekit_types";
 

@@ -1,0 +1,112 @@
+use std::{fmt, sync::Arc};
+
+use sharekit_core::{
+    Database, DatabaseIn, Error, ErrorKind, Result, Viewer, storage::validate_identifier,
+};
+use tokio::sync::{Mutex, watch};
+
+use crate::{Policy, error::misconfigured, limits};
+
+/// One replicated database of JSON documents. Cheap to clone, and clones share their wake-ups.
+///
+/// Every call takes the viewer for whom it runs, and adds the groups that the directory has them
+/// in. An [operator](Viewer::is_operator) is an administrator, and reads everything.
+pub type SyncDatabase = SyncDatabaseIn<'static>;
+
+/// A [`SyncDatabase`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
+#[derive(Clone)]
+pub struct SyncDatabaseIn<'c> {
+    pub(crate) database: DatabaseIn<'c>,
+    pub(crate) name: Arc<str>,
+    pub(crate) policy: Arc<dyn Policy>,
+    pub(crate) policy_version: Arc<str>,
+    pub(crate) revisions: usize,
+    /// This process's writers queue here, instead of each holding a connection while they wait.
+    pub(crate) turn: Arc<Mutex<()>>,
+    /// Wakes this process's long polls. Other processes' writes are found by polling.
+    pub(crate) written: watch::Sender<()>,
+}
+
+impl SyncDatabase {
+    /// A sync database in a migrated sharekit database. Its name is 1 to 63 bytes of letters,
+    /// digits, `_` and `-`.
+    pub fn new(
+        database: impl Into<Database>,
+        name: &str,
+        policy: impl Policy + 'static,
+    ) -> Result<Self> {
+        Self::with_shared(database.into(), name, Arc::new(policy))
+    }
+
+    pub(crate) fn with_shared(
+        database: Database,
+        name: &str,
+        policy: Arc<dyn Policy>,
+    ) -> Result<Self> {
+        validate_identifier("the sync database's name", name)?;
+        Ok(Self {
+            database,
+            name: name.into(),
+            policy_version: policy.version().into(),
+            policy,
+            revisions: limits::REVISIONS,
+            turn: Arc::default(),
+            written: watch::Sender::new(()),
+        })
+    }
+
+    /// Sets how many revision ids each branch remembers. A device that is further behind than that
+    /// sees a conflict.
+    pub fn revisions(self, revisions: usize) -> Result<Self> {
+        Ok(Self { revisions: validate_revisions(revisions)?, ..self })
+    }
+
+    /// Runs calls in the caller's transaction, which a backend's `within` gives. After a write, the
+    /// database's other writers wait until that transaction ends.
+    pub fn within<'c>(&self, transaction: DatabaseIn<'c>) -> SyncDatabaseIn<'c> {
+        let Self { name, policy, policy_version, revisions, written, .. } = self.clone();
+        // Whoever has the shared turn may be waiting for this very transaction.
+        let turn = Arc::default();
+        SyncDatabaseIn {
+            database: transaction,
+            name,
+            policy,
+            policy_version,
+            revisions,
+            turn,
+            written,
+        }
+    }
+}
+
+impl SyncDatabaseIn<'_> {
+    /// The name, which is also the last part of its URL.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The viewer with all their groups as of now.
+    pub(crate) async fn resolve(&self, viewer: &Viewer) -> Result<Viewer> {
+        if viewer.user_id().is_none() && !viewer.is_operator() {
+            return Err(unauthenticated());
+        }
+        self.database.directory().resolve(viewer.clone()).await
+    }
+}
+
+pub(crate) fn unauthenticated() -> Error {
+    Error::new(ErrorKind::Unauthenticated, "replication needs a signed-in user")
+}
+
+pub(crate) fn validate_revisions(revisions: usize) -> Result<usize> {
+    if !(1..=limits::REVISIONS).contains(&revisions) {
+        return Err(misconfigured(format!("`revisions` must be from 1 to {}", limits::REVISIONS)));
+    }
+    Ok(revisions)
+}
+
+impl fmt::Debug for SyncDatabaseIn<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SyncDatabase").field("name", &self.name).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,74 @@
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::{Value, value::RawValue};
+use sharekit_core::Result;
+
+use crate::error::invalid;
+
+/// A document's fields.
+///
+/// Values stay the JSON text that the client sent, so no number is rounded and no string repaired.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(transparent)]
+pub struct Body(BTreeMap<String, Box<RawValue>>);
+
+impl Body {
+    /// A top-level field. It fails for text that JavaScript allows and Rust doesn't, such as half
+    /// of a surrogate pair.
+    pub fn get(&self, field: &str) -> Result<Option<Value>> {
+        self.0.get(field).map(|raw| read(field, raw)).transpose()
+    }
+
+    /// Sets a top-level field.
+    pub fn set(&mut self, field: &str, value: impl Serialize) -> Result<()> {
+        let raw = serde_json::value::to_raw_value(&value)
+            .map_err(|error| invalid(format!("`{field}` cannot be written as JSON: {error}")))?;
+        self.0.insert(field.into(), raw);
+        Ok(())
+    }
+
+    /// Removes a top-level field.
+    pub fn remove(&mut self, field: &str) {
+        self.0.remove(field);
+    }
+
+    pub(crate) fn parse(json: &[u8]) -> Result<Self> {
+        serde_json::from_slice(json)
+            .map_err(|error| invalid(format!("a document is a JSON object: {error}")))
+    }
+
+    /// Whether the field is there, and not `null`.
+    pub(crate) fn has(&self, field: &str) -> bool {
+        self.0.get(field).is_some_and(|raw| raw.get() != "null")
+    }
+
+    /// Removes a field and reads it. `null` counts as missing.
+    pub(crate) fn take<T: DeserializeOwned>(&mut self, field: &str) -> Result<Option<T>> {
+        self.0.remove(field).map_or(Ok(None), |raw| read(field, &raw))
+    }
+
+    pub(crate) fn fields(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
+    pub(crate) fn only<'a>(&self, fields: impl IntoIterator<Item = &'a String>) -> Self {
+        let found = fields.into_iter().filter_map(|field| self.0.get_key_value(field));
+        Self(found.map(|(field, raw)| (field.clone(), raw.clone())).collect())
+    }
+}
+
+impl PartialEq for Body {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.keys().eq(other.0.keys())
+            && self.0.values().map(|raw| raw.get()).eq(other.0.values().map(|raw| raw.get()))
+    }
+}
+
+fn read<T: DeserializeOwned>(field: &str, raw: &RawValue) -> Result<T> {
+    serde_json::from_str(raw.get()).map_err(|error| {
+        let message = error.to_string();
+        let cause = message.rsplit_once(" at line ").map_or(message.as_str(), |(cause, _)| cause);
+        invalid(format!("`{field}` is malformed: {cause:.200}"))
+    })
+}

@@ -1,0 +1,80 @@
+//! Documents: as they arrive, and as they are stored.
+
+mod attachment;
+mod body;
+mod incoming;
+mod presence;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub(crate) use attachment::{Attachment, Stub, Upload};
+pub use body::Body;
+pub(crate) use incoming::{Incoming, validate_id};
+pub(crate) use presence::Presence;
+use serde::{Deserialize, Serialize};
+use sharekit_core::storage::FeedEntry;
+
+use crate::{key, policy::Grant, revision::Tree};
+
+/// The channel of every document, which administrators read.
+pub(crate) const EVERYTHING: &str = "*";
+
+/// All that is stored about a document, but for its revisions' content.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub(crate) struct Document {
+    /// The sequence number of the last change.
+    pub seq: i64,
+    pub tree: Tree,
+    /// The fields of the last live winner that the policy judges writes against.
+    pub kept: Body,
+    /// Every channel that the document is in, or has left.
+    pub channels: BTreeMap<String, Presence>,
+    /// The channels by which it is found when a member is deleted.
+    pub mentions: BTreeSet<String>,
+    /// What it grants, by user.
+    pub grants: BTreeMap<String, BTreeSet<Grant>>,
+}
+
+/// The content of one live revision.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub(crate) struct Content {
+    pub body: Body,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub attachments: BTreeMap<String, Stub>,
+}
+
+impl Document {
+    pub fn current_channels(&self) -> impl Iterator<Item = &String> {
+        self.channels.iter().filter(|(_, presence)| presence.left().is_none()).map(|(name, _)| name)
+    }
+
+    /// The one rule of every read: the viewer holds a channel that the winner is in.
+    pub fn is_readable(&self, held: &BTreeSet<String>) -> bool {
+        self.current_channels().any(|channel| held.contains(channel))
+    }
+
+    /// Where the document is in the feed. In a channel that it has left, it stays where it left.
+    pub fn entries(&self, id: &str) -> BTreeSet<FeedEntry> {
+        let present = self.channels.iter().map(|(name, presence)| (name, presence.left()));
+        present
+            .chain(self.mentions.iter().map(|name| (name, None)))
+            .map(|(channel, left)| FeedEntry {
+                channel: channel.clone(),
+                seq: left.unwrap_or(self.seq),
+                document: id.into(),
+            })
+            .collect()
+    }
+
+    /// The keys of the contents and attachments that the document needs.
+    pub fn content_keys(&self, id: &str) -> BTreeSet<String> {
+        let mut keys = BTreeSet::new();
+        for (rev, node) in self.tree.iter() {
+            if let Some(stored) = &node.stored {
+                keys.insert(key::content(id, rev));
+                keys.extend(stored.digests.iter().map(|digest| key::attachment(id, digest)));
+            }
+        }
+        keys
+    }
+}

@@ -1,0 +1,121 @@
+//! Reads a view's channels in order, and decides what each entry means to the viewer.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use sharekit_core::Result;
+
+use super::{
+    ChangesQuery,
+    view::{Track, View},
+};
+use crate::{
+    document::{Document, Presence},
+    read::{Reader, load_documents},
+    revision::{Rev, Stamp},
+};
+
+/// Entries asked of each layer at once. Some give no row, so even a small page asks for a few more.
+const FEWEST: usize = 32;
+const MOST: usize = 1_000;
+
+pub(super) struct Scan<'a> {
+    pub query: &'a ChangesQuery,
+    pub view: &'a View,
+    pub base: i64,
+    pub author: u32,
+}
+
+pub(super) struct Row {
+    pub seq: i64,
+    pub id: String,
+    pub news: News,
+}
+
+pub(super) enum News {
+    Changed(Box<Document>),
+    /// With the revisions that the user could have got, or sent, newest first.
+    Revoked(Vec<Rev>),
+}
+
+impl Scan<'_> {
+    /// The rows after `position`, and whether there are no more. Filtering comes before the limit,
+    /// since a client takes a short page to mean that it has caught up.
+    pub async fn rows(
+        &self,
+        reader: &mut Reader<'_>,
+        mut position: i64,
+    ) -> Result<(Vec<Row>, bool)> {
+        let mut rows = Vec::new();
+        while position < reader.head {
+            let wanted = (self.query.limit - rows.len() + 1).clamp(FEWEST, MOST);
+            let (mut entries, mut reached) = (BTreeMap::new(), reader.head);
+            for (after, channels) in self.view.layers(position) {
+                let found = reader.session.feed(reader.space, &channels, after, wanted).await?;
+                if let Some((last, _)) = found.get(wanted - 1) {
+                    reached = reached.min(*last);
+                }
+                entries.extend(found);
+            }
+            let ids = self.query.ids.as_ref();
+            entries.retain(|seq, id| *seq <= reached && ids.is_none_or(|ids| ids.contains(id)));
+            let ids: Vec<_> = entries.values().map(String::as_str).collect();
+            let mut documents = load_documents(&mut *reader.session, reader.space, &ids).await?;
+            for (seq, id) in entries {
+                let Some(document) = documents.get(&id) else { continue };
+                let news = match document.is_readable(&reader.held) {
+                    true if self.is_unread(document, seq, &reader.held) => {
+                        documents.remove(&id).map(|document| News::Changed(Box::new(document)))
+                    }
+                    false if self.query.revocations => {
+                        self.revoked(document, seq).map(News::Revoked)
+                    }
+                    _ => None,
+                };
+                if news.is_some() && rows.len() == self.query.limit {
+                    return Ok((rows, false));
+                }
+                rows.extend(news.map(|news| Row { seq, id, news }));
+            }
+            position = reached;
+        }
+        Ok((rows, true))
+    }
+
+    fn tracks<'d>(
+        &self,
+        document: &'d Document,
+    ) -> impl Iterator<Item = (&'d String, &'d Presence, &Track)> {
+        let channels = document.channels.iter();
+        channels.filter_map(|(name, presence)| Some((name, presence, self.view.0.get(name)?)))
+    }
+
+    /// An entry may also be where the document left a channel, or be in one that is being revoked.
+    fn is_unread(&self, document: &Document, seq: i64, held: &BTreeSet<String>) -> bool {
+        document.seq == seq
+            && self.tracks(document).any(|(channel, presence, track)| {
+                presence.left().is_none() && held.contains(channel) && track.floor < seq
+            })
+    }
+
+    /// Reports only a document that was in a channel while the user held it, or that they wrote, and
+    /// tells nothing of what happened to it since.
+    fn revoked(&self, document: &Document, seq: i64) -> Option<Vec<Rev>> {
+        let is_own = |stamp: Stamp| stamp.1 == self.author;
+        let (mut last_seen, mut is_due) = (None, false);
+        for (_, presence, track) in self.tracks(document) {
+            let since = track.since.unwrap_or(self.base);
+            let seen = presence.last_seen(since, track.lost.unwrap_or(i64::MAX));
+            let was_pushed = || {
+                presence.left().is_none_or(|left| left > since)
+                    && document.tree.iter().any(|(_, node)| is_own(node.stamp))
+            };
+            last_seen = last_seen.max(seen);
+            is_due |= presence.left().unwrap_or(document.seq) == seq
+                && track.floor < seq
+                && (seen.is_some() || was_pushed());
+        }
+        let is_known = |stamp: Stamp| Some(stamp.0) <= last_seen || is_own(stamp);
+        let known = document.tree.iter().rev().filter(|(_, node)| is_known(node.stamp));
+        is_due.then(|| known.map(|(rev, _)| rev.clone()).collect())
+    }
+}

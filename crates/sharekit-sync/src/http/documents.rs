@@ -1,0 +1,163 @@
+//! Single documents and their attachments.
+
+use axum::{
+    Json,
+    http::{Method, StatusCode, header},
+    response::IntoResponse,
+};
+use serde_json::json;
+use sharekit_core::ErrorKind;
+
+use super::{
+    failure::{Failure, Reply},
+    replication::Found,
+    request::Call,
+};
+use crate::{
+    Body,
+    document::{Attachment, Incoming},
+    error::{conflict, missing},
+    read::{Asked, Detail, Selection},
+    write::Origin,
+};
+
+/// An id may hold an encoded `/`, a design document's holds a plain one, and so may an attachment's
+/// name. The router cannot tell these apart.
+pub(super) async fn dispatch(call: Call) -> Reply {
+    let (id, attachment) = split(&call.raw_path, call.segment("path"));
+    if id.starts_with('_') && !id.starts_with("_design/") {
+        return Err(Failure::not_served(&format!("{:.60}", format!("{id:?}"))));
+    }
+    match (&call.method, attachment) {
+        (_, Some(name)) if name.starts_with('_') => Err(Failure::not_served("a view or function")),
+        (&Method::GET | &Method::HEAD, None) => get(&call, id).await,
+        (&Method::PUT, None) => put(&call, Some(id)).await,
+        (&Method::DELETE, None) => {
+            save(&call, Incoming::deletion(id, call.rev()?)?, Origin::Edit).await
+        }
+        (&Method::GET | &Method::HEAD, Some(name)) => get_attachment(&call, id, name).await,
+        (&Method::PUT | &Method::DELETE, Some(name)) => set_attachment(&call, id, name).await,
+        _ => Err(Failure::method_not_allowed()),
+    }
+}
+
+/// Finds the end of the id in the path as it was sent, and cuts the decoded path there.
+fn split<'a>(raw: &str, decoded: &'a str) -> (&'a str, Option<&'a str>) {
+    let own_slashes = usize::from(raw.starts_with("_design/"));
+    let encoded_in = |segment: &str| segment.to_ascii_lowercase().matches("%2f").count();
+    let encoded: usize = raw.split('/').take(own_slashes + 1).map(encoded_in).sum();
+    let end = decoded.match_indices('/').nth(own_slashes + encoded);
+    match end.and_then(|(end, _)| decoded.split_at_checked(end)) {
+        Some((id, rest)) => (id, rest.get(1..).filter(|name| !name.is_empty())),
+        None => (decoded, None),
+    }
+}
+
+async fn get(call: &Call, id: &str) -> Reply {
+    let (latest, detail) = (call.flag("latest")?, call.detail()?);
+    if let Some(open_revs) = call.text("open_revs") {
+        return Ok(Json(open_revisions(call, id, open_revs).await?).into_response());
+    }
+    let selection = Selection::of(call.rev()?, latest);
+    let body = call.database.revision(&call.viewer, id, selection, detail).await?;
+    let tag = body.get("_rev")?.unwrap_or_default().to_string();
+    Ok(([(header::ETAG, tag)], Json(body)).into_response())
+}
+
+async fn open_revisions(call: &Call, id: &str, open_revs: &str) -> Reply<Vec<Found>> {
+    let (database, latest, detail) = (&call.database, call.flag("latest")?, call.detail()?);
+    let ask = |selection| Asked { id: id.into(), selection };
+    if open_revs == "all" {
+        let leaves = database.revisions_of(&call.viewer, &[ask(Selection::Leaves)], detail).await?;
+        let found: Vec<_> = leaves.into_iter().flatten().map(Found::Ok).collect();
+        return if found.is_empty() { Err(missing().into()) } else { Ok(found) };
+    }
+    let revs: Vec<crate::revision::Rev> = serde_json::from_str(open_revs)
+        .map_err(|_| Failure::bad_request("`open_revs` must be `all`, or a list of revisions"))?;
+    let asked: Vec<_> =
+        revs.iter().map(|rev| ask(Selection::of(Some(rev.clone()), latest))).collect();
+    let mut found = Vec::new();
+    for (rev, bodies) in revs.iter().zip(database.pull(&call.viewer, &asked, detail).await?) {
+        found.extend(bodies.is_empty().then(|| Found::Missing(rev.to_string())));
+        found.extend(bodies.into_iter().map(Found::Ok));
+    }
+    Ok(found)
+}
+
+pub(super) async fn post(call: Call) -> Reply {
+    call.require_json()?;
+    put(&call, None).await
+}
+
+async fn put(call: &Call, id: Option<&str>) -> Reply {
+    let mut body = Body::parse(&call.body)?;
+    for (field, given) in [("_id", id.map(Into::into)), ("_rev", call.rev()?.map(String::from))] {
+        let Some(given): Option<String> = given else { continue };
+        if body.has(field) && body.get(field)?.is_some_and(|sent| sent != given) {
+            return Err(Failure::bad_request(format!(
+                "`{field}` differs between the URL and the body"
+            )));
+        }
+        body.set(field, given)?;
+    }
+    let is_edit = call.parsed("new_edits", "`true` or `false`")?.unwrap_or(true);
+    save(call, Incoming::parse(body)?, if is_edit { Origin::Edit } else { Origin::Replicated })
+        .await
+}
+
+async fn save(call: &Call, revision: Incoming, origin: Origin) -> Reply {
+    let saved = call.database.write_one(&call.viewer, revision, origin).await?;
+    let status = if call.method == Method::DELETE { StatusCode::OK } else { StatusCode::CREATED };
+    let tag = [(header::ETAG, format!("\"{}\"", saved.rev))];
+    Ok((status, tag, Json(json!({"ok": true, "id": saved.id, "rev": saved.rev}))).into_response())
+}
+
+async fn get_attachment(call: &Call, id: &str, name: &str) -> Reply {
+    let (stub, bytes) = call.database.attachment(&call.viewer, id, name, call.rev()?).await?;
+    let tag = format!("\"{}\"", stub.digest.trim_start_matches("md5-"));
+    Ok(([(header::CONTENT_TYPE, stub.content_type), (header::ETAG, tag)], bytes).into_response())
+}
+
+/// An edit of the revision that keeps its fields and its other attachments.
+async fn set_attachment(call: &Call, id: &str, name: &str) -> Reply {
+    let database = &call.database;
+    let mut body = Body::default();
+    if let Some(rev) = call.rev()? {
+        let read = |selection| database.revision(&call.viewer, id, selection, Detail::default());
+        body = match read(Selection::Exact(rev)).await {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                read(Selection::Winner).await?;
+                return Err(conflict().into());
+            }
+            body => body?,
+        };
+    }
+    body.set("_id", id)?;
+    body.remove("_deleted");
+    let mut edit = Incoming::parse(body)?;
+    if call.method == Method::DELETE {
+        edit.attachments.remove(name).ok_or_else(missing)?;
+    } else {
+        let content_type = call.header(header::CONTENT_TYPE);
+        edit.attachments
+            .insert(name.into(), Attachment::inline(name, content_type, call.body.to_vec())?);
+        crate::limits::at_most(crate::limits::ATTACHMENTS, edit.attachments.len(), "attachments")?;
+    }
+    save(call, edit, Origin::Edit).await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_plain_slash_ends_an_id() {
+        assert_eq!(split("a", "a"), ("a", None));
+        assert_eq!(split("a/", "a/"), ("a", None));
+        assert_eq!(split("a%2Fb%2fc", "a/b/c"), ("a/b/c", None));
+        assert_eq!(split("a%2Fb/c/d%2Fe", "a/b/c/d/e"), ("a/b", Some("c/d/e")));
+        assert_eq!(split("a%252F/b", "a%2F/b"), ("a%2F", Some("b")));
+        assert_eq!(split("_design/a%2Fb/c", "_design/a/b/c"), ("_design/a/b", Some("c")));
+        assert_eq!(split("_design%2Fa/b", "_design/a/b"), ("_design/a", Some("b")));
+    }
+}

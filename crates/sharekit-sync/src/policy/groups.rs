@@ -1,0 +1,142 @@
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+use sharekit_core::{GroupId, Member, Result, UserId};
+
+use super::{Operation, Placement, Policy, Write};
+use crate::{Body, error::forbidden};
+
+const OWNER: &str = "~c8oAcl";
+const GROUPS: &str = "c8oGrp";
+
+/// The policy by which a document's owner, `~c8oAcl`, and the members of its groups, `c8oGrp`, read
+/// and write it.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Groups;
+
+impl Groups {
+    /// The policy has no settings.
+    pub fn new() -> Self {
+        Self
+    }
+}
+
+impl Policy for Groups {
+    fn version(&self) -> String {
+        "groups 1".into()
+    }
+
+    fn place(&self, _id: &str, body: &Body) -> Result<Placement> {
+        let placement = Placement::new().keep(OWNER).keep(GROUPS);
+        if is_public(body) {
+            return Ok(placement.reader(GroupId::authenticated()));
+        }
+        let owner = owner(body)?.filter(|owner| !owner.is_fallback()).map(Member::from);
+        let readers = owner.into_iter().chain(groups(body)?.into_iter().map(Member::from));
+        Ok(readers.fold(placement, Placement::reader))
+    }
+
+    fn review(&self, write: &Write<'_>, body: &mut Body) -> Result<()> {
+        if write.viewer().is_operator() {
+            return review_administrator(write, body);
+        }
+        let user = write.viewer().user_id().ok_or_else(|| forbidden("writing needs a user"))?;
+        let Some(stored) = write.stored() else {
+            body.set(OWNER, user)?;
+            return require_membership(write, &groups(body)?);
+        };
+        if !write.is_reader() {
+            return Err(forbidden("only its owner and its groups' members write this document"));
+        }
+        if is_public(stored) {
+            return Err(forbidden("only an administrator writes a document that goes to everyone"));
+        }
+        if matches!(write.operation(), Operation::Delete | Operation::Resolve) {
+            return Ok(());
+        }
+        copy(OWNER, stored, body)?;
+        let (before, after) = (groups(stored)?, groups(body)?);
+        if owner(stored)?.as_ref() == Some(user) {
+            return require_membership(write, after.difference(&before));
+        }
+        if body.get(GROUPS)?.is_some() && after != before {
+            return Err(forbidden(format!("only the document's owner changes `{GROUPS}`")));
+        }
+        copy(GROUPS, stored, body)
+    }
+
+    fn forget(&self, mut body: Body, member: &Member, heir: &UserId) -> Result<Option<Body>> {
+        match (member, body.get(GROUPS)?) {
+            (Member::User(user), _) if owner(&body)?.as_ref() == Some(user) => {
+                body.set(OWNER, heir)?;
+            }
+            (Member::Group(group), Some(Value::Object(mut flags))) => {
+                flags.remove(group.as_str());
+                body.set(GROUPS, flags)?;
+            }
+            // An empty object, since a document with neither field would go to everyone.
+            (Member::Group(group), Some(tag)) if tag == group.as_str() => {
+                body.set(GROUPS, serde_json::Map::new())?;
+            }
+            _ => {}
+        }
+        Ok(Some(body))
+    }
+}
+
+/// An administrator names any owner. Leaving the owner out never takes a private document public,
+/// since a device doesn't see the owner that the server set: that takes `"~c8oAcl": null`.
+fn review_administrator(write: &Write<'_>, body: &mut Body) -> Result<()> {
+    if body.get(OWNER)?.is_some() {
+        if !body.has(OWNER) {
+            body.remove(OWNER);
+        }
+        return Ok(());
+    }
+    let was_public = write.stored().is_none_or(is_public);
+    match write.stored() {
+        Some(stored) if stored.has(OWNER) => copy(OWNER, stored, body),
+        _ if was_public && is_public(body) && write.operation() != Operation::Delete => Ok(()),
+        _ => body.set(OWNER, write.viewer().user_id().cloned().unwrap_or_else(UserId::fallback)),
+    }
+}
+
+fn require_membership<'a>(
+    write: &Write<'_>,
+    groups: impl IntoIterator<Item = &'a GroupId>,
+) -> Result<()> {
+    match groups.into_iter().find(|group| !write.viewer().is(&Member::from(*group))) {
+        Some(group) => Err(forbidden(format!("the writer is not in group `{group}`"))),
+        None => Ok(()),
+    }
+}
+
+fn is_public(body: &Body) -> bool {
+    !body.has(OWNER) && !body.has(GROUPS)
+}
+
+fn copy(field: &str, from: &Body, to: &mut Body) -> Result<()> {
+    to.remove(field);
+    from.get(field)?.map_or(Ok(()), |value| to.set(field, value))
+}
+
+fn owner(body: &Body) -> Result<Option<UserId>> {
+    match body.get(OWNER)? {
+        None | Some(Value::Null) => Ok(None),
+        Some(Value::String(id)) => UserId::owner(id).map(Some),
+        Some(_) => Err(forbidden(format!("`{OWNER}` must be a user id"))),
+    }
+}
+
+fn groups(body: &Body) -> Result<BTreeSet<GroupId>> {
+    match body.get(GROUPS)? {
+        None | Some(Value::Null) => Ok(BTreeSet::new()),
+        Some(Value::String(id)) => Ok([GroupId::new(id)?].into()),
+        Some(Value::Object(flags)) => (flags.into_iter())
+            .filter(|(_, flag)| *flag == true || *flag == "true")
+            .map(|(id, _)| GroupId::new(id))
+            .collect(),
+        Some(_) => Err(forbidden(format!("`{GROUPS}` must be a group id, or an object of them"))),
+    }
+}

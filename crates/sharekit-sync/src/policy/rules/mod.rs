@@ -1,0 +1,170 @@
+//! Declarative rules: types, tenants, roles and channels.
+
+mod date;
+mod definition;
+mod template;
+
+use std::collections::BTreeMap;
+
+pub(crate) use definition::{Definition, TypeDefinition};
+use serde::Deserialize;
+use serde_json::Value;
+use sharekit_core::{Member, Result, UserId};
+use template::{Template, texts};
+
+use super::{Operation, Placement, Policy, Write};
+use crate::{Body, error::forbidden};
+
+const TYPE: &str = "type";
+
+/// The policy by which roles decide who writes, and channels who reads, within one tenant.
+///
+/// It is read with `serde`, from the keys `tenant`, `user` and `types`, and checked then.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "Definition")]
+pub struct Rules {
+    version: String,
+    /// The field that names the users to whom a document grants something.
+    user: String,
+    kinds: BTreeMap<String, Kind>,
+}
+
+#[derive(Clone, Debug)]
+struct Kind {
+    required: Vec<String>,
+    tenant: String,
+    enrols: bool,
+    /// Any one of the roles will do.
+    create: Vec<String>,
+    update: Vec<String>,
+    delete: Vec<String>,
+    channels: Vec<Template>,
+    grant_channels: Vec<Template>,
+    grant_roles: Vec<Template>,
+}
+
+impl Rules {
+    fn kind(&self, body: &Body) -> Result<&Kind> {
+        let name = body.get(TYPE)?;
+        name.as_ref().and_then(Value::as_str).and_then(|name| self.kinds.get(name)).ok_or_else(
+            || {
+                let names: Vec<_> = self.kinds.keys().map(String::as_str).collect();
+                forbidden(format!("`{TYPE}` must be one of: {}", names.join(", ")))
+            },
+        )
+    }
+
+    fn users(&self, body: &Body) -> Result<Vec<UserId>> {
+        texts(&self.user, body.get(&self.user)?)?.into_iter().map(UserId::owner).collect()
+    }
+}
+
+impl Kind {
+    fn tenant(&self, id: &str, body: &Body) -> Result<String> {
+        match field(id, body, &self.tenant)? {
+            Some(Value::String(tenant)) if !tenant.is_empty() => Ok(tenant),
+            _ => Err(forbidden(format!("`{}` is required, and must be text", self.tenant))),
+        }
+    }
+
+    fn require_role(&self, write: &Write<'_>, tenant: &str) -> Result<()> {
+        let roles: Vec<_> = match write.operation() {
+            Operation::Create => self.create.iter().collect(),
+            Operation::Update => self.update.iter().collect(),
+            Operation::Delete => self.delete.iter().collect(),
+            Operation::Resolve => self.update.iter().chain(&self.delete).collect(),
+        };
+        if write.viewer().is_operator()
+            || roles.iter().any(|role| write.has_role(Some(tenant), role))
+        {
+            return Ok(());
+        }
+        Err(forbidden(match roles.first() {
+            Some(role) => format!("the writer lacks the role `{tenant}.{role}`"),
+            None => "only an administrator does that to this type of document".into(),
+        }))
+    }
+}
+
+impl Policy for Rules {
+    fn version(&self) -> String {
+        self.version.clone()
+    }
+
+    fn place(&self, id: &str, body: &Body) -> Result<Placement> {
+        let kind = self.kind(body)?;
+        let names = |templates: &[Template]| -> Result<Vec<String>> {
+            let expand = |template: &Template| template.expand(|name| field(id, body, name));
+            Ok(templates.iter().map(expand).collect::<Result<Vec<_>>>()?.concat())
+        };
+        let kept = kind.channels.iter().flat_map(Template::fields);
+        let mut placement = (kept.chain([TYPE, &kind.tenant, &self.user]))
+            .fold(Placement::in_tenant(kind.tenant(id, body)?), Placement::keep);
+        placement = names(&kind.channels)?.into_iter().fold(placement, Placement::channel);
+
+        let (channels, roles) = (names(&kind.grant_channels)?, names(&kind.grant_roles)?);
+        let users = self.users(body)?;
+        let grants = users.len() * (channels.len() + roles.len());
+        crate::limits::at_most(crate::limits::CHANNELS, grants, "grants in a document")?;
+        for user in users.iter().filter(|user| !user.is_fallback()) {
+            placement = if kind.enrols { placement.enrol(user) } else { placement.mention(user) };
+            placement = channels.iter().fold(placement, |to, name| to.grant_channel(user, name));
+            placement = roles.iter().fold(placement, |to, name| to.grant_role(user, name));
+        }
+        Ok(placement)
+    }
+
+    fn review(&self, write: &Write<'_>, body: &mut Body) -> Result<()> {
+        let id = write.id();
+        if matches!(write.operation(), Operation::Delete | Operation::Resolve) {
+            if write.stored().is_some() && write.viewer().is_operator() {
+                return Ok(());
+            }
+            let judged = write.stored().unwrap_or(body);
+            let kind = self.kind(judged)?;
+            return kind.require_role(write, &kind.tenant(id, judged)?);
+        }
+        // The role comes first, so that an outsider learns nothing about the stored document.
+        let kind = self.kind(body)?;
+        kind.require_role(write, &kind.tenant(id, body)?)?;
+        // A stored document that no rule fits has no type to keep. Only an administrator reads it.
+        if let Some(stored) = write.stored().filter(|stored| stored.has(TYPE) || !write.is_reader())
+            && (stored.get(TYPE)? != body.get(TYPE)?
+                || field(id, stored, &kind.tenant)? != field(id, body, &kind.tenant)?)
+        {
+            return Err(forbidden(format!("`{TYPE}` and `{}` never change", kind.tenant)));
+        }
+        let is_missing = |name: &&String| {
+            *name != "_id"
+                && (!body.has(name) || matches!(body.get(name), Ok(Some(text)) if text == ""))
+        };
+        match kind.required.iter().find(is_missing) {
+            Some(name) => Err(forbidden(format!("`{name}` is required"))),
+            None => Ok(()),
+        }
+    }
+
+    /// The document that enrols a user goes with them. Their other documents pass to the heir.
+    fn forget(&self, mut body: Body, member: &Member, heir: &UserId) -> Result<Option<Body>> {
+        let (mut users, enrols) = (self.users(&body)?, self.kind(&body)?.enrols);
+        let Some(user) = member.as_user().filter(|user| users.contains(user)) else {
+            return Ok(Some(body));
+        };
+        users.retain(|other| other != user);
+        if enrols && users.is_empty() {
+            return Ok(None);
+        }
+        if !enrols && !users.contains(heir) {
+            users.push(heir.clone());
+        }
+        match body.get(&self.user)? {
+            Some(Value::Array(_)) => body.set(&self.user, users)?,
+            _ => body.set(&self.user, heir)?,
+        }
+        Ok(Some(body))
+    }
+}
+
+fn field(id: &str, body: &Body, name: &str) -> Result<Option<Value>> {
+    if name == "_id" { Ok(Some(id.into())) } else { body.get(name) }
+}

@@ -1,0 +1,196 @@
+//! Keeps documents true to the policy and the directory, in batches that any process can resume.
+
+use sharekit_core::{
+    Error, ErrorKind, Member, Result, UserId,
+    storage::{
+        Session,
+        spaces::{Departure, Head, encode, mention_channel, reader_channel},
+    },
+};
+
+use crate::{
+    Body, Placement, SyncDatabaseIn,
+    document::{Content, EVERYTHING},
+    revision::{Rev, Stamp},
+    write::{Batch, Draft, unless_failed},
+};
+
+/// Documents in one transaction.
+const STEP: usize = 200;
+
+impl SyncDatabaseIn<'_> {
+    /// Creates the sync database, or brings it up to date. Call it at start-up.
+    ///
+    /// If the policy's [version](crate::Policy::version) has changed, it places every document
+    /// anew. Processes that still have the old policy then get `NotReady`.
+    pub async fn prepare(&self) -> Result<()> {
+        self.settle(true).await
+    }
+
+    /// Whether the database can be served as it is.
+    pub(crate) fn is_settled(&self, head: &Head) -> Result<bool> {
+        if head.policy != *self.policy_version {
+            let message = format!(
+                "sync database `{}` was prepared for another policy; run `migrate`, or restart with \
+                 the current configuration",
+                self.name
+            );
+            return Err(Error::new(ErrorKind::NotReady, message));
+        }
+        Ok(head.placed_until.is_none() && head.departures.is_empty())
+    }
+
+    pub(crate) async fn settle(&self, mut adopts_policy: bool) -> Result<()> {
+        loop {
+            let _turn = self.turn.lock().await;
+            let step = self.database.write(|session| Box::pin(self.step(session, adopts_policy)));
+            if step.await? {
+                return Ok(());
+            }
+            // Two processes with different policies must not take turns for ever.
+            adopts_policy = false;
+        }
+    }
+
+    /// Does one batch of the work, and says whether that was all.
+    async fn step(&self, session: &mut dyn Session, adopts_policy: bool) -> Result<bool> {
+        let mut batch = Batch::begin(self, session).await?;
+        if adopts_policy && batch.head.policy != *self.policy_version {
+            batch.head.policy = self.policy_version.to_string();
+            batch.head.placed_until = Some(0);
+            batch.head.departures.iter_mut().for_each(|departure| departure.settled_until = 0);
+        }
+        if self.is_settled(&batch.head)? {
+            return Ok(true);
+        }
+        if let Some(after) = batch.head.placed_until {
+            let (ids, last) = self.next_documents(&mut batch, &[EVERYTHING.into()], after).await?;
+            for id in &ids {
+                let placed = self.place_anew(&mut batch, id).await;
+                self.hide_if_refused(&mut batch, id, placed).await?;
+            }
+            batch.head.placed_until = last;
+        } else if !batch.head.departures.is_empty() {
+            let departure = batch.head.departures.remove(0);
+            let channels = [reader_channel(&departure.member), mention_channel(&departure.member)];
+            let (ids, last) =
+                self.next_documents(&mut batch, &channels, departure.settled_until).await?;
+            for id in &ids {
+                let forgotten = self.forget(&mut batch, id, &departure).await;
+                self.hide_if_refused(&mut batch, id, forgotten).await?;
+            }
+            if let Some(settled_until) = last {
+                batch.head.departures.insert(0, Departure { settled_until, ..departure });
+            }
+        }
+        let is_done = self.is_settled(&batch.head)?;
+        batch.finish().await?;
+        Ok(is_done)
+    }
+
+    async fn next_documents(
+        &self,
+        batch: &mut Batch<'_>,
+        channels: &[String],
+        after: i64,
+    ) -> Result<(Vec<String>, Option<i64>)> {
+        let entries = batch.session.feed(&self.name, channels, after, STEP).await?;
+        let last = entries.last().map(|(seq, _)| *seq);
+        let ids: Vec<_> = entries.into_iter().map(|(_, id)| id).collect();
+        batch.prefetch(&Vec::from_iter(ids.iter().map(String::as_str))).await?;
+        Ok((ids, last))
+    }
+
+    async fn place_anew(&self, batch: &mut Batch<'_>, id: &str) -> Result<()> {
+        let mut draft = batch.draft(id).await?;
+        let body = match draft.before.tree.live_winner() {
+            Some(winner) => batch.content(id, winner).await?.body,
+            None => draft.before.kept.clone(),
+        };
+        self.place_or_hide(&mut draft, &body)?;
+        if draft.before.tree.live_winner().is_none() {
+            // A tombstone holds nothing, and devices that have yet to get it still should.
+            draft.after.grants.clear();
+            draft.after.mentions.extend(draft.before.mentions.iter().cloned());
+            draft.after.channels = draft.before.channels.clone();
+        }
+        if draft.is_moved() { batch.store(draft).await } else { Ok(()) }
+    }
+
+    /// Takes a deleted member out of a document, with a new revision that devices replicate.
+    async fn forget(&self, batch: &mut Batch<'_>, id: &str, departure: &Departure) -> Result<()> {
+        let (member, mut draft) = (&departure.member, batch.draft(id).await?);
+        let is_named = draft.before.mentions.contains(&mention_channel(member))
+            || draft.before.is_readable(&[reader_channel(member)].into());
+        if !is_named {
+            return Ok(());
+        }
+        let heir = departure.heir.clone().unwrap_or_else(UserId::fallback);
+        let rewrite = |body: &Body| {
+            let rewritten = unless_failed(self.policy.forget(body.clone(), member, &heir))?;
+            Ok::<_, Error>(rewritten.unwrap_or_else(|_| Some(body.clone())))
+        };
+        let stamp = Stamp(draft.after.seq, 0);
+        if let Some(winner) = draft.before.tree.live_winner().cloned() {
+            let Content { body, attachments } = batch.content(id, &winner).await?;
+            if let Some(body) = rewrite(&body)? {
+                let rev = Rev::after(Some(&winner), &encode(&body)?)?;
+                draft.after.tree.graft(&[rev.clone(), winner], false, stamp);
+                self.place_or_hide(&mut draft, &body)?;
+                draft.set_content(&rev, &Content { body, attachments })?;
+            } else {
+                for (leaf, _) in draft.before.tree.leaves().into_iter().filter(|(_, n)| !n.deleted)
+                {
+                    draft.after.tree.graft(
+                        &[Rev::after(Some(leaf), b"")?, leaf.clone()],
+                        true,
+                        stamp,
+                    );
+                }
+            }
+        } else if let Some(kept) = rewrite(&draft.before.kept)? {
+            self.place_or_hide(&mut draft, &kept)?;
+            let readers: Vec<_> = draft.before.current_channels().cloned().collect();
+            readers.into_iter().for_each(|channel| draft.enter(channel));
+        }
+        exclude(&mut draft, member);
+        batch.store(draft).await
+    }
+
+    /// A document that the policy cannot place is left to administrators.
+    pub(crate) fn place_or_hide(&self, draft: &mut Draft<'_>, body: &Body) -> Result<()> {
+        let placed = self.policy.place(draft.id, body).and_then(|placed| draft.place(placed, body));
+        unless_failed(placed)?.or_else(|error| self.hide(draft, &error))
+    }
+
+    /// Upkeep must get past every document, so one that breaks a limit stays as it was, hidden.
+    async fn hide_if_refused(
+        &self,
+        batch: &mut Batch<'_>,
+        id: &str,
+        done: Result<()>,
+    ) -> Result<()> {
+        let Err(error) = unless_failed(done)? else { return Ok(()) };
+        let mut draft = batch.draft(id).await?;
+        self.hide(&mut draft, &error)?;
+        if draft.is_moved() { batch.store(draft).await } else { Ok(()) }
+    }
+
+    fn hide(&self, draft: &mut Draft<'_>, cause: &Error) -> Result<()> {
+        let (database, document) = (self.name(), draft.id);
+        tracing::warn!(database, document, %cause, "only administrators can read this document");
+        draft.place(Placement::new(), &Body::default())
+    }
+}
+
+/// Whatever the policy did, nothing is left for the member's id.
+fn exclude(draft: &mut Draft<'_>, member: &Member) {
+    let after = &mut draft.after;
+    if let Some(presence) = after.channels.get_mut(&reader_channel(member)) {
+        presence.leave(after.seq);
+    }
+    after.mentions.remove(&mention_channel(member));
+    if let Some(user) = member.as_user() {
+        after.grants.remove(user.as_str());
+    }
+}

@@ -1,0 +1,85 @@
+//! Where a revision goes in its tree, and what it takes over from its parent.
+
+use std::collections::BTreeMap;
+
+use sharekit_core::{Result, storage::spaces::encode};
+
+use super::{Batch, Draft};
+use crate::{
+    document::{Attachment, Content, Incoming, Stub},
+    error::{conflict, invalid, missing},
+    key,
+    limits::{self, at_most},
+    revision::{Rev, Tree},
+};
+
+/// The new revision of an edit, and its parent. An edit extends a leaf, so it makes no conflict.
+pub(super) fn path_of_edit(tree: &Tree, edit: &Incoming) -> Result<Vec<Rev>> {
+    let leaves = tree.leaves();
+    let parent = match (edit.path.first(), leaves.first()) {
+        (_, winner) if edit.deleted && winner.is_none_or(|(_, node)| node.deleted) => {
+            return Err(missing());
+        }
+        (None, None) => None,
+        (None, Some((winner, node))) if node.deleted => Some(*winner),
+        (Some(rev), _) if leaves.iter().any(|(leaf, _)| *leaf == rev) => Some(rev),
+        _ => return Err(conflict()),
+    };
+    let attachments = edit.attachments.iter().map(|(name, attachment)| match attachment {
+        Attachment::Inline(stub, _) => (name, Some((&stub.digest, &stub.content_type))),
+        Attachment::Inherited { .. } => (name, None),
+    });
+    let content = encode(&(edit.deleted, &edit.body, Vec::from_iter(attachments)))?;
+    Ok([Rev::after(parent, &content)?].into_iter().chain(parent.cloned()).collect())
+}
+
+/// Refuses only what adds a branch, so that conflicts can always be resolved.
+pub(super) fn require_few_branches(before: &Tree, after: &Tree) -> Result<()> {
+    let [(live_before, all_before), (live, all)] = [before, after].map(|tree| {
+        let leaves = tree.leaves();
+        (leaves.iter().filter(|(_, node)| !node.deleted).count(), leaves.len())
+    });
+    at_most(limits::CONFLICTS.max(live_before), live, "conflicting revisions")?;
+    at_most(limits::BRANCHES.max(all_before), all, "branches in a document's history")
+}
+
+impl Batch<'_> {
+    /// Adds a revision's new attachments to the draft, and finds those that it inherits. A stub
+    /// names an attachment of the revision's own ancestor, never just any digest.
+    pub async fn attach(
+        &mut self,
+        draft: &mut Draft<'_>,
+        rev: &Rev,
+        attachments: &BTreeMap<String, Attachment>,
+    ) -> Result<BTreeMap<String, Stub>> {
+        let inherits = attachments.values().any(|one| matches!(one, Attachment::Inherited { .. }));
+        let ancestor = draft.after.tree.history(rev).find(|(_, node)| node.stored.is_some());
+        let mut inherited = match ancestor.filter(|_| inherits) {
+            Some((ancestor, _)) => self.content(draft.id, ancestor).await?,
+            None => Content::default(),
+        };
+        let stored = draft.before.content_keys(draft.id);
+        let mut stubs = BTreeMap::new();
+        for (name, attachment) in attachments {
+            let stub = match attachment {
+                Attachment::Inline(stub, bytes) => {
+                    let key = key::attachment(draft.id, &stub.digest);
+                    if !stored.contains(&key) {
+                        draft.records.insert(key, bytes.clone());
+                    }
+                    let revpos = Some(stub.revpos).filter(|n| (1..rev.generation()).contains(n));
+                    Stub { revpos: revpos.unwrap_or(rev.generation()), ..stub.clone() }
+                }
+                Attachment::Inherited { digest } => (inherited.attachments.remove(name))
+                    .filter(|stub| digest.as_ref().is_none_or(|digest| *digest == stub.digest))
+                    .ok_or_else(|| {
+                        invalid(format!(
+                            "attachment {name:?} is a stub that the parent doesn't have"
+                        ))
+                    })?,
+            };
+            stubs.insert(name.clone(), stub);
+        }
+        Ok(stubs)
+    }
+}

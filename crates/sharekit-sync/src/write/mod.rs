@@ -1,0 +1,133 @@
+//! Writing. A batch is one transaction, and a refused document doesn't stop the others.
+
+mod batch;
+mod graft;
+mod index;
+mod judge;
+
+pub(crate) use batch::Batch;
+pub(crate) use index::Draft;
+pub(crate) use judge::{Origin, author_tag};
+use serde::Serialize;
+use sharekit_core::{
+    Result, Viewer,
+    storage::{Session, spaces::encode},
+};
+
+use crate::{
+    Body, SyncDatabaseIn,
+    document::Incoming,
+    error::{damaged, is_refusal},
+    limits::{self, at_most},
+    revision::Rev,
+};
+
+/// A revision that was written.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Saved {
+    /// The document's id.
+    pub id: String,
+    /// The revision's id, which the next edit sends as `_rev`.
+    pub rev: String,
+}
+
+impl SyncDatabaseIn<'_> {
+    /// Creates a document, or with `_rev` edits it. A stale `_rev` is a `Conflict`.
+    pub async fn put(&self, viewer: &Viewer, document: &(impl Serialize + Sync)) -> Result<Saved> {
+        self.write_one(viewer, incoming(document)?, Origin::Edit).await
+    }
+
+    /// Like [`put`](Self::put) for up to 10,000 documents, in one transaction. Each has its own
+    /// outcome.
+    pub async fn put_all(
+        &self,
+        viewer: &Viewer,
+        documents: &[impl Serialize + Sync],
+    ) -> Result<Vec<Result<Saved>>> {
+        self.write_all(viewer, documents.iter().map(incoming).collect(), Origin::Edit).await
+    }
+
+    /// Deletes a revision, and so the document unless it has conflicts.
+    pub async fn delete(&self, viewer: &Viewer, id: &str, rev: &str) -> Result<Saved> {
+        self.write_one(viewer, Incoming::deletion(id, Some(rev.parse()?))?, Origin::Edit).await
+    }
+
+    pub(crate) async fn write_one(
+        &self,
+        viewer: &Viewer,
+        revision: Incoming,
+        origin: Origin,
+    ) -> Result<Saved> {
+        let outcome = self.write_all(viewer, vec![Ok(revision)], origin).await?.pop();
+        outcome.ok_or_else(|| damaged("the outcome of a write"))?
+    }
+
+    /// One outcome for each revision, in order. One that could not be parsed keeps its error.
+    pub(crate) async fn write_all(
+        &self,
+        viewer: &Viewer,
+        parsed: Vec<Result<Incoming>>,
+        origin: Origin,
+    ) -> Result<Vec<Result<Saved>>> {
+        at_most(limits::BATCH, parsed.len(), "documents in a request")?;
+        let revisions: &Vec<_> = &parsed.iter().flatten().collect();
+        let mut written = loop {
+            let turn = self.turn.lock().await;
+            let viewer = &self.resolve(viewer).await?;
+            let work = self
+                .database
+                .write(|session| Box::pin(self.write_in(session, viewer, revisions, origin)));
+            if let Some(written) = work.await? {
+                break written.into_iter();
+            }
+            drop(turn);
+            self.settle(false).await?;
+        };
+        self.written.send_replace(());
+        let mut saved = |Incoming { id, .. }| {
+            let rev = written.next().ok_or_else(|| damaged("the outcome of a write"))??;
+            Ok(Saved { id, rev: rev.to_string() })
+        };
+        Ok(parsed.into_iter().map(|revision| revision.and_then(&mut saved)).collect())
+    }
+
+    /// Writes nothing, and gives `None`, if the database must be settled first.
+    async fn write_in(
+        &self,
+        session: &mut dyn Session,
+        viewer: &Viewer,
+        revisions: &[&Incoming],
+        origin: Origin,
+    ) -> Result<Option<Vec<Result<Rev>>>> {
+        let mut batch = Batch::begin(self, session).await?;
+        if !self.is_settled(&batch.head)? {
+            return Ok(None);
+        }
+        batch.prefetch(&Vec::from_iter(revisions.iter().map(|one| &*one.id))).await?;
+        let mut outcomes = Vec::new();
+        for revision in revisions {
+            outcomes.push(unless_failed(batch.apply(viewer, revision, origin).await)?);
+        }
+        // Deleting a winner may have been refused only because of a loser that was deleted after it.
+        for (revision, outcome) in revisions.iter().zip(&mut outcomes).rev() {
+            if origin == Origin::Replicated && revision.deleted && outcome.is_err() {
+                *outcome = unless_failed(batch.apply(viewer, revision, origin).await)?;
+            }
+        }
+        batch.finish().await?;
+        Ok(Some(outcomes))
+    }
+}
+
+/// Separates a document's refusal from a failure of the whole batch.
+pub(crate) fn unless_failed<T>(outcome: Result<T>) -> Result<Result<T>> {
+    match outcome {
+        Err(error) if !is_refusal(&error) => Err(error),
+        outcome => Ok(outcome),
+    }
+}
+
+fn incoming(document: &impl Serialize) -> Result<Incoming> {
+    Incoming::parse(Body::parse(&encode(document)?)?)
+}
