@@ -1,4 +1,4 @@
-//! A server process in a temporary folder.
+//! A server process in a folder of its own.
 
 use std::{
     env,
@@ -14,36 +14,45 @@ use tempfile::TempDir;
 use super::{Fallible, temporary_folder};
 
 /// Runs a server until standard input closes. That also happens when the test process is killed,
-/// so no server or folder outlives it.
+/// so no server or temporary folder outlives it.
 const SUPERVISOR: &str = r#"
-folder=$1 signal=$2; shift 2
+temporary=$1 signal=$2; shift 2
 ulimit -n "$(ulimit -Hn)" || ulimit -n 10240
 "$@" & server=$!
 read -r _
 kill -s "$signal" "$server"; wait "$server"
-rm -rf "$folder"
+[ -z "$temporary" ] || rm -rf "$temporary"
 "#;
 
 pub(super) struct LocalServer {
-    folder: TempDir,
+    folder: PathBuf,
+    temporary: Option<TempDir>,
     unprivileged: bool,
     supervisor: Option<Child>,
 }
 
 impl LocalServer {
     pub(super) fn new() -> Fallible<Self> {
-        Ok(Self { folder: temporary_folder()?, unprivileged: false, supervisor: None })
-    }
-
-    /// Like `new`, but root's commands run as `nobody`, because PostgreSQL refuses to run as root.
-    pub(super) fn unprivileged() -> Fallible<Self> {
-        let mut server = Self::new()?;
-        server.unprivileged = system::hand_over_if_root(server.folder.path())?;
+        let temporary = temporary_folder()?;
+        let mut server = Self::in_folder(temporary.path())?;
+        server.temporary = Some(temporary);
         Ok(server)
     }
 
+    /// Like `new`, but the folder stays when the server stops.
+    pub(super) fn in_folder(folder: &Path) -> Fallible<Self> {
+        fs::create_dir_all(folder)?;
+        Ok(Self { folder: folder.into(), temporary: None, unprivileged: false, supervisor: None })
+    }
+
+    /// Makes root's commands run as `nobody`, because PostgreSQL refuses to run as root.
+    pub(super) fn unprivileged(mut self) -> Fallible<Self> {
+        self.unprivileged = system::hand_over_if_root(&self.folder)?;
+        Ok(self)
+    }
+
     pub(super) fn folder(&self) -> &Path {
-        self.folder.path()
+        &self.folder
     }
 
     /// Runs a command that prepares the folder.
@@ -63,7 +72,8 @@ impl LocalServer {
         signal: &str,
     ) -> Fallible<()> {
         let mut command = self.command(Path::new("sh"))?;
-        command.args(["-c", SUPERVISOR, "sh"]).arg(self.folder()).arg(signal);
+        let temporary = self.temporary.as_ref().map_or(Path::new(""), TempDir::path);
+        command.args(["-c", SUPERVISOR, "sh"]).arg(temporary).arg(signal);
         self.supervisor = Some(command.arg(program).args(arguments).stdin(Stdio::piped()).spawn()?);
         Ok(())
     }
@@ -134,7 +144,13 @@ mod system {
 }
 
 pub(super) fn free_port() -> Fallible<u16> {
-    Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
+    require_free(0)
+}
+
+/// Port 0 stands for any.
+pub(super) fn require_free(port: u16) -> Fallible<u16> {
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port));
+    Ok(listener.map_err(|error| format!("port {port}: {error}"))?.local_addr()?.port())
 }
 
 /// Looks for a program on `PATH`, then in the given folders.

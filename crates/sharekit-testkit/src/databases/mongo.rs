@@ -1,6 +1,6 @@
 //! MongoDB replica sets and their databases.
 
-use std::{env, path::PathBuf};
+use std::{env, fs, path::PathBuf};
 
 use futures_util::TryStreamExt;
 use mongodb::{
@@ -10,7 +10,7 @@ use mongodb::{
 
 use super::{
     Fallible, Server, UrlParts,
-    local::{LocalServer, eventually, find_program, free_port},
+    local::{LocalServer, eventually, find_program, free_port, require_free},
     setting,
 };
 
@@ -23,17 +23,35 @@ pub(super) const ARGUMENTS: [&str; 4] = [
 ];
 
 pub(super) async fn start_locally() -> Fallible<Server> {
+    let server = LocalServer::new()?;
+    start_in(server, &ARGUMENTS, "KILL").await
+}
+
+/// Starts a server on the data that the folder has, or on new data. `signal` will stop it.
+pub(super) async fn start_in(
+    mut server: LocalServer,
+    arguments: &[&str],
+    signal: &str,
+) -> Fallible<Server> {
     let mongod = find_mongod().ok_or("no Docker engine answers and mongod is not installed")?;
     let mongod = mongod.canonicalize().map_err(|e| format!("{}: {e}", mongod.display()))?;
-    let mut server = LocalServer::new()?;
-    std::fs::create_dir(server.folder().join("data"))?;
+    fs::create_dir_all(server.folder().join("data"))?;
 
-    let port = free_port()?.to_string();
+    // A replica set remembers its member's address.
+    let port_file = server.folder().join("port");
+    let earlier = fs::read_to_string(&port_file).ok();
+    let port = earlier.as_ref().map_or_else(free_port, |port| require_free(port.parse()?))?;
+    let port = port.to_string();
     let address = ["--dbpath=data", "--bind_ip=127.0.0.1", "--port", &port, "--nounixsocket"];
-    server.start(&mongod, &[&address[..], &ARGUMENTS].concat(), "KILL")?;
+    server.start(&mongod, &[&address[..], arguments].concat(), signal)?;
     let member = format!("127.0.0.1:{port}");
     let direct = format!("mongodb://{member}/?directConnection=true");
-    initiate(&direct, &member).await.map_err(|error| server.with_log(error))?;
+    let ready = match earlier {
+        Some(_) => wait_until_primary(&direct).await,
+        None => initiate(&direct, &member).await,
+    };
+    ready.map_err(|error| server.with_log(error))?;
+    fs::write(port_file, port)?;
     Ok(Server::started(format!("mongodb://{member}/?replicaSet=rs0"), server))
 }
 
@@ -52,6 +70,11 @@ pub(super) async fn initiate(direct_url: &str, member: &str) -> Fallible<()> {
     let admin = Client::with_uri_str(direct_url).await?.database("admin");
     let set = doc! { "_id": "rs0", "members": [{ "_id": 0, "host": member }] };
     admin.run_command(doc! { "replSetInitiate": set }).await?;
+    wait_until_primary(direct_url).await
+}
+
+async fn wait_until_primary(direct_url: &str) -> Fallible<()> {
+    let admin = Client::with_uri_str(direct_url).await?.database("admin");
     eventually(|| async {
         let hello = admin.run_command(doc! { "hello": 1 }).await?;
         if hello.get_bool("isWritablePrimary")? { Ok(()) } else { Err("no primary".into()) }

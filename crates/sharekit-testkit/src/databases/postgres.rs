@@ -21,18 +21,30 @@ pub(super) const ARGUMENTS: [&str; 6] = [
 ];
 
 pub(super) async fn start_locally() -> Fallible<Server> {
+    let server = LocalServer::new()?;
+    start_in(server, &ARGUMENTS, "QUIT").await
+}
+
+/// Starts a server on the data that the folder has, or on new data. `signal` will stop it.
+pub(super) async fn start_in(
+    server: LocalServer,
+    arguments: &[&str],
+    signal: &str,
+) -> Fallible<Server> {
     let initdb = find_initdb().ok_or("no Docker engine answers and initdb is not installed")?;
     let initdb = fs::canonicalize(&initdb).map_err(|e| format!("{}: {e}", initdb.display()))?;
-    let mut server = LocalServer::unprivileged()?;
+    let mut server = server.unprivileged()?;
     let cluster = ["-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "-N"];
-    server.prepare(&initdb, &cluster).await?;
+    if !server.folder().join("data").exists() {
+        server.prepare(&initdb, &cluster).await?;
+    }
 
     let port = free_port()?.to_string();
     let address = ["-D", "data", "-h", "127.0.0.1", "-p", &port, "--unix_socket_directories="];
     server.start(
         &initdb.with_file_name("postgres"),
-        &[&address[..], &ARGUMENTS].concat(),
-        "QUIT",
+        &[&address[..], arguments].concat(),
+        signal,
     )?;
     let url = format!("postgres://postgres@127.0.0.1:{port}/postgres");
     wait_until_ready(&url).await.map_err(|error| server.with_log(error))?;

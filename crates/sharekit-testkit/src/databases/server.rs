@@ -3,12 +3,16 @@
 use std::{
     any::Any,
     fmt,
+    path::Path,
     sync::{Arc, Weak},
 };
 
 use tokio::sync::Mutex;
 
-use super::{Backend, Fallible, block_on_another_thread, container, mongo, postgres, setting};
+use super::{
+    Backend, Fallible, block_on_another_thread, container, local::LocalServer, mongo, postgres,
+    setting,
+};
 
 /// A running PostgreSQL or MongoDB server, shared by the tests of one process.
 ///
@@ -50,6 +54,20 @@ impl Server {
             }
         };
         Self::share(&SHARED, Backend::MongoDb, "SHAREKIT_TEST_MONGODB_URL", Box::pin(start)).await
+    }
+
+    /// For the benchmark: a local PostgreSQL with these arguments, whose data stays in `folder`.
+    #[doc(hidden)]
+    pub async fn kept_postgres(folder: &Path, arguments: &[&str]) -> Fallible<Server> {
+        let server = LocalServer::in_folder(folder)?;
+        postgres::start_in(server, arguments, "INT").await
+    }
+
+    /// For the benchmark: a local MongoDB with these arguments, whose data stays in `folder`.
+    #[doc(hidden)]
+    pub async fn kept_mongodb(folder: &Path, arguments: &[&str]) -> Fallible<Server> {
+        let server = LocalServer::in_folder(folder)?;
+        mongo::start_in(server, &[&["--replSet=rs0"], arguments].concat(), "TERM").await
     }
 
     /// A URL whose user may create and drop databases.
