@@ -1,0 +1,178 @@
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use anyhow::{Context as _, Result};
+use clap::Args;
+use sharekit_core::{
+    Database, ResourceType,
+    storage::{Mode, Session},
+};
+
+use super::{
+    bookmark::{self, Bookmarks},
+    directory,
+    line::{Line, LineNumber, Stage},
+    nesting::Nesting,
+    resource::Resources,
+    roster::Roster,
+    source::{Batches, Source},
+};
+use crate::{
+    context::Context,
+    terminal::{Progress, note, say, words::count},
+};
+
+#[derive(Args)]
+pub struct Import {
+    /// The file, or `-` for standard input
+    file: PathBuf,
+    /// Check the input, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Import {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        let name = match self.file == Path::new("-") {
+            true => "standard input".into(),
+            false => self.file.display().to_string(),
+        };
+        let source = Source::open(&self.file).context(name.clone())?;
+        let mut plan = Plan::new(context.resource_types().await?);
+        let check =
+            async |database: &Database| plan.check(&source, database).await.context(name.clone());
+        context.inspect(check).await?;
+        plan.resources.warnings().for_each(|warning| note(&format!("warning: {name}: {warning}")));
+        let summary = plan.summary();
+        if self.dry_run {
+            return say!("would import {summary}");
+        }
+        context.migrate().await?;
+        let written = plan.write(&source, context.database().await?).await;
+        written.context("the import stopped part way, and is safe to run again")?;
+        say!("imported {summary}")
+    }
+}
+
+/// What the check has learnt about the input.
+struct Plan {
+    /// For each line, by its number.
+    stages: Vec<Stage>,
+    counts: BTreeMap<&'static str, u64>,
+    roster: Roster,
+    nesting: Nesting,
+    resources: Resources,
+    bookmarks: Bookmarks,
+}
+
+impl Plan {
+    fn new(types: Vec<ResourceType>) -> Self {
+        Self {
+            stages: Vec::new(),
+            counts: BTreeMap::new(),
+            roster: Roster::default(),
+            nesting: Nesting::default(),
+            resources: Resources::new(types),
+            bookmarks: Bookmarks::default(),
+        }
+    }
+
+    async fn check(&mut self, source: &Source, database: &Database) -> Result<()> {
+        let progress = Progress::of_bytes("checking", source.bytes());
+        let session = &mut *database.session(Mode::Read).await?;
+        let mut batches = source.read(|_| true)?;
+        while let Some(batch) = batches.next().await? {
+            for (number, line) in batch.lines {
+                let checked = self.check_line(session, number, line).await;
+                let (noun, stage) = checked.with_context(|| format!("line {number}"))?;
+                *self.counts.entry(noun).or_default() += 1;
+                self.stages.resize(number as usize, Stage::Never);
+                self.stages.push(stage);
+            }
+            progress.advance(batch.bytes);
+        }
+        self.roster.check(session).await?;
+        self.nesting.check(session).await?;
+        self.resources.check(session, &mut self.stages).await?;
+        self.bookmarks.check(session).await
+    }
+
+    /// Gives what the line is called, and when it is to be written.
+    async fn check_line(
+        &mut self,
+        session: &mut dyn Session,
+        number: LineNumber,
+        line: Line,
+    ) -> Result<(&'static str, Stage)> {
+        let roster = &mut self.roster;
+        match line {
+            Line::User(user) => user.check(number, roster).map(|()| ("user", Stage::Never)),
+            Line::Group(group) => group
+                .check(number, roster, &mut self.nesting)
+                .map(|()| ("group", Stage::Memberships)),
+            Line::Membership(document) => {
+                document.check(number, roster).map(|()| ("membership", Stage::Memberships))
+            }
+            Line::Resource(resource) => {
+                self.resources.add(session, number, *resource, roster).await?;
+                Ok(("resource", Stage::Resources(0)))
+            }
+            Line::Bookmark(bookmark) => self
+                .bookmarks
+                .add(number, bookmark, roster)
+                .map(|()| ("bookmark", Stage::Bookmarks)),
+        }
+    }
+
+    fn summary(&self) -> String {
+        let mut counts = Vec::from_iter(&self.counts);
+        counts.sort_by_key(|(noun, _)| {
+            ["resource", "group", "user"].iter().position(|first| first == *noun)
+        });
+        let parts: Vec<_> =
+            counts.into_iter().rev().map(|(noun, number)| count(*number, noun)).collect();
+        if parts.is_empty() { "nothing".into() } else { parts.join(", ") }
+    }
+
+    async fn write(self, source: &Source, database: &Database) -> Result<()> {
+        let mut sizes = BTreeMap::new();
+        for stage in self.stages.iter().filter(|stage| **stage != Stage::Never) {
+            *sizes.entry(*stage).or_insert(0) += 1;
+        }
+        let progress = Progress::of_records("importing", sizes.values().sum());
+        let stages = Arc::new(self.stages);
+        let lines_of = |stage: Stage| -> Result<Batches> {
+            let stages = Arc::clone(&stages);
+            source.read(move |number| stages.get(number as usize) == Some(&stage))
+        };
+
+        self.roster.register(database).await?;
+        // Members leave before any join, so that no cycle exists even for a moment.
+        let mut groups = lines_of(Stage::Memberships)?;
+        while let Some(batch) = groups.next().await? {
+            directory::remove_others(database, &batch.lines).await?;
+        }
+        for stage in sizes.into_keys() {
+            let mut batches = lines_of(stage)?;
+            while let Some(batch) = batches.next().await? {
+                let lines = batch.lines;
+                let (size, first, last) = (lines.len(), lines.first(), lines.last());
+                let [first, last] = [first, last].map(|line| line.map_or(0, |(number, _)| *number));
+                let written = match stage {
+                    Stage::Never => Ok(()),
+                    Stage::Memberships => directory::add_members(database, &lines).await,
+                    Stage::Resources(_) => {
+                        self.resources.write(database, lines, &self.roster).await
+                    }
+                    Stage::Bookmarks => bookmark::write(database, lines).await,
+                };
+                written.with_context(|| format!("lines {first} to {last}"))?;
+                progress.advance(size);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,67 @@
+//! One line of an archive.
+
+use anyhow::{Result, anyhow};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{
+    bookmark::BookmarkLine,
+    directory::{GroupLine, MembershipDocument, UserLine},
+    resource::ResourceLine,
+};
+use crate::text::clarify;
+
+/// A line's number, from 1.
+pub type LineNumber = u32;
+
+#[derive(Deserialize, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Line {
+    User(UserLine),
+    Group(Box<GroupLine>),
+    Resource(Box<ResourceLine>),
+    Bookmark(BookmarkLine),
+    /// A FullSync document, which has no key around it.
+    #[serde(skip)]
+    Membership(MembershipDocument),
+}
+
+/// When a line is written.
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
+pub enum Stage {
+    /// A blank line, or one whose content the check has kept.
+    Never,
+    Memberships,
+    /// Resources with this many folders above them.
+    Resources(u8),
+    Bookmarks,
+}
+
+impl Line {
+    pub fn parse(text: &str) -> Result<Self> {
+        serde_json::from_str(text).or_else(|error| match serde_json::from_str(text) {
+            Ok(Value::Object(document))
+                if document.get("type").is_some_and(|kind| kind == "c8oGrp") =>
+            {
+                serde_json::from_value(document.into())
+                    .map(Self::Membership)
+                    .map_err(|error| reason(&error))
+            }
+            Ok(Value::Object(keys)) if keys.len() == 1 => Err(reason(&error)),
+            Ok(_) => Err(anyhow!(
+                "a line is one object with one key, such as `user`, `group` or `resource`"
+            )),
+            Err(error) if error.is_eof() => Err(anyhow!(
+                "the JSON is cut short; each record must be whole, and on a line of its own"
+            )),
+            Err(error) => Err(anyhow!("bad JSON at column {}: {}", error.column(), reason(&error))),
+        })
+    }
+}
+
+/// The parser counts lines within its one line, so its position is left out.
+fn reason(error: &serde_json::Error) -> anyhow::Error {
+    let message = error.to_string();
+    let position = format!(" at line {} column {}", error.line(), error.column());
+    anyhow!(clarify(message.strip_suffix(&position).unwrap_or(&message)))
+}

@@ -1,0 +1,24 @@
+//! Import and export, as JSON Lines.
+//!
+//! A kind of record is a variant of [`line::Line`] and a file with its check, its write and its
+//! export. An import reads its input once to check it, and then once for each [`line::Stage`], so
+//! it needs no order and keeps only ids in memory.
+
+mod bookmark;
+mod directory;
+mod export;
+mod field;
+mod import;
+mod line;
+mod nesting;
+mod resource;
+mod roster;
+mod source;
+
+pub use export::Export;
+pub use import::Import;
+
+use crate::context::unless_unmigrated as stored;
+
+/// Rows asked for, or registered, in one round trip.
+const PAGE: usize = 2_000;

@@ -1,0 +1,135 @@
+//! A resource as a line, and back.
+
+use std::collections::{BTreeSet, HashSet};
+
+use anyhow::{Context, Result, bail};
+use chrono::SubsecRound;
+use serde::{Deserialize, Serialize};
+use sharekit_core::{
+    Action, Data, GroupId, ResourceId, ShareEntry, Timestamp, UserId, Visibility,
+    storage::{Access, LinkHash, Record, StoredLink},
+};
+
+use crate::archive::field::{self, null_as_empty, optional_time, validate_name};
+
+#[derive(Deserialize, Serialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase", expecting = "a resource, as an object")]
+pub struct ResourceLine {
+    #[serde(rename = "type")]
+    pub kind: String,
+    id: ResourceId,
+    /// It may be null, but not absent: leaving it out is far more often a mistake.
+    #[serde(deserialize_with = "field::owner")]
+    owner: Option<UserId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    owner_name: Option<String>,
+    #[serde(default, deserialize_with = "optional_time", skip_serializing_if = "Option::is_none")]
+    created: Option<Timestamp>,
+    #[serde(default, deserialize_with = "optional_time")]
+    modified: Option<Timestamp>,
+    #[serde(default, deserialize_with = "null_as_empty")]
+    data: Data,
+    #[serde(default, deserialize_with = "null_as_empty")]
+    shared: Vec<ShareEntry>,
+    /// Apart from `shared`, so that a reader of the convention errs toward denying.
+    #[serde(default, deserialize_with = "null_as_empty", skip_serializing_if = "Vec::is_empty")]
+    timed: Vec<ShareEntry>,
+    #[serde(default, deserialize_with = "null_as_empty", skip_serializing_if = "Vec::is_empty")]
+    links: Vec<LinkLine>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    visibility: Option<Visibility>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    parent: Option<ResourceId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    inherits: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scope: Option<GroupId>,
+}
+
+/// Unlike a stored link, it refuses unknown keys: a misspelt `expires` would last for ever.
+#[derive(Deserialize, Serialize)]
+#[serde(deny_unknown_fields, expecting = "a link, as an object")]
+struct LinkLine {
+    id: String,
+    hash: LinkHash,
+    role: String,
+    actions: BTreeSet<Action>,
+    #[serde(deserialize_with = "field::time")]
+    created: Timestamp,
+    #[serde(default, deserialize_with = "optional_time")]
+    expires: Option<Timestamp>,
+}
+
+impl ResourceLine {
+    pub fn new(kind: &str, record: Record) -> Self {
+        let Record { id, owner_name, created, modified, data, access } = record;
+        let (shared, timed) = (access.entries().collect(), access.timed_entries().collect());
+        let link = |StoredLink { id, hash, role, actions, created, expires }| LinkLine {
+            id,
+            hash,
+            role,
+            actions,
+            created,
+            expires,
+        };
+        Self {
+            kind: kind.into(),
+            id,
+            owner: access.owner,
+            owner_name,
+            created,
+            modified,
+            data,
+            shared,
+            timed,
+            links: access.links.into_iter().map(link).collect(),
+            visibility: access.visibility,
+            parent: access.parent,
+            inherits: (!access.inherits).then_some(false),
+            scope: access.scope,
+        }
+    }
+
+    pub fn into_record(self) -> Result<Record> {
+        if let Some(entry) = self.timed.iter().find(|entry| entry.expires().is_none()) {
+            bail!("the `timed` entry of {} has no `expires`", entry.member());
+        }
+        if let Some(group) = self.scope.as_ref().filter(|group| group.is_system()) {
+            bail!("the system group `{group}` has no scope");
+        }
+        let mut access = Access::new(self.owner, Timestamp::default());
+        // Of two ends for one action, the later holds.
+        let mut entries = Vec::from_iter(self.shared.iter().chain(&self.timed));
+        entries.sort_by_key(|entry| entry.expires());
+        entries.into_iter().for_each(|entry| access.add(entry));
+        access.links = stored_links(self.links)?;
+        access.visibility = self.visibility;
+        access.parent = self.parent;
+        access.inherits = self.inherits.unwrap_or(true);
+        access.scope = self.scope;
+        let Self { id, owner_name, created, modified, data, .. } = self;
+        Ok(Record { id, owner_name, created, modified, data, access })
+    }
+}
+
+fn stored_links(lines: Vec<LinkLine>) -> Result<Vec<StoredLink>> {
+    let (mut ids, mut hashes) = (HashSet::new(), HashSet::new());
+    for link in &lines {
+        validate_name(&link.id).context("a link's `id`")?;
+        validate_name(&link.role).context("a link's `role`")?;
+        if link.actions.is_empty() {
+            bail!("link `{}` has no actions", link.id);
+        }
+        if !ids.insert(&link.id) || !hashes.insert(&link.hash) {
+            bail!("link `{}` has the id or the hash of another", link.id);
+        }
+    }
+    let stored = |LinkLine { id, hash, role, actions, created, expires }| {
+        let (created, expires) =
+            (created.trunc_subsecs(3), expires.map(|end| end.trunc_subsecs(3)));
+        StoredLink { id, hash, role, actions, created, expires }
+    };
+    let mut links = Vec::from_iter(lines.into_iter().map(stored));
+    links.sort_by_key(|link| link.created);
+    Ok(links)
+}

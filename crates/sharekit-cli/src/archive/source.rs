@@ -1,0 +1,130 @@
+//! An import's input, which can be read any number of times.
+
+use std::{
+    fs::File,
+    io::{self, BufRead, BufReader, Read, Seek},
+    mem,
+    path::Path,
+    time::SystemTime,
+};
+
+use anyhow::{Context, Result, bail};
+use tokio::sync::mpsc;
+
+use super::line::{Line, LineNumber};
+use crate::text::{copy_as_utf8, is_utf8, not_utf8};
+
+/// A batch is one transaction, and ends at either size. Three are in memory at most.
+const BATCH_LINES: usize = 4_000;
+const BATCH_BYTES: usize = 2 * 1024 * 1024;
+const LINE_BYTES: usize = 64 * 1024 * 1024;
+
+pub struct Source {
+    file: File,
+    opened_as: (u64, Option<SystemTime>),
+}
+
+#[derive(Default)]
+pub struct Batch {
+    pub lines: Vec<(LineNumber, Line)>,
+    pub bytes: usize,
+}
+
+/// Batches that another thread parses while the last one is being used.
+pub struct Batches(mpsc::Receiver<Result<Option<Batch>>>);
+
+impl Source {
+    /// Reads a UTF-8 file in place, and anything else through a temporary copy.
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = if path == Path::new("-") {
+            spool(io::stdin().lock())?
+        } else {
+            let mut file = File::open(path)?;
+            if !file.metadata()?.is_file() {
+                spool(file)?
+            } else if is_utf8(&file)? {
+                file
+            } else {
+                file.rewind()?;
+                spool(file)?
+            }
+        };
+        Ok(Self { opened_as: state(&file)?, file })
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.opened_as.0
+    }
+
+    /// The lines that `wanted` picks, from the start. An earlier reading must have ended.
+    pub fn read(&self, wanted: impl Fn(LineNumber) -> bool + Send + 'static) -> Result<Batches> {
+        if state(&self.file)? != self.opened_as {
+            bail!("the file changed while it was being imported");
+        }
+        let mut file = self.file.try_clone()?;
+        file.rewind()?;
+        let (input, (sender, receiver)) = (file.take(self.bytes()), mpsc::channel(1));
+        tokio::task::spawn_blocking(move || {
+            let send = |batch| sender.blocking_send(Ok(Some(batch))).is_ok();
+            let mut batch = Batch::default();
+            let end = parse_lines(input, &wanted, &mut batch, &send);
+            // The lines before a bad one go first, so that the first fault is the one reported.
+            if batch.lines.is_empty() || send(batch) {
+                drop(sender.blocking_send(end.map(|()| None)));
+            }
+        });
+        Ok(Batches(receiver))
+    }
+}
+
+impl Batches {
+    pub async fn next(&mut self) -> Result<Option<Batch>> {
+        self.0.recv().await.context("reading stopped before the end")?
+    }
+}
+
+fn state(file: &File) -> Result<(u64, Option<SystemTime>)> {
+    let metadata = file.metadata()?;
+    Ok((metadata.len(), metadata.modified().ok()))
+}
+
+fn spool(input: impl Read) -> Result<File> {
+    let copy = tempfile::tempfile().context("cannot make a temporary copy; set TMPDIR")?;
+    copy_as_utf8(input, &copy)?;
+    Ok(copy)
+}
+
+fn parse_lines(
+    input: impl Read,
+    wanted: &impl Fn(LineNumber) -> bool,
+    batch: &mut Batch,
+    send: &impl Fn(Batch) -> bool,
+) -> Result<()> {
+    let (mut input, mut bytes) = (BufReader::with_capacity(256 * 1024, input), Vec::new());
+    for number in 1..LineNumber::MAX {
+        bytes.clear();
+        if (&mut input).take(LINE_BYTES as u64).read_until(b'\n', &mut bytes)? == 0 {
+            return Ok(());
+        }
+        if !wanted(number) {
+            continue;
+        }
+        let line = parse_line(&bytes).with_context(|| format!("line {number}"))?;
+        batch.lines.extend(line.map(|line| (number, line)));
+        batch.bytes += bytes.len();
+        let is_full = batch.lines.len() >= BATCH_LINES || batch.bytes >= BATCH_BYTES;
+        if is_full && !send(mem::take(batch)) {
+            return Ok(());
+        }
+    }
+    bail!("there are too many lines; split the file")
+}
+
+fn parse_line(bytes: &[u8]) -> Result<Option<Line>> {
+    if bytes.len() >= LINE_BYTES {
+        bail!("the line is longer than {} MiB", LINE_BYTES >> 20);
+    }
+    // Files that were joined together have a byte-order mark at each seam.
+    let text = str::from_utf8(bytes).map_err(|_| not_utf8())?.trim_start_matches('\u{feff}');
+    if text.trim().is_empty() { Ok(None) } else { Line::parse(text.trim_end()).map(Some) }
+}

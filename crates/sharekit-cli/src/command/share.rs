@@ -1,0 +1,97 @@
+use anyhow::{Context as _, Result};
+use clap::{ArgGroup, Args};
+use sharekit_core::{GroupId, Member, Rights, ShareChange, UserId};
+
+use super::arguments::{ResourceArgs, ViewerArgs};
+use crate::{
+    context::Context,
+    terminal::{print_json, say, words},
+    text::Expiry,
+};
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("member").required(true))]
+struct Change {
+    #[command(flatten)]
+    resource: ResourceArgs,
+    /// The user whose share changes
+    #[arg(long, group = "member")]
+    user: Option<UserId>,
+    /// The group whose share changes; `:authenticated` is every user, and `:all` everyone
+    #[arg(long, group = "member")]
+    group: Option<GroupId>,
+    /// A role; repeat it for more
+    #[arg(long)]
+    role: Vec<String>,
+    /// A method name, or a whole `Class|method`; repeat it for more
+    #[arg(long)]
+    action: Vec<String>,
+    /// Print what was gained and lost as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    viewer: ViewerArgs,
+}
+
+impl Change {
+    fn member(&self) -> Result<Member> {
+        let (user, group) = (self.user.as_ref(), self.group.as_ref());
+        user.map(Member::from).or(group.map(Member::from)).context("name a user or a group")
+    }
+
+    fn rights(&self) -> Rights {
+        Rights::roles(&self.role).and(Rights::actions(&self.action))
+    }
+
+    fn report(&self, change: &ShareChange) -> Result<()> {
+        if self.json {
+            return print_json(change);
+        }
+        if change.is_empty() {
+            return say!("nothing changed");
+        }
+        words::changes(&change.gained, &change.lost).iter().try_for_each(|line| say!("{line}"))
+    }
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("rights").args(["role", "action"]).required(true).multiple(true))]
+pub struct Share {
+    #[command(flatten)]
+    change: Change,
+    /// End the share at a time (2030-01-31T17:00:00Z), or after a while (7d)
+    #[arg(long, value_name = "TIME")]
+    expires: Option<Expiry>,
+}
+
+impl Share {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        let change = &self.change;
+        let (sharing, id) = change.resource.open(context).await?;
+        let viewer = change.viewer.resolve(context).await?;
+        let end = Expiry::resolve(self.expires, sharing.database()).await?;
+        change.report(
+            &sharing.grant(&viewer, id, change.member()?, change.rights()).until(end).await?,
+        )
+    }
+}
+
+#[derive(Args)]
+#[command(after_help = "With no --role or --action, the whole share goes.")]
+pub struct Unshare {
+    #[command(flatten)]
+    change: Change,
+}
+
+impl Unshare {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        let change = &self.change;
+        let (sharing, id) = change.resource.open(context).await?;
+        let viewer = change.viewer.resolve(context).await?;
+        let mut revoke = sharing.revoke(&viewer, id, change.member()?);
+        if change.rights() != Rights::default() {
+            revoke = revoke.only(change.rights());
+        }
+        change.report(&revoke.await?)
+    }
+}

@@ -1,0 +1,72 @@
+//! `sharekit.toml`. A section is a field of [`Config`], whose type denies unknown fields.
+
+mod resource;
+pub mod server;
+
+use std::{fs::File, num::NonZeroU32, ops::Range, path::Path};
+
+use anyhow::{Context, Result, anyhow};
+use serde::{Deserialize, Deserializer, de};
+use sharekit_core::{ResourceType, storage::validate_identifier};
+
+use crate::text::{clarify, copy_as_utf8};
+
+const DEFAULT_FILE: &str = "sharekit.toml";
+const DEFAULT_POOL_SIZE: NonZeroU32 = NonZeroU32::MIN.saturating_add(9);
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    #[serde(deserialize_with = "schema")]
+    pub schema: String,
+    pub pool_size: NonZeroU32,
+    #[serde(deserialize_with = "resource::types")]
+    pub resources: Vec<ResourceType>,
+    pub server: server::ServerConfig,
+    #[serde(skip)]
+    pub is_from_file: bool,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            schema: "sharekit".into(),
+            pool_size: DEFAULT_POOL_SIZE,
+            resources: Vec::new(),
+            server: server::ServerConfig::default(),
+            is_from_file: false,
+        }
+    }
+}
+
+impl Config {
+    /// Reads the named file, or else `sharekit.toml` if it is there.
+    pub fn load(named: Option<&Path>) -> Result<Self> {
+        match named.or(Some(Path::new(DEFAULT_FILE)).filter(|default| default.exists())) {
+            Some(path) => Self::read(path).with_context(|| path.display().to_string()),
+            None => Ok(Self::default()),
+        }
+    }
+
+    fn read(path: &Path) -> Result<Self> {
+        let mut text = Vec::new();
+        copy_as_utf8(File::open(path)?, &mut text)?;
+        let text = String::from_utf8(text)?.replace("\r\n", "\n").replace('\r', "\n");
+        // The parser's own report quotes the whole line, which may hold a secret.
+        let config: Self = toml::from_str(&text).map_err(|error| {
+            anyhow!("{}{}", place(&text, error.span()), clarify(error.message()))
+        })?;
+        Ok(Self { is_from_file: true, ..config })
+    }
+}
+
+fn place(text: &str, span: Option<Range<usize>>) -> String {
+    let before = span.and_then(|span| text.get(..span.start));
+    before.map(|before| format!("line {}: ", before.matches('\n').count() + 1)).unwrap_or_default()
+}
+
+fn schema<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    let name = String::deserialize(deserializer)?;
+    validate_identifier("the schema", &name).map_err(de::Error::custom)?;
+    Ok(name)
+}

@@ -1,0 +1,93 @@
+//! From a request's token to who is asking.
+
+use std::sync::Arc;
+
+use axum::{
+    extract::{Request, State},
+    http::{
+        HeaderMap, StatusCode,
+        header::{AUTHORIZATION, COOKIE},
+        request::Parts,
+    },
+    middleware::Next,
+    response::Response,
+};
+use cookie::Cookie;
+use sharekit_axum::{Identity, Problem};
+use sharekit_core::{Directory, Viewer};
+
+use super::jwt::{Claims, Verifier};
+
+pub const COOKIE_NAME: &str = "sharekit_token";
+
+pub enum Credential {
+    Bearer(String),
+    Cookie(String),
+}
+
+pub struct Authenticator {
+    pub verifier: Arc<Verifier>,
+    pub directory: Directory,
+}
+
+/// A bearer token comes before the cookie. Another scheme is a proxy's business.
+pub fn credential(headers: &HeaderMap) -> Option<Credential> {
+    let values =
+        |name| headers.get_all(name).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
+    let bearer = values(AUTHORIZATION).find_map(|value| {
+        let (scheme, token) = value.split_once(' ').unwrap_or((&value, ""));
+        scheme.eq_ignore_ascii_case("bearer").then(|| token.trim().into())
+    });
+    bearer.map(Credential::Bearer).or_else(|| {
+        let mut cookies = values(COOKIE).flat_map(Cookie::split_parse).flatten();
+        let ours = cookies.find(|cookie| cookie.name() == COOKIE_NAME)?;
+        Some(Credential::Cookie(ours.value_trimmed().into()))
+    })
+}
+
+/// Puts an [`Identity`] into the request's extensions.
+pub async fn authenticate(
+    State(authenticator): State<Arc<Authenticator>>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Problem> {
+    let (mut parts, body) = request.into_parts();
+    let identity = authenticator.identify(&parts).await?;
+    if let Some(user) = identity.viewer().user_id() {
+        tracing::Span::current().record("user", user.as_str());
+    }
+    parts.extensions.insert(identity);
+    Ok(next.run(Request::from_parts(parts, body)).await)
+}
+
+impl Authenticator {
+    async fn identify(&self, request: &Parts) -> Result<Identity, Problem> {
+        let claims = match credential(&request.headers) {
+            Some(Credential::Bearer(token)) => {
+                Some(self.verifier.verify(&token).await.map_err(refused)?)
+            }
+            // A browser keeps sending an expired cookie, which must not shut it out of what is public.
+            Some(Credential::Cookie(token)) => {
+                let verified = self.verifier.verify(&token).await;
+                verified.inspect_err(|reason| tracing::debug!(reason, "ignored the cookie")).ok()
+            }
+            None => None,
+        };
+        let Some(claims) = claims else { return Ok(Viewer::anonymous().into()) };
+        let viewer =
+            viewer(&claims).map_err(|fault| refused(&format!("the token is unusable: {fault}")))?;
+        let viewer = self.directory.resolve(viewer).await?;
+        Ok(Identity::new(viewer).administrator(claims.admin == Some(true)))
+    }
+}
+
+fn viewer(claims: &Claims) -> sharekit_core::Result<Viewer> {
+    let viewer = Viewer::user(&claims.sub)?.with_groups(claims.groups.iter().flatten())?;
+    // A provider's empty or overlong name is no reason to lock someone out.
+    let named = claims.name.as_ref().and_then(|name| viewer.clone().with_name(name).ok());
+    Ok(named.unwrap_or(viewer))
+}
+
+fn refused(reason: &str) -> Problem {
+    Problem::new(StatusCode::UNAUTHORIZED, "unauthenticated", reason)
+}

@@ -1,0 +1,106 @@
+//! Every route, and the layers that a request passes on its way to one.
+
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use axum::{Router, http::StatusCode, middleware::from_fn_with_state, routing::get};
+use sharekit_axum::{Api, DirectoryRecipients, Problem};
+use sharekit_core::{Database, ResourceType, Sharing};
+
+use super::{
+    health,
+    identity::{Authenticator, authenticate},
+    jwt::Verifier,
+    limits::{Limits, answer_in_time, read_body},
+    listener::Shutdown,
+    metrics::{self, Metrics},
+    openapi, origins,
+};
+use crate::config::Config;
+
+/// The first segments of the routes that are no type's.
+const TAKEN_NAMES: [&str; 10] = [
+    "api",
+    "directory",
+    "groups",
+    "healthz",
+    "infra",
+    "metrics",
+    "readyz",
+    "sharekit",
+    "sync",
+    "users",
+];
+
+/// What routes and background jobs are built from.
+pub struct Services<'a> {
+    pub config: &'a Config,
+    pub database: Database,
+    pub verifier: Arc<Verifier>,
+    pub metrics: Arc<Metrics>,
+    pub shutdown: Shutdown,
+}
+
+impl Services<'_> {
+    pub fn sharings(&self) -> Vec<Sharing> {
+        self.config.resources.iter().map(|kind| self.database.sharing(kind.clone())).collect()
+    }
+
+    fn api(&self) -> Api {
+        let mut recipients = DirectoryRecipients::new(self.database.directory());
+        if self.config.server.known_recipients_only {
+            recipients = recipients.known_only();
+        }
+        if self.config.server.hide_memberships {
+            recipients = recipients.hide_memberships();
+        }
+        let api = Api::new(self.database.clone()).recipients(recipients);
+        self.sharings().iter().fold(api, Api::resource)
+    }
+}
+
+pub fn require_free_names(types: &[ResourceType]) -> Result<()> {
+    if let Some(kind) = types.iter().find(|kind| TAKEN_NAMES.contains(&kind.name())) {
+        let name = kind.name();
+        bail!(
+            "the server has its own routes under `/{name}`; rename that type, and keep `table = \"{name}\"`"
+        );
+    }
+    Ok(())
+}
+
+pub fn router(services: &Services<'_>) -> Result<Router> {
+    let (config, api) = (&services.config.server, services.api());
+    // A router that is merged here finds the caller's `Identity` in the request's extensions.
+    let for_callers = api.router();
+
+    let limits = Limits { body_bytes: config.body_limit.0, time: config.request_timeout.0 };
+    let authenticator = Authenticator {
+        verifier: services.verifier.clone(),
+        directory: services.database.directory(),
+    };
+    let trusted = origins::trusting(&config.cors_origins)?;
+    // A request meets the last layer first.
+    let for_callers = for_callers
+        .layer(from_fn_with_state(Arc::new(authenticator), authenticate))
+        .layer(from_fn_with_state(limits, answer_in_time))
+        .layer(from_fn_with_state(limits, read_body))
+        .layer(from_fn_with_state(trusted, origins::refuse_cross_site_writes));
+    let for_operators = health::router(services.database.clone(), services.sharings())
+        .route("/metrics", get(metrics::show).with_state(services.metrics.clone()))
+        .route("/openapi.json", openapi::route(api.openapi())?)
+        .method_not_allowed_fallback(async || {
+            Problem::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "method_not_allowed",
+                "this route only reads",
+            )
+        });
+    let mut router = for_callers.merge(for_operators).fallback(async || {
+        Problem::new(StatusCode::NOT_FOUND, "not_found", "there is no such route")
+    });
+    if let Some(cors) = origins::cors(&config.cors_origins)? {
+        router = router.layer(cors);
+    }
+    Ok(router.layer(from_fn_with_state(services.metrics.clone(), metrics::observe)))
+}

@@ -1,0 +1,63 @@
+//! What the server does besides answering. Each job logs a failure and tries again later.
+
+use std::time::Duration;
+
+use sharekit_core::Outbox;
+
+use super::{routes::Services, webhook::Webhook};
+
+/// Time for an event's recipients to be read, on top of the time for its request.
+const RECIPIENTS_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Returns once the server has been asked to stop, and deliveries under way have ended.
+pub async fn run(services: &Services<'_>, webhook: Option<Webhook>) {
+    let (config, stop) = (&services.config.server, || services.shutdown.clone().wait());
+    // With a webhook, only the outbox prunes, since it spares what is not delivered yet.
+    let retention = config.retention.map(|age| age.0);
+    let sweeping = sweep(services, retention.filter(|_| webhook.is_none()));
+    let periodic = async {
+        tokio::select! {
+            _ = async { tokio::join!(sweeping, services.verifier.keep_keys_fresh()) } => {}
+            () = stop() => {}
+        }
+    };
+    let delivering = async {
+        let Some(webhook) = webhook else { return };
+        let timeout = webhook.timeout + RECIPIENTS_TIMEOUT;
+        let outbox = Outbox::new(services.database.clone(), webhook).timeout(timeout);
+        let outbox = retention.into_iter().fold(outbox, Outbox::retention);
+        let too_late = async {
+            stop().await;
+            tokio::time::sleep(config.shutdown_timeout.0).await;
+        };
+        tokio::select! {
+            () = outbox.run(stop()) => {}
+            () = too_late => tracing::warn!("cut off deliveries, which will be repeated"),
+        }
+    };
+    tokio::join!(periodic, delivering);
+}
+
+async fn sweep(services: &Services<'_>, retention: Option<Duration>) {
+    loop {
+        for sharing in services.sharings() {
+            let kind = sharing.resource_type().name();
+            match sharing.sweep().await {
+                Ok(0) => {}
+                Ok(resources) => {
+                    services.metrics.count_swept(resources);
+                    tracing::info!(kind, resources, "removed ended shares and links");
+                }
+                Err(error) => tracing::warn!(kind, %error, "could not sweep"),
+            }
+        }
+        if let Some(age) = retention {
+            match services.database.prune_events(age).await {
+                Ok(0) => {}
+                Ok(events) => tracing::info!(events, "deleted old events"),
+                Err(error) => tracing::warn!(%error, "could not delete old events"),
+            }
+        }
+        tokio::time::sleep(services.config.server.sweep_interval.0).await;
+    }
+}
