@@ -11,7 +11,7 @@ CREATE TABLE {schema}.sharekit_types (
     managed BOOLEAN NOT NULL,
     ready BOOLEAN NOT NULL DEFAULT FALSE,
     -- The last key that is indexed, while `ready` is false.
-    built_to TEXT
+    built_to {any_key}
 );
 
 -- A lock is an update of one of these rows, which a transaction of any isolation level notices.

@@ -20,8 +20,6 @@ CREATE TRIGGER sharekit_search AFTER UPDATE ON {schema}.groups
     FOR EACH ROW WHEN (OLD.name IS DISTINCT FROM NEW.name)
     EXECUTE FUNCTION {schema}.sharekit_on_name();
 
-INSERT INTO {schema}.sharekit_unsearchable (member_id) SELECT id FROM {schema}.members;
-
 -- Stops a hand-written query from getting a short answer out of an index that is still being built.
 CREATE FUNCTION {schema}.sharekit_require_ready(type_name text) RETURNS boolean
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$

@@ -95,7 +95,7 @@ END $$;
 -- Indexes the next batch of the rows that were there before the triggers, and says whether that
 -- was the last. It gives up on a lock sooner than a deadlock could end another program's write.
 CREATE OR REPLACE FUNCTION {own build}(batch integer)
-RETURNS boolean LANGUAGE plpgsql {by_index} SET lock_timeout = '300ms' AS $$
+RETURNS boolean LANGUAGE plpgsql {by_index} SET lock_timeout = '50ms' AS $$
 #variable_conflict use_variable
 DECLARE
     progress record;
@@ -106,13 +106,12 @@ BEGIN
     IF progress.ready THEN
         RETURN true;
     ELSIF progress.built_to IS NULL THEN
-        ids := ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} IS NOT NULL ORDER BY 1 LIMIT batch FOR SHARE);
+        ids := ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} IS NOT NULL ORDER BY 1 LIMIT batch);
     ELSE
-        ids := ARRAY(
-            SELECT r.{id} FROM {resource} r WHERE r.{id} > {key progress.built_to} ORDER BY 1 LIMIT batch FOR SHARE
-        );
+        ids := ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} > {key progress.built_to} ORDER BY 1 LIMIT batch);
     END IF;
-    PERFORM {own sync}(ids);
+    -- Apart from choosing the batch, whose last key must not become one that a row was given meanwhile.
+    PERFORM {own sync}(ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} = ANY (ids) FOR SHARE)::{key_type}[]);
     UPDATE {schema}.sharekit_types t SET ready = cardinality(ids) < batch, built_to = ids[batch]::text
     WHERE t.name = '{type}';
     RETURN cardinality(ids) < batch;

@@ -24,8 +24,6 @@ CREATE TRIGGER sharekit_group_renamed AFTER UPDATE ON groups WHEN OLD.name IS NO
     INSERT INTO sharekit_unsearchable (member_id) VALUES (NEW.id);
 END;
 
-INSERT INTO sharekit_unsearchable (member_id) SELECT id FROM members;
-
 -- While this has a row, triggers only note what is stale, and the index is refreshed once, when
 -- the row is deleted. sharekit does both inside one transaction.
 CREATE TABLE sharekit_deferred (active INTEGER PRIMARY KEY);

@@ -12,6 +12,11 @@ DROP TRIGGER IF EXISTS {name row_update};
 CREATE TRIGGER {name row_update} AFTER UPDATE ON {resource}
 WHEN (OLD.{id}, {sort_of OLD}, {owner_of OLD}, {visibility_of OLD})
     IS NOT (NEW.{id} COLLATE BINARY, {sort_of NEW}, {owner_of NEW}, {visibility_of NEW}) BEGIN
+    -- While the index is being built, the row may have no node yet.
+    INSERT INTO {own nodes} (resource_id, sort_key)
+    SELECT coalesce(OLD.{id}, NEW.{id}), 0 WHERE NEW.{id} IS NOT NULL ON CONFLICT DO NOTHING;
+    DELETE FROM {shares} WHERE resource_id = (
+        SELECT resource_id FROM {own nodes} WHERE resource_id = NEW.{id} AND resource_id <> OLD.{id});
     DELETE FROM {own nodes} WHERE resource_id = NEW.{id} AND resource_id <> OLD.{id};
     UPDATE {own nodes} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id} AND resource_id <> NEW.{id};
     UPDATE {own nodes} SET sort_key = {sort_of NEW}, owner = {owner_of NEW}, visibility = {visibility_of NEW}
@@ -21,6 +26,7 @@ END;
 DROP TRIGGER IF EXISTS {name row_delete};
 CREATE TRIGGER {name row_delete} AFTER DELETE ON {resource} BEGIN
     DELETE FROM {own nodes} WHERE resource_id = OLD.{id};
+    DELETE FROM {shares} WHERE resource_id = OLD.{id};
 END;
 
 DROP TRIGGER IF EXISTS {name node_insert};
@@ -56,7 +62,6 @@ DROP TRIGGER IF EXISTS {name node_delete};
 CREATE TRIGGER {name node_delete} AFTER DELETE ON {own nodes} BEGIN
     DELETE FROM {own access} WHERE resource_id = OLD.resource_id;
     UPDATE {own nodes} SET parent = NULL WHERE parent = OLD.resource_id;
-    DELETE FROM {shares} WHERE resource_id = OLD.resource_id;
     DELETE FROM {own timed} WHERE resource_id = OLD.resource_id;
     DELETE FROM {own links} WHERE resource_id = OLD.resource_id;
     UPDATE sharekit_events SET detached = TRUE

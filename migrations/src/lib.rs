@@ -28,6 +28,24 @@ pub struct Templates {
     pub triggers: &'static str,
     /// Derives a type's index anew, after its owner, order or visibility column has changed.
     pub reindex: &'static str,
+    /// The triggers that fill `members`, where that table is new.
+    pub members: &'static str,
+    /// Indexes one more batch of a newly adopted table, and marks the type ready after the last.
+    pub build: &'static str,
+    /// Indexes all the rest, for a team that runs migrations itself.
+    pub build_all: &'static str,
+    /// Statements that derive the index of the resources `$1` anew.
+    pub resync: &'static [&'static str],
+    /// Lists the schema's tables, indexes, triggers and functions.
+    pub inventory: &'static str,
+    /// Drops `{trigger}` from `{table}`, if it is there.
+    pub drop_trigger: &'static str,
+    /// Makes a transaction fail soon when it waits for a lock, since writers queue behind it.
+    pub give_way: &'static str,
+    /// What comes after `CREATE INDEX` to let others write meanwhile.
+    pub online: &'static str,
+    /// Whether one transaction's writes hold up every other's.
+    pub has_one_writer: bool,
 }
 
 const fn step(version: i64, sql: &'static str) -> Step {
@@ -54,6 +72,16 @@ pub const POSTGRES: Templates = Templates {
         include_str!("../postgres/triggers.sql")
     ),
     reindex: include_str!("../postgres/reindex.sql"),
+    members: include_str!("../postgres/members.sql"),
+    build: "SELECT {own build}(1000)",
+    build_all: include_str!("../postgres/build_all.sql"),
+    resync: &["SELECT {own sync}(ARRAY(
+        SELECT r.{id} FROM {resource} r WHERE r.{id} {in_keys $1} ORDER BY 1 FOR SHARE)::{key_type}[])"],
+    inventory: include_str!("../postgres/inventory.sql"),
+    drop_trigger: "DROP TRIGGER IF EXISTS {trigger} ON {schema}.{table}",
+    give_way: "SET LOCAL lock_timeout = '150ms';\n",
+    online: "CONCURRENTLY ",
+    has_one_writer: false,
 };
 
 /// For SQLite.
@@ -73,4 +101,23 @@ pub const SQLITE: Templates = Templates {
     ],
     triggers: concat!(include_str!("../sqlite/index.sql"), include_str!("../sqlite/triggers.sql")),
     reindex: include_str!("../sqlite/reindex.sql"),
+    members: include_str!("../sqlite/members.sql"),
+    build: include_str!("../sqlite/build.sql"),
+    build_all: concat!(
+        "BEGIN;\n",
+        include_str!("../sqlite/reindex.sql"),
+        "UPDATE sharekit_types SET ready = TRUE, built_to = NULL WHERE name = '{type}';\nCOMMIT;"
+    ),
+    resync: &[
+        "INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
+        SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} {in_keys $1}
+        ON CONFLICT (resource_id) DO UPDATE
+        SET sort_key = excluded.sort_key, owner = excluded.owner, visibility = excluded.visibility",
+        "INSERT INTO {own touch} SELECT resource_id, '*', '*' FROM {own nodes} WHERE resource_id {in_keys $1}",
+    ],
+    inventory: include_str!("../sqlite/inventory.sql"),
+    drop_trigger: "DROP TRIGGER IF EXISTS {trigger}",
+    give_way: "",
+    online: "",
+    has_one_writer: true,
 };

@@ -9,6 +9,7 @@ mod change;
 mod check;
 mod database;
 mod directory;
+mod doctor;
 mod error;
 mod event;
 mod explain;
@@ -32,6 +33,7 @@ mod viewer;
 pub use action::Action;
 pub use database::{Database, DatabaseIn};
 pub use directory::{Bookmark, Directory, DirectoryIn, Profile, SignIn, Subnet, UserType};
+pub use doctor::{Diagnosis, Problem, ProblemKind};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{
     Event, EventKind, Handover, History, Notification, Notifier, NotifyError, Outbox, Relocation,

@@ -47,9 +47,6 @@ const WORDS: [(&str, &str); 21] = [
 
 const PHRASES: Phrases = Phrases {
     lock_migration: "SELECT pg_advisory_xact_lock(hashtext('sharekit'), hashtext('{schema}'))",
-    start_index: "",
-    continue_index: "SELECT {own build}(2000)",
-    finish_index: "DO $$ BEGIN WHILE NOT {own build}(2000) LOOP END LOOP; END $$;",
     before_change: "",
     after_change: "",
     before_bulk: "SELECT set_config('sharekit.bulk', 'on', true)",
@@ -78,7 +75,8 @@ impl Dialect for PgDialect {
     fn words(&self) -> Words {
         let schema = quote(&self.schema);
         let require_ready = format!("(SELECT {schema}.sharekit_require_ready('%s'))");
-        Words::default().with(WORDS).with([("schema", schema), ("require_ready", require_ready)])
+        let named = [("schema", schema), ("require_ready", require_ready)];
+        Words::default().with(WORDS).with([("any_key", "TEXT")]).with(named)
     }
 
     fn table_words(&self, words: Words, shape: &Shape) -> Result<Words> {

@@ -45,12 +45,6 @@ pub trait Dialect: Send + Sync + 'static {
 pub struct Phrases {
     /// Excludes other migrations of this schema until the transaction ends.
     pub lock_migration: &'static str,
-    /// Starts to index a newly adopted table, in the migration's transaction.
-    pub start_index: &'static str,
-    /// Indexes one more batch of it, and returns whether that was the last.
-    pub continue_index: &'static str,
-    /// Indexes all the rest, for a team that runs migrations itself.
-    pub finish_index: &'static str,
     /// Comes before the statements of one change of access.
     pub before_change: &'static str,
     /// Comes after them.

@@ -28,8 +28,12 @@ const WORDS: [(&str, &str); 20] = [
     ("for_share", ""),
     ("for_key_share", ""),
     ("skip_locked", ""),
-    // The index is built in the transaction that creates it.
-    ("require_ready", "TRUE"),
+    // A query cannot raise an error of its own, but the one for a bad path quotes that path.
+    (
+        "require_ready",
+        "coalesce((SELECT TRUE FROM sharekit_types WHERE name = '%s' AND ready),
+            json_extract('0', 'type `%s` is not ready: run `migrate`, or wait for it'))",
+    ),
 ];
 
 const DEFER: &str = "INSERT INTO sharekit_deferred VALUES (1)";
@@ -37,9 +41,6 @@ const RESUME: &str = "DELETE FROM sharekit_deferred";
 
 const PHRASES: Phrases = Phrases {
     lock_migration: "",
-    start_index: SQLITE.reindex,
-    continue_index: "UPDATE sharekit_types SET ready = TRUE WHERE name = '{type}' RETURNING ready",
-    finish_index: "UPDATE sharekit_types SET ready = TRUE WHERE name = '{type}';",
     before_change: DEFER,
     after_change: RESUME,
     before_bulk: DEFER,
@@ -63,7 +64,7 @@ impl Dialect for SqliteDialect {
     }
 
     fn words(&self) -> Words {
-        Words::default().with(WORDS)
+        Words::default().with(WORDS).with([("any_key", "BLOB")])
     }
 
     fn table_words(&self, words: Words, shape: &Shape) -> Result<Words> {

@@ -5,6 +5,7 @@
 //! conformance suite that a backend must pass.
 
 mod directory;
+mod doctor;
 mod events;
 mod layout;
 mod listing;
@@ -15,6 +16,7 @@ pub mod spaces;
 
 use async_trait::async_trait;
 pub use directory::*;
+pub use doctor::{DoctorStore, Findings, Whose};
 pub use events::{ClaimedEvent, EventStore};
 pub use layout::{Layout, validate_identifier};
 pub use listing::{ListQuery, ListingStore, Position, Row};
@@ -42,7 +44,7 @@ pub enum Mode {
 
 /// A database.
 #[async_trait]
-pub trait Backend: Send + Sync {
+pub trait Backend: DoctorStore + Send + Sync {
     /// Opens a session. Whatever the mode, it runs inside the caller's transaction if there is one.
     async fn session<'a>(&'a self, mode: Mode) -> Result<Box<dyn Session + 'a>>;
 

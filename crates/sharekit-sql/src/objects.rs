@@ -1,0 +1,153 @@
+//! The tables, indexes, triggers and functions that a script creates, and those that a schema has.
+//!
+//! The templates are the only list of them, so `migrate` and `doctor` cannot fall behind it.
+
+use sharekit_core::Result;
+
+use crate::{Row, SqlSession, quote};
+
+/// What one `CREATE` statement makes.
+#[derive(Debug)]
+pub(crate) struct Object {
+    /// `table`, `index`, `trigger`, `function` or `view`.
+    pub kind: String,
+    pub name: String,
+    /// The table of an index or a trigger.
+    pub table: Option<String>,
+    pub statement: String,
+}
+
+impl Object {
+    /// The objects of the statements that start at the beginning of a line.
+    pub fn all_in(script: &str) -> Vec<Self> {
+        let (mut objects, mut lines) = (Vec::new(), script.lines());
+        while let Some(first) = lines.find(|line| line.starts_with("CREATE ")) {
+            let mut statement = first.to_owned();
+            while !is_whole(&statement)
+                && let Some(line) = lines.next()
+            {
+                statement.extend(["\n", line]);
+            }
+            objects.extend(Self::made_by(statement));
+        }
+        objects
+    }
+
+    fn made_by(statement: String) -> Option<Self> {
+        let filler = ["CREATE", "OR", "REPLACE", "UNIQUE", "IF", "NOT", "EXISTS"];
+        let mut words = statement.split_whitespace().filter(|word| !filler.contains(word));
+        let (kind, name) = (words.next()?.to_lowercase(), bare(words.next()?)?);
+        let is_attached = kind == "index" || kind == "trigger";
+        let table = words.skip_while(|word| *word != "ON").nth(1).filter(|_| is_attached);
+        Some(Self { kind, name, table: table.and_then(bare), statement })
+    }
+
+    /// A table's columns that name a user or a group.
+    pub fn member_columns(&self) -> impl Iterator<Item = &str> {
+        let references = |line: &&str| line.contains(" REFERENCES ") && line.contains("members (id)");
+        self.statement.lines().filter(references).filter_map(|line| line.split_whitespace().next())
+    }
+
+    /// The column of an index that has just one, in its own collation.
+    fn only_column(&self) -> Option<&str> {
+        let column = self.statement.split(['(', ')']).nth(1)?.trim();
+        (self.kind == "index" && !column.contains(' ')).then_some(column)
+    }
+}
+
+impl std::fmt::Display for Object {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} `{}`", self.kind, self.name)?;
+        self.table.iter().try_for_each(|table| write!(f, " on `{table}`"))
+    }
+}
+
+pub(crate) fn is_sharekits(name: &str) -> bool {
+    name.starts_with("sharekit_")
+}
+
+fn is_whole(statement: &str) -> bool {
+    let has_block = statement.starts_with("CREATE TRIGGER") && statement.contains("BEGIN\n");
+    let end = if has_block { "\nEND;" } else { ";" };
+    statement.ends_with(end) && statement.matches("$$").count().is_multiple_of(2)
+}
+
+/// A name without its schema, quotes or arguments.
+fn bare(word: &str) -> Option<String> {
+    Some(word.split('(').next()?.rsplit('.').next()?.trim_matches('"').to_owned())
+}
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(crate) enum State {
+    Sound,
+    Missing,
+    Altered,
+    Disabled,
+    /// An index whose concurrent build was cut short.
+    Invalid,
+    /// An index that another process is building.
+    Building,
+}
+
+/// What a schema has.
+pub(crate) struct Inventory(Vec<Entry>);
+
+struct Entry {
+    kind: String,
+    name: String,
+    table: String,
+    state: String,
+    /// Text that the statement which made it had.
+    body: String,
+    /// The first column of an index that any lookup by that column can use.
+    leads: Option<String>,
+}
+
+impl Inventory {
+    pub async fn read(session: &mut SqlSession<'_>) -> Result<Self> {
+        let entry = |mut row: Row| {
+            Ok(Entry {
+                kind: row.text()?,
+                name: row.text()?,
+                table: row.text()?,
+                state: row.text()?,
+                body: row.text()?,
+                leads: row.maybe_text()?,
+            })
+        };
+        let rows = session.fetch(session.store.dialect.templates().inventory, []).await?;
+        rows.into_iter().map(entry).collect::<Result<_>>().map(Self)
+    }
+
+    /// An index is sound too if the application has one of its own that does the job.
+    pub fn state(&self, object: &Object) -> State {
+        let on_table = |entry: &&Entry| {
+            entry.kind == object.kind
+                && object.table.as_ref().is_none_or(|table| table.eq_ignore_ascii_case(&entry.table))
+        };
+        let stands_in = |entry: &Entry| {
+            entry.state == "sound" && entry.leads.is_some() && entry.leads.as_deref() == object.only_column()
+        };
+        let mut entries = self.0.iter().filter(on_table);
+        match entries.clone().find(|entry| entry.name.eq_ignore_ascii_case(&object.name)) {
+            None if entries.any(stands_in) => State::Sound,
+            None => State::Missing,
+            Some(entry) if entry.state == "disabled" => State::Disabled,
+            Some(entry) if entry.state == "invalid" => State::Invalid,
+            Some(entry) if entry.state == "building" => State::Building,
+            Some(entry) if !object.statement.contains(&entry.body) => State::Altered,
+            Some(_) => State::Sound,
+        }
+    }
+
+    /// The statements that build an index anew. Each runs alone, outside any transaction, and
+    /// lets others write meanwhile where the database can.
+    pub fn index_statements(&self, session: &SqlSession<'_>, index: &Object, alone: bool) -> Result<Vec<String>> {
+        let is_partitioned = |entry: &Entry| entry.state == "partitioned" && Some(&entry.name) == index.table.as_ref();
+        let online = alone && !self.0.iter().any(is_partitioned);
+        let how = if online { session.store.dialect.templates().online } else { "" };
+        let drop = format!("DROP INDEX {how}IF EXISTS {}{};", session.words.render("{schema}.")?, quote(&index.name));
+        let create = index.statement.replacen("INDEX ", &format!("INDEX {how}IF NOT EXISTS "), 1);
+        Ok(if self.state(index) == State::Missing { vec![create] } else { vec![drop, create] })
+    }
+}
