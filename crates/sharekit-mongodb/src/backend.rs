@@ -7,11 +7,11 @@ use mongodb::{
 };
 use sharekit_core::{
     Database, DatabaseIn, Directory, ResourceType, Result,
-    storage::{Backend, Mode, Session},
+    storage::{Backend, DoctorStore, Findings, Mode, Session},
 };
 use tokio::sync::{Mutex, MutexGuard};
 
-use crate::{MongoSharing, schema::Schema, session::MongoSession};
+use crate::{MongoSharing, doctor::Doctor, schema::Schema, session::MongoSession};
 
 /// sharekit on one database of a MongoDB replica set or sharded cluster. Cheap to clone.
 ///
@@ -108,5 +108,17 @@ impl Backend for Connection<'_> {
 
     async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
         self.schema.plan_as_text(resource_types).await
+    }
+}
+
+#[async_trait]
+impl DoctorStore for Connection<'_> {
+    async fn examine(
+        &self,
+        kinds: &[ResourceType],
+        repair: bool,
+        found: &mut Findings,
+    ) -> Result<()> {
+        Doctor { schema: &self.schema, repair, found }.examine(kinds).await
     }
 }

@@ -4,6 +4,7 @@
 
 mod backend;
 mod directory;
+mod doctor;
 mod document;
 mod error;
 mod events;

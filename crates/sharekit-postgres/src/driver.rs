@@ -18,6 +18,12 @@ impl Driver for PgDriver {
     const BEGIN_SNAPSHOT: &'static str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
     const ONE_WRITER: bool = false;
 
+    /// Nothing else is a reason to switch the statement cache off. The options have no getter for
+    /// it, and turning them into a URL can panic.
+    fn is_proxied(pool: &sqlx::PgPool) -> bool {
+        format!("{:?}", pool.connect_options()).contains(" statement_cache_capacity: 0,")
+    }
+
     fn bind(arguments: &mut PgArguments, param: Param) -> Result<(), BoxDynError> {
         match param {
             Param::Text(text) => arguments.add(text),
@@ -105,6 +111,10 @@ fn meaning(refusal: &PgDatabaseError) -> (ErrorKind, String) {
         ("42P01" | "3F000" | "SK001", _) => {
             (ErrorKind::NotReady, "a table is missing: run `migrate`")
         }
+        ("42P05" | "26000", _) => (
+            ErrorKind::Configuration,
+            "a prepared statement was lost: behind PgBouncer, set `statement-cache-capacity=0`",
+        ),
         ("42501", _) => (ErrorKind::Configuration, "the database user lacks a privilege"),
         ("53300" | "57P01" | "57P02" | "57P03" | "57P05", _) | (_, "08") => {
             (ErrorKind::Unavailable, "the database cannot be reached")

@@ -1,4 +1,4 @@
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use async_trait::async_trait;
 use sharekit_core::{
@@ -23,6 +23,7 @@ pub struct Store {
     /// A fault in the schema's name, which a builder cannot report, is reported by every call.
     words: Result<Words>,
     writers: Arc<Mutex<()>>,
+    is_proxied: OnceLock<bool>,
 }
 
 impl Store {
@@ -33,12 +34,14 @@ impl Store {
             dialect: Box::new(dialect),
             catalog: Catalog::default(),
             writers: Arc::default(),
+            is_proxied: OnceLock::new(),
         })
     }
 
     /// The front type, on a pool.
     pub fn on_pool<D: Driver>(self: &Arc<Self>, pool: Pool<D::Db>) -> Database {
-        let source = Pooled::<D> { pool, writers: self.writers.clone() };
+        let is_proxied = *self.is_proxied.get_or_init(|| D::is_proxied(&pool));
+        let source = Pooled::<D> { pool, writers: self.writers.clone(), is_proxied };
         DatabaseIn::new(SqlBackend { store: self.clone(), source: Box::new(source) })
     }
 

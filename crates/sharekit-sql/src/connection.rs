@@ -30,6 +30,12 @@ pub trait Driver: Send + Sync + 'static {
     /// instead of polling for its lock.
     const ONE_WRITER: bool;
 
+    /// Whether a pool may be behind a proxy that gives each transaction another connection. sqlx
+    /// prepares a statement and runs it in two steps, which only a transaction keeps together.
+    fn is_proxied(_pool: &Pool<Self::Db>) -> bool {
+        false
+    }
+
     /// Adds a value to a statement's arguments.
     fn bind(arguments: &mut Arguments<Self>, param: Param) -> Result<(), sqlx::error::BoxDynError>;
 
@@ -96,6 +102,7 @@ pub(crate) trait Source: Send + Sync {
 pub(crate) struct Pooled<D: Driver> {
     pub pool: Pool<D::Db>,
     pub writers: Arc<Mutex<()>>,
+    pub is_proxied: bool,
 }
 
 #[async_trait]
@@ -104,7 +111,7 @@ impl<D: Driver> Source for Pooled<D> {
         let queues = D::ONE_WRITER && mode == Mode::Write;
         let turn = if queues { Some(self.writers.lock().await) } else { None };
         let conn = self.pool.acquire().await.map_err(D::error)?;
-        Link::<D, _>::open(FromPool::<D> { conn, _turn: turn }, mode).await
+        Link::<D, _>::open(FromPool::<D> { conn, _turn: turn }, mode, self.is_proxied).await
     }
 
     fn is_callers(&self) -> bool {
@@ -117,7 +124,7 @@ pub(crate) struct Borrowed<'c, D: Driver>(pub Mutex<&'c mut Conn<D>>);
 #[async_trait]
 impl<D: Driver> Source for Borrowed<'_, D> {
     async fn open<'a>(&'a self, mode: Mode) -> Result<Box<dyn Connection + 'a>> {
-        Link::<D, _>::open(self.0.lock().await, mode).await
+        Link::<D, _>::open(self.0.lock().await, mode, false).await
     }
 
     fn is_callers(&self) -> bool {
@@ -151,11 +158,16 @@ impl<D: Driver> Lease<D> for MutexGuard<'_, &mut Conn<D>> {
 struct Link<D: Driver, L: Lease<D>> {
     lease: L,
     open: bool,
+    is_proxied: bool,
     driver: std::marker::PhantomData<D>,
 }
 
 impl<D: Driver, L: Lease<D>> Link<D, L> {
-    async fn open<'a>(mut lease: L, mode: Mode) -> Result<Box<dyn Connection + 'a>>
+    async fn open<'a>(
+        mut lease: L,
+        mode: Mode,
+        is_proxied: bool,
+    ) -> Result<Box<dyn Connection + 'a>>
     where
         L: 'a,
     {
@@ -170,7 +182,32 @@ impl<D: Driver, L: Lease<D>> Link<D, L> {
             let statement = statement.map(SqlSafeStr::into_sql_str);
             Manager::<D>::begin(lease.conn(), statement).await.map_err(D::error)?;
         }
-        Ok(Box::new(Self { lease, open: begin.is_some(), driver: std::marker::PhantomData }))
+        Ok(Box::new(Self {
+            lease,
+            open: begin.is_some(),
+            is_proxied,
+            driver: std::marker::PhantomData,
+        }))
+    }
+
+    /// Behind a proxy, begins a transaction for one statement that is in none. Returns whether it did.
+    async fn enclose(&mut self) -> Result<bool> {
+        let is_needed = self.is_proxied && !self.open;
+        if is_needed {
+            let begin = Some(D::BEGIN_WRITE.into_sql_str());
+            Manager::<D>::begin(self.lease.conn(), begin).await.map_err(D::error)?;
+            self.open = true;
+        }
+        Ok(is_needed)
+    }
+
+    async fn conclude<T>(&mut self, enclosed: bool, outcome: sqlx::Result<T>) -> Result<T> {
+        match &outcome {
+            Ok(_) if enclosed => self.commit().await?,
+            Err(_) if enclosed => self.rollback().await,
+            _ => {}
+        }
+        outcome.map_err(D::error)
     }
 
     fn arguments(first: Option<Bound>, params: Vec<Param>) -> Result<Arguments<D>> {
@@ -216,12 +253,16 @@ impl<D: Driver, L: Lease<D>> Connection for Link<D, L> {
         params: Vec<Param>,
     ) -> Result<Vec<Row>> {
         let arguments = Self::arguments(first, params)?;
-        D::fetch(self.lease.conn(), sql, arguments).await.map_err(D::error)
+        let enclosed = self.enclose().await?;
+        let outcome = D::fetch(self.lease.conn(), sql, arguments).await;
+        self.conclude(enclosed, outcome).await
     }
 
     async fn execute(&mut self, sql: String, params: Vec<Param>) -> Result<u64> {
         let arguments = Self::arguments(None, params)?;
-        D::execute(self.lease.conn(), sql, Some(arguments)).await.map_err(D::error)
+        let enclosed = self.enclose().await?;
+        let outcome = D::execute(self.lease.conn(), sql, Some(arguments)).await;
+        self.conclude(enclosed, outcome).await
     }
 
     async fn script(&mut self, sql: String) -> Result<()> {

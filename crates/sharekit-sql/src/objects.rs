@@ -44,7 +44,8 @@ impl Object {
 
     /// A table's columns that name a user or a group.
     pub fn member_columns(&self) -> impl Iterator<Item = &str> {
-        let references = |line: &&str| line.contains(" REFERENCES ") && line.contains("members (id)");
+        let references =
+            |line: &&str| line.contains(" REFERENCES ") && line.contains("members (id)");
         self.statement.lines().filter(references).filter_map(|line| line.split_whitespace().next())
     }
 
@@ -123,14 +124,27 @@ impl Inventory {
     pub fn state(&self, object: &Object) -> State {
         let on_table = |entry: &&Entry| {
             entry.kind == object.kind
-                && object.table.as_ref().is_none_or(|table| table.eq_ignore_ascii_case(&entry.table))
+                && object
+                    .table
+                    .as_ref()
+                    .is_none_or(|table| table.eq_ignore_ascii_case(&entry.table))
         };
         let stands_in = |entry: &Entry| {
-            entry.state == "sound" && entry.leads.is_some() && entry.leads.as_deref() == object.only_column()
+            entry.state == "sound"
+                && entry.leads.is_some()
+                && entry.leads.as_deref() == object.only_column()
         };
         let mut entries = self.0.iter().filter(on_table);
         match entries.clone().find(|entry| entry.name.eq_ignore_ascii_case(&object.name)) {
             None if entries.any(stands_in) => State::Sound,
+            // A renamed table took the name along.
+            None if self
+                .0
+                .iter()
+                .any(|entry| entry.kind == "index" && entry.name == object.name) =>
+            {
+                State::Altered
+            }
             None => State::Missing,
             Some(entry) if entry.state == "disabled" => State::Disabled,
             Some(entry) if entry.state == "invalid" => State::Invalid,
@@ -142,11 +156,22 @@ impl Inventory {
 
     /// The statements that build an index anew. Each runs alone, outside any transaction, and
     /// lets others write meanwhile where the database can.
-    pub fn index_statements(&self, session: &SqlSession<'_>, index: &Object, alone: bool) -> Result<Vec<String>> {
-        let is_partitioned = |entry: &Entry| entry.state == "partitioned" && Some(&entry.name) == index.table.as_ref();
+    pub fn index_statements(
+        &self,
+        session: &SqlSession<'_>,
+        index: &Object,
+        alone: bool,
+    ) -> Result<Vec<String>> {
+        let is_partitioned = |entry: &Entry| {
+            entry.state == "partitioned" && Some(&entry.name) == index.table.as_ref()
+        };
         let online = alone && !self.0.iter().any(is_partitioned);
         let how = if online { session.store.dialect.templates().online } else { "" };
-        let drop = format!("DROP INDEX {how}IF EXISTS {}{};", session.words.render("{schema}.")?, quote(&index.name));
+        let drop = format!(
+            "DROP INDEX {how}IF EXISTS {}{};",
+            session.words.render("{schema}.")?,
+            quote(&index.name)
+        );
         let create = index.statement.replacen("INDEX ", &format!("INDEX {how}IF NOT EXISTS "), 1);
         Ok(if self.state(index) == State::Missing { vec![create] } else { vec![drop, create] })
     }

@@ -70,19 +70,22 @@ impl Schema {
         Ok(commands)
     }
 
+    /// A collection's indexes, or `None` if it is missing.
+    pub(super) async fn indexes_of(&self, collection: &str) -> Result<Option<Vec<Document>>> {
+        let reply = match self.database.run_command(doc! { "listIndexes": collection }).await {
+            Err(error) if error::code(&error) == Some(error::NAMESPACE_NOT_FOUND) => {
+                return Ok(None);
+            }
+            reply => reply.map_err(failed)?,
+        };
+        let batch = reply.get_document("cursor").ok().and_then(|cursor| cursor.get("firstBatch"));
+        Ok(Some(crate::document::entries(batch).cloned().collect()))
+    }
+
     /// The command that gives a collection what it lacks, if it lacks anything.
     async fn missing(&self, collection: &str, wanted: &[Index]) -> Result<Option<Document>> {
-        let listing = self.database.run_command(doc! { "listIndexes": collection }).await;
-        let listing = match listing {
-            Err(error) if error::code(&error) == Some(error::NAMESPACE_NOT_FOUND) => None,
-            listing => Some(listing.map_err(failed)?),
-        };
-        let existing: Vec<_> = listing
-            .iter()
-            .filter_map(|reply| reply.get_document("cursor").ok()?.get_array("firstBatch").ok())
-            .flatten()
-            .filter_map(Bson::as_document)
-            .collect();
+        let listing = self.indexes_of(collection).await?;
+        let existing = listing.as_deref().unwrap_or_default();
         let lacking: Vec<_> = wanted
             .iter()
             .filter(|index| !existing.iter().any(|existing| index.is_served_by(existing)))

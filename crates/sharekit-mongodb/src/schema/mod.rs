@@ -1,5 +1,6 @@
 //! sharekit's own collections, and what `migrate` has recorded about each type.
 
+mod examine;
 mod indexes;
 mod migrate;
 

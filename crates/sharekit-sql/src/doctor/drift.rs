@@ -82,7 +82,11 @@ impl Doctor<'_> {
 }
 
 impl SqlSession<'_> {
-    async fn next_records(&mut self, table: &Table, after: Option<&ResourceId>) -> Result<Vec<Record>> {
+    async fn next_records(
+        &mut self,
+        table: &Table,
+        after: Option<&ResourceId>,
+    ) -> Result<Vec<Record>> {
         let from = if after.is_some() { "> {key $2}" } else { "IS NOT NULL" };
         let params = [BATCH.into()].into_iter().chain(after.map(|id| id.as_str().into()));
         let rest = format!("WHERE r.{{id}} {from} ORDER BY r.{{id}} LIMIT $1");
@@ -110,10 +114,15 @@ impl SqlSession<'_> {
     }
 
     /// The own access of `records`, and of all that they inherit from.
-    async fn with_ancestors(&mut self, table: &Table, records: &[Record]) -> Result<HashMap<ResourceId, Access>> {
+    async fn with_ancestors(
+        &mut self,
+        table: &Table,
+        records: &[Record],
+    ) -> Result<HashMap<ResourceId, Access>> {
         let (mut known, mut level) = (HashMap::new(), records.to_vec());
         while !level.is_empty() {
-            let mut parents: HashSet<_> = level.iter().filter_map(|record| record.access.parent.clone()).collect();
+            let mut parents: HashSet<_> =
+                level.iter().filter_map(|record| record.access.parent.clone()).collect();
             known.extend(level.drain(..).map(|record| (record.id, record.access)));
             parents.retain(|parent| !known.contains_key(parent));
             if !parents.is_empty() {
@@ -132,12 +141,15 @@ impl SqlSession<'_> {
         let mut indexed: HashMap<_, Vec<_>> = HashMap::new();
         for mut row in self.fetch_on(&table.words, &sql, [keys]).await? {
             let grants = indexed.entry(row.text()?).or_default();
-            let (holder, spelled, end, from) = (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
+            let (holder, spelled, end, from) =
+                (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
             let actions = match spelled.starts_with(' ') && spelled.ends_with(' ') {
                 true => parse_actions(&spelled).iter().map(ToString::to_string).collect(),
                 false => vec![spelled],
             };
-            grants.extend(actions.into_iter().map(|action| (holder.clone(), action, end, from.clone())));
+            grants.extend(
+                actions.into_iter().map(|action| (holder.clone(), action, end, from.clone())),
+            );
         }
         Ok(indexed)
     }
@@ -148,7 +160,8 @@ fn expected(id: &ResourceId, known: &HashMap<ResourceId, Access>) -> Vec<Grant> 
     while let Some(source) = next.filter(|source| seen.insert(*source))
         && let Some(access) = known.get(source)
     {
-        let reaching = |permit: Permit| if source == id { permit } else { permit.inherited_from(source) };
+        let reaching =
+            |permit: Permit| if source == id { permit } else { permit.inherited_from(source) };
         permits.extend(access.own_permits().map(reaching));
         next = access.parent.as_ref().filter(|_| access.inherits);
     }

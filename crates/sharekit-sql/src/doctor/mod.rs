@@ -24,7 +24,12 @@ struct Doctor<'a> {
 
 #[async_trait]
 impl DoctorStore for SqlBackend<'_> {
-    async fn examine(&self, kinds: &[ResourceType], repair: bool, found: &mut Findings) -> Result<()> {
+    async fn examine(
+        &self,
+        kinds: &[ResourceType],
+        repair: bool,
+        found: &mut Findings,
+    ) -> Result<()> {
         let mut doctor = Doctor { backend: self, repair, found };
         if doctor.examine_common().await? {
             for kind in kinds {

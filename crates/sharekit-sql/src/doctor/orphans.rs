@@ -69,7 +69,11 @@ impl Faulty {
 }
 
 impl Doctor<'_> {
-    pub(super) async fn examine_directory(&mut self, words: &Words, objects: &[Object]) -> Result<()> {
+    pub(super) async fn examine_directory(
+        &mut self,
+        words: &Words,
+        objects: &[Object],
+    ) -> Result<()> {
         let nobody = Faulty {
             kind: ProblemKind::Malformed,
             message: "rows of `members` that are not exactly one of a user and a group".into(),
@@ -102,7 +106,10 @@ impl Doctor<'_> {
         let own = |part: &str| format!("sharekit_{}_{part}", kind.name());
         let history = Faulty {
             kind: ProblemKind::Orphan,
-            message: format!("events of `{}` that a new resource with a deleted one's id would have", kind.name()),
+            message: format!(
+                "events of `{}` that a new resource with a deleted one's id would have",
+                kind.name()
+            ),
             table: "sharekit_events".into(),
             example: "x.resource_id".into(),
             condition: "x.type = '{type}' AND NOT x.detached AND x.resource_id IN (
@@ -118,7 +125,9 @@ impl Doctor<'_> {
             Faulty::without_member(&own("nodes"), "scope", Remedy::Set("scope = NULL")),
         ];
         let keyed = ["timed", "links", "access", "nodes"];
-        checks.extend(keyed.map(|part| Faulty::without_resource(&own(part), "resource_id", Remedy::Delete)));
+        checks.extend(
+            keyed.map(|part| Faulty::without_resource(&own(part), "resource_id", Remedy::Delete)),
+        );
         checks.extend(Faulty::unregistered(objects));
         self.examine_rows(words, checks).await
     }
@@ -141,7 +150,9 @@ impl Doctor<'_> {
             let statement = match remedy {
                 Remedy::None => None,
                 Remedy::Delete => Some(format!("DELETE FROM {table} WHERE {condition}")),
-                Remedy::Set(change) => Some(format!("UPDATE {table} SET {change} WHERE {condition}")),
+                Remedy::Set(change) => {
+                    Some(format!("UPDATE {table} SET {change} WHERE {condition}"))
+                }
             };
             let whose = if statement.is_some() { Whose::Sharekit } else { Whose::Application };
             self.found.counted(kind, whose, &message, count, examples);

@@ -14,7 +14,11 @@ use crate::{
 
 impl Doctor<'_> {
     /// Returns whether every table is there: the application's `tables`, and those in `objects`.
-    pub(super) async fn examine_objects(&mut self, tables: &[&str], objects: &[Object]) -> Result<bool> {
+    pub(super) async fn examine_objects(
+        &mut self,
+        tables: &[&str],
+        objects: &[Object],
+    ) -> Result<bool> {
         let mut session = self.backend.open(Mode::Read).await?;
         for table in tables {
             if !session.has_table(table).await? {
@@ -55,15 +59,24 @@ impl Doctor<'_> {
     /// Returns what the schema has afterwards, since dropping one object can take others along.
     async fn recreate(&self, object: &Object) -> Result<Inventory> {
         let is_index = object.kind == "index";
-        let mut session = self.backend.open(if is_index { Mode::Read } else { Mode::Write }).await?;
+        let mut session =
+            self.backend.open(if is_index { Mode::Read } else { Mode::Write }).await?;
         let templates = session.store.dialect.templates();
         let name = quote(&object.name);
         let statements = match (object.kind.as_str(), &object.table) {
-            ("index", _) => Inventory::read(&mut session).await?.index_statements(&session, object, true)?,
-            ("function", _) => vec![object.statement.replacen("CREATE FUNCTION", "CREATE OR REPLACE FUNCTION", 1)],
+            ("index", _) => {
+                Inventory::read(&mut session).await?.index_statements(&session, object, true)?
+            }
+            ("function", _) => {
+                vec![object.statement.replacen("CREATE FUNCTION", "CREATE OR REPLACE FUNCTION", 1)]
+            }
             ("trigger", Some(table)) => {
-                let words = session.words.clone().with([("trigger", name), ("table", quote(table))]);
-                vec![templates.give_way.to_owned() + &words.render(templates.drop_trigger)?, object.statement.clone()]
+                let words =
+                    session.words.clone().with([("trigger", name), ("table", quote(table))]);
+                vec![
+                    templates.give_way.to_owned() + &words.render(templates.drop_trigger)?,
+                    object.statement.clone(),
+                ]
             }
             ("view", _) => vec![format!("DROP VIEW IF EXISTS {name}"), object.statement.clone()],
             _ => vec![object.statement.clone()],

@@ -34,7 +34,10 @@ pub(crate) async fn run(backend: &SqlBackend<'_>, kind: Option<&ResourceType>) -
     Ok(())
 }
 
-pub(crate) async fn plan(session: &mut SqlSession<'_>, kinds: &[ResourceType]) -> Result<Vec<String>> {
+pub(crate) async fn plan(
+    session: &mut SqlSession<'_>,
+    kinds: &[ResourceType],
+) -> Result<Vec<String>> {
     let templates = session.store.dialect.templates();
     let pending = Pending::find(session, kinds, true).await?;
     let mut scripts = Vec::new();
@@ -84,7 +87,9 @@ enum Progress {
     /// Another process is taking the next step.
     Waiting,
     /// The schema is up to date.
-    Done { is_indexed: bool },
+    Done {
+        is_indexed: bool,
+    },
 }
 
 /// Takes the first pending step. What is pending is worked out each time, under the lock, because

@@ -3,7 +3,9 @@
 use sharekit_core::{ResourceType, Result};
 use sharekit_migrations::FORMAT;
 
-use super::refusals::{require_columns, require_compatible, require_convention, require_own_tables};
+use super::refusals::{
+    require_columns, require_compatible, require_convention, require_own_tables,
+};
 use crate::{
     SqlSession, Words,
     catalog::Registered,
@@ -27,7 +29,11 @@ pub(super) struct Pending<'k> {
 }
 
 impl<'k> Pending<'k> {
-    pub async fn find(session: &mut SqlSession<'_>, kinds: &'k [ResourceType], alone: bool) -> Result<Self> {
+    pub async fn find(
+        session: &mut SqlSession<'_>,
+        kinds: &'k [ResourceType],
+        alone: bool,
+    ) -> Result<Self> {
         let mut pending = Self { steps: Vec::new(), unindexed: Vec::new(), alone };
         let (version, registered) = session.registry().await?;
         if version < FORMAT {
@@ -110,7 +116,8 @@ impl<'k> Pending<'k> {
             let state = inventory.state(&index);
             if state != State::Sound {
                 let statements = inventory.index_statements(session, &index, self.alone)?;
-                self.steps.push(Step::Index { statements, is_being_built: state == State::Building });
+                self.steps
+                    .push(Step::Index { statements, is_being_built: state == State::Building });
             }
         }
         self.steps.push(Step::Script(script));

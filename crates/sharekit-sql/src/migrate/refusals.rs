@@ -16,9 +16,12 @@ pub(super) async fn require_convention(session: &mut SqlSession<'_>) -> Result<(
         require_columns(session, table, needed).await?;
         let columns = session.store.dialect.columns(session, table).await?;
         let is_text = |class| matches!(class, Class::Text | Class::Other);
-        if let Some(id) = columns.iter().find(|column| column.name == "id" && !is_text(column.class)) {
+        if let Some(id) =
+            columns.iter().find(|column| column.name == "id" && !is_text(column.class))
+        {
             return Err(misconfigured(format!(
-                "column `id` of table `{table}` has type {}, and sharing needs text", id.declared
+                "column `id` of table `{table}` has type {}, and sharing needs text",
+                id.declared
             )));
         }
     }
@@ -26,7 +29,11 @@ pub(super) async fn require_convention(session: &mut SqlSession<'_>) -> Result<(
 }
 
 /// Refuses a table that has a name of the convention's, but is something else.
-pub(super) async fn require_columns(session: &mut SqlSession<'_>, table: &str, needed: &[&str]) -> Result<()> {
+pub(super) async fn require_columns(
+    session: &mut SqlSession<'_>,
+    table: &str,
+    needed: &[&str],
+) -> Result<()> {
     let columns = session.store.dialect.columns(session, table).await?;
     match needed.iter().find(|name| columns.iter().all(|column| column.name != **name)) {
         Some(missing) if !columns.is_empty() => Err(misconfigured(format!(
