@@ -10,6 +10,8 @@ mod page;
 mod plan;
 mod routes;
 
+use std::collections::HashSet;
+
 use async_trait::async_trait;
 pub(crate) use expression::anyone_has;
 use mongodb::bson::{Document, doc};
@@ -50,17 +52,7 @@ impl ListingStore for MongoSession<'_> {
         // In a caller's session, a page may take several queries even without folders.
         let is_spread = kind.has_parent() || self.may_be_in_transaction();
         let rows = at_one_moment!(self, is_spread, self.read_page(table, query));
-        let mut rows = blame_conditions(query, rows)?;
-        if query.with_access {
-            let names =
-                self.names_of(rows.iter().filter_map(|row| row.owner.clone()).collect()).await?;
-            for row in &mut rows {
-                if let Some(name) = row.owner.as_ref().and_then(|owner| names.get(owner)) {
-                    row.owner_name = Some(name.clone());
-                }
-            }
-        }
-        Ok(rows)
+        blame_conditions(query, rows)
     }
 
     async fn count(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<u64> {
@@ -79,7 +71,7 @@ impl MongoSession<'_> {
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let resources = self.read_resources(table, ids, false).await?;
         let lineage = self.lineage(table, &resources).await?;
-        let holders: std::collections::HashSet<_> = holders.iter().collect();
+        let holders: HashSet<_> = holders.iter().collect();
         let mut permits = Vec::new();
         for stored in &resources {
             let access = stored.own_access(table.kind);

@@ -1,5 +1,7 @@
 //! A listing's order, and the filters that resume it after a row.
 
+use std::collections::VecDeque;
+
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
     Direction, Error, ErrorKind, ResourceId, Result,
@@ -60,8 +62,8 @@ pub(super) struct SortKey {
 pub(super) struct Stretch {
     pub narrowing: Vec<Document>,
     pub sort: Document,
-    /// Index scans that each member takes.
-    pub scans: usize,
+    /// Whether all its rows have one sort key.
+    pub is_tie: bool,
 }
 
 impl<'q> Order<'q> {
@@ -104,43 +106,71 @@ impl<'q> Order<'q> {
     }
 
     /// What is left of the listing, in order.
-    pub fn stretches(&self) -> Result<Vec<Stretch>> {
-        let (path, direction) = (self.path, self.direction());
-        let stretch = |narrowing| Stretch {
-            narrowing,
-            sort: doc! { path: direction, "_id": direction },
-            scans: 1,
-        };
+    pub fn stretches(&self) -> Result<VecDeque<Stretch>> {
+        let (path, (before, _, past)) = (self.path, self.operators());
         let Some((SortKey { value, run }, id)) = &self.after else {
-            return Ok(vec![stretch(vec![])]);
+            return Ok([self.stretch(Vec::new())].into());
         };
-        let (before, up_to, past) =
-            if self.descending { ("$gt", "$gte", "$lt") } else { ("$lt", "$lte", "$gt") };
         if path == "_id" {
-            return Ok(vec![stretch(vec![doc! { "_id": { past: id } }])]);
+            return Ok([self.stretch(vec![doc! { "_id": { past: id } }])].into());
         }
         let kind = kind_of(value).ok_or_else(|| {
             let message = format!("a listing cannot go on past this kind of value in `{path}`");
             Error::new(ErrorKind::Invalid, message)
         })?;
-        let mut listed = self.kinds_before(kind, value);
         let is_comparable = !["null", "empty array", "minKey", "maxKey"].contains(&kind);
-
-        if self.is_indexed && (kind == "null" || (is_comparable && *run > LONG_RUN)) {
-            let narrowing = vec![doc! { path: { "$eq": value }, "_id": { past: id } }];
-            // An index has two keys for "null or missing".
-            let mut stretches =
-                vec![Stretch { narrowing, sort: doc! { "_id": direction }, scans: 2 }];
-            let rest = vec![doc! { path: { "$not": { up_to: value } }, "$nor": listed }];
-            stretches.extend(is_comparable.then(|| stretch(rest)));
-            return Ok(stretches);
+        if kind == "null" || (self.is_indexed && is_comparable && *run > LONG_RUN) {
+            return Ok(self.stretches_from_tie(kind, value, Some(id)));
         }
-        listed.push(doc! { path: { "$eq": value }, "_id": { up_to: id } });
+        let mut listed = self.kinds_before(kind, value);
+        listed.push(doc! { path: { "$eq": value }, "_id": { "$not": { past: id } } });
         let mut rest = doc! { "$nor": listed };
         if is_comparable {
             rest.insert(path, doc! { "$not": { before: value } });
         }
-        Ok(vec![stretch(vec![rest])])
+        Ok([self.stretch(vec![rest])].into())
+    }
+
+    /// The listing from its first row with no sort key. Where the server merges whole documents,
+    /// it tells null from missing, though its indexes don't, and so shuffles those rows. They are
+    /// in order only in a stretch of their own.
+    pub fn stretches_from_nulls(&self) -> VecDeque<Stretch> {
+        self.stretches_from_tie("null", &Bson::Null, None)
+    }
+
+    /// The rows whose sort key is `value`, and then those that follow them.
+    fn stretches_from_tie(
+        &self,
+        kind: &str,
+        value: &Bson,
+        after: Option<&Bson>,
+    ) -> VecDeque<Stretch> {
+        let (path, (_, up_to, past)) = (self.path, self.operators());
+        let listed = doc! { "$nor": self.kinds_before(kind, value) };
+        let mut narrowing = vec![doc! { path: { "$eq": value } }, listed.clone()];
+        narrowing.extend(after.map(|id| doc! { "_id": { past: id } }));
+        let mut stretches = VecDeque::from([Stretch {
+            narrowing,
+            sort: doc! { "_id": self.direction() },
+            is_tie: true,
+        }]);
+        // Only an empty array or `MinKey` is below null, and looking for those in the type's own
+        // order would read the whole listing again.
+        if kind != "null" || !self.is_indexed {
+            stretches
+                .push_back(self.stretch(vec![doc! { path: { "$not": { up_to: value } } }, listed]));
+        }
+        stretches
+    }
+
+    fn stretch(&self, narrowing: Vec<Document>) -> Stretch {
+        let sort = doc! { self.path: self.direction(), "_id": self.direction() };
+        Stretch { narrowing, sort, is_tie: false }
+    }
+
+    /// The comparisons for "before", "before or at" and "past".
+    fn operators(&self) -> (&'static str, &'static str, &'static str) {
+        if self.descending { ("$gt", "$gte", "$lt") } else { ("$lt", "$lte", "$gt") }
     }
 
     /// Filters for the values that come before `value` and that no comparison with it matches.

@@ -1,5 +1,7 @@
 //! Reading one page.
 
+use std::collections::HashMap;
+
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
     Result,
@@ -12,8 +14,9 @@ use super::{
     plan::{Judge, Plan, Precision},
 };
 use crate::{
-    document::{Stored, Table},
+    document::{Stored, Table, entries, owner},
     folders::Lineage,
+    schema::MEMBERS,
     session::MongoSession,
 };
 
@@ -34,8 +37,9 @@ impl MongoSession<'_> {
         let mut precision = Precision::first_for(table, query);
         loop {
             let plan = self.plan_listing(table, query, precision).await?;
-            let found = self.candidates(table, &plan, &order, query.limit).await?;
+            let found = self.candidates(table, query, &plan, &order).await?;
             let is_last = found.len() < query.limit;
+            let names: HashMap<_, _> = found.iter().filter_map(owner_name).collect();
             let (values, found): (Vec<Bson>, Vec<Stored>) = found
                 .into_iter()
                 .filter_map(|mut found| Some((found.remove("key")?, table.read(found)?)))
@@ -53,6 +57,8 @@ impl MongoSession<'_> {
                 }) {
                     let mut row = row(table, query, &lineage, stored, access);
                     row.sort_key = Some(key.encode());
+                    let name = row.owner.as_ref().and_then(|owner| names.get(owner.as_str()));
+                    row.owner_name = name.cloned().or(row.owner_name);
                     rows.push(row);
                 }
             }
@@ -63,28 +69,37 @@ impl MongoSession<'_> {
         }
     }
 
-    /// The first `limit` documents that the plan matches, projected, each with its sort `key`.
+    /// The first documents that the plan matches, projected, each with its sort `key`.
     async fn candidates(
         &mut self,
         table: Table<'_>,
+        query: &ListQuery,
         plan: &Plan<'_>,
         order: &Order<'_>,
-        limit: usize,
     ) -> Result<Vec<Document>> {
         let mut projection = table.projection(true);
         projection.insert("key", order.key_expression());
-        let mut found = Vec::new();
-        for stretch in order.stretches()? {
+        let (mut found, mut stretches) = (Vec::new(), order.stretches()?);
+        while found.len() < query.limit
+            && let Some(stretch) = stretches.pop_front()
+        {
+            // An index has two keys for "null or missing", and each takes a scan.
+            let scans = if stretch.is_tie { MERGED_SCANS / 2 } else { MERGED_SCANS };
             let filters = match order.is_indexed {
-                true => plan.in_order(&stretch.narrowing, MERGED_SCANS / stretch.scans),
+                true => plan.in_order(&stretch.narrowing, scans),
                 false => vec![plan.whole(&stretch.narrowing)],
             };
-            let mut pipeline = self.merge(table, filters, &stretch, limit - found.len()).await?;
+            let mut pipeline =
+                self.merge(table, filters, &stretch, query.limit - found.len()).await?;
             pipeline.push(doc! { "$project": &projection });
-            found.extend(self.query(table.name(), pipeline).await?);
-            if found.len() >= limit {
-                break;
+            pipeline.extend(query.with_access.then(|| owner_lookup(table)));
+            let mut batch = self.query(table.name(), pipeline).await?;
+            let first_null = batch.iter().position(|row| row.is_null("key"));
+            if let Some(first_null) = first_null.filter(|_| !stretch.is_tie) {
+                batch.truncate(first_null);
+                stretches = order.stretches_from_nulls();
             }
+            found.extend(batch);
         }
         Ok(found)
     }
@@ -121,6 +136,18 @@ impl MongoSession<'_> {
         }
         Ok(pipeline)
     }
+}
+
+/// The stage that gives a projected document its `owner` from the directory, whose name for them
+/// is newer than the document's.
+fn owner_lookup(table: Table<'_>) -> Document {
+    let owner = format!("document.{}", owner::path(table.kind.layout()));
+    doc! { "$lookup": { "from": MEMBERS, "localField": owner, "foreignField": "_id", "as": "owner" } }
+}
+
+fn owner_name(found: &Document) -> Option<(String, String)> {
+    let user = entries(found.get("owner")).find(|member| member.get_str("kind") == Ok("user"))?;
+    Some((user.get_str("_id").ok()?.into(), user.get_str("name").ok()?.into()))
 }
 
 fn row(

@@ -34,6 +34,9 @@ impl MongoSession<'_> {
                 let integers = doc! { "_id": { "$type": ["int", "long", "double"] } };
                 let highest = self.end_id(table.kind, integers, -1).await?;
                 let highest = highest.as_ref().and_then(integer).unwrap_or(0);
+                if highest == i64::MAX {
+                    return Err(run_out(table));
+                }
                 self.advance_counter(table, highest, 1).await.map(Bson::Int64)
             }
         }
@@ -61,9 +64,11 @@ impl MongoSession<'_> {
             .write_concern(WriteConcern::nodes(1))
             .await
             .map_err(failed)?;
-        counter.and_then(|counter| counter.get_i64("last").ok()).ok_or_else(|| {
-            let message = format!("type `{}` has run out of integer ids", table.kind.name());
-            Error::new(ErrorKind::LimitExceeded, message)
-        })
+        counter.and_then(|counter| counter.get_i64("last").ok()).ok_or_else(|| run_out(table))
     }
+}
+
+fn run_out(table: Table<'_>) -> Error {
+    let message = format!("type `{}` has run out of integer ids", table.kind.name());
+    Error::new(ErrorKind::LimitExceeded, message)
 }

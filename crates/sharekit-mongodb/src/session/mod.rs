@@ -215,8 +215,7 @@ impl Session for MongoSession<'_> {
 }
 
 impl Drop for MongoSession<'_> {
-    /// A cancelled call must not leave the caller's session able to commit half a change. The
-    /// driver marks a transaction aborted before it first waits, so one poll is enough.
+    /// A cancelled call must not leave the caller's session able to commit half a change.
     fn drop(&mut self) {
         let unfinished = match self.transaction {
             Transaction::Own { .. } => true,
@@ -227,7 +226,13 @@ impl Drop for MongoSession<'_> {
             && unfinished
             && tokio::runtime::Handle::try_current().is_ok()
         {
-            drop(session.abort_transaction().into_future().now_or_never());
+            // Nothing can wait here. The driver aborts the transaction of a session that is
+            // dropped, so the caller gets a new one. Failing that, one poll of an abort makes the
+            // driver refuse a commit, and the server times the transaction out.
+            match session.client().start_session().into_future().now_or_never() {
+                Some(Ok(new)) => **session = new,
+                _ => drop(session.abort_transaction().into_future().now_or_never()),
+            }
         }
     }
 }

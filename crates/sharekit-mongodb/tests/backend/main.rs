@@ -1,6 +1,15 @@
 //! The conformance suite, and what is particular to MongoDB.
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod documents;
+mod entries;
+mod fast_path;
+mod fixture;
+mod folders;
 mod harness;
+mod keys;
+mod migration;
+mod order;
+mod transactions;
 
 sharekit_testkit::conformance!(harness::Mongo);

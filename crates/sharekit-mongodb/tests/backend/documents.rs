@@ -1,0 +1,123 @@
+//! BSON types that JSON lacks.
+
+use mongodb::bson::{
+    Binary, Bson, DateTime, Decimal128, Document, Regex, Timestamp, doc, oid::ObjectId,
+    spec::BinarySubtype,
+};
+use serde_json::json;
+use sharekit_mongodb::{
+    ErrorKind,
+    storage::{Mode, validate_import},
+};
+
+use crate::fixture::{Posts, viewer};
+
+fn beyond_json() -> Document {
+    doc! {
+        "due": DateTime::from_millis(1_767_225_600_123),
+        "ancient": DateTime::from_millis(-99_000_000_000_000),
+        "blog": ObjectId::from_bytes([7; 12]),
+        "price": "19.90".parse::<Decimal128>().unwrap(),
+        "bytes": Binary { subtype: BinarySubtype::Generic, bytes: vec![0, 255] },
+        "pattern": Regex { pattern: "^a".into(), options: "i".into() },
+        "tick": Timestamp { time: 5, increment: 1 },
+        "endless": f64::INFINITY,
+        "comments": [{ "text": "hi", "at": DateTime::from_millis(5) }],
+    }
+}
+
+async fn posts_with(mut fields: Document) -> Posts {
+    fields.extend(doc! { "_id": 1, "owner": { "userId": "alice" } });
+    Posts::with([fields]).await
+}
+
+async fn data_of(posts: &Posts) -> Document {
+    let own = ["_id", "owner", "modified", "shared", "_sharekit"];
+    posts
+        .stored(doc! {})
+        .await
+        .into_iter()
+        .filter(|(name, _)| !own.contains(&name.as_str()))
+        .collect()
+}
+
+#[tokio::test]
+async fn an_update_keeps_what_json_cannot_express_whether_it_is_sent_back_or_left_out() {
+    let (posts, alice) = (posts_with(beyond_json()).await, viewer("alice", &[]));
+    let mut data = posts.sharing.retrieve(&alice, 1).await.unwrap().data;
+    assert_eq!(data["due"], json!({ "$date": "2026-01-01T00:00:00.123Z" }));
+
+    data.insert("title".into(), "Hello".into());
+    posts.sharing.update(&alice, 1, &data).await.unwrap();
+    posts.sharing.update(&alice, 1, &json!({})).await.unwrap();
+    assert_eq!(data_of(&posts).await, beyond_json());
+
+    posts.sharing.update(&alice, 1, &json!({ "due": null })).await.unwrap();
+    assert_eq!(data_of(&posts).await.get("due"), Some(&Bson::Null));
+}
+
+#[tokio::test]
+async fn a_changed_value_keeps_its_type_and_its_neighbours_theirs() {
+    let at = DateTime::from_millis(5);
+    let stored = doc! {
+        "views": 1_i64,
+        "score": 1.5,
+        "due": at,
+        "meta": { "size": 2_i64, "at": at, "label": "a", "gone": 1 },
+        "comments": [{ "text": "hi", "at": at }],
+        "a.b": 1,
+    };
+    let (posts, alice) = (posts_with(stored).await, viewer("alice", &[]));
+    let comment = posts.sharing.retrieve(&alice, 1).await.unwrap().data["comments"][0].clone();
+    let data = json!({
+        "views": 2,
+        "score": 2,
+        "due": "1970-01-01T00:00:01Z",
+        "meta": { "size": 2, "label": "b" },
+        "comments": [{ "text": "first" }, comment],
+    });
+    posts.sharing.update(&alice, 1, &data).await.unwrap();
+    let expected = doc! {
+        "views": 2_i64,
+        "score": 2.0,
+        "due": DateTime::from_millis(1000),
+        "meta": { "size": 2_i64, "label": "b", "at": at },
+        "comments": [{ "text": "first" }, { "text": "hi", "at": at }],
+        "a.b": 1,
+    };
+    assert_eq!(data_of(&posts).await, expected);
+
+    let invented = json!({ "comments": [{ "at": { "$date": "2030-01-01T00:00:00Z" } }] });
+    let refusal = posts.sharing.update(&alice, 1, &invented).await.unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::Invalid);
+}
+
+#[tokio::test]
+async fn an_export_and_an_import_keep_what_json_cannot_express() {
+    let (source, target) = (posts_with(beyond_json()).await, Posts::with([]).await);
+    let kind = source.sharing.resource_type();
+    let mut session = source.sharing.database().session(Mode::Snapshot).await.unwrap();
+    let mut records = session.scan(kind, None, 10).await.unwrap();
+    records[0].data = serde_json::from_str(&json!(records[0].data).to_string()).unwrap();
+
+    validate_import(kind, &records[0]).unwrap();
+    let database = target.sharing.database();
+    database.write(|session| session.import(kind, &records)).await.unwrap();
+    assert_eq!(data_of(&target).await, beyond_json());
+
+    records[0].data.insert("due".into(), json!({ "$date": "soon" }));
+    let refusal = session.check_import(kind, &records[0]).await.unwrap_err();
+    assert!(refusal.to_string().starts_with("field `due`"), "{refusal}");
+}
+
+#[tokio::test]
+async fn a_document_past_the_size_limit_is_refused() {
+    let (posts, alice) = (posts_with(doc! {}).await, viewer("alice", &[]));
+    let half = "x".repeat(9 << 20);
+    let whole = posts.sharing.create(&alice, &json!({ "a": half, "b": half })).await;
+    assert_eq!(whole.unwrap_err().kind(), ErrorKind::LimitExceeded);
+
+    posts.sharing.update(&alice, 1, &json!({ "a": half })).await.unwrap();
+    let grown = posts.sharing.update(&alice, 1, &json!({ "b": half })).merge().await;
+    assert_eq!(grown.unwrap_err().kind(), ErrorKind::LimitExceeded);
+}

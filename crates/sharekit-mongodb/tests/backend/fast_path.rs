@@ -1,0 +1,118 @@
+//! What the server examines for a page, according to `explain`.
+
+use mongodb::bson::{Bson, DateTime, Document, doc};
+use sharekit_mongodb::{Listing, Viewer, condition, storage::Mode};
+use sharekit_testkit::conformance::Harness;
+
+use crate::{
+    fixture::{GET, Posts, UPDATE, post, user, viewer},
+    harness::Mongo,
+};
+
+const DOCUMENTS: i64 = 6000;
+const PAGE: usize = 10;
+
+/// Half of them are shared with `dense`, and each with one of 500 other groups. The second
+/// thousand have one sort key, and the first none.
+fn documents() -> impl Iterator<Item = Document> {
+    (1..=DOCUMENTS).map(|n| {
+        let groups =
+            [format!("g{}", n % 500)].into_iter().chain((n % 2 == 0).then(|| "dense".into()));
+        let shared: Vec<_> =
+            groups.map(|group| doc! { "groupId": group, GET: true, UPDATE: true }).collect();
+        let modified = (n > 1000).then(|| DateTime::from_millis(n.max(2000)));
+        doc! { "_id": n, "owner": { "userId": "alice" }, "modified": modified, "shared": shared }
+    })
+}
+
+/// Adds up a statistic over every query in an explanation.
+fn total(explained: &Bson, statistic: &str) -> i64 {
+    match explained {
+        Bson::Array(items) => items.iter().map(|item| total(item, statistic)).sum(),
+        Bson::Document(fields) => match fields.get(statistic) {
+            Some(number) => number.to_string().parse().unwrap(),
+            None => fields.values().map(|value| total(value, statistic)).sum(),
+        },
+        _ => 0,
+    }
+}
+
+/// Asserts that the page after `skipped` rows takes no more than `bound` keys and documents.
+async fn assert_examines(posts: &Posts, listing: Listing<'_>, skipped: usize, bound: i64) {
+    let mut after = None;
+    for step in vec![(); skipped].chunks(1000) {
+        let page =
+            listing.clone().limit(step.len()).after(after).fetch::<serde_json::Value>().await;
+        after = page.unwrap().next;
+    }
+    let page = async {
+        assert_eq!(listing.limit(PAGE).after(after).items().await.unwrap().items.len(), PAGE)
+    };
+    let mut explained = Vec::new();
+    for sent in posts.mongo.commands(page).await {
+        let kept = ["aggregate", "pipeline", "cursor", "collation"];
+        let query: Document =
+            sent.into_iter().filter(|(name, _)| kept.contains(&name.as_str())).collect();
+        let explain = doc! { "explain": query, "verbosity": "executionStats" };
+        explained.push(posts.mongo.driver.run_command(explain).await.unwrap());
+    }
+    let explained = Bson::from(explained);
+    for statistic in ["totalKeysExamined", "totalDocsExamined"] {
+        let examined = total(&explained, statistic);
+        assert!(
+            (PAGE as i64..=bound).contains(&examined),
+            "{statistic} after {skipped}: {examined}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_page_examines_about_its_own_rows_however_many_the_viewer_sees() {
+    let posts = Posts::with(documents()).await;
+    let (bob, alice) = (viewer("bob", &["dense", "g1"]), viewer("alice", &[]));
+    // Among distinct sort keys, among equal ones, and among missing ones.
+    for skipped in [0, 1000, 2400, 2900] {
+        assert_examines(&posts, posts.sharing.list(&bob), skipped, 60).await;
+    }
+    assert_examines(&posts, posts.sharing.list(&bob).action("update"), 0, 60).await;
+    let published = condition(doc! { "draft": { "$ne": true } });
+    assert_examines(&posts, posts.sharing.list(&bob).matching(published), 100, 60).await;
+    assert_examines(&posts, posts.sharing.list(&alice), 100, 60).await;
+    assert_examines(&posts, posts.sharing.list(&Viewer::operator()), 100, 60).await;
+    assert_examines(&posts, posts.sharing.list(&viewer("carol", &["g7"])), 0, 60).await;
+}
+
+#[tokio::test]
+async fn a_viewer_in_hundreds_of_groups_examines_about_one_row_for_each() {
+    let posts = Posts::with(documents()).await;
+    let bob = viewer("bob", &["dense"]).with_groups((0..450).map(|n| format!("g{n}"))).unwrap();
+    assert_examines(&posts, posts.sharing.list(&bob), 0, 600).await;
+    assert_examines(&posts, posts.sharing.list(&bob), 100, 1100).await;
+
+    let outside = posts.sharing.list(&bob).items().await.unwrap();
+    let mut session = posts.mongo.driver.client().start_session().await.unwrap();
+    session.start_transaction().await.unwrap();
+    assert_eq!(posts.sharing.within(&mut session).list(&bob).items().await.unwrap(), outside);
+    session.abort_transaction().await.unwrap();
+}
+
+#[tokio::test]
+async fn a_page_of_a_large_folder_examines_about_its_own_rows() {
+    let posts = Posts::on(Mongo::start().await, post().parent(true), documents()).await;
+    let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
+    let mut records =
+        database.session(Mode::Read).await.unwrap().scan(kind, None, 2000).await.unwrap();
+    for (record, n) in records.iter_mut().zip(0..) {
+        record.id = (10_000 + n).into();
+        record.access.parent = (n > 0).then(|| (10_000 + if n < 5 { 0 } else { n % 5 }).into());
+        record.modified = sharekit_mongodb::Timestamp::from_timestamp_millis(n);
+    }
+    database.write(|session| session.import(kind, &records)).await.unwrap();
+    let (alice, bob) = (viewer("alice", &[]), viewer("bob", &["dense"]));
+    posts.sharing.grant(&alice, 10_000, user("carol"), "read").await.unwrap();
+
+    for viewer in [&alice, &bob, &viewer("carol", &[])] {
+        assert_examines(&posts, posts.sharing.list(viewer), 20, 80).await;
+    }
+    assert_examines(&posts, posts.sharing.list(&alice).children_of(10_001), 20, 80).await;
+}

@@ -1,0 +1,96 @@
+//! Folders that other programs edit, copy and delete.
+
+use mongodb::bson::doc;
+use sharekit_mongodb::{ErrorKind, Viewer, storage::Mode};
+use sharekit_testkit::conformance::Harness;
+
+use crate::{
+    fixture::{GET, Posts, pages, post, user, viewer},
+    harness::Mongo,
+};
+
+/// Alice's 1, with 2 in it, 3 in 2 and 4 in 3. Bob may read 1.
+async fn chain() -> (Posts, Viewer, Viewer) {
+    let posts = Posts::on(Mongo::start().await, post().parent(true), []).await;
+    let alice = viewer("alice", &[]);
+    posts.sharing.create(&alice, &doc! {}).await.unwrap();
+    for parent in 1..=3 {
+        posts.sharing.create(&alice, &doc! {}).parent(parent).await.unwrap();
+    }
+    posts.sharing.grant(&alice, 1, user("bob"), "read").await.unwrap();
+    (posts, alice, viewer("bob", &[]))
+}
+
+#[tokio::test]
+async fn a_plain_write_to_a_folder_reaches_its_descendants_at_once() {
+    let (posts, _, bob) = chain().await;
+    let set = async |id: i32, shared| {
+        let update = doc! { "$set": { "shared": [shared] } };
+        posts.collection.update_one(doc! { "_id": id }, update).await.unwrap()
+    };
+    set(1, doc! { "userId": "bob", GET: false }).await;
+    set(3, doc! { "userId": "bob", "org.my-app.Post|get": true }).await;
+    assert_eq!(posts.allowed(&bob, "get", 4).await, [3, 4]);
+}
+
+#[tokio::test]
+async fn a_plainly_deleted_folder_leaves_its_children_as_roots() {
+    let (posts, alice, bob) = chain().await;
+    posts.collection.delete_one(doc! { "_id": 2 }).await.unwrap();
+    posts.collection.insert_one(doc! { "_id": 2, "owner": { "userId": "bob" } }).await.unwrap();
+    posts.sharing.create(&bob, &doc! {}).parent(2).await.unwrap();
+    posts.sharing.create(&alice, &doc! {}).parent(4).await.unwrap();
+
+    assert_eq!(posts.allowed(&bob, "get", 6).await, [1, 2, 5]);
+    assert_eq!(posts.sharing.retrieve(&alice, 3).await.unwrap().parent, None);
+    assert_eq!(pages(posts.sharing.list(&alice).topmost(), 5).await, [3, 1]);
+    assert_eq!(pages(posts.sharing.list(&Viewer::operator()).topmost(), 5).await, [3, 1, 2]);
+
+    posts.sharing.move_into(&alice, 1, 4).await.unwrap();
+    assert_eq!(posts.allowed(&bob, "get", 6).await, [1, 2, 5]);
+    posts.sharing.grant(&alice, 3, user("carol"), "read").await.unwrap();
+    assert_eq!(posts.allowed(&viewer("carol", &[]), "get", 6).await, [1, 3, 4, 6]);
+}
+
+#[tokio::test]
+async fn a_copy_of_a_folder_has_none_of_its_children_or_history() {
+    let (posts, ..) = chain().await;
+    let mut copy = posts.stored(doc! { "_id": 1 }).await;
+    copy.extend(doc! { "_id": 5, "owner": { "userId": "eve" } });
+    posts.collection.insert_one(copy).await.unwrap();
+
+    let eve = viewer("eve", &[]);
+    assert_eq!(posts.allowed(&eve, "get", 5).await, [5]);
+    assert_eq!(posts.sharing.history(&eve, 5).await.unwrap().items, []);
+}
+
+#[tokio::test]
+async fn an_import_can_turn_a_tree_upside_down_but_not_into_a_cycle() {
+    let (posts, _, bob) = chain().await;
+    let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
+    let mut records =
+        database.session(Mode::Read).await.unwrap().scan(kind, None, 2).await.unwrap();
+    records[0].access.parent = Some(2.into());
+    let cycle = database.write(|session| session.import(kind, &records)).await.unwrap_err();
+    assert_eq!(cycle.kind(), ErrorKind::Conflict);
+
+    records[1].access.parent = None;
+    database.write(|session| session.import(kind, &records)).await.unwrap();
+    assert_eq!(posts.allowed(&bob, "get", 4).await, [1]);
+    posts.sharing.grant(&Viewer::operator(), 2, user("carol"), "read").await.unwrap();
+    assert_eq!(posts.allowed(&viewer("carol", &[]), "get", 4).await, [1, 2, 3, 4]);
+}
+
+#[tokio::test]
+async fn a_type_with_folders_has_its_filter_resolved() {
+    let (posts, alice, bob) = chain().await;
+    let refusal = posts.sharing.filter(&bob, "get").unwrap_err();
+    assert!(refusal.to_string().ends_with("use `resolve_filter`"), "{refusal}");
+
+    let mut session = posts.mongo.driver.client().start_session().await.unwrap();
+    session.start_transaction().await.unwrap();
+    posts.sharing.within(&mut session).set_inherits(&alice, 3, false).await.unwrap();
+    let filter = posts.sharing.resolve_filter_within(&mut session, &bob, "get").await.unwrap();
+    assert_eq!(posts.collection.count_documents(filter).session(&mut session).await.unwrap(), 2);
+    session.abort_transaction().await.unwrap();
+}
