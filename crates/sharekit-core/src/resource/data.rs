@@ -1,5 +1,7 @@
 //! What a resource's data may contain.
 
+use std::collections::HashSet;
+
 use serde::Serialize;
 use serde_json::Value;
 
@@ -13,6 +15,9 @@ use crate::{
 /// MongoDB's own limit is 100 levels.
 const DEPTH: usize = 64;
 
+/// Says whether an object may have keys that start with `$`.
+type Extended<'a> = &'a dyn Fn(&Value) -> bool;
+
 pub(super) fn to_data(value: &(impl Serialize + ?Sized)) -> Result<Data> {
     match serde_json::to_value(value) {
         Ok(Value::Object(data)) => Ok(data),
@@ -24,7 +29,7 @@ pub(super) fn to_data(value: &(impl Serialize + ?Sized)) -> Result<Data> {
 /// The data of a new resource. A reserved field that is null is an unset field of the caller's type.
 pub(super) fn for_create(kind: &ResourceType, mut data: Data) -> Result<Data> {
     data.retain(|field, value| !(value.is_null() && kind.layout().is_reserved(field)));
-    data.iter().try_for_each(|(field, value)| validate_field(kind, field, value, false))?;
+    data.iter().try_for_each(|(field, value)| validate_field(kind, field, value, &|_| false))?;
     Ok(data)
 }
 
@@ -39,7 +44,8 @@ pub(super) fn difference(
     let mut change = DataChange::default();
     for (field, value) in data {
         if stored.data.get(field) != Some(value) && !is_echo(kind, stored, field, value) {
-            validate_field(kind, field, value, false)?;
+            let read = stored.data.get(field).map(extended_parts).unwrap_or_default();
+            validate_field(kind, field, value, &|part| read.contains(part))?;
             change.set.insert(field.clone(), value.clone());
         }
     }
@@ -47,6 +53,19 @@ pub(super) fn difference(
         .left_out
         .extend(stored.data.keys().filter(|field| !merge && !data.contains_key(*field)).cloned());
     Ok(change)
+}
+
+/// The objects in a stored value that have a `$` key, such as a date inside an array. They may be
+/// sent back when something beside them changes.
+fn extended_parts(value: &Value) -> HashSet<&Value> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(extended_parts).collect(),
+        Value::Object(fields) => {
+            let itself = fields.keys().any(|key| key.starts_with('$')).then_some(value);
+            fields.values().flat_map(extended_parts).chain(itself).collect()
+        }
+        _ => HashSet::new(),
+    }
 }
 
 /// Whether a reserved field only repeats what `fetch` put into the caller's type.
@@ -71,7 +90,10 @@ fn is_echo(kind: &ResourceType, stored: &Record, field: &str, value: &Value) -> 
 /// Its data may have MongoDB's extended JSON, such as `{"$date": …}`, which an export writes.
 pub fn validate_import(kind: &ResourceType, record: &Record) -> Result<()> {
     record.id.validate()?;
-    record.data.iter().try_for_each(|(field, value)| validate_field(kind, field, value, true))?;
+    record
+        .data
+        .iter()
+        .try_for_each(|(field, value)| validate_field(kind, field, value, &|_| true))?;
     let access = &record.access;
     limits::at_most(limits::MEMBERS, access.members().len(), "members on a resource")?;
     limits::at_most(limits::LINKS, access.links.len(), "links on a resource")?;
@@ -82,7 +104,12 @@ pub fn validate_import(kind: &ResourceType, record: &Record) -> Result<()> {
     access.parent.iter().try_for_each(|_| crate::folder::require_folders(kind))
 }
 
-fn validate_field(kind: &ResourceType, field: &str, value: &Value, extended: bool) -> Result<()> {
+fn validate_field(
+    kind: &ResourceType,
+    field: &str,
+    value: &Value,
+    extended: Extended<'_>,
+) -> Result<()> {
     if kind.layout().is_reserved(field) {
         return Err(Error::invalid(format!("data cannot set `{field}`")));
     }
@@ -96,7 +123,7 @@ fn validate_field(kind: &ResourceType, field: &str, value: &Value, extended: boo
 }
 
 /// Refuses on every backend what some backend cannot store, or would take for an operator.
-fn validate_value(value: &Value, depth: usize, extended: bool) -> Result<(), String> {
+fn validate_value(value: &Value, depth: usize, extended: Extended<'_>) -> Result<(), String> {
     match value {
         _ if depth > DEPTH => Err(format!("is nested more than {DEPTH} levels deep")),
         Value::String(text) if text.contains('\0') => Err("has a NUL character".into()),
@@ -106,11 +133,11 @@ fn validate_value(value: &Value, depth: usize, extended: bool) -> Result<(), Str
         Value::Array(items) => {
             items.iter().try_for_each(|item| validate_value(item, depth + 1, extended))
         }
-        Value::Object(fields) => fields.iter().try_for_each(|(key, value)| {
-            if key.contains('\0') || (key.starts_with('$') && !extended) {
+        Value::Object(fields) => fields.iter().try_for_each(|(key, inner)| {
+            if key.contains('\0') || (key.starts_with('$') && !extended(value)) {
                 return Err(format!("has the key {key:?}, which starts with `$` or has a NUL"));
             }
-            validate_value(value, depth + 1, extended)
+            validate_value(inner, depth + 1, extended)
         }),
         _ => Ok(()),
     }
