@@ -44,6 +44,14 @@ async fn the_postgres_page_runs() -> Result<()> {
 }
 
 #[tokio::test]
+async fn the_mongodb_page_runs() -> Result<()> {
+    let server = TestDatabase::mongodb().await;
+    let database = mongodb::Client::with_uri_str(server.url()).await?.database(server.name());
+    include!(concat!(env!("OUT_DIR"), "/mongodb.block"));
+    Ok(())
+}
+
+#[tokio::test]
 async fn the_sqlite_page_runs() -> Result<()> {
     let database = TestDatabase::sqlite().await;
     let pool = sqlx::SqlitePool::connect(database.url()).await?;
