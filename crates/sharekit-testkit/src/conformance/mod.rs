@@ -8,6 +8,7 @@ mod catalogue;
 
 mod app;
 mod cases;
+mod devices;
 mod harness;
 mod people;
 mod property;

@@ -6,6 +6,7 @@ mod data;
 mod events;
 mod expiry;
 mod explaining;
+mod feeds;
 mod folders;
 mod links;
 mod listing;
@@ -14,6 +15,7 @@ mod ownership;
 mod paging;
 mod races;
 mod random;
+mod replicas;
 mod resharing;
 mod sharing;
 mod transactions;
@@ -26,6 +28,7 @@ files! {
     events,
     expiry,
     explaining,
+    feeds,
     folders,
     links,
     listing,
@@ -34,6 +37,7 @@ files! {
     paging,
     races,
     random,
+    replicas,
     resharing,
     sharing,
     transactions,
