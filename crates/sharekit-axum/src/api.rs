@@ -6,8 +6,8 @@ use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    DirectoryRecipients, RecipientPolicy, convention, dialog, openapi, recipient::Recipients, reply,
-    resource, share,
+    DirectoryRecipients, RecipientPolicy, convention, dialog, openapi, recipient::Recipients,
+    reply, resource, share,
 };
 
 /// sharekit's routes for one database and its resource types.

@@ -16,8 +16,20 @@ macro_rules! files {
 }
 
 const FILES: &[(&str, &str)] = &files![
-    "client.js", "controls.css", "days.js", "draft.js", "editor.js", "elements.js", "frame.css",
-    "inherited.js", "links.js", "messages.js", "people.js", "roles.js", "rows.css", "search.js",
+    "client.js",
+    "controls.css",
+    "days.js",
+    "draft.js",
+    "editor.js",
+    "elements.js",
+    "frame.css",
+    "inherited.js",
+    "links.js",
+    "messages.js",
+    "people.js",
+    "roles.js",
+    "rows.css",
+    "search.js",
     "share-dialog.js",
 ];
 

@@ -1,0 +1,61 @@
+use serde_json::json;
+
+use crate::world::World;
+
+on_every_backend!(
+    an_owner_hands_over_one_resource_or_all,
+    an_administrator_reads_nothing_more_but_reassigns_what_was_left_behind,
+    an_administrator_extends_a_role_after_a_dry_run,
+);
+
+async fn an_owner_hands_over_one_resource_or_all(world: &World) {
+    let alice = world.user("alice");
+    let (first, second) = (world.doc(&[("dave", "read")]).await, world.doc(&[]).await);
+    alice
+        .put(format!("/doc/share/owner/{first}"), json!({"to": "bob", "keep": "contrib"}))
+        .await
+        .is(204);
+    assert_eq!(
+        world.user("dave").get(format!("/doc/{first}")).await.is(200)["owner"]["userId"],
+        "bob"
+    );
+    assert_eq!(world.held("alice", &first).await, "get update");
+    let event = world.user("bob").get(format!("/doc/share/history/{first}?limit=1")).await;
+    assert_eq!(event.each("owner"), [json!({"from": "alice", "to": "bob"})]);
+
+    let all = alice.post("/doc/share/transfer", json!({"from": "alice", "to": "zoe"})).await;
+    assert_eq!(all.is(200), json!({"transferred": 1}));
+    assert_eq!(world.user("zoe").get("/doc/list?filter=owner").await.each("id"), [&*second]);
+    assert_eq!(world.held("alice", &second).await, "");
+}
+
+async fn an_administrator_reads_nothing_more_but_reassigns_what_was_left_behind(world: &World) {
+    let (admin, first, second) =
+        (world.administrator("dave"), world.doc(&[]).await, world.doc(&[]).await);
+    world.user("bob").post("/doc", json!({})).await.is(201);
+    for path in ["", "/share/access", "/share/json", "/share/history", "/share/who"] {
+        admin.get(format!("/doc{path}/{first}")).await.refused(404, "not_found");
+    }
+    assert_eq!(admin.get("/doc/list?filter=all&owner=alice").await.is(200), json!([]));
+
+    world.database.directory().remove_user(&"alice".parse().unwrap(), None).await.unwrap();
+    assert_eq!(admin.get("/doc/list?owner=:fallback").await.each("id"), [&*second, &*first]);
+    assert_eq!(world.user("dave").get("/doc/list?owner=:fallback").await.is(200), json!([]));
+    let rest = json!({"from": ":fallback", "to": "carol"});
+    world.user("carol").post("/doc/share/transfer", rest.clone()).await.refused(403, "forbidden");
+    admin.put(format!("/doc/share/owner/{first}"), json!({"to": "zoe"})).await.is(204);
+    assert_eq!(admin.post("/doc/share/transfer", rest).await.is(200)["transferred"], 1);
+    let event = world.user("zoe").get(format!("/doc/share/history/{first}?limit=1")).await;
+    assert_eq!(event.each("actor"), ["dave"]);
+}
+
+async fn an_administrator_extends_a_role_after_a_dry_run(world: &World) {
+    let id = world.doc(&[("bob", "contrib"), ("bob", "share"), ("carol", "contrib")]).await;
+    for (dry_run, held) in [(true, "get update share"), (false, "get update delete share")] {
+        let wanted = json!({"role": "manager", "actions": ["delete"], "dryRun": dry_run});
+        let extended = world.administrator("dave").post("/doc/rights/extend", wanted).await;
+        assert_eq!(extended.is(200), json!({"resources": 1}));
+        assert_eq!(world.held("bob", &id).await, held);
+    }
+    assert_eq!(world.held("carol", &id).await, "get update");
+}

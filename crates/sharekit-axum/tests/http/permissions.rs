@@ -1,0 +1,146 @@
+//! Every route, for an owner, a manager, a reader, a stranger and nobody.
+
+use serde_json::json;
+use sharekit_core::{Bookmark, Viewer};
+
+use crate::world::{Call, Client, Contract, World};
+
+on_every_backend!(each_route_answers_each_kind_of_caller_as_its_table_says);
+
+/// The request, its body, and the statuses for the five callers.
+pub type Route = (&'static str, &'static str, [u16; 5]);
+
+const READ: [u16; 5] = [200, 200, 200, 404, 401];
+const MANAGE: [u16; 5] = [200, 200, 403, 404, 401];
+const MANAGE_QUIETLY: [u16; 5] = [204, 204, 403, 404, 401];
+const SIGNED_IN: [u16; 5] = [200, 200, 200, 200, 401];
+const ANYONE: [u16; 5] = [200; 5];
+const LIST: &str = r#"{"name": "Friends", "members": ["zoe"]}"#;
+
+pub const ROUTES: &[Route] = &[
+    ("GET /doc/list", "", SIGNED_IN),
+    ("POST /doc", r#"{"title": "New"}"#, [201, 201, 201, 201, 401]),
+    ("GET /doc/{id}", "", READ),
+    ("PUT /doc/{id}", r#"{"title": "New"}"#, MANAGE),
+    ("PATCH /doc/{id}", r#"{"done": true}"#, MANAGE),
+    ("DELETE /doc/{id}", "", MANAGE_QUIETLY),
+    ("GET /doc/share/json/{id}?search=zo", "", MANAGE),
+    ("PUT /doc/share/json/{id}", "userId=zoe&actions=Doc|get", MANAGE),
+    ("PUT /doc/share/remove/{id}", "userId=bob", MANAGE),
+    ("PUT /doc/share/resource/{id}", r#"{"users": {"zoe": ["Doc|get"]}}"#, MANAGE),
+    ("GET /doc/rights/sharing", "", SIGNED_IN),
+    ("GET /infra/public/json/sharing-rights.json", "", ANYONE),
+    ("GET /doc/share/access/{id}", "", READ),
+    ("POST /doc/share/access/{id}", r#"{"userId": "zoe", "roles": ["read"]}"#, MANAGE),
+    ("PUT /doc/share/access/{id}", r#"{"shares": []}"#, MANAGE),
+    ("DELETE /doc/share/access/{id}?userId=bob", "", MANAGE),
+    ("GET /doc/share/recipients/{id}?search=zo", "", MANAGE),
+    ("GET /doc/share/links/{id}", "", MANAGE),
+    ("POST /doc/share/links/{id}", r#"{"role": "read"}"#, [201, 201, 403, 404, 401]),
+    ("DELETE /doc/share/links/{id}/{link}", "", MANAGE_QUIETLY),
+    ("PUT /doc/share/parent/{id}", r#"{"parent": null}"#, MANAGE_QUIETLY),
+    ("PUT /doc/share/inherits/{id}", r#"{"inherits": false}"#, MANAGE_QUIETLY),
+    ("PUT /doc/share/owner/{id}", r#"{"to": "zoe"}"#, [204, 403, 403, 404, 401]),
+    ("GET /doc/share/explain/{id}", "", READ),
+    ("GET /doc/share/explain/{id}?user=zoe", "", MANAGE),
+    ("GET /doc/share/who/{id}", "", READ),
+    ("GET /doc/share/history/{id}", "", MANAGE),
+    ("POST /doc/rights/check", r#"{"action": "get", "ids": ["1"]}"#, ANYONE),
+    (
+        "POST /doc/rights/extend",
+        r#"{"role": "manager", "actions": ["delete"]}"#,
+        [403, 403, 403, 403, 401],
+    ),
+    ("GET /directory/sharebookmark/all", "", SIGNED_IN),
+    ("POST /directory/sharebookmark", LIST, SIGNED_IN),
+    ("GET /directory/sharebookmark/{id}", "", [200, 404, 404, 404, 401]),
+    ("PUT /directory/sharebookmark/{id}", LIST, [200, 404, 404, 404, 401]),
+    ("DELETE /directory/sharebookmark/{id}", "", [204, 404, 404, 404, 401]),
+    // Last, since it leaves alice nothing.
+    ("POST /doc/share/transfer", r#"{"from": "alice", "to": "zoe"}"#, [200, 403, 403, 403, 401]),
+];
+
+/// A document of alice's with a manager, a reader and a link. Her bookmark has the same id.
+pub struct Subject {
+    pub id: String,
+    link: String,
+}
+
+impl Subject {
+    pub async fn new(world: &World) -> Self {
+        let alice = Viewer::user("alice").unwrap();
+        let id = world.doc(&[("bob", "manager"), ("carol", "read")]).await;
+        let link = world.docs.create_link(&alice, &id, "read").await.unwrap().link.id;
+        let bookmark = Bookmark::new("Saved", []).with_id(&id);
+        world.database.directory().put_bookmark(alice.user_id().unwrap(), &bookmark).await.unwrap();
+        Self { id, link }
+    }
+
+    /// The route's request, with no body yet.
+    pub fn call<'w>(&self, client: &Client<'w>, request: &str) -> Call<'w> {
+        let (method, path) = request.split_once(' ').unwrap();
+        client.call(method, path.replace("{id}", &self.id).replace("{link}", &self.link))
+    }
+
+    pub fn send<'w>(&self, client: &Client<'w>, (request, body, _): &Route) -> Call<'w> {
+        let call = self.call(client, request);
+        if body.is_empty() { call } else { call.body(media_type(body), *body) }
+    }
+}
+
+pub fn media_type(body: &str) -> &'static str {
+    if body.starts_with('{') { "application/json" } else { "application/x-www-form-urlencoded" }
+}
+
+async fn each_route_answers_each_kind_of_caller_as_its_table_says(world: &World) {
+    let [owner, manager, reader, stranger] =
+        ["alice", "bob", "carol", "dave"].map(|id| world.user(id));
+    let callers = [owner, manager, reader, stranger, world.nobody()];
+    let missing = Subject { id: "987654".into(), link: "none".into() };
+    let untouched = Subject::new(world).await;
+    let before = world.snapshot(&untouched.id).await;
+    let cells = || {
+        ROUTES.iter().flat_map(|route| callers.iter().zip(route.2).map(move |cell| (route, cell)))
+    };
+
+    for (route, (caller, status)) in cells().filter(|(_, (_, status))| *status >= 400) {
+        let code = match status {
+            401 => "unauthenticated",
+            403 => "forbidden",
+            _ => "not_found",
+        };
+        let detail = untouched.send(caller, route).await.refused(status, code);
+        if status != 403 {
+            let if_missing = missing.send(caller, route).await.refused(status, code);
+            assert_eq!(detail, if_missing.replace(&missing.id, &untouched.id), "{}", route.0);
+        }
+    }
+    assert_eq!(world.snapshot(&untouched.id).await, before);
+
+    for (route, (caller, status)) in cells().filter(|(_, (_, status))| *status < 400) {
+        let changes = !route.0.starts_with("GET") && route.0.contains("{id}");
+        let subject = if changes { &Subject::new(world).await } else { &untouched };
+        let reply = subject.send(caller, route).await;
+        reply.is(status);
+        assert_eq!(reply.header("cache-control"), "no-store");
+    }
+}
+
+#[tokio::test]
+async fn the_table_has_every_documented_operation() {
+    let world = World::new(sharekit_testkit::Backend::Sqlite).await;
+    let document = world.api.openapi();
+    let mut documented = Contract::new(&document).operations();
+    let mut tested: Vec<_> =
+        ROUTES.iter().map(|route| route.0.split('?').next().unwrap()).collect();
+    documented.sort();
+    tested.sort();
+    tested.dedup();
+    assert_eq!(documented, tested);
+
+    let text = json!(document).to_string();
+    for reference in text.split("\"$ref\":\"#").skip(1).map(|rest| rest.split('"').next().unwrap())
+    {
+        assert!(json!(document).pointer(reference).is_some(), "{reference} is not defined");
+    }
+}
