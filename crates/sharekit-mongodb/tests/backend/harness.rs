@@ -171,6 +171,10 @@ impl Harness for Mongo {
         self.commands(work).await.len()
     }
 
+    fn statements_with_folders(&self) -> [usize; 2] {
+        [4, 2]
+    }
+
     async fn pretend_newer_schema(&self) {
         let (version, newer) = (doc! { "_id": ":version" }, doc! { "$inc": { "version": 1 } });
         self.collection("sharekit_types").update_one(version, newer).await.unwrap();

@@ -155,6 +155,22 @@ impl Model {
         self.routes(slot).into_iter().flat_map(pairs).collect()
     }
 
+    /// Whether each chain of folders or groups ends, at one that exists.
+    pub fn is_well_formed(&self) -> bool {
+        // Whatever hangs from nothing but the top is peeled away; a cycle or an orphan is not.
+        let (mut folders, mut nested) = (BTreeSet::new(), self.memberships.clone());
+        for _ in 0..SLOTS.max(GROUPS) {
+            for (slot, resource) in &self.resources {
+                if resource.parent.is_none_or(|parent| folders.contains(&parent)) {
+                    folders.insert(*slot);
+                }
+            }
+            let members: BTreeSet<_> = nested.iter().map(|(member, _)| *member).collect();
+            nested.retain(|(_, group)| members.contains(&Party::Group(*group)));
+        }
+        folders.len() == self.resources.len() && nested.is_empty()
+    }
+
     /// A resource with all that is below it.
     pub fn subtree(&self, slot: usize) -> Vec<usize> {
         let children = self.resources.iter().filter(|(_, child)| child.parent == Some(slot));

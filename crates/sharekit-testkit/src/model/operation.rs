@@ -117,6 +117,14 @@ pub(crate) enum Operation {
     },
 }
 
+impl Operation {
+    /// Whether another program does it, without sharekit.
+    pub fn is_direct(&self) -> bool {
+        use Operation::*;
+        matches!(self, WriteRow { .. } | DeleteRow { .. } | WriteShare { .. } | DeleteShare { .. })
+    }
+}
+
 /// Sequences that start by filling the slots, so that little of the rest is wasted on nothing.
 pub(crate) fn operations(length: usize) -> impl Strategy<Value = Vec<Operation>> {
     (vec(0..USERS, SLOTS), vec(operation(), length)).prop_map(|(users, rest)| {

@@ -211,8 +211,9 @@ async fn a_large_subtree_changes_all_at_once(app: &App) -> Outcome {
     watch(&mut Box::pin(revoke), all, none).await;
     drive.give(&shared, user("bob"), "read").await;
     watch(&mut Box::pin(drive.move_into(&alice, &top, &shared)), 1, all + 1).await;
-    assert_eq!(app.statements(async || drive.list(&bob).items().await).await, 1);
-    assert_eq!(app.statements(async || drive.check(&bob, 200, "get").await).await, 1);
+    let page = app.statements(async || drive.list(&bob).items().await).await;
+    let check = app.statements(async || drive.check(&bob, 200, "get").await).await;
+    assert_eq!([page, check], app.harness.statements_with_folders());
     watch(&mut drive.delete(&alice, &top).recursive().into_future(), all + 1, 1).await;
     Ok(())
 }

@@ -158,7 +158,7 @@ impl World<'_> {
         assert_eq!(sorted(given), sorted(expected), "routes of {question}");
     }
 
-    async fn compare_who(&self, slot: usize, expanded: bool) {
+    pub(super) async fn compare_who(&self, slot: usize, expanded: bool) {
         let operator = Viewer::operator();
         let who = self.things.who(&operator, self.id(slot));
         let page = if expanded { who.expand_groups() } else { who }.await;

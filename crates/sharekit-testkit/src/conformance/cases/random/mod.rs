@@ -1,6 +1,7 @@
 //! Random operations, done both to the backend and to the reference model.
 
 mod compare;
+mod concurrent;
 mod perform;
 
 use std::cell::Cell;
@@ -15,25 +16,35 @@ cases!(random:
     every_answer_agrees_with_the_model_on_uuid_keys,
     every_answer_agrees_with_the_model_on_text_keys,
     every_answer_agrees_with_the_model_on_object_id_keys,
+    every_answer_agrees_after_concurrent_operations,
 );
 
 async fn every_answer_agrees_with_the_model_on_integer_keys(app: &App) -> Outcome {
-    agree(app, KeyKind::Integer, 10_000).await
+    agree(app, KeyKind::Integer, 10_000, Pace::OneByOne).await
 }
 
 async fn every_answer_agrees_with_the_model_on_uuid_keys(app: &App) -> Outcome {
-    agree(app, KeyKind::Uuid, 20_000).await
+    agree(app, KeyKind::Uuid, 20_000, Pace::OneByOne).await
 }
 
 async fn every_answer_agrees_with_the_model_on_text_keys(app: &App) -> Outcome {
-    agree(app, KeyKind::Text, 30_000).await
+    agree(app, KeyKind::Text, 30_000, Pace::OneByOne).await
 }
 
 async fn every_answer_agrees_with_the_model_on_object_id_keys(app: &App) -> Outcome {
-    agree(app, KeyKind::ObjectId, 40_000).await
+    agree(app, KeyKind::ObjectId, 40_000, Pace::OneByOne).await
 }
 
-async fn agree(app: &App, key: KeyKind, first_seed: u64) -> Outcome {
+async fn every_answer_agrees_after_concurrent_operations(app: &App) -> Outcome {
+    agree(app, KeyKind::Integer, 50_000, Pace::Concurrent).await
+}
+
+enum Pace {
+    OneByOne,
+    Concurrent,
+}
+
+async fn agree(app: &App, key: KeyKind, first_seed: u64, pace: Pace) -> Outcome {
     let things = app.own_table(key, |kind| kind.parent(true)).await;
     let (ends, rounds) = ([app.hours_ahead(1).await, app.hours_ahead(2).await], Cell::new(0));
     let play = async |operations: &[Operation]| {
@@ -43,8 +54,12 @@ async fn agree(app: &App, key: KeyKind, first_seed: u64) -> Outcome {
         for leftover in listed(things.list(&Viewer::operator())).await {
             app.harness.delete(things.table, leftover.as_str()).await;
         }
-        for (step, operation) in operations.iter().enumerate() {
-            world.step(step, operation).await;
+        if let Pace::Concurrent = pace {
+            world.race(operations).await;
+        } else {
+            for (step, operation) in operations.iter().enumerate() {
+                world.step(step, operation).await;
+            }
         }
         world.compare_everything().await;
     };
@@ -64,7 +79,7 @@ struct World<'a> {
 
 impl World<'_> {
     async fn step(&mut self, step: usize, operation: &Operation) {
-        let outcome = self.perform(step, operation).await;
+        let outcome = self.perform(step, operation).await.map(|link| self.links.extend(link));
         let expected = self.model.apply(operation).map_err(|refusal| match refusal {
             Refusal::NotFound => NotFound,
             Refusal::Forbidden => Forbidden,

@@ -7,7 +7,12 @@ use crate::{
 };
 
 impl World<'_> {
-    pub(super) async fn perform(&mut self, step: usize, operation: &Operation) -> Result<()> {
+    /// Returns the link that it made, if any.
+    pub(super) async fn perform(
+        &self,
+        step: usize,
+        operation: &Operation,
+    ) -> Result<Option<NewLink>> {
         let (things, directory) = (self.things, &self.app.directory);
         let data = json!({"rank": step});
         match *operation {
@@ -54,8 +59,7 @@ impl World<'_> {
             Operation::Link { by, slot, role, end } => {
                 let viewer = self.actor(by, slot).await;
                 let link = || things.create_link(&viewer, self.id(slot), ROLES[role].0);
-                let made = self.ending(end, async |end| link().until(end).await).await?;
-                self.links.push(made);
+                return self.ending(end, async |end| link().until(end).await).await.map(Some);
             }
             Operation::Unlink { by, slot } => {
                 let link = self.model.first_link(slot).map_or("none", |n| &self.links[n].link.id);
@@ -86,7 +90,7 @@ impl World<'_> {
             }
             _ => self.write_directly(operation).await,
         }
-        Ok(())
+        Ok(None)
     }
 
     async fn write_directly(&self, operation: &Operation) {

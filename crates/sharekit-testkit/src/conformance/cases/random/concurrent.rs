@@ -1,0 +1,85 @@
+//! Random operations at the same time. Their order is unknown, so the model is read back from each
+//! resource's own shares, and everything that the backend derives from those must agree with it.
+
+use futures_util::future::join_all;
+
+use super::World;
+use crate::{
+    conformance::prelude::*,
+    model::{End, GROUPS, METHODS, Model, Operation, Party, Resource, SLOTS, USERS},
+};
+
+const AT_ONCE: usize = 6;
+
+impl World<'_> {
+    pub(super) async fn race(&mut self, operations: &[Operation]) {
+        // A database may end another program's write to break a deadlock, and nothing retries it.
+        let operations: Vec<_> = operations.iter().filter(|step| !step.is_direct()).collect();
+        for (step, batch) in operations.chunks(AT_ONCE).enumerate() {
+            let outcomes = join_all(batch.iter().map(|one| self.perform(step, one))).await;
+            for (operation, outcome) in batch.iter().zip(outcomes) {
+                match outcome {
+                    Ok(link) => self.links.extend(link),
+                    Err(error) if [NotFound, Forbidden, Conflict].contains(&error.kind()) => {}
+                    Err(error) => panic!("{operation:?} failed: {error:?}"),
+                }
+            }
+            self.model = self.read_back().await;
+            for slot in 0..SLOTS {
+                self.compare_who(slot, true).await;
+            }
+            self.compare_sample(step).await;
+        }
+    }
+
+    async fn read_back(&self) -> Model {
+        let mut model = Model::default();
+        for slot in 0..SLOTS {
+            model.resources.extend(self.read_resource(slot).await.map(|found| (slot, found)));
+        }
+        for group in 0..GROUPS {
+            let page = self.app.directory.members(&self.group_id(group), None, 100).await.unwrap();
+            model.memberships.extend(page.items.iter().map(|member| (self.party(member), group)));
+        }
+        assert!(model.is_well_formed(), "a cycle or a missing parent: {model:?}");
+        model
+    }
+
+    async fn read_resource(&self, slot: usize) -> Option<Resource> {
+        let (operator, id) = (Viewer::operator(), self.id(slot));
+        let shares = match self.things.shares(&operator, &id).await {
+            Err(error) if error.kind() == NotFound => return None,
+            shares => shares.unwrap(),
+        };
+        let mut resource = Resource {
+            owner: (0..USERS).find(|user| Some(self.user_id(*user)) == shares.owner),
+            parent: (0..SLOTS).find(|slot| Some(self.id(*slot)) == shares.parent),
+            sealed: !shares.inherits,
+            ..Resource::default()
+        };
+        let method = |action: &Action| METHODS.into_iter().find(|m| *m == action.method()).unwrap();
+        let end = |time| {
+            let ends = [End::InAnHour, End::InTwoHours, End::Never];
+            ends.into_iter().find(|end| self.time(*end) == time).unwrap_or(End::AtOnce)
+        };
+        for entry in shares.permanent.iter().chain(&shares.timed) {
+            let given = entry.actions().iter().map(|a| (self.party(entry.member()), method(a)));
+            match entry.expires() {
+                None => resource.permanent.extend(given),
+                time => resource.others.extend(given.map(|share| (share, end(time)))),
+            }
+        }
+        for link in self.things.links(&operator, &id).await.unwrap() {
+            let nth = self.links.iter().position(|made| made.link.id == link.id).unwrap();
+            let given = link.actions.iter().map(|action| (Party::Bearer(nth), method(action)));
+            resource.others.extend(given.map(|share| (share, end(link.expires))));
+        }
+        Some(resource)
+    }
+
+    fn party(&self, member: &Member) -> Party {
+        let named = (0..USERS).map(Party::User).chain((0..GROUPS).map(Party::Group));
+        let mut parties = named.chain([Party::SignedIn, Party::Everyone]);
+        parties.find(|party| self.member(*party) == *member).unwrap()
+    }
+}
