@@ -1,0 +1,33 @@
+use super::*;
+
+const PLAIN: DataSet = DataSet { shape: Shape::Plain, resources: 20_000 };
+const FOLDERS: DataSet = DataSet { shape: Shape::Folders, ..PLAIN };
+
+fn fraction<T>(all: impl Iterator<Item = T>, counts: impl Fn(&T) -> bool) -> f64 {
+    let all = Vec::from_iter(all);
+    all.iter().filter(|one| counts(one)).count() as f64 / all.len() as f64
+}
+
+#[test]
+fn the_viewers_have_the_stated_numbers_of_groups_and_some_only_through_nesting() {
+    assert_eq!(Person::all().map(|person| person.groups.len()), [3, 20, 20, 150, 1_000]);
+    assert!(Person::typical().joined.len() < 20);
+}
+
+#[test]
+fn a_resource_has_up_to_eight_members_and_two_and_a_half_share_rows_on_average() {
+    let resources = Vec::from_iter(PLAIN.ids().map(|id| PLAIN.resource(id)));
+    assert_eq!(resources.iter().map(|resource| resource.shares.len()).max(), Some(8));
+    let shares = resources.iter().flat_map(|resource| &resource.shares);
+    let rows: usize = shares.map(|share| share.methods.len()).sum();
+    assert!((48_000..52_000).contains(&rows), "{rows}");
+}
+
+#[test]
+fn a_third_is_in_folders_five_deep_and_a_tenth_of_the_shares_expire() {
+    let depth = |id| std::iter::successors(FOLDERS.parent(id), |id| FOLDERS.parent(*id)).count();
+    assert_eq!(FOLDERS.ids().map(depth).max(), Some(5));
+    assert!((fraction(FOLDERS.ids(), |id| depth(*id) > 0) - 1.0 / 3.0).abs() < 0.01);
+    let shares = FOLDERS.ids().flat_map(|id| FOLDERS.resource(id).shares);
+    assert!((fraction(shares, |share| share.expires.is_some()) - 0.1).abs() < 0.01);
+}

@@ -1,0 +1,76 @@
+//! The benchmark of sharekit. `docs/performance.md` has its method and its figures.
+
+mod bench;
+mod command;
+mod data;
+mod machine;
+mod measure;
+mod options;
+mod report;
+mod store;
+mod timing;
+
+use std::{env, fs, process::ExitCode};
+
+use anyhow::{Context, Result};
+use clap::Parser;
+
+use crate::{bench::Bench, options::Options, report::Report};
+
+fn main() -> ExitCode {
+    if env::args_os().nth(1).is_some_and(|first| first == command::NAME) {
+        return command::run_here();
+    }
+    let options = Options::parse();
+    // One thread, so that no call pays for waking another.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(run(&options))) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::from(2)
+        }
+    }
+}
+
+async fn run(options: &Options) -> Result<()> {
+    let mut report = Report::new(machine::describe(), options.resources);
+    if options.from.is_empty() {
+        for &backend in &options.backend {
+            let bench = Bench::start(backend, options).await?;
+            let measured = measure_parts(&bench, &mut report).await;
+            let finished = bench.finish().await;
+            measured.and(finished).context(backend.title())?;
+        }
+    } else {
+        report = Report::read(&options.from)?;
+        save(&report, options)?;
+    }
+    print!("{}", report.tables());
+    Ok(())
+}
+
+async fn measure_parts(bench: &Bench<'_>, report: &mut Report) -> Result<()> {
+    let options = bench.options;
+    for part in options.parts() {
+        bench.note(&format!("measuring: {part}"));
+        let figures = part.measure(bench).await.with_context(|| part.to_string())?;
+        report.add(bench.backend, bench.version().await?, part, figures);
+        // A long run that fails late keeps what it has.
+        save(report, options)?;
+    }
+    if options.stay {
+        bench.note(&format!("{} stays up until Ctrl-C", bench.address()));
+        tokio::signal::ctrl_c().await?;
+    }
+    Ok(())
+}
+
+fn save(report: &Report, options: &Options) -> Result<()> {
+    let json = serde_json::to_string_pretty(report)?;
+    for (path, content) in [(&options.json, json), (&options.chart, report.chart())] {
+        let Some(path) = path else { continue };
+        fs::write(path, content).with_context(|| format!("cannot write `{}`", path.display()))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,90 @@
+use anyhow::Result;
+use sharekit_core::Viewer;
+
+use super::require_same;
+use crate::{
+    bench::{Bench, Loaded},
+    data::{Person, Shape},
+    report::{Bound, Figures},
+    timing::Contender,
+};
+
+const ONE: &str = "one check";
+const MANY: &str = "a batch of 100";
+const ROW: &str = "one row by key";
+const BATCH: usize = 100;
+const BATCHES: usize = 10;
+
+/// Ids from all over the data. The viewer may read every other one.
+struct Questions<'a> {
+    loaded: &'a Loaded,
+    viewer: Viewer,
+    ids: Vec<i64>,
+}
+
+pub async fn against_floor(bench: &Bench<'_>) -> Result<Figures> {
+    let (plain, mut figures) = (bench.plain().await?, Figures::default());
+    for person in Person::all().iter().filter(|one| ["typical", "very wide"].contains(&one.name)) {
+        let (questions, name) = (Questions::new(&plain, person).await?, person.name);
+        let id = questions.id(0);
+        require_same(ROW, &[plain.store.row(id).await?], &[plain.data.post(id)])?;
+        let row = Contender::new(ROW, |turn| plain.store.row(questions.id(turn)));
+        let timings =
+            bench.race(vec![questions.one(ONE), questions.many(), row], &[&plain]).await?;
+        figures.timed(format!("Checks, {name} viewer"), &timings);
+        for (contender, what, limit) in [(ONE, "One check", 1.5), (MANY, "A batch of 100", 10.0)] {
+            let what = format!("{what} against one row by key, {name}");
+            figures.ratio(what, timings.ratio(contender, ROW)?, Bound::AtMost(limit));
+        }
+    }
+    Ok(figures)
+}
+
+pub async fn with_folders(bench: &Bench<'_>) -> Result<Figures> {
+    const IN_FOLDERS: &str = "one check, with folders and expiry";
+    let plain = bench.load(bench.data(Shape::Plain)).await?;
+    let (folders, person) = (bench.load(bench.data(Shape::Folders)).await?, Person::typical());
+    let (without, with) =
+        (Questions::new(&plain, &person).await?, Questions::new(&folders, &person).await?);
+    let timings =
+        bench.race(vec![without.one(ONE), with.one(IN_FOLDERS)], &[&plain, &folders]).await?;
+    let mut figures = Figures::default();
+    figures.timed("Folders, checks", &timings);
+    let what = "With folders and expiry against without, one check";
+    figures.ratio(what, timings.ratio(IN_FOLDERS, ONE)?, Bound::AtMost(2.0));
+    Ok(figures)
+}
+
+impl<'a> Questions<'a> {
+    async fn new(loaded: &'a Loaded, person: &Person) -> Result<Self> {
+        let (data, random) = (loaded.data, &mut fastrand::Rng::with_seed(1));
+        let readable = data.listing(person, "get");
+        let pick = |place: usize| {
+            let any = random.i64(1..=data.resources.into());
+            random.choice(&readable).filter(|_| place.is_multiple_of(2)).map_or(any, |id| *id)
+        };
+        let (ids, viewer) = (Vec::from_iter((0..BATCH * BATCHES).map(pick)), person.viewer()?);
+
+        let right = Vec::from_iter(ids.iter().map(|id| data.allows(person, *id, "get")));
+        require_same(MANY, &loaded.sharing.check_many(&viewer, ids.clone(), "get").await?, &right)?;
+        for (id, right) in ids.iter().zip(right).take(BATCH) {
+            require_same(ONE, &[loaded.sharing.check(&viewer, *id, "get").await?], &[right])?;
+        }
+        Ok(Self { loaded, viewer, ids })
+    }
+
+    fn id(&self, turn: u32) -> i64 {
+        self.ids.get(turn as usize % self.ids.len()).copied().unwrap_or_default()
+    }
+
+    fn one(&self, name: &str) -> Contender<'_> {
+        Contender::new(name, |turn| self.loaded.sharing.check(&self.viewer, self.id(turn), "get"))
+    }
+
+    fn many(&self) -> Contender<'_> {
+        Contender::new(MANY, |turn| {
+            let ids = self.ids.iter().skip(turn as usize % BATCHES * BATCH).take(BATCH).copied();
+            self.loaded.sharing.check_many(&self.viewer, ids, "get")
+        })
+    }
+}

@@ -1,0 +1,87 @@
+//! The measurements. Each checks its contenders' answers before it times them.
+
+mod checking;
+mod import;
+mod listing;
+mod server;
+mod sync;
+mod writing;
+
+use std::fmt::{self, Debug};
+
+use anyhow::{Result, bail};
+use clap::ValueEnum;
+pub use listing::{FLOOR, SHAREKIT, first_page};
+use serde::{Deserialize, Serialize};
+
+use crate::{bench::Bench, report::Figures};
+
+#[derive(Clone, Copy, Debug, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Part {
+    /// `sharekit import` against the database's bulk load; it always loads anew
+    Import,
+    /// Pages against the baselines and the floor
+    Listing,
+    /// Pages against those of a tenth of the data
+    Growth,
+    /// Pages and checks with folders and expiry, against without
+    Folders,
+    /// Checks against one row by key
+    Check,
+    /// Replacing shares, updating the sort key, and eight writers
+    Write,
+    /// Sharing a folder that holds a tenth of the resources
+    Tree,
+    /// An idle poll and a pull, as the database grows
+    Sync,
+    /// The server's memory with 256 busy connections
+    Server,
+}
+
+impl Part {
+    pub async fn measure(self, bench: &Bench<'_>) -> Result<Figures> {
+        match self {
+            Self::Import => import::against_bulk_load(bench).await,
+            Self::Listing => listing::against_baselines(bench).await,
+            Self::Growth => listing::as_data_grows(bench).await,
+            Self::Folders => {
+                Ok(listing::with_folders(bench).await?.and(checking::with_folders(bench).await?))
+            }
+            Self::Check => checking::against_floor(bench).await,
+            Self::Write => writing::on_resources(bench).await,
+            Self::Tree => writing::on_a_folder(bench).await,
+            Self::Sync => sync::as_data_grows(bench).await,
+            Self::Server => server::under_load(bench).await,
+        }
+    }
+}
+
+impl fmt::Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// Stops the run unless a contender gave the answer that the generator works out.
+fn require_same<T: Debug + PartialEq>(contender: &str, given: &[T], right: &[T]) -> Result<()> {
+    let differs = |place: &usize| given.get(*place) != right.get(*place);
+    if let Some(place) = (0..given.len().max(right.len())).find(differs) {
+        let (given, right) = (given.get(place), right.get(place));
+        bail!("{contender} answered {given:?} in place {place}, instead of {right:?}");
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::require_same;
+
+    #[test]
+    fn a_short_long_or_reordered_answer_stops_the_run() {
+        assert!(require_same("it", &[1, 2], &[1, 2]).is_ok());
+        for wrong in [&[1][..], &[1, 2, 3], &[2, 1]] {
+            assert!(require_same("it", wrong, &[1, 2]).is_err(), "{wrong:?}");
+        }
+    }
+}
