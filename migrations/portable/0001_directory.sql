@@ -2,6 +2,8 @@ CREATE TABLE {schema}.sharekit_memberships (
     member_id VARCHAR(255) NOT NULL REFERENCES {schema}.members (id) ON UPDATE CASCADE ON DELETE CASCADE,
     group_id VARCHAR(255) NOT NULL REFERENCES {schema}.members (id) ON UPDATE CASCADE ON DELETE CASCADE,
     is_group BOOLEAN NOT NULL,
+    -- The sign-in that made it, or null if someone did.
+    automatic TEXT,
     PRIMARY KEY (member_id, group_id)
 ) {clustered};
 CREATE INDEX sharekit_memberships_members ON {schema}.sharekit_memberships (group_id, member_id {bytewise});

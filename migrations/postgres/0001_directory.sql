@@ -1,4 +1,5 @@
 CREATE INDEX sharekit_members_order ON {schema}.members (id COLLATE "C");
+CREATE INDEX sharekit_groups_order ON {schema}.groups (id COLLATE "C");
 
 CREATE FUNCTION {schema}.sharekit_on_name() RETURNS trigger LANGUAGE plpgsql {as_definer} AS $$
 BEGIN

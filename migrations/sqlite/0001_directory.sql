@@ -7,6 +7,9 @@ CREATE TRIGGER sharekit_group_deleted AFTER DELETE ON groups BEGIN
 END;
 CREATE TRIGGER sharekit_member_deleted AFTER DELETE ON members BEGIN
     DELETE FROM sharekit_memberships WHERE member_id = OLD.id OR group_id = OLD.id;
+    DELETE FROM sharekit_groups WHERE group_id = OLD.id;
+    DELETE FROM sharekit_group_keys WHERE group_id = OLD.id;
+    DELETE FROM sharekit_group_holders WHERE member_id = OLD.id OR group_id = OLD.id;
     DELETE FROM sharekit_bookmark_members WHERE member_id = OLD.id OR owner = OLD.id;
     DELETE FROM sharekit_bookmarks WHERE owner = OLD.id;
     DELETE FROM sharekit_words WHERE member_id = OLD.id;

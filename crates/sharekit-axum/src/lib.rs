@@ -6,6 +6,7 @@
 mod api;
 mod convention;
 mod dialog;
+mod group;
 mod guard;
 mod identity;
 mod openapi;

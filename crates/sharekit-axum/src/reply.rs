@@ -59,7 +59,12 @@ impl Paging {
 
 /// A page as an array, with the next one in a `Link` header. `uri` is the request's original one.
 pub(crate) fn paged(uri: &Uri, page: Page<impl Serialize>) -> Response {
-    let link = page.next.and_then(|cursor| {
+    (next_link(uri, page.next), Json(page.items)).into_response()
+}
+
+/// A `Link` header to the next page, if there is one.
+pub(crate) fn next_link(uri: &Uri, next: Option<Cursor>) -> HeaderMap {
+    let link = next.and_then(|cursor| {
         let asked = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
         let query = form_urlencoded::Serializer::new(String::new())
             .extend_pairs(asked.filter(|(name, _)| name != "after"))
@@ -67,7 +72,7 @@ pub(crate) fn paged(uri: &Uri, page: Page<impl Serialize>) -> Response {
             .finish();
         HeaderValue::try_from(format!("<{}?{query}>; rel=\"next\"", uri.path())).ok()
     });
-    (HeaderMap::from_iter(link.map(|link| (header::LINK, link))), Json(page.items)).into_response()
+    HeaderMap::from_iter(link.map(|link| (header::LINK, link)))
 }
 
 /// Text as one segment of a path.

@@ -32,7 +32,11 @@ mod viewer;
 
 pub use action::Action;
 pub use database::{Database, DatabaseIn};
-pub use directory::{Bookmark, Directory, DirectoryIn, Profile, SignIn, Subnet, UserType};
+pub use directory::{
+    AclEntry, AutomaticAuth, Bookmark, Directory, DirectoryIn, Group, GroupDraft, GroupListing,
+    GroupOwner, GroupRecord, GroupRight, GroupType, Groups, Profile, SignIn, SignOnMap, Subnet,
+    UserType,
+};
 pub use doctor::{Diagnosis, Problem, ProblemKind};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{

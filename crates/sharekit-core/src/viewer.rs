@@ -126,6 +126,17 @@ impl Viewer {
         }
     }
 
+    /// Replaces every group but the system groups.
+    pub(crate) fn with_only_groups(mut self, groups: BTreeSet<GroupId>) -> Result<Self> {
+        self.groups.retain(GroupId::is_system);
+        self.groups.extend(groups);
+        self.within_limit()
+    }
+
+    pub(crate) fn sign_in(&self) -> &SignIn {
+        &self.sign_in
+    }
+
     pub(crate) fn link(&self) -> Option<&LinkHash> {
         self.link.as_ref()
     }

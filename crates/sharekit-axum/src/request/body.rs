@@ -17,23 +17,55 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Json<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
-        let is_json = |media_type: &str| {
-            let subtype = media_type.strip_prefix("application/");
-            subtype.is_some_and(|subtype| subtype == "json" || subtype.ends_with("+json"))
-        };
-        if !is_json(&media_type(&request)) {
-            return Err(unsupported("application/json"));
-        }
+        json(request, state, (b'{', "object")).await.map(Self)
+    }
+}
+
+/// A body that is a JSON array.
+pub(crate) struct JsonArray<T>(pub Vec<T>);
+
+impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for JsonArray<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        json(request, state, (b'[', "array")).await.map(Self)
+    }
+}
+
+async fn json<T: DeserializeOwned>(
+    request: Request,
+    state: &(impl Send + Sync),
+    (opening, shape): (u8, &str),
+) -> Result<T, Problem> {
+    let is_json = |media_type: &str| {
+        let subtype = media_type.strip_prefix("application/");
+        subtype.is_some_and(|subtype| subtype == "json" || subtype.ends_with("+json"))
+    };
+    if !is_json(&media_type(&request)) {
+        return Err(unsupported("application/json"));
+    }
+    let bytes = read(request, state).await?;
+    let text = bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&bytes);
+    // serde would read `[]` as a struct of defaults, which to a replace means "remove everyone".
+    if text.trim_ascii_start().first() != Some(&opening) {
+        return Err(Problem::invalid(format!("the body is not a JSON {shape}")));
+    }
+    match axum::Json::from_bytes(text) {
+        Ok(axum::Json(value)) => Ok(value),
+        Err(rejection) => Err(malformed("body", &rejection)),
+    }
+}
+
+/// A body that is UTF-8 text, whatever its `Content-Type` says.
+pub(crate) struct Text(pub String);
+
+impl<S: Send + Sync> FromRequest<S> for Text {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
         let bytes = read(request, state).await?;
-        let text = bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&bytes);
-        // serde would read `[]` as a struct of defaults, which to a replace means "remove everyone".
-        if !text.trim_ascii_start().starts_with(b"{") {
-            return Err(Problem::invalid("the body is not a JSON object"));
-        }
-        match axum::Json::from_bytes(text) {
-            Ok(axum::Json(value)) => Ok(Self(value)),
-            Err(rejection) => Err(malformed("body", &rejection)),
-        }
+        let text = str::from_utf8(bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&bytes));
+        text.map(|text| Self(text.into())).map_err(|_| Problem::invalid("the body is not UTF-8"))
     }
 }
 

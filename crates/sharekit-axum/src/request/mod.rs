@@ -4,6 +4,6 @@ mod body;
 mod if_match;
 mod url;
 
-pub(crate) use body::{Form, Json};
+pub(crate) use body::{Form, Json, JsonArray, Text};
 pub(crate) use if_match::{IfMatch, at_version};
 pub(crate) use url::{Id, Path, Query};

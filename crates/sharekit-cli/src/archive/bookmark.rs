@@ -101,10 +101,10 @@ async fn put_all(
 pub async fn export(session: &mut dyn Session, output: &mut Output) -> Result<()> {
     let mut after: Option<String> = None;
     loop {
-        let page = session.scan_profiles(after.as_deref(), PAGE).await?;
+        let page = session.bookmark_owners(after.as_deref(), PAGE).await?;
         let Some(last) = page.last() else { return Ok(()) };
-        after = Some(last.member.id().into());
-        for owner in page.iter().filter_map(|profile| profile.member.as_user()) {
+        after = Some(last.into());
+        for owner in &page {
             let mut bookmarks = session.bookmarks(owner).await?;
             bookmarks.sort_by(|one, other| one.id.cmp(&other.id));
             for Bookmark { id, name, members, .. } in bookmarks {

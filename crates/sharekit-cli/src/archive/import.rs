@@ -14,6 +14,7 @@ use sharekit_core::{
 use super::{
     bookmark::{self, Bookmarks},
     directory,
+    group::{self, Claims},
     line::{Line, LineNumber, Stage},
     nesting::Nesting,
     resource::Resources,
@@ -64,6 +65,7 @@ struct Plan {
     counts: BTreeMap<&'static str, u64>,
     roster: Roster,
     nesting: Nesting,
+    claims: Claims,
     resources: Resources,
     bookmarks: Bookmarks,
 }
@@ -75,6 +77,7 @@ impl Plan {
             counts: BTreeMap::new(),
             roster: Roster::default(),
             nesting: Nesting::default(),
+            claims: Claims::default(),
             resources: Resources::new(types),
             bookmarks: Bookmarks::default(),
         }
@@ -110,9 +113,10 @@ impl Plan {
         let roster = &mut self.roster;
         match line {
             Line::User(user) => user.check(number, roster).map(|()| ("user", Stage::Never)),
-            Line::Group(group) => group
-                .check(number, roster, &mut self.nesting)
-                .map(|()| ("group", Stage::Memberships)),
+            Line::Group(group) => {
+                group.check(session, number, (roster, &mut self.nesting, &mut self.claims)).await?;
+                Ok(("group", Stage::Memberships))
+            }
             Line::Membership(document) => {
                 document.check(number, roster).map(|()| ("membership", Stage::Memberships))
             }
@@ -153,7 +157,7 @@ impl Plan {
         // Members leave before any join, so that no cycle exists even for a moment.
         let mut groups = lines_of(Stage::Memberships)?;
         while let Some(batch) = groups.next().await? {
-            directory::remove_others(database, &batch.lines).await?;
+            group::prepare(database, &batch.lines).await?;
         }
         for stage in sizes.into_keys() {
             let mut batches = lines_of(stage)?;

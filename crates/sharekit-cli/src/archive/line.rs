@@ -6,7 +6,8 @@ use serde_json::Value;
 
 use super::{
     bookmark::BookmarkLine,
-    directory::{GroupLine, MembershipDocument, UserLine},
+    directory::{MembershipDocument, UserLine},
+    group::GroupLine,
     resource::ResourceLine,
 };
 use crate::text::clarify;

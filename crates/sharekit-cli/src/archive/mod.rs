@@ -8,6 +8,7 @@ mod bookmark;
 mod directory;
 mod export;
 mod field;
+mod group;
 mod import;
 mod line;
 mod nesting;

@@ -32,7 +32,7 @@ impl Nesting {
             let members = Vec::from_iter(page.iter().map(Member::from));
             let mut around = stored(session.memberships_above(&members).await)?;
             around.extend(stored(session.subgroups_below(page).await)?);
-            for Membership { group, member } in around {
+            for Membership { group, member, .. } in around {
                 if let (Member::Group(subgroup), None) = (member, self.lines.get(&group)) {
                     self.subgroups.entry(group).or_default().insert(subgroup);
                 }

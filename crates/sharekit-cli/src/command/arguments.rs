@@ -1,9 +1,11 @@
 //! The arguments that several commands take.
 
+use std::net::IpAddr;
+
 use anyhow::{Result, bail};
 use clap::Args;
 use serde::Serialize;
-use sharekit_core::{Cursor, GroupId, Page, ResourceId, Sharing, UserId, Viewer};
+use sharekit_core::{Cursor, GroupId, Page, ResourceId, Sharing, SignIn, UserId, UserType, Viewer};
 
 use crate::{
     context::Context,
@@ -40,6 +42,12 @@ pub struct ViewerArgs {
     /// Count the user as in this group too
     #[arg(long, value_name = "GROUP", requires = "viewer", help_heading = "Viewer")]
     in_group: Vec<GroupId>,
+    /// The user's type: regular, self-registered, email, collection, anonymous or system
+    #[arg(long, value_name = "TYPE", requires = "viewer", help_heading = "Viewer")]
+    user_type: Option<UserType>,
+    /// The address that the viewer connects from [default: unknown]
+    #[arg(long, help_heading = "Viewer")]
+    address: Option<IpAddr>,
     /// Act as a visitor who has not signed in
     #[arg(long, conflicts_with = "viewer", help_heading = "Viewer")]
     anonymous: bool,
@@ -56,15 +64,21 @@ impl ViewerArgs {
     /// The viewer, or the operator if none is given.
     pub async fn resolve(&self, context: &Context) -> Result<Viewer> {
         if !self.is_given() {
+            if self.address.is_some() {
+                bail!("`--address` needs `--as USER` or `--anonymous`");
+            }
             return Ok(Viewer::operator());
         }
         context.note_viewer();
+        let sign_in = context.config.network.sign_in_from(self.address);
+        let sign_in = self.user_type.into_iter().fold(sign_in, SignIn::user_type);
         let viewer = match &self.viewer {
             Some(user) => {
-                let viewer = Viewer::user(user)?.with_groups(&self.in_group)?;
+                let viewer =
+                    Viewer::user(user)?.with_sign_in(sign_in)?.with_groups(&self.in_group)?;
                 context.database().await?.directory().resolve(viewer).await?
             }
-            None => Viewer::anonymous(),
+            None => Viewer::anonymous().with_sign_in(sign_in)?,
         };
         Ok(self.link_token.iter().fold(viewer, |viewer, token| viewer.with_link(token)))
     }

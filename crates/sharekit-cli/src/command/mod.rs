@@ -3,6 +3,7 @@
 pub mod arguments;
 mod check;
 mod folder;
+mod group;
 mod history;
 mod link;
 mod list;
@@ -12,6 +13,7 @@ mod resource;
 mod share;
 mod token;
 mod transfer;
+mod user;
 mod who;
 
 use std::path::PathBuf;
@@ -88,6 +90,12 @@ enum Configured {
     /// Create, list and revoke links
     #[command(subcommand)]
     Link(link::Link),
+    /// Create, change, list and delete groups
+    #[command(subcommand)]
+    Group(group::Group),
+    /// Add, list and delete users
+    #[command(subcommand)]
+    User(user::User),
     /// Create a resource, and print its id
     Create(resource::Create),
     /// Print a resource as JSON
@@ -121,6 +129,8 @@ impl Configured {
             Self::Move(command) => command.run(context).await,
             Self::Inherit(command) => command.run(context).await,
             Self::Link(command) => command.run(context).await,
+            Self::Group(command) => command.run(context).await,
+            Self::User(command) => command.run(context).await,
             Self::Create(command) => command.run(context).await,
             Self::Show(command) => command.run(context).await,
             Self::Delete(command) => command.run(context).await,

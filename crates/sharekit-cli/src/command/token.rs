@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use sharekit_core::{GroupId, UserId, Viewer};
+use sharekit_core::{GroupId, SignIn, UserId, UserType, Viewer};
 
 use crate::{
     context::Context,
@@ -25,6 +25,15 @@ pub struct Token {
     /// Make them an administrator
     #[arg(long)]
     admin: bool,
+    /// Their type: regular, self-registered, email, collection, anonymous or system
+    #[arg(long, value_name = "TYPE")]
+    user_type: Option<UserType>,
+    /// How they signed in, such as sso
+    #[arg(long, value_name = "METHOD")]
+    auth_method: Option<String>,
+    /// A group of theirs at the identity provider, for sign-on maps; repeat it for more
+    #[arg(long, value_name = "NAME", requires = "auth_method")]
+    provider_group: Vec<String>,
     /// How long it lasts
     #[arg(long, value_name = "LENGTH", default_value = "1h", value_parser = parse_duration)]
     expires: Duration,
@@ -40,7 +49,11 @@ impl Token {
             groups: Some(self.group.iter().map(String::from).collect())
                 .filter(|_| !self.group.is_empty()),
             admin: self.admin.then_some(true),
+            user_type: self.user_type,
+            auth_method: self.auth_method,
+            provider_groups: Some(self.provider_group).filter(|names| !names.is_empty()),
         };
+        claims.viewer(SignIn::new())?;
         say!("{}", mint(&context.config.server.jwt, &claims, self.expires)?)
     }
 }

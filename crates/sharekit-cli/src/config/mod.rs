@@ -1,5 +1,6 @@
 //! `sharekit.toml`. A section is a field of [`Config`], whose type denies unknown fields.
 
+pub mod network;
 mod resource;
 pub mod server;
 
@@ -23,6 +24,7 @@ pub struct Config {
     #[serde(deserialize_with = "resource::types")]
     pub resources: Vec<ResourceType>,
     pub server: server::ServerConfig,
+    pub network: network::NetworkConfig,
     #[serde(skip)]
     pub is_from_file: bool,
 }
@@ -34,6 +36,7 @@ impl Default for Config {
             pool_size: DEFAULT_POOL_SIZE,
             resources: Vec::new(),
             server: server::ServerConfig::default(),
+            network: network::NetworkConfig::default(),
             is_from_file: false,
         }
     }

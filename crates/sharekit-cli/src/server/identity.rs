@@ -1,9 +1,9 @@
 //! From a request's token to who is asking.
 
-use std::sync::Arc;
+use std::{net::SocketAddr, sync::Arc};
 
 use axum::{
-    extract::{Request, State},
+    extract::{ConnectInfo, Request, State},
     http::{
         HeaderMap, StatusCode,
         header::{AUTHORIZATION, COOKIE},
@@ -14,9 +14,10 @@ use axum::{
 };
 use cookie::Cookie;
 use sharekit_axum::{Identity, Problem};
-use sharekit_core::{Directory, Viewer};
+use sharekit_core::{Directory, SignIn, Viewer};
 
 use super::jwt::{Claims, Verifier};
+use crate::config::network::NetworkConfig;
 
 pub const COOKIE_NAME: &str = "sharekit_token";
 
@@ -28,6 +29,7 @@ pub enum Credential {
 pub struct Authenticator {
     pub verifier: Arc<Verifier>,
     pub directory: Directory,
+    pub network: NetworkConfig,
 }
 
 /// A bearer token comes before the cookie. Another scheme is a proxy's business.
@@ -73,19 +75,33 @@ impl Authenticator {
             }
             None => None,
         };
-        let Some(claims) = claims else { return Ok(Viewer::anonymous().into()) };
-        let viewer =
-            viewer(&claims).map_err(|fault| refused(&format!("the token is unusable: {fault}")))?;
+        let peer = request.extensions.get::<ConnectInfo<SocketAddr>>();
+        let address =
+            peer.and_then(|peer| self.network.client_address(peer.ip(), &request.headers));
+        let sign_in = self.network.sign_in_from(address);
+        let Some(claims) = claims else {
+            return Ok(Viewer::anonymous().with_sign_in(sign_in)?.into());
+        };
+        let viewer = claims
+            .viewer(sign_in)
+            .map_err(|fault| refused(&format!("the token is unusable: {fault}")))?;
         let viewer = self.directory.resolve(viewer).await?;
         Ok(Identity::new(viewer).administrator(claims.admin == Some(true)))
     }
 }
 
-fn viewer(claims: &Claims) -> sharekit_core::Result<Viewer> {
-    let viewer = Viewer::user(&claims.sub)?.with_groups(claims.groups.iter().flatten())?;
-    // A provider's empty or overlong name is no reason to lock someone out.
-    let named = claims.name.as_ref().and_then(|name| viewer.clone().with_name(name).ok());
-    Ok(named.unwrap_or(viewer))
+impl Claims {
+    /// The viewer, before the directory has its say.
+    pub fn viewer(&self, sign_in: SignIn) -> sharekit_core::Result<Viewer> {
+        let sign_in = self.user_type.into_iter().fold(sign_in, SignIn::user_type);
+        let sign_in = self.auth_method.iter().fold(sign_in, SignIn::method);
+        let sign_in = sign_in.provider_groups(self.provider_groups.iter().flatten());
+        let viewer = Viewer::user(&self.sub)?.with_sign_in(sign_in)?;
+        let viewer = viewer.with_groups(self.groups.iter().flatten())?;
+        // A provider's empty or overlong name is no reason to lock someone out.
+        let named = self.name.as_ref().and_then(|name| viewer.clone().with_name(name).ok());
+        Ok(named.unwrap_or(viewer))
+    }
 }
 
 fn refused(reason: &str) -> Problem {

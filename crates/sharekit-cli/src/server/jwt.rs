@@ -30,6 +30,12 @@ pub struct Claims {
     pub groups: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub admin: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub user_type: Option<sharekit_core::UserType>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub auth_method: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub provider_groups: Option<Vec<String>>,
 }
 
 pub struct Verifier {

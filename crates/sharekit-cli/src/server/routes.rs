@@ -72,12 +72,13 @@ pub fn require_free_names(types: &[ResourceType]) -> Result<()> {
 pub fn router(services: &Services<'_>) -> Result<Router> {
     let (config, api) = (&services.config.server, services.api());
     // A router that is merged here finds the caller's `Identity` in the request's extensions.
-    let for_callers = api.router();
+    let for_callers = api.router().merge(api.group_routes());
 
     let limits = Limits { body_bytes: config.body_limit.0, time: config.request_timeout.0 };
     let authenticator = Authenticator {
         verifier: services.verifier.clone(),
         directory: services.database.directory(),
+        network: services.config.network.clone(),
     };
     let trusted = origins::trusting(&config.cors_origins)?;
     // A request meets the last layer first.
@@ -88,7 +89,7 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
         .layer(from_fn_with_state(trusted, origins::refuse_cross_site_writes));
     let for_operators = health::router(services.database.clone(), services.sharings())
         .route("/metrics", get(metrics::show).with_state(services.metrics.clone()))
-        .route("/openapi.json", openapi::route(api.openapi())?)
+        .route("/openapi.json", openapi::route(api.openapi().merge_from(api.group_openapi()))?)
         .method_not_allowed_fallback(async || {
             Problem::new(
                 StatusCode::METHOD_NOT_ALLOWED,

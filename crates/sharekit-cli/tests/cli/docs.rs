@@ -113,3 +113,8 @@ async fn the_import_and_export_page_is_true() {
 async fn the_server_page_is_true() {
     read("server.md").await;
 }
+
+#[tokio::test]
+async fn the_group_routes_page_is_true() {
+    read("group-routes.md").await;
+}

@@ -25,6 +25,7 @@ mod commands;
 mod configuration;
 mod docs;
 mod folders;
+mod groups;
 mod import;
 mod kubernetes;
 mod project;

@@ -15,7 +15,7 @@ pub(crate) struct Graph {
 impl Graph {
     pub fn new(memberships: Vec<Membership>) -> Self {
         let mut graph = Self::default();
-        for Membership { group, member } in memberships {
+        for Membership { group, member, .. } in memberships {
             match member {
                 Member::User(_) => drop(graph.with_users.insert(group)),
                 Member::Group(child) => {

@@ -1,31 +1,15 @@
-use super::{DirectoryIn, Graph, Profile, register, require_regular};
+use super::{DirectoryIn, Graph, Profile, group::Entry, place, register, require_regular};
 use crate::{
-    Cursor, Error, GroupId, Member, Page, Result, UserId, Viewer, limits,
+    Cursor, Error, GroupId, Member, Page, Result, UserId, limits,
     page::validate_limit,
     storage::{Membership, Session},
 };
 
 impl DirectoryIn<'_> {
-    /// The user as a viewer, with every group that they are in, at any depth. One round trip.
-    pub async fn viewer(&self, user: impl Into<String>) -> Result<Viewer> {
-        self.resolve(Viewer::user(user)?).await
-    }
-
-    /// Adds to a viewer the groups that the directory has their user in, and those that contain
-    /// any of their groups. One round trip.
-    pub async fn resolve(&self, viewer: Viewer) -> Result<Viewer> {
-        let own_groups = viewer.groups().filter(|group| !group.is_system()).map(Member::from);
-        let starts: Vec<_> =
-            viewer.user_id().map(Member::from).into_iter().chain(own_groups).collect();
-        if starts.is_empty() {
-            return Ok(viewer);
-        }
-        let memberships = self.read_session().await?.memberships_above(&starts).await?;
-        viewer.with_groups(memberships.into_iter().map(|membership| membership.group))
-    }
-
     /// Puts up to 1,000 users or groups into a group, and returns how many were not in it. Any of
     /// them that the directory lacks is created. A cycle is a `Conflict` that names its groups.
+    ///
+    /// A membership that a sign-in made becomes one that no sign-in drops.
     pub async fn add_members(
         &self,
         group: &GroupId,
@@ -36,13 +20,14 @@ impl DirectoryIn<'_> {
     }
 
     /// Takes up to 1,000 users or groups out of a group, and returns how many were in it.
+    /// Removing the group's owner is a `Conflict`.
     pub async fn remove_members(
         &self,
         group: &GroupId,
         members: impl IntoIterator<Item = impl Into<Member>>,
     ) -> Result<u64> {
         let members = &batch(group, members)?;
-        self.database.write(|session| session.remove_memberships(group, members)).await
+        self.database.write(|session| Box::pin(remove_members(session, group, members))).await
     }
 
     /// A page of a group's direct members, in order of id.
@@ -53,13 +38,11 @@ impl DirectoryIn<'_> {
         limit: usize,
     ) -> Result<Page<Member>> {
         validate_limit(limit)?;
-        let after = after.map(|cursor| cursor.decode::<Member>("members")).transpose()?;
-        let members = self
-            .read_session()
-            .await?
-            .members_of(group, after.as_ref().map(Member::id), limit + 1)
-            .await?;
-        Ok(Page::cut(members, limit, |last| Cursor::encode("members", last)))
+        let after = after.map(|cursor| place(cursor, "members")).transpose()?;
+        let memberships =
+            self.read_session().await?.members_of(group, after.as_deref(), limit + 1).await?;
+        let members: Vec<_> = memberships.into_iter().map(|membership| membership.member).collect();
+        Ok(Page::cut(members, limit, |last| Cursor::encode("members", &last.id())))
     }
 
     /// Every user in these groups, at any depth.
@@ -83,7 +66,7 @@ impl DirectoryIn<'_> {
     }
 }
 
-fn batch(
+pub(super) fn batch(
     group: &GroupId,
     members: impl IntoIterator<Item = impl Into<Member>>,
 ) -> Result<Vec<Member>> {
@@ -99,7 +82,7 @@ fn batch(
     Ok(members)
 }
 
-async fn add_members(
+pub(super) async fn add_members(
     session: &mut dyn Session,
     group: &GroupId,
     members: &[Member],
@@ -114,11 +97,22 @@ async fn add_members(
     }
     register(session, members.iter().cloned().chain([group.into()]).map(Profile::from).collect())
         .await?;
-    let memberships: Vec<_> = members
-        .iter()
-        .map(|member| Membership { group: group.clone(), member: member.clone() })
-        .collect();
+    let memberships: Vec<_> = members.iter().map(|member| Membership::new(group, member)).collect();
     session.add_memberships(&memberships).await
+}
+
+pub(super) async fn remove_members(
+    session: &mut dyn Session,
+    group: &GroupId,
+    members: &[Member],
+) -> Result<u64> {
+    let owner = Entry::lock(session, group).await?.and_then(|group| group.record.owner.member());
+    if let Some(owner @ Member::User(_)) = owner.filter(|owner| members.contains(owner)) {
+        return Err(Error::conflict(format!(
+            "{owner} owns group `{group}`, and must hand it over before leaving it"
+        )));
+    }
+    session.remove_memberships(group, members).await
 }
 
 fn require_nestable(graph: &Graph, subgroup: &GroupId, group: &GroupId) -> Result<()> {

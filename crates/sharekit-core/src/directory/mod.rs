@@ -2,6 +2,7 @@
 
 mod bookmark;
 mod graph;
+mod group;
 mod membership;
 mod removal;
 mod search;
@@ -11,14 +12,20 @@ use std::collections::BTreeMap;
 
 pub use bookmark::Bookmark;
 pub(crate) use graph::Graph;
+pub(crate) use group::archive;
+pub use group::{
+    AclEntry, Group, GroupDraft, GroupListing, GroupOwner, GroupRecord, GroupRight, GroupType,
+    Groups,
+};
 pub use search::search_words;
 use serde::Serialize;
-pub use sign_in::{SignIn, Subnet, UserType};
+pub use sign_in::{AutomaticAuth, SignIn, SignOnMap, Subnet, UserType};
 
 use crate::{
-    DatabaseIn, Error, GroupId, Member, Result, UserId,
+    Cursor, DatabaseIn, Error, GroupId, Member, Page, Result, UserId,
     id::validate_text,
     limits,
+    page::validate_limit,
     storage::{Mode, Session},
 };
 
@@ -26,6 +33,7 @@ use crate::{
 ///
 /// An application that has its own groups puts them on the [`Viewer`](crate::Viewer), and never
 /// needs this. These calls are the application's own: they check nobody's rights.
+/// [`groups`](DirectoryIn::groups) has the calls that a user makes.
 pub type Directory = DirectoryIn<'static>;
 
 /// A [`Directory`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
@@ -70,13 +78,17 @@ impl<'c> DirectoryIn<'c> {
 
     /// Creates or renames a user. An id that a group has is a `Conflict`.
     pub async fn put_user(&self, id: &UserId, name: &str) -> Result<()> {
-        self.put(Profile::new(UserId::new(id)?, Some(name.into()))).await
+        validate_text("a name", name)?;
+        let profile = &Profile::new(UserId::new(id)?, Some(name.into()));
+        self.database.write(|session| Box::pin(register(session, vec![profile.clone()]))).await
     }
 
-    /// Creates or renames a group. An id that a user has is a `Conflict`.
+    /// Creates or renames a group that mirrors one of the application's own. An id that a user has
+    /// is a `Conflict`, and so is a repeated name if either group has a [record](GroupRecord).
     pub async fn put_group(&self, id: &GroupId, name: &str) -> Result<()> {
         require_regular(id, "renamed")?;
-        self.put(Profile::new(id, Some(name.into()))).await
+        validate_text("a name", name)?;
+        self.database.write(|session| Box::pin(group::put_name(session, id, name))).await
     }
 
     /// Those of up to 10,000 members that the directory has, with their names, in any order.
@@ -92,9 +104,18 @@ impl<'c> DirectoryIn<'c> {
         Ok(found)
     }
 
-    async fn put(&self, profile: Profile) -> Result<()> {
-        profile.name.iter().try_for_each(|name| validate_text("a name", name))?;
-        self.database.write(|session| Box::pin(register(session, vec![profile.clone()]))).await
+    /// A page of the users, in order of id.
+    pub async fn users(&self, after: Option<&Cursor>, limit: usize) -> Result<Page<Profile>> {
+        validate_limit(limit)?;
+        let mut last = after.map(|cursor| place(cursor, "users")).transpose()?;
+        let (mut session, mut users) = (self.read_session().await?, Vec::new());
+        while users.len() <= limit {
+            let profiles = session.scan_profiles(last.as_deref(), limits::BATCH).await?;
+            let Some(end) = profiles.last() else { break };
+            last = Some(end.member.id().into());
+            users.extend(profiles.into_iter().filter(|profile| profile.member.as_user().is_some()));
+        }
+        Ok(Page::cut(users, limit, |last| Cursor::encode("users", &last.member.id())))
     }
 
     async fn read_session(&self) -> Result<Box<dyn Session + '_>> {
@@ -128,6 +149,11 @@ pub(crate) async fn register(session: &mut dyn Session, profiles: Vec<Profile>) 
         .await?
         .first()
         .map_or(Ok(()), |member| Err(taken(member)))
+}
+
+/// The id in a cursor. It may be any that another program stored, but none holds a NUL.
+fn place(cursor: &Cursor, listing: &str) -> Result<String> {
+    Ok(cursor.decode::<String>(listing)?.replace('\0', ""))
 }
 
 fn require_regular(group: &GroupId, done: &str) -> Result<()> {

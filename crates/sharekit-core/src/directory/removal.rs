@@ -1,34 +1,38 @@
-use super::{DirectoryIn, require_regular};
+use super::{DirectoryIn, group::release_groups, require_regular};
 use crate::{
-    Error, EventKind, GroupId, Member, Result, UserId, Viewer,
+    EventKind, GroupId, Member, Result, UserId, Viewer,
     change::Change,
     storage::{Access, Selector, Session, spaces::note_departure},
 };
 
 impl DirectoryIn<'_> {
-    /// Deletes a user with their memberships and their shares on every type of resource, in one
-    /// transaction. What they owned passes to `successor`, or else to [`UserId::fallback`].
-    /// Returns whether anything named them.
+    /// Deletes a user with their memberships, their rights on groups and their shares on every type
+    /// of resource, in one transaction. The groups and resources that they owned pass to
+    /// `successor`, or else to [`UserId::fallback`]. Returns whether anything named them.
     pub async fn remove_user(&self, user: &UserId, successor: Option<&UserId>) -> Result<bool> {
-        if successor == Some(user) {
-            return Err(Error::invalid(format!("user `{user}` cannot be their own successor")));
-        }
-        let (member, heir) =
-            (&Member::user(user)?, &successor.cloned().unwrap_or_else(UserId::fallback));
-        self.database.write(|session| Box::pin(remove(session, member, heir))).await
+        self.groups(&Viewer::operator()).remove_user(user, successor).await
     }
 
-    /// Deletes a group with its memberships, both ways, and its shares on every type of resource,
-    /// in one transaction. Returns whether anything named it.
+    /// Deletes a group with its memberships, both ways, its rights on groups and its shares on every
+    /// type of resource, in one transaction. The groups that it owned pass to `:fallback`. Returns
+    /// whether anything named it.
     pub async fn remove_group(&self, group: &GroupId) -> Result<bool> {
         require_regular(group, "deleted")?;
-        let (member, heir) = (&Member::from(group), &UserId::fallback());
-        self.database.write(|session| Box::pin(remove(session, member, heir))).await
+        let (operator, member) = (&Viewer::operator(), &Member::from(group));
+        self.database.write(|session| Box::pin(remove(session, operator, member, None))).await
     }
 }
 
-async fn remove(session: &mut dyn Session, member: &Member, heir: &UserId) -> Result<bool> {
+pub(super) async fn remove(
+    session: &mut dyn Session,
+    actor: &Viewer,
+    member: &Member,
+    successor: Option<&UserId>,
+) -> Result<bool> {
+    session.lock_nesting().await?;
     session.lock_member(member).await?;
+    release_groups(session, actor, member, successor).await?;
+    let heir = successor.cloned().unwrap_or_else(UserId::fallback);
     let edit = |access: &mut Access| {
         access.retain(|holder, _, _| holder != member);
         access.scope.take_if(|scope| member.as_group() == Some(scope));
@@ -36,15 +40,15 @@ async fn remove(session: &mut dyn Session, member: &Member, heir: &UserId) -> Re
             access.owner = Some(heir.clone());
         }
     };
-    let (operator, mut changed) = (Viewer::operator(), 0);
+    let mut changed = 0;
     for kind in &session.resource_types().await? {
-        let change = Change { kind, actor: &operator, event: EventKind::MemberRemoved };
+        let change = Change { kind, actor, event: EventKind::MemberRemoved };
         // Handing over comes first, since only that can be refused.
         if let Some(user) = member.as_user() {
             changed += change.rewrite_selected(session, Selector::OwnedBy(user), &edit).await?;
         }
         changed += change.rewrite_selected(session, Selector::Naming(member), &edit).await?;
     }
-    let is_replicated = note_departure(session, member, heir).await?;
+    let is_replicated = note_departure(session, member, &heir).await?;
     Ok(session.unregister(member).await? || changed > 0 || is_replicated)
 }

@@ -13,8 +13,7 @@ impl DirectoryIn<'_> {
     /// `text`, ignoring case and accents. Sorted by name. Text with no word finds nobody.
     pub async fn search(&self, text: &str, limit: usize) -> Result<Vec<Profile>> {
         validate_limit(limit)?;
-        limits::at_most(limits::ID_BYTES, text.len(), "bytes in a search")?;
-        let mut prefixes = Vec::from_iter(words(text));
+        let mut prefixes = words_to_find(text)?;
         prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.len()));
         if prefixes.is_empty() {
             return Ok(Vec::new());
@@ -32,6 +31,17 @@ pub fn search_words(profile: &Profile) -> BTreeSet<String> {
         return BTreeSet::new();
     }
     words(&format!("{} {}", profile.member.id(), profile.name.as_deref().unwrap_or_default()))
+}
+
+pub(super) fn words_to_find(text: &str) -> Result<Vec<String>> {
+    limits::at_most(limits::ID_BYTES, text.len(), "bytes in a search")?;
+    Ok(Vec::from_iter(words(text)))
+}
+
+/// Whether each prefix starts a word of one of the names.
+pub(super) fn has_words<'a>(names: impl Iterator<Item = &'a str>, prefixes: &[String]) -> bool {
+    let words: Vec<_> = names.flat_map(words).collect();
+    prefixes.iter().all(|prefix| words.iter().any(|word| word.starts_with(prefix)))
 }
 
 fn words(text: &str) -> BTreeSet<String> {

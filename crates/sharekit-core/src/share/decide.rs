@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// One viewer about to change one resource's shares.
-pub(super) struct Request<'a> {
+pub(crate) struct Request<'a> {
     pub kind: &'a ResourceType,
     pub actor: &'a Viewer,
     pub id: &'a ResourceId,

@@ -6,7 +6,7 @@ mod rights;
 mod state;
 mod write;
 
-pub(crate) use decide::{require_future, require_sharer};
+pub(crate) use decide::{Request, require_future, require_sharer};
 pub use entry::{ShareEntry, Visibility};
 pub use rights::Rights;
 pub use state::{Grantable, InheritedEntry, Shares};

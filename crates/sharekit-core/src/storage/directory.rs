@@ -1,5 +1,8 @@
 use async_trait::async_trait;
 
+pub use crate::directory::archive::{
+    check_group_import, group_records, import_group_record, unique_values,
+};
 use crate::{Bookmark, GroupId, Member, Profile, Result, UserId};
 
 /// One member directly in one group.
@@ -9,6 +12,15 @@ pub struct Membership {
     pub group: GroupId,
     /// The user or group that is in it.
     pub member: Member,
+    /// If a sign-in made it, an [`AutomaticAuth`](crate::AutomaticAuth) as JSON.
+    pub automatic: Option<String>,
+}
+
+impl Membership {
+    /// A membership that someone made.
+    pub fn new(group: &GroupId, member: impl Into<Member>) -> Self {
+        Self { group: group.clone(), member: member.into(), automatic: None }
+    }
 }
 
 /// Stores users, groups and who belongs where. Users and groups have one id space, and ids are
@@ -29,14 +41,17 @@ pub trait DirectoryStore {
     /// Makes any transaction that would register this member wait for this one, or fail.
     async fn lock_member(&mut self, member: &Member) -> Result<()>;
 
-    /// Removes a member with its memberships, both ways, its bookmarks and its place in others'.
+    /// Removes a member with its memberships, both ways, its bookmarks and its place in others',
+    /// its record and its place among any group's holders.
     /// Returns whether it was registered.
     async fn unregister(&mut self, member: &Member) -> Result<bool>;
 
-    /// Excludes other transactions that nest groups, until this one ends.
+    /// The directory's lock: until this transaction ends, it excludes others that nest groups or
+    /// write their records.
     async fn lock_nesting(&mut self) -> Result<()>;
 
     /// Stores the memberships that are missing, between registered members. Returns how many.
+    /// One that is not automatic also clears `automatic` on the stored one.
     async fn add_memberships(&mut self, memberships: &[Membership]) -> Result<u64>;
 
     /// Removes members from a group. Returns how many were in it.
@@ -48,7 +63,7 @@ pub trait DirectoryStore {
         group: &GroupId,
         after: Option<&str>,
         limit: usize,
-    ) -> Result<Vec<Member>>;
+    ) -> Result<Vec<Membership>>;
 
     /// The memberships of these members, of their groups, and so on upward, in one round trip.
     async fn memberships_above(&mut self, members: &[Member]) -> Result<Vec<Membership>>;
@@ -66,6 +81,72 @@ pub trait DirectoryStore {
     ) -> Result<Vec<(UserId, Vec<GroupId>)>>;
 }
 
+/// A group, with its record if it has one.
+#[derive(Clone, Debug, Eq, PartialEq)]
+pub struct StoredGroup {
+    /// Its id.
+    pub id: GroupId,
+    /// Its [`Profile::name`].
+    pub name: Option<String>,
+    /// Its [`StoredRecord::json`].
+    pub record: Option<String>,
+    /// Its [`StoredRecord::holders`], in any order.
+    pub holders: Vec<(Member, String)>,
+}
+
+/// A group's record. A backend reads none of its text. It goes when the group does, whichever
+/// program deletes that.
+#[derive(Clone, Debug, Eq, PartialEq)]
+pub struct StoredRecord {
+    /// Most of the record.
+    pub json: String,
+    /// The part that [`GroupStore::standing`] returns.
+    pub rules: Option<String>,
+    /// Distinct keys of up to 1,000 bytes that find the group. An index answers them.
+    pub keys: Vec<String>,
+    /// Distinct pairs of a registered member and what it holds. Each goes when its member does.
+    pub holders: Vec<(Member, String)>,
+}
+
+/// Picks groups.
+#[derive(Clone, Copy, Debug)]
+pub enum GroupSelector<'a> {
+    /// Every group, with a record or without.
+    All,
+    /// With exactly this name, with a record or without.
+    Named(&'a str),
+    /// With any of these keys.
+    Keys(&'a [String]),
+    /// With any of these holders.
+    HeldBy(&'a [Member]),
+}
+
+/// Stores groups' records.
+#[async_trait]
+pub trait GroupStore {
+    /// The first `limit` selected groups, in id order, each once.
+    async fn find_groups(
+        &mut self,
+        selector: GroupSelector<'_>,
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<GroupId>>;
+
+    /// The groups that exist among `ids`, in any order, each as of one moment.
+    async fn load_groups(&mut self, ids: &[GroupId]) -> Result<Vec<StoredGroup>>;
+
+    /// Creates or replaces a registered group's record.
+    async fn put_group_record(&mut self, id: &GroupId, record: &StoredRecord) -> Result<()>;
+
+    /// In one round trip: [`memberships_above`](DirectoryStore::memberships_above), and the rules
+    /// of each group that is among `members`, is above them, or has one of `keys`.
+    async fn standing(
+        &mut self,
+        members: &[Member],
+        keys: &[String],
+    ) -> Result<(Vec<Membership>, Vec<(GroupId, String)>)>;
+}
+
 /// Finds users and groups by name.
 #[async_trait]
 pub trait SearchStore {
@@ -80,6 +161,9 @@ pub trait SearchStore {
 pub trait BookmarkStore {
     /// A user's bookmarks, in any order.
     async fn bookmarks(&mut self, owner: &UserId) -> Result<Vec<Bookmark>>;
+
+    /// The first `limit` users who have a bookmark, in id order.
+    async fn bookmark_owners(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<UserId>>;
 
     /// Creates or replaces a bookmark. Its owner and members are registered.
     async fn put_bookmark(&mut self, owner: &UserId, bookmark: &Bookmark) -> Result<()>;

@@ -65,6 +65,7 @@ pub trait Session:
     BookmarkStore
     + DirectoryStore
     + EventStore
+    + GroupStore
     + ListingStore
     + ResourceStore
     + RevisionStore

@@ -18,6 +18,19 @@ impl BookmarkStore for MongoSession<'_> {
         self.find(BOOKMARKS, doc! { "owner": owner.as_str() }).await?.iter().map(bookmark).collect()
     }
 
+    async fn bookmark_owners(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<UserId>> {
+        let pipeline = vec![
+            doc! { "$match": { "owner": { "$gt": after.unwrap_or_default() } } },
+            doc! { "$group": { "_id": "$owner" } },
+            doc! { "$sort": { "_id": 1 } },
+            Self::limit(limit),
+        ];
+        let owner = |found: &Document| {
+            found.get_str("_id").map(UserId::from_stored).map_err(|_| error::unreadable("bookmark"))
+        };
+        self.query(BOOKMARKS, pipeline).await?.iter().map(owner).collect()
+    }
+
     async fn put_bookmark(&mut self, owner: &UserId, bookmark: &Bookmark) -> Result<()> {
         let members = bookmark.members.iter();
         let members: Vec<_> =

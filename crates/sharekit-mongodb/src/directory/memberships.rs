@@ -13,32 +13,15 @@ use crate::{
 };
 
 impl MongoSession<'_> {
-    /// The memberships that match `first`, and the memberships of groups that are reached by
-    /// stepping from one's `from` field to another's `to` field. One round trip.
+    /// What [`follow`] finds, in one round trip.
     pub(super) async fn follow_memberships(
         &mut self,
         first: Document,
         from: &str,
         to: &str,
     ) -> Result<Vec<Membership>> {
-        let pipeline = vec![
-            doc! { "$match": first },
-            doc! { "$group": {
-                "_id": null,
-                "first": { "$push": { "group": "$group", "member": "$member", "kind": "$kind" } },
-            } },
-            doc! { "$graphLookup": {
-                "from": MEMBERSHIPS,
-                "startWith": format!("$first.{from}"),
-                "connectFromField": from,
-                "connectToField": to,
-                "restrictSearchWithMatch": { "kind": "group" },
-                "as": "further",
-            } },
-            doc! { "$project": { "all": { "$concatArrays": ["$first", "$further"] } } },
-            doc! { "$unwind": "$all" },
-            doc! { "$replaceWith": "$all" },
-        ];
+        let mut pipeline = follow(first, from, to);
+        pipeline.extend(one_by_one());
         let found = self.query(MEMBERSHIPS, pipeline).await?;
         found.iter().map(membership).collect::<Result<BTreeSet<_>>>().map(Vec::from_iter)
     }
@@ -59,7 +42,7 @@ impl MongoSession<'_> {
                 doc! { "kind": "user", "group": { "$in": &ids }, "member": { "$gt": after } };
             let rows = self.find_first(MEMBERSHIPS, filter, doc! { "member": 1 }, batch).await?;
             for row in &rows {
-                let Membership { group, member } = membership(row)?;
+                let Membership { group, member, .. } = membership(row)?;
                 match users.last_mut() {
                     Some((user, groups)) if user.as_str() == member.id() => groups.push(group),
                     _ => users.push((UserId::from_stored(member.id()), vec![group])),
@@ -75,6 +58,29 @@ impl MongoSession<'_> {
     }
 }
 
+/// Stages that give exactly one document, whose `all` has the memberships that match `first`, and
+/// the memberships of groups that are reached by stepping from one's `from` field to another's `to`.
+pub(super) fn follow(first: Document, from: &str, to: &str) -> Vec<Document> {
+    vec![
+        doc! { "$match": first },
+        doc! { "$facet": { "first": [{ "$project": { "_id": 0 } }] } },
+        doc! { "$graphLookup": {
+            "from": MEMBERSHIPS,
+            "startWith": format!("$first.{from}"),
+            "connectFromField": from,
+            "connectToField": to,
+            "restrictSearchWithMatch": { "kind": "group" },
+            "as": "further",
+        } },
+        doc! { "$project": { "all": { "$concatArrays": ["$first", "$further"] } } },
+    ]
+}
+
+/// Stages that make a document of each element of `all`.
+pub(super) fn one_by_one() -> [Document; 2] {
+    [doc! { "$unwind": "$all" }, doc! { "$replaceWith": "$all" }]
+}
+
 /// Matches the memberships of these members, never taking a user for a group.
 pub(super) fn of_members(members: &[Member]) -> Document {
     let of_kind = |kind: &str| {
@@ -84,16 +90,24 @@ pub(super) fn of_members(members: &[Member]) -> Document {
     doc! { "$or": [of_kind("user"), of_kind("group")] }
 }
 
-pub(super) fn insertion(Membership { group, member }: &Membership) -> Statement {
-    let fields = doc! { "group": group.as_str(), "member": member.id(), "kind": member.kind() };
-    Statement {
-        id: doc! { "group": group.as_str(), "member": member.id() }.into(),
-        update: doc! { "$setOnInsert": fields },
-        upsert: true,
-    }
+pub(super) fn insertion(Membership { group, member, automatic }: &Membership) -> Statement {
+    let mut fields = doc! { "group": group.as_str(), "member": member.id(), "kind": member.kind() };
+    let update = match automatic {
+        Some(automatic) => {
+            fields.insert("automatic", automatic);
+            doc! { "$setOnInsert": fields }
+        }
+        None => doc! { "$setOnInsert": fields, "$unset": { "automatic": "" } },
+    };
+    let id = doc! { "group": group.as_str(), "member": member.id() };
+    Statement { id: id.into(), update, upsert: true }
 }
 
-fn membership(stored: &Document) -> Result<Membership> {
+pub(super) fn membership(stored: &Document) -> Result<Membership> {
     let group = stored.get_str("group").map_err(|_| error::unreadable("membership"))?;
-    Ok(Membership { group: GroupId::from_stored(group), member: member(stored, "member")? })
+    Ok(Membership {
+        group: GroupId::from_stored(group),
+        member: member(stored, "member")?,
+        automatic: stored.get_str("automatic").ok().map(Into::into),
+    })
 }

@@ -1,9 +1,11 @@
 //! Users, groups and who belongs where.
 //!
 //! - `sharekit_members`: `{_id, kind, name, words}`, where `kind` is `user` or `group`.
-//! - `sharekit_memberships`: `{group, member, kind}`, with the member's kind.
+//! - `sharekit_memberships`: `{group, member, kind}`, with the member's kind, and `automatic` if a
+//!   sign-in made it.
 
 mod bookmarks;
+mod groups;
 mod members;
 mod memberships;
 mod search;
@@ -17,7 +19,7 @@ use sharekit_core::{
 
 use crate::{
     error,
-    schema::{BOOKMARKS, MEMBERS, MEMBERSHIPS},
+    schema::{BOOKMARKS, GROUPS, MEMBERS, MEMBERSHIPS},
     session::MongoSession,
 };
 
@@ -56,6 +58,9 @@ impl DirectoryStore for MongoSession<'_> {
         self.delete_many(BOOKMARKS, doc! { "owner": id }).await?;
         let forget = doc! { "$pull": { "members": { "id": id } } };
         self.update_many(BOOKMARKS, doc! { "members.id": id }, forget).await?;
+        self.delete_many(GROUPS, doc! { "_id": id }).await?;
+        let forget = doc! { "$pull": { "holders": { "id": id } } };
+        self.update_many(GROUPS, doc! { "holders.id": id }, forget).await?;
         Ok(true)
     }
 
@@ -79,11 +84,11 @@ impl DirectoryStore for MongoSession<'_> {
         group: &GroupId,
         after: Option<&str>,
         limit: usize,
-    ) -> Result<Vec<Member>> {
+    ) -> Result<Vec<Membership>> {
         let filter =
             doc! { "group": group.as_str(), "member": { "$gt": after.unwrap_or_default() } };
         let found = self.find_first(MEMBERSHIPS, filter, doc! { "member": 1 }, limit).await?;
-        found.iter().map(|stored| member(stored, "member")).collect()
+        found.iter().map(memberships::membership).collect()
     }
 
     async fn memberships_above(&mut self, members: &[Member]) -> Result<Vec<Membership>> {

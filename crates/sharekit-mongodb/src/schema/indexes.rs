@@ -4,7 +4,8 @@ use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::ResourceType;
 
 use super::{
-    BOOKMARKS, COUNTERS, EVENTS, LOCKS, MEMBERS, MEMBERSHIPS, SYNC_FEED, SYNC_RECORDS, TYPES,
+    BOOKMARKS, COUNTERS, EVENTS, GROUPS, LOCKS, MEMBERS, MEMBERSHIPS, SYNC_FEED, SYNC_RECORDS,
+    TYPES,
 };
 use crate::{
     document::{integer, owner, state},
@@ -31,6 +32,11 @@ impl Index {
     fn partial(mut self) -> Self {
         self.only = self.key.keys().next().map(|first| doc! { first: { "$exists": true } });
         self
+    }
+
+    /// Leaves out the members that are users.
+    fn of_groups(self) -> Self {
+        Self { only: Some(doc! { "kind": "group" }), ..self }
     }
 
     pub fn name(&self) -> String {
@@ -66,7 +72,18 @@ pub(super) fn common() -> Vec<(&'static str, Vec<Index>)> {
         (COUNTERS, vec![]),
         (SYNC_RECORDS, vec![]),
         (SYNC_FEED, vec![Index::on(doc! { "channel": 1, "seq": 1 })]),
-        (MEMBERS, vec![Index::on(doc! { "words": 1 })]),
+        (
+            MEMBERS,
+            vec![
+                Index::on(doc! { "words": 1 }),
+                Index::on(doc! { "kind": 1, "_id": 1 }).of_groups(),
+                Index::on(doc! { "name": 1, "_id": 1 }).of_groups(),
+            ],
+        ),
+        (
+            GROUPS,
+            vec![Index::on(doc! { "keys": 1, "_id": 1 }), Index::on(doc! { "holders.id": 1 })],
+        ),
         (
             MEMBERSHIPS,
             vec![

@@ -29,6 +29,7 @@ use crate::{
 pub(crate) const BOOKMARKS: &str = "sharekit_bookmarks";
 pub(crate) const COUNTERS: &str = "sharekit_counters";
 pub(crate) const EVENTS: &str = "sharekit_events";
+pub(crate) const GROUPS: &str = "sharekit_groups";
 pub(crate) const LOCKS: &str = "sharekit_locks";
 pub(crate) const MEMBERS: &str = "sharekit_members";
 pub(crate) const MEMBERSHIPS: &str = "sharekit_memberships";

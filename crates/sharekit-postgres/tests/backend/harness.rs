@@ -121,6 +121,15 @@ impl Harness for Application {
         run(&self.pool, sql, &[id, member.id()]).await;
     }
 
+    async fn insert_group(&self, id: &str, name: &str) {
+        run(&self.pool, "INSERT INTO app.groups VALUES ($1, $2)".to_owned(), &[id, name]).await;
+    }
+
+    async fn delete_member(&self, member: &Member) {
+        let sql = format!("DELETE FROM app.{}s WHERE id = $1", member.kind());
+        run(&self.pool, sql, &[member.id()]).await;
+    }
+
     async fn stored_shares(&self, Table { name, .. }: Table, id: &str) -> Vec<(Member, String)> {
         let sql = format!(
             "SELECT json_build_array(

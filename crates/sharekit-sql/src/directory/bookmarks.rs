@@ -21,6 +21,13 @@ impl BookmarkStore for SqlSession<'_> {
         Ok(bookmarks)
     }
 
+    async fn bookmark_owners(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<UserId>> {
+        let sql = "SELECT DISTINCT owner {bytewise} FROM {schema}.sharekit_bookmarks
+            WHERE owner {bytewise} > $1 ORDER BY 1 LIMIT $2";
+        let rows = self.fetch(sql, [after.unwrap_or_default().into(), limit.into()]).await?;
+        rows.into_iter().map(|mut row| row.text().map(UserId::from_stored)).collect()
+    }
+
     async fn put_bookmark(&mut self, owner: &UserId, bookmark: &Bookmark) -> Result<()> {
         let (owner, id) = (owner.as_str(), bookmark.id.as_str());
         let sql = "INSERT INTO {schema}.sharekit_bookmarks (owner, id, name) VALUES ($1, $2, $3)

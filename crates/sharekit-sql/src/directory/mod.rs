@@ -1,6 +1,7 @@
 //! Users, groups and who belongs where.
 
 mod bookmarks;
+mod groups;
 mod register;
 mod search;
 
@@ -29,15 +30,25 @@ fn profiles(rows: Vec<Row>) -> Result<Vec<Profile>> {
     rows.into_iter().filter_map(|mut row| profile(&mut row).transpose()).collect()
 }
 
-/// From the columns `member_id, is_group`.
-fn member(row: &mut Row) -> Result<Member> {
-    let id = row.text()?;
-    Ok(if row.flag()? { GroupId::from_stored(id).into() } else { UserId::from_stored(id).into() })
+/// The memberships of the users `$1` and the groups `$2`, of their groups, and so on upward.
+const ABOVE: &str = "WITH RECURSIVE above (group_id, member_id, is_group, automatic) AS (
+        SELECT group_id, member_id, is_group, automatic FROM {schema}.sharekit_memberships
+        WHERE member_id {in $1} AND NOT is_group OR member_id {in $2} AND is_group
+        UNION
+        SELECT m.group_id, m.member_id, m.is_group, m.automatic
+        FROM above CROSS JOIN {schema}.sharekit_memberships m
+        WHERE m.member_id = above.group_id AND m.is_group
+    )";
+
+fn member(id: String, is_group: bool) -> Member {
+    if is_group { GroupId::from_stored(id).into() } else { UserId::from_stored(id).into() }
 }
 
+/// From the columns `group_id, member_id, is_group, automatic`.
 fn memberships(rows: Vec<Row>) -> Result<Vec<Membership>> {
     let membership = |mut row: Row| {
-        Ok(Membership { group: GroupId::from_stored(row.text()?), member: member(&mut row)? })
+        let (group, member) = (GroupId::from_stored(row.text()?), member(row.text()?, row.flag()?));
+        Ok(Membership { group, member, automatic: row.maybe_text()? })
     };
     rows.into_iter().map(membership).collect()
 }
@@ -94,13 +105,23 @@ impl DirectoryStore for SqlSession<'_> {
     }
 
     async fn add_memberships(&mut self, memberships: &[Membership]) -> Result<u64> {
-        let rows = memberships
-            .iter()
-            .map(|Membership { group, member }| (member.id(), group, member.as_group().is_some()));
-        let sql = "INSERT INTO {schema}.sharekit_memberships (member_id, group_id, is_group)
-            SELECT * FROM {rows $1 member_id, group_id, is_group bool} AS new WHERE TRUE
+        let rows =
+            Param::rows(memberships.iter().map(|Membership { group, member, automatic }| {
+                (member.id(), group, member.as_group().is_some(), automatic)
+            }))?;
+        let sql =
+            "INSERT INTO {schema}.sharekit_memberships (member_id, group_id, is_group, automatic)
+            SELECT * FROM {rows $1 member_id, group_id, is_group bool, automatic} AS new WHERE TRUE
             ON CONFLICT DO NOTHING";
-        self.execute(sql, [Param::rows(rows)?]).await
+        let added = self.execute(sql, [rows.clone()]).await?;
+        if added < memberships.len() as u64 {
+            let sql = "UPDATE {schema}.sharekit_memberships SET automatic = NULL
+                WHERE automatic IS NOT NULL AND (member_id, group_id) IN (
+                    SELECT member_id, group_id
+                    FROM {rows $1 member_id, group_id, is_group, made_by} AS new WHERE made_by IS NULL)";
+            self.execute(sql, [rows]).await?;
+        }
+        Ok(added)
     }
 
     async fn remove_memberships(&mut self, group: &GroupId, members: &[Member]) -> Result<u64> {
@@ -115,24 +136,17 @@ impl DirectoryStore for SqlSession<'_> {
         group: &GroupId,
         after: Option<&str>,
         limit: usize,
-    ) -> Result<Vec<Member>> {
-        let sql = "SELECT member_id, is_group FROM {schema}.sharekit_memberships
+    ) -> Result<Vec<Membership>> {
+        let sql = "SELECT group_id, member_id, is_group, automatic FROM {schema}.sharekit_memberships
             WHERE group_id = $1 AND member_id {bytewise} > $2 ORDER BY member_id {bytewise} LIMIT $3";
         let params = [group.as_str().into(), after.unwrap_or_default().into(), limit.into()];
-        self.fetch(sql, params).await?.iter_mut().map(member).collect()
+        memberships(self.fetch(sql, params).await?)
     }
 
     async fn memberships_above(&mut self, members: &[Member]) -> Result<Vec<Membership>> {
-        let sql = "WITH RECURSIVE above (group_id, member_id, is_group) AS (
-                SELECT group_id, member_id, is_group FROM {schema}.sharekit_memberships
-                WHERE member_id {in $1} AND NOT is_group OR member_id {in $2} AND is_group
-                UNION
-                SELECT m.group_id, m.member_id, m.is_group
-                FROM above CROSS JOIN {schema}.sharekit_memberships m
-                WHERE m.member_id = above.group_id AND m.is_group
-            )
-            SELECT * FROM above";
-        memberships(self.fetch(sql, ids_by_kind(members)).await?)
+        memberships(
+            self.fetch(&[ABOVE, " SELECT * FROM above"].concat(), ids_by_kind(members)).await?,
+        )
     }
 
     async fn subgroups_below(&mut self, groups: &[GroupId]) -> Result<Vec<Membership>> {
@@ -144,7 +158,7 @@ impl DirectoryStore for SqlSession<'_> {
                 FROM below CROSS JOIN {schema}.sharekit_memberships m
                 WHERE m.group_id = below.member_id AND m.is_group
             )
-            SELECT * FROM below";
+            SELECT *, NULL FROM below";
         memberships(self.fetch(sql, [Param::list(groups)]).await?)
     }
 

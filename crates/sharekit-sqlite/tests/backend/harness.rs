@@ -133,6 +133,18 @@ impl Harness for Application {
         run(self.pool(), sql, &[id, member.id()]).await;
     }
 
+    async fn insert_group(&self, id: &str, name: &str) {
+        run(self.pool(), "INSERT INTO groups VALUES ($1, $2)".to_owned(), &[id, name]).await;
+    }
+
+    /// With foreign keys off, as most of SQLite's clients have them.
+    async fn delete_member(&self, member: &Member) {
+        let options = (*self.pool().connect_options()).clone().foreign_keys(false);
+        let pool = sqlx::SqlitePool::connect_with(options).await.unwrap();
+        run(&pool, format!("DELETE FROM {}s WHERE id = $1", member.kind()), &[member.id()]).await;
+        pool.close().await;
+    }
+
     async fn stored_shares(&self, table: Table, id: &str) -> Vec<(Member, String)> {
         let sql = format!(
             "SELECT json_array(json_object(iif(user_id IS NULL, 'groupId', 'userId'), id), action)

@@ -53,6 +53,20 @@ pub trait Harness: 'static {
     /// Removes a member's `shared` entries from one resource.
     async fn unshare(&self, table: Table, id: &str, member: &Member);
 
+    /// Inserts a row of `groups`. A backend without the convention's tables keeps the default.
+    async fn insert_group(&self, id: &str, name: &str) {
+        self.database().directory().put_group(&id.parse().unwrap(), name).await.unwrap();
+    }
+
+    /// Deletes a row of `users` or `groups`. A backend without those tables keeps the default.
+    async fn delete_member(&self, member: &Member) {
+        let directory = self.database().directory();
+        match member {
+            Member::User(user) => directory.remove_user(user, None).await.unwrap(),
+            Member::Group(group) => directory.remove_group(group).await.unwrap(),
+        };
+    }
+
     /// A resource's stored shares: each member with an action, as spelt, that is true for them.
     async fn stored_shares(&self, table: Table, id: &str) -> Vec<(Member, String)>;
 

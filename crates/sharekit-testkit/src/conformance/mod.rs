@@ -14,6 +14,7 @@ mod people;
 mod property;
 mod resources;
 mod statements;
+mod teams;
 
 #[doc(hidden)]
 pub use catalogue::run;
@@ -37,5 +38,6 @@ mod prelude {
         catalogue::{Outcome, refusal},
         people::*,
         resources::*,
+        teams::*,
     };
 }

@@ -5,5 +5,6 @@ mod lifecycle;
 mod limits;
 mod origins;
 pub mod process;
+mod sign_in;
 mod tokens;
 mod webhooks;

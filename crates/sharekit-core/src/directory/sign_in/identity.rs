@@ -1,6 +1,6 @@
-use std::{collections::BTreeSet, net::IpAddr};
+use std::{collections::BTreeSet, net::IpAddr, str::FromStr};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::value};
 
 use super::Subnet;
 use crate::{Error, GroupId, Result, UserId, id::validate_text, limits};
@@ -39,6 +39,15 @@ impl UserType {
             Self::Anonymous => &[":non_system", ":anonymous"],
             Self::System => &[":authenticated"],
         }
+    }
+}
+
+impl FromStr for UserType {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        Self::deserialize(value::StrDeserializer::<value::Error>::new(name))
+            .map_err(|error| Error::invalid(error.to_string().replace("variant", "user type")))
     }
 }
 

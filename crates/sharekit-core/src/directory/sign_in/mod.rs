@@ -1,7 +1,12 @@
 //! Groups that depend on how someone signed in.
 
 mod identity;
+mod map;
+mod resolve;
+mod rules;
 mod subnet;
 
 pub use identity::{SignIn, UserType};
+pub use map::{AutomaticAuth, SignOnMap};
+pub(super) use rules::Rules;
 pub use subnet::Subnet;

@@ -8,6 +8,12 @@ mod expiry;
 mod explaining;
 mod feeds;
 mod folders;
+mod group_model;
+mod group_owners;
+mod group_races;
+mod group_records;
+mod group_rights;
+mod group_sign_in;
 mod links;
 mod listing;
 mod members;
@@ -30,6 +36,12 @@ files! {
     explaining,
     feeds,
     folders,
+    group_model,
+    group_owners,
+    group_races,
+    group_records,
+    group_rights,
+    group_sign_in,
     links,
     listing,
     members,

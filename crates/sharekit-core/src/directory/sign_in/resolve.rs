@@ -1,0 +1,143 @@
+//! Which groups count for a viewer, and the links that their sign-in makes and drops.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{AutomaticAuth, Rules};
+use crate::{
+    DirectoryIn, GroupId, Member, Profile, Result, Viewer,
+    directory::{Graph, group::parse, register},
+    storage::{Membership, Session},
+};
+
+impl DirectoryIn<'_> {
+    /// The user as a viewer from an unknown address, with every group that they are in, at any
+    /// depth. One round trip.
+    pub async fn viewer(&self, user: impl Into<String>) -> Result<Viewer> {
+        self.resolve(Viewer::user(user)?).await
+    }
+
+    /// Adds to a viewer the groups that the directory has their user in, and those that contain
+    /// any of their groups. A group whose subnet filter doesn't match their address is left out,
+    /// even if they came with it, and leads to no other.
+    ///
+    /// If their [`SignIn`](crate::SignIn) has a method, their automatic memberships become those
+    /// whose sign-on maps match it. One round trip, unless that changes one.
+    pub async fn resolve(&self, viewer: Viewer) -> Result<Viewer> {
+        if viewer.user_id().is_none() && viewer.groups().all(GroupId::is_system) {
+            return Ok(viewer);
+        }
+        let mut standing = Standing::read(&mut *self.read_session().await?, &viewer).await?;
+        let changes = standing.link_changes(&viewer)?;
+        if !changes.is_empty() {
+            let (viewer, changes) = (&viewer, &changes);
+            standing =
+                self.database.write(|session| Box::pin(relink(session, viewer, changes))).await?;
+        }
+        let groups = standing.groups_that_count(&viewer);
+        viewer.with_only_groups(groups)
+    }
+}
+
+/// The memberships above a viewer, and the rules of those groups and of any that may link them.
+struct Standing {
+    memberships: Vec<Membership>,
+    rules: BTreeMap<GroupId, Rules>,
+}
+
+#[derive(Default)]
+struct LinkChanges {
+    /// Each with the provider's group that matched.
+    added: BTreeMap<GroupId, String>,
+    dropped: BTreeSet<GroupId>,
+}
+
+impl LinkChanges {
+    fn is_empty(&self) -> bool {
+        self.added.is_empty() && self.dropped.is_empty()
+    }
+}
+
+impl Standing {
+    async fn read(session: &mut dyn Session, viewer: &Viewer) -> Result<Self> {
+        let own_groups = viewer.groups().filter(|group| !group.is_system()).map(Member::from);
+        let starts: Vec<_> =
+            viewer.user_id().map(Member::from).into_iter().chain(own_groups).collect();
+        let (memberships, rules) =
+            session.standing(&starts, &Rules::keys_for(viewer.sign_in())).await?;
+        let rules =
+            rules.into_iter().map(|(group, json)| Ok((group.clone(), parse(&group, &json)?)));
+        Ok(Self { memberships, rules: rules.collect::<Result<_>>()? })
+    }
+
+    fn link_changes(&self, viewer: &Viewer) -> Result<LinkChanges> {
+        let (sign_in, mut changes) = (viewer.sign_in(), LinkChanges::default());
+        let Some(method) = &sign_in.method else { return Ok(changes) };
+        for (group, rules) in &self.rules {
+            changes
+                .added
+                .extend(rules.first_match(sign_in)?.map(|name| (group.clone(), name.clone())));
+        }
+        for Membership { group, automatic, .. } in self.direct(viewer) {
+            let link = automatic.as_ref().map(|json| parse::<AutomaticAuth>(group, json));
+            let stays = link
+                .transpose()?
+                .is_none_or(|link| link.method == *method && changes.added.contains_key(group));
+            if stays {
+                changes.added.remove(group);
+            } else {
+                changes.dropped.insert(group.clone());
+            }
+        }
+        Ok(changes)
+    }
+
+    fn direct(&self, viewer: &Viewer) -> impl Iterator<Item = &Membership> {
+        let user = viewer.user_id().map(Member::from);
+        self.memberships.iter().filter(move |membership| Some(&membership.member) == user.as_ref())
+    }
+
+    fn groups_that_count(mut self, viewer: &Viewer) -> BTreeSet<GroupId> {
+        let address = viewer.sign_in().address;
+        let rules = std::mem::take(&mut self.rules);
+        // A system group is never assigned, even by a row that another program wrote.
+        let counts = |group: &GroupId| {
+            !group.is_system() && rules.get(group).is_none_or(|rules| rules.admits(address))
+        };
+        self.memberships.retain(|membership| counts(&membership.group));
+        let direct = self.direct(viewer).map(|membership| &membership.group);
+        let starts: Vec<_> =
+            viewer.groups().filter(|group| counts(group)).chain(direct).cloned().collect();
+        Graph::new(self.memberships).above(starts)
+    }
+}
+
+/// Decides again under locks, since a map may have changed or someone may have added the user.
+async fn relink(
+    session: &mut dyn Session,
+    viewer: &Viewer,
+    seen: &LinkChanges,
+) -> Result<Standing> {
+    let user = Member::from(viewer.signed_in("a sign-in")?);
+    for group in seen.added.keys() {
+        session.lock_member(&group.into()).await?;
+    }
+    session.lock_member(&user).await?;
+    register(session, vec![Profile::new(&user, viewer.name().map(Into::into))]).await?;
+    let changes = Standing::read(session, viewer).await?.link_changes(viewer)?;
+    for group in &changes.dropped {
+        session.remove_memberships(group, std::slice::from_ref(&user)).await?;
+    }
+    let (method, timestamp) = (viewer.sign_in().method.clone(), session.now().await?);
+    let locked = changes.added.into_iter().filter(|(group, _)| seen.added.contains_key(group));
+    let links: Vec<_> = locked
+        .map(|(group, matched)| {
+            let link =
+                AutomaticAuth { method: method.clone().unwrap_or_default(), timestamp, matched };
+            Membership { group, member: user.clone(), automatic: Some(link.to_stored()) }
+        })
+        .collect();
+    if !links.is_empty() {
+        session.add_memberships(&links).await?;
+    }
+    Standing::read(session, viewer).await
+}
