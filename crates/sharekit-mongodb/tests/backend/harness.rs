@@ -172,7 +172,7 @@ impl Harness for Mongo {
     }
 
     fn statements_with_folders(&self) -> [usize; 2] {
-        [4, 2]
+        [3, 2]
     }
 
     async fn pretend_newer_schema(&self) {
