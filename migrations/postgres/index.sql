@@ -33,7 +33,9 @@ BEGIN
     END IF;
     FOR depth IN 0..64 LOOP
         EXIT WHEN ids IS NULL;
-        UPDATE {own nodes} n SET version = n.version + 1 WHERE n.resource_id = ANY (ids);
+        -- A row that this transaction wrote is locked already.
+        UPDATE {own nodes} n SET version = n.version + 1
+        WHERE n.resource_id = ANY (ids) AND n.xmin <> pg_current_xact_id()::xid;
 
         DELETE FROM {own access} a
         WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR a.holder = ANY (holders));

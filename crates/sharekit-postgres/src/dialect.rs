@@ -1,9 +1,11 @@
 use async_trait::async_trait;
 use sharekit_core::{Result, storage::Layout};
 use sharekit_migrations::{POSTGRES, Templates};
-use sharekit_sql::{Column, Dialect, Param, Phrases, Shape, SortKey, SqlSession, Words, quote};
+use sharekit_sql::{
+    Column, Dialect, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words, quote,
+};
 
-use crate::table;
+use crate::{merge, table};
 
 pub(crate) struct PgDialect {
     pub schema: String,
@@ -51,7 +53,9 @@ const PHRASES: Phrases = Phrases {
     after_change: "",
     before_bulk: "SELECT set_config('sharekit.bulk', 'on', true)",
     bulk_nodes: "SELECT {own copy}($1::{key_type}[])",
-    after_bulk: "SELECT {own sync}($1::{key_type}[]) FROM set_config('sharekit.bulk', 'off', true)",
+    after_bulk_write: "SELECT {own refresh}($1::{key_type}[], NULL)
+        FROM set_config('sharekit.bulk', 'off', true)",
+    after_bulk_delete: "SELECT {own sync}($1::{key_type}[]) FROM set_config('sharekit.bulk', 'off', true)",
     read_feed:
         "SELECT DISTINCT f.seq, f.document FROM unnest((SELECT $1)::text[]) AS c (name), LATERAL (
             SELECT seq, document FROM {schema}.sharekit_sync_feed
@@ -105,22 +109,7 @@ impl Dialect for PgDialect {
         key.strip_prefix('t').filter(|text| !text.contains('\0')).map(Param::from)
     }
 
-    fn first_rows(
-        &self,
-        words: &Words,
-        holders: &str,
-        wanted: &str,
-        limit: &str,
-    ) -> Result<String> {
-        let access = words.apply("own", "access")?;
-        Ok(format!(
-            "SELECT DISTINCT first.sort_key, first.resource_id
-            FROM unnest((SELECT {holders})::text[]) AS asked (holder) CROSS JOIN LATERAL (
-                SELECT DISTINCT a.sort_key, a.resource_id FROM {access} a
-                WHERE a.holder = asked.holder AND {wanted}
-                ORDER BY 1 DESC, 2 DESC LIMIT {limit}
-            ) AS first
-            ORDER BY 1 DESC, 2 DESC LIMIT {limit}"
-        ))
+    fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String> {
+        merge::first_rows(words, merge)
     }
 }

@@ -2,7 +2,7 @@ use async_trait::async_trait;
 use sharekit_core::{Result, storage::Layout};
 use sharekit_migrations::Templates;
 
-use crate::{Column, Param, Shape, SortKey, SqlSession, Words};
+use crate::{Column, Merge, Param, Shape, SortKey, SqlSession, Words};
 
 /// What one database's SQL does differently.
 #[async_trait]
@@ -34,10 +34,9 @@ pub trait Dialect: Send + Sync + 'static {
     /// The sort key in a cursor, as a value to bind.
     fn cursor_param(&self, key: &str) -> Option<Param>;
 
-    /// The first `limit` distinct `(sort_key, resource_id)`, newest first, among the index rows `a`
-    /// of `holders` for which `wanted` holds. It reads each holder's rows in order, and stops early.
-    fn first_rows(&self, words: &Words, holders: &str, wanted: &str, limit: &str)
-    -> Result<String>;
+    /// The first distinct `(sort_key, resource_id)` of some holders, newest first. It reads each
+    /// holder's index rows in order, and stops early.
+    fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String>;
 }
 
 /// Templates of statements. An empty one is not run.
@@ -53,8 +52,10 @@ pub struct Phrases {
     pub before_bulk: &'static str,
     /// Gives the resources `$1`, written in bulk, their nodes.
     pub bulk_nodes: &'static str,
-    /// Comes after statements that wrote or deleted the resources `$1`.
-    pub after_bulk: &'static str,
+    /// Comes after statements that wrote the resources `$1`.
+    pub after_bulk_write: &'static str,
+    /// Comes after statements that deleted them.
+    pub after_bulk_delete: &'static str,
     /// Keeps generated keys above `$1`.
     pub advance_keys: &'static str,
     /// The first `$3` distinct `(seq, document)` past `$2` in the sync channels `$1`. It reads each

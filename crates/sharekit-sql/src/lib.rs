@@ -26,7 +26,7 @@ mod value;
 pub use backend::Store;
 pub use connection::{Driver, SqlCondition, transport_error};
 pub use dialect::{Dialect, Phrases};
-pub use listing::{FilterParts, SortKey};
+pub use listing::{FilterParts, Merge, SortKey};
 pub use session::SqlSession;
 pub use table::{Class, Column, Shape, quote};
 pub use template::Words;

@@ -1,9 +1,9 @@
 use async_trait::async_trait;
 use sharekit_core::{Result, storage::Layout};
 use sharekit_migrations::{SQLITE, Templates};
-use sharekit_sql::{Column, Dialect, Param, Phrases, Shape, SortKey, SqlSession, Words};
+use sharekit_sql::{Column, Dialect, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words};
 
-use crate::table;
+use crate::{merge, table};
 
 pub(crate) struct SqliteDialect;
 
@@ -45,7 +45,8 @@ const PHRASES: Phrases = Phrases {
     after_change: RESUME,
     before_bulk: DEFER,
     bulk_nodes: "",
-    after_bulk: RESUME,
+    after_bulk_write: RESUME,
+    after_bulk_delete: RESUME,
     read_feed: "SELECT DISTINCT f.seq, f.document FROM json_each($1) AS c CROSS JOIN sharekit_sync_feed AS f
         WHERE f.channel = c.value AND f.seq IN (
             SELECT seq FROM sharekit_sync_feed WHERE channel = c.value AND seq > $2 ORDER BY seq LIMIT $3
@@ -99,21 +100,7 @@ impl Dialect for SqliteDialect {
         }
     }
 
-    fn first_rows(
-        &self,
-        words: &Words,
-        holders: &str,
-        wanted: &str,
-        limit: &str,
-    ) -> Result<String> {
-        let (access, nodes) = (words.apply("own", "access")?, words.apply("own", "nodes")?);
-        Ok(format!(
-            "SELECT DISTINCT first.sort_key, first.resource_id
-            FROM json_each({holders}) AS asked CROSS JOIN {nodes} AS first ON first.resource_id IN (
-                SELECT a.resource_id FROM {access} a WHERE a.holder = asked.value AND {wanted}
-                GROUP BY a.sort_key, a.resource_id ORDER BY a.sort_key DESC, a.resource_id DESC LIMIT {limit}
-            )
-            ORDER BY +first.sort_key DESC, first.resource_id DESC LIMIT {limit}"
-        ))
+    fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String> {
+        merge::first_rows(words, merge)
     }
 }

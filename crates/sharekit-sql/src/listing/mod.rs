@@ -29,6 +29,23 @@ pub struct SortKey {
     pub nullable: bool,
 }
 
+/// The SQL that a dialect merges the first rows of several holders with.
+#[derive(Clone, Debug)]
+pub struct Merge {
+    /// The parameter with the list of holders.
+    pub holders: String,
+    /// How many those are.
+    pub holder_count: usize,
+    /// Where in the order to start, as a condition on index rows `a` that the index can answer.
+    pub after: String,
+    /// All else that an index row `a` must meet.
+    pub wanted: String,
+    /// The number of resources to find, hidden from the planner.
+    pub limit: String,
+    /// That number.
+    pub rows: usize,
+}
+
 /// Up to this many pairs of resource and holder are looked up one by one. Past it, reading each
 /// resource's few rows is cheaper.
 const PROBES: usize = 8;

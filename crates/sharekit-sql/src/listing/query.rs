@@ -10,7 +10,7 @@ use sharekit_core::{
 };
 
 use crate::{
-    Dialect, Param,
+    Dialect, Merge, Param,
     connection::Bound,
     holder::{ROUTE, holder_key, holder_keys, spaced},
     table::Table,
@@ -69,7 +69,7 @@ impl<'a> Query<'a> {
             ))?;
         }
         let join = self.sql("CROSS JOIN {resource} r WHERE r.{id} = page.resource_id")?;
-        Ok(format!("SELECT {columns} FROM ({first}) AS page {join} ORDER BY {order}"))
+        self.statement(&format!("SELECT {columns} FROM ({first}) AS page {join} ORDER BY {order}"))
     }
 
     pub fn count(&mut self) -> Result<String> {
@@ -84,7 +84,14 @@ impl<'a> Query<'a> {
         };
         let (candidates, narrowing) =
             (self.sql(&candidates)?, self.narrowing("a.resource_id", true)?);
-        Ok(format!("SELECT count(*) FROM ({candidates}) AS a WHERE {narrowing}"))
+        self.statement(&format!("SELECT count(*) FROM ({candidates}) AS a WHERE {narrowing}"))
+    }
+
+    /// Names the application's conditions, whose text can appear only once.
+    fn statement(&self, select: &str) -> Result<String> {
+        let Some(Bound { sql, .. }) = self.conditions else { return Ok(select.into()) };
+        let rows = self.sql("SELECT r.* FROM {resource} AS r")?;
+        Ok(format!("WITH sharekit_matching AS NOT MATERIALIZED ({rows} WHERE {sql}) {select}"))
     }
 
     /// The first candidates in the type's own order, which sharekit's indexes have.
@@ -100,21 +107,24 @@ impl<'a> Query<'a> {
                 ))?
             }
         };
+        let holder_count =
+            self.holders.filter(|_| self.list.owned_by.is_none()).map_or(1, <[_]>::len);
         let leading = self.leading_holders();
         let grants = self.sql(leading.as_ref().map_or("TRUE", |(_, grants)| grants))?;
         // The planner takes `IS NOT NULL` to let nearly all rows through. It then reads the index
         // in order and stops early, instead of sorting what it guesses to be a handful.
         let narrowing = self.narrowing("a.resource_id", true)?;
-        let wanted =
-            format!("{after} AND CASE WHEN {grants} AND {narrowing} THEN 1 END IS NOT NULL");
+        let wanted = format!("CASE WHEN {grants} AND {narrowing} THEN 1 END IS NOT NULL");
         match leading {
             Some((holders, _)) => {
-                self.dialect.first_rows(&self.table.words, &holders, &wanted, &limit)
+                let rows = self.list.limit;
+                let merge = Merge { holders, holder_count, after, wanted, limit, rows };
+                self.dialect.first_rows(&self.table.words, &merge)
             }
             None => {
                 let nodes = format!("{{own nodes}} a WHERE {}", self.place("a"));
                 Ok(format!(
-                    "SELECT a.sort_key, a.resource_id FROM {} AND {wanted}
+                    "SELECT a.sort_key, a.resource_id FROM {} AND {after} AND {wanted}
                     ORDER BY a.sort_key DESC, a.resource_id DESC LIMIT {limit}",
                     self.sql(&nodes)?
                 ))
@@ -254,11 +264,7 @@ impl<'a> Query<'a> {
 
     /// The resource table, narrowed by the application's conditions.
     fn matching_rows(&self) -> Result<String> {
-        let resource = self.sql("{resource}")?;
-        Ok(match self.conditions {
-            None => resource,
-            Some(Bound { sql, .. }) => format!("(SELECT r.* FROM {resource} AS r WHERE {sql})"),
-        })
+        self.sql(if self.conditions.is_some() { "sharekit_matching" } else { "{resource}" })
     }
 
     /// The parameters of a cursor's sort key, unless it is null, and of its id.

@@ -106,7 +106,7 @@ pub(super) async fn write(
     records.iter().for_each(|record| writes.add(&record.id, &nothing, &record.access));
     writes.run(session, &table).await?;
     require_tree(session, kind, &table, records).await?;
-    session.execute_on(words, phrases.after_bulk, [table.keys(ids())]).await?;
+    session.execute_on(words, phrases.after_bulk_write, [table.keys(ids())]).await?;
     session.advance_keys(&table, ids()).await
 }
 

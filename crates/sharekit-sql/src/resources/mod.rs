@@ -94,7 +94,7 @@ impl ResourceStore for SqlSession<'_> {
         for sql in [
             "DELETE FROM {shares} WHERE resource_id {in_keys $1}",
             "DELETE FROM {resource} WHERE {id} {in_keys $1}",
-            phrases.after_bulk,
+            phrases.after_bulk_delete,
         ] {
             self.execute_on(&table.words, sql, [table.keys(ids)]).await?;
         }
