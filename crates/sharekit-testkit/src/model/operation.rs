@@ -125,11 +125,19 @@ impl Operation {
     }
 }
 
-/// Sequences that start by filling the slots, so that little of the rest is wasted on nothing.
+/// Sequences that start by filling each slot and letting a second user reshare it, with less than
+/// everything or not for ever. Chance alone seldom makes someone who could try to escalate.
 pub(crate) fn operations(length: usize) -> impl Strategy<Value = Vec<Operation>> {
-    (vec(0..USERS, SLOTS), vec(operation(), length)).prop_map(|(users, rest)| {
-        let create = |(slot, user)| Operation::Create { user, slot, parent: None };
-        users.into_iter().enumerate().map(create).chain(rest).collect()
+    const RESHARERS: &[(&[Method], End)] =
+        &[(&["get", "share"], End::Never), (&METHODS, End::InAnHour), (&METHODS, End::InTwoHours)];
+    let opening = (0..USERS, 1..USERS, sample::select(RESHARERS));
+    (vec(opening, SLOTS), vec(operation(), length)).prop_map(|(openings, rest)| {
+        let open = |(slot, (user, step, (methods, end))): (_, (_, usize, (&[Method], _)))| {
+            let (to, methods) = (Party::User((user + step) % USERS), methods.to_vec());
+            let grant = Operation::Grant { by: Actor::Owner, slot, to, methods, end };
+            [Operation::Create { user, slot, parent: None }, grant]
+        };
+        openings.into_iter().enumerate().flat_map(open).chain(rest).collect()
     })
 }
 

@@ -63,7 +63,7 @@ async fn agree(app: &App, key: KeyKind, first_seed: u64, pace: Pace) -> Outcome 
         }
         world.compare_everything().await;
     };
-    for_random_sequences(first_seed, 1, operations(90), play).await;
+    for_random_sequences(first_seed, 1, operations(80), play).await;
     Ok(())
 }
 
