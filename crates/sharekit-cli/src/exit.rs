@@ -52,11 +52,18 @@ pub fn after_usage(usage: &clap::Error) -> ExitCode {
 
 /// An error and its causes on one line, without those that the one before already quotes.
 pub fn describe(error: &(dyn std::error::Error + 'static)) -> String {
-    let mut line = error.to_string();
-    for cause in std::iter::successors(error.source(), |cause| cause.source()) {
-        let cause = cause.to_string();
-        if !line.contains(&cause) {
-            line = format!("{line}: {cause}");
+    let mut line = String::new();
+    for cause in std::iter::successors(Some(error), |cause| cause.source()) {
+        // sqlx adds a line of PostgreSQL's own source, which would read as one of the user's file.
+        let refusal = cause.downcast_ref().and_then(sqlx::Error::as_database_error);
+        let text = refusal.map_or_else(|| cause.to_string(), |refusal| refusal.message().into());
+        if line.is_empty() {
+            line = text;
+        } else if !line.contains(&text) {
+            line = format!("{line}: {text}");
+        }
+        if refusal.is_some() {
+            break;
         }
     }
     line

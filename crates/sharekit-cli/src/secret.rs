@@ -18,7 +18,7 @@ pub fn from_environment(name: &str) -> Result<Option<String>> {
 
 /// Masks whatever looks like a password, in a URL or in a `key=value` pair.
 pub fn hide(message: &str) -> String {
-    let masked = [r"(://[^:@/\s]*:).*(@)", r"(?i)(password=)[^&\s]+()"].into_iter().try_fold(
+    let masked = [r"(:/+[^:@/\s]*:).*(@)", r"(?i)(password=)[^&\s]+()"].into_iter().try_fold(
         message.to_owned(),
         |message, pattern| {
             Regex::new(pattern)

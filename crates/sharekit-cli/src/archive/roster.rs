@@ -50,6 +50,8 @@ impl Roster {
 
     /// Takes a user's or group's own line.
     pub fn declare(&mut self, line: LineNumber, member: &Member, name: Option<&str>) -> Result<()> {
+        // Tables that other programs write have an empty name for none, and so do their exports.
+        let name = name.filter(|name| !name.is_empty());
         name.into_iter().try_for_each(validate_name)?;
         self.mention(line, member)?;
         if let Some(entry) = self.0.get_mut(member.id()) {

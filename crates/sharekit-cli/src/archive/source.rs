@@ -8,7 +8,7 @@ use std::{
     time::SystemTime,
 };
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use tokio::sync::mpsc;
 
 use super::line::{Line, LineNumber};
@@ -126,5 +126,14 @@ fn parse_line(bytes: &[u8]) -> Result<Option<Line>> {
     }
     // Files that were joined together have a byte-order mark at each seam.
     let text = str::from_utf8(bytes).map_err(|_| not_utf8())?.trim_start_matches('\u{feff}');
-    if text.trim().is_empty() { Ok(None) } else { Line::parse(text.trim_end()).map(Some) }
+    match text.trim_end() {
+        "" => Ok(None),
+        text => Line::parse(text).map(Some).map_err(|fault| match text.trim_start() {
+            text if text.contains("}\r") => anyhow!("lines end with CR alone; save them with LF"),
+            text if text.starts_with('[') => {
+                anyhow!("this is a JSON array; `jq -c '.[]'` puts each record on its own line")
+            }
+            _ => fault,
+        }),
+    }
 }

@@ -52,7 +52,9 @@ async fn a_bad_line_is_named_with_its_fault() {
                 "standard input: line 3: the JSON is cut short",
             ),
             ("{user: 1}".into(), "line 3: bad JSON at column 2"),
-            ("[1]".into(), "line 3: a line is one object with one key"),
+            ("7".into(), "line 3: a line is one object with one key"),
+            ("[".into(), "line 3: this is a JSON array"),
+            (format!("{GOOD_LINE}\r{GOOD_LINE}"), "line 3: lines end with CR alone"),
             (
                 r#"{"user": {"id": "a"}, "group": {"id": "b"}}"#.into(),
                 "line 3: a line is one object",
@@ -66,7 +68,10 @@ async fn a_bad_line_is_named_with_its_fault() {
                 "line 3: unknown key `userName`; the nearest is `username`",
             ),
             (r#"{"user": {"id": ":a"}}"#.into(), "line 3: user id `:a` starts with `:`"),
-            (r#"{"user": {"id": "a", "username": ""}}"#.into(), "line 3: a name is empty"),
+            (
+                r#"{"user": {"id": "a", "username": "\n"}}"#.into(),
+                "line 3: a name \"\\n\" contains",
+            ),
             (r#"{"resource": {"type": "doc", "id": 1}}"#.into(), "line 3: missing key `owner`"),
             (r#"{"type": "c8oGrp", "User": "a"}"#.into(), "line 3: missing key `Grp`"),
             (
@@ -166,8 +171,8 @@ async fn an_input_that_contradicts_the_database_changes_nothing(backend: Backend
 async fn a_refused_input_creates_no_schema(backend: Backend) {
     let project = Project::new(backend).await;
     let plan = project.run("migrate --dry-run").done();
-    let uuid = doc(1, json!({"id": "5b9e362c-7e03-43d6-b51b-4f196ca86551", "data": {"$set": 1}}));
-    project.pipe("import -", format!("{SAMPLE}{uuid}")).fails("line 7: ");
+    let uuid = doc(1, json!({"id": "5b9e362c-7e03-43d6-b51b-4f196ca86551"}));
+    project.pipe("import -", format!("{SAMPLE}{uuid}")).fails("set the type's `key`");
     assert_eq!(
         project.pipe("import - --dry-run", SAMPLE).done(),
         "would import 1 user, 2 groups, 3 resources\n"

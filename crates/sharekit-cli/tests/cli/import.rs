@@ -109,6 +109,7 @@ async fn a_line_replaces_what_it_names_and_leaves_the_rest(backend: Backend) {
         json!({"resource": {"type": "doc", "id": 4, "owner": "zoe", "ownerName": "Zoé", "parent": 1}}),
         json!({"group": {"id": "design", "name": "Designers"}}),
         json!({"user": {"id": "alice"}}),
+        json!({"user": {"id": "zoe", "username": ""}}),
     ]);
     assert_eq!(project.ids("list doc --as bob"), ["1", "4"]);
     assert_eq!(project.column("who doc 4", "name"), json!(["Alice Ångström", "Staff", "Zoé"]));

@@ -74,6 +74,15 @@ async fn a_mistake_is_an_error_that_says_what_to_do() {
 }
 
 #[tokio::test]
+async fn a_failed_connection_says_where_and_why() {
+    let project = Project::new(Backend::Postgres).await;
+    let name = project.database.name();
+    let url = project.database.url().replace(name, &format!("{name}_2"));
+    let reason = format!("/{name}_2: database \"{name}_2\" does not exist\n");
+    Outcome::of(project.command("migrate").env("SHAREKIT_DATABASE_URL", url)).fails(&reason);
+}
+
+#[tokio::test]
 async fn stored_text_cannot_drive_the_terminal() {
     let project = Project::new(Backend::Sqlite).await;
     let line = json!({"resource": {"type": "doc", "id": 1, "owner": "a", "data": {"x": "\u{1b}[2J\u{9b}2J"}}});

@@ -108,6 +108,7 @@ impl ResourceLine {
         access.inherits = self.inherits.unwrap_or(true);
         access.scope = self.scope;
         let Self { id, owner_name, created, modified, data, .. } = self;
+        let owner_name = owner_name.filter(|name| !name.is_empty());
         Ok(Record { id, owner_name, created, modified, data, access })
     }
 }

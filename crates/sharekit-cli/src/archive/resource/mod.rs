@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use anyhow::{Result, anyhow};
 pub use line::ResourceLine;
 use sharekit_core::{
-    Action, Database, Member, ResourceId, ResourceType, UserId,
+    Action, Database, Error, Member, ResourceId, ResourceType, UserId,
     storage::{Record, Session, TreeLock, validate_import},
 };
 use tree::Tree;
@@ -57,7 +57,8 @@ impl Resources {
         let record = resource.into_record()?;
         // Whatever its kind, this is a fault of the input, and no denial.
         validate_import(&kind, &record).map_err(|fault| anyhow!("{fault}"))?;
-        session.check_import(&kind, &record).await?;
+        let checked = session.check_import(&kind, &record).await;
+        checked.map_err(|fault| with_advice(fault, &kind, &record.id))?;
         let access = &record.access;
         let owner = access.owner.as_ref().filter(|owner| !owner.is_fallback());
         let others = [owner.map(Member::from), access.scope.as_ref().map(Member::from)];
@@ -127,6 +128,15 @@ impl Resources {
         }
         Ok(())
     }
+}
+
+/// An export of text keys meets a type that has the default, integer ones.
+fn with_advice(fault: Error, kind: &ResourceType, id: &ResourceId) -> anyhow::Error {
+    let is_about_id = fault.to_string().starts_with(&format!("`{id}` "));
+    if is_about_id && kind.layout().key.is_none() && id.as_i64().is_none() {
+        return anyhow!("{fault}; for such ids, set the type's `key` before its first migration");
+    }
+    fault.into()
 }
 
 async fn import(
