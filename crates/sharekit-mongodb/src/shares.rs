@@ -126,6 +126,9 @@ impl MongoSession<'_> {
     }
 
     pub async fn lock_resources(&mut self, table: Table<'_>, ids: &[ResourceId]) -> Result<()> {
+        if let [id] = ids {
+            self.queue_for(format!("resource:{}:{id}", table.name())).await;
+        }
         let was_dirty = self.is_dirty();
         self.update_many(table.name(), table.with_ids(ids), vec![state::lock()]).await?;
         self.excuse_writes(was_dirty);

@@ -49,6 +49,7 @@ pub(super) struct Plan<'q> {
     routes: Option<Routes<'q>>,
     precision: Precision,
     narrowing: Vec<Document>,
+    has_conditions: bool,
 }
 
 impl Plan<'_> {
@@ -65,13 +66,17 @@ impl Plan<'_> {
 
     /// Filters that together match the same, and that the server reads in the type's order with
     /// at most `scans` index scans each.
+    ///
+    /// A cursor or a condition lets other indexes compete for each branch of an `$or`. If one wins
+    /// a branch, as it does for a viewer who sees most rows, the server gives up merging and sorts
+    /// the whole collection. Alone, a route keeps its order and its limit whichever index wins.
     pub fn in_order(&self, further: &[Document], scans: usize) -> Vec<Document> {
         match &self.routes {
             // A query can have one `$text`, and its index gives no order anyway.
             Some(routes) if !self.narrowing.iter().any(has_text_search) => {
                 let narrowing = [&self.narrowing, further].concat();
                 routes
-                    .split(scans)
+                    .split(scans, self.has_conditions || !further.is_empty())
                     .iter()
                     .map(|part| part.filter(self.is_exact(), &narrowing))
                     .collect()
@@ -129,7 +134,7 @@ impl MongoSession<'_> {
                 Some(Routes::own(kind, wanted).with_descendants_of(&folders))
             }
         };
-        Ok(Plan { routes, precision, narrowing })
+        Ok(Plan { routes, precision, narrowing, has_conditions: !query.conditions.is_empty() })
     }
 
     /// Matches a folder's children that have what is wanted. One index scan reads them in order.

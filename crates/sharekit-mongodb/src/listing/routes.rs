@@ -141,13 +141,13 @@ impl<'q> Routes<'q> {
         doc! { "$or": routes.collect::<Vec<_>>() }
     }
 
-    /// The same routes, in parts of at most `scans` index scans.
-    pub fn split(&self, scans: usize) -> Vec<Self> {
+    /// The same routes, in parts of at most `scans` index scans, and if `apart`, of one route.
+    pub fn split(&self, scans: usize, apart: bool) -> Vec<Self> {
         let mut parts = vec![Self { routes: Vec::new(), actions: self.actions }];
         let mut room = scans;
         for route in &self.routes {
             for values in route.values.chunks(scans) {
-                if values.len() > room {
+                if values.len() > room || (apart && room < scans) {
                     parts.push(Self { routes: Vec::new(), actions: self.actions });
                     room = scans;
                 }

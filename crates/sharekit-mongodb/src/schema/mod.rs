@@ -23,7 +23,7 @@ use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 use crate::{
     document::{Key, Table},
     error::{self, failed},
-    session::MongoSession,
+    session::{MongoSession, Queues},
 };
 
 pub(crate) const BOOKMARKS: &str = "sharekit_bookmarks";
@@ -46,13 +46,19 @@ const VERSION: i32 = 1;
 /// A database, with what is known about its layout. It remembers nothing about access.
 pub(crate) struct Schema {
     pub database: Database,
+    pub queues: Queues,
     is_ready: AtomicBool,
     keys: RwLock<HashMap<String, (ResourceType, Key)>>,
 }
 
 impl Schema {
     pub fn new(database: Database) -> Self {
-        Self { database, is_ready: AtomicBool::new(false), keys: RwLock::default() }
+        Self {
+            database,
+            queues: Queues::default(),
+            is_ready: AtomicBool::new(false),
+            keys: RwLock::default(),
+        }
     }
 
     /// A collection. One of sharekit's own is refused until the database is migrated.

@@ -14,7 +14,7 @@ use std::{
 use mongodb::bson::doc;
 use sharekit_core::Result;
 
-use super::{MongoSession, Statement};
+use super::{MongoSession, Statement, Transaction};
 use crate::schema::LOCKS;
 
 const STRIPES: usize = 32;
@@ -34,7 +34,16 @@ impl MongoSession<'_> {
 
     /// Excludes every other holder of this name until the transaction ends.
     pub async fn lock_alone(&mut self, name: &str) -> Result<()> {
+        self.queue_for(name.into()).await;
         self.touch((0..STRIPES).map(|stripe| format!("{name}:{stripe}")).collect()).await
+    }
+
+    /// Waits for this process's other transactions that are about to lock the same thing. Each
+    /// waits in one line at most, so none waits for another that waits for it.
+    pub async fn queue_for(&mut self, name: String) {
+        if self.turn.is_none() && matches!(self.transaction, Transaction::Own { .. }) {
+            self.turn = self.schema.queues.wait_for(name).await;
+        }
     }
 
     /// The name of the lock on a user or group. Every process and release must agree on it.

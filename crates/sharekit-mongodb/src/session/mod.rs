@@ -2,6 +2,7 @@
 
 mod commands;
 mod locks;
+mod queue;
 
 use std::{
     collections::HashMap,
@@ -18,6 +19,7 @@ use mongodb::{
     error::{ErrorKind as DriverKind, UNKNOWN_TRANSACTION_COMMIT_RESULT},
     options::{ReadConcern, ReadPreference, WriteConcern},
 };
+pub(crate) use queue::Queues;
 use sharekit_core::{
     Error, ErrorKind, ResourceId, Result, Timestamp,
     storage::{Mode, Session},
@@ -49,6 +51,7 @@ pub(crate) struct MongoSession<'a> {
     transaction: Transaction,
     /// Whether it has written something that must not be committed without the rest.
     dirty: bool,
+    turn: Option<queue::Turn>,
 }
 
 enum Client<'a> {
@@ -74,7 +77,8 @@ impl<'a> MongoSession<'a> {
             None => Client::Own(new_session(schema).await?),
         };
         let (held, expected, transaction) = (HashMap::new(), HashMap::new(), Transaction::None);
-        let mut session = Self { schema, held, expected, client, mode, transaction, dirty: false };
+        let mut session =
+            Self { schema, held, expected, client, mode, transaction, dirty: false, turn: None };
         if mode != Mode::Read {
             session.begin().await?;
         }

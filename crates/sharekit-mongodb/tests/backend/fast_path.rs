@@ -83,6 +83,19 @@ async fn a_page_examines_about_its_own_rows_however_many_the_viewer_sees() {
 }
 
 #[tokio::test]
+async fn the_applications_own_index_on_the_sort_key_does_not_slow_a_page() {
+    let posts = Posts::with(documents()).await;
+    let index = doc! { "key": { "modified": -1, "_id": -1 }, "name": "newest" };
+    let create = doc! { "createIndexes": "post", "indexes": [index] };
+    posts.mongo.driver.run_command(create).await.unwrap();
+    let recent = condition(doc! { "modified": { "$gt": DateTime::from_millis(0) } });
+    for viewer in [viewer("alice", &[]), viewer("bob", &["dense", "g1"])] {
+        assert_examines(&posts, posts.sharing.list(&viewer), 100, 60).await;
+        assert_examines(&posts, posts.sharing.list(&viewer).matching(recent.clone()), 0, 60).await;
+    }
+}
+
+#[tokio::test]
 async fn a_viewer_in_hundreds_of_groups_examines_about_one_row_for_each() {
     let posts = Posts::with(documents()).await;
     let bob = viewer("bob", &["dense"]).with_groups((0..450).map(|n| format!("g{n}"))).unwrap();

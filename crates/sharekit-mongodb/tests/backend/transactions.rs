@@ -90,6 +90,15 @@ async fn a_change_waits_for_a_majority_and_a_check_sees_a_write_that_did_not() {
 }
 
 #[tokio::test]
+async fn changes_to_one_resource_wait_their_turn_instead_of_retrying() {
+    let (posts, alice) = (one_post().await, viewer("alice", &[]));
+    let grant = |n| posts.sharing.grant(&alice, 1, user(&format!("u{n}")), "read").into_future();
+    let all = async { drop(futures_util::future::try_join_all((0..10).map(grant)).await.unwrap()) };
+    let sent = posts.mongo.commands(all).await;
+    assert_eq!(sent.iter().filter(|sent| sent.contains_key("startTransaction")).count(), 10);
+}
+
+#[tokio::test]
 async fn a_session_with_no_transaction_gets_one_for_each_change() {
     let (posts, alice) = (one_post().await, viewer("alice", &[]));
     let mut session = posts.mongo.driver.client().start_session().await.unwrap();
