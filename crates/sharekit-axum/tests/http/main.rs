@@ -27,6 +27,8 @@ mod convention;
 mod escalation;
 mod expiry_and_links;
 mod folders;
+mod group_records;
+mod groups;
 mod mounting;
 mod ownership;
 mod permissions;

@@ -2,6 +2,7 @@
 //!
 //! It uses nothing from `sharekit-core`, keeps nothing derived, and recomputes every answer.
 
+pub(crate) mod groups;
 mod operation;
 mod rules;
 
