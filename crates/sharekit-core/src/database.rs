@@ -22,7 +22,8 @@ pub struct DatabaseIn<'c> {
 }
 
 impl<'c> DatabaseIn<'c> {
-    /// For backend authors: puts the front types on a backend.
+    /// For backends: puts the front types on a backend.
+    #[doc(hidden)]
     pub fn new(backend: impl Backend + 'c) -> Self {
         Self { backend: Arc::new(backend) }
     }

@@ -113,7 +113,8 @@ impl UserId {
         self.0 == ":fallback"
     }
 
-    /// Validates the id of an owner, which may also be `:fallback`.
+    /// For import: validates the id of an owner, which may also be `:fallback`.
+    #[doc(hidden)]
     pub fn owner(id: impl Into<String>) -> Result<Self> {
         let id = Self(id.into());
         if id.is_fallback() { Ok(id) } else { Self::new(id) }

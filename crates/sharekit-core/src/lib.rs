@@ -31,11 +31,13 @@ mod version;
 mod viewer;
 
 pub use action::Action;
+/// The attribute with which to implement [`Notifier`] and sharekit's other traits.
+pub use async_trait::async_trait;
 pub use database::{Database, DatabaseIn};
 pub use directory::{
     AclEntry, AutomaticAuth, Bookmark, Directory, DirectoryIn, Group, GroupDraft, GroupListing,
-    GroupOwner, GroupRecord, GroupRight, GroupType, Groups, Profile, SignIn, SignOnMap, Subnet,
-    UserType,
+    GroupOwner, GroupRecord, GroupRight, GroupType, Groups, MemberListing, Profile, SignIn,
+    SignOnMap, Subnet, UserListing, UserType,
 };
 pub use doctor::{Diagnosis, Problem, ProblemKind};
 pub use error::{Error, ErrorKind, Result};

@@ -12,3 +12,5 @@ mod table;
 pub use filter::{AccessFilter, condition};
 pub use sharekit_core::*;
 pub use sharing::{PgSharing, Postgres};
+/// The driver, in the version that this crate's signatures use.
+pub use sqlx;

@@ -61,6 +61,12 @@ impl From<Postgres> for Database {
     }
 }
 
+impl From<&Postgres> for Database {
+    fn from(postgres: &Postgres) -> Self {
+        postgres.database()
+    }
+}
+
 /// A [`Sharing`], with what needs PostgreSQL's own types. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct PgSharing {

@@ -85,6 +85,12 @@ impl From<Sqlite> for Database {
     }
 }
 
+impl From<&Sqlite> for Database {
+    fn from(sqlite: &Sqlite) -> Self {
+        sqlite.database()
+    }
+}
+
 /// A [`Sharing`], with what needs SQLite's own types. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct SqliteSharing {

@@ -87,7 +87,7 @@ pub(super) async fn get_bookmark(
         match member {
             Member::User(_) => users.push(BookmarkUser { id, display_name: name }),
             Member::Group(group) => {
-                let inside = recipients.directory.members(group, None, limits::BATCH).await?.items;
+                let inside = recipients.directory.members(group).limit(limits::BATCH).await?.items;
                 let nb_users = inside.iter().filter_map(Member::as_user).count();
                 groups.push(BookmarkGroup { id, name, nb_users });
             }

@@ -66,7 +66,7 @@ impl User {
                 say!("user `{id}` is called {name}")
             }
             Self::List(page) => {
-                let users = directory.users(page.cursor().as_ref(), page.limit).await?;
+                let users = directory.users().limit(page.limit).after(page.cursor()).await?;
                 page.print(&users, ["id", "name"], |user| {
                     [user.member.id().into(), user.name.clone().unwrap_or_default()]
                 })

@@ -1,7 +1,6 @@
-use super::{DirectoryIn, Graph, Profile, group::Entry, place, register, require_regular};
+use super::{DirectoryIn, Graph, Profile, group::Entry, register, require_regular};
 use crate::{
-    Cursor, Error, GroupId, Member, Page, Result, UserId, limits,
-    page::validate_limit,
+    Error, GroupId, Member, Result, UserId, limits,
     storage::{Membership, Session},
 };
 
@@ -28,21 +27,6 @@ impl DirectoryIn<'_> {
     ) -> Result<u64> {
         let members = &batch(group, members)?;
         self.database.write(|session| Box::pin(remove_members(session, group, members))).await
-    }
-
-    /// A page of a group's direct members, in order of id.
-    pub async fn members(
-        &self,
-        group: &GroupId,
-        after: Option<&Cursor>,
-        limit: usize,
-    ) -> Result<Page<Member>> {
-        validate_limit(limit)?;
-        let after = after.map(|cursor| place(cursor, "members")).transpose()?;
-        let memberships =
-            self.read_session().await?.members_of(group, after.as_deref(), limit + 1).await?;
-        let members: Vec<_> = memberships.into_iter().map(|membership| membership.member).collect();
-        Ok(Page::cut(members, limit, |last| Cursor::encode("members", &last.id())))
     }
 
     /// Every user in these groups, at any depth.

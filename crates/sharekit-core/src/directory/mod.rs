@@ -3,6 +3,7 @@
 mod bookmark;
 mod graph;
 mod group;
+mod listing;
 mod membership;
 mod removal;
 mod search;
@@ -17,15 +18,15 @@ pub use group::{
     AclEntry, Group, GroupDraft, GroupListing, GroupOwner, GroupRecord, GroupRight, GroupType,
     Groups,
 };
+pub use listing::{MemberListing, UserListing};
 pub use search::search_words;
 use serde::Serialize;
 pub use sign_in::{AutomaticAuth, SignIn, SignOnMap, Subnet, UserType};
 
 use crate::{
-    Cursor, DatabaseIn, Error, GroupId, Member, Page, Result, UserId,
+    Cursor, DatabaseIn, Error, GroupId, Member, Result, UserId,
     id::validate_text,
     limits,
-    page::validate_limit,
     storage::{Mode, Session},
 };
 
@@ -54,7 +55,8 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// A member with a name, or without.
+    /// For backends: a member with a name, or without.
+    #[doc(hidden)]
     pub fn new(member: impl Into<Member>, name: Option<String>) -> Self {
         Self { member: member.into(), name }
     }
@@ -102,20 +104,6 @@ impl<'c> DirectoryIn<'c> {
             .await?;
         found.retain(|profile| wanted.contains(&profile.member));
         Ok(found)
-    }
-
-    /// A page of the users, in order of id.
-    pub async fn users(&self, after: Option<&Cursor>, limit: usize) -> Result<Page<Profile>> {
-        validate_limit(limit)?;
-        let mut last = after.map(|cursor| place(cursor, "users")).transpose()?;
-        let (mut session, mut users) = (self.read_session().await?, Vec::new());
-        while users.len() <= limit {
-            let profiles = session.scan_profiles(last.as_deref(), limits::BATCH).await?;
-            let Some(end) = profiles.last() else { break };
-            last = Some(end.member.id().into());
-            users.extend(profiles.into_iter().filter(|profile| profile.member.as_user().is_some()));
-        }
-        Ok(Page::cut(users, limit, |last| Cursor::encode("users", &last.member.id())))
     }
 
     async fn read_session(&self) -> Result<Box<dyn Session + '_>> {

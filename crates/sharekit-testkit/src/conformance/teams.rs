@@ -60,7 +60,7 @@ impl App {
 
     /// A group's direct members, separated by spaces.
     pub async fn members(&self, id: &GroupId) -> String {
-        let members = self.directory.members(id, None, 1000).await.unwrap().items;
+        let members = self.directory.members(id).limit(1000).await.unwrap().items;
         members.iter().map(|member| member.id()).collect::<Vec<_>>().join(" ")
     }
 }

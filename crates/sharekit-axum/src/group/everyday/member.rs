@@ -54,8 +54,12 @@ pub(super) async fn list_members(
     Query(paging): Query<LargePaging>,
 ) -> Result<Response> {
     let (directory, viewer, id) = (api.database.directory(), caller.elevated(), id.parse()?);
-    let page =
-        directory.groups(&viewer).members(&id, paging.after.as_ref(), paging.limit()).await?;
+    let page = directory
+        .groups(&viewer)
+        .members(&id)
+        .limit(paging.limit())
+        .after(paging.after.clone())
+        .await?;
     let mut list = MemberList::default();
     for member in page.items {
         match member {

@@ -26,7 +26,7 @@ impl MemberArgs {
 }
 
 pub async fn list(With { id, rest: page }: With<PageArgs>, groups: Groups<'_>) -> Result<()> {
-    let members = groups.members(&id, page.cursor().as_ref(), page.limit).await?;
+    let members = groups.members(&id).limit(page.limit).after(page.cursor()).await?;
     page.print(&members, ["kind", "id"], |member| [member.kind().into(), member.id().into()])
 }
 

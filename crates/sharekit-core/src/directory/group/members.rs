@@ -2,19 +2,13 @@
 
 use super::{Entry, GroupAccess, GroupRight, Groups, escalation};
 use crate::{
-    Cursor, Error, GroupId, Member, Page, Result, Viewer, directory::membership, storage::Session,
+    Error, GroupId, Member, MemberListing, Result, Viewer, directory::membership, storage::Session,
 };
 
-impl Groups<'_> {
-    /// A page of a group's direct members, in order of id. It needs `bag_read`.
-    pub async fn members(
-        &self,
-        group: &GroupId,
-        after: Option<&Cursor>,
-        limit: usize,
-    ) -> Result<Page<Member>> {
-        self.get(group).await?;
-        self.directory.members(group, after, limit).await
+impl<'a> Groups<'a> {
+    /// Lists a group's direct members, in order of id, 50 to a page. It needs `bag_read`.
+    pub fn members(&self, group: &GroupId) -> MemberListing<'a> {
+        self.directory.members(group).read_by(*self)
     }
 
     /// Puts up to 1,000 users or groups into a group, and returns how many were not in it.

@@ -84,7 +84,8 @@ impl Default for GroupRecord {
 }
 
 impl GroupRecord {
-    /// Refuses a record that this group cannot have, whoever asks.
+    /// For import: refuses a record that this group cannot have, whoever asks.
+    #[doc(hidden)]
     pub fn validate(&self, id: &GroupId) -> Result<()> {
         self.validate_type(id)?;
         if !(1..=u64::from(u32::MAX)).contains(&self.version) {

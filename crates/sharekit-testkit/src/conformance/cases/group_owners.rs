@@ -131,7 +131,7 @@ async fn members_come_and_go_in_bulk_and_repeating_is_harmless(app: &App) -> Out
 
     let (mut listed, mut after) = (Vec::new(), None);
     for _ in 0..3 {
-        let page = alice.groups().members(&red, after.as_ref(), 17).await?;
+        let page = alice.groups().members(&red).limit(17).after(after.take()).await?;
         listed.extend(page.items);
         after = page.next;
     }

@@ -39,7 +39,7 @@ async fn each_right_on_a_group_includes_the_lesser_ones(app: &App) -> Outcome {
             |needed| (right < Some(needed)).then(|| right.map_or(NotFound, |_| Forbidden));
         assert_eq!(groups.get(&red).await.ok().and_then(|group| group.right), right);
         assert_eq!(names(groups.list()).await.contains(&"red".into()), right.is_some());
-        assert_eq!(kind(groups.members(&red, None, 5).await.map(drop)), refused(Read));
+        assert_eq!(kind(groups.members(&red).await.map(drop)), refused(Read));
         assert_eq!(kind(groups.save(edit(&red).comment(name)).await.map(drop)), refused(Write));
         assert_eq!(kind(groups.add_members(&red, [user("x")]).await.map(drop)), refused(Write));
         assert_eq!(kind(groups.remove_members(&red, [user("x")]).await.map(drop)), refused(Write));

@@ -87,8 +87,8 @@ async fn nested_groups_resolve_in_one_statement(app: &App) -> Outcome {
     let supplied = directory.resolve(viewer_in("eve", &["left", "own"])).await?;
     assert_eq!(supplied, viewer_in("eve", &["left", "own", "top"]));
 
-    let first = directory.members(&team, None, 2).await?;
-    let second = directory.members(&team, first.next.as_ref(), 2).await?;
+    let first = directory.members(&team).limit(2).await?;
+    let second = directory.members(&team).limit(2).after(first.next.clone()).await?;
     assert_eq!([first.items, second.items].concat(), ["Carol", "bob", "dan"].map(user));
     assert_eq!(directory.remove_members(&group_id("left"), [&team, &group_id("no")]).await?, 1);
     assert_eq!(directory.viewer("bob").await?, viewer_in("bob", &["team", "right", "top"]));
@@ -105,7 +105,7 @@ async fn a_cycle_of_groups_is_refused_and_named(app: &App) -> Outcome {
     let error = app.directory.add_members(&south, [user("bob"), group("north")]).await.unwrap_err();
     assert_eq!(error.kind(), Conflict);
     assert!(error.to_string().ends_with("north in south in east in north"), "{error}");
-    assert_eq!(app.directory.members(&south, None, 10).await?.items, []);
+    assert_eq!(app.directory.members(&south).await?.items, []);
     Ok(())
 }
 

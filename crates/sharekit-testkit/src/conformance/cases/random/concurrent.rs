@@ -38,7 +38,7 @@ impl World<'_> {
             model.resources.extend(self.read_resource(slot).await.map(|found| (slot, found)));
         }
         for group in 0..GROUPS {
-            let page = self.app.directory.members(&self.group_id(group), None, 100).await.unwrap();
+            let page = self.app.directory.members(&self.group_id(group)).await.unwrap();
             model.memberships.extend(page.items.iter().map(|member| (self.party(member), group)));
         }
         assert!(model.is_well_formed(), "a cycle or a missing parent: {model:?}");

@@ -1,0 +1,103 @@
+//! Pages of the users, and of a group's members.
+
+use super::{DirectoryIn, Groups, Profile, place};
+use crate::{
+    Cursor, GroupId, Member, Page, Result, limits,
+    page::{DEFAULT_LIMIT, validate_limit},
+    sharing::awaitable,
+};
+
+impl DirectoryIn<'_> {
+    /// Lists the users, in order of id, 50 to a page.
+    pub fn users(&self) -> UserListing<'_> {
+        UserListing { directory: self, limit: DEFAULT_LIMIT, after: None }
+    }
+
+    /// Lists a group's direct members, in order of id, 50 to a page.
+    pub fn members(&self, group: &GroupId) -> MemberListing<'_> {
+        let group = group.clone();
+        MemberListing { directory: self, reader: None, group, limit: DEFAULT_LIMIT, after: None }
+    }
+}
+
+/// A page of the users. Await it to get it.
+#[derive(Clone, Debug)]
+#[must_use = "a listing does nothing until it is awaited"]
+pub struct UserListing<'a> {
+    directory: &'a DirectoryIn<'a>,
+    limit: usize,
+    after: Option<Cursor>,
+}
+
+impl UserListing<'_> {
+    /// Sets the page's size, from 1 to 1,000.
+    pub fn limit(mut self, limit: usize) -> Self {
+        self.limit = limit;
+        self
+    }
+
+    /// Starts after an earlier page's [`next`](Page::next).
+    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
+        self.after = cursor.into();
+        self
+    }
+
+    async fn run(self) -> Result<Page<Profile>> {
+        validate_limit(self.limit)?;
+        let mut last = self.after.as_ref().map(|cursor| place(cursor, "users")).transpose()?;
+        let (mut session, mut users) = (self.directory.read_session().await?, Vec::new());
+        while users.len() <= self.limit {
+            let profiles = session.scan_profiles(last.as_deref(), limits::BATCH).await?;
+            let Some(end) = profiles.last() else { break };
+            last = Some(end.member.id().into());
+            users.extend(profiles.into_iter().filter(|profile| profile.member.as_user().is_some()));
+        }
+        Ok(Page::cut(users, self.limit, |last| Cursor::encode("users", &last.member.id())))
+    }
+}
+
+awaitable!(UserListing -> Page<Profile>);
+
+/// A page of a group's direct members. Await it to get it.
+#[derive(Clone, Debug)]
+#[must_use = "a listing does nothing until it is awaited"]
+pub struct MemberListing<'a> {
+    directory: &'a DirectoryIn<'a>,
+    reader: Option<Groups<'a>>,
+    group: GroupId,
+    limit: usize,
+    after: Option<Cursor>,
+}
+
+impl<'a> MemberListing<'a> {
+    /// Refuses the page unless this viewer may read the group.
+    pub(super) fn read_by(self, groups: Groups<'a>) -> Self {
+        Self { reader: Some(groups), ..self }
+    }
+
+    /// Sets the page's size, from 1 to 1,000.
+    pub fn limit(mut self, limit: usize) -> Self {
+        self.limit = limit;
+        self
+    }
+
+    /// Starts after an earlier page's [`next`](Page::next).
+    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
+        self.after = cursor.into();
+        self
+    }
+
+    async fn run(self) -> Result<Page<Member>> {
+        if let Some(reader) = self.reader {
+            reader.get(&self.group).await?;
+        }
+        validate_limit(self.limit)?;
+        let after = self.after.as_ref().map(|cursor| place(cursor, "members")).transpose()?;
+        let mut session = self.directory.read_session().await?;
+        let memberships = session.members_of(&self.group, after.as_deref(), self.limit + 1).await?;
+        let members: Vec<_> = memberships.into_iter().map(|membership| membership.member).collect();
+        Ok(Page::cut(members, self.limit, |last| Cursor::encode("members", &last.id())))
+    }
+}
+
+awaitable!(MemberListing -> Page<Member>);
