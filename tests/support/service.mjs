@@ -23,8 +23,11 @@ export class Service {
   #env;
   #server;
 
-  /** `config` is the text of `sharekit.toml`; `records` are imported before the server starts. */
-  static async start(backend, { config, records = [], env = {} }) {
+  /**
+   * `config` is the text of `sharekit.toml`. Before the server starts, `restore(url)` fills the
+   * database, and `records` are imported.
+   */
+  static async start(backend, { config, restore, records = [], env = {} }) {
     const service = new Service();
     service.#database = await emptyDatabase(backend);
     try {
@@ -35,6 +38,7 @@ export class Service {
         SHAREKIT_JWT_SECRET: randomBytes(32).toString("hex"),
         ...env,
       };
+      await restore?.(service.#database.url);
       await service.run("migrate");
       if (records.length > 0) await service.import(records);
       await service.restart();
@@ -47,6 +51,10 @@ export class Service {
 
   get url() {
     return this.#server.url;
+  }
+
+  get databaseUrl() {
+    return this.#database.url;
   }
 
   /** What the server has logged since it last started. */
