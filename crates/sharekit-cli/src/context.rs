@@ -91,6 +91,9 @@ impl Context {
         for kind in &self.config.resources {
             database.sharing(kind.clone()).migrate().await?;
         }
+        for replicated in self.config.sync.open(database)? {
+            replicated.prepare().await?;
+        }
         Ok(())
     }
 

@@ -4,8 +4,11 @@ use std::collections::{BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 use sharekit_core::{
-    Error, ErrorKind, Result,
-    storage::{Session, spaces::Head},
+    Error, ErrorKind, Result, UserId,
+    storage::{
+        Mode, Session,
+        spaces::{Head, reader_channel},
+    },
 };
 
 use crate::{
@@ -32,6 +35,9 @@ pub struct Archived {
     /// For a deleted document, the fields that say who could read it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     kept: Option<Body>,
+    /// For a deleted document, the users who get its tombstone whatever they are granted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    readers: Vec<UserId>,
 }
 
 /// What an import has seen so far, to refuse its input before anything is written.
@@ -125,7 +131,9 @@ impl SyncDatabaseIn<'_> {
                 let wanted: Vec<_> = leaves.map(|(rev, _)| Wanted { id, document, rev }).collect();
                 let revisions = render(session, &self.name, &wanted, detail, usize::MAX).await?;
                 let kept = document.tree.live_winner().is_none().then(|| document.kept.clone());
-                emit(Archived { database: self.name().into(), revisions, kept })?;
+                let channels = document.current_channels().filter(|_| kept.is_some());
+                let readers = channels.filter_map(|channel| reader_of(channel)).collect();
+                emit(Archived { database: self.name().into(), revisions, kept, readers })?;
             }
         }
     }
@@ -133,7 +141,7 @@ impl SyncDatabaseIn<'_> {
     /// For the command line: rewrites the documents that still name a deleted user or group.
     #[doc(hidden)]
     pub async fn settle_departures(&self) -> Result<()> {
-        let mut session = self.database.session(sharekit_core::storage::Mode::Read).await?;
+        let mut session = self.database.session(Mode::Read).await?;
         let head = Records::load(&mut *session, &self.name, &[Head::KEY.into()]).await?;
         drop(session);
         match head.get::<Head>(Head::KEY)? {
@@ -180,11 +188,19 @@ impl SyncDatabaseIn<'_> {
                     }
                 }
             }
+            if draft.is_new() && draft.after.tree.live_winner().is_none() {
+                archived.readers.iter().for_each(|user| draft.enter(reader_channel(&user.into())));
+            }
             batch.store(draft).await?;
         }
         batch.finish().await?;
         Ok(true)
     }
+}
+
+fn reader_of(channel: &str) -> Option<UserId> {
+    let user = UserId::new(channel.split_once(':')?.1).ok()?;
+    (reader_channel(&(&user).into()) == channel).then_some(user)
 }
 
 async fn graft_unknown<'a>(

@@ -12,6 +12,8 @@ pub const CONFLICTS: usize = 100;
 pub const BRANCHES: usize = 5_000;
 /// Attachments of a revision.
 pub const ATTACHMENTS: usize = 1_000;
+/// Bytes in all of a document's conflicting revisions together, with their attachments.
+pub const DOCUMENT_BYTES: usize = 32 * 1024 * 1024;
 /// Channels of a document, and grants that it makes.
 pub const CHANNELS: usize = 1_000;
 /// Bytes in the name of a channel or role.

@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Args;
 use sharekit_core::storage::Mode;
 
-use super::{bookmark, directory, line::Line, resource};
+use super::{bookmark, directory, line::Line, resource, sync};
 use crate::{
     context::Context,
     terminal::{Progress, note},
@@ -16,6 +16,10 @@ pub struct Export {}
 impl Export {
     pub async fn run(self, context: &Context) -> Result<()> {
         let (database, types) = (context.database().await?, context.resource_types().await?);
+        let replicated = context.config.sync.open(database)?;
+        for database in &replicated {
+            database.settle_departures().await?;
+        }
         let mut session = database.session(Mode::Snapshot).await?;
         for stored in session.resource_types().await? {
             if !types.iter().any(|kind| kind.name() == stored.name()) {
@@ -31,6 +35,7 @@ impl Export {
         for kind in &types {
             resource::export(&mut *session, kind, &mut output).await?;
         }
+        sync::export(&mut *session, &replicated, &mut output).await?;
         session.rollback().await;
         Ok(output.writer.flush()?)
     }

@@ -20,6 +20,7 @@ use super::{
     resource::Resources,
     roster::Roster,
     source::{Batches, Source},
+    sync::{self, SyncDocuments},
 };
 use crate::{
     context::Context,
@@ -43,8 +44,10 @@ impl Import {
         };
         let source = Source::open(&self.file).context(name.clone())?;
         let mut plan = Plan::new(context.resource_types().await?);
-        let check =
-            async |database: &Database| plan.check(&source, database).await.context(name.clone());
+        let check = async |database: &Database| {
+            plan.sync.databases = context.config.sync.open(database)?;
+            plan.check(&source, database).await.context(name.clone())
+        };
         context.inspect(check).await?;
         plan.resources.warnings().for_each(|warning| note(&format!("warning: {name}: {warning}")));
         let summary = plan.summary();
@@ -52,6 +55,7 @@ impl Import {
             return say!("would import {summary}");
         }
         context.migrate().await?;
+        plan.sync.databases = context.config.sync.open(context.database().await?)?;
         let written = plan.write(&source, context.database().await?).await;
         written.context("the import stopped part way, and is safe to run again")?;
         say!("imported {summary}")
@@ -68,6 +72,7 @@ struct Plan {
     claims: Claims,
     resources: Resources,
     bookmarks: Bookmarks,
+    sync: SyncDocuments,
 }
 
 impl Plan {
@@ -80,6 +85,7 @@ impl Plan {
             claims: Claims::default(),
             resources: Resources::new(types),
             bookmarks: Bookmarks::default(),
+            sync: SyncDocuments::default(),
         }
     }
 
@@ -128,6 +134,11 @@ impl Plan {
                 .bookmarks
                 .add(number, bookmark, roster)
                 .map(|()| ("bookmark", Stage::Bookmarks)),
+            Line::Sync(document) => self
+                .sync
+                .add(session, number, &document)
+                .await
+                .map(|()| ("sync document", Stage::Sync)),
         }
     }
 
@@ -172,6 +183,7 @@ impl Plan {
                         self.resources.write(database, lines, &self.roster).await
                     }
                     Stage::Bookmarks => bookmark::write(database, lines).await,
+                    Stage::Sync => sync::write(&self.sync.databases, lines).await,
                 };
                 written.with_context(|| format!("lines {first} to {last}"))?;
                 progress.advance(size);

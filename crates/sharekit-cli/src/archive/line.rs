@@ -22,6 +22,7 @@ pub enum Line {
     Group(Box<GroupLine>),
     Resource(Box<ResourceLine>),
     Bookmark(BookmarkLine),
+    Sync(sharekit_sync::Archived),
     /// A FullSync document, which has no key around it.
     #[serde(skip)]
     Membership(MembershipDocument),
@@ -36,6 +37,7 @@ pub enum Stage {
     /// Resources with this many folders above them.
     Resources(u8),
     Bookmarks,
+    Sync,
 }
 
 impl Line {

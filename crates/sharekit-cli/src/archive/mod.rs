@@ -15,6 +15,7 @@ mod nesting;
 mod resource;
 mod roster;
 mod source;
+mod sync;
 
 pub use export::Export;
 pub use import::Import;

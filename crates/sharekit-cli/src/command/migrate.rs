@@ -29,7 +29,8 @@ impl Migrate {
                 .try_for_each(|step| writeln!(io::stdout(), "{}\n", step.trim()))?);
         }
         context.migrate().await?;
-        let names: Vec<_> = context.config.resources.iter().map(|kind| kind.name()).collect();
+        let types = context.config.resources.iter().map(|kind| kind.name());
+        let names: Vec<_> = types.chain(context.config.sync.names()).collect();
         if names.is_empty() {
             return say!("the schema is up to date; no resource type is configured");
         }

@@ -3,6 +3,7 @@
 pub mod network;
 mod resource;
 pub mod server;
+mod sync;
 
 use std::{fs::File, num::NonZeroU32, ops::Range, path::Path};
 
@@ -25,6 +26,7 @@ pub struct Config {
     pub resources: Vec<ResourceType>,
     pub server: server::ServerConfig,
     pub network: network::NetworkConfig,
+    pub sync: sync::SyncSections,
     #[serde(skip)]
     pub is_from_file: bool,
 }
@@ -37,6 +39,7 @@ impl Default for Config {
             resources: Vec::new(),
             server: server::ServerConfig::default(),
             network: network::NetworkConfig::default(),
+            sync: sync::SyncSections::default(),
             is_from_file: false,
         }
     }

@@ -85,7 +85,9 @@ impl Authenticator {
         let viewer = claims
             .viewer(sign_in)
             .map_err(|fault| refused(&format!("the token is unusable: {fault}")))?;
-        let viewer = self.directory.resolve(viewer).await?;
+        // Replication looks groups up itself, and again while a long poll waits.
+        let is_replication = request.uri.path().starts_with("/sync/");
+        let viewer = if is_replication { viewer } else { self.directory.resolve(viewer).await? };
         Ok(Identity::new(viewer).administrator(claims.admin == Some(true)))
     }
 }

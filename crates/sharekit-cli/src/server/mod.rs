@@ -11,6 +11,7 @@ mod openapi;
 mod origins;
 mod outbound;
 mod routes;
+mod sync;
 mod upkeep;
 mod webhook;
 

@@ -3,7 +3,12 @@
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
-use axum::{Router, http::StatusCode, middleware::from_fn_with_state, routing::get};
+use axum::{
+    Router,
+    http::StatusCode,
+    middleware::{from_fn, from_fn_with_state},
+    routing::get,
+};
 use sharekit_axum::{Api, DirectoryRecipients, Problem};
 use sharekit_core::{Database, ResourceType, Sharing};
 
@@ -14,7 +19,7 @@ use super::{
     limits::{Limits, answer_in_time, read_body},
     listener::Shutdown,
     metrics::{self, Metrics},
-    openapi, origins,
+    openapi, origins, sync,
 };
 use crate::config::Config;
 
@@ -72,7 +77,7 @@ pub fn require_free_names(types: &[ResourceType]) -> Result<()> {
 pub fn router(services: &Services<'_>) -> Result<Router> {
     let (config, api) = (&services.config.server, services.api());
     // A router that is merged here finds the caller's `Identity` in the request's extensions.
-    let for_callers = api.router().merge(api.group_routes());
+    let for_callers = api.router().merge(api.group_routes()).merge(sync::router(services)?);
 
     let limits = Limits { body_bytes: config.body_limit.0, time: config.request_timeout.0 };
     let authenticator = Authenticator {
@@ -86,7 +91,8 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
         .layer(from_fn_with_state(Arc::new(authenticator), authenticate))
         .layer(from_fn_with_state(limits, answer_in_time))
         .layer(from_fn_with_state(limits, read_body))
-        .layer(from_fn_with_state(trusted, origins::refuse_cross_site_writes));
+        .layer(from_fn_with_state(trusted, origins::refuse_cross_site_writes))
+        .layer(from_fn(sync::restate_problems));
     let for_operators = health::router(services.database.clone(), services.sharings())
         .route("/metrics", get(metrics::show).with_state(services.metrics.clone()))
         .route("/openapi.json", openapi::route(api.openapi().merge_from(api.group_openapi()))?)

@@ -17,7 +17,7 @@ impl Body {
     /// A top-level field. It fails for text that JavaScript allows and Rust doesn't, such as half
     /// of a surrogate pair.
     pub fn get(&self, field: &str) -> Result<Option<Value>> {
-        self.0.get(field).map(|raw| read(field, raw)).transpose()
+        self.0.get(field).map(|raw| read(field, raw.get())).transpose()
     }
 
     /// Sets a top-level field.
@@ -34,8 +34,13 @@ impl Body {
     }
 
     pub(crate) fn parse(json: &[u8]) -> Result<Self> {
-        serde_json::from_slice(json)
-            .map_err(|error| invalid(format!("a document is a JSON object: {error}")))
+        let mut body: Self = serde_json::from_slice(json)
+            .map_err(|error| invalid(format!("a document is a JSON object: {error}")))?;
+        // An export has one document to a line. In valid JSON, a line break is only ever white space.
+        for raw in body.0.values_mut().filter(|raw| raw.get().contains(['\n', '\r'])) {
+            *raw = read("a field", &raw.get().replace(['\n', '\r'], " "))?;
+        }
+        Ok(body)
     }
 
     /// Whether the field is there, and not `null`.
@@ -45,7 +50,7 @@ impl Body {
 
     /// Removes a field and reads it. `null` counts as missing.
     pub(crate) fn take<T: DeserializeOwned>(&mut self, field: &str) -> Result<Option<T>> {
-        self.0.remove(field).map_or(Ok(None), |raw| read(field, &raw))
+        self.0.remove(field).map_or(Ok(None), |raw| read(field, raw.get()))
     }
 
     pub(crate) fn fields(&self) -> impl Iterator<Item = &str> {
@@ -65,8 +70,8 @@ impl PartialEq for Body {
     }
 }
 
-fn read<T: DeserializeOwned>(field: &str, raw: &RawValue) -> Result<T> {
-    serde_json::from_str(raw.get()).map_err(|error| {
+fn read<T: DeserializeOwned>(field: &str, json: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(|error| {
         let message = error.to_string();
         let cause = message.rsplit_once(" at line ").map_or(message.as_str(), |(cause, _)| cause);
         invalid(format!("`{field}` is malformed: {cause:.200}"))

@@ -113,6 +113,12 @@ mod tests {
     }
 
     #[test]
+    fn a_stored_body_is_one_line() {
+        let body = parse("{\"a\": [1,\r\n\"\\n\"]}").unwrap().body;
+        assert_eq!(serde_json::to_string(&body).unwrap(), r#"{"a":[1,  "\n"]}"#);
+    }
+
+    #[test]
     fn a_malformed_document_is_refused_with_the_cause() {
         for (json, cause) in [
             ("[]", "a JSON object"),

@@ -55,10 +55,8 @@ pub(crate) async fn render(
     detail: Detail,
     budget: usize,
 ) -> Result<Vec<Body>> {
-    let require_small =
-        |bytes| at_most(budget, bytes, "bytes in one answer; ask for a smaller batch");
-    let mut bytes = wanted.iter().map(|one| one.bytes(detail)).sum();
-    require_small(bytes)?;
+    let bytes = wanted.iter().map(|one| one.bytes(detail)).sum();
+    at_most(budget, bytes, "bytes in one answer (ask for a smaller batch)")?;
     let keys: BTreeSet<_> = wanted.iter().filter_map(Wanted::content_key).collect();
     let records = Records::load(session, space, &Vec::from_iter(keys)).await?;
     let content = |one: &Wanted<'_>| match one.content_key() {
@@ -69,12 +67,8 @@ pub(crate) async fn render(
 
     let mut keys = BTreeSet::new();
     for (one, content) in wanted.iter().zip(&contents).filter(|_| detail.attachments) {
-        for stub in content.attachments.values() {
-            bytes += stub.length;
-            keys.insert(key::attachment(one.id, &stub.digest));
-        }
+        keys.extend(content.attachments.values().map(|stub| key::attachment(one.id, &stub.digest)));
     }
-    require_small(bytes)?;
     let files = Records::load(session, space, &Vec::from_iter(keys)).await?;
     wanted.iter().zip(contents).map(|(one, content)| one.body(content, &files, detail)).collect()
 }
@@ -91,7 +85,8 @@ impl Wanted<'_> {
     fn bytes(&self, detail: Detail) -> usize {
         let history = self.document.tree.history(self.rev).take_while(|_| detail.revs);
         let history_bytes: usize = history.map(|(rev, _)| rev.hash().len()).sum();
-        history_bytes + self.stored().map_or(0, |stored| stored.bytes)
+        let attached = |stored: &Stored| if detail.attachments { stored.attached } else { 0 };
+        history_bytes + self.stored().map_or(0, |stored| stored.bytes + attached(stored))
     }
 
     fn body(&self, content: Content, files: &Records, detail: Detail) -> Result<Body> {

@@ -36,6 +36,8 @@ pub(crate) struct Stamp(pub i64, pub u32);
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub(crate) struct Stored {
     pub bytes: usize,
+    /// The bytes of its attachments.
+    pub attached: usize,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub digests: Vec<String>,
 }

@@ -33,14 +33,21 @@ pub(super) fn path_of_edit(tree: &Tree, edit: &Incoming) -> Result<Vec<Rev>> {
     Ok([Rev::after(parent, &content)?].into_iter().chain(parent.cloned()).collect())
 }
 
-/// Refuses only what adds a branch, so that conflicts can always be resolved.
-pub(super) fn require_few_branches(before: &Tree, after: &Tree) -> Result<()> {
-    let [(live_before, all_before), (live, all)] = [before, after].map(|tree| {
+/// Refuses only what makes a document larger, so that conflicts can always be resolved.
+pub(super) fn require_room(before: &Tree, after: &Tree) -> Result<()> {
+    let [before, after] = [before, after].map(|tree| {
         let leaves = tree.leaves();
-        (leaves.iter().filter(|(_, node)| !node.deleted).count(), leaves.len())
+        let live = leaves.iter().filter_map(|(_, node)| node.stored.as_ref());
+        let bytes: usize = live.clone().map(|stored| stored.bytes + stored.attached).sum();
+        (live.count(), leaves.len(), bytes)
     });
-    at_most(limits::CONFLICTS.max(live_before), live, "conflicting revisions")?;
-    at_most(limits::BRANCHES.max(all_before), all, "branches in a document's history")
+    at_most(limits::CONFLICTS.max(before.0), after.0, "conflicting revisions")?;
+    at_most(limits::BRANCHES.max(before.1), after.1, "branches in a document's history")?;
+    at_most(
+        limits::DOCUMENT_BYTES.max(before.2),
+        after.2,
+        "bytes in a document and its attachments",
+    )
 }
 
 impl Batch<'_> {

@@ -36,7 +36,8 @@ impl Draft<'_> {
         let record = encode(content)?;
         at_most(BODY_BYTES, record.len(), "bytes in a document")?;
         let digests = content.attachments.values().map(|stub| stub.digest.clone()).collect();
-        self.after.tree.set_stored(rev, Stored { bytes: record.len(), digests });
+        let attached = content.attachments.values().map(|stub| stub.length).sum();
+        self.after.tree.set_stored(rev, Stored { bytes: record.len(), attached, digests });
         self.records.insert(key::content(self.id, rev), record);
         Ok(())
     }

@@ -5,7 +5,7 @@ use sharekit_core::{Result, Viewer};
 
 use super::{
     Batch, Draft,
-    graft::{path_of_edit, require_few_branches},
+    graft::{path_of_edit, require_room},
 };
 use crate::{
     Body, Operation, Write,
@@ -48,8 +48,8 @@ impl Batch<'_> {
         let user = key::user_of(viewer);
         self.load_holdings(&[user]).await?;
         let mut draft = self.draft(&revision.id).await?;
-        let held = self.holdings.get(user).map(|holdings| holdings.channels(viewer));
-        let is_reader = held.is_some_and(|held| draft.before.is_readable(&held));
+        let held = self.holdings.get(user).filter(|_| !draft.is_new());
+        let is_reader = held.is_some_and(|held| draft.before.is_readable(&held.channels(viewer)));
         let writer = Writer { viewer, is_reader, origin };
 
         let path = self.path(writer, &draft, revision)?;
@@ -68,11 +68,11 @@ impl Batch<'_> {
             verdict => verdict?,
         }
         require_descent(writer, &draft, &path)?;
-        require_few_branches(&draft.before.tree, &draft.after.tree)?;
         if !revision.deleted {
             let attachments = self.attach(&mut draft, rev, &revision.attachments).await?;
             draft.set_content(rev, &Content { body: body.clone(), attachments })?;
         }
+        require_room(&draft.before.tree, &draft.after.tree)?;
         self.follow_winner(writer, &mut draft, rev, &body).await?;
         self.store(draft).await?;
         Ok(rev.clone())

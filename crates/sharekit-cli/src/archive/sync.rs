@@ -1,0 +1,82 @@
+//! The documents of sync databases, one to a line with all its branches.
+
+use anyhow::{Result, anyhow};
+use sharekit_core::storage::{Session, spaces::Catalog};
+use sharekit_sync::{ArchiveCheck, Archived, SyncDatabase};
+
+use super::{
+    export::Output,
+    line::{Line, LineNumber},
+};
+use crate::{terminal::note, text::nearest};
+
+/// Documents in one transaction, during which the database's other writers wait.
+const TOGETHER: usize = 500;
+
+/// What the check has seen of the input's sync documents.
+#[derive(Default)]
+pub struct SyncDocuments {
+    pub databases: Vec<SyncDatabase>,
+    check: ArchiveCheck,
+}
+
+impl SyncDocuments {
+    pub async fn add(
+        &mut self,
+        session: &mut dyn Session,
+        line: LineNumber,
+        document: &Archived,
+    ) -> Result<()> {
+        let database = named(&self.databases, &document.database)?;
+        if let Some(cause) = self.check.add(session, database, document).await? {
+            note(&format!(
+                "warning: line {line}: only administrators will read this document: {cause}"
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn named<'a>(databases: &'a [SyncDatabase], name: &str) -> Result<&'a SyncDatabase> {
+    databases.iter().find(|database| database.name() == name).ok_or_else(|| {
+        let advice = match nearest(name, databases.iter().map(SyncDatabase::name)) {
+            Some(nearest) => format!("the nearest is `{nearest}`"),
+            None => format!("declare `[sync.{name}]` in sharekit.toml"),
+        };
+        anyhow!("there is no sync database `{name}`; {advice}")
+    })
+}
+
+pub async fn write(databases: &[SyncDatabase], lines: Vec<(LineNumber, Line)>) -> Result<()> {
+    let mut documents = Vec::from_iter(lines.into_iter().filter_map(|(_, line)| match line {
+        Line::Sync(document) => Some(document),
+        _ => None,
+    }));
+    documents.sort_by(|one, other| one.database.cmp(&other.database));
+    for of_one in documents.chunk_by(|one, other| one.database == other.database) {
+        for some in of_one.chunks(TOGETHER) {
+            if let Some(first) = some.first() {
+                named(databases, &first.database)?.import(some).await?;
+            }
+        }
+    }
+    Ok(())
+}
+
+pub async fn export(
+    session: &mut dyn Session,
+    databases: &[SyncDatabase],
+    output: &mut Output,
+) -> Result<()> {
+    for name in Catalog::load(session).await?.databases {
+        match named(databases, &name) {
+            Ok(database) => {
+                database.export(session, |document| output.write(&Line::Sync(document))).await?
+            }
+            Err(_) => note(&format!(
+                "warning: sync database `{name}` is not in the configuration, so it is left out"
+            )),
+        }
+    }
+    Ok(())
+}
