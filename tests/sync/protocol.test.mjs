@@ -1,0 +1,134 @@
+// The routes, as server-side code and other replicators use them.
+
+import assert from "node:assert/strict";
+import { before, test } from "node:test";
+
+import { graft, NOTES, onBackends, revision } from "./devices.mjs";
+
+const config = `${NOTES}revisions = 20\n`;
+
+onBackends("the protocol", { config, name: "notes", backends: ["sqlite"] }, (site) => {
+  let alice;
+  before(async () => (alice = await site.device("alice", { groups: ["g"] })));
+  const send = (path, options = {}) =>
+    fetch(`${site.service.url}/sync/notes/${path}`, {
+      ...options,
+      headers: { authorization: `Bearer ${alice.token}`, ...options.headers },
+    });
+
+  test("documents and attachments are created, edited and deleted by revision", async () => {
+    const { remote } = alice;
+    const id = "a/b c?é";
+    const first = await remote.put({ _id: id, n: 1 });
+    await assert.rejects(remote.put({ _id: id, n: 2 }), { name: "conflict", status: 409 });
+    const second = await remote.putAttachment(id, "x/y", first.rev, Buffer.from("<b>"), "text/html");
+    await assert.rejects(remote.removeAttachment(id, "x/y", first.rev), { status: 404 });
+    const third = await remote.put({ ...(await remote.get(id)), n: 3 });
+    const file = await send(`${encodeURIComponent(id)}/x/y`);
+    assert.deepEqual([await file.text(), file.headers.get("content-security-policy")], ["<b>", "sandbox"]);
+    assert.equal((await remote.get(id, { rev: second.rev })).n, 1);
+    const fourth = await remote.removeAttachment(id, "x/y", third.rev);
+    await assert.rejects(remote.remove(id, third.rev), { status: 409 });
+    await remote.remove(id, fourth.rev);
+    await assert.rejects(remote.get(id), { name: "not_found", reason: "deleted" });
+    assert.match((await remote.put({ _id: id })).rev, /^6-/);
+  });
+
+  test("history and old content are bounded", async () => {
+    const path = (length) => Array.from({ length }, (_, n) => `h${n}`).join(" ");
+    await graft(alice, ...Array.from({ length: 30 }, (_, n) => revision("long", path(n + 1))));
+    const { _revs_info } = await alice.remote.get("long", { revs_info: true });
+    const statuses = [...Array(11).fill("available"), ...Array(9).fill("missing")];
+    assert.deepEqual(_revs_info.map(({ status }) => status), statuses);
+    const branches = Array.from({ length: 101 }, (_, n) => revision("wide", `b${n}`));
+    assert.deepEqual(await graft(alice, ...branches), ["too many conflicting revisions: 101, and the limit is 100"]);
+  });
+
+  test("each user has checkpoints of their own", async () => {
+    const bob = await site.device("bob");
+    const { rev } = await alice.remote.put({ _id: "_local/mark", at: 1 });
+    await assert.rejects(bob.remote.get("_local/mark"), { status: 404 });
+    await bob.remote.put({ _id: "_local/mark", at: 2 });
+    await assert.rejects(alice.remote.put({ _id: "_local/mark" }), { status: 409 });
+    assert.equal((await alice.remote.get("_local/mark")).at, 1);
+    await alice.remote.remove("_local/mark", rev);
+    await assert.rejects(alice.remote.get("_local/mark"), { status: 404 });
+  });
+
+  test("a long poll sends heartbeats, ignores others' documents, and ends on the user's", async () => {
+    const { update_seq } = await alice.remote.info();
+    const poll = await send(`_changes?feed=longpoll&heartbeat=100&since=${update_seq}`);
+    const chunks = poll.body.pipeThrough(new TextDecoderStream()).values();
+    await (await site.device("bob")).remote.put({ _id: "bobs" });
+    assert.match((await chunks.next()).value, /^\n+$/);
+    await alice.remote.put({ _id: "awaited" });
+    let text = "";
+    for await (const chunk of chunks) text += chunk;
+    assert.deepEqual(JSON.parse(text).results.map(({ id }) => id), ["awaited"]);
+    const idle = await alice.request("GET", "_changes?feed=longpoll&timeout=50&since=now");
+    assert.deepEqual(idle.body.results, []);
+  });
+
+  test("a pull can name its documents", async () => {
+    await alice.remote.bulkDocs([{ _id: "one" }, { _id: "two" }]);
+    const device = await site.device("alice");
+    await device.pull({ doc_ids: ["two", "bobs"] });
+    assert.deepEqual(await device.ids(), ["two"]);
+  });
+
+  test("a document that was announced but withheld is announced again", async () => {
+    await alice.remote.put({ _id: "flicker", c8oGrp: "g" });
+    const [inside, outside] = [await site.device("fay", { groups: ["g"] }), await site.device("fay")];
+    const { last_seq } = (await inside.request("GET", "_changes")).body;
+    const pulled = await outside.request("POST", "_bulk_get", { docs: [{ id: "flicker" }] });
+    assert.deepEqual(pulled.body, { results: [] });
+    const { results } = (await inside.request("GET", `_changes?since=${last_seq}`)).body;
+    assert.deepEqual(results.map(({ id }) => id), ["flicker"]);
+  });
+
+  test("a checkpoint keeps its meaning while the user's other devices move on", async () => {
+    await alice.remote.put({ _id: "parked", c8oGrp: "g" });
+    const [parked, busy] = [await site.device("gil", { groups: ["g"] }), await site.device("gil")];
+    const { last_seq } = await parked.pull();
+    for (let n = 0; n < 130; n++) {
+      // Each withheld document gives the user a view that they have not had before.
+      await busy.request("POST", "_bulk_get", { docs: [{ id: "parked" }] });
+      await parked.request("GET", "");
+    }
+    const { results } = (await busy.request("GET", `_changes?revocations=true&since=${last_seq}`)).body;
+    assert.ok(results.some(({ id, revoked }) => id === "parked" && revoked));
+  });
+
+  test("a malformed document is refused alone", async () => {
+    const bad = [7, { _id: "norev" }, revision("_x", "a"), revision("x", "a", { _secret: 1 }), revision("", "a")];
+    assert.equal((await graft(alice, ...bad, revision("good", "a", { cut: "\ud83d" }))).length, bad.length);
+    assert.equal((await alice.remote.get("good")).cut, "\ud83d");
+  });
+
+  test("every error has CouchDB's shape", async () => {
+    const json = { method: "POST", headers: { "content-type": "application/json" } };
+    for (const [status, error, path, options] of [
+      [400, "bad_request", "_changes?since=x"],
+      [400, "bad_request", "_changes?limit=-1"],
+      [400, "bad_request", "_changes?feed=continuous"],
+      [400, "bad_request", "_changes?filter=app/mine"],
+      [400, "bad_request", "_all_docs"],
+      [400, "bad_request", "_design/app/_view/all"],
+      [400, "bad_request", "a?rev=1"],
+      [400, "bad_request", "%ff"],
+      [400, "bad_request", "_bulk_docs", { ...json, body: "{" }],
+      [400, "bad_request", "a", { method: "PUT", body: '{"_id": "b"}' }],
+      [401, "unauthorized", "", { headers: { authorization: "Bearer expired" } }],
+      [404, "not_found", "../other/"],
+      [404, "not_found", "%00"],
+      [405, "method_not_allowed", "", { method: "DELETE" }],
+      [412, "file_exists", "", { method: "PUT" }],
+      [413, "too_large", "_bulk_docs", { ...json, body: " ".repeat(8 * 2 ** 20 + 1) }],
+      [415, "bad_content_type", "_bulk_docs", { method: "POST", body: '{"docs": []}' }],
+    ]) {
+      const response = await send(path, options);
+      const body = await response.json();
+      assert.deepEqual([path, response.status, body.error, typeof body.reason], [path, status, error, "string"]);
+    }
+  });
+});
