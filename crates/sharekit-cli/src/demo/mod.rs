@@ -1,5 +1,7 @@
 //! `sharekit demo`, on a database that goes when it ends.
 
+mod sample;
+mod serve;
 mod tour;
 
 use anyhow::Result;
@@ -8,14 +10,25 @@ use clap::Args;
 use crate::{config::Config, connection::Address};
 
 #[derive(Args)]
-pub struct Demo {}
+pub struct Demo {
+    /// Serve a small documents app with the share dialog, on loopback
+    #[arg(long)]
+    serve: bool,
+    /// Its port; 0 picks a free one [default: 8080, or a free one]
+    #[arg(long, requires = "serve")]
+    port: Option<u16>,
+}
 
 impl Demo {
     pub async fn run(self) -> Result<()> {
         let folder = tempfile::tempdir()?;
         let connection =
             Address::Sqlite(folder.path().join("demo.db")).connect(&Config::default()).await?;
-        let outcome = tour::run(&connection.database).await;
+        let outcome = if self.serve {
+            serve::run(&connection.database, self.port).await
+        } else {
+            tour::run(&connection.database).await
+        };
         connection.close().await;
         outcome
     }

@@ -1,0 +1,38 @@
+// Takes the pictures of the dialog: `node tests/browser/screenshots.mjs FOLDER`, with SHAREKIT_BIN
+// set. `dialog.png` is the README's; the others are for looking at after a change of style.
+
+import { join } from "node:path";
+
+import { PLAN, launch, openDemo } from "./browser.mjs";
+
+const looks = {
+  dialog: { viewport: { width: 1040, height: 800 }, deviceScaleFactor: 1.5 },
+  dark: { viewport: { width: 1040, height: 900 }, colorScheme: "dark" },
+  phone: { viewport: { width: 360, height: 740 }, deviceScaleFactor: 2, isMobile: true },
+};
+const [browser, endings] = [await launch(), []];
+try {
+  for (const [name, look] of Object.entries(looks)) {
+    const demo = await openDemo({ after: (end) => endings.push(end) }, browser, look);
+    const take = (ending) => demo.page.screenshot({ path: join(process.argv[2], name + ending) });
+    await take("-home.png");
+    await demo.call("alice", "POST", `/share/links/${PLAN}`, { role: "read" });
+    await demo.visit(PLAN);
+    const dialog = await demo.share("Launch plan");
+    await take(".png");
+    await dialog.search.fill("d");
+    await dialog.root.getByRole("listbox").waitFor();
+    await take("-search.png");
+    await dialog.add("emma", "Emma");
+    await dialog.button("Remove Design team").click();
+    await dialog.button("Set an end date for Bob Okafor").click();
+    await demo.page.keyboard.press("Escape");
+    await take("-edited.png");
+    await dialog.button("Create link").click();
+    await dialog.button("Copy").waitFor();
+    await take("-link.png");
+  }
+} finally {
+  for (const end of endings.reverse()) await end();
+  await browser.close();
+}
