@@ -5,6 +5,8 @@ use anyhow::Result;
 use sharekit_sqlite::Sqlite;
 use sharekit_testkit::TestDatabase;
 
+mod web;
+
 mod readme {
     include!(concat!(env!("OUT_DIR"), "/README.rs"));
 
