@@ -29,8 +29,9 @@ impl Identity {
         Self { viewer, administrator: false, presents_link: false }
     }
 
-    /// Says whether the user administers groups, roles and ownership. On every other route an
-    /// administrator has only what was shared with them.
+    /// Says whether the user is an administrator, who manages groups and users, extends roles, and
+    /// lists and reassigns what deleted users left behind. On every other route of this crate, and
+    /// behind a [`guard`](crate::guard), an administrator has only what was shared with them.
     #[must_use]
     pub fn administrator(self, administrator: bool) -> Self {
         Self { administrator: administrator && self.viewer.user_id().is_some(), ..self }

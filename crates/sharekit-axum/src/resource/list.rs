@@ -3,14 +3,14 @@ use axum::{
     response::Response,
 };
 use serde::Deserialize;
-use sharekit_core::{Filter, UserId};
+use sharekit_core::{Filter, Item, Sharing, UserId, Viewer};
 use utoipa::IntoParams;
 
 use crate::{
     Identity,
     api::Served,
     openapi::shapes,
-    problem::Result,
+    problem::{Problem, Result},
     reply::{Paging, paged},
     request::Query,
 };
@@ -55,8 +55,11 @@ pub(super) async fn list(
         caller.user()?;
     }
     let owner = selection.owner.map(UserId::owner).transpose()?;
-    let ownerless = owner.as_ref().is_some_and(UserId::is_fallback);
-    let viewer = if ownerless { &caller.elevated() } else { caller.viewer() };
+    let left_behind = caller.is_administrator() && owner.as_ref().is_some_and(UserId::is_fallback);
+    if left_behind && selection.parent.is_some() {
+        return Err(Problem::invalid("what deleted users left behind is not listed by `parent`"));
+    }
+    let viewer = if left_behind { &caller.elevated() } else { caller.viewer() };
 
     let mut listing = sharing.list(viewer).filter(filter).limit(paging.limit()).after(paging.after);
     if let Some(action) = selection.action {
@@ -71,5 +74,21 @@ pub(super) async fn list(
     if selection.topmost {
         listing = listing.topmost();
     }
-    Ok(paged(&uri, listing.items().await.map_err(|error| caller.refusal(error))?))
+    let mut page = listing.items().await.map_err(|error| caller.refusal(error))?;
+    if left_behind {
+        keep_held_actions(&sharing, caller.viewer(), &mut page.items).await?;
+    }
+    Ok(paged(&uri, page))
+}
+
+/// An administrator sees these items as the operator, but acts on them as an ordinary user.
+async fn keep_held_actions(sharing: &Sharing, viewer: &Viewer, items: &mut [Item]) -> Result<()> {
+    let ids: Vec<_> = items.iter().map(|item| item.id.clone()).collect();
+    for action in sharing.resource_type().actions() {
+        let held = sharing.check_many(viewer, ids.clone(), action.as_str()).await?;
+        for (item, _) in items.iter_mut().zip(held).filter(|(_, held)| !held) {
+            item.actions.retain(|other| other != action);
+        }
+    }
+    Ok(())
 }

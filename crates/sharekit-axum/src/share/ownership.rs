@@ -1,6 +1,6 @@
 use axum::{extract::State, http::StatusCode};
 use serde::{Deserialize, Serialize};
-use sharekit_core::UserId;
+use sharekit_core::{ErrorKind, UserId};
 use utoipa::ToSchema;
 
 use crate::{
@@ -20,7 +20,7 @@ pub(super) struct NewOwner {
     keep: Option<String>,
 }
 
-/// Hands a resource to another user. For its owner, or an administrator.
+/// Hands a resource to another user. For its owner or, if `:fallback` has it, an administrator.
 #[utoipa::path(
     put, path = "/share/owner/{id}", params(Id), request_body = NewOwner,
     responses((status = 204, description = "It is theirs")),
@@ -31,10 +31,14 @@ pub(super) async fn transfer(
     Id(id): Id,
     Json(wanted): Json<NewOwner>,
 ) -> Result<StatusCode> {
-    let viewer = caller.elevated();
-    served.sharer(&viewer, &id).await?;
-    require_recipient(&served, &caller, &wanted.to).await?;
-    let transfer = served.sharing.transfer(&viewer, &id, wanted.to);
+    let viewer = if reassigns(&served, &caller, &id).await? {
+        &caller.elevated()
+    } else {
+        served.sharer(caller.viewer(), &id).await?;
+        served.recipients.require(caller.viewer(), [(&wanted.to).into()].into()).await?;
+        caller.viewer()
+    };
+    let transfer = served.sharing.transfer(viewer, &id, wanted.to);
     match wanted.keep {
         Some(role) => transfer.keep(role).await?,
         None => transfer.await?,
@@ -45,7 +49,7 @@ pub(super) async fn transfer(
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Succession {
-    /// The caller or, for an administrator, any user or `:fallback`.
+    /// The caller or, for an administrator, `:fallback`.
     from: String,
     #[schema(value_type = String)]
     to: UserId,
@@ -68,9 +72,14 @@ pub(super) async fn transfer_all(
     caller: SignedIn,
     Json(wanted): Json<Succession>,
 ) -> Result<axum::Json<Transferred>> {
-    let (viewer, from) = (caller.elevated(), UserId::owner(wanted.from)?);
-    require_recipient(&served, &caller, &wanted.to).await?;
-    let transfer = served.sharing.transfer_all(&viewer, from, wanted.to);
+    let from = UserId::owner(wanted.from)?;
+    let viewer = if from.is_fallback() && caller.is_administrator() {
+        &caller.elevated()
+    } else {
+        served.recipients.require(caller.viewer(), [(&wanted.to).into()].into()).await?;
+        caller.viewer()
+    };
+    let transfer = served.sharing.transfer_all(viewer, from, wanted.to);
     let transferred = match wanted.keep {
         Some(role) => transfer.keep(role).await?,
         None => transfer.await?,
@@ -78,9 +87,15 @@ pub(super) async fn transfer_all(
     Ok(axum::Json(Transferred { transferred }))
 }
 
-async fn require_recipient(served: &Served, caller: &Identity, to: &UserId) -> Result<()> {
-    if caller.is_administrator() {
-        return Ok(());
+/// Whether an administrator asks about what a deleted user left behind. One who could transfer
+/// anything else could take it, and so would hold every action on every resource.
+async fn reassigns(served: &Served, caller: &Identity, id: &str) -> Result<bool> {
+    if !caller.is_administrator() {
+        return Ok(false);
     }
-    served.recipients.require(caller.viewer(), [to.into()].into()).await
+    match served.sharing.shares(&caller.elevated(), id).await {
+        Ok(shares) => Ok(shares.owner.is_some_and(|owner| owner.is_fallback())),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
+        Err(error) => Err(error.into()),
+    }
 }

@@ -33,17 +33,22 @@ async fn an_administrator_reads_nothing_more_but_reassigns_what_was_left_behind(
     let (admin, first, second) =
         (world.administrator("dave"), world.doc(&[]).await, world.doc(&[]).await);
     world.user("bob").post("/doc", json!({})).await.is(201);
-    for path in ["", "/share/access", "/share/json", "/share/history", "/share/who"] {
-        admin.get(format!("/doc{path}/{first}")).await.refused(404, "not_found");
-    }
+    let take_all = json!({"from": "alice", "to": "dave"});
+    admin.post("/doc/share/transfer", take_all).await.refused(403, "forbidden");
     assert_eq!(admin.get("/doc/list?filter=all&owner=alice").await.is(200), json!([]));
 
     world.database.directory().remove_user(&"alice".parse().unwrap(), None).await.unwrap();
-    assert_eq!(admin.get("/doc/list?owner=:fallback").await.each("id"), [&*second, &*first]);
+    let left = admin.get("/doc/list?owner=:fallback").await;
+    assert_eq!(left.each("id"), [&*second, &*first]);
+    assert_eq!(left.each("actions"), [json!([]), json!([])]);
+    admin.get(format!("/doc/list?owner=:fallback&parent={first}")).await.refused(400, "invalid");
+    admin.delete(format!("/doc/{first}")).await.refused(404, "not_found");
     assert_eq!(world.user("dave").get("/doc/list?owner=:fallback").await.is(200), json!([]));
     let rest = json!({"from": ":fallback", "to": "carol"});
     world.user("carol").post("/doc/share/transfer", rest.clone()).await.refused(403, "forbidden");
     admin.put(format!("/doc/share/owner/{first}"), json!({"to": "zoe"})).await.is(204);
+    let take_back = admin.put(format!("/doc/share/owner/{first}"), json!({"to": "dave"}));
+    take_back.await.refused(404, "not_found");
     assert_eq!(admin.post("/doc/share/transfer", rest).await.is(200)["transferred"], 1);
     let event = world.user("zoe").get(format!("/doc/share/history/{first}?limit=1")).await;
     assert_eq!(event.each("actor"), ["dave"]);

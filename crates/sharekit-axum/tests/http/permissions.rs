@@ -5,7 +5,10 @@ use sharekit_core::{Bookmark, Viewer};
 
 use crate::world::{Call, Client, Contract, World};
 
-on_every_backend!(each_route_answers_each_kind_of_caller_as_its_table_says);
+on_every_backend!(
+    each_route_answers_each_kind_of_caller_as_its_table_says,
+    an_administrator_is_refused_whatever_they_would_be_as_a_user,
+);
 
 /// The request, its body, and the statuses for the five callers.
 pub type Route = (&'static str, &'static str, [u16; 5]);
@@ -124,6 +127,23 @@ async fn each_route_answers_each_kind_of_caller_as_its_table_says(world: &World)
         reply.is(status);
         assert_eq!(reply.header("cache-control"), "no-store");
     }
+}
+
+async fn an_administrator_is_refused_whatever_they_would_be_as_a_user(world: &World) {
+    let subject = Subject::new(world).await;
+    let before = world.snapshot(&subject.id).await;
+    for route in ROUTES.iter().filter(|route| route.0 != "POST /doc/rights/extend") {
+        let cells = ["alice", "bob", "carol", "dave"].into_iter().zip(route.2);
+        for (user, status) in cells.filter(|(_, status)| *status >= 400) {
+            subject.send(&world.administrator(user), route).await.is(status);
+        }
+    }
+    assert_eq!(world.snapshot(&subject.id).await, before);
+
+    let stranger = world.administrator("dave");
+    assert_eq!(stranger.get("/doc/list?filter=all").await.is(200), json!([]));
+    let check = stranger.post("/doc/rights/check", json!({"action": "get", "ids": [subject.id]}));
+    assert_eq!(check.await.is(200), json!({"allowed": [false]}));
 }
 
 #[tokio::test]
