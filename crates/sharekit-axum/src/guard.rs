@@ -15,9 +15,9 @@ use crate::{Identity, Problem, request::Path};
 
 /// A layer that runs a handler only for a viewer who holds `action` on the resource in the path.
 ///
-/// Apply it with `route_layer`. The resource's id is the path parameter `id`, or the only one, or
-/// the one that [`GuardLayer::parameter`] names. An action that the type doesn't declare is an
-/// error here, when the router is built.
+/// Apply it with `route_layer`. The resource's id is the path's only parameter, or the one that
+/// [`GuardLayer::parameter`] names. An action that the type doesn't declare is an error here, when
+/// the router is built.
 pub fn guard(sharing: &Sharing, action: &str) -> Result<GuardLayer, Error> {
     let action = sharing.resource_type().action(action).map_err(|error| {
         Error::new(ErrorKind::Configuration, format!("a route cannot be guarded: {error}"))
@@ -34,7 +34,8 @@ pub struct GuardLayer {
 }
 
 impl GuardLayer {
-    /// Names the path parameter that has the resource's id.
+    /// Names the path parameter that has the resource's id. A route with several needs this, and
+    /// answers 500 without it.
     #[must_use]
     pub fn parameter(self, name: &'static str) -> Self {
         Self { parameter: Some(name), ..self }
@@ -42,17 +43,16 @@ impl GuardLayer {
 
     async fn admit(&self, parts: &mut Parts) -> Result<(), Problem> {
         let Path(found) = Path::<Vec<(String, String)>>::from_request_parts(parts, &()).await?;
-        let wanted = self.parameter.unwrap_or("id");
-        let (_, id) = match (self.parameter, found.as_slice()) {
-            (None, [only]) => only,
-            // In nested routers a name can repeat, and then neither is surely the resource.
-            _ => match found.iter().filter(|(name, _)| name == wanted).collect::<Vec<_>>()[..] {
-                [named] => named,
-                _ => {
-                    let cause = format!("a guarded route needs one path parameter `{wanted}`");
-                    return Err(Problem::internal(cause));
+        let is_wanted = |name: &str| self.parameter.is_none_or(|wanted| wanted == name);
+        // A guess among several could check one resource while the handler changes another.
+        let [(_, id)] = found.iter().filter(|(name, _)| is_wanted(name)).collect::<Vec<_>>()[..]
+        else {
+            return Err(Problem::internal(match self.parameter {
+                Some(name) => format!("a guarded route needs exactly one path parameter `{name}`"),
+                None => {
+                    "a guarded route needs one path parameter, or `parameter` to name one".into()
                 }
-            },
+            }));
         };
         let identity = Identity::of(parts);
         let checked = self.sharing.require(identity.viewer(), id, self.action.as_str()).await;

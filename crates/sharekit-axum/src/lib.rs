@@ -2,6 +2,18 @@
 //!
 //! The application puts an [`Identity`] into each request's extensions, protects its own handlers
 //! with [`guard`], and mounts the routers of an [`Api`].
+//!
+//! ```
+//! use axum::{Router, routing::post};
+//! use sharekit_axum::{Api, guard};
+//! use sharekit_core::{Result, Sharing};
+//!
+//! fn routes(posts: &Sharing) -> Result<Router> {
+//!     let publish = post(async || "published").route_layer(guard(posts, "publish")?);
+//!     let api = Api::new(posts.database().clone()).resource(posts);
+//!     Ok(Router::new().route("/post/{id}/publish", publish).merge(api.router()))
+//! }
+//! ```
 
 mod api;
 mod convention;

@@ -43,9 +43,10 @@ async fn main() -> Result<()> {
     let sharing = backend.sharing(kind.build()?);
     sharing.migrate().await?;
 
+    let may_tag = guard(&sharing, "tag")?.parameter("id");
     let app = Router::new()
         .route("/tags", get(count_tags))
-        .route("/note/{id}/tags/{tag}", put(add_tag).route_layer(guard(&sharing, "tag")?))
+        .route("/note/{id}/tags/{tag}", put(add_tag).route_layer(may_tag))
         .merge(Api::new(backend.clone()).resource(&sharing).router())
         .layer(map_request_with_state(backend.directory(), sign_in))
         .with_state(Notes { collection: database.collection("note"), sharing });

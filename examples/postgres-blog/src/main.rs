@@ -5,7 +5,6 @@ mod posts;
 use std::{env, future};
 
 use anyhow::{Context, Result};
-use async_trait::async_trait;
 use axum::{
     Router,
     extract::Request,
@@ -15,6 +14,7 @@ use axum::{
 use sharekit_axum::{Api, Problem, guard};
 use sharekit_postgres::{
     Notification, Notifier, NotifyError, Outbox, PgSharing, Postgres, ResourceType, Viewer,
+    async_trait,
 };
 use sqlx::PgPool;
 use tokio::net::TcpListener;

@@ -34,14 +34,14 @@ async fn a_guarded_handler_runs_only_for_a_viewer_who_holds_the_action(world: &W
     let guarded = || post(count).route_layer(update.clone());
     let router = Router::new()
         .route("/only/{doc}", guarded())
-        .route("/two/{id}/{other}", guarded())
         .route("/named/{id}/{doc}", post(count).route_layer(update.clone().parameter("doc")))
-        .route("/unclear/{one}/{other}", guarded())
+        .route("/unclear/{id}/{other}", guarded())
+        .route("/misnamed/{id}", post(count).route_layer(update.clone().parameter("doc")))
         .route("/none", guarded());
     let world = world.serving(router.with_state(runs.clone()), None);
     let id = world.doc(&[("bob", "contrib"), ("carol", "read")]).await;
     let own = world.docs.create(&Viewer::user("dave").unwrap(), &json!({})).await.unwrap().id;
-    for path in [format!("/only/{id}"), format!("/two/{id}/{own}"), format!("/named/{own}/{id}")] {
+    for path in [format!("/only/{id}"), format!("/named/{own}/{id}")] {
         world.user("carol").call("POST", &path).await.refused(403, "forbidden");
         world.user("dave").call("POST", &path).await.refused(404, "not_found");
         world.administrator("dave").call("POST", &path).await.refused(404, "not_found");
@@ -50,7 +50,7 @@ async fn a_guarded_handler_runs_only_for_a_viewer_who_holds_the_action(world: &W
         world.user("bob").call("POST", &path).await.is(200);
         assert_eq!(runs.swap(0, Ordering::Relaxed), 1);
     }
-    for path in [format!("/unclear/{id}/{id}"), "/none".into()] {
+    for path in [format!("/unclear/{id}/{id}"), format!("/misnamed/{id}"), "/none".into()] {
         world.user("alice").call("POST", path).await.refused(500, "internal");
     }
     assert_eq!(runs.load(Ordering::Relaxed), 0);
