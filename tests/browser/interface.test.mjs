@@ -12,25 +12,31 @@ test("the keyboard alone shares, and Escape warns before it discards", async (t)
   const demo = await openDemo(t, browser);
   const { keyboard } = demo.page;
   const focused = () => demo.page.locator(":focus").last().getAttribute("aria-label");
+  const tabTo = async (label) => {
+    for (let tabs = 0; tabs < 12 && (await focused()) !== label; tabs++)
+      await keyboard.press("Tab");
+    assert.equal(await focused(), label);
+  };
+  await demo.call("alice", "POST", `/share/access/${BUDGET}`, { userId: "bob", roles: ["read"] });
   await demo.page.getByRole("button", { name: "Share: Budget" }).press("Enter");
   const dialog = await new Dialog(demo.page).ready();
   await keyboard.type("d");
   await dialog.root.getByRole("option", { name: "Dev Patel" }).waitFor();
   for (const key of ["ArrowUp", "Enter"]) await keyboard.press(key);
   await dialog.role("Dev Patel").waitFor();
-  // Chromium may stop at the scrolling area too.
-  for (let tabs = 0; tabs < 2 && (await focused()) !== "Role of Dev Patel"; tabs++)
-    await keyboard.press("Tab");
+  await tabTo("Role of Dev Patel");
   await keyboard.press("ArrowDown");
   assert.equal(await focused(), "Role of Dev Patel");
-  for (const key of ["Tab", "Tab", "Enter"]) await keyboard.press(key);
-  assert.equal(await focused(), "Undo removing Dev Patel");
+  await tabTo("Remove Bob Okafor");
+  await keyboard.press("Enter");
+  assert.equal(await focused(), "Undo removing Bob Okafor");
   for (const key of ["Enter", "Escape"]) await keyboard.press(key);
   await dialog.notice.getByText("aren’t saved").waitFor();
 
   await dialog.button("Save").press("Enter");
   await dialog.root.waitFor({ state: "hidden" });
   assert.equal((await demo.call("dev", "PATCH", `/${BUDGET}`, { text: "" })).status, 200);
+  assert.equal((await demo.call("bob", "GET", `/${BUDGET}`)).status, 200);
 });
 
 test("it fits a phone, follows dark mode and shows a name as text", async (t) => {

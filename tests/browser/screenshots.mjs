@@ -20,6 +20,14 @@ try {
     await demo.visit(PLAN);
     const dialog = await demo.share("Launch plan");
     await take(".png");
+    await dialog.button("Check access").click();
+    await dialog.button("Explain the access of Chloé Dubois").click();
+    await dialog.root.getByText("Shared with them").waitFor();
+    await take("-check.png");
+    await dialog.button("Back to sharing").click();
+    await dialog.button("Transfer ownership").click();
+    await take("-transfer.png");
+    await dialog.button("Transfer ownership").click();
     await dialog.search.fill("d");
     await dialog.root.getByRole("listbox").waitFor();
     await take("-search.png");

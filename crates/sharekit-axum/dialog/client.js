@@ -8,10 +8,14 @@
  * @typedef {{name: string, actions: string[], grantable: boolean, until: string | null,
  *   linkable: boolean}} Role
  * @typedef {{id: string, role: string, created: string, expires: string | null}} Link
- * @typedef {{title: string | null, caller: string, mayShare: boolean, owner: Member | null,
- *   roles: Role[], shares: Share[], inherited: Inherited[], parent: Folder | null,
- *   inherits: boolean, links: Link[], openTo: string[], visibility: string | null,
- *   version: string}} Access
+ * @typedef {{title: string | null, caller: string, mayShare: boolean, mayExplain: boolean,
+ *   owner: Member | null, roles: Role[], shares: Share[], inherited: Inherited[],
+ *   parent: Folder | null, inherits: boolean, links: Link[], openTo: string[],
+ *   visibility: string | null, version: string}} Access
+ * @typedef {Share & {owner: boolean}} Holder
+ * @typedef {{via: string, groups?: string[], inherited: boolean, from: string | null,
+ *   expires: string | null}} Route
+ * @typedef {{action: string, routes: Route[], groupNames: Record<string, string>}} Explanation
  * @typedef {{id: string, name: string}} Bookmark
  * @typedef {HeadersInit | (() => HeadersInit | Promise<HeadersInit>)} HeaderSource
  */
@@ -59,6 +63,30 @@ export class Client {
     return this.#send("PUT", this.#route("inherits"), { inherits });
   }
 
+  /** @param {string} to @param {string | null} keep */
+  transfer(to, keep) {
+    return this.#send("PUT", this.#route("owner"), { to, keep });
+  }
+
+  /** A page of who has access, with groups as their users. `after` is an earlier page's `next`.
+   * @param {string | null} after @returns {Promise<{holders: Holder[], next: string | null}>} */
+  async who(after) {
+    const query = new URLSearchParams({ expand: "true", limit: "100", after: after ?? "" });
+    const response = await this.#request("GET", `${this.#route("who")}?${query}`);
+    /** @type {(Omit<Holder, "name"> & {name: string | null})[]} */
+    const page = await answerOf(response);
+    const [, nextQuery] = response.headers.get("Link")?.match(/\?([^>]*)>/) ?? [];
+    return {
+      holders: page.map((one) => ({ ...one, name: one.name ?? one.userId ?? one.groupId ?? "" })),
+      next: new URLSearchParams(nextQuery).get("after"),
+    };
+  }
+
+  /** @param {string} user @param {string} action @returns {Promise<Explanation>} */
+  explain(user, action) {
+    return this.#send("GET", `${this.#route("explain")}?${new URLSearchParams({ user, action })}`);
+  }
+
   /** @param {string} search @returns {Promise<Member[]>} */
   search(search) {
     return this.#send("GET", `${this.#route("recipients")}?${new URLSearchParams({ search })}`);
@@ -97,6 +125,11 @@ export class Client {
 
   /** @param {string} method @param {string} path @param {object} [body] @param {string} [version] */
   async #send(method, path, body, version) {
+    return answerOf(await this.#request(method, path, body, version));
+  }
+
+  /** @param {string} method @param {string} path @param {object} [body] @param {string} [version] */
+  async #request(method, path, body, version) {
     const source = this.#headers;
     const headers = new Headers(typeof source === "function" ? await source() : source);
     if (body) headers.set("Content-Type", "application/json");
@@ -105,12 +138,16 @@ export class Client {
     const credentials = headers.has("Authorization") ? "same-origin" : "include";
     /** @type {RequestInit} */
     const request = { method, headers, credentials, body: JSON.stringify(body) };
-    const response = await fetch(new URL(path, this.#base), request).catch(() => {
+    return fetch(new URL(path, this.#base), request).catch(() => {
       throw new Problem("network");
     });
-    if (response.status === 204) return null;
-    const answer = await response.json().catch(() => null);
-    if (response.ok && answer) return answer;
-    throw new Problem(answer?.code ?? "internal", answer?.detail);
   }
+}
+
+/** @param {Response} response */
+async function answerOf(response) {
+  if (response.status === 204) return null;
+  const answer = await response.json().catch(() => null);
+  if (response.ok && answer) return answer;
+  throw new Problem(answer?.code ?? "internal", answer?.detail);
 }

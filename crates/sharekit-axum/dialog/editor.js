@@ -2,6 +2,7 @@
 
 /** @import {Access, Client, Member} from "./client.js" */
 /** @import {Words} from "./messages.js" */
+import { Audit } from "./audit.js";
 import { Problem } from "./client.js";
 import { Draft, keyOf } from "./draft.js";
 import { element, fill, icon } from "./elements.js";
@@ -17,12 +18,15 @@ import { Search } from "./search.js";
  * @property {string} page The address that a link opens.
  * @property {() => void} changed Tells the application that access has changed.
  * @property {() => void} close
+ * @property {() => void} reopen Shows what the server has now.
  */
 
 export class Editor {
-  #close;
   #people = new People(this);
   #links;
+  /** The view of who gets in and why, while it is shown. @type {Audit | undefined} */
+  #audit;
+  #search = element("div");
   #notice = element("div", { class: "notice", part: "notice", role: "alert" });
   #status = element("div", { class: "unseen", role: "status" });
   #sections = element("div", { class: "sections" });
@@ -33,12 +37,13 @@ export class Editor {
   #warned = false;
 
   /** @param {Opening} opening @param {Access} access */
-  constructor({ client, words, page, changed, close }, access) {
+  constructor({ client, words, page, changed, close, reopen }, access) {
     this.client = client;
     this.words = words;
     this.changed = changed;
     this.draft = new Draft(access);
-    this.#close = close;
+    this.close = close;
+    this.reopen = reopen;
     this.#links = new Links(this, page);
     this.#cancel = element("button", { type: "button", onclick: close }, words.say("cancel"));
     const onclick = () => this.attempt(() => this.#submit());
@@ -51,12 +56,31 @@ export class Editor {
     this.element = element(
       "div",
       { class: "editor" },
-      access.roles.some((role) => role.grantable) && new Search(this).element,
+      this.#search,
       this.#notice,
       this.#sections,
       element("footer", { part: "footer" }, this.#unsaved, this.#cancel, this.#save),
       this.#status,
     );
+    this.showShares();
+  }
+
+  showShares() {
+    const mayGrant = this.draft.access.roles.some((role) => role.grantable);
+    this.#audit = undefined;
+    fill(this.#search, mayGrant && new Search(this).element);
+    this.render();
+  }
+
+  async showAudit() {
+    const audit = new Audit(this);
+    await audit.load();
+    this.#audit = audit;
+    const seek = async (/** @type {Member} */ member) => {
+      await audit.seek(member);
+      this.#sections.scrollTop = 0;
+    };
+    fill(this.#search, new Search(this, seek).element);
     this.render();
   }
 
@@ -66,7 +90,8 @@ export class Editor {
     const focused = this.#sections.querySelector(":focus");
     const key = focus ?? focused?.getAttribute("data-key");
     const { scrollTop } = this.#sections;
-    fill(this.#sections, this.#people.render(), inheritedSection(this), this.#links.render());
+    if (this.#audit) fill(this.#sections, this.#audit.render());
+    else fill(this.#sections, this.#people.render(), inheritedSection(this), this.#links.render());
     this.#sections.scrollTop = scrollTop;
     this.renderFooter();
     if (key || focused) this.focus(key ?? "search");
@@ -151,13 +176,13 @@ export class Editor {
     this.#sections.inert = true;
     try {
       await this.#store();
-      this.#close();
+      this.close();
     } catch (error) {
       if (!(error instanceof Problem && error.code === "stale_version")) throw error;
       const names = this.draft
         .rebase(await this.client.access())
         .map((one) => this.words.name(one));
-      this.render();
+      this.showShares();
       this.warn(
         this.words.say(names.length > 0 ? "conflict" : "conflict.plain", {
           names: this.words.list(names),

@@ -1,6 +1,7 @@
 // Builds elements. Text only ever becomes a text node or an attribute's value.
 
 /** @import {Member} from "./client.js" */
+/** @import {Editor} from "./editor.js" */
 /** @typedef {Node | string | false | null | undefined} Child */
 
 /**
@@ -38,6 +39,7 @@ const ICONS = {
   link: "M10 8H7a4 4 0 0 0 0 8h3M14 8h3a4 4 0 0 1 0 8h-3M9 12h6",
   notice: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18zM12 7.5v5.5M12 16.3v.2",
   search: "M11 4a7 7 0 1 0 0 14 7 7 0 0 0 0-14zM16 16l4.5 4.5",
+  transfer: "M4 8h15M15.5 4.5L19 8l-3.5 3.5M20 16H5M8.5 12.5L5 16l3.5 3.5",
 };
 
 /** @param {keyof typeof ICONS} name */
@@ -83,6 +85,18 @@ export function caption(name, detail, tag) {
     { class: "caption" },
     element("span", { class: "headline" }, element("bdi", { class: "name" }, name), tag),
     element("span", { class: "detail" }, detail),
+  );
+}
+
+/** A row that cannot be edited.
+ * @param {Editor} editor @param {Member} member @param {string} detail @param {string} role */
+export function fixedRow(editor, member, detail, role) {
+  return element(
+    "li",
+    { class: "row", part: "row" },
+    avatar(member),
+    caption(editor.nameOf(member), detail),
+    element("span", { class: "fixed" }, role),
   );
 }
 

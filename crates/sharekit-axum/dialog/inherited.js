@@ -1,10 +1,17 @@
 // Access that comes from folders above.
 
-/** @import {Inherited} from "./client.js" */
+/** @import {Folder, Inherited} from "./client.js" */
 /** @import {Editor} from "./editor.js" */
-import { element, joined } from "./elements.js";
-import { fixedRow } from "./people.js";
+/** @import {Words} from "./messages.js" */
+import { element, fixedRow, joined } from "./elements.js";
 import { describeRoles } from "./roles.js";
+
+/** Says which folder access comes from; `null` is one that the user cannot read.
+ * @param {Words} words @param {Folder | null} folder */
+export function folderOf(words, folder) {
+  if (folder === null) return words.say("inherited.hidden");
+  return words.say("inherited.from", { folder: folder.title ?? folder.id });
+}
 
 /** @param {Editor} editor */
 export function inheritedSection(editor) {
@@ -16,9 +23,7 @@ export function inheritedSection(editor) {
   if (!inFolder || (!mayShare && entries.length === 0)) return null;
 
   const row = (/** @type {Inherited} */ entry) => {
-    const folder = entry.from && (entry.from.title ?? entry.from.id);
-    const source =
-      folder === null ? words.say("inherited.hidden") : words.say("inherited.from", { folder });
+    const source = folderOf(words, entry.from);
     const role = entry.owner
       ? words.say("inherited.owner")
       : describeRoles(words, roles, entry.actions);

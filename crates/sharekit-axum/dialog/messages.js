@@ -46,6 +46,7 @@ export const ENGLISH = {
 
   "roles.for": "Role of {name}",
   "roles.custom": "Custom",
+  "roles.none": "No access",
   "role.read": "Can view",
   "role.comment": "Can comment",
   "role.contrib": "Can edit",
@@ -64,6 +65,27 @@ export const ENGLISH = {
   "inherited.switch": "Inherit access",
   "inherited.off": "Sharing a folder above gives no access to this.",
   "inherited.on": "Whoever can reach the folder can reach this too.",
+
+  transfer: "Transfer ownership",
+  "transfer.to": "New owner",
+  "transfer.choose": "Choose a person",
+  "transfer.keep": "Your access afterwards",
+  "transfer.hint": "This takes effect at once. Only the new owner can undo it.",
+  "transfer.confirm": "Transfer",
+  "transfer.unsaved": "Save or cancel your other changes before you transfer ownership.",
+
+  audit: "Everyone who gets in",
+  "audit.open": "Check access",
+  "audit.back": "Back to sharing",
+  "audit.search": "Check a person",
+  "audit.hint":
+    "Through shares, folders and the groups whose members are known. Links aren’t listed.",
+  "audit.unsaved": "This doesn’t include your unsaved changes.",
+  "why.for": "Explain the access of {name}",
+  "why.direct": "Shared with them",
+  "why.group": "In {group}",
+  "why.nested": "{inner}, which is in {group}",
+  "why.none": "No share, folder or known group lets them in.",
 
   links: "Links",
   "links.hint": "Anyone with a link gets in. Links take effect at once.",

@@ -1,30 +1,19 @@
 // The owner and the direct shares.
 
-/** @import {Member} from "./client.js" */
 /** @import {Row} from "./draft.js" */
 /** @import {Editor} from "./editor.js" */
 import { dayField, dayOf, endOfDay } from "./days.js";
 import { endOf, expiresAt } from "./draft.js";
-import { avatar, caption, element, icon, joined } from "./elements.js";
+import { avatar, caption, element, fixedRow, icon, joined } from "./elements.js";
+import { Ownership } from "./ownership.js";
 import { describeRoles, rolePicker } from "./roles.js";
 
 /** A resource can have 10,000 members. */
 const PAGE = 100;
 
-/** A row that cannot be edited.
- * @param {Editor} editor @param {Member} member @param {string} detail @param {string} role */
-export function fixedRow(editor, member, detail, role) {
-  return element(
-    "li",
-    { class: "row", part: "row" },
-    avatar(member),
-    caption(editor.nameOf(member), detail),
-    element("span", { class: "fixed" }, role),
-  );
-}
-
 export class People {
   #editor;
+  #ownership;
   #shown = PAGE;
   /** The rows whose end date is being edited. @type {Set<string>} */
   #dating = new Set();
@@ -32,12 +21,13 @@ export class People {
   /** @param {Editor} editor */
   constructor(editor) {
     this.#editor = editor;
+    this.#ownership = new Ownership(editor);
   }
 
   render() {
     const editor = this.#editor;
     const { words, draft } = editor;
-    const { owner, visibility, roles, mayShare } = draft.access;
+    const { owner, visibility, roles, mayShare, mayExplain } = draft.access;
     const members = [...draft.members];
     const shown = members.filter(([key], place) => place < this.#shown || draft.isEdited(key));
     const audience = { groupId: visibility === "PUBLIC" ? ":all" : ":authenticated", name: "" };
@@ -46,14 +36,21 @@ export class People {
       this.#shown += PAGE;
       editor.render(`${next}:0`);
     };
+    const onclick = () => editor.attempt(() => editor.showAudit());
+    const audit = { type: "button", class: "quiet", "data-key": "audit", onclick };
     return element(
       "section",
       { "aria-labelledby": "people" },
-      element("h3", { id: "people" }, words.say("people")),
+      element(
+        "div",
+        { class: "heading" },
+        element("h3", { id: "people" }, words.say("people")),
+        mayExplain && element("button", audit, words.say("audit.open")),
+      ),
       element(
         "ul",
         {},
-        owner && fixedRow(editor, owner, "", words.say("owner")),
+        owner && this.#ownership.row(owner),
         ...shown.flatMap(([key, rows]) => rows.map((row, index) => this.#row(key, index, row))),
         visibility &&
           fixedRow(editor, audience, words.say("visibility"), words.role(roles[0]?.name ?? "")),

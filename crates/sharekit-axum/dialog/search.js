@@ -14,6 +14,7 @@ function folded(text) {
 
 export class Search {
   #editor;
+  #seek;
   #bookmarks;
   #input;
   #list;
@@ -23,11 +24,13 @@ export class Search {
   /** Counts searches, so that a slow answer never replaces a later one. */
   #turn = 0;
 
-  /** @param {Editor} editor */
-  constructor(editor) {
-    const label = editor.words.say("search");
+  /** With `seek`, it finds only people, and hands it the one who is picked instead of adding them.
+   * @param {Editor} editor @param {(member: Member) => Promise<void>} [seek] */
+  constructor(editor, seek) {
+    const label = editor.words.say(seek ? "audit.search" : "search");
     this.#editor = editor;
-    this.#bookmarks = editor.client.bookmarks();
+    this.#seek = seek;
+    this.#bookmarks = seek ? [] : editor.client.bookmarks();
     this.#input = element("input", {
       role: "combobox",
       placeholder: label,
@@ -84,7 +87,10 @@ export class Search {
         ...bookmarks.filter(({ name }) => matches(name)).map((bookmark) => ({ bookmark })),
         ...audiences.filter((all) => matches(words.name(all))).map((member) => ({ member })),
       ];
-      this.#show(text, found.length > 0);
+      if (this.#seek) {
+        this.#suggestions = found.filter(({ userId }) => userId).map((member) => ({ member }));
+      }
+      this.#show(text, found.length > 0 && this.#suggestions.length > 0);
     } catch (error) {
       if (turn !== this.#turn) return;
       this.#close();
@@ -125,11 +131,8 @@ export class Search {
     const { member } = suggestion;
     // The id tells apart two people with one name.
     const kind = member.userId ?? (!member.groupId?.startsWith(":") && words.say("group"));
-    fill(
-      option,
-      avatar(member),
-      caption(words.name(member), draft.has(member) ? words.say("search.has") : kind),
-    );
+    const detail = !this.#seek && draft.has(member) ? words.say("search.has") : kind;
+    fill(option, avatar(member), caption(words.name(member), detail));
     return option;
   }
 
@@ -166,11 +169,10 @@ export class Search {
     this.#input.value = "";
     this.#close();
     editor.attempt(async () => {
-      editor.add(
-        "member" in suggestion
-          ? [suggestion.member]
-          : await editor.client.bookmarkMembers(suggestion.bookmark.id),
-      );
+      if ("bookmark" in suggestion) {
+        editor.add(await editor.client.bookmarkMembers(suggestion.bookmark.id));
+      } else if (this.#seek) await this.#seek(suggestion.member);
+      else editor.add([suggestion.member]);
     });
   }
 

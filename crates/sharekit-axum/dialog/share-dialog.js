@@ -72,7 +72,8 @@ export class ShareDialog extends HTMLElement {
       const page = new URL(this.getAttribute("link-url") ?? "", location.href).href;
       const changed = () => this.#tell("sharekit-change", { type, resource: id });
       const close = () => void (isCurrent() && this.close());
-      this.#editor = new Editor({ client, words, page, changed, close }, access);
+      const reopen = () => void (isCurrent() && this.open());
+      this.#editor = new Editor({ client, words, page, changed, close, reopen }, access);
       this.#frame(words, access.title, this.#editor.element);
       this.#editor.focus("search");
     } catch (error) {

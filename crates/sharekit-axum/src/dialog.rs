@@ -16,6 +16,7 @@ macro_rules! files {
 }
 
 const FILES: &[(&str, &str)] = &files![
+    "audit.js",
     "client.js",
     "controls.css",
     "days.js",
@@ -26,7 +27,9 @@ const FILES: &[(&str, &str)] = &files![
     "inherited.js",
     "links.js",
     "messages.js",
+    "ownership.js",
     "people.js",
+    "reasons.js",
     "roles.js",
     "rows.css",
     "search.js",

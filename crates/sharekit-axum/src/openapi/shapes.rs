@@ -90,6 +90,8 @@ pub(crate) struct Explanation {
     routes: Vec<AccessRoute>,
     /// On a refusal, the roles that would grant the action.
     roles_that_would: Vec<String>,
+    /// The name of each group in the routes, by id.
+    group_names: BTreeMap<String, String>,
 }
 
 /// One way in which a user holds an action.

@@ -115,8 +115,12 @@ impl Recipients {
         self.hidden(viewer, members).await?.first().map_or(Ok(()), |member| Err(refusal(member)))
     }
 
+    pub fn reveals_memberships(&self, viewer: &Viewer) -> bool {
+        self.policy.reveals_memberships(viewer)
+    }
+
     pub fn require_memberships(&self, viewer: &Viewer) -> Result<()> {
-        if self.policy.reveals_memberships(viewer) {
+        if self.reveals_memberships(viewer) {
             return Ok(());
         }
         Err(Problem::forbidden("this user may not see who is in a group"))

@@ -24,6 +24,8 @@ struct Access {
     /// The caller's id.
     caller: String,
     may_share: bool,
+    /// Whether the caller can expand groups, and have other users' access explained.
+    may_explain: bool,
     owner: Option<Named>,
     roles: Vec<RoleOffer>,
     /// The direct shares: one for each member and end.
@@ -111,6 +113,7 @@ pub(super) async fn access(
         title: title(&sharing, viewer, &id).await?,
         caller: caller.user()?.into(),
         may_share,
+        may_explain: may_share && recipients.reveals_memberships(viewer),
         owner: owner.as_ref().map(named),
         roles: kind.roles().iter().map(|role| offer(kind, role, &shares)).collect(),
         shares: Vec::from_iter(direct().map(|entry| Share {

@@ -1,11 +1,13 @@
 //! May I? Why can they? Who can? What happened?
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use axum::{
     extract::{OriginalUri, State},
     response::Response,
 };
 use serde::{Deserialize, Serialize};
-use sharekit_core::{Explanation, Guard, ResourceId, Viewer};
+use sharekit_core::{Explanation, Guard, Member, ResourceId, Via, Viewer};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::{
@@ -55,6 +57,14 @@ pub(super) struct Subject {
     user: Option<String>,
 }
 
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct NamedExplanation {
+    #[serde(flatten)]
+    explanation: Explanation,
+    group_names: BTreeMap<String, String>,
+}
+
 /// Each route by which a user holds an action, or the roles that would give it.
 #[utoipa::path(
     get, path = "/share/explain/{id}",
@@ -68,7 +78,7 @@ pub(super) async fn explain(
     Id(id): Id,
     Query(asked): Query<Subject>,
     Query(pairs): Query<Vec<(String, String)>>,
-) -> Result<axum::Json<Explanation>> {
+) -> Result<axum::Json<NamedExplanation>> {
     let (sharing, viewer, own_id) = (&served.sharing, caller.viewer(), caller.user()?.as_str());
     let groups = pairs.into_iter().filter(|(name, _)| name == "group").map(|(_, group)| group);
     let groups: Vec<_> = groups.collect();
@@ -83,7 +93,16 @@ pub(super) async fn explain(
     };
     let get = sharing.resource_type().guard(Guard::Get).as_str();
     let action = asked.action.as_deref().unwrap_or(get);
-    Ok(axum::Json(sharing.explain(viewer, subject, &id, action).await?))
+    let explanation = sharing.explain(viewer, subject, &id, action).await?;
+
+    let chains = explanation.routes.iter().filter_map(|route| match &route.via {
+        Via::Group { groups, .. } => Some(groups),
+        _ => None,
+    });
+    let groups: BTreeSet<_> = chains.flatten().map(Member::from).collect();
+    let names = served.recipients.names(groups.clone()).await?;
+    let group_names = groups.iter().map(|group| (group.id().into(), names.of(group))).collect();
+    Ok(axum::Json(NamedExplanation { explanation, group_names }))
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -75,7 +75,8 @@ async fn explain_and_who_follow_groups_and_folders(world: &World) {
         .is(200);
     let explain = |query: &str| alice.get(format!("/doc/share/explain/{id}?{query}"));
     let route = json!([{"via": "group", "groups": ["team"], "inherited": true, "from": folder, "expires": null}]);
-    assert_eq!(explain("user=zoe").await.is(200)["routes"], route);
+    let zoe = explain("user=zoe").await.is(200);
+    assert_eq!((&zoe["routes"], &zoe["groupNames"]), (&route, &json!({"team": "Équipe"})));
     assert_eq!(explain("user=dave&group=other&group=team").await.is(200)["routes"], route);
     let refusal = explain("user=zoe&action=update").await.is(200);
     assert_eq!(

@@ -141,4 +141,8 @@ async fn the_default_policy_can_refuse_unknown_ids_and_hide_memberships(open: &W
             .is(status);
     }
     alice.get(format!("/doc/share/who/{id}?expand=true")).await.refused(403, "forbidden");
+    let access = format!("/doc/share/access/{id}");
+    assert_eq!(alice.get(&access).await.is(200)["mayExplain"], false);
+    assert_eq!(open.user("alice").get(&access).await.is(200)["mayExplain"], true);
+    assert_eq!(open.user("bob").get(&access).await.is(200)["mayExplain"], false);
 }

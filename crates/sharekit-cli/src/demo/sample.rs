@@ -42,6 +42,9 @@ async fn add_people(database: &Database) -> Result<()> {
         directory.put_group(&id.parse()?, name).await?;
         directory.add_members(&id.parse()?, users).await?;
     }
+    let staff = "staff".parse()?;
+    directory.put_group(&staff, "All staff").await?;
+    directory.add_members(&staff, [Member::group("design")?, Member::group("marketing")?]).await?;
     let reviewers = Bookmark::new("Reviewers", [Member::user("bob")?, Member::user("emma")?]);
     Ok(directory.put_bookmark(&"alice".parse()?, &reviewers).await?)
 }
