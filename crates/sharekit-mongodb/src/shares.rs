@@ -13,7 +13,7 @@ use crate::{
     document::{Edit, Stored, Table, date, owner, shared, state},
     error,
     listing::anyone_has,
-    session::{MongoSession, Statement, at_one_moment},
+    session::{Find, MongoSession, Statement, at_one_moment},
 };
 
 #[async_trait]
@@ -115,11 +115,8 @@ impl MongoSession<'_> {
         if ids.is_empty() {
             return Ok(Vec::new());
         }
-        let pipeline = vec![
-            doc! { "$match": table.with_ids(ids) },
-            doc! { "$project": table.projection(with_data) },
-        ];
-        let found = self.query_by_id(table.name(), pipeline).await?.into_iter();
+        let find = Find::by_id(table.with_ids(ids)).only(table.projection(with_data));
+        let found = self.find_whole(table.name(), find).await?.into_iter();
         let wanted: HashSet<_> = ids.iter().collect();
         let found = found.filter_map(|projected| table.read(projected));
         Ok(found.filter(|stored| wanted.contains(&stored.id)).collect())

@@ -38,20 +38,27 @@ impl<'k> Table<'k> {
     /// Matches these ids. One that cannot be a key matches nothing.
     pub fn with_ids<'i>(self, ids: impl IntoIterator<Item = &'i ResourceId>) -> Document {
         let keys: Vec<_> = ids.into_iter().filter_map(|id| self.key.encode(id)).collect();
-        doc! { "_id": { "$in": keys } }
+        match keys.as_slice() {
+            // The server has a shortcut for this form.
+            [key] => doc! { "_id": key },
+            _ => doc! { "_id": { "$in": keys } },
+        }
+    }
+
+    /// The projection of what decides access.
+    pub fn access_fields(self) -> Document {
+        let layout = self.kind.layout();
+        let fields = ["_id", "shared", state::FIELD, layout.owner_field(), &layout.modified];
+        let fields = fields.into_iter().chain(layout.visibility.as_deref());
+        fields.map(|name| (name.into(), 1.into())).collect()
     }
 
     /// The projection whose output [`read`](Self::read) takes.
     pub fn projection(self, with_data: bool) -> Document {
-        let layout = self.kind.layout();
-        let fields = ["_id", "shared", state::FIELD, layout.owner_field(), &layout.modified];
-        let fields = fields.into_iter().chain(layout.visibility.as_deref());
+        let value = |(name, _): (String, Bson)| (name.clone(), format!("${name}").into());
         let document = match with_data {
             true => Bson::from("$$ROOT"),
-            false => {
-                Document::from_iter(fields.map(|name| (name.into(), format!("${name}").into())))
-                    .into()
-            }
+            false => Document::from_iter(self.access_fields().into_iter().map(value)).into(),
         };
         doc! { "document": document, "now": "$$NOW" }
     }

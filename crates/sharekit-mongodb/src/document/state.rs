@@ -48,6 +48,11 @@ impl Reference {
         Some(Self { id: id.into(), token: token.parse().ok()? })
     }
 
+    /// The id in a stored reference.
+    pub fn id_in(stored: &str) -> Option<ResourceId> {
+        stored.split_once(':').map(|(_, id)| id.into())
+    }
+
     /// The reference to a document of which only `_id` and the token need have been read.
     pub fn to(key: Key, fields: &Document) -> Option<Self> {
         Some(Self { id: key.decode(fields.get("_id")?)?, token: State::of(fields).token()? })

@@ -11,7 +11,7 @@ use crate::{
         state::{self, Reference, State},
     },
     listing::{Routes, Wanted},
-    session::MongoSession,
+    session::{Find, MongoSession},
 };
 
 /// References in one `$in`, which keeps a command far below its size limit.
@@ -32,6 +32,22 @@ impl MongoSession<'_> {
             return Ok(Folders::new());
         }
         self.folders(table, routes.filter(true, &[doc! { state::FOLDER: true }])).await
+    }
+
+    /// The folders that name one of the holders, with any actions and until any time. `None` if
+    /// there are more than `most`.
+    pub async fn naming_folders(
+        &mut self,
+        table: Table<'_>,
+        wanted: Wanted<'_>,
+        most: usize,
+    ) -> Result<Option<Folders>> {
+        let filter =
+            Routes::of_folders(table.kind, wanted).filter(false, &[doc! { state::FOLDER: true }]);
+        let folders =
+            self.read_folders(table, Find::matching(filter).first(doc! {}, most + 1)).await?;
+        // One that is no resource is left out, and must not hide that there are more.
+        Ok((folders.len() <= most).then(|| folders.into_iter().flatten().collect()))
     }
 
     /// Every folder whose children, if they inherit, `wanted` reaches.
@@ -66,15 +82,20 @@ impl MongoSession<'_> {
     }
 
     async fn folders(&mut self, table: Table<'_>, filter: Document) -> Result<Folders> {
-        let pipeline = vec![
-            doc! { "$match": filter },
-            doc! { "$project": { state::TOKEN: 1, state::PARENT: 1, state::INHERITS: 1 } },
-        ];
+        Ok(self.read_folders(table, Find::matching(filter)).await?.into_iter().flatten().collect())
+    }
+
+    async fn read_folders(
+        &mut self,
+        table: Table<'_>,
+        find: Find,
+    ) -> Result<Vec<Option<(Reference, Option<Reference>)>>> {
+        let find = find.only(doc! { state::TOKEN: 1, state::PARENT: 1, state::INHERITS: 1 });
         let folder = |fields: &Document| {
             let state = State::of(fields);
             Some((Reference::to(table.key, fields)?, state.parent().filter(|_| state.inherits())))
         };
-        Ok(self.query(table.name(), pipeline).await?.iter().filter_map(folder).collect())
+        Ok(self.find_whole(table.name(), find).await?.iter().map(folder).collect())
     }
 }
 

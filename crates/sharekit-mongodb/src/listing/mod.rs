@@ -8,9 +8,14 @@ mod expression;
 mod order;
 mod page;
 mod plan;
+mod quick;
 mod routes;
+mod walk;
 
-use std::collections::HashSet;
+use std::{
+    collections::HashSet,
+    time::{Duration, Instant},
+};
 
 use async_trait::async_trait;
 pub(crate) use expression::anyone_has;
@@ -28,6 +33,9 @@ use crate::{
     error,
     session::{MongoSession, at_one_moment},
 };
+
+/// A later page that takes this long may have met an index that was built since the last look.
+const SLOW_PAGE: Duration = Duration::from_millis(100);
 
 /// The application's own condition on a listing: a filter, as for `find`. It can only narrow the
 /// listing, and it compares strings by their bytes, whatever the collection's collation.
@@ -51,7 +59,11 @@ impl ListingStore for MongoSession<'_> {
         let table = self.table(kind).await?;
         // In a caller's session, a page may take several queries even without folders.
         let is_spread = kind.has_parent() || self.may_be_in_transaction();
+        let start = Instant::now();
         let rows = at_one_moment!(self, is_spread, self.read_page(table, query));
+        if query.after.is_some() && start.elapsed() > SLOW_PAGE {
+            self.schema.forget_indexes(kind);
+        }
         blame_conditions(query, rows)
     }
 

@@ -43,6 +43,7 @@ pub(crate) fn sort_path<'l>(layout: &'l Layout, field: &'l str) -> &'l str {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Order<'q> {
     path: &'q str,
     descending: bool,
@@ -131,6 +132,28 @@ impl<'q> Order<'q> {
         Ok([self.stretch(vec![rest])].into())
     }
 
+    /// The sort key's field and the rest of the listing, if that is the type's own order by a
+    /// top-level field, and one query reads it.
+    pub fn plain_stretch(&self) -> Result<Option<(&'q str, Stretch)>> {
+        let first = self.stretches()?.pop_front().filter(|stretch| !stretch.is_tie);
+        let is_plain = self.is_indexed && !self.path.contains('.');
+        Ok(first.filter(|_| is_plain).map(|stretch| (self.path, stretch)))
+    }
+
+    /// The cursor's sort key and id, and how many rows up to it have had that key.
+    pub fn cursor(&self) -> Option<(&Bson, &Bson, usize)> {
+        self.after.as_ref().map(|(key, id)| (&key.value, id, key.run.min(LONG_RUN) as usize))
+    }
+
+    /// A field's value, unless it is one that takes special care as a sort key.
+    pub fn plain_key(value: Option<Bson>) -> Option<Bson> {
+        value.filter(|value| !matches!(kind_of(value), None | Some("null" | "empty array")))
+    }
+
+    pub fn resumed_after(self, value: Bson, id: Bson) -> Self {
+        Self { after: Some((SortKey { value, run: 1 }, id)), ..self }
+    }
+
     /// The listing from its first row with no sort key. Where the server merges whole documents,
     /// it tells null from missing, though its indexes don't, and so shuffles those rows. They are
     /// in order only in a stretch of their own.
@@ -205,7 +228,17 @@ impl<'q> Order<'q> {
 
 impl SortKey {
     pub fn encode(self) -> String {
-        format!("{} {}", self.run, self.value.into_canonical_extjson())
+        match self.value {
+            // The usual kind, written as the general way would, which is slow for a whole page.
+            Bson::DateTime(date) => {
+                format!(
+                    r#"{} {{"$date":{{"$numberLong":"{}"}}}}"#,
+                    self.run,
+                    date.timestamp_millis()
+                )
+            }
+            value => format!("{} {}", self.run, value.into_canonical_extjson()),
+        }
     }
 
     fn decode(text: &str) -> Option<Self> {

@@ -1,7 +1,5 @@
 //! Reading one page.
 
-use std::collections::HashMap;
-
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
     Result,
@@ -11,10 +9,10 @@ use sharekit_core::{
 use super::{
     Wanted,
     order::{Order, Stretch},
-    plan::{Judge, Plan, Precision},
+    plan::{Judge, Plan, Precision, is_narrowed},
 };
 use crate::{
-    document::{Stored, Table, entries, owner},
+    document::{Stored, Table, entries, owner, state},
     folders::Lineage,
     schema::MEMBERS,
     session::MongoSession,
@@ -22,7 +20,15 @@ use crate::{
 
 /// The most index scans that the server merges in order for one query. With more, it reads and
 /// sorts all that the viewer can see.
-const MERGED_SCANS: usize = 200;
+pub(super) const MERGED_SCANS: usize = 200;
+/// Where a page's query puts the owner's entry in the directory.
+const OWNER: &str = "_sharekit.owner";
+
+/// A document that may belong on a page.
+pub(super) struct Candidate {
+    pub key: Bson,
+    pub stored: Stored,
+}
 
 impl MongoSession<'_> {
     pub(super) async fn read_page(
@@ -33,40 +39,94 @@ impl MongoSession<'_> {
         let order = Order::new(table, query)?;
         let wanted =
             query.holders.as_deref().map(|holders| Wanted { holders, actions: &query.actions });
-        let judge = wanted.map(Judge::new);
         let mut precision = Precision::first_for(table, query);
-        loop {
-            let plan = self.plan_listing(table, query, precision).await?;
-            let found = self.candidates(table, query, &plan, &order).await?;
-            let is_last = found.len() < query.limit;
-            let names: HashMap<_, _> = found.iter().filter_map(owner_name).collect();
-            let (values, found): (Vec<Bson>, Vec<Stored>) = found
-                .into_iter()
-                .filter_map(|mut found| Some((found.remove("key")?, table.read(found)?)))
-                .unzip();
-            let lineage = self.lineage(table, &found).await?;
-
-            let mut rows = Vec::with_capacity(found.len());
-            for (key, stored) in order.keys(values.into_iter()).zip(found) {
-                let access = lineage.placed(table.kind, &stored);
-                // The exact filter has the last word: a folder's share may have ended just since.
-                let judge = judge.as_ref().filter(|_| precision != Precision::Exact);
-                if judge.is_none_or(|judge| {
-                    access.own_permits().any(|permit| judge.accepts(&permit))
-                        || lineage.inherited(&stored).any(|permit| judge.accepts(permit))
-                }) {
-                    let mut row = row(table, query, &lineage, stored, access);
-                    row.sort_key = Some(key.encode());
-                    let name = row.owner.as_ref().and_then(|owner| names.get(owner.as_str()));
-                    row.owner_name = name.cloned().or(row.owner_name);
-                    rows.push(row);
+        let mut planned = None;
+        if let (Some(wanted), Precision::Members) = (wanted, precision) {
+            let mut is_crowded = wanted.holders.len() > MERGED_SCANS;
+            if !is_crowded && let Some(rows) = self.quick_page(table, query, wanted, &order).await?
+            {
+                return Ok(rows);
+            }
+            if !is_crowded && !is_narrowed(query) && table.kind.has_parent() {
+                let folders = self.naming_folders(table, wanted, MERGED_SCANS).await?;
+                planned = folders.map(|folders| Plan::under(table, wanted, &folders));
+                is_crowded = planned.is_none();
+            }
+            if is_crowded
+                && !is_narrowed(query)
+                && let Some(found) = self.walk(table, wanted, &order, query.limit).await?
+            {
+                let is_whole = found.len() < query.limit;
+                let rows = self.judged(table, query, &order, Some(wanted), found).await?;
+                if is_whole || rows.len() == query.limit {
+                    return self.with_owners_names(query, rows).await;
                 }
             }
-            if is_last || rows.len() == query.limit || precision == Precision::Exact {
+        }
+        loop {
+            let plan = match planned.take() {
+                Some(plan) => plan,
+                None => self.plan_listing(table, query, precision).await?,
+            };
+            let found = self.candidates(table, query, &plan, &order).await?;
+            let is_whole = found.len() < query.limit || precision == Precision::Exact;
+            let candidate = |mut found: Document| {
+                Some(Candidate { key: found.remove("key")?, stored: table.read(found)? })
+            };
+            let found = found.into_iter().filter_map(candidate).collect();
+            // The exact filter has the last word: a folder's share may have ended just since.
+            let wanted = wanted.filter(|_| precision != Precision::Exact);
+            let rows = self.judged(table, query, &order, wanted, found).await?;
+            if is_whole || rows.len() == query.limit {
                 return Ok(rows);
             }
             precision = precision.next(table);
         }
+    }
+
+    /// The rows of those candidates that have what is wanted.
+    async fn judged(
+        &mut self,
+        table: Table<'_>,
+        query: &ListQuery,
+        order: &Order<'_>,
+        wanted: Option<Wanted<'_>>,
+        found: Vec<Candidate>,
+    ) -> Result<Vec<Row>> {
+        let (values, found): (Vec<_>, Vec<_>) =
+            found.into_iter().map(|one| (one.key, one.stored)).unzip();
+        let (lineage, judge) = (self.lineage(table, &found).await?, wanted.map(Judge::new));
+        let mut rows = Vec::with_capacity(found.len());
+        for (key, stored) in order.keys(values.into_iter()).zip(found) {
+            let access = lineage.placed(table.kind, &stored);
+            if judge.as_ref().is_none_or(|judge| {
+                access.own_permits().any(|permit| judge.accepts(&permit))
+                    || lineage.inherited(&stored).any(|permit| judge.accepts(permit))
+            }) {
+                let name =
+                    owner_name(&stored).filter(|_| query.with_access && access.owner.is_some());
+                let mut row = row(table, query, &lineage, stored, access);
+                row.sort_key = Some(key.encode());
+                row.owner_name = name.or(row.owner_name);
+                rows.push(row);
+            }
+        }
+        Ok(rows)
+    }
+
+    async fn with_owners_names(
+        &mut self,
+        query: &ListQuery,
+        mut rows: Vec<Row>,
+    ) -> Result<Vec<Row>> {
+        let owners = rows.iter().filter(|_| query.with_access).filter_map(|row| row.owner.clone());
+        let names = self.names_of(owners.collect()).await?;
+        for row in &mut rows {
+            if let Some(name) = row.owner.as_ref().and_then(|owner| names.get(owner)) {
+                row.owner_name = Some(name.clone());
+            }
+        }
+        Ok(rows)
     }
 
     /// The first documents that the plan matches, projected, each with its sort `key`.
@@ -85,14 +145,20 @@ impl MongoSession<'_> {
         {
             // An index has two keys for "null or missing", and each takes a scan.
             let scans = if stretch.is_tie { MERGED_SCANS / 2 } else { MERGED_SCANS };
-            let filters = match order.is_indexed {
-                true => plan.in_order(&stretch.narrowing, scans),
-                false => vec![plan.whole(&stretch.narrowing)],
+            let filters = if order.is_indexed {
+                // A tie is sorted by `_id`, which always has an index.
+                let has_rivals = stretch.is_tie
+                    || !stretch.narrowing.is_empty()
+                        && self.schema.has_rival_index(table.kind).await?;
+                plan.in_order(&stretch.narrowing, has_rivals, scans)
+            } else {
+                vec![plan.whole(&stretch.narrowing)]
             };
             let mut pipeline =
                 self.merge(table, filters, &stretch, query.limit - found.len()).await?;
-            pipeline.push(doc! { "$project": &projection });
+            // Straight after the query, the server joins twice as fast as after a projection.
             pipeline.extend(query.with_access.then(|| owner_lookup(table)));
+            pipeline.push(doc! { "$project": &projection });
             let mut batch = self.query(table.name(), pipeline).await?;
             let first_null = batch.iter().position(|row| row.is_null("key"));
             if let Some(first_null) = first_null.filter(|_| !stretch.is_tie) {
@@ -138,19 +204,20 @@ impl MongoSession<'_> {
     }
 }
 
-/// The stage that gives a projected document its `owner` from the directory, whose name for them
-/// is newer than the document's.
+/// The stage that gives a document its owner from the directory, whose name for them is newer than
+/// the document's.
 fn owner_lookup(table: Table<'_>) -> Document {
-    let owner = format!("document.{}", owner::path(table.kind.layout()));
-    doc! { "$lookup": { "from": MEMBERS, "localField": owner, "foreignField": "_id", "as": "owner" } }
+    let owner = owner::path(table.kind.layout());
+    doc! { "$lookup": { "from": MEMBERS, "localField": owner, "foreignField": "_id", "as": OWNER } }
 }
 
-fn owner_name(found: &Document) -> Option<(String, String)> {
-    let user = entries(found.get("owner")).find(|member| member.get_str("kind") == Ok("user"))?;
-    Some((user.get_str("_id").ok()?.into(), user.get_str("name").ok()?.into()))
+fn owner_name(stored: &Stored) -> Option<String> {
+    let found = stored.fields.get_document(state::FIELD).ok()?.get(state::within(OWNER));
+    let user = entries(found).find(|member| member.get_str("kind") == Ok("user"))?;
+    user.get_str("name").ok().map(Into::into)
 }
 
-fn row(
+pub(super) fn row(
     table: Table<'_>,
     query: &ListQuery,
     lineage: &Lineage,

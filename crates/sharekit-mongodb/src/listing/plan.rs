@@ -14,7 +14,7 @@ use crate::{
         Table, owner,
         state::{self, Reference},
     },
-    folders::topmost_of,
+    folders::{Folders, topmost_of},
     schema::EVERYTHING,
     session::MongoSession,
 };
@@ -52,7 +52,21 @@ pub(super) struct Plan<'q> {
     has_conditions: bool,
 }
 
-impl Plan<'_> {
+impl<'q> Plan<'q> {
+    /// For a type with no folders. See [`Routes::with_any_timed`].
+    pub fn with_any_timed(table: Table<'_>, query: &ListQuery, wanted: Wanted<'q>) -> Result<Self> {
+        let routes = Some(Routes::with_any_timed(table.kind, wanted));
+        let (narrowing, has_conditions) = (narrowing(table, query)?, !query.conditions.is_empty());
+        Ok(Self { routes, precision: Precision::Members, narrowing, has_conditions })
+    }
+
+    /// For a listing that nothing narrows, given the folders that name the viewer.
+    pub fn under(table: Table<'_>, wanted: Wanted<'q>, folders: &Folders) -> Self {
+        let routes =
+            Some(Routes::own(table.kind, wanted).with_descendants_of(&topmost_of(folders)));
+        Self { routes, precision: Precision::Members, narrowing: Vec::new(), has_conditions: false }
+    }
+
     /// One filter, for the server to plan as it likes.
     pub fn whole(&self, further: &[Document]) -> Document {
         let routes = self.routes.iter().map(|routes| routes.filter(self.is_exact(), &[]));
@@ -67,16 +81,17 @@ impl Plan<'_> {
     /// Filters that together match the same, and that the server reads in the type's order with
     /// at most `scans` index scans each.
     ///
-    /// A cursor or a condition lets other indexes compete for each branch of an `$or`. If one wins
-    /// a branch, as it does for a viewer who sees most rows, the server gives up merging and sorts
-    /// the whole collection. Alone, a route keeps its order and its limit whichever index wins.
-    pub fn in_order(&self, further: &[Document], scans: usize) -> Vec<Document> {
+    /// A condition lets other indexes compete for each branch of an `$or`, and so does `further` if
+    /// it `has_rivals`. If one wins a branch, as it does for a viewer who sees most rows, the server
+    /// gives up merging and sorts the whole collection. Alone, a route keeps its order and its limit
+    /// whichever index wins.
+    pub fn in_order(&self, further: &[Document], has_rivals: bool, scans: usize) -> Vec<Document> {
         match &self.routes {
             // A query can have one `$text`, and its index gives no order anyway.
             Some(routes) if !self.narrowing.iter().any(has_text_search) => {
                 let narrowing = [&self.narrowing, further].concat();
                 routes
-                    .split(scans, self.has_conditions || !further.is_empty())
+                    .split(scans, self.has_conditions || has_rivals)
                     .iter()
                     .map(|part| part.filter(self.is_exact(), &narrowing))
                     .collect()
@@ -182,6 +197,12 @@ impl<'q> Judge<'q> {
         self.holders.contains(&permit.holder)
             && (!matches!(permit.holder, Holder::Member(_) | Holder::Link(_)) || has_action())
     }
+}
+
+pub(super) fn is_narrowed(query: &ListQuery) -> bool {
+    let by_owner = query.owned_by.is_some() || query.not_owned_by.is_some();
+    let by_folder = query.parent.is_some() || query.parent_hidden_from.is_some() || query.roots;
+    by_owner || by_folder || query.scope.is_some() || !query.conditions.is_empty()
 }
 
 fn narrowing(table: Table<'_>, query: &ListQuery) -> Result<Vec<Document>> {

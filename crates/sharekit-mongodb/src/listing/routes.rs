@@ -4,9 +4,12 @@ use mongodb::bson::{Document, doc};
 use sharekit_core::{Action, Member, ResourceType, Visibility, storage::Holder};
 
 use super::expression::{is_among, shared_with, timed_with};
-use crate::document::{
-    owner,
-    state::{self, Reference},
+use crate::{
+    document::{
+        owner,
+        state::{self, Reference},
+    },
+    schema::ANY_TIMED,
 };
 
 /// A permit for one of `holders` that has one of `actions`.
@@ -38,6 +41,8 @@ enum Kind {
     User,
     Group,
     Timed,
+    /// Whatever has a time-limited share, to anyone.
+    AnyTimed,
     /// Whatever lists a folder among those that it inherits from.
     Descendants,
     /// The children of a folder that inherit.
@@ -89,6 +94,16 @@ impl<'q> Routes<'q> {
         routes
     }
 
+    /// Like [`own`](Self::own), with one route to every time-limited share instead of one for each
+    /// member. That halves the scans, and matches the same where there are no such shares.
+    pub fn with_any_timed(kind: &ResourceType, wanted: Wanted<'q>) -> Self {
+        let mut routes = Self::own(kind, wanted);
+        routes.routes.retain(|route| !matches!(route.kind, Kind::Timed));
+        // An index has two keys for "null or missing", and each takes a scan.
+        routes.add(ANY_TIMED, Kind::AnyTimed, [String::new(), String::new()].into_iter());
+        routes
+    }
+
     /// Adds what may inherit from these folders. It has too much under a deleted folder.
     pub fn with_descendants_of(mut self, folders: &[Reference]) -> Self {
         self.add(state::INHERITS_FROM, Kind::Descendants, folders.iter().map(Reference::to_string));
@@ -105,6 +120,11 @@ impl<'q> Routes<'q> {
         self.routes.is_empty()
     }
 
+    /// What a document has in one of its fields if it has a route.
+    pub fn values(&self) -> impl Iterator<Item = &str> {
+        self.routes.iter().flat_map(|route| &route.values).map(String::as_str)
+    }
+
     /// Matches the documents that have a route.
     pub fn exact_filter(&self) -> Document {
         self.filter(true, &[])
@@ -117,7 +137,10 @@ impl<'q> Routes<'q> {
     /// repeats the narrowing.
     pub fn filter(&self, exact: bool, narrowing: &[Document]) -> Document {
         let branch = |route: &Route| {
-            let mut branch = doc! { &route.path: { "$in": &route.values } };
+            let mut branch = match route.kind {
+                Kind::AnyTimed => doc! { &route.path: null, state::TIMED: { "$exists": true } },
+                _ => doc! { &route.path: { "$in": &route.values } },
+            };
             if exact {
                 branch.insert("$expr", route.expression(self.actions));
             }
@@ -176,7 +199,7 @@ impl Route {
             Kind::User => shared_with("userId", "groupId", &self.values, actions),
             Kind::Group => shared_with("groupId", "userId", &self.values, actions),
             Kind::Timed => timed_with(&self.values, actions),
-            Kind::Descendants => doc! { "$literal": true },
+            Kind::Descendants | Kind::AnyTimed => doc! { "$literal": true },
             Kind::Children => {
                 let inherits = doc! { "$ne": [format!("${}", state::INHERITS), false] };
                 doc! { "$and": [inherits, is_among_values()] }

@@ -15,6 +15,8 @@ use crate::{
 /// A field that no document has. It leads the index for the operator's listing, so that the
 /// planner cannot choose that index for a viewer's, and walk the whole collection.
 pub(crate) const EVERYTHING: &str = "_sharekit.all";
+/// Likewise, for the index of the documents that have any time-limited share.
+pub(crate) const ANY_TIMED: &str = "_sharekit.anyTimed";
 
 #[derive(Clone)]
 pub(super) struct Index {
@@ -125,6 +127,9 @@ pub(super) fn of_type(kind: &ResourceType) -> Vec<Index> {
         let of_folders = |field| Index::on(doc! { state::FOLDER: 1, field: 1 }).partial();
         routes.extend([state::TIMED_MEMBER, state::INHERITS_FROM]);
         indexes.extend(routes.into_iter().map(of_folders));
+    } else {
+        let only = Some(doc! { state::TIMED: { "$exists": true } });
+        indexes.push(Index { only, ..ordered(ANY_TIMED) });
     }
     indexes
 }

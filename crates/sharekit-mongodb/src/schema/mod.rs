@@ -1,6 +1,7 @@
 //! sharekit's own collections, and what `migrate` has recorded about each type.
 
 mod examine;
+mod hints;
 mod indexes;
 mod migrate;
 
@@ -12,7 +13,7 @@ use std::{
     },
 };
 
-pub(crate) use indexes::EVERYTHING;
+pub(crate) use indexes::{ANY_TIMED, EVERYTHING};
 pub(crate) use migrate::require_written;
 use mongodb::{
     Collection, Database,
@@ -49,6 +50,7 @@ pub(crate) struct Schema {
     pub queues: Queues,
     is_ready: AtomicBool,
     keys: RwLock<HashMap<String, (ResourceType, Key)>>,
+    hints: hints::Hints,
 }
 
 impl Schema {
@@ -58,6 +60,7 @@ impl Schema {
             queues: Queues::default(),
             is_ready: AtomicBool::new(false),
             keys: RwLock::default(),
+            hints: hints::Hints::default(),
         }
     }
 

@@ -11,7 +11,7 @@ use super::MongoSession;
 use crate::error::{self, failed};
 
 /// Large, so that a reply is cut only by its size, and most reads are one round trip.
-const BATCH_DOCUMENTS: u32 = 1_000_000;
+pub(super) const BATCH_DOCUMENTS: u32 = 1_000_000;
 const DOCUMENT_BYTES: usize = 16 * 1024 * 1024;
 const COMMAND_BYTES: usize = DOCUMENT_BYTES / 2;
 
@@ -42,23 +42,6 @@ impl MongoSession<'_> {
         pipeline: Vec<Document>,
     ) -> Result<Vec<Document>> {
         self.aggregate(collection, pipeline, None).await
-    }
-
-    /// Every document that matches.
-    pub async fn find(&mut self, collection: &str, filter: Document) -> Result<Vec<Document>> {
-        self.query(collection, vec![doc! { "$match": filter }]).await
-    }
-
-    /// The first `limit` documents that match.
-    pub async fn find_first(
-        &mut self,
-        collection: &str,
-        filter: Document,
-        sort: Document,
-        limit: usize,
-    ) -> Result<Vec<Document>> {
-        let pipeline = vec![doc! { "$match": filter }, doc! { "$sort": sort }, Self::limit(limit)];
-        self.query(collection, pipeline).await
     }
 
     /// A `$limit` stage.

@@ -1,6 +1,7 @@
 //! One client session, and the transaction that it may be in.
 
 mod commands;
+mod find;
 mod locks;
 mod queue;
 
@@ -12,6 +13,7 @@ use std::{
 
 use async_trait::async_trait;
 pub(crate) use commands::Statement;
+pub(crate) use find::Find;
 use futures_util::FutureExt;
 use mongodb::{
     ClientSession,

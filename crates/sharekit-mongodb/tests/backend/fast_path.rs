@@ -45,12 +45,29 @@ async fn assert_examines(posts: &Posts, listing: Listing<'_>, skipped: usize, bo
             listing.clone().limit(step.len()).after(after).fetch::<serde_json::Value>().await;
         after = page.unwrap().next;
     }
-    let page = async {
-        assert_eq!(listing.limit(PAGE).after(after).items().await.unwrap().items.len(), PAGE)
+    let listing = listing.limit(PAGE).after(after);
+    let rows = async {
+        assert_eq!(listing.clone().fetch::<serde_json::Value>().await.unwrap().items.len(), PAGE);
     };
+    assert_explained(posts, posts.mongo.commands(rows).await, skipped, bound).await;
+    let items = async { assert_eq!(listing.items().await.unwrap().items.len(), PAGE) };
+    assert_explained(posts, posts.mongo.commands(items).await, skipped, bound).await;
+}
+
+async fn assert_explained(posts: &Posts, commands: Vec<Document>, skipped: usize, bound: i64) {
     let mut explained = Vec::new();
-    for sent in posts.mongo.commands(page).await {
-        let kept = ["aggregate", "pipeline", "cursor", "collation"];
+    for sent in commands.into_iter().filter(|sent| !sent.contains_key("listIndexes")) {
+        let kept = [
+            "aggregate",
+            "pipeline",
+            "cursor",
+            "find",
+            "filter",
+            "sort",
+            "limit",
+            "projection",
+            "collation",
+        ];
         let query: Document =
             sent.into_iter().filter(|(name, _)| kept.contains(&name.as_str())).collect();
         let explain = doc! { "explain": query, "verbosity": "executionStats" };
@@ -128,4 +145,53 @@ async fn a_page_of_a_large_folder_examines_about_its_own_rows() {
         assert_examines(&posts, posts.sharing.list(viewer), 20, 80).await;
     }
     assert_examines(&posts, posts.sharing.list(&alice).children_of(10_001), 20, 80).await;
+}
+
+#[tokio::test]
+async fn a_viewer_in_hundreds_of_groups_gets_every_row_whether_they_are_close_or_far_apart() {
+    let posts = Posts::with(documents()).await;
+    let strangers = || (0..300).map(|n| format!("other{n}"));
+    // One in 2, in 25 and in 500: a walk of one step, of several, and one that is given up.
+    for groups in
+        [vec!["dense".into()], (0..20).map(|n| format!("g{}", n * 25)).collect(), vec!["g7".into()]]
+    {
+        let few = viewer("bob", &[]).with_groups(groups).unwrap();
+        let many = few.clone().with_groups(strangers()).unwrap();
+        let mut after = None;
+        loop {
+            let page = |viewer| posts.sharing.list(viewer).limit(90).after(after.clone()).items();
+            let (merged, walked) = (page(&few).await.unwrap(), page(&many).await.unwrap());
+            assert_eq!(walked, merged);
+            after = merged.next;
+            if after.is_none() {
+                break;
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_viewer_of_hundreds_of_folders_examines_a_few_hundred_rows() {
+    let posts = Posts::on(Mongo::start().await, post().parent(true), documents()).await;
+    let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
+    let mut records =
+        database.session(Mode::Read).await.unwrap().scan(kind, None, 3000).await.unwrap();
+    // 1,500 folders, of which `dense` has half, each with one child that has no share of its own.
+    for (record, n) in records.iter_mut().zip(1..) {
+        record.id = (10_000 + n).into();
+        record.modified = sharekit_mongodb::Timestamp::from_timestamp_millis(10_000 + n);
+        if n > 1500 {
+            record.access.parent = Some((10_000 + n - 1500).into());
+            record.access.shares.clear();
+        }
+    }
+    database.write(|session| session.import(kind, &records)).await.unwrap();
+
+    let bob = viewer("bob", &["dense"]);
+    assert_examines(&posts, posts.sharing.list(&bob), 20, 650).await;
+    let page = posts.sharing.list(&bob).limit(3).items().await.unwrap().items;
+    assert_eq!(
+        Vec::from_iter(page.iter().map(|item| item.id.as_str())),
+        ["13000", "12998", "12996"]
+    );
 }

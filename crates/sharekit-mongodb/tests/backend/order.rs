@@ -71,6 +71,29 @@ async fn sort_keys_of_mixed_kinds_page_in_the_servers_order() {
 }
 
 #[tokio::test]
+async fn plain_rows_page_through_ties_and_mixed_kinds_and_past_a_deleted_row() {
+    let (posts, bob) = (posts_with("modified", &scalars()).await, viewer("bob", &["red"]));
+    let expected = sorted_by_the_server(&posts, "modified", -1).await;
+    for (limit, deletes) in [(1, false), (2, false), (4, false), (2, true)] {
+        let (mut listed, mut after) = (Vec::new(), None);
+        loop {
+            let listing = posts.sharing.list(&bob).limit(limit).after(after);
+            let page = listing.fetch::<serde_json::Value>().await.unwrap();
+            let id = |row: &serde_json::Value| row["id"].as_str().unwrap().parse::<i64>().unwrap();
+            listed.extend(page.items.iter().map(id));
+            if deletes {
+                posts.collection.delete_one(doc! { "_id": listed.last() }).await.unwrap();
+            }
+            after = page.next;
+            if after.is_none() {
+                break;
+            }
+        }
+        assert_eq!(listed, expected, "{limit} to a page");
+    }
+}
+
+#[tokio::test]
 async fn an_array_sorts_by_its_foremost_item() {
     let arrays = [bson!([]), bson!([1, 9]), bson!([null, "c"]), bson!([3, true])].map(Some);
     let posts = posts_with("rank", &[scalars(), arrays.into()].concat()).await;
