@@ -75,9 +75,10 @@ fn with_in(person: &Person) -> Document {
 }
 
 /// With `walks`, it reads the whole collection in order until the page is full.
+/// It has no projection: leaving `shared` out costs the server more than skipping it here does.
 pub async fn page(database: &Database, filter: Document, walks: bool) -> Result<Vec<Post>> {
     let collection = database.collection::<Row>(COPY);
-    let mut find = collection.find(filter).projection(doc! { "shared": 0 });
+    let mut find = collection.find(filter);
     if walks {
         find = find.hint(Hint::Name("order".into()));
     }
