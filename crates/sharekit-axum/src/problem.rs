@@ -37,6 +37,12 @@ pub(crate) struct Document {
     code: &'static str,
     /// One line, for people.
     detail: String,
+    /// Only from the everyday group routes: the code in their protocol's words.
+    #[serde(rename = "errorCode", skip_serializing_if = "Option::is_none")]
+    error_code: Option<String>,
+    /// Only from the everyday group routes: the same as `detail`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    message: Option<String>,
 }
 
 impl Problem {
@@ -127,8 +133,15 @@ impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let Self { status, code, detail } = self;
         let title = status.canonical_reason().unwrap_or_default();
-        let document =
-            Document { r#type: "about:blank", title, status: status.as_u16(), code, detail };
+        let document = Document {
+            r#type: "about:blank",
+            title,
+            status: status.as_u16(),
+            code,
+            detail,
+            error_code: None,
+            message: None,
+        };
         let mut response = (status, axum::Json(document)).into_response();
         let headers = response.headers_mut();
         headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(MEDIA_TYPE));
