@@ -38,6 +38,29 @@ async fn a_minted_token_signs_in_with_its_own_groups_and_the_directorys(backend:
 }
 
 #[tokio::test]
+async fn an_administrators_token_manages_groups_and_takes_no_resource() {
+    let project = Project::with_sample(Backend::Sqlite).await;
+    let server = Server::start(&project);
+    let mut statuses = Vec::new();
+    for admin in [false, true] {
+        let token = signed(&json!({"sub": "zoe", "exp": FAR_AWAY, "admin": admin}));
+        for (method, path, body) in [
+            (Method::PUT, "/groups/chosen", json!({"name": "Chosen"})),
+            (Method::PUT, "/doc/1", json!({})),
+            (Method::POST, "/doc/share/access/1", json!({"userId": "zoe", "roles": ["read"]})),
+            (Method::PUT, "/doc/share/owner/1", json!({"to": "zoe"})),
+            (Method::POST, "/doc/share/transfer", json!({"from": "alice", "to": "zoe"})),
+        ] {
+            statuses.push(
+                send(server.request(method, path).bearer_auth(&token).json(&body)).await.status,
+            );
+        }
+        assert_eq!(server.get_with("/doc/list?filter=all", &token).await.json, json!([]));
+    }
+    assert_eq!(statuses, [403, 404, 404, 404, 403, 201, 404, 404, 404, 403]);
+}
+
+#[tokio::test]
 async fn the_server_does_not_start_with_no_key_or_a_weak_one() {
     let project = Project::new(Backend::Sqlite).await;
     Server::refusal(serve(&project).env_remove("SHAREKIT_JWT_SECRET")).fails("there is no key");
