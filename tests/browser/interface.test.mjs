@@ -30,12 +30,21 @@ test("the keyboard alone shares, and Escape warns before it discards", async (t)
   await tabTo("Remove Bob Okafor");
   await keyboard.press("Enter");
   assert.equal(await focused(), "Undo removing Bob Okafor");
-  for (const key of ["Enter", "Escape"]) await keyboard.press(key);
+  await keyboard.press("Enter");
+  await dialog.button("Set an end date for Dev Patel").press("Enter");
+  assert.equal(await focused(), "Last day of access for Dev Patel");
+  await keyboard.press("Escape");
   await dialog.notice.getByText("aren’t saved").waitFor();
 
   await dialog.button("Save").press("Enter");
   await dialog.root.waitFor({ state: "hidden" });
   assert.equal((await demo.call("dev", "PATCH", `/${BUDGET}`, { text: "" })).status, 200);
+  assert.equal((await demo.call("bob", "GET", `/${BUDGET}`)).status, 200);
+
+  await demo.share("Budget");
+  await dialog.button("Remove Bob Okafor").press("Enter");
+  for (const key of ["Escape", "Escape"]) await keyboard.press(key);
+  await dialog.root.waitFor({ state: "hidden" });
   assert.equal((await demo.call("bob", "GET", `/${BUDGET}`)).status, 200);
 });
 

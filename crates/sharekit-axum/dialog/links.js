@@ -127,8 +127,12 @@ export class Links {
       "data-key": "link:day",
       "aria-label": words.say("link.end"),
       title: words.say("link.end"),
-      oninput: () => (this.#day = day.value),
+      oninput: () => {
+        this.#day = day.value;
+        day.classList.toggle("blank", day.value === "");
+      },
     });
+    day.classList.toggle("blank", day.value === "");
     const create = async () => {
       const end = expiresAt(Math.min(endOfDay(day.value), latest));
       const { token, ...link } = await editor.client.createLink(role.name, end);

@@ -14,7 +14,7 @@ export const ENGLISH = {
   done: "Done",
   retry: "Try again",
   unsaved: "Unsaved changes",
-  "unsaved.warning": "Your changes aren’t saved yet. Save them, or choose Cancel to discard them.",
+  "unsaved.warning": "Your changes aren’t saved yet. Choose Save, or Cancel to drop them.",
   conflict:
     "Someone else changed access for {names}. Your changes are kept: check them and save again.",
   "conflict.plain":
@@ -70,7 +70,7 @@ export const ENGLISH = {
   "transfer.to": "New owner",
   "transfer.choose": "Choose a person",
   "transfer.keep": "Your access afterwards",
-  "transfer.hint": "This takes effect at once. Only the new owner can undo it.",
+  "transfer.hint": "Only the new owner can undo this.",
   "transfer.confirm": "Transfer",
   "transfer.unsaved": "Save or cancel your other changes before you transfer ownership.",
 
@@ -78,8 +78,7 @@ export const ENGLISH = {
   "audit.open": "Check access",
   "audit.back": "Back to sharing",
   "audit.search": "Check a person",
-  "audit.hint":
-    "Through shares, folders and the groups whose members are known. Links aren’t listed.",
+  "audit.hint": "Through shares, folders and known groups. Links aren’t listed.",
   "audit.unsaved": "This doesn’t include your unsaved changes.",
   "why.for": "Explain the access of {name}",
   "why.direct": "Shared with them",

@@ -31,6 +31,12 @@ export class ShareDialog extends HTMLElement {
       new Promise((resolve) => (sheet.onload = sheet.onerror = resolve));
     this.#styled = Promise.all(sheets.map(settled));
     this.attachShadow({ mode: "open" }).append(...sheets, this.#dialog);
+    // A browser doesn't always let `cancel` be refused, so Escape is handled before it.
+    this.#dialog.addEventListener("keydown", (event) => {
+      if (event.key !== "Escape" || event.defaultPrevented || event.isComposing) return;
+      event.preventDefault();
+      if (!event.repeat) this.#dismiss();
+    });
     this.#dialog.addEventListener("cancel", (event) => {
       if (this.#editor && !this.#editor.mayDismiss()) event.preventDefault();
     });
@@ -98,6 +104,10 @@ export class ShareDialog extends HTMLElement {
     this.#dialog.close();
   }
 
+  #dismiss() {
+    if (this.#editor?.mayDismiss() ?? true) this.close();
+  }
+
   /** The routes are beside this script, unless `api` says otherwise. */
   #base() {
     const api = this.getAttribute("api");
@@ -109,7 +119,7 @@ export class ShareDialog extends HTMLElement {
   /** @param {Words} words @param {string | null} known @param {Node} content */
   #frame(words, known, content) {
     const title = this.getAttribute("label") ?? known;
-    const onclick = () => (this.#editor?.mayDismiss() ?? true) && this.close();
+    const onclick = () => this.#dismiss();
     const header = element(
       "header",
       { part: "header" },
