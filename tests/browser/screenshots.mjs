@@ -6,19 +6,36 @@ import { join } from "node:path";
 import { PLAN, launch, openDemo } from "./browser.mjs";
 
 const looks = {
-  dialog: { viewport: { width: 1040, height: 800 }, deviceScaleFactor: 1.5 },
+  light: { viewport: { width: 1040, height: 900 } },
   dark: { viewport: { width: 1040, height: 900 }, colorScheme: "dark" },
   phone: { viewport: { width: 360, height: 740 }, deviceScaleFactor: 2, isMobile: true },
 };
 const [browser, endings] = [await launch(), []];
+const start = (look) => openDemo({ after: (end) => endings.push(end) }, browser, look);
+
+async function sharePlan(demo) {
+  await demo.call("alice", "POST", `/share/links/${PLAN}`, { role: "read" });
+  await demo.visit(PLAN);
+  return demo.share("Launch plan");
+}
+
 try {
+  const alone = await start({
+    viewport: { width: 640, height: 744 },
+    deviceScaleFactor: 1.5,
+    bypassCSP: true,
+  });
+  await sharePlan(alone);
+  const style = `body > :not(sharekit-dialog) { visibility: hidden }
+    sharekit-dialog::part(dialog)::backdrop { background: #e4e6f5 }`;
+  await alone.page.addStyleTag({ content: style });
+  await alone.page.screenshot({ path: join(process.argv[2], "dialog.png") });
+
   for (const [name, look] of Object.entries(looks)) {
-    const demo = await openDemo({ after: (end) => endings.push(end) }, browser, look);
+    const demo = await start(look);
     const take = (ending) => demo.page.screenshot({ path: join(process.argv[2], name + ending) });
     await take("-home.png");
-    await demo.call("alice", "POST", `/share/links/${PLAN}`, { role: "read" });
-    await demo.visit(PLAN);
-    const dialog = await demo.share("Launch plan");
+    const dialog = await sharePlan(demo);
     await take(".png");
     await dialog.button("Check access").click();
     await dialog.button("Explain the access of Chloé Dubois").click();
