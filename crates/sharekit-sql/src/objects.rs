@@ -49,10 +49,11 @@ impl Object {
         self.statement.lines().filter(references).filter_map(|line| line.split_whitespace().next())
     }
 
-    /// The column of an index that has just one, in its own collation.
+    /// The column of an index on the application's table that has just one, in its own collation.
     fn only_column(&self) -> Option<&str> {
         let column = self.statement.split(['(', ')']).nth(1)?.trim();
-        (self.kind == "index" && !column.contains(' ')).then_some(column)
+        let is_theirs = !is_sharekits(self.table.as_deref()?);
+        (self.kind == "index" && is_theirs && !column.contains(' ')).then_some(column)
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub mod arguments;
 mod check;
+mod doctor;
 mod folder;
 mod group;
 mod history;
@@ -106,6 +107,8 @@ enum Configured {
     Sweep(maintenance::Sweep),
     /// Give a role's new actions to everyone who holds the role
     ExtendRole(maintenance::ExtendRole),
+    /// Find drift, orphans, and missing indexes or triggers
+    Doctor(doctor::Doctor),
     /// Run the HTTP server
     Serve(server::Serve),
     /// Mint a token for development, signed with SHAREKIT_JWT_SECRET
@@ -136,6 +139,7 @@ impl Configured {
             Self::Delete(command) => command.run(context).await,
             Self::Sweep(command) => command.run(context).await,
             Self::ExtendRole(command) => command.run(context).await,
+            Self::Doctor(command) => command.run(context).await,
             Self::Serve(command) => command.run(context).await,
             Self::Token(command) => command.run(context),
         }

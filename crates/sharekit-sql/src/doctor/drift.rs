@@ -145,7 +145,8 @@ impl SqlSession<'_> {
                 (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
             let actions = match spelled.starts_with(' ') && spelled.ends_with(' ') {
                 true => parse_actions(&spelled).iter().map(ToString::to_string).collect(),
-                false => vec![spelled],
+                false if spelled == "*" => vec![spelled],
+                false => vec![format!("unreadable: {spelled}")],
             };
             grants.extend(
                 actions.into_iter().map(|action| (holder.clone(), action, end, from.clone())),
