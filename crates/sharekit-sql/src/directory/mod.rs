@@ -93,7 +93,15 @@ impl DirectoryStore for SqlSession<'_> {
             return Ok(false);
         }
         let (table, column) = register::home(member);
-        // An adopted `members` may have foreign keys that don't cascade.
+        // Adopted foreign keys may not cascade, and a share that means nothing is still a row.
+        for stored in self.registry().await?.1 {
+            let words = crate::table::type_words(self.words, &stored.kind)?;
+            let sql = format!(
+                "DELETE FROM {{shares}} WHERE member_id = (
+                    SELECT id FROM {{schema}}.members WHERE id = $1 AND {column} IS NOT NULL)"
+            );
+            self.execute_on(&words, &sql, [member.id().into()]).await?;
+        }
         let sql = format!("DELETE FROM {{schema}}.members WHERE id = $1 AND {column} IS NOT NULL");
         let removed = self.execute(&sql, [member.id().into()]).await?;
         let sql = format!("DELETE FROM {{schema}}.{table} WHERE id = $1");

@@ -11,6 +11,7 @@ use sharekit_core::{
 use crate::{Class, Column, Shape};
 
 /// The columns of one row that a statement writes.
+#[derive(Clone)]
 pub(super) struct Values<'t> {
     shape: &'t Shape,
     pub by_name: BTreeMap<&'t str, Value>,

@@ -46,14 +46,7 @@ impl ResourceStore for SqlSession<'_> {
 
         let phrases = self.store.dialect.phrases();
         self.execute(phrases.before_change, []).await?;
-        let id = self
-            .insert_rows(&table, vec![values])
-            .await?
-            .pop()
-            .ok_or_else(|| unreadable("a key"))?;
-        // An adopted table may have shares whose resource was deleted before sharekit came.
-        let sql = "DELETE FROM {shares} WHERE resource_id {in_keys $1}";
-        self.execute_on(&table.words, sql, [table.keys([&id])]).await?;
+        let id = self.insert_afresh(&table, values, id).await?;
         let (nothing, mut writes) = (Access::new(None, resource.access.now), Writes::default());
         writes.add(&id, &nothing, resource.access);
         writes.run(self, &table).await?;
@@ -142,6 +135,39 @@ impl SqlSession<'_> {
         }
         self.store.catalog.forget(kind);
         self.table(kind).await
+    }
+
+    /// Inserts a row without the shares that a deleted row with its key may have left, and with
+    /// those that the application's own triggers give it.
+    async fn insert_afresh(
+        &mut self,
+        table: &Table,
+        mut values: Values<'_>,
+        id: Option<ResourceId>,
+    ) -> Result<ResourceId> {
+        let no_key = || unreadable("a key");
+        let id = match id {
+            Some(id) => id,
+            // Only an insert tells the key, and by then the two kinds of shares look alike.
+            None => {
+                self.conn.script("SAVEPOINT sharekit_key".into()).await?;
+                let id = self
+                    .insert_rows(table, vec![values.clone()])
+                    .await?
+                    .pop()
+                    .ok_or_else(no_key)?;
+                let sql = "SELECT 1 FROM {shares} WHERE resource_id {in_keys $1} LIMIT 1";
+                if self.fetch_on(&table.words, sql, [table.keys([&id])]).await?.is_empty() {
+                    return Ok(id);
+                }
+                self.conn.script("ROLLBACK TO SAVEPOINT sharekit_key".into()).await?;
+                values.id(&id)?;
+                id
+            }
+        };
+        let sql = "DELETE FROM {shares} WHERE resource_id {in_keys $1}";
+        self.execute_on(&table.words, sql, [table.keys([&id])]).await?;
+        self.insert_rows(table, vec![values]).await?.pop().ok_or_else(no_key)
     }
 
     /// A key for a new resource, or `None` if the database chooses one.
