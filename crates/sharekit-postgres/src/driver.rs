@@ -116,6 +116,12 @@ fn meaning(refusal: &PgDatabaseError) -> (ErrorKind, String) {
             "a prepared statement was lost: behind PgBouncer, set `statement-cache-capacity=0`",
         ),
         ("42501", _) => (ErrorKind::Configuration, "the database user lacks a privilege"),
+        // After a failover, the old primary comes back like this.
+        ("25006", _) => (ErrorKind::Unavailable, "the database is read-only"),
+        ("57014" | "25P03" | "25P04", _) => {
+            (ErrorKind::Unavailable, "the database cancelled a statement, or it timed out")
+        }
+        ("53100" | "53200", _) => (ErrorKind::Unavailable, "the database is out of disk or memory"),
         ("53300" | "57P01" | "57P02" | "57P03" | "57P05", _) | (_, "08") => {
             (ErrorKind::Unavailable, "the database cannot be reached")
         }

@@ -73,6 +73,8 @@ fn row(row: SqliteRow) -> sqlx::Result<Row> {
 fn meaning(refusal: &dyn DatabaseError) -> (ErrorKind, &'static str) {
     const BUSY: u32 = 5;
     const LOCKED: u32 = 6;
+    const READ_ONLY: u32 = 8;
+    const FULL: u32 = 13;
     const CANT_OPEN: u32 = 14;
     const TOO_BIG: u32 = 18;
     const CONSTRAINT: u32 = 19;
@@ -92,6 +94,8 @@ fn meaning(refusal: &dyn DatabaseError) -> (ErrorKind, &'static str) {
         (NOT_NULL, _) => (ErrorKind::Invalid, "a column needs a value"),
         (_, CONSTRAINT | MISMATCH) => (ErrorKind::Invalid, "a value breaks a rule of its table"),
         (_, TOO_BIG) => (ErrorKind::LimitExceeded, "a value is too large for the database"),
+        (_, READ_ONLY) => (ErrorKind::Unavailable, "the database is read-only"),
+        (_, FULL) => (ErrorKind::Unavailable, "the database is out of disk"),
         (_, CANT_OPEN) => {
             (ErrorKind::Unavailable, "the file or its folder is missing, or not permitted")
         }
