@@ -7,7 +7,9 @@ use sharekit_core::{Condition, Error, ErrorKind, Result, storage::Mode};
 use sqlx::{
     Arguments as _, Database, Execute, Pool, QueryBuilder, SqlSafeStr, pool::PoolConnection,
 };
-use sqlx_core::transaction::TransactionManager;
+use sqlx_core::transaction::{
+    TransactionManager, begin_ansi_transaction_sql, commit_ansi_transaction_sql,
+};
 use tokio::sync::{Mutex, MutexGuard};
 
 use crate::{Param, Row};
@@ -158,6 +160,8 @@ impl<D: Driver> Lease<D> for MutexGuard<'_, &mut Conn<D>> {
 struct Link<D: Driver, L: Lease<D>> {
     lease: L,
     open: bool,
+    /// In the caller's transaction, the statement that releases this one's savepoint.
+    release: Option<String>,
     is_proxied: bool,
     driver: std::marker::PhantomData<D>,
 }
@@ -171,13 +175,23 @@ impl<D: Driver, L: Lease<D>> Link<D, L> {
     where
         L: 'a,
     {
-        let nested = Manager::<D>::get_transaction_depth(lease.conn()) > 0;
+        let depth = Manager::<D>::get_transaction_depth(lease.conn());
+        let nested = depth > 0;
         let begin = match mode {
             Mode::Write if nested => Some(None),
             Mode::Write => Some(Some(D::BEGIN_WRITE)),
             Mode::Snapshot if !nested => Some(Some(D::BEGIN_SNAPSHOT)),
             Mode::Snapshot | Mode::Read => None,
         };
+        let mut release = None;
+        if mode == Mode::Write && nested {
+            // sqlx names a savepoint by its depth, and keeps one that it has rolled back to. A call
+            // that is cancelled just after its release rolls back to the name again. That must
+            // find this twin, and not an older one from before the caller's own writes.
+            let twin = begin_ansi_transaction_sql(depth).as_str().into();
+            D::execute(lease.conn(), twin, None).await.map_err(D::error)?;
+            release = Some(commit_ansi_transaction_sql(depth + 1).as_str().into());
+        }
         if let Some(statement) = begin {
             let statement = statement.map(SqlSafeStr::into_sql_str);
             Manager::<D>::begin(lease.conn(), statement).await.map_err(D::error)?;
@@ -185,6 +199,7 @@ impl<D: Driver, L: Lease<D>> Link<D, L> {
         Ok(Box::new(Self {
             lease,
             open: begin.is_some(),
+            release,
             is_proxied,
             driver: std::marker::PhantomData,
         }))
@@ -274,12 +289,19 @@ impl<D: Driver, L: Lease<D>> Connection for Link<D, L> {
             Manager::<D>::commit(self.lease.conn()).await.map_err(D::error)?;
             self.open = false;
         }
-        Ok(())
+        match self.release.take() {
+            Some(release) => self.script(release).await,
+            None => Ok(()),
+        }
     }
 
     async fn rollback(&mut self) {
         if self.open && Manager::<D>::rollback(self.lease.conn()).await.is_ok() {
             self.open = false;
+            if let Some(release) = self.release.take() {
+                // Savepoints that stay only cost memory.
+                drop(self.script(format!("{release}; {release}")).await);
+            }
         }
     }
 }
