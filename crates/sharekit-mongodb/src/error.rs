@@ -85,8 +85,10 @@ fn driver_source(error: &Error) -> Option<&DriverError> {
 type Meaning = (ErrorKind, &'static str);
 
 const UNREACHABLE: Meaning = (ErrorKind::Unavailable, "the database cannot be reached");
-const CONTENTION: Meaning =
-    (ErrorKind::Contention, "the transaction was interrupted, or lost to a concurrent one");
+const CONTENTION: Meaning = (
+    ErrorKind::Contention,
+    "the transaction lost to a concurrent one, was interrupted, or ran past the server's time limit",
+);
 const TOO_LARGE: Meaning =
     (ErrorKind::LimitExceeded, "a document would be past MongoDB's limit of 16 MiB");
 

@@ -1,5 +1,6 @@
 //! One client session, and the transaction that it may be in.
 
+mod cancellation;
 mod commands;
 mod find;
 mod locks;
@@ -8,13 +9,13 @@ mod queue;
 use std::{
     collections::HashMap,
     ops::{Deref, DerefMut},
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use async_trait::async_trait;
 pub(crate) use commands::Statement;
 pub(crate) use find::Find;
-use futures_util::FutureExt;
 use mongodb::{
     ClientSession,
     bson::doc,
@@ -26,7 +27,7 @@ use sharekit_core::{
     Error, ErrorKind, ResourceId, Result, Timestamp,
     storage::{Mode, Session},
 };
-use tokio::sync::MappedMutexGuard;
+use tokio::sync::{MappedMutexGuard, Mutex, OwnedMutexGuard};
 
 use crate::{
     document::{Key, Stored, timestamp},
@@ -37,6 +38,8 @@ use crate::{
 /// The server ends a transaction after a minute, so a long read starts a new one before that.
 const SNAPSHOT_FOR: Duration = Duration::from_secs(40);
 const COMMIT_FOR: Duration = Duration::from_secs(30);
+/// Without this, a commit waits for ever for a majority that is not there.
+const MAJORITY_WITHIN: Duration = Duration::from_secs(10);
 const COMMIT_PAUSE: Duration = Duration::from_millis(50);
 /// The driver repeats no read that is in a transaction.
 const READ_ATTEMPTS: u32 = 8;
@@ -57,7 +60,8 @@ pub(crate) struct MongoSession<'a> {
 }
 
 enum Client<'a> {
-    Own(Box<ClientSession>),
+    /// In a mutex only so that it can outlive a cancelled call.
+    Own(OwnedMutexGuard<ClientSession>),
     Callers(MappedMutexGuard<'a, ClientSession>),
 }
 
@@ -112,11 +116,13 @@ impl<'a> MongoSession<'a> {
     }
 
     async fn begin(&mut self) -> Result<()> {
+        let mut majority = WriteConcern::majority();
+        majority.w_timeout = Some(MAJORITY_WITHIN);
         let started = self
             .client
             .start_transaction()
             .read_concern(ReadConcern::snapshot())
-            .write_concern(WriteConcern::majority())
+            .write_concern(majority)
             .selection_criteria(ReadPreference::Primary.into())
             .await;
         self.transaction = match started {
@@ -195,12 +201,13 @@ impl Session for MongoSession<'_> {
     }
 
     async fn commit(mut self: Box<Self>) -> Result<()> {
-        let transaction = std::mem::replace(&mut self.transaction, Transaction::None);
-        match (transaction, self.mode) {
+        let outcome = match (self.transaction, self.mode) {
             (Transaction::Own { .. }, Mode::Write) => self.commit_own().await,
             (Transaction::Own { .. }, _) => self.end_reading().await,
             _ => Ok(()),
-        }
+        };
+        self.transaction = Transaction::None;
+        outcome
     }
 
     async fn rollback(mut self: Box<Self>) {
@@ -220,32 +227,9 @@ impl Session for MongoSession<'_> {
     }
 }
 
-impl Drop for MongoSession<'_> {
-    /// A cancelled call must not leave the caller's session able to commit half a change.
-    fn drop(&mut self) {
-        let unfinished = match self.transaction {
-            Transaction::Own { .. } => true,
-            Transaction::Callers => self.dirty,
-            Transaction::None => false,
-        };
-        if let Client::Callers(session) = &mut self.client
-            && unfinished
-            && tokio::runtime::Handle::try_current().is_ok()
-        {
-            // Nothing can wait here. The driver aborts the transaction of a session that is
-            // dropped, so the caller gets a new one. Failing that, one poll of an abort makes the
-            // driver refuse a commit, and the server times the transaction out.
-            match session.client().start_session().into_future().now_or_never() {
-                Some(Ok(new)) => **session = new,
-                _ => drop(session.abort_transaction().into_future().now_or_never()),
-            }
-        }
-    }
-}
-
-async fn new_session(schema: &Schema) -> Result<Box<ClientSession>> {
-    let client = schema.database.client();
-    client.start_session().causal_consistency(false).await.map(Box::new).map_err(failed)
+async fn new_session(schema: &Schema) -> Result<OwnedMutexGuard<ClientSession>> {
+    let session = schema.database.client().start_session().causal_consistency(false);
+    Ok(Arc::new(Mutex::new(session.await.map_err(failed)?)).lock_owned().await)
 }
 
 impl Deref for Client<'_> {

@@ -75,7 +75,8 @@ async fn a_change_waits_for_a_majority_and_a_check_sees_a_write_that_did_not() {
     let (posts, alice) = (one_post().await, viewer("alice", &[]));
     let grant = async { drop(posts.sharing.grant(&alice, 1, user("bob"), "read").await.unwrap()) };
     let commit = posts.mongo.commands(grant).await.pop().unwrap();
-    assert_eq!(commit.get_document("writeConcern").unwrap().get_str("w"), Ok("majority"));
+    let concern = commit.get_document("writeConcern").unwrap();
+    assert_eq!((concern.get_str("w"), concern.get_i32("wtimeout")), (Ok("majority"), Ok(10_000)));
 
     for flag in [false, true, false] {
         let update = doc! { "$set": { "shared": [{ "userId": "bob", GET: flag }] } };
