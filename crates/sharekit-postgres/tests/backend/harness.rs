@@ -30,6 +30,17 @@ async fn run(on: impl PgExecutor<'_>, sql: impl Into<String>, values: &[&str]) -
     values.iter().fold(query, |query, value| query.bind(value)).fetch_all(on).await.unwrap()
 }
 
+/// Like [`run`], for a write that may be chosen to break a deadlock.
+async fn write(pool: &PgPool, sql: String, values: &[&str]) {
+    loop {
+        let query = sqlx::query(AssertSqlSafe(sql.clone()));
+        match values.iter().fold(query, |query, value| query.bind(value)).execute(pool).await {
+            Err(sqlx::Error::Database(error)) if error.code().as_deref() == Some("40P01") => {}
+            outcome => return outcome.map(drop).unwrap(),
+        }
+    }
+}
+
 async fn insert(on: impl PgExecutor<'_>, Table { name, .. }: Table, rows: &[Row]) {
     let rows = json!(rows).to_string();
     let sql = format!(
@@ -89,11 +100,11 @@ impl Harness for Application {
                 = (n.owner, n.modified, n.title, n.rank, n.visibility)
             FROM json_populate_record(NULL::app.{name}, $1::json) n WHERE r.id = n.id"
         );
-        run(&self.pool, sql, &[&json!(row).to_string()]).await;
+        write(&self.pool, sql, &[&json!(row).to_string()]).await;
     }
 
     async fn delete(&self, Table { name, .. }: Table, id: &str) {
-        run(&self.pool, format!("DELETE FROM app.{name} WHERE id::text = $1"), &[id]).await;
+        write(&self.pool, format!("DELETE FROM app.{name} WHERE id::text = $1"), &[id]).await;
     }
 
     async fn share(&self, Table { name, .. }: Table, entries: &[Entry]) {
@@ -104,21 +115,21 @@ impl Harness for Application {
                 FROM json_to_recordset($1::json) AS s (member_id text, kind text)
                 WHERE kind = $2 ON CONFLICT DO NOTHING"
             );
-            run(&self.pool, sql, &[&rows, kind]).await;
+            write(&self.pool, sql, &[&rows, kind]).await;
         }
         let sql = format!(
             "INSERT INTO app.{name}_shares
             SELECT * FROM json_populate_recordset(NULL::app.{name}_shares, $1::json)
             ON CONFLICT DO NOTHING"
         );
-        run(&self.pool, sql, &[&rows]).await;
+        write(&self.pool, sql, &[&rows]).await;
     }
 
     async fn unshare(&self, Table { name, .. }: Table, id: &str, member: &Member) {
         let sql = format!(
             "DELETE FROM app.{name}_shares WHERE resource_id::text = $1 AND member_id = $2"
         );
-        run(&self.pool, sql, &[id, member.id()]).await;
+        write(&self.pool, sql, &[id, member.id()]).await;
     }
 
     async fn insert_group(&self, id: &str, name: &str) {

@@ -11,7 +11,8 @@ use sharekit_core::{
 /// Plays the application, and a program that knows only the convention, on one empty database.
 ///
 /// Implement it with `#[async_trait(?Send)]`. Unless a method says otherwise it uses the driver
-/// alone, never sharekit, and panics if the database fails.
+/// alone, never sharekit, and panics if the database fails. A write that loses a deadlock is
+/// repeated.
 #[async_trait(?Send)]
 pub trait Harness: 'static {
     /// Makes an empty database, which is dropped with the harness. Nothing is migrated.

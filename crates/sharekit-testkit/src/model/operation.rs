@@ -117,14 +117,6 @@ pub(crate) enum Operation {
     },
 }
 
-impl Operation {
-    /// Whether another program does it, without sharekit.
-    pub fn is_direct(&self) -> bool {
-        use Operation::*;
-        matches!(self, WriteRow { .. } | DeleteRow { .. } | WriteShare { .. } | DeleteShare { .. })
-    }
-}
-
 /// Sequences that start by filling each slot and letting a second user reshare it, with less than
 /// everything or not for ever. Chance alone seldom makes someone who could try to escalate.
 pub(crate) fn operations(length: usize) -> impl Strategy<Value = Vec<Operation>> {

@@ -13,9 +13,8 @@ const AT_ONCE: usize = 6;
 
 impl World<'_> {
     pub(super) async fn race(&mut self, operations: &[Operation]) {
-        // A database may end another program's write to break a deadlock, and nothing retries it.
-        let operations: Vec<_> = operations.iter().filter(|step| !step.is_direct()).collect();
         for (step, batch) in operations.chunks(AT_ONCE).enumerate() {
+            let batch: Vec<_> = batch.iter().filter(|one| self.can_race(one, batch)).collect();
             let outcomes = join_all(batch.iter().map(|one| self.perform(step, one))).await;
             for (operation, outcome) in batch.iter().zip(outcomes) {
                 match outcome {
@@ -29,6 +28,23 @@ impl World<'_> {
                 self.compare_who(slot, true).await;
             }
             self.compare_sample(step).await;
+        }
+    }
+
+    /// A harness panics when the database refuses its write: a key that was taken meanwhile, or a
+    /// share whose resource or member has just gone.
+    fn can_race(&self, operation: &Operation, batch: &[Operation]) -> bool {
+        use Operation::*;
+        let removes = |other: &Operation| {
+            matches!(
+                other,
+                Delete { .. } | DeleteRow { .. } | RemoveUser { .. } | RemoveGroup { .. }
+            )
+        };
+        match operation {
+            WriteRow { slot, .. } => self.model.resources.contains_key(slot),
+            WriteShare { .. } => !batch.iter().any(removes),
+            _ => true,
         }
     }
 
