@@ -1,0 +1,30 @@
+//! What sharekit does with databases that other programs made, write and damage.
+
+#![allow(clippy::panic, clippy::unwrap_used)]
+
+/// Makes a test on PostgreSQL and one on SQLite of each function that takes a [`sql::Site`].
+macro_rules! on_sql {
+    ($($case:ident),* $(,)?) => {
+        on_sql!(@ postgres: $($case),*);
+        on_sql!(@ sqlite: $($case),*);
+    };
+    (@ $backend:ident: $($case:ident),*) => {
+        mod $backend {$(
+            #[tokio::test]
+            async fn $case() {
+                super::$case(&crate::sql::Site::$backend().await).await;
+            }
+        )*}
+    };
+}
+
+mod adoption;
+mod cancellation;
+mod cast;
+mod contention;
+mod doctor;
+mod extremes;
+mod fuzzing;
+mod mongo;
+mod refusals;
+mod sql;
