@@ -1,0 +1,35 @@
+// PgBouncer in transaction mode, set up as docs/deployment.md says.
+
+import assert from "node:assert/strict";
+import { readFile } from "node:fs/promises";
+import { test } from "node:test";
+
+import { ownPgBouncer, ownPostgres } from "./databases.mjs";
+import { Deployment, EFFORT } from "./deployment.mjs";
+import { Load } from "./load.mjs";
+
+const page = await readFile(new URL("../../docs/deployment.md", import.meta.url), "utf8");
+const [, settings] = /```ini\n([^`]*)```/.exec(page);
+const [option] = /\?statement-cache-capacity=0/.exec(page);
+
+test("two servers work behind PgBouncer, on fewer connections than they have", async (t) => {
+  const postgres = await ownPostgres(t);
+  // So few connections, taken in turn, that a client rarely gets the same one twice.
+  const scarce = `${settings}default_pool_size = 3\nserver_round_robin = 1`;
+  const { url, daemon } = await ownPgBouncer(t, postgres, scarce);
+  const load = await Load.start(t, await (await Deployment.at(t, url + option)).serve(2));
+  await load.progress(10 * EFFORT);
+  assert.equal(load.unanswered, 0);
+
+  await daemon.kill();
+  await daemon.start();
+  await load.verify(t, 1);
+
+  await t.test("and a statement cache that it cannot keep is named as the cause", async (t) => {
+    const forgetful = `${settings}default_pool_size = 1\nserver_reset_query_always = 1`;
+    const cached = await Deployment.at(t, (await ownPgBouncer(t, postgres, forgetful)).url);
+    const { status, stderr } = await cached.run(["list", "doc", "--as", "writer0"]);
+    assert.equal(status, 2);
+    assert.match(stderr, /behind PgBouncer, set `statement-cache-capacity=0`/);
+  });
+});
