@@ -104,7 +104,7 @@ async function place(t) {
   return home;
 }
 
-function postgresProgram(name) {
+export function postgresProgram(name) {
   const debian = "/usr/lib/postgresql";
   const versions = existsSync(debian) ? readdirSync(debian).sort().reverse() : [];
   const folders = versions.map((version) => join(debian, version, "bin"));

@@ -13,7 +13,7 @@ import { temporaryFolder } from "./databases.mjs";
 /** Multiplies the rounds of a fault, and the cases of a fuzzer. */
 export const EFFORT = Number(process.env.SHAREKIT_TEST_EFFORT || 1);
 
-const CONFIG = `
+export const CONFIG = `
 [resources.doc]
 class = "Doc"
 parent = true
@@ -32,15 +32,15 @@ export class Deployment {
   servers = [];
 
   /** On a database that the test has started. */
-  static async at(t, url, moreConfig = "") {
+  static async at(t, url, config = CONFIG) {
     const deployment = new Deployment();
     const folder = await temporaryFolder();
     t.after(async () => {
       await Promise.all(deployment.servers.map((server) => server.stop("SIGKILL")));
       await rm(folder, { recursive: true });
     });
-    await writeFile(join(folder, "sharekit.toml"), CONFIG + moreConfig);
-    deployment.folder = folder;
+    await writeFile(join(folder, "sharekit.toml"), config);
+    Object.assign(deployment, { folder, url });
     deployment.#env = {
       SHAREKIT_DATABASE_URL: url,
       SHAREKIT_CONFIG: join(folder, "sharekit.toml"),
@@ -51,9 +51,9 @@ export class Deployment {
   }
 
   /** On an empty database of the servers that all tests share, which must not be killed. */
-  static async on(t, backend) {
+  static async on(t, backend, config) {
     const database = await emptyDatabase(backend);
-    const deployment = await Deployment.at(t, database.url);
+    const deployment = await Deployment.at(t, database.url, config);
     t.after(database.drop);
     return deployment;
   }
@@ -69,10 +69,15 @@ export class Deployment {
     this.servers[place] = await listen(built("sharekit"), args, this.#env);
   }
 
-  /** Runs a command to its end: `{status, stdout, stderr}`. */
-  run(args, input = "") {
+  /** Runs a command to its end, or kills it on `signal`: `{status, stdout, stderr}`. */
+  run(args, input = "", signal = undefined) {
     return new Promise((resolve) => {
-      const options = { env: { ...process.env, ...this.#env }, maxBuffer: Infinity };
+      const options = {
+        env: { ...process.env, ...this.#env },
+        maxBuffer: Infinity,
+        signal,
+        killSignal: "SIGKILL",
+      };
       const child = execFile(built("sharekit"), args, options, (error, stdout, stderr) =>
         resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
       );

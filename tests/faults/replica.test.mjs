@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 
 import { ownPostgres, ownStandby } from "./databases.mjs";
-import { Deployment } from "./deployment.mjs";
+import { CONFIG, Deployment } from "./deployment.mjs";
 
 test("a lagging replica allows what was revoked, and takes no change", async (t) => {
   const postgres = await ownPostgres(t);
@@ -14,7 +14,9 @@ test("a lagging replica allows what was revoked, and takes no change", async (t)
   await primary.ask("alice", "POST", access, share);
 
   const standby = await ownStandby(t, postgres, "--recovery_min_apply_delay=1h");
-  const replica = await (await Deployment.at(t, standby.url, "[server]\nmigrate = false")).serve();
+  const replica = await (
+    await Deployment.at(t, standby.url, `${CONFIG}[server]\nmigrate = false`)
+  ).serve();
   await primary.ask("alice", "DELETE", `${access}?userId=bob`);
   assert.equal((await primary.ask("bob", "GET", "/doc/list")).length, 0);
   assert.equal((await replica.ask("bob", "GET", "/doc/list")).length, 1);
