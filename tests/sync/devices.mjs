@@ -17,8 +17,8 @@ export const PouchDB = core.plugin(memory).plugin(http).plugin(replication);
 export const NOTES = '[sync.notes]\npolicy = "groups"\n';
 
 /** Declares the same tests for each backend. They share one server, `site.service`. */
-export function onBackends(title, { config, name, backends = BACKENDS }, declare) {
-  for (const backend of backends) {
+export function onBackends(title, { config, name }, declare) {
+  for (const backend of BACKENDS) {
     describe(`${title} on ${backend}`, () => {
       const site = new Site(name);
       before(async () => {

@@ -108,6 +108,15 @@ onBackends("the fleet example", { config, name: "fleet" }, (site) => {
     assert.deepEqual(await ofType(ben, "mission"), ["late"]);
   });
 
+  test("a driver gets the conflicts that name them, whatever their day, and no other driver's", async () => {
+    const branches = { a: mission("ann", "2017-09-01"), b: mission("ben", "2017-09-01"), c: mission("ben", "2017-09-02") };
+    const admin = await site.device("root", { admin: true });
+    await graft(admin, ...Object.entries(branches).map(([path, fields]) => revision("moved", path, fields)));
+    await ben.pull();
+    assert.deepEqual((await ben.find("moved", { conflicts: true }))._conflicts, ["1-b"]);
+    assert.equal((await ann.request("GET", "moved?rev=1-a")).status, 404);
+  });
+
   test("a live driver follows reassignments across a killed server", async (t) => {
     ann.live(t);
     await office.save("late", { sync_user: "ann" });

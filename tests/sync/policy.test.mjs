@@ -1,4 +1,4 @@
-// The groups policy on every route. It is decided above the backends, so one of them is enough.
+// The groups policy on every route.
 
 import assert from "node:assert/strict";
 import { before, test } from "node:test";
@@ -7,7 +7,7 @@ import { graft, NOTES, onBackends, revision } from "./devices.mjs";
 
 const FILE = { _attachments: { f: { content_type: "text/html", data: btoa("secret") } } };
 
-onBackends("the groups policy", { config: NOTES, name: "notes", backends: ["sqlite"] }, (site) => {
+onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
   let alice, bob, eve, admin;
   before(async () => {
     alice = await site.device("alice", { groups: ["g", "h"] });
@@ -98,6 +98,55 @@ onBackends("the groups policy", { config: NOTES, name: "notes", backends: ["sqli
     assert.equal((await stored("flip")).reason, "deleted");
   });
 
+  test("a conflict that was written for other readers is hidden on every route", async () => {
+    const secret = revision("fork", "a b c", { text: "secret", ...FILE });
+    await graft(alice, secret, revision("fork", "a x", { c8oGrp: "g" }), revision("fork", "a y y y", { c8oGrp: "g" }));
+    const reads = [
+      ...["conflicts=true", "rev=3-c", "rev=1-a&latest=true", "open_revs=all", 'open_revs=["2-b"]&latest=true'].map(
+        (query) => ["GET", `fork?${query}`],
+      ),
+      ["GET", "fork/f?rev=3-c"],
+      ["GET", '_changes?style=all_docs&include_docs=true&conflicts=true&filter=_doc_ids&doc_ids=["fork"]'],
+      ["POST", "_bulk_get?latest=true", { docs: [{ id: "fork", rev: "1-a" }] }],
+    ];
+    const shown = async (device) => {
+      const all = await Promise.all(reads.map((read) => device.request(...read)));
+      return reads.filter((_, n) => /secret|"3-c"/.test(JSON.stringify(all[n].body)));
+    };
+    assert.equal((await shown(alice)).length, reads.length - 1);
+    assert.deepEqual(await shown(admin), await shown(alice));
+    assert.deepEqual(await shown(bob), []);
+    assert.deepEqual((await bob.request("GET", "fork?conflicts=true")).body._conflicts, ["2-x"]);
+    const diff = await bob.request("POST", "_revs_diff", { fork: ["1-a", "2-b", "3-c"] });
+    assert.deepEqual(diff.body, { fork: { missing: ["2-b", "3-c"] } });
+
+    const borrowing = revision("fork", "a b c d", { _attachments: { f: { stub: true } } });
+    assert.match((await graft(bob, borrowing))[0], /stub that the parent doesn't have/);
+    assert.match((await bob.request("DELETE", "fork?rev=4-y")).body.reason, /may not read that revision/);
+    assert.equal((await alice.request("DELETE", "fork?rev=3-c")).status, 200);
+    assert.equal((await bob.request("GET", "fork?rev=3-c")).status, 404);
+  });
+
+  test("a losing branch keeps nothing for a deleted user's or group's id", async () => {
+    const losing = { "~c8oAcl": "leaver", c8oGrp: "closed" };
+    await graft(admin, revision("heirloom", "a", losing), revision("heirloom", "b", { "~c8oAcl": "alice" }));
+    await site.setGroup("closed", "leaver", "bob");
+    for (const path of ["/users/leaver?successor=bob", "/groups/closed"]) {
+      assert.equal((await site.service.request(admin.token, "DELETE", path)).status, 204);
+    }
+    assert.equal((await admin.request("DELETE", "heirloom?rev=1-b")).status, 200);
+    assert.deepEqual(await stored("heirloom"), { _id: "heirloom", _rev: "1-a", "~c8oAcl": "bob", c8oGrp: {} });
+    const newcomer = await site.device("leaver", { groups: ["closed"] });
+    assert.equal((await newcomer.request("GET", "heirloom")).status, 404);
+  });
+
+  test("a member cannot make a document that its owner can never edit again", async () => {
+    await graft(alice, revision("frozen", "a", { c8oGrp: "g" }));
+    for (const _id of ["frozen", "new"]) {
+      assert.match((await graft(bob, { _id, _rev: `${Number.MAX_SAFE_INTEGER}-z` }))[0], /too high/);
+    }
+  });
+
   test("old content doesn't follow a document to new readers, or outlive its deletion", async () => {
     await graft(alice, revision("diary", "a", { text: "private" }), revision("diary", "a b", { c8oGrp: "g" }));
     assert.equal((await bob.request("GET", "diary?rev=1-a")).status, 404);
@@ -109,6 +158,9 @@ onBackends("the groups policy", { config: NOTES, name: "notes", backends: ["sqli
     await admin.request("PUT", "notice", { text: "hello" });
     const { body } = await eve.request("GET", "notice");
     assert.deepEqual(body, { _id: "notice", _rev: body._rev, text: "hello" });
+    for (const c8oGrp of [":all", { ":authenticated": true }]) {
+      assert.match((await eve.request("PUT", "spam", { c8oGrp })).body.reason, /only an administrator/);
+    }
     assert.equal(await edit(eve, "notice", { text: "defaced" }), 403);
     assert.equal((await eve.request("DELETE", `notice?rev=${body._rev}`)).status, 403);
     assert.equal((await site.service.request(null, "GET", "/sync/notes/notice")).status, 401);

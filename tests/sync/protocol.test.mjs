@@ -7,7 +7,7 @@ import { graft, NOTES, onBackends, revision } from "./devices.mjs";
 
 const config = `${NOTES}revisions = 20\n`;
 
-onBackends("the protocol", { config, name: "notes", backends: ["sqlite"] }, (site) => {
+onBackends("the protocol", { config, name: "notes" }, (site) => {
   let alice;
   before(async () => (alice = await site.device("alice", { groups: ["g"] })));
   const send = (path, options = {}) =>
@@ -67,6 +67,16 @@ onBackends("the protocol", { config, name: "notes", backends: ["sqlite"] }, (sit
     assert.deepEqual(JSON.parse(text).results.map(({ id }) => id), ["awaited"]);
     const idle = await alice.request("GET", "_changes?feed=longpoll&timeout=50&since=now");
     assert.deepEqual(idle.body.results, []);
+  });
+
+  test("a long poll hears another process's write, and ends when the server stops", async () => {
+    const poll = async () => send(`_changes?feed=longpoll&heartbeat=100&since=${(await alice.remote.info()).update_seq}`);
+    const woken = await poll();
+    await site.service.import([{ sync: { database: "notes", revisions: [revision("far", "a", { "~c8oAcl": "alice" })] } }]);
+    assert.equal((await woken.json()).results[0].id, "far");
+    const ended = await poll();
+    const [{ results }] = await Promise.all([ended.json(), site.service.restart()]);
+    assert.deepEqual(results, []);
   });
 
   test("a pull can name its documents", async () => {

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use sharekit_core::{Database, Error, Result};
 
 use crate::{
-    Groups, Policy, Rules, SyncDatabase,
+    GroupsPolicy, Policy, RulesPolicy, SyncDatabase,
     database::validate_revisions,
     error::misconfigured,
     limits,
@@ -50,8 +50,12 @@ impl TryFrom<Section> for SyncConfig {
 
     fn try_from(Section { policy, revisions, tenant, user, types }: Section) -> Result<Self> {
         let policy: Arc<dyn Policy> = match policy {
-            PolicyName::Rules => Arc::new(Rules::try_from(Definition { tenant, user, types })?),
-            PolicyName::Groups if tenant.or(user).is_none() && types.is_empty() => Arc::new(Groups),
+            PolicyName::Rules => {
+                Arc::new(RulesPolicy::try_from(Definition { tenant, user, types })?)
+            }
+            PolicyName::Groups if tenant.or(user).is_none() && types.is_empty() => {
+                Arc::new(GroupsPolicy)
+            }
             PolicyName::Groups => {
                 return Err(misconfigured(
                     "`tenant`, `user` and `types` need `policy = \"rules\"`",

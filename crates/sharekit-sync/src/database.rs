@@ -1,7 +1,8 @@
 use std::{fmt, sync::Arc};
 
 use sharekit_core::{
-    Database, DatabaseIn, Error, ErrorKind, Result, Viewer, storage::validate_identifier,
+    Database, DatabaseIn, Error, ErrorKind, Result, Viewer,
+    storage::{spaces, validate_identifier},
 };
 use tokio::sync::{Mutex, watch};
 
@@ -85,12 +86,12 @@ impl SyncDatabaseIn<'_> {
         &self.name
     }
 
-    /// The viewer with all their groups as of now.
-    pub(crate) async fn resolve(&self, viewer: &Viewer) -> Result<Viewer> {
+    /// What comes before any session: it refuses a visitor, and lets a sign-in have its effect.
+    pub(crate) async fn admit(&self, viewer: &Viewer) -> Result<()> {
         if viewer.user_id().is_none() && !viewer.is_operator() {
             return Err(unauthenticated());
         }
-        self.database.directory().resolve(viewer.clone()).await
+        spaces::apply_sign_on_maps(&self.database, viewer).await
     }
 }
 

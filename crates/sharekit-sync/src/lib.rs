@@ -3,10 +3,12 @@
 //! A [`SyncDatabase`] keeps documents in any sharekit backend, under a [`Policy`]. [`SyncApi`]
 //! serves such databases with the CouchDB replication protocol.
 
-mod archive;
+#[doc(hidden)]
+pub mod archive;
 mod checkpoint;
 mod config;
 mod database;
+mod departure;
 mod document;
 mod error;
 mod feed;
@@ -21,12 +23,10 @@ mod revision;
 mod upkeep;
 mod write;
 
-#[doc(hidden)]
-pub use archive::{ArchiveCheck, Archived};
 pub use config::SyncConfig;
 pub use database::{SyncDatabase, SyncDatabaseIn};
 pub use document::Body;
 pub use feed::{Change, Changes, ChangesQuery};
 pub use http::SyncApi;
-pub use policy::{Groups, Operation, Placement, Policy, Rules, Write};
+pub use policy::{GroupsPolicy, Operation, Placement, Policy, Proposal, RulesPolicy};
 pub use write::Saved;

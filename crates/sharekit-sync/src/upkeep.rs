@@ -1,17 +1,16 @@
 //! Keeps documents true to the policy and the directory, in batches that any process can resume.
 
 use sharekit_core::{
-    Error, ErrorKind, Member, Result, UserId,
+    Error, ErrorKind, Result,
     storage::{
         Session,
-        spaces::{Departure, Head, encode, mention_channel, reader_channel},
+        spaces::{Departure, Head, mention_channel, reader_channel},
     },
 };
 
 use crate::{
     Body, Placement, SyncDatabaseIn,
-    document::{Content, EVERYTHING},
-    revision::{Rev, Stamp},
+    document::EVERYTHING,
     write::{Batch, Draft, unless_failed},
 };
 
@@ -114,47 +113,9 @@ impl SyncDatabaseIn<'_> {
             draft.after.mentions.extend(draft.before.mentions.iter().cloned());
             draft.after.channels = draft.before.channels.clone();
         }
+        draft.after.losers.clear();
+        batch.place_losers(&mut draft).await?;
         if draft.is_moved() { batch.store(draft).await } else { Ok(()) }
-    }
-
-    /// Takes a deleted member out of a document, with a new revision that devices replicate.
-    async fn forget(&self, batch: &mut Batch<'_>, id: &str, departure: &Departure) -> Result<()> {
-        let (member, mut draft) = (&departure.member, batch.draft(id).await?);
-        let is_named = draft.before.mentions.contains(&mention_channel(member))
-            || draft.before.is_readable(&[reader_channel(member)].into());
-        if !is_named {
-            return Ok(());
-        }
-        let heir = departure.heir.clone().unwrap_or_else(UserId::fallback);
-        let rewrite = |body: &Body| {
-            let rewritten = unless_failed(self.policy.forget(body.clone(), member, &heir))?;
-            Ok::<_, Error>(rewritten.unwrap_or_else(|_| Some(body.clone())))
-        };
-        let stamp = Stamp(draft.after.seq, 0);
-        if let Some(winner) = draft.before.tree.live_winner().cloned() {
-            let Content { body, attachments } = batch.content(id, &winner).await?;
-            if let Some(body) = rewrite(&body)? {
-                let rev = Rev::after(Some(&winner), &encode(&body)?)?;
-                draft.after.tree.graft(&[rev.clone(), winner], false, stamp);
-                self.place_or_hide(&mut draft, &body)?;
-                draft.set_content(&rev, &Content { body, attachments })?;
-            } else {
-                for (leaf, _) in draft.before.tree.leaves().into_iter().filter(|(_, n)| !n.deleted)
-                {
-                    draft.after.tree.graft(
-                        &[Rev::after(Some(leaf), b"")?, leaf.clone()],
-                        true,
-                        stamp,
-                    );
-                }
-            }
-        } else if let Some(kept) = rewrite(&draft.before.kept)? {
-            self.place_or_hide(&mut draft, &kept)?;
-            let readers: Vec<_> = draft.before.current_channels().cloned().collect();
-            readers.into_iter().for_each(|channel| draft.enter(channel));
-        }
-        exclude(&mut draft, member);
-        batch.store(draft).await
     }
 
     /// A document that the policy cannot place is left to administrators.
@@ -180,17 +141,5 @@ impl SyncDatabaseIn<'_> {
         let (database, document) = (self.name(), draft.id);
         tracing::warn!(database, document, %cause, "only administrators can read this document");
         draft.place(Placement::new(), &Body::default())
-    }
-}
-
-/// Whatever the policy did, nothing is left for the member's id.
-fn exclude(draft: &mut Draft<'_>, member: &Member) {
-    let after = &mut draft.after;
-    if let Some(presence) = after.channels.get_mut(&reader_channel(member)) {
-        presence.leave(after.seq);
-    }
-    after.mentions.remove(&mention_channel(member));
-    if let Some(user) = member.as_user() {
-        after.grants.remove(user.as_str());
     }
 }

@@ -45,6 +45,22 @@ async fn the_groups_page_runs() -> Result<()> {
 }
 
 #[tokio::test]
+async fn the_sync_page_runs() -> Result<()> {
+    let database = TestDatabase::sqlite().await;
+    let backend = Sqlite::new(sqlx::SqlitePool::connect(database.url()).await?);
+    include!(concat!(env!("OUT_DIR"), "/sync.block"));
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_sync_policies_page_runs() -> Result<()> {
+    let database = TestDatabase::sqlite().await;
+    let backend = Sqlite::new(sqlx::SqlitePool::connect(database.url()).await?);
+    include!(concat!(env!("OUT_DIR"), "/sync-policies.block"));
+    Ok(())
+}
+
+#[tokio::test]
 async fn the_postgres_page_runs() -> Result<()> {
     let database = TestDatabase::postgres().await;
     let pool = sqlx::PgPool::connect(database.url()).await?;

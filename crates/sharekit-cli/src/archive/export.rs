@@ -16,9 +16,8 @@ pub struct Export {}
 impl Export {
     pub async fn run(self, context: &Context) -> Result<()> {
         let (database, types) = (context.database().await?, context.resource_types().await?);
-        let replicated = context.config.sync.open(database)?;
-        for database in &replicated {
-            database.settle_departures().await?;
+        for replicated in context.config.sync.open(database)? {
+            sharekit_sync::archive::settle_departures(&replicated).await?;
         }
         let mut session = database.session(Mode::Snapshot).await?;
         for stored in session.resource_types().await? {
@@ -35,7 +34,7 @@ impl Export {
         for kind in &types {
             resource::export(&mut *session, kind, &mut output).await?;
         }
-        sync::export(&mut *session, &replicated, &mut output).await?;
+        sync::export(&mut *session, &context.config, &mut output).await?;
         session.rollback().await;
         Ok(output.writer.flush()?)
     }

@@ -22,7 +22,7 @@ pub enum Line {
     Group(Box<GroupLine>),
     Resource(Box<ResourceLine>),
     Bookmark(BookmarkLine),
-    Sync(sharekit_sync::Archived),
+    Sync(sharekit_sync::archive::Archived),
     /// A FullSync document, which has no key around it.
     #[serde(skip)]
     Membership(MembershipDocument),

@@ -2,13 +2,16 @@
 
 use anyhow::{Result, anyhow};
 use sharekit_core::storage::{Session, spaces::Catalog};
-use sharekit_sync::{ArchiveCheck, Archived, SyncDatabase};
+use sharekit_sync::{
+    SyncDatabase,
+    archive::{self, ArchiveCheck, Archived},
+};
 
 use super::{
     export::Output,
     line::{Line, LineNumber},
 };
-use crate::{terminal::note, text::nearest};
+use crate::{config::Config, terminal::note, text::nearest};
 
 /// Documents in one transaction, during which the database's other writers wait.
 const TOGETHER: usize = 500;
@@ -56,27 +59,23 @@ pub async fn write(databases: &[SyncDatabase], lines: Vec<(LineNumber, Line)>) -
     for of_one in documents.chunk_by(|one, other| one.database == other.database) {
         for some in of_one.chunks(TOGETHER) {
             if let Some(first) = some.first() {
-                named(databases, &first.database)?.import(some).await?;
+                archive::import(named(databases, &first.database)?, some).await?;
             }
         }
     }
     Ok(())
 }
 
-pub async fn export(
-    session: &mut dyn Session,
-    databases: &[SyncDatabase],
-    output: &mut Output,
-) -> Result<()> {
+/// The configured databases or, with no configuration file, all of them.
+pub async fn export(session: &mut dyn Session, config: &Config, output: &mut Output) -> Result<()> {
     for name in Catalog::load(session).await?.databases {
-        match named(databases, &name) {
-            Ok(database) => {
-                database.export(session, |document| output.write(&Line::Sync(document))).await?
-            }
-            Err(_) => note(&format!(
+        if config.is_from_file && !config.sync.names().any(|configured| configured == name) {
+            note(&format!(
                 "warning: sync database `{name}` is not in the configuration, so it is left out"
-            )),
+            ));
+            continue;
         }
+        archive::export(session, &name, |document| output.write(&Line::Sync(document))).await?;
     }
     Ok(())
 }

@@ -22,6 +22,7 @@ pub use listing::{MemberListing, UserListing};
 pub use search::search_words;
 use serde::Serialize;
 pub use sign_in::{AutomaticAuth, SignIn, SignOnMap, Subnet, UserType};
+pub(crate) use sign_in::{apply_sign_on_maps, resolve_in};
 
 use crate::{
     Cursor, DatabaseIn, Error, GroupId, Member, Result, UserId,

@@ -2,7 +2,7 @@ use super::{DirectoryIn, group::release_groups, require_regular};
 use crate::{
     EventKind, GroupId, Member, Result, UserId, Viewer,
     change::Change,
-    storage::{Access, Selector, Session, spaces::note_departure},
+    storage::{Access, Selector, Session, spaces},
 };
 
 impl DirectoryIn<'_> {
@@ -31,6 +31,7 @@ pub(super) async fn remove(
 ) -> Result<bool> {
     session.lock_nesting().await?;
     session.lock_member(member).await?;
+    let replicated = spaces::Locked::all(session).await?;
     release_groups(session, actor, member, successor).await?;
     let heir = successor.cloned().unwrap_or_else(UserId::fallback);
     let edit = |access: &mut Access| {
@@ -49,6 +50,6 @@ pub(super) async fn remove(
         }
         changed += change.rewrite_selected(session, Selector::Naming(member), &edit).await?;
     }
-    let is_replicated = note_departure(session, member, &heir).await?;
+    let is_replicated = replicated.note_departure(session, member, &heir).await?;
     Ok(session.unregister(member).await? || changed > 0 || is_replicated)
 }

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::Session;
-use crate::{Error, ErrorKind, Member, Result, UserId, limits};
+use crate::{DatabaseIn, Error, ErrorKind, Member, Result, UserId, Viewer, directory, limits};
 
 /// The record that lists the sync databases.
 #[derive(Debug, Default, Deserialize, Serialize)]
@@ -122,28 +122,61 @@ pub async fn save(
     session.write_sync_records(space, &[(key.into(), Some(encode(record)?))]).await
 }
 
-/// Drops a deleted user's checkpoints, and notes the departure in each sync database that names the
-/// member. Only its policy knows how to rewrite the documents. Returns whether any names them.
-pub(crate) async fn note_departure(
-    session: &mut dyn Session,
-    member: &Member,
-    heir: &UserId,
-) -> Result<bool> {
-    let channels = [reader_channel(member), mention_channel(member)];
-    let mut is_named = false;
-    for space in &Catalog::load(session).await?.databases {
-        if !session.feed(space, &channels, 0, 1).await?.is_empty() {
-            let mut head: Head = lock(session, space, Head::KEY).await?.unwrap_or_default();
-            let heir = Some(heir.clone()).filter(|heir| !heir.is_fallback());
-            head.departures.push(Departure { member: member.clone(), heir, settled_until: 0 });
-            save(session, space, Head::KEY, &head).await?;
-            is_named = true;
-        }
-        if let Some(user) = member.as_user() {
-            drop_private_records(session, space, user).await?;
-        }
+/// Brings a user's automatic memberships in line with their sign-in. It comes before [`resolve`].
+pub async fn apply_sign_on_maps(database: &DatabaseIn<'_>, viewer: &Viewer) -> Result<()> {
+    directory::apply_sign_on_maps(&database.directory(), viewer).await
+}
+
+/// Adds the directory's groups to a viewer, as of the session that reads or writes their documents.
+pub async fn resolve(session: &mut dyn Session, viewer: &Viewer) -> Result<Viewer> {
+    if viewer.user_id().is_none() {
+        return Ok(viewer.clone());
     }
-    Ok(is_named)
+    directory::resolve_in(session, viewer).await
+}
+
+/// Every sync database, locked, so that no write can name a member while they are being deleted.
+pub(crate) struct Locked(Vec<(String, Head)>);
+
+impl Locked {
+    pub async fn all(session: &mut dyn Session) -> Result<Self> {
+        let mut heads = Vec::new();
+        for space in Catalog::load(session).await?.databases {
+            let head = lock(session, &space, Head::KEY).await?.unwrap_or_default();
+            heads.push((space, head));
+        }
+        Ok(Self(heads))
+    }
+
+    /// Drops a deleted user's checkpoints, and notes the departure in each sync database that names
+    /// the member. Only its policy knows how to rewrite the documents. Returns whether any does.
+    pub async fn note_departure(
+        self,
+        session: &mut dyn Session,
+        member: &Member,
+        heir: &UserId,
+    ) -> Result<bool> {
+        let channels = [reader_channel(member), mention_channel(member)];
+        let mut is_named_anywhere = false;
+        for (space, mut head) in self.0 {
+            // The feed doesn't yet show what an heir is about to inherit, or a new policy to place.
+            let inherits = |earlier: &Departure| {
+                earlier.heir.as_ref().is_some_and(|heir| member.as_user() == Some(heir))
+            };
+            let is_named = head.departures.iter().any(inherits)
+                || !session.feed(&space, &channels, 0, 1).await?.is_empty();
+            if is_named || head.placed_until.is_some() {
+                let heir = Some(heir.clone()).filter(|heir| !heir.is_fallback());
+                head.departures.push(Departure { member: member.clone(), heir, settled_until: 0 });
+                save(session, &space, Head::KEY, &head).await?;
+            }
+            if let Some(user) = member.as_user() {
+                drop_private_records(session, &space, user).await?;
+            }
+            is_named_anywhere |= is_named;
+        }
+        Ok(is_named_anywhere)
+    }
 }
 
 async fn drop_private_records(session: &mut dyn Session, space: &str, user: &UserId) -> Result<()> {

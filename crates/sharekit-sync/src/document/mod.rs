@@ -12,12 +12,25 @@ pub use body::Body;
 pub(crate) use incoming::{Incoming, validate_id};
 pub(crate) use presence::Presence;
 use serde::{Deserialize, Serialize};
-use sharekit_core::storage::FeedEntry;
+use sharekit_core::{
+    UserId,
+    storage::{FeedEntry, spaces::reader_channel},
+};
 
-use crate::{key, policy::Grant, revision::Tree};
+use crate::{
+    key,
+    policy::Grant,
+    revision::{Rev, Tree},
+};
 
 /// The channel of every document, which administrators read.
 pub(crate) const EVERYTHING: &str = "*";
+
+/// The user whose own channel this is.
+pub(crate) fn user_of_channel(channel: &str) -> Option<UserId> {
+    let user = UserId::new(channel.split_once(':')?.1).ok()?;
+    (reader_channel(&(&user).into()) == channel).then_some(user)
+}
 
 /// All that is stored about a document, but for its revisions' content.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -33,6 +46,18 @@ pub(crate) struct Document {
     pub mentions: BTreeSet<String>,
     /// What it grants, by user.
     pub grants: BTreeMap<String, BTreeSet<Grant>>,
+    /// Its conflicts: every live branch but the winner.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub losers: BTreeMap<Rev, Loser>,
+}
+
+/// Whom a losing branch concerns.
+#[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
+pub(crate) struct Loser {
+    /// The channels of those who would read the document if this branch won.
+    pub channels: BTreeSet<String>,
+    /// The channels by which it is found when a member is deleted.
+    pub mentions: BTreeSet<String>,
 }
 
 /// The content of one live revision.
@@ -53,11 +78,23 @@ impl Document {
         self.current_channels().any(|channel| held.contains(channel))
     }
 
+    /// The conflicts that were written for other readers.
+    pub fn hidden_losers(&self, held: &BTreeSet<String>) -> Vec<Rev> {
+        let hidden = self.losers.iter().filter(|(_, loser)| loser.channels.is_disjoint(held));
+        hidden.map(|(rev, _)| rev.clone()).collect()
+    }
+
+    /// Makes it the document as a reader sees it, which is never to be stored.
+    pub fn conceal(&mut self, held: &BTreeSet<String>) {
+        self.tree.prune(&self.hidden_losers(held));
+    }
+
     /// Where the document is in the feed. In a channel that it has left, it stays where it left.
     pub fn entries(&self, id: &str) -> BTreeSet<FeedEntry> {
         let present = self.channels.iter().map(|(name, presence)| (name, presence.left()));
+        let of_losers = self.losers.values().flat_map(|loser| &loser.mentions);
         present
-            .chain(self.mentions.iter().map(|name| (name, None)))
+            .chain(self.mentions.iter().chain(of_losers).map(|name| (name, None)))
             .map(|(channel, left)| FeedEntry {
                 channel: channel.clone(),
                 seq: left.unwrap_or(self.seq),

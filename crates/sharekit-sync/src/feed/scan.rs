@@ -64,7 +64,10 @@ impl Scan<'_> {
                 let Some(document) = documents.get(&id) else { continue };
                 let news = match document.is_readable(&reader.held) {
                     true if self.is_unread(document, seq, &reader.held) => {
-                        documents.remove(&id).map(|document| News::Changed(Box::new(document)))
+                        documents.remove(&id).map(|mut document| {
+                            document.conceal(&reader.held);
+                            News::Changed(Box::new(document))
+                        })
                     }
                     false if self.query.revocations => {
                         self.revoked(document, seq).map(News::Revoked)

@@ -33,6 +33,7 @@ pub(super) enum Since {
 
 impl Sequence {
     /// The text for a client. It starts with a number, which PouchDB reads to show progress.
+    /// `revocations.js` reads the second.
     pub fn signed(&self, secret: &str) -> Result<String> {
         let signature = self.mac(secret)?.finalize().into_bytes();
         let signature: Vec<u8> = signature.into_iter().take(SIGNATURE_BYTES).collect();

@@ -31,7 +31,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(60);
 const SHORTEST_HEARTBEAT: Duration = Duration::from_millis(100);
 const USUAL_HEARTBEAT: Duration = Duration::from_secs(10);
 /// However busy the database is with what a user cannot see, their poll looks no more often.
-const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
+pub(super) const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Serialize)]
 struct Page<'a> {

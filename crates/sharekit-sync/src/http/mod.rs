@@ -51,9 +51,9 @@ impl SyncApi {
     }
 
     /// Sets how often a long poll looks for other processes' writes and for changed memberships.
-    /// The default is a second.
+    /// The default is a second, and the least a tenth.
     pub fn poll_interval(self, poll_interval: Duration) -> Self {
-        Self { poll_interval, ..self }
+        Self { poll_interval: poll_interval.max(changes::SHORTEST_PAUSE), ..self }
     }
 
     /// Ends every long poll, with an empty page, once `signal` completes.

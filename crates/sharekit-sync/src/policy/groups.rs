@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 use sharekit_core::{GroupId, Member, Result, UserId};
 
-use super::{Operation, Placement, Policy, Write};
+use super::{Operation, Placement, Policy, Proposal};
 use crate::{Body, error::forbidden};
 
 const OWNER: &str = "~c8oAcl";
@@ -13,16 +13,16 @@ const GROUPS: &str = "c8oGrp";
 /// and write it.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
-pub struct Groups;
+pub struct GroupsPolicy;
 
-impl Groups {
+impl GroupsPolicy {
     /// The policy has no settings.
     pub fn new() -> Self {
         Self
     }
 }
 
-impl Policy for Groups {
+impl Policy for GroupsPolicy {
     fn version(&self) -> String {
         "groups 1".into()
     }
@@ -37,7 +37,7 @@ impl Policy for Groups {
         Ok(readers.fold(placement, Placement::reader))
     }
 
-    fn review(&self, write: &Write<'_>, body: &mut Body) -> Result<()> {
+    fn review(&self, write: &Proposal<'_>, body: &mut Body) -> Result<()> {
         if write.viewer().is_operator() {
             return review_administrator(write, body);
         }
@@ -87,7 +87,7 @@ impl Policy for Groups {
 
 /// An administrator names any owner. Leaving the owner out never takes a private document public,
 /// since a device doesn't see the owner that the server set: that takes `"~c8oAcl": null`.
-fn review_administrator(write: &Write<'_>, body: &mut Body) -> Result<()> {
+fn review_administrator(write: &Proposal<'_>, body: &mut Body) -> Result<()> {
     if body.get(OWNER)?.is_some() {
         if !body.has(OWNER) {
             body.remove(OWNER);
@@ -103,13 +103,21 @@ fn review_administrator(write: &Write<'_>, body: &mut Body) -> Result<()> {
 }
 
 fn require_membership<'a>(
-    write: &Write<'_>,
+    write: &Proposal<'_>,
     groups: impl IntoIterator<Item = &'a GroupId>,
 ) -> Result<()> {
-    match groups.into_iter().find(|group| !write.viewer().is(&Member::from(*group))) {
-        Some(group) => Err(forbidden(format!("the writer is not in group `{group}`"))),
-        None => Ok(()),
+    for group in groups {
+        // Otherwise anyone could put a document on every device.
+        if group.is_system() {
+            return Err(forbidden(format!(
+                "only an administrator names the system group `{group}`"
+            )));
+        }
+        if !write.viewer().is(&Member::from(group)) {
+            return Err(forbidden(format!("the writer is not in group `{group}`")));
+        }
     }
+    Ok(())
 }
 
 fn is_public(body: &Body) -> bool {

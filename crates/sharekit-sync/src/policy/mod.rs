@@ -5,10 +5,10 @@ mod holdings;
 mod placement;
 mod rules;
 
-pub use groups::Groups;
+pub use groups::GroupsPolicy;
 pub(crate) use holdings::{Grant, Holdings};
 pub use placement::Placement;
-pub use rules::Rules;
+pub use rules::RulesPolicy;
 pub(crate) use rules::{Definition, TypeDefinition};
 use sharekit_core::{Member, Result, UserId, Viewer};
 
@@ -29,7 +29,7 @@ pub trait Policy: Send + Sync {
     fn place(&self, id: &str, body: &Body) -> Result<Placement>;
 
     /// Allows a write or refuses it, and may correct the body that will be stored.
-    fn review(&self, write: &Write<'_>, body: &mut Body) -> Result<()>;
+    fn review(&self, write: &Proposal<'_>, body: &mut Body) -> Result<()>;
 
     /// Rewrites a body so that it no longer names a deleted user or group. What a user owned passes
     /// to `heir`. `None` deletes the document.
@@ -52,7 +52,7 @@ pub enum Operation {
 
 /// A write for a [`Policy`] to judge.
 #[derive(Clone, Copy, Debug)]
-pub struct Write<'a> {
+pub struct Proposal<'a> {
     pub(crate) viewer: &'a Viewer,
     pub(crate) holdings: &'a Holdings,
     pub(crate) id: &'a str,
@@ -61,7 +61,7 @@ pub struct Write<'a> {
     pub(crate) is_reader: bool,
 }
 
-impl Write<'_> {
+impl Proposal<'_> {
     /// Who writes, with their groups. An administrator [is an operator](Viewer::is_operator).
     pub fn viewer(&self) -> &Viewer {
         self.viewer

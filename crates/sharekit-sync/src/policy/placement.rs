@@ -1,9 +1,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 
-use sharekit_core::{Member, Result, UserId, limits::ID_BYTES, storage::spaces::reader_channel};
+use sharekit_core::{
+    Member, Result, UserId,
+    limits::ID_BYTES,
+    storage::spaces::{mention_channel, reader_channel},
+};
 
 use super::{Grant, holdings::named_channel};
-use crate::limits::{self, at_most, validate_text};
+use crate::{
+    document::{EVERYTHING, Loser},
+    limits::{self, at_most, validate_text},
+};
 
 /// Who reads a document, and what it grants. With nothing added, only administrators read it.
 #[derive(Clone, Debug, Default)]
@@ -42,6 +49,7 @@ impl Placement {
     }
 
     /// Makes a user belong to the document's tenant. A user belongs to one tenant at most.
+    /// Without a tenant, this does nothing.
     pub fn enrol(self, user: &UserId) -> Self {
         match self.tenant.clone() {
             Some(tenant) => self.grant(user, Grant::Tenant(tenant)),
@@ -82,7 +90,18 @@ impl Placement {
 
     pub(crate) fn feed_channels(&self) -> BTreeSet<String> {
         let named = self.channels.iter().map(|name| named_channel(self.tenant.as_deref(), name));
-        self.readers.iter().map(reader_channel).chain(named).collect()
+        self.readers.iter().map(reader_channel).chain(named).chain([EVERYTHING.into()]).collect()
+    }
+
+    /// A losing branch grants nothing, so those whom it would let read it are named outright.
+    pub(crate) fn as_loser(&self) -> Loser {
+        let opens = |grant: &Grant| matches!(grant, Grant::Channel(_, name) if self.channels.contains(name));
+        let granted = (self.grants.iter().filter(|(_, grants)| grants.iter().any(opens)))
+            .map(|(user, _)| reader_channel(&UserId::from_stored(user).into()));
+        Loser {
+            channels: self.feed_channels().into_iter().chain(granted).collect(),
+            mentions: self.readers.union(&self.mentions).map(mention_channel).collect(),
+        }
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

@@ -13,7 +13,7 @@ use sharekit_core::{
     Result, Viewer,
     storage::{
         Mode, Session,
-        spaces::{Catalog, Head},
+        spaces::{self, Catalog, Head},
     },
 };
 
@@ -36,15 +36,15 @@ impl SyncDatabaseIn<'_> {
     pub(crate) async fn reader(&self, viewer: &Viewer, also: &[String]) -> Result<Reader<'_>> {
         let holdings_key = key::holdings(key::user_of(viewer));
         let keys = [&[Head::KEY.into(), holdings_key.clone()], also].concat();
+        self.admit(viewer).await?;
         loop {
-            let viewer = self.resolve(viewer).await?;
             let mut session = self.database.session(Mode::Snapshot).await?;
             let records = Records::load(&mut *session, &self.name, &keys).await?;
             if let Some(head) = records.get::<Head>(Head::KEY)?
                 && self.is_settled(&head)?
             {
                 let holdings: Holdings = records.get(&holdings_key)?.unwrap_or_default();
-                let held = holdings.channels(&viewer);
+                let held = holdings.channels(&spaces::resolve(&mut *session, viewer).await?);
                 return Ok(Reader { session, space: &self.name, head: head.seq, held, records });
             }
             session.rollback().await;
@@ -62,10 +62,12 @@ impl SyncDatabaseIn<'_> {
 }
 
 impl Reader<'_> {
-    /// Those of the documents that exist and that the viewer may read.
+    /// Those of the documents that exist and that the viewer may read, without the branches that
+    /// they may not.
     pub async fn readable(&mut self, ids: &[&str]) -> Result<HashMap<String, Document>> {
         let mut documents = load_documents(&mut *self.session, self.space, ids).await?;
         documents.retain(|_, document| document.is_readable(&self.held));
+        documents.values_mut().for_each(|document| document.conceal(&self.held));
         Ok(documents)
     }
 

@@ -58,9 +58,19 @@ impl SyncDatabaseIn<'_> {
     /// deleted or hidden from the viewer is `NotFound`.
     pub async fn get<T: DeserializeOwned>(&self, viewer: &Viewer, id: &str) -> Result<T> {
         let detail = Detail { conflicts: true, ..Detail::default() };
-        let body = self.revision(viewer, id, Selection::Winner, detail).await?;
-        serde_json::from_slice(&encode(&body)?)
-            .map_err(|error| invalid(format!("document `{id}` does not fit the type: {error}")))
+        typed(id, &self.revision(viewer, id, Selection::Winner, detail).await?)
+    }
+
+    /// One revision, such as one of `_conflicts`. Of a tombstone, it gives `_id`, `_rev` and
+    /// `_deleted`.
+    pub async fn get_revision<T: DeserializeOwned>(
+        &self,
+        viewer: &Viewer,
+        id: &str,
+        rev: &str,
+    ) -> Result<T> {
+        let selection = Selection::Exact(rev.parse()?);
+        typed(id, &self.revision(viewer, id, selection, Detail::default()).await?)
     }
 
     pub(crate) async fn revision(
@@ -177,4 +187,9 @@ impl Reader<'_> {
         let keys = std::slice::from_ref(&key);
         Ok(Records::load(&mut *self.session, self.space, keys).await?.bytes(&key)?.to_vec())
     }
+}
+
+fn typed<T: DeserializeOwned>(id: &str, body: &Body) -> Result<T> {
+    serde_json::from_slice(&encode(body)?)
+        .map_err(|error| invalid(format!("document `{id}` does not fit the type: {error}")))
 }

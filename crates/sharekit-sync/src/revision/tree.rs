@@ -68,6 +68,11 @@ impl Tree {
         self.winner().filter(|(_, node)| !node.deleted).map(|(rev, _)| rev)
     }
 
+    /// The tips of the live branches, winner first.
+    pub fn live_leaves(&self) -> impl Iterator<Item = &Rev> {
+        self.leaves().into_iter().filter(|(_, node)| !node.deleted).map(|(rev, _)| rev)
+    }
+
     /// A revision and its ancestors, newest first.
     pub fn history<'a>(&'a self, rev: &Rev) -> impl Iterator<Item = (&'a Rev, &'a Node)> + use<'a> {
         iter::successors(self.0.get_key_value(rev), |(_, node)| {
@@ -103,6 +108,22 @@ impl Tree {
                 Some(_) => return,
             }
         }
+    }
+
+    /// Takes out these leaves, with the revisions that lead to no other.
+    pub fn prune(&mut self, leaves: &[Rev]) {
+        if leaves.is_empty() {
+            return;
+        }
+        let mut kept = HashSet::new();
+        for (leaf, _) in self.leaves().into_iter().filter(|(leaf, _)| !leaves.contains(leaf)) {
+            for (rev, _) in self.history(leaf) {
+                if !kept.insert(rev.clone()) {
+                    break;
+                }
+            }
+        }
+        self.0.retain(|rev, _| kept.contains(rev));
     }
 
     pub fn set_stored(&mut self, rev: &Rev, stored: Stored) {
@@ -186,6 +207,13 @@ mod tests {
         tree.stem(2);
         assert_eq!(names(tree.iter()), "1-a 2-x 4-d 5-e");
         assert_eq!(names(tree.leaves()), "5-e 2-x");
+    }
+
+    #[test]
+    fn pruning_keeps_what_another_branch_shares() {
+        let mut tree = tree(&["4-d 3-c 2-b 1-a", "3-x 2-b 1-a", "1-y"]);
+        tree.prune(&["4-d".parse().unwrap(), "1-y".parse().unwrap()]);
+        assert_eq!(names(tree.iter()), "1-a 2-b 3-x");
     }
 
     #[test]

@@ -13,6 +13,9 @@ use crate::{
     revision::{Rev, Tree},
 };
 
+const FREE_GENERATIONS: u64 = 1_000_000_000;
+const LONGEST_LEAP: u64 = 1_000_000;
+
 /// The new revision of an edit, and its parent. An edit extends a leaf, so it makes no conflict.
 pub(super) fn path_of_edit(tree: &Tree, edit: &Incoming) -> Result<Vec<Rev>> {
     let leaves = tree.leaves();
@@ -31,6 +34,15 @@ pub(super) fn path_of_edit(tree: &Tree, edit: &Incoming) -> Result<Vec<Rev>> {
     });
     let content = encode(&(edit.deleted, &edit.body, Vec::from_iter(attachments)))?;
     Ok([Rev::after(parent, &content)?].into_iter().chain(parent.cloned()).collect())
+}
+
+/// A revision with the last number of all could have no child, so nobody could edit or delete it.
+pub(super) fn require_plausible(tree: &Tree, rev: &Rev) -> Result<()> {
+    let highest = tree.iter().next_back().map_or(0, |(rev, _)| rev.generation());
+    if rev.generation() > highest.max(FREE_GENERATIONS) + LONGEST_LEAP {
+        return Err(invalid(format!("the number of revision `{rev}` is too high")));
+    }
+    Ok(())
 }
 
 /// Refuses only what makes a document larger, so that conflicts can always be resolved.
@@ -52,16 +64,18 @@ pub(super) fn require_room(before: &Tree, after: &Tree) -> Result<()> {
 
 impl Batch<'_> {
     /// Adds a revision's new attachments to the draft, and finds those that it inherits. A stub
-    /// names an attachment of the revision's own ancestor, never just any digest.
+    /// names an attachment of the revision's own ancestor, never just any digest, nor one of a
+    /// branch that is `hidden` from the writer.
     pub async fn attach(
         &mut self,
         draft: &mut Draft<'_>,
         rev: &Rev,
         attachments: &BTreeMap<String, Attachment>,
+        hidden: &[Rev],
     ) -> Result<BTreeMap<String, Stub>> {
         let inherits = attachments.values().any(|one| matches!(one, Attachment::Inherited { .. }));
         let ancestor = draft.after.tree.history(rev).find(|(_, node)| node.stored.is_some());
-        let mut inherited = match ancestor.filter(|_| inherits) {
+        let mut inherited = match ancestor.filter(|(rev, _)| inherits && !hidden.contains(rev)) {
             Some((ancestor, _)) => self.content(draft.id, ancestor).await?,
             None => Content::default(),
         };

@@ -11,7 +11,7 @@ use sharekit_core::{
 use super::Batch;
 use crate::{
     Body, Placement,
-    document::{Content, Document, EVERYTHING},
+    document::{Content, Document},
     error::forbidden,
     key,
     limits::{self, at_most},
@@ -45,8 +45,7 @@ impl Draft<'_> {
     /// Takes over what the policy says about the winner, or about the last live one.
     pub fn place(&mut self, placement: Placement, winner: &Body) -> Result<()> {
         placement.validate()?;
-        let mut channels = placement.feed_channels();
-        channels.insert(EVERYTHING.into());
+        let channels = placement.feed_channels();
         let after = &mut self.after;
         for (_, presence) in after.channels.iter_mut().filter(|(name, _)| !channels.contains(*name))
         {
@@ -68,7 +67,7 @@ impl Draft<'_> {
         let (before, after) = (&self.before, &self.after);
         !before.current_channels().eq(after.current_channels())
             || (&before.grants, &before.mentions) != (&after.grants, &after.mentions)
-            || before.kept != after.kept
+            || (&before.kept, &before.losers) != (&after.kept, &after.losers)
     }
 
     fn grants_to(&self, user: &str) -> [&BTreeSet<Grant>; 2] {
@@ -126,10 +125,10 @@ impl Batch<'_> {
         if is_deleted {
             draft.after.grants.clear();
         }
-        // Old content was written for the old readers, so it doesn't follow the document to new ones.
-        let is_moved = !draft.before.current_channels().eq(draft.after.current_channels());
+        self.place_losers(&mut draft).await?;
+        let drops_old = is_deleted || draft.outgrows_old_content();
         draft.after.tree.stem(self.database.revisions);
-        draft.after.tree.compact(if is_deleted || is_moved { 0 } else { limits::OLD_CONTENTS });
+        draft.after.tree.compact(if drops_old { 0 } else { limits::OLD_CONTENTS });
         let record = encode(&draft.after)?;
         at_most(BODY_BYTES, record.len(), "bytes in a document's history")?;
         self.regrant(&draft).await?;

@@ -5,10 +5,11 @@ use sharekit_core::{Result, Viewer};
 
 use super::{
     Batch, Draft,
-    graft::{path_of_edit, require_room},
+    graft::{path_of_edit, require_plausible, require_room},
+    unless_failed,
 };
 use crate::{
-    Body, Operation, Write,
+    Body, Operation, Proposal,
     document::{Content, Incoming},
     error::{damaged, forbidden, invalid, missing},
     key,
@@ -28,6 +29,8 @@ pub(crate) enum Origin {
 struct Writer<'a> {
     viewer: &'a Viewer,
     is_reader: bool,
+    /// The conflicts that they may not read.
+    hidden: &'a [Rev],
     origin: Origin,
 }
 
@@ -48,14 +51,16 @@ impl Batch<'_> {
         let user = key::user_of(viewer);
         self.load_holdings(&[user]).await?;
         let mut draft = self.draft(&revision.id).await?;
-        let held = self.holdings.get(user).filter(|_| !draft.is_new());
-        let is_reader = held.is_some_and(|held| draft.before.is_readable(&held.channels(viewer)));
-        let writer = Writer { viewer, is_reader, origin };
+        let holdings = self.holdings.get(user).filter(|_| !draft.is_new());
+        let held = holdings.map(|holdings| holdings.channels(viewer)).unwrap_or_default();
+        let (is_reader, hidden) =
+            (draft.before.is_readable(&held), &draft.before.hidden_losers(&held));
+        let writer = Writer { viewer, is_reader, hidden, origin };
 
         let path = self.path(writer, &draft, revision)?;
         let rev = path.first().ok_or_else(|| invalid("a replicated document needs a `_rev`"))?;
         let is_known = draft.before.tree.get(rev).is_some();
-        if rev.is_clearing() || (is_known && is_reader) {
+        if (rev.is_clearing() && revision.deleted) || (is_known && is_reader) {
             return Ok(rev.clone());
         }
         let stamp = Stamp(draft.after.seq, author_tag(viewer));
@@ -68,8 +73,9 @@ impl Batch<'_> {
             verdict => verdict?,
         }
         require_descent(writer, &draft, &path)?;
+        require_plausible(&draft.before.tree, rev)?;
         if !revision.deleted {
-            let attachments = self.attach(&mut draft, rev, &revision.attachments).await?;
+            let attachments = self.attach(&mut draft, rev, &revision.attachments, hidden).await?;
             draft.set_content(rev, &Content { body: body.clone(), attachments })?;
         }
         require_room(&draft.before.tree, &draft.after.tree)?;
@@ -97,7 +103,7 @@ impl Batch<'_> {
 
     fn review(
         &self,
-        Writer { viewer, is_reader, origin }: Writer<'_>,
+        Writer { viewer, is_reader, origin, .. }: Writer<'_>,
         draft: &Draft<'_>,
         operation: Operation,
         body: &mut Body,
@@ -107,7 +113,7 @@ impl Batch<'_> {
         }
         let holdings = self.holdings.get(key::user_of(viewer)).ok_or_else(|| damaged("a user"))?;
         let stored = Some(&draft.before.kept).filter(|_| !draft.is_new());
-        let write = Write { viewer, holdings, id: draft.id, operation, stored, is_reader };
+        let write = Proposal { viewer, holdings, id: draft.id, operation, stored, is_reader };
         let is_tombstone = matches!(operation, Operation::Delete | Operation::Resolve);
         self.database.policy.review(&write, body).map_err(|error| match origin {
             // The reason would be made of the stored document's fields.
@@ -143,9 +149,19 @@ impl Batch<'_> {
             // An older branch comes to the top. It was judged against another winner, perhaps with
             // other readers, so it is judged again as this writer's edit.
             let mut content = self.content(id, &winner).await?;
-            self.review(writer, draft, Operation::Update, &mut content.body).map_err(|error| {
-                forbidden(format!("that would let a conflicting revision win, and {error}"))
-            })?;
+            let written = content.body.clone();
+            let verdict = self.review(writer, draft, Operation::Update, &mut content.body);
+            let refused = |cause: &str| {
+                forbidden(format!("that would let a conflicting revision win, and {cause}"))
+            };
+            match unless_failed(verdict)? {
+                Ok(()) if content.body == written => {}
+                // A correction could hand it to the writer, and a reason could tell of it.
+                _ if writer.hidden.contains(&winner) => {
+                    return Err(refused("the writer may not read that revision"));
+                }
+                verdict => verdict.map_err(|error| refused(&error.to_string()))?,
+            }
             draft.set_content(&winner, &content)?;
             promoted = content.body;
             &promoted

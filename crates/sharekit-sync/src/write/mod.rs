@@ -4,6 +4,7 @@ mod batch;
 mod graft;
 mod index;
 mod judge;
+mod losers;
 
 pub(crate) use batch::Batch;
 pub(crate) use index::Draft;
@@ -11,7 +12,10 @@ pub(crate) use judge::{Origin, author_tag};
 use serde::Serialize;
 use sharekit_core::{
     Result, Viewer,
-    storage::{Session, spaces::encode},
+    storage::{
+        Session,
+        spaces::{self, encode},
+    },
 };
 
 use crate::{
@@ -72,9 +76,9 @@ impl SyncDatabaseIn<'_> {
     ) -> Result<Vec<Result<Saved>>> {
         at_most(limits::BATCH, parsed.len(), "documents in a request")?;
         let revisions: &Vec<_> = &parsed.iter().flatten().collect();
+        self.admit(viewer).await?;
         let mut written = loop {
             let turn = self.turn.lock().await;
-            let viewer = &self.resolve(viewer).await?;
             let work = self
                 .database
                 .write(|session| Box::pin(self.write_in(session, viewer, revisions, origin)));
@@ -104,6 +108,8 @@ impl SyncDatabaseIn<'_> {
         if !self.is_settled(&batch.head)? {
             return Ok(None);
         }
+        // The wait for the lock may have been long, and a group may have been deleted during it.
+        let viewer = &spaces::resolve(batch.session, viewer).await?;
         batch.prefetch(&Vec::from_iter(revisions.iter().map(|one| &*one.id))).await?;
         let mut outcomes = Vec::new();
         for revision in revisions {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 use sharekit_core::{Result, Viewer};
-use sharekit_sync::{Change, ChangesQuery, Groups, Rules, SyncDatabase};
+use sharekit_sync::{Change, ChangesQuery, GroupsPolicy, RulesPolicy, SyncDatabase};
 
 use super::app::App;
 
@@ -12,7 +12,7 @@ impl App {
     /// A sync database with the groups policy.
     pub async fn sync_notes(&self) -> SyncDatabase {
         self.database.migrate().await.unwrap();
-        SyncDatabase::new(self.database.clone(), "notes", Groups::new()).unwrap()
+        SyncDatabase::new(self.database.clone(), "notes", GroupsPolicy::new()).unwrap()
     }
 
     /// A sync database whose tenant is `org`, and whose jobs are in the given channel.
@@ -20,9 +20,10 @@ impl App {
         self.database.migrate().await.unwrap();
         let rules = json!({"tenant": "org", "user": "login", "types": {
             "user": {"enrols": true, "grant_roles": ["{roles}"], "grant_channels": ["{channels}"]},
+            "badge": {"grant_roles": ["{roles}"]},
             "job": {"required": ["login"], "channels": [channel], "grant_channels": [channel]},
         }});
-        let rules: Rules = serde_json::from_value(rules).unwrap();
+        let rules: RulesPolicy = serde_json::from_value(rules).unwrap();
         SyncDatabase::new(self.database.clone(), "jobs", rules).unwrap()
     }
 }
@@ -98,4 +99,12 @@ impl Device {
         rows.sort();
         rows.join(" ")
     }
+}
+
+pub(super) fn staff(org: &str, login: &str, roles: &[&str]) -> Value {
+    json!({"_id": login, "type": "user", "org": org, "login": login, "roles": roles})
+}
+
+pub(super) fn job(id: &str, org: &str, login: &str) -> Value {
+    json!({"_id": id, "type": "job", "org": org, "login": login})
 }

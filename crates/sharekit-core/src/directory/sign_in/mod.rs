@@ -8,5 +8,6 @@ mod subnet;
 
 pub use identity::{SignIn, UserType};
 pub use map::{AutomaticAuth, SignOnMap};
+pub(crate) use resolve::{apply_sign_on_maps, resolve_in};
 pub(super) use rules::Rules;
 pub use subnet::Subnet;

@@ -38,6 +38,20 @@ impl DirectoryIn<'_> {
     }
 }
 
+/// [`DirectoryIn::resolve`] as of a session, with automatic memberships as they are stored.
+pub(crate) async fn resolve_in(session: &mut dyn Session, viewer: &Viewer) -> Result<Viewer> {
+    let groups = Standing::read(session, viewer).await?.groups_that_count(viewer);
+    viewer.clone().with_only_groups(groups)
+}
+
+/// The part of [`DirectoryIn::resolve`] that may write.
+pub(crate) async fn apply_sign_on_maps(directory: &DirectoryIn<'_>, viewer: &Viewer) -> Result<()> {
+    if viewer.sign_in().method.is_some() {
+        directory.resolve(viewer.clone()).await?;
+    }
+    Ok(())
+}
+
 /// The memberships above a viewer, and the rules of those groups and of any that may link them.
 struct Standing {
     memberships: Vec<Membership>,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use sharekit_core::{Error, Result, limits::ID_BYTES};
 
-use super::{Kind, Rules, template::Template};
+use super::{Kind, RulesPolicy, template::Template};
 use crate::{
     error::misconfigured,
     limits::{CHANNEL_BYTES, validate_text},
@@ -34,7 +34,7 @@ pub(crate) struct TypeDefinition {
     grant_roles: Vec<String>,
 }
 
-impl TryFrom<Definition> for Rules {
+impl TryFrom<Definition> for RulesPolicy {
     type Error = Error;
 
     fn try_from(definition: Definition) -> Result<Self> {

@@ -12,7 +12,7 @@ use serde_json::Value;
 use sharekit_core::{Member, Result, UserId};
 use template::{Template, texts};
 
-use super::{Operation, Placement, Policy, Write};
+use super::{Operation, Placement, Policy, Proposal};
 use crate::{Body, error::forbidden};
 
 const TYPE: &str = "type";
@@ -22,7 +22,7 @@ const TYPE: &str = "type";
 /// It is read with `serde`, from the keys `tenant`, `user` and `types`, and checked then.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "Definition")]
-pub struct Rules {
+pub struct RulesPolicy {
     version: String,
     /// The field that names the users to whom a document grants something.
     user: String,
@@ -43,7 +43,7 @@ struct Kind {
     grant_roles: Vec<Template>,
 }
 
-impl Rules {
+impl RulesPolicy {
     fn kind(&self, body: &Body) -> Result<&Kind> {
         let name = body.get(TYPE)?;
         name.as_ref().and_then(Value::as_str).and_then(|name| self.kinds.get(name)).ok_or_else(
@@ -67,7 +67,7 @@ impl Kind {
         }
     }
 
-    fn require_role(&self, write: &Write<'_>, tenant: &str) -> Result<()> {
+    fn require_role(&self, write: &Proposal<'_>, tenant: &str) -> Result<()> {
         let roles: Vec<_> = match write.operation() {
             Operation::Create => self.create.iter().collect(),
             Operation::Update => self.update.iter().collect(),
@@ -86,7 +86,7 @@ impl Kind {
     }
 }
 
-impl Policy for Rules {
+impl Policy for RulesPolicy {
     fn version(&self) -> String {
         self.version.clone()
     }
@@ -114,7 +114,7 @@ impl Policy for Rules {
         Ok(placement)
     }
 
-    fn review(&self, write: &Write<'_>, body: &mut Body) -> Result<()> {
+    fn review(&self, write: &Proposal<'_>, body: &mut Body) -> Result<()> {
         let id = write.id();
         if matches!(write.operation(), Operation::Delete | Operation::Resolve) {
             if write.stored().is_some() && write.viewer().is_operator() {
@@ -146,15 +146,17 @@ impl Policy for Rules {
 
     /// The document that enrols a user goes with them. Their other documents pass to the heir.
     fn forget(&self, mut body: Body, member: &Member, heir: &UserId) -> Result<Option<Body>> {
-        let (mut users, enrols) = (self.users(&body)?, self.kind(&body)?.enrols);
+        let (mut users, kind) = (self.users(&body)?, self.kind(&body)?);
+        // A user may choose their own successor, and must not hand out roles that way.
+        let heir = if kind.grant_roles.is_empty() { heir.clone() } else { UserId::fallback() };
         let Some(user) = member.as_user().filter(|user| users.contains(user)) else {
             return Ok(Some(body));
         };
         users.retain(|other| other != user);
-        if enrols && users.is_empty() {
+        if kind.enrols && users.is_empty() {
             return Ok(None);
         }
-        if !enrols && !users.contains(heir) {
+        if !kind.enrols && !users.contains(&heir) {
             users.push(heir.clone());
         }
         match body.get(&self.user)? {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
-use sharekit_sync::{ChangesQuery, Groups, SyncDatabase};
+use sharekit_sync::{ChangesQuery, GroupsPolicy, SyncDatabase};
 
 use crate::conformance::{devices::*, prelude::*};
 
@@ -11,6 +11,7 @@ cases!(feeds:
     a_deletion_reaches_those_who_could_see_the_document_and_nobody_else,
     leaving_a_group_revokes_only_what_it_alone_gave,
     joining_a_group_brings_its_older_documents_even_if_interrupted,
+    groups_follow_the_sign_in_as_they_do_for_resources,
     a_write_that_commits_late_is_not_skipped,
     a_rolled_back_write_leaves_nothing_in_the_feed,
     a_revocation_tells_nothing_of_what_happened_afterwards,
@@ -63,7 +64,8 @@ async fn joining_a_group_brings_its_older_documents_even_if_interrupted(app: &Ap
 
     app.directory.add_members(&group_id("g"), [user("bob")]).await?;
     let rows = bob.clone().page(&sync, 100).await;
-    let elsewhere = SyncDatabase::new(app.harness.second_process().await, "notes", Groups::new())?;
+    let elsewhere =
+        SyncDatabase::new(app.harness.second_process().await, "notes", GroupsPolicy::new())?;
     for (done, row) in (1..).zip(&rows) {
         bob.since.clone_from(&row.seq);
         let rest: Vec<_> = (done..7).map(|n| format!("old{n}")).collect();
@@ -73,9 +75,30 @@ async fn joining_a_group_brings_its_older_documents_even_if_interrupted(app: &Ap
     Ok(())
 }
 
+async fn groups_follow_the_sign_in_as_they_do_for_resources(app: &App) -> Outcome {
+    let (sync, operator) = (app.sync_notes().await, Viewer::operator());
+    let office = app.set_up(team("office", "bob").subnets(["10.0.0.0/8".parse()?])).await;
+    let mapped = [("sso", SignOnMap::Eq("sales".into()))];
+    let sales = app.set_up(team("sales", "alice").sign_on_maps(mapped)).await;
+    save(&sync, &operator, "office", json!({"c8oGrp": office})).await?;
+    save(&sync, &operator, "sales", json!({"c8oGrp": sales})).await?;
+    let mut bob = Device::new(&viewer("bob"));
+    for (address, provided, news) in [
+        ("10.0.0.1", "other", "office"),
+        ("192.0.2.1", "sales", "!office sales"),
+        ("192.0.2.1", "other", "!sales"),
+    ] {
+        let sign_in = SignIn::new().address(address.parse().unwrap(), &[]).method("sso");
+        bob.viewer = viewer("bob").with_sign_in(sign_in.provider_groups([provided]))?;
+        assert_eq!(bob.pull(&sync).await, news);
+    }
+    Ok(())
+}
+
 async fn a_write_that_commits_late_is_not_skipped(app: &App) -> Outcome {
     let (sync, alice) = (app.sync_notes().await, viewer("alice"));
-    let elsewhere = SyncDatabase::new(app.harness.second_process().await, "notes", Groups::new())?;
+    let elsewhere =
+        SyncDatabase::new(app.harness.second_process().await, "notes", GroupsPolicy::new())?;
     let mut device = Device::new(&alice);
     device.pull(&sync).await;
 

@@ -3,6 +3,7 @@
 mod bounds;
 mod convention;
 mod data;
+mod departures;
 mod events;
 mod expiry;
 mod explaining;
@@ -31,6 +32,7 @@ files! {
     bounds,
     convention,
     data,
+    departures,
     events,
     expiry,
     explaining,

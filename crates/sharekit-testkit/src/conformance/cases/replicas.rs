@@ -1,8 +1,8 @@
-//! What a sync database stores, and how it follows its policy and the directory.
+//! What a sync database stores, and how it follows its policy.
 
 use serde_json::Value;
 use sharekit_core::storage::Mode;
-use sharekit_sync::{Groups, SyncDatabase};
+use sharekit_sync::{GroupsPolicy, SyncDatabase};
 
 use crate::conformance::{devices::*, prelude::*};
 
@@ -11,11 +11,9 @@ cases!(replicas:
     records_of_any_size_come_back_as_they_went_in,
     sync_databases_share_nothing,
     of_concurrent_edits_of_one_revision_one_wins,
-    a_deleted_user_leaves_no_document_for_a_reused_id,
-    a_deleted_group_leaves_no_document_for_a_reused_id,
-    a_deleted_user_leaves_no_tenant_role_or_job_for_a_reused_id,
     a_changed_policy_serves_nothing_until_documents_are_placed_anew,
     a_users_document_takes_effect_within_its_batch,
+    a_superseded_revision_is_read_only_by_the_documents_readers,
     no_id_can_be_spelled_to_reach_another_tenant,
 );
 
@@ -51,7 +49,7 @@ async fn records_of_any_size_come_back_as_they_went_in(app: &App) -> Outcome {
 
 async fn sync_databases_share_nothing(app: &App) -> Outcome {
     let (notes, alice) = (app.sync_notes().await, viewer("alice"));
-    let other = SyncDatabase::new(app.database.clone(), "Notes", Groups::new())?;
+    let other = SyncDatabase::new(app.database.clone(), "Notes", GroupsPolicy::new())?;
     save(&notes, &alice, "a", json!({})).await?;
     save(&other, &viewer("bob"), "a", json!({})).await?;
     assert_eq!(Device::new(&alice).pull(&notes).await, "a");
@@ -61,7 +59,8 @@ async fn sync_databases_share_nothing(app: &App) -> Outcome {
 
 async fn of_concurrent_edits_of_one_revision_one_wins(app: &App) -> Outcome {
     let (here, alice) = (app.sync_notes().await, viewer("alice"));
-    let there = SyncDatabase::new(app.harness.second_process().await, "notes", Groups::new())?;
+    let there =
+        SyncDatabase::new(app.harness.second_process().await, "notes", GroupsPolicy::new())?;
     let mut rev = None;
     for _ in 0..3 {
         let edits: Vec<_> = (0..6).map(|n| json!({"_id": "a", "_rev": rev, "n": n})).collect();
@@ -73,65 +72,6 @@ async fn of_concurrent_edits_of_one_revision_one_wins(app: &App) -> Outcome {
         rev = won.into_iter().flatten().map(|saved| saved.rev).next();
     }
     assert_eq!(here.get::<Value>(&alice, "a").await?["_rev"], json!(rev));
-    Ok(())
-}
-
-async fn a_deleted_user_leaves_no_document_for_a_reused_id(app: &App) -> Outcome {
-    let (sync, [alice, bob, carol]) = (app.sync_notes().await, cast());
-    let many: Vec<_> = (0..230).map(|n| json!({"_id": format!("a{n}")})).collect();
-    sync.put_all(&alice, &many).await?;
-    save(&sync, &carol, "c", json!({})).await?;
-    erase(&sync, &alice, "a0").await?;
-    let mut old_device = Device::new(&alice);
-    old_device.pull(&sync).await;
-
-    assert!(app.directory.remove_user(&user_id("alice"), Some(&user_id("bob"))).await?);
-    assert!(app.directory.remove_user(&user_id("carol"), None).await?);
-    assert_eq!(refusal(sync.put(&alice, &json!({"_id": "a0"})).await), Forbidden);
-    assert_eq!(old_device.pull(&sync).await, "");
-    assert_eq!(Device::new(&carol).pull(&sync).await, "");
-    assert_eq!(Device::new(&bob).page(&sync, 1_000).await.len(), 230);
-    assert_eq!(sync.get::<Value>(&bob, "a229").await?["~c8oAcl"], "bob");
-    assert_eq!(sync.get::<Value>(&Viewer::operator(), "c").await?["~c8oAcl"], ":fallback");
-    Ok(())
-}
-
-async fn a_deleted_group_leaves_no_document_for_a_reused_id(app: &App) -> Outcome {
-    let (sync, operator) = (app.sync_notes().await, Viewer::operator());
-    app.directory.add_members(&group_id("g"), [user("bob")]).await?;
-    save(&sync, &operator, "one", json!({"~c8oAcl": null, "c8oGrp": "g"})).await?;
-    save(&sync, &operator, "two", json!({"c8oGrp": {"g": true, "h": true}})).await?;
-    let mut bob = Device::new(&viewer("bob"));
-    assert_eq!(bob.pull(&sync).await, "one two");
-
-    app.directory.remove_group(&group_id("g")).await?;
-    app.directory.add_members(&group_id("g"), [user("carol")]).await?;
-    assert_eq!(Device::new(&viewer("carol")).pull(&sync).await, "");
-    assert_eq!(bob.pull(&sync).await, "!one !two");
-    assert_eq!(
-        sync.get::<Value>(&viewer_in("dan", &["h"]), "two").await?["c8oGrp"],
-        json!({"h": true})
-    );
-    Ok(())
-}
-
-fn staff(org: &str, login: &str, roles: &[&str]) -> Value {
-    json!({"_id": login, "type": "user", "org": org, "login": login, "roles": roles})
-}
-
-fn job(id: &str, org: &str, login: &str) -> Value {
-    json!({"_id": id, "type": "job", "org": org, "login": login})
-}
-
-async fn a_deleted_user_leaves_no_tenant_role_or_job_for_a_reused_id(app: &App) -> Outcome {
-    let (sync, operator, bob) =
-        (app.sync_jobs("job:{login}").await, Viewer::operator(), viewer("bob"));
-    sync.put(&operator, &staff("x", "bob", &["job.creating"])).await?;
-    sync.put(&bob, &job("old", "x", "bob")).await?;
-    app.directory.remove_user(&user_id("bob"), None).await?;
-    assert_eq!(refusal(sync.put(&bob, &job("new", "x", "bob")).await), Forbidden);
-    sync.put(&operator, &staff("x", "bob", &[])).await?;
-    assert_eq!(Device::new(&bob).pull(&sync).await, "");
     Ok(())
 }
 
@@ -162,6 +102,15 @@ async fn a_users_document_takes_effect_within_its_batch(app: &App) -> Outcome {
         outcomes.iter().map(|outcome| outcome.as_ref().err().map(Error::kind)).collect();
     assert_eq!(kinds, [Some(Forbidden), None, None, Some(Forbidden)]);
     assert_eq!(Device::new(&bob).pull(&sync).await, "late");
+    Ok(())
+}
+
+async fn a_superseded_revision_is_read_only_by_the_documents_readers(app: &App) -> Outcome {
+    let (sync, [alice, bob, _]) = (app.sync_notes().await, cast());
+    let first = save(&sync, &alice, "a", json!({"n": 1})).await?;
+    save(&sync, &alice, "a", json!({"n": 2})).await?;
+    assert_eq!(sync.get_revision::<Value>(&alice, "a", &first).await?["n"], 1);
+    assert_eq!(refusal(sync.get_revision::<Value>(&bob, "a", &first).await), NotFound);
     Ok(())
 }
 
