@@ -14,7 +14,7 @@ import { graft, NOTES, onBackends, PouchDB, revision } from "./devices.mjs";
 
 PouchDB.plugin(idb).plugin(indexeddb);
 
-onBackends("clearing revoked documents", { config: NOTES, name: "notes", backends: ["sqlite"] }, (site) => {
+onBackends("clearing revoked documents", { config: NOTES, name: "notes" }, (site) => {
   for (const adapter of ["memory", "idb", "indexeddb"]) {
     test(`with ${adapter}, nobody else loses anything, and a new grant undoes it`, async () => {
       const c8oGrp = adapter;
@@ -55,6 +55,43 @@ onBackends("clearing revoked documents", { config: NOTES, name: "notes", backend
       assert.deepEqual(told.slice(0, 4).sort(), first);
     });
   }
+
+  test("a pull that is cut off before its checkpoint misses no later loss or grant", async () => {
+    const [alice, cut] = await Promise.all(["alice", "cut"].map((id) => site.device(id, { groups: ["cut"] })));
+    const [member, outsider] = [cut.token, await site.service.token("cut")];
+    clearRevoked(cut.local, cut.remote);
+    const _attachments = { f: { content_type: "text/plain", data: btoa("bytes") } };
+    await alice.remote.put({ _id: "cut", c8oGrp: "cut", _attachments });
+    async function pullAs(token, { isCutOff }) {
+      cut.token = token;
+      const { put } = cut.remote;
+      if (isCutOff) cut.remote.put = () => Promise.reject(new Error("offline"));
+      const ended = await cut.pull().then(() => "complete", (error) => error.message);
+      cut.remote.put = put;
+      assert.equal(ended, isCutOff ? "offline" : "complete");
+      assert.deepEqual(await cut.ids(), token === member ? ["cut"] : []);
+    }
+    await pullAs(member, { isCutOff: true });
+    await pullAs(outsider, { isCutOff: false });
+    await pullAs(member, { isCutOff: false });
+    await pullAs(outsider, { isCutOff: true });
+    await pullAs(member, { isCutOff: false });
+    assert.equal((await cut.local.getAttachment("cut", "f")).toString(), "bytes");
+  });
+
+  test("a push goes on when a document is cleared in the middle of it", async () => {
+    const [alice, mid] = await Promise.all(["alice", "mid"].map((id) => site.device(id, { groups: ["mid"] })));
+    clearRevoked(mid.local, mid.remote);
+    await alice.remote.put({ _id: "mid", c8oGrp: "mid" });
+    await mid.pull();
+    await mid.save("mids", {});
+    mid.token = await site.service.token("mid");
+    const revsDiff = mid.remote.revsDiff.bind(mid.remote);
+    mid.remote.revsDiff = async (diff) => (await mid.pull(), revsDiff(diff));
+    assert.deepEqual(await mid.push(), {});
+    assert.deepEqual(await mid.ids(), ["mids"]);
+    assert.equal((await mid.request("GET", "mids")).status, 200);
+  });
 
   test("the server serves the helper", async () => {
     const { headers, body } = await site.service.request(null, "GET", "/sync/revocations.js");
