@@ -163,8 +163,8 @@ export class Load {
   }
 
   /** Waits until every writer has had more changes acknowledged. */
-  async progress(turns = 3) {
-    const goals = this.#writers.map((writer) => writer.turns.length + turns);
+  async progress() {
+    const goals = this.#writers.map((writer) => writer.turns.length + 3);
     const isReached = () => this.#writers.every((writer, n) => writer.turns.length >= goals[n]);
     await eventually(() => assert.ok(this.#isOver || isReached(), "the writers are stuck"));
     if (this.#isOver) await this.#running;

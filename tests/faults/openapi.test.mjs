@@ -7,6 +7,7 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 
 import { BACKENDS } from "../support/service.mjs";
 import { TOOLS, findProgram } from "./databases.mjs";
@@ -27,10 +28,58 @@ include-path-regex = "^/groups/[^/]*/"
 parameters = { "path.id" = "staff" }
 `;
 
+const REAL_NAMES = [
+  [/^(roles?|keep)$/, ["read", "manager"]],
+  [/^actions?$/, ["get", "Doc|update"]],
+  [/^(userId|user|to|from)$/, ["alice", "bob"]],
+  [/^groupId$/, ["staff", ":all"]],
+  [/^parent$/, ["1", "2"]],
+];
+
+const RECORDS = [
+  { group: { id: "staff", name: "Staff", members: [{ userId: "alice" }] } },
+  ...[1, 2].map((id) => ({ resource: { type: "doc", id, owner: "alice" } })),
+];
+
+/** Lets a text that names something be, as often as not, a name that exists. */
+function withRealNames(node, name = "") {
+  if (Array.isArray(node)) return node.map((item) => withRealNames(item, name));
+  if (typeof node !== "object" || node === null) return node;
+  const [, names] = REAL_NAMES.find(([pattern]) => pattern.test(name)) ?? [];
+  if (names && [node.type].flat().includes("string")) return { anyOf: [{ enum: names }, node] };
+  const nameOf = (key) => ({ items: name, schema: node.name })[key] ?? key;
+  return Object.fromEntries(
+    Object.entries(node).map(([key, value]) => [key, withRealNames(value, nameOf(key))]),
+  );
+}
+
+async function restore(deployment) {
+  const { status, stderr } = await deployment.run(
+    ["import", "-"],
+    RECORDS.map((record) => JSON.stringify(record)).join("\n"),
+  );
+  assert.equal(status, 0, stderr);
+}
+
+/** Some requests give the resources away, after which the rest would all end at a 404. */
+async function whileRestoring(deployment, work) {
+  const ended = work.then(() => true);
+  while (!(await Promise.race([ended, sleep(2000)]))) await restore(deployment);
+  return work;
+}
+
+/** How many operations have succeeded at least once. */
+async function successes(deployment) {
+  const metrics = await (await fetch(`${deployment.servers[0].url}/metrics`)).text();
+  return new Set(metrics.match(/(?<=requests_total).*(?=,status="2)/g)).size;
+}
+
 async function fuzz(deployment, config, phases) {
   const { url } = deployment.servers[0];
   await writeFile(join(deployment.folder, "schemathesis.toml"), config);
-  const args = ["run", `${url}/openapi.json`, `--url=${url}`, "--checks=not_a_server_error"];
+  const document = await (await fetch(`${url}/openapi.json`)).json();
+  await writeFile(join(deployment.folder, "openapi.json"), JSON.stringify(withRealNames(document)));
+  const args = ["run", "openapi.json", `--url=${url}`, "--checks=not_a_server_error"];
   args.push(`--phases=${phases}`, `--max-examples=${3 * EFFORT}`, "--seed=1", "--max-redirects=0");
   args.push(
     "--suppress-health-check=all",
@@ -51,17 +100,13 @@ async function fuzz(deployment, config, phases) {
 for (const backend of EFFORT > 1 ? BACKENDS : ["postgres"]) {
   test(`no request that the OpenAPI document suggests gets a 5xx on ${backend}`, async (t) => {
     const deployment = await (await Deployment.on(t, backend)).serve();
-    const records = [
-      { group: { id: "staff", name: "Staff", members: [{ userId: "alice" }] } },
-      ...[1, 2].map((id) => ({ resource: { type: "doc", id, owner: "alice" } })),
-    ];
-    const lines = records.map((record) => JSON.stringify(record)).join("\n");
-    assert.equal((await deployment.run(["import", "-"], lines)).status, 0);
-
-    let requests = await fuzz(deployment, REAL_IDS, EFFORT > 1 ? "coverage,fuzzing" : "fuzzing");
+    await restore(deployment);
+    const phases = EFFORT > 1 ? "coverage,fuzzing" : "fuzzing";
+    let requests = await whileRestoring(deployment, fuzz(deployment, REAL_IDS, phases));
     if (EFFORT > 1) requests += await fuzz(deployment, "", "fuzzing");
-    assert.ok(requests > 100);
+    const succeeded = await successes(deployment);
+    assert.ok(requests > 100 && succeeded > 15, `${requests} requests, ${succeeded} operations`);
     await deployment.assertHealthy();
-    t.diagnostic(`${requests} requests`);
+    t.diagnostic(`${requests} requests; ${succeeded} operations succeeded at least once`);
   });
 }

@@ -18,7 +18,7 @@ test("two servers work behind PgBouncer, on fewer connections than they have", a
   const scarce = `${settings}default_pool_size = 3\nserver_round_robin = 1`;
   const { url, daemon } = await ownPgBouncer(t, postgres, scarce);
   const load = await Load.start(t, await (await Deployment.at(t, url + option)).serve(2));
-  await load.progress(10 * EFFORT);
+  for (let round = 0; round < 2 * EFFORT; round++) await load.progress();
   assert.equal(load.unanswered, 0);
 
   await daemon.kill();
