@@ -9,6 +9,9 @@ use sqlx::{postgres::PgPoolOptions, sqlite::SqlitePoolOptions};
 
 use crate::{cast::*, mongo::MongoSite, sql::Site};
 
+/// On a busy machine a reply is often there before the call waits for it, so one can end early.
+const TURNS: usize = 30;
+
 /// Drops a call once it has had to wait `waits` times, and returns whether it ended before that.
 async fn ends_within<T>(
     mut waits: usize,
@@ -51,8 +54,7 @@ async fn assert_whole_and_fresh(cancelled: Database, other: Database) {
         assert!(cancelled.check(&viewer("bob"), 2, "get").await.unwrap());
         posts.revoke(&alice, 2, user("bob")).await.unwrap();
         assert!(!cancelled.check(&viewer("bob"), 2, "get").await.unwrap(), "a snapshot was left");
-        if has_ended {
-            assert!(waits > 3);
+        if has_ended && waits >= TURNS {
             break;
         }
     }
@@ -100,7 +102,7 @@ async fn a_cancelled_change_keeps_the_writes_of_the_callers_transaction() {
 
         assert_eq!(site.count("own").await, waits as i64 + 1);
         assert!(is_granted(&posts, &guest).await || !has_ended);
-        if has_ended {
+        if has_ended && waits >= TURNS {
             break;
         }
     }
