@@ -65,7 +65,7 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
     assert.equal((await eve.request("PUT", "borrowed", { _attachments })).status, 400);
   });
 
-  test("the server sets the owner, and only an administrator changes it", async () => {
+  test("the server sets the owner, and nobody's edit changes it", async () => {
     await alice.request("PUT", "owned", { "~c8oAcl": "bob", c8oGrp: "g" });
     for (const device of [alice, bob]) {
       assert.equal(await edit(device, "owned", { "~c8oAcl": "bob", c8oGrp: "g" }), 201);
@@ -74,7 +74,11 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
     await edit(admin, "owned", {});
     assert.equal((await eve.request("GET", "owned")).status, 404);
     await edit(admin, "owned", { "~c8oAcl": "bob" });
-    assert.equal((await alice.request("GET", "owned")).status, 404);
+    assert.equal((await stored("owned"))["~c8oAcl"], "alice");
+
+    await admin.request("PUT", "left", { "~c8oAcl": ":fallback" });
+    await edit(admin, "left", { "~c8oAcl": "bob" });
+    assert.equal((await bob.request("GET", "left")).status, 200);
   });
 
   test("only the owner changes the groups, and adds only their own", async () => {
@@ -129,7 +133,8 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
 
   test("a losing branch keeps nothing for a deleted user's or group's id", async () => {
     const losing = { "~c8oAcl": "leaver", c8oGrp: "closed" };
-    await graft(admin, revision("heirloom", "a", losing), revision("heirloom", "b", { "~c8oAcl": "alice" }));
+    const revisions = [revision("heirloom", "a", losing), revision("heirloom", "b", { "~c8oAcl": "alice" })];
+    await site.service.import([{ sync: { database: "notes", revisions } }]);
     await site.setGroup("closed", "leaver", "bob");
     for (const path of ["/users/leaver?successor=bob", "/groups/closed"]) {
       assert.equal((await site.service.request(admin.token, "DELETE", path)).status, 204);

@@ -85,9 +85,15 @@ impl Policy for GroupsPolicy {
     }
 }
 
-/// An administrator names any owner. Leaving the owner out never takes a private document public,
-/// since a device doesn't see the owner that the server set: that takes `"~c8oAcl": null`.
+/// An administrator names the owner of a document that has none, or `:fallback`. Leaving it out
+/// never takes a private document public, since a device doesn't see the owner that the server set:
+/// that takes `"~c8oAcl": null`.
 fn review_administrator(write: &Proposal<'_>, body: &mut Body) -> Result<()> {
+    if let Some(stored) = write.stored()
+        && owner(stored)?.is_some_and(|owner| !owner.is_fallback())
+    {
+        return copy(OWNER, stored, body);
+    }
     if body.get(OWNER)?.is_some() {
         if !body.has(OWNER) {
             body.remove(OWNER);
