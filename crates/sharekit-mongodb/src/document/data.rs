@@ -1,5 +1,7 @@
 //! A resource's own fields, between BSON and JSON. What JSON lacks is relaxed extended JSON.
 
+use std::collections::HashMap;
+
 use mongodb::bson::{Bson, Document, oid::ObjectId};
 use serde_json::Value;
 use sharekit_core::{
@@ -7,7 +9,7 @@ use sharekit_core::{
     storage::{DataChange, Layout},
 };
 
-use super::{Edit, date};
+use super::{EXACT_DOUBLE, Edit, date};
 
 pub(crate) fn read(layout: &Layout, fields: Document) -> Data {
     let data = fields.into_iter().filter(|(name, _)| !layout.is_reserved(name));
@@ -48,8 +50,9 @@ fn revise(stored: Option<&Bson>, value: &Value, keep: bool) -> Result<Bson, Pars
         (Some(Bson::Int64(_)), Value::Number(number)) => number.as_i64().map(Bson::Int64),
         (Some(Bson::Double(_)), Value::Number(number)) => number
             .as_i64()
-            .and_then(|whole| i32::try_from(whole).ok())
-            .map(|whole| f64::from(whole).into()),
+            .map(|whole| whole as f64)
+            .filter(|it| it.abs() < EXACT_DOUBLE)
+            .map(Bson::Double),
         (Some(Bson::DateTime(_)), Value::String(text)) => {
             text.parse::<Timestamp>().ok().map(|time| date(time).into())
         }
@@ -57,10 +60,7 @@ fn revise(stored: Option<&Bson>, value: &Value, keep: bool) -> Result<Bson, Pars
             text.parse::<ObjectId>().ok().map(Bson::from)
         }
         (Some(Bson::Array(stored)), Value::Array(items)) => {
-            // Items move, so the one that was in this place lends its types but not its values.
-            let items =
-                items.iter().enumerate().map(|(at, item)| revise(stored.get(at), item, false));
-            Some(Bson::Array(items.collect::<Result<_, _>>()?))
+            Some(Bson::Array(revise_items(stored, items)?))
         }
         (Some(Bson::Document(stored)), Value::Object(fields)) if !is_extended(fields) => {
             Some(revise_fields(stored, fields, keep)?.into())
@@ -68,6 +68,21 @@ fn revise(stored: Option<&Bson>, value: &Value, keep: bool) -> Result<Bson, Pars
         _ => None,
     };
     retyped.map_or_else(|| Bson::try_from(value.clone()), Ok)
+}
+
+/// Items move, so one that is sent back unchanged is found wherever it was. For any other, the one
+/// that was in its place lends its types but not its values.
+fn revise_items(stored: &[Bson], items: &[Value]) -> Result<Vec<Bson>, ParseError> {
+    let read: Vec<_> = stored.iter().map(|item| item.clone().into_relaxed_extjson()).collect();
+    let by_value: HashMap<_, _> = read.iter().zip(stored).collect();
+    let revised = |(at, item)| {
+        let in_place = stored.get(at).filter(|_| read.get(at) == Some(item));
+        match in_place.or(by_value.get(item).copied()) {
+            Some(unchanged) => Ok(unchanged.clone()),
+            None => revise(stored.get(at), item, false),
+        }
+    };
+    items.iter().enumerate().map(revised).collect()
 }
 
 fn revise_fields(stored: &Document, fields: &Data, keep: bool) -> Result<Document, ParseError> {

@@ -2,6 +2,7 @@
 
 pub(crate) mod data;
 mod key;
+pub(crate) mod modified;
 pub(crate) mod owner;
 pub(crate) mod shared;
 pub(crate) mod state;
@@ -104,7 +105,7 @@ impl Stored {
         Record {
             owner_name: owner::name(layout, &self.fields),
             created: self.state().created(),
-            modified: self.fields.get(&layout.modified).and_then(timestamp),
+            modified: self.fields.get(&layout.modified).and_then(modified::read),
             id: self.id,
             data: data::read(layout, self.fields),
             access,
@@ -167,6 +168,10 @@ impl Edit {
             Some(value) => self.set(path, value),
             None => self.unset(path),
         }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.set.is_empty() && self.unset.is_empty()
     }
 
     /// The update's operators. Empty if it does nothing.

@@ -8,11 +8,13 @@ use sharekit_core::{
     storage::{Access, StoredLink},
 };
 
-use super::{Edit, Key, date, entries, shared, timestamp};
+use super::{Edit, Key, date, entries, integer, shared, timestamp};
 
 pub(crate) const FIELD: &str = "_sharekit";
 /// Tells a document from an earlier one that had its id.
 pub(crate) const TOKEN: &str = "_sharekit.token";
+/// The `_id` of the document that the field was written for. In a copy it means nothing.
+pub(crate) const OF: &str = "_sharekit.of";
 /// Time-limited shares: `{member, expires}` with action flags.
 pub(crate) const TIMED: &str = "_sharekit.timed";
 pub(crate) const TIMED_MEMBER: &str = "_sharekit.timed.member";
@@ -75,7 +77,13 @@ pub(crate) struct State<'d>(Option<&'d Document>);
 
 impl<'d> State<'d> {
     pub fn of(fields: &'d Document) -> Self {
-        Self(fields.get_document(FIELD).ok())
+        let is_same = |one: &Bson, other: &Bson| {
+            one == other || integer(one).is_some_and(|one| Some(one) == integer(other))
+        };
+        let is_own = |state: &&Document| {
+            state.get(within(OF)).zip(fields.get("_id")).is_none_or(|(of, id)| is_same(of, id))
+        };
+        Self(fields.get_document(FIELD).ok().filter(is_own))
     }
 
     pub fn token(self) -> Option<ObjectId> {
@@ -158,16 +166,22 @@ fn parse_member(key: &str) -> Option<Member> {
     }
 }
 
+/// The expression for what [`State::of`] requires: that the field is not another document's.
+pub(crate) fn is_own() -> Document {
+    doc! { "$eq": [{ "$ifNull": [format!("${OF}"), "$_id"] }, "$_id"] }
+}
+
 /// The stage that locks a document, by changing it, and gives it a token if it has none.
 pub(crate) fn lock() -> Document {
     let turn = ObjectId::new();
     let kept = |path: &str, name: &str, otherwise: Bson| {
         let value = format!("${path}");
-        doc! { "$cond": [{ "$eq": [{ "$type": &value }, name] }, &value, otherwise] }
+        let is_sound = doc! { "$and": [is_own(), { "$eq": [{ "$type": &value }, name] }] };
+        doc! { "$cond": [is_sound, &value, otherwise] }
     };
     doc! { "$set": { FIELD: { "$mergeObjects": [
         kept(FIELD, "object", Bson::Null),
-        { "token": kept(TOKEN, "objectId", turn.into()), "lock": turn },
+        { "token": kept(TOKEN, "objectId", turn.into()), "of": "$_id", "lock": turn },
     ] } } }
 }
 

@@ -16,6 +16,7 @@ pub(crate) struct Lineage {
     ancestors: HashMap<Reference, Ancestor>,
 }
 
+#[derive(Default)]
 struct Ancestor {
     /// Its own permits, as its descendants have them.
     permits: Vec<Permit>,
@@ -63,6 +64,11 @@ impl MongoSession<'_> {
         let ids: HashSet<_> = above.map(|reference| reference.id).collect();
         for folder in self.read_resources(table, &Vec::from_iter(ids), false).await? {
             let Some(reference) = folder.reference() else { continue };
+            // Listings find folders by this mark, which a replace with an older copy can lose.
+            if !folder.state().is_folder() {
+                lineage.ancestors.insert(reference, Ancestor::default());
+                continue;
+            }
             let access = folder.own_access(table.kind);
             let ancestor = Ancestor {
                 permits: access

@@ -90,7 +90,8 @@ impl MongoSession<'_> {
         table: Table<'_>,
         find: Find,
     ) -> Result<Vec<Option<(Reference, Option<Reference>)>>> {
-        let find = find.only(doc! { state::TOKEN: 1, state::PARENT: 1, state::INHERITS: 1 });
+        let find =
+            find.only(doc! { state::TOKEN: 1, state::OF: 1, state::PARENT: 1, state::INHERITS: 1 });
         let folder = |fields: &Document| {
             let state = State::of(fields);
             Some((Reference::to(table.key, fields)?, state.parent().filter(|_| state.inherits())))

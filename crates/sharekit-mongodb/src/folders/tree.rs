@@ -59,7 +59,7 @@ impl MongoSession<'_> {
                 let pipeline = vec![
                     doc! { "$match": { state::PARENT: { "$in": Reference::encode_all(parents) } } },
                     Self::limit(limit),
-                    doc! { "$project": { state::TOKEN: 1, state::FOLDER: 1 } },
+                    doc! { "$project": { state::TOKEN: 1, state::OF: 1, state::FOLDER: 1 } },
                 ];
                 for fields in self.query(table.name(), pipeline).await? {
                     let child = Reference::to(table.key, &fields);

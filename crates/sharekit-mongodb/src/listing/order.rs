@@ -213,7 +213,7 @@ impl<'q> Order<'q> {
         }
         tests.extend((!types.is_empty()).then(|| doc! { "$type": types }));
         // NaN sorts below every number, but compares with none.
-        match (kind, value.as_f64().is_some_and(f64::is_nan), self.descending) {
+        match (kind, is_nan(value), self.descending) {
             ("number", true, true) => tests.push(doc! { "$gte": f64::NEG_INFINITY }),
             ("number", false, false) => tests.push(doc! { "$eq": f64::NAN }),
             _ => {}
@@ -247,6 +247,14 @@ impl SortKey {
         // A key with a NUL in it, for one, is no BSON.
         mongodb::bson::to_vec(&doc! { "value": &value }).ok()?;
         Some(Self { value, run: run.parse().ok()? })
+    }
+}
+
+fn is_nan(value: &Bson) -> bool {
+    match value {
+        Bson::Double(number) => number.is_nan(),
+        Bson::Decimal128(number) => number.to_string().contains("NaN"),
+        _ => false,
     }
 }
 

@@ -123,7 +123,8 @@ impl MongoSession<'_> {
         };
         if !hidden_parents.is_empty() {
             let parents = Reference::encode_all(&hidden_parents);
-            narrowing.push(doc! { "$nor": [{ state::PARENT: { "$in": parents } }] });
+            let is_inside = doc! { state::PARENT: { "$in": parents }, "$expr": state::is_own() };
+            narrowing.push(doc! { "$nor": [is_inside] });
         }
 
         let wanted = query.holders.as_deref().map(|holders| Wanted { holders, actions });
@@ -164,13 +165,15 @@ impl MongoSession<'_> {
         else {
             return Ok(doc! { "_id": { "$in": [] } });
         };
-        let mut filter = doc! { state::PARENT: reference.encode() };
+        let mut filter =
+            doc! { state::PARENT: reference.encode(), "$and": [{ "$expr": state::is_own() }] };
         if let Some(wanted) = wanted {
             let (lineage, judge) = (self.lineage(table, &found).await?, Judge::new(wanted));
             let access = folder.own_access(table.kind);
             let passes_on = lineage.inherited(folder).any(|permit| judge.accepts(permit))
                 || access.own_permits().any(|own| judge.accepts(&own.inherited_from(&folder.id)));
-            let reached = Vec::from_iter(passes_on.then_some(reference));
+            let reached =
+                Vec::from_iter((passes_on && folder.state().is_folder()).then_some(reference));
             filter.insert(
                 "$expr",
                 Routes::own(table.kind, wanted).with_children_of(&reached).expression(),
@@ -213,7 +216,9 @@ fn narrowing(table: Table<'_>, query: &ListQuery) -> Result<Vec<Document>> {
     narrowing.extend(query.owned_by.iter().map(|user| owner::is(layout, user)));
     narrowing
         .extend(query.not_owned_by.iter().map(|user| doc! { "$nor": [owner::is(layout, user)] }));
-    narrowing.extend(query.scope.iter().map(|group| doc! { state::SCOPE: group.as_str() }));
+    if let Some(group) = &query.scope {
+        narrowing.push(doc! { state::SCOPE: group.as_str(), "$expr": state::is_own() });
+    }
     Ok(narrowing)
 }
 

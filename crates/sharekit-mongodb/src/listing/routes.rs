@@ -198,11 +198,11 @@ impl Route {
             Kind::Field => is_among_values(),
             Kind::User => shared_with("userId", "groupId", &self.values, actions),
             Kind::Group => shared_with("groupId", "userId", &self.values, actions),
-            Kind::Timed => timed_with(&self.values, actions),
-            Kind::Descendants | Kind::AnyTimed => doc! { "$literal": true },
+            Kind::Timed => doc! { "$and": [state::is_own(), timed_with(&self.values, actions)] },
+            Kind::Descendants | Kind::AnyTimed => state::is_own(),
             Kind::Children => {
                 let inherits = doc! { "$ne": [format!("${}", state::INHERITS), false] };
-                doc! { "$and": [inherits, is_among_values()] }
+                doc! { "$and": [state::is_own(), inherits, is_among_values()] }
             }
         }
     }

@@ -2,16 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 
-use mongodb::bson::doc;
+use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
     Error, ErrorKind, ResourceId, Result,
-    storage::{Record, ShareStore, TreeLock},
+    storage::{Layout, Record, ShareStore, TreeLock},
 };
 
 use super::{Content, Place};
 use crate::{
     document::{
-        Key, Stored, Table,
+        Key, Stored, Table, modified, owner, shared,
         state::{self, Reference},
     },
     folders::chain_below,
@@ -35,15 +35,16 @@ impl MongoSession<'_> {
         }
         let ids: Vec<_> =
             records.iter().map(|record| &record.id).chain(&parents).cloned().collect();
-        let stored = self.read_resources(table, &ids, false).await?;
+        let stored = self.read_resources(table, &ids, true).await?;
         let mut places: HashMap<_, _> =
             stored.iter().map(|stored| (stored.id.clone(), place_of(stored))).collect();
-        let keys: HashMap<_, _> = stored.iter().map(|stored| (&stored.id, stored.key())).collect();
+        let stored: HashMap<_, _> = stored.iter().map(|stored| (&stored.id, stored)).collect();
 
         let (mut new, mut replaced, mut moved) = (Vec::new(), Vec::new(), Vec::new());
         for record in records {
             let (id, access) = (&record.id, &record.access);
-            let key = keys.get(id).cloned().map_or_else(|| table.key.require(kind, id), Ok)?;
+            let key =
+                stored.get(id).map_or_else(|| table.key.require(kind, id), |old| Ok(old.key()))?;
             let parent =
                 access.parent.as_ref().map(|parent| folder(table, &places, record, parent));
             let parent = parent.transpose()?;
@@ -52,7 +53,10 @@ impl MongoSession<'_> {
                 if (&place.parent, place.inherits) != (&parent, access.inherits) {
                     moved.push((Reference { id: id.clone(), token: place.token }, access));
                 }
-                let update = Content::of(record).document(kind, key.clone(), place)?;
+                let mut update = Content::of(record).document(kind, key.clone(), place)?;
+                if let Some(old) = stored.get(id) {
+                    keep_unexpressed(kind.layout(), &old.fields, record, &mut update);
+                }
                 replaced.push(Statement { id: key, update, upsert: false });
             } else {
                 let mut place =
@@ -97,6 +101,21 @@ impl MongoSession<'_> {
         }
         Ok(())
     }
+}
+
+/// Carries over what the reserved fields held that a record cannot express.
+fn keep_unexpressed(layout: &Layout, old: &Document, record: &Record, new: &mut Document) {
+    for name in [layout.id_field(), layout.owner_field()] {
+        new.extend(old.get(name).map(|value| (name.to_owned(), value.clone())));
+    }
+    owner::write(layout, new, record.access.owner.as_ref(), record.owner_name.as_deref());
+    if let Ok(entries) = old.get_array("shared") {
+        let shares = &record.access.shares;
+        new.insert("shared", shared::rewrite(entries.clone(), &shared::read(old), shares));
+    }
+    let is_unchanged = |time: &&Bson| modified::read(time) == record.modified;
+    let time = old.get(&layout.modified).filter(is_unchanged);
+    new.extend(time.map(|time| (layout.modified.clone(), time.clone())));
 }
 
 fn place_of(stored: &Stored) -> Place {

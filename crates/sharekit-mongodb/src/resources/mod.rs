@@ -12,7 +12,7 @@ use sharekit_core::{
 
 use crate::{
     document::{
-        Stored, data, date, owner, shared,
+        Stored, data, date, modified, owner, shared,
         state::{self, Reference},
     },
     error,
@@ -72,12 +72,15 @@ impl ResourceStore for MongoSession<'_> {
         let table = self.table(kind).await?;
         let stored = self.read_resources(table, std::slice::from_ref(id), true).await?.pop();
         let Some(stored) = stored else { return Ok(false) };
-        let mut update = data::change(&stored.fields, change)?.into_update();
-        if update.is_empty() {
+        let mut edit = data::change(&stored.fields, change)?;
+        if edit.is_empty() {
             return Ok(false);
         }
+        let field = &kind.layout().modified;
+        let now = stored.fields.get(field).and_then(|old| modified::like(old, stored.now));
+        edit.set(field, now.unwrap_or_else(|| date(stored.now).into()));
+        let update = edit.into_update();
         Self::encode(&update)?;
-        update.insert("$currentDate", doc! { &kind.layout().modified: true });
         self.update_many(table.name(), doc! { "_id": stored.key() }, update).await?;
         Ok(true)
     }
@@ -190,7 +193,7 @@ impl<'a> Content<'a> {
 
     fn document(&self, kind: &ResourceType, key: Bson, place: &Place) -> Result<Document> {
         let (layout, access) = (kind.layout(), self.access);
-        let mut fields = doc! { "_id": key };
+        let mut fields = doc! { "_id": &key };
         data::write(self.data, &mut fields)?;
         if fields.get_array(&layout.order_by).is_ok() {
             let message =
@@ -205,6 +208,7 @@ impl<'a> Content<'a> {
             fields.insert(field, Visibility::to_stored(access.visibility));
         }
         let mut own = state::new(place.token, self.created, access);
+        own.insert(state::within(state::OF), key);
         own.extend(place.fields());
         fields.insert(state::FIELD, own);
         Ok(fields)

@@ -9,7 +9,7 @@ use super::{
     indexes::{self, Index},
 };
 use crate::{
-    document::{Key, integer},
+    document::{Key, integer, state},
     error::{self, failed},
     session::MongoSession,
 };
@@ -64,10 +64,30 @@ impl Schema {
             commands.push(upsert(VERSION_ID, doc! { "$max": { "version": VERSION } }));
         }
         for kind in kinds {
+            self.require_kept_folders(kind).await?;
             commands.extend(self.missing(&kind.layout().table, &indexes::of_type(kind)).await?);
             commands.extend(self.registration(kind).await?);
         }
         Ok(commands)
+    }
+
+    /// Without `parent`, an export would lose the folders, and their access could come back later.
+    async fn require_kept_folders(&self, kind: &ResourceType) -> Result<()> {
+        let entry = self.entry(kind.name()).await?.unwrap_or_default();
+        let stored = entry.get_str("definition").ok().map(ResourceType::from_stored).transpose()?;
+        if kind.has_parent() || !stored.is_some_and(|stored| stored.has_parent()) {
+            return Ok(());
+        }
+        let collection = self.database.collection::<Document>(&kind.layout().table);
+        let inside = collection.find_one(doc! { state::PARENT: { "$type": "string" } });
+        if inside.await.map_err(failed)?.is_none() {
+            return Ok(());
+        }
+        let message = format!(
+            "type `{}` has resources in folders, so it needs `parent` in its configuration",
+            kind.name()
+        );
+        Err(Error::new(ErrorKind::Configuration, message))
     }
 
     /// A collection's indexes, or `None` if it is missing.

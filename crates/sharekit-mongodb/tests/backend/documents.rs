@@ -121,3 +121,44 @@ async fn a_document_past_the_size_limit_is_refused() {
     let grown = posts.sharing.update(&alice, 1, &json!({ "b": half })).merge().await;
     assert_eq!(grown.unwrap_err().kind(), ErrorKind::LimitExceeded);
 }
+
+#[tokio::test]
+async fn an_update_retypes_neither_an_item_that_moved_nor_a_large_double() {
+    let moved = doc! { "at": "2020-01-01T10:00:00.123456+02:00", "count": 2 };
+    let first = doc! { "at": DateTime::from_millis(5), "count": 1.0 };
+    let posts = posts_with(doc! { "items": [first, &moved], "large": 1.7e12 }).await;
+    let data = json!({ "items": [moved], "large": 1_700_000_000_001_i64 });
+    posts.sharing.update(&viewer("alice", &[]), 1, &data).await.unwrap();
+    assert_eq!(data_of(&posts).await, doc! { "items": [moved], "large": 1_700_000_000_001.0 });
+}
+
+#[tokio::test]
+async fn modified_stays_the_text_or_number_that_it_was() {
+    let times = [Bson::from("2020-09-13T12:26:40Z"), 1_600_000_000.into(), 1.6e12.into()];
+    let stored = |(id, time)| doc! { "_id": id, "owner": { "userId": "alice" }, "modified": time };
+    let (posts, alice) = (Posts::with((0..).zip(&times).map(stored)).await, viewer("alice", &[]));
+    for (id, time) in (0..).zip(&times) {
+        let before = posts.sharing.retrieve(&alice, id).await.unwrap().modified.unwrap();
+        assert_eq!(before.timestamp(), 1_600_000_000);
+        let after = posts.sharing.update(&alice, id, &json!({ "n": 1 })).await.unwrap().modified;
+        assert!(after > Some(before));
+        let written = posts.stored(doc! { "_id": id }).await;
+        assert_eq!(written.get("modified").unwrap().element_type(), time.element_type());
+    }
+}
+
+#[tokio::test]
+async fn importing_an_export_over_its_source_keeps_what_it_cannot_express() {
+    let source = doc! {
+        "_id": 1, "id": "legacy-1", "modified": "last week",
+        "owner": { "userId": "alice", "email": "alice@example.org" },
+        "shared": [{ "userId": "bob", "org.my-app.Post|get": true, "note": "for review" }],
+    };
+    let posts = Posts::with([source.clone()]).await;
+    let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
+    let records = database.session(Mode::Read).await.unwrap().scan(kind, None, 1).await.unwrap();
+    database.write(|session| session.import(kind, &records)).await.unwrap();
+    let mut stored = posts.stored(doc! {}).await;
+    stored.remove("_sharekit");
+    assert_eq!(stored, source);
+}

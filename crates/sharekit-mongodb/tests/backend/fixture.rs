@@ -63,9 +63,12 @@ impl Posts {
         assert_eq!(listing.count().await.unwrap(), checked.len() as u64);
 
         let filter = self.sharing.resolve_filter(viewer, action).await.unwrap();
-        let filtered = self.collection.distinct("_id", filter).await.unwrap();
-        let mut filtered: Vec<i64> =
-            filtered.iter().map(|id| id.to_string().parse().unwrap()).collect();
+        let mut found = self.collection.find(filter).await.unwrap();
+        let mut filtered: Vec<i64> = Vec::new();
+        while found.advance().await.unwrap() {
+            let id = found.deserialize_current().unwrap().remove("_id").unwrap();
+            filtered.push(id.to_string().parse().unwrap());
+        }
         filtered.sort();
         assert_eq!(filtered, checked, "the filter disagrees with the check");
         checked

@@ -1,7 +1,7 @@
 //! Folders that other programs edit, copy and delete.
 
 use mongodb::bson::doc;
-use sharekit_mongodb::{ErrorKind, Viewer, storage::Mode};
+use sharekit_mongodb::{ErrorKind, Timestamp, Viewer, storage::Mode};
 use sharekit_testkit::conformance::Harness;
 
 use crate::{
@@ -62,6 +62,49 @@ async fn a_copy_of_a_folder_has_none_of_its_children_or_history() {
     let eve = viewer("eve", &[]);
     assert_eq!(posts.allowed(&eve, "get", 5).await, [5]);
     assert_eq!(posts.sharing.history(&eve, 5).await.unwrap().items, []);
+}
+
+#[tokio::test]
+async fn a_copy_has_none_of_the_originals_folder_links_or_timed_shares() {
+    let (posts, alice, bob) = chain().await;
+    let end = "2999-01-01T00:00:00Z".parse::<Timestamp>().unwrap();
+    posts.sharing.grant(&alice, 2, user("tim"), "read").until(end).await.unwrap();
+    let link = posts.sharing.create_link(&alice, 2, "read").await.unwrap();
+    let mut copy = posts.stored(doc! { "_id": 2 }).await;
+    copy.extend(doc! { "_id": 5, "owner": { "userId": "eve" } });
+    posts.collection.insert_one(copy).await.unwrap();
+
+    let (eve, operator) = (viewer("eve", &[]), Viewer::operator());
+    for round in ["as copied", "once sharekit has written it"] {
+        assert_eq!(posts.allowed(&bob, "get", 5).await, [1, 2, 3, 4], "{round}");
+        assert_eq!(posts.allowed(&viewer("tim", &[]), "get", 5).await, [2, 3, 4], "{round}");
+        let bearer = Viewer::anonymous().with_link(&link.token);
+        assert!(!posts.sharing.check(&bearer, 5, "get").await.unwrap(), "{round}");
+        assert_eq!(pages(posts.sharing.list(&operator).children_of(1), 5).await, [2]);
+        assert_eq!(posts.sharing.list(&operator).topmost().count().await.unwrap(), 2);
+        posts.sharing.grant(&eve, 5, user("zoe"), "read").await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn a_folder_that_is_replaced_by_its_older_self_passes_nothing_on_until_it_is_repaired() {
+    let (posts, alice, bob) = chain().await;
+    let loaded = posts.stored(doc! { "_id": 4 }).await;
+    posts.sharing.create(&alice, &doc! {}).parent(4).await.unwrap();
+    posts.collection.replace_one(doc! { "_id": 4 }, loaded).await.unwrap();
+    assert_eq!(posts.allowed(&bob, "get", 5).await, [1, 2, 3, 4]);
+    assert_eq!(posts.sharing.list(&bob).children_of(4).count().await.unwrap(), 0);
+
+    let types = [posts.sharing.resource_type().clone()];
+    posts.sharing.database().repair(&types).await.unwrap();
+    assert_eq!(posts.allowed(&bob, "get", 5).await, [1, 2, 3, 4, 5]);
+}
+
+#[tokio::test]
+async fn a_type_cannot_drop_folders_that_are_in_use() {
+    let (posts, ..) = chain().await;
+    let refusal = posts.mongo.backend.sharing(post().build().unwrap()).migrate().await.unwrap_err();
+    assert!(refusal.to_string().contains("has resources in folders"), "{refusal}");
 }
 
 #[tokio::test]

@@ -27,6 +27,7 @@ fn scalars() -> Vec<Option<Bson>> {
     let values = [
         Bson::Null,
         f64::NAN.into(),
+        "NaN".parse::<mongodb::bson::Decimal128>().unwrap().into(),
         bson!(-1),
         bson!(2.5),
         bson!(3_i64),
