@@ -9,6 +9,11 @@ BEGIN
     ELSIF TG_OP = 'DELETE' THEN
         PERFORM {own sync}(ARRAY[OLD.{id}]::{key_type}[]);
     ELSIF OLD.{id} IS DISTINCT FROM NEW.{id} THEN
+        -- A deferrable key lets one statement pass keys along, in an order that would mix up shares.
+        IF EXISTS (SELECT FROM {resource} r WHERE r.{id} = OLD.{id})
+            AND EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = NEW.{id}) THEN
+            RAISE 'sharekit cannot follow rows that take each other''s keys: move them to free keys first';
+        END IF;
         -- What belongs to a resource follows it to its new key.
         DELETE FROM {own access} WHERE resource_id = OLD.{id};
         DELETE FROM {own nodes} WHERE resource_id = NEW.{id};
@@ -43,6 +48,7 @@ CREATE OR REPLACE FUNCTION {own on_shares}() RETURNS trigger LANGUAGE plpgsql {a
 DECLARE
     ids {key_type}[];
     members text[];
+    known {key_type}[];
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
         PERFORM {own refresh}(ARRAY(SELECT resource_id FROM {own nodes}), NULL);
@@ -59,13 +65,20 @@ BEGIN
         RETURN NULL;
     END IF;
     -- While the index is being built, a resource may not have the node yet that is its lock.
-    IF (SELECT count(*) FROM {own nodes} n WHERE n.resource_id = ANY (ids)) < cardinality(ids) THEN
+    known := ARRAY(SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (ids));
+    IF cardinality(known) < cardinality(ids) THEN
         INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
         SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r
         WHERE r.{id} = ANY (ids) FOR KEY SHARE
         ON CONFLICT DO NOTHING;
     END IF;
     PERFORM {own refresh}(ids, ARRAY(SELECT kind || id FROM unnest(members) id, unnest(ARRAY['u:', 'g:']) kind));
+    -- A delete that the refresh waited for could not see these shares.
+    IF TG_OP = 'INSERT' THEN
+        IF (SELECT count(*) FROM {own nodes} n WHERE n.resource_id = ANY (known)) < cardinality(known) THEN
+            PERFORM {own sync}(known);
+        END IF;
+    END IF;
     RETURN NULL;
 END $$;
 
@@ -109,10 +122,17 @@ CREATE OR REPLACE TRIGGER {name move} AFTER UPDATE OF parent, inherits ON {own n
 -- An adopted shares table may have no foreign key to `members`, or one that doesn't cascade.
 CREATE OR REPLACE FUNCTION {own on_member}() RETURNS trigger LANGUAGE plpgsql {as_definer} {by_index} AS $$
 BEGIN
-    IF TG_OP = 'DELETE' THEN
+    IF TG_OP = 'TRUNCATE' THEN
+        DELETE FROM {shares};
+        UPDATE {own nodes} SET scope = NULL WHERE scope IS NOT NULL;
+    ELSIF TG_OP = 'DELETE' THEN
         DELETE FROM {shares} WHERE member_id = OLD.id;
         UPDATE {own nodes} SET scope = NULL WHERE scope = OLD.id;
     ELSE
+        IF OLD.id <> NEW.id THEN
+            UPDATE {shares} SET member_id = NEW.id WHERE member_id = OLD.id;
+            UPDATE {own nodes} SET scope = NEW.id WHERE scope = OLD.id;
+        END IF;
         PERFORM {own refresh}(array_agg(DISTINCT resource_id)::{key_type}[], ARRAY['u:' || NEW.id, 'g:' || NEW.id])
         FROM {shares} WHERE member_id = NEW.id HAVING count(*) > 0;
     END IF;
@@ -121,3 +141,5 @@ END $$;
 
 CREATE OR REPLACE TRIGGER {name members} AFTER INSERT OR UPDATE OR DELETE ON {schema}.members
     FOR EACH ROW EXECUTE FUNCTION {own on_member}();
+CREATE OR REPLACE TRIGGER {name no_members} AFTER TRUNCATE ON {schema}.members
+    EXECUTE FUNCTION {own on_member}();

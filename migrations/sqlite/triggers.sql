@@ -1,8 +1,10 @@
 -- `INSERT OR REPLACE` fires no delete trigger, so it counts as an update and keeps the shares.
+-- These read the row, since another trigger may have changed it after `NEW` was taken.
 DROP TRIGGER IF EXISTS {name row_insert};
 CREATE TRIGGER {name row_insert} AFTER INSERT ON {resource} WHEN NEW.{id} IS NOT NULL BEGIN
+    DELETE FROM {own displaced};
     INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
-    VALUES (NEW.{id}, {sort_of NEW}, {owner_of NEW}, {visibility_of NEW})
+    SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} = NEW.{id}
     ON CONFLICT (resource_id) DO UPDATE
     SET sort_key = excluded.sort_key, owner = excluded.owner, visibility = excluded.visibility;
 END;
@@ -19,14 +21,41 @@ WHEN (OLD.{id}, {sort_of OLD}, {owner_of OLD}, {visibility_of OLD})
         SELECT resource_id FROM {own nodes} WHERE resource_id = NEW.{id} AND resource_id <> OLD.{id});
     DELETE FROM {own nodes} WHERE resource_id = NEW.{id} AND resource_id <> OLD.{id};
     UPDATE {own nodes} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id} AND resource_id <> NEW.{id};
-    UPDATE {own nodes} SET sort_key = {sort_of NEW}, owner = {owner_of NEW}, visibility = {visibility_of NEW}
-    WHERE resource_id = NEW.{id};
+    UPDATE {own nodes} SET sort_key = {sort_of r}, owner = {owner_of r}, visibility = {visibility_of r}
+    FROM {resource} r WHERE r.{id} = NEW.{id} AND {own nodes}.resource_id = NEW.{id};
 END;
 
 DROP TRIGGER IF EXISTS {name row_delete};
 CREATE TRIGGER {name row_delete} AFTER DELETE ON {resource} BEGIN
     DELETE FROM {own nodes} WHERE resource_id = OLD.{id};
     DELETE FROM {shares} WHERE resource_id = OLD.{id};
+END;
+
+-- `OR REPLACE` also deletes, just as silently, the rows that collide on another unique index.
+-- Those that might are noted before the write, and looked for after it.
+DROP TRIGGER IF EXISTS {name row_inserting};
+CREATE TRIGGER {name row_inserting} BEFORE INSERT ON {resource} WHEN {has_other_keys} BEGIN
+    INSERT INTO {own displaced} SELECT r.{id} FROM {resource} r
+    WHERE {collides NEW} AND r.{id} IS NOT NULL ON CONFLICT DO NOTHING;
+END;
+
+DROP TRIGGER IF EXISTS {name row_updating};
+CREATE TRIGGER {name row_updating} BEFORE UPDATE ON {resource} WHEN {has_other_keys} BEGIN
+    DELETE FROM {own displaced};
+    INSERT INTO {own displaced} SELECT r.{id} FROM {resource} r
+    WHERE {collides NEW} AND r.{id} <> OLD.{id} ON CONFLICT DO NOTHING;
+END;
+
+DROP TRIGGER IF EXISTS {name row_updated};
+CREATE TRIGGER {name row_updated} AFTER UPDATE ON {resource} WHEN {has_other_keys} BEGIN
+    DELETE FROM {own displaced};
+END;
+
+DROP TRIGGER IF EXISTS {name row_displaced};
+CREATE TRIGGER {name row_displaced} AFTER DELETE ON {own displaced}
+WHEN NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = OLD.resource_id) BEGIN
+    DELETE FROM {own nodes} WHERE resource_id = OLD.resource_id;
+    DELETE FROM {shares} WHERE resource_id = OLD.resource_id;
 END;
 
 DROP TRIGGER IF EXISTS {name node_insert};
@@ -125,6 +154,9 @@ END;
 
 DROP TRIGGER IF EXISTS {name member_update};
 CREATE TRIGGER {name member_update} AFTER UPDATE ON members BEGIN
+    UPDATE {shares} SET member_id = NEW.id WHERE member_id = OLD.id AND OLD.id <> NEW.id;
+    UPDATE {own timed} SET member_id = NEW.id WHERE member_id = OLD.id AND OLD.id <> NEW.id;
+    UPDATE {own nodes} SET scope = NEW.id WHERE scope = OLD.id AND OLD.id <> NEW.id;
     INSERT INTO {own touch}
     SELECT DISTINCT resource_id, 'u:' || NEW.id, 'g:' || NEW.id FROM {shares} WHERE member_id = NEW.id;
 END;

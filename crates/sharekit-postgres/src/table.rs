@@ -27,6 +27,7 @@ pub(crate) async fn columns(
             not_null: row.flag()?,
             has_default: row.flag()?,
             generated: row.flag()?,
+            unique_in: Vec::new(),
             name,
             declared,
             base,
@@ -102,11 +103,30 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
         ("created_of", milliseconds(created)),
         ("modified_of", milliseconds(shape.modified())),
         ("data", if shape.managed { "r.data::text" } else { "row_to_json(r.*)::text" }.into()),
+        ("exact_data", exact_data(shape)),
         ("sort_of", format!("coalesce({}, {}::{})", order.value, order.lowest, order.base)),
         ("sort_type", format!("{} {}", order.base, order.collation)),
         ("sort_from_cursor", format!("(%s)::{}", order.base)),
         ("lowest", format!("{}::{}", order.lowest, order.base)),
     ]))
+}
+
+/// The data for an export, with each `numeric` that a JSON reader would round as text.
+fn exact_data(shape: &Shape) -> String {
+    let exact = |column: &Column| {
+        let (name, number) =
+            (column.name.replace('\'', "''"), format!("r.{}", quote(&column.name)));
+        format!(
+            " || CASE WHEN length(translate(trim_scale({number})::text, '-.', '')) > 15
+                THEN jsonb_build_object('{name}', {number}::text) ELSE jsonb_build_object() END"
+        )
+    };
+    let exact: String = shape.columns.iter().filter(|it| it.base == "numeric").map(exact).collect();
+    match (shape.managed, exact.is_empty()) {
+        (true, _) => "r.data::text".into(),
+        (false, true) => "row_to_json(r.*)::text".into(),
+        (false, false) => format!("(to_jsonb(r.*){exact})::text"),
+    }
 }
 
 /// A time without a zone is in UTC. A small integer counts seconds, and a large one milliseconds.

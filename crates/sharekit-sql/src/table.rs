@@ -46,6 +46,8 @@ pub struct Column {
     pub has_default: bool,
     /// Whether it is computed from other columns.
     pub generated: bool,
+    /// The unique indexes that it is part of, each with its collation, if the dialect needs them.
+    pub unique_in: Vec<(String, String)>,
 }
 
 impl Column {
@@ -60,6 +62,7 @@ impl Column {
             not_null: false,
             has_default: false,
             generated: false,
+            unique_in: Vec::new(),
         }
     }
 

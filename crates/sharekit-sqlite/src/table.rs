@@ -3,20 +3,26 @@
 //! Triggers run in other programs' copies of SQLite, so the expressions that they hold use no
 //! function newer than version 3.35 has.
 
+use std::collections::BTreeMap;
+
 use sharekit_core::{KeyKind, Result, storage::Layout};
 use sharekit_sql::{Class, Column, Row, Shape, SqlSession, Words, quote};
 
 pub(crate) async fn columns(session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
     // Only a lone `INTEGER PRIMARY KEY` is the rowid, which has no index and chooses its own values.
     let sql = "SELECT name, upper(type), \"notnull\", hidden IN (2, 3), dflt_value IS NOT NULL OR
-            (pk AND NOT EXISTS (SELECT 1 FROM pragma_index_list($1) WHERE origin = 'pk'))
-        FROM pragma_table_xinfo($1) WHERE hidden <> 1";
+            (pk AND NOT EXISTS (SELECT 1 FROM pragma_index_list($1) WHERE origin = 'pk')),
+            (SELECT json_group_array(json_array(i.name, part.coll))
+                FROM pragma_index_list($1) i CROSS JOIN pragma_index_xinfo(i.name) part
+                WHERE i.\"unique\" AND part.key AND part.cid = c.cid)
+        FROM pragma_table_xinfo($1) c WHERE hidden <> 1";
     let column = |mut row: Row| {
         let (name, declared) = (row.text()?, row.text()?);
         Ok(Column {
             not_null: row.flag()?,
             generated: row.flag()?,
             has_default: row.flag()?,
+            unique_in: row.json()?,
             ..Column::new(&name, classify(&declared), &declared)
         })
     };
@@ -74,7 +80,10 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
     });
     let time = |column: Option<&Column>| column.map_or_else(|| "NULL".into(), milliseconds);
     let order = sort_value(shape, &shape.layout.order_by).unwrap_or_else(|| "0".into());
+    let collisions = collisions(shape);
     words.with([
+        ("has_other_keys", u8::from(!collisions.is_empty()).to_string()),
+        ("collides", format!("({})", if collisions.is_empty() { "0" } else { &collisions })),
         ("key_type", key_type.into()),
         ("key_collation", String::new()),
         ("key_default", if key_type == "INTEGER" { "AUTOINCREMENT" } else { "" }.into()),
@@ -89,12 +98,27 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         ("visibility_of", visibility.unwrap_or_else(|| "NULL".into())),
         ("created_of", time(shape.column("created").filter(|_| shape.managed))),
         ("modified_of", time(shape.modified())),
+        ("exact_data", if shape.managed { "r.data".into() } else { to_json(shape) }),
         ("data", if shape.managed { "r.data".into() } else { to_json(shape) }),
         // The index holds no null: a missing value is minus infinity, which is below any other.
         ("sort_of", format!("(coalesce({order}, -9e999) COLLATE BINARY)")),
         ("sort_type", String::new()),
         ("sort_from_cursor", "%s".into()),
     ])
+}
+
+/// Whether rows `r` and `%s` have the same values in a unique index that doesn't include the key.
+fn collisions(shape: &Shape) -> String {
+    let mut by_index: BTreeMap<&String, Vec<String>> = BTreeMap::new();
+    for column in &shape.columns {
+        for (index, collation) in &column.unique_in {
+            let (name, collation) = (quote(&column.name), quote(collation));
+            let same = format!("r.{name} = %s.{name} COLLATE {collation}");
+            by_index.entry(index).or_default().push(same);
+        }
+    }
+    by_index.retain(|index, _| shape.id.unique_in.iter().all(|(with_key, _)| with_key != *index));
+    Vec::from_iter(by_index.values().map(|same| same.join(" AND "))).join(" OR ")
 }
 
 /// SQLite has no type for times. A number is a Julian day, seconds or milliseconds, by its size.

@@ -90,7 +90,7 @@ impl SqlSession<'_> {
         let from = if after.is_some() { "> {key $2}" } else { "IS NOT NULL" };
         let params = [BATCH.into()].into_iter().chain(after.map(|id| id.as_str().into()));
         let rest = format!("WHERE r.{{id}} {from} ORDER BY r.{{id}} LIMIT $1");
-        self.records(table, false, &rest, params.collect()).await
+        self.records(table, "NULL", &rest, params.collect()).await
     }
 
     async fn drifted(&mut self, table: &Table, records: &[Record]) -> Result<Vec<ResourceId>> {
@@ -127,7 +127,7 @@ impl SqlSession<'_> {
             parents.retain(|parent| !known.contains_key(parent));
             if !parents.is_empty() {
                 let wanted = "WHERE r.{id} {in_keys $1}";
-                level = self.records(table, false, wanted, vec![table.keys(&parents)]).await?;
+                level = self.records(table, "NULL", wanted, vec![table.keys(&parents)]).await?;
                 level.retain(|record| parents.contains(&record.id));
             }
         }

@@ -81,6 +81,14 @@ impl<'t> Values<'t> {
         self.time(self.shape.column("created").filter(|_| self.shape.managed), time);
     }
 
+    /// An application's table may have a column for it too, unless the data names that itself.
+    pub fn imported_created(&mut self, time: Option<Timestamp>) {
+        let is_free = time.is_some() && !self.by_name.contains_key("created");
+        let fits = |column: &&Column| is_free && column.class == Class::Time && !column.generated;
+        self.created(time);
+        self.time(self.shape.column("created").filter(fits), time);
+    }
+
     pub fn modified(&mut self, time: Option<Timestamp>) {
         self.time(self.shape.modified(), time);
     }

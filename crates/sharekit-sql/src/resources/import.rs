@@ -64,7 +64,7 @@ fn values<'t>(shape: &'t Shape, record: &Record) -> Result<Values<'t>> {
     values.id(&record.id)?;
     values.holders(&record.access);
     values.data(&record.data, true)?;
-    values.created(record.created);
+    values.imported_created(record.created);
     values.modified(record.modified);
     values.require_complete()?;
     Ok(values)

@@ -116,7 +116,7 @@ impl ResourceStore for SqlSession<'_> {
                 vec![limit.into(), id.as_str().into()],
             ),
         };
-        let mut records = self.records(&table, true, rest, params).await?;
+        let mut records = self.records(&table, "{exact_data}", rest, params).await?;
         records.iter_mut().for_each(|record| record.access.inherited.clear());
         Ok(records)
     }

@@ -12,10 +12,11 @@ use crate::{
     value::instant,
 };
 
+/// `|| ''` sheds a column's `NOCASE`, since ids are compared exactly.
 const OWN: &str = "SELECT {text r.{id}}, {now}, {owner_of r}, {visibility_of r},
     {text n.parent}, coalesce(n.inherits, TRUE), n.scope,
     (SELECT {json_list {json_row {holder_of m}, s.action}}
-        FROM {shares} s CROSS JOIN {schema}.members m WHERE s.resource_id = r.{id} AND m.id = s.member_id),
+        FROM {shares} s CROSS JOIN {schema}.members m WHERE s.resource_id = r.{id} AND m.id = s.member_id AND m.id || '' = s.member_id || ''),
     (SELECT {json_list {json_row {holder_of m}, t.action, t.expires}}
         FROM {own timed} t CROSS JOIN {schema}.members m WHERE t.resource_id = r.{id} AND m.id = t.member_id),
     (SELECT {json_list {json_row l.id, l.hash, l.role, l.actions, l.created, l.expires}}
@@ -25,15 +26,14 @@ const OWN: &str = "SELECT {text r.{id}}, {now}, {owner_of r}, {visibility_of r},
 type LinkColumns = (String, String, String, String, i64, Option<i64>);
 
 impl SqlSession<'_> {
-    /// The resources `r` that `rest`, the end of a statement, picks.
+    /// The resources `r` that `rest`, the end of a statement, picks, each with the column `data`.
     pub(crate) async fn records(
         &mut self,
         table: &Table,
-        with_data: bool,
+        data: &str,
         rest: &str,
         params: Vec<Param>,
     ) -> Result<Vec<Record>> {
-        let data = if with_data { "{data}" } else { "NULL" };
         let sql = format!(
             "{OWN}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own access}} a
                 WHERE n.parent IS NOT NULL AND a.resource_id = n.resource_id AND a.source <> a.resource_id)

@@ -33,7 +33,8 @@ impl ShareStore for SqlSession<'_> {
             self.execute_on(&table.words, sql, [table.keys(ids)]).await?;
         }
         let wanted = "WHERE r.{id} {in_keys $1}";
-        let mut records = self.records(&table, load.data, wanted, vec![table.keys(ids)]).await?;
+        let data = if load.data { "{data}" } else { "NULL" };
+        let mut records = self.records(&table, data, wanted, vec![table.keys(ids)]).await?;
         // A column that ignores case also finds ids that were not asked for.
         let asked: std::collections::HashSet<_> = ids.iter().collect();
         records.retain(|record| asked.contains(&record.id));

@@ -26,5 +26,6 @@ mod doctor;
 mod extremes;
 mod fuzzing;
 mod mongo;
+mod neighbours;
 mod refusals;
 mod sql;
