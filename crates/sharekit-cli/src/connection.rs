@@ -90,9 +90,7 @@ impl Address {
                 .await
                 .map_err(|cause| server.failure("MongoDB", &cause)),
             Self::Sqlite(path) => {
-                let sqlite = Sqlite::open(path)
-                    .await
-                    .with_context(|| format!("cannot open `{}`", path.display()))?;
+                let sqlite = Sqlite::open(path).await?;
                 let driver = Driver::Sqlite(sqlite.pool().clone());
                 Ok(Connection { database: sqlite.database(), driver })
             }

@@ -101,7 +101,7 @@ fn within_limits(kind: &ResourceType, change: &AccessChange) -> Result<()> {
     after.share_actions_not_in(before).try_for_each(|(member, ..)| require_open(kind, member))
 }
 
-pub(crate) fn require_open(kind: &ResourceType, member: &Member) -> Result<()> {
+fn require_open(kind: &ResourceType, member: &Member) -> Result<()> {
     if kind.is_open_to(member) {
         return Ok(());
     }

@@ -8,6 +8,7 @@ use crate::{GroupId, Result, UserId};
 ///
 /// In JSON: `{"userId": ID}` or `{"groupId": ID}`.
 #[derive(Clone, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
+#[serde(try_from = "Named")]
 pub enum Member {
     /// One user.
     #[serde(rename = "userId")]
@@ -15,6 +16,25 @@ pub enum Member {
     /// Everyone in a group.
     #[serde(rename = "groupId")]
     Group(GroupId),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a `userId` or a `groupId`", rename_all = "camelCase")]
+struct Named {
+    user_id: Option<UserId>,
+    group_id: Option<GroupId>,
+}
+
+impl TryFrom<Named> for Member {
+    type Error = &'static str;
+
+    fn try_from(named: Named) -> Result<Self, Self::Error> {
+        match (named.user_id, named.group_id) {
+            (Some(user), None) => Ok(Self::User(user)),
+            (None, Some(group)) => Ok(Self::Group(group)),
+            _ => Err("a member has exactly one of `userId` and `groupId`"),
+        }
+    }
 }
 
 impl Member {

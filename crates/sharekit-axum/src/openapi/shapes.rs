@@ -122,6 +122,8 @@ pub(crate) struct AccessEntry {
     inherited: bool,
     /// When the last of it ends.
     expires: Option<Instant>,
+    /// When each action ends that is not held for ever.
+    ends: Option<std::collections::BTreeMap<String, Instant>>,
 }
 
 /// One change to one resource.

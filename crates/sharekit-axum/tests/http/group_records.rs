@@ -106,6 +106,8 @@ async fn the_acl_decides_what_a_caller_sees_and_does(world: &World) {
     let id = world.user("alice").put("/api/group", new).await.each("group")[0]["_id"].clone();
     let path = format!("/api/group/{}", id.as_str().unwrap());
     let (bob, carol) = (world.user("bob"), world.user("carol"));
+    let claim = json!([{"group": {"name": "Claim"}, "_acl": [entry("unknown", "bag_read")]}]);
+    bob.put("/api/group", claim).await.refused(404, "user_not_found");
 
     let read = &bob.get(&path).await.is(200)[0];
     assert_eq!(

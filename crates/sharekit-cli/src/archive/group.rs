@@ -68,8 +68,8 @@ impl GroupLine {
             let acl = record.acl.iter().map(|entry| entry.who.clone());
             acl.chain(record.owner.member())
                 .try_for_each(|holder| roster.mention(line, &holder))?;
-            let name = name.map(|name| (format!("name\n{name}"), format!("the name `{name}`")));
-            for (key, what) in storage::unique_values(record).chain(name) {
+            // Names are not among these: another program can repeat one, and a backup must import.
+            for (key, what) in storage::unique_values(record) {
                 if let Some(earlier) = claims.0.insert(key, line).filter(|earlier| *earlier != line)
                 {
                     bail!("the group on line {earlier} also has {what}");

@@ -50,7 +50,7 @@ impl Line {
                     .map(Self::Membership)
                     .map_err(|error| reason(&error))
             }
-            Ok(Value::Object(keys)) if keys.len() == 1 => Err(reason(&error)),
+            Ok(Value::Object(keys)) if keys.len() == 1 => Err(with_key(text, reason(&error))),
             Ok(_) => Err(anyhow!(
                 "a line is one object with one key, such as `user`, `group` or `resource`"
             )),
@@ -59,6 +59,17 @@ impl Line {
             )),
             Err(error) => Err(anyhow!("bad JSON at column {}: {}", error.column(), reason(&error))),
         })
+    }
+}
+
+/// A message about a value's type doesn't say whose value that is.
+fn with_key(text: &str, reason: anyhow::Error) -> anyhow::Error {
+    let parser = &mut serde_json::Deserializer::from_str(text);
+    match serde_path_to_error::deserialize::<_, Line>(parser) {
+        Err(fault) if reason.to_string().starts_with("invalid type") => {
+            anyhow!("{reason}, at `{}`", fault.path())
+        }
+        _ => reason,
     }
 }
 

@@ -45,6 +45,9 @@ pub struct ViewerArgs {
     /// The user's type: regular, self-registered, email, collection, anonymous or system
     #[arg(long, value_name = "TYPE", requires = "viewer", help_heading = "Viewer")]
     user_type: Option<UserType>,
+    /// How the user signed in, such as sso. It makes and drops no automatic membership.
+    #[arg(long, value_name = "METHOD", requires = "viewer", help_heading = "Viewer")]
+    auth_method: Option<String>,
     /// The address that the viewer connects from [default: unknown]
     #[arg(long, help_heading = "Viewer")]
     address: Option<IpAddr>,
@@ -74,9 +77,11 @@ impl ViewerArgs {
         let sign_in = self.user_type.into_iter().fold(sign_in, SignIn::user_type);
         let viewer = match &self.viewer {
             Some(user) => {
-                let viewer =
-                    Viewer::user(user)?.with_sign_in(sign_in)?.with_groups(&self.in_group)?;
-                context.database().await?.directory().resolve(viewer).await?
+                let viewer = Viewer::user(user)?
+                    .with_sign_in(sign_in.clone())?
+                    .with_groups(&self.in_group)?;
+                let viewer = context.database().await?.directory().resolve(viewer).await?;
+                viewer.with_sign_in(self.auth_method.iter().fold(sign_in, SignIn::method))?
             }
             None => Viewer::anonymous().with_sign_in(sign_in)?,
         };

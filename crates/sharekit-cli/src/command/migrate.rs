@@ -2,6 +2,7 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 use clap::Args;
+use sharekit_core::{Guard, ResourceType};
 
 use crate::{
     context::Context,
@@ -31,9 +32,21 @@ impl Migrate {
         context.migrate().await?;
         let types = context.config.resources.iter().map(|kind| kind.name());
         let names: Vec<_> = types.chain(context.config.sync.names()).collect();
+        context.config.resources.iter().for_each(warn_of_unreadable_shares);
         if names.is_empty() {
             return say!("the schema is up to date; no resource type is configured");
         }
         say!("the schema is up to date for {}", names.join(", "))
+    }
+}
+
+fn warn_of_unreadable_shares(kind: &ResourceType) {
+    let get = kind.guard(Guard::Get);
+    if !kind.roles().is_empty() && !kind.roles().iter().any(|role| role.actions().contains(get)) {
+        note(&format!(
+            "warning: no role of type `{}` has `{}`, so only owners can read and list; see `guards`",
+            kind.name(),
+            get.method()
+        ));
     }
 }

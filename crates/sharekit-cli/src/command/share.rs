@@ -1,11 +1,11 @@
 use anyhow::{Context as _, Result};
 use clap::{ArgGroup, Args};
-use sharekit_core::{GroupId, Member, Rights, ShareChange, UserId};
+use sharekit_core::{ErrorKind, GroupId, Member, Rights, ShareChange, UserId};
 
 use super::arguments::{ResourceArgs, ViewerArgs};
 use crate::{
     context::Context,
-    terminal::{print_json, say, words},
+    terminal::{note, print_json, say, words},
     text::Expiry,
 };
 
@@ -70,9 +70,17 @@ impl Share {
         let (sharing, id) = change.resource.open(context).await?;
         let viewer = change.viewer.resolve(context).await?;
         let end = Expiry::resolve(self.expires, sharing.database()).await?;
-        change.report(
-            &sharing.grant(&viewer, id, change.member()?, change.rights()).until(end).await?,
-        )
+        let member = change.member()?;
+        let done = sharing.grant(&viewer, &id, &member, change.rights()).until(end).await?;
+        change.report(&done)?;
+        if end.is_some() {
+            let permanent = sharing.shares(&viewer, id).await?.permanent;
+            if let Some(entry) = permanent.iter().find(|entry| *entry.member() == member) {
+                let held = words::methods(entry.actions());
+                note(&format!("note: {member} also has {held} with no end; `unshare` takes that"));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -88,10 +96,25 @@ impl Unshare {
         let change = &self.change;
         let (sharing, id) = change.resource.open(context).await?;
         let viewer = change.viewer.resolve(context).await?;
-        let mut revoke = sharing.revoke(&viewer, id, change.member()?);
+        let mut revoke = sharing.revoke(&viewer, &id, change.member()?);
         if change.rights() != Rights::default() {
             revoke = revoke.only(change.rights());
         }
-        change.report(&revoke.await?)
+        change.report(&revoke.await?)?;
+        // Whoever dropped their own share may be unable to read what is left.
+        let left = match sharing.shares(&viewer, id).await {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
+            left => left?,
+        };
+        let member = change.member()?;
+        for entry in left.inherited.iter().filter(|entry| entry.member == member) {
+            let folder =
+                entry.from.as_ref().map_or("a folder".into(), |id| format!("folder `{id}`"));
+            note(&format!(
+                "note: {member} still has {} from {folder}",
+                words::methods(&entry.actions)
+            ));
+        }
+        Ok(())
     }
 }

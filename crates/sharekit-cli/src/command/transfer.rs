@@ -5,7 +5,7 @@ use sharekit_core::{Rights, UserId};
 use super::arguments::ViewerArgs;
 use crate::{
     context::Context,
-    terminal::{say, words},
+    terminal::{note, say, words},
 };
 
 #[derive(Args)]
@@ -33,6 +33,11 @@ pub struct Transfer {
 
 impl Transfer {
     pub async fn run(self, context: &Context) -> Result<()> {
+        // An application need not register its users, so this may be no mistake.
+        let directory = context.database().await?.directory();
+        if directory.profiles(&[(&self.to).into()]).await?.is_empty() {
+            note(&format!("note: user `{}` is new to the directory", self.to));
+        }
         match (&self.kind, &self.id, &self.from) {
             (Some(kind), Some(id), None) => self.one(context, kind, id).await,
             (_, None, Some(from)) => self.all(context, from).await,

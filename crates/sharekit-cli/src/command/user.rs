@@ -101,7 +101,7 @@ async fn profile(directory: &Directory, id: &UserId) -> Result<Option<Profile>> 
     Ok(directory.profiles(&[id.into()]).await?.pop())
 }
 
-async fn require(directory: &Directory, id: &UserId) -> Result<Profile> {
+pub(super) async fn require(directory: &Directory, id: &UserId) -> Result<Profile> {
     profile(directory, id).await?.with_context(|| missing(id))
 }
 

@@ -1,5 +1,6 @@
 use anyhow::Result;
 use clap::Args;
+use sharekit_core::{AccessEntry, Action, ResourceType};
 
 use super::arguments::{PageArgs, ResourceArgs, ViewerArgs};
 use crate::{context::Context, terminal::words};
@@ -24,7 +25,7 @@ impl Who {
         let who = sharing.who(&viewer, id).limit(self.page.limit).after(self.page.cursor());
         let page = if self.expand { who.expand_groups() } else { who }.await?;
         self.page.print(&page, ["kind", "id", "name", "access", "until"], |entry| {
-            let rights = words::rights(sharing.resource_type(), &entry.actions);
+            let rights = rights(sharing.resource_type(), entry);
             let access = match (entry.owner, entry.inherited) {
                 (true, _) => "owner".into(),
                 (_, true) => format!("{rights} (inherited)"),
@@ -34,4 +35,13 @@ impl Who {
             [member.kind().into(), member.id().into(), name, access, words::time(entry.expires)]
         })
     }
+}
+
+/// What lasts longest, and then whatever ends sooner.
+fn rights(kind: &ResourceType, entry: &AccessEntry) -> String {
+    let end = |action: &Action| entry.ends.get(action).copied();
+    let (lasting, sooner): (Vec<_>, Vec<_>) =
+        entry.actions.iter().partition(|action| end(action) == entry.expires);
+    let sooner = sooner.into_iter().map(|it| format!("; {}{}", it.method(), words::until(end(it))));
+    words::rights(kind, lasting) + &String::from_iter(sooner)
 }

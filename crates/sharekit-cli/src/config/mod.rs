@@ -67,8 +67,10 @@ impl Config {
 }
 
 fn place(text: &str, span: Option<Range<usize>>) -> String {
-    let before = span.and_then(|span| text.get(..span.start));
-    before.map(|before| format!("line {}: ", before.matches('\n').count() + 1)).unwrap_or_default()
+    let Some(before) = span.and_then(|span| text.get(..span.start)) else { return String::new() };
+    let index = before.matches('\n').count();
+    let is_pasted = text.lines().nth(index).is_some_and(|line| line.contains('\u{a0}'));
+    format!("line {}{}: ", index + 1, if is_pasted { ", which has a no-break space" } else { "" })
 }
 
 fn schema<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {

@@ -38,14 +38,7 @@ impl NetworkConfig {
         if !is_trusted(peer) {
             return Some(peer);
         }
-        let mut farthest = None;
-        for hop in self.forwarding_header.hops(headers) {
-            farthest = Some(hop?);
-            if !farthest.is_some_and(is_trusted) {
-                break;
-            }
-        }
-        farthest
+        self.forwarding_header.hops(headers).find(|hop| !hop.is_some_and(is_trusted)).flatten()
     }
 }
 
@@ -95,7 +88,7 @@ mod tests {
             headers.append(other, "10.9.9.9".parse().unwrap());
         }
         for line in lines {
-            headers.append(header, line.parse().unwrap());
+            headers.append(header, line.as_bytes().try_into().unwrap());
         }
         let config: NetworkConfig = toml::from_str(&config).unwrap();
         let address = config.client_address(peer.parse().unwrap(), &headers);
@@ -112,12 +105,17 @@ mod tests {
             "192.0.2.1"
         );
         assert_eq!(client("10.0.0.1", &["nönsense, [2001:db8::1]"]), "2001:db8::1");
-        assert_eq!(client("10.0.0.1", &["10.0.0.3, 10.0.0.2"]), "10.0.0.3");
     }
 
     #[test]
     fn a_proxy_that_names_no_client_leaves_the_address_unknown() {
-        for lines in [&[][..], &[""], &["10.1.1.1, unknown"], &["10.1.1.1, , 10.0.0.2"]] {
+        for lines in [
+            &[][..],
+            &[""],
+            &["10.0.0.3, 10.0.0.2"],
+            &["10.1.1.1, unknown"],
+            &["10.1.1.1, , 10.0.0.2"],
+        ] {
             assert_eq!(client("x-forwarded-for", "10.0.0.1", lines), "unknown");
         }
     }

@@ -33,10 +33,16 @@ struct Declaration {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a role, such as `{ actions = [\"get\"] }`")]
 struct Role {
-    #[serde(default)]
+    #[serde(default, deserialize_with = "actions")]
     actions: Vec<String>,
     #[serde(default)]
     requires: Vec<String>,
+}
+
+/// serde takes a bare list for a role's fields in order, and would ask for a list in its place.
+fn actions<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    let advice = r#"a role is a table with a list of actions, such as `{ actions = ["get"] }`"#;
+    Vec::deserialize(deserializer).map_err(|_| de::Error::custom(advice))
 }
 
 impl Declaration {
@@ -102,8 +108,10 @@ impl<'de> DeserializeSeed<'de> for Named<'_> {
 
     fn deserialize<D: Deserializer<'de>>(self, table: D) -> Result<ResourceType, D::Error> {
         let kind = Declaration::deserialize(table)?.build(&self.name).map_err(de::Error::custom)?;
-        let tables =
-            |kind: &ResourceType| [kind.layout().table.clone(), kind.layout().shares_table.clone()];
+        // SQLite ignores case in names.
+        let tables = |kind: &ResourceType| {
+            [kind.layout().table.to_lowercase(), kind.layout().shares_table.to_lowercase()]
+        };
         for other in self.earlier {
             if let Some(table) = tables(&kind).iter().find(|table| tables(other).contains(table)) {
                 return Err(de::Error::custom(format!(

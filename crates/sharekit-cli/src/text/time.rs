@@ -10,9 +10,13 @@ const LONGEST: Duration = Duration::from_secs(100 * 365 * 86_400);
 
 /// An RFC 3339 time. One with no offset is refused, since it could be in any zone.
 pub fn parse_instant(text: &str) -> Result<Timestamp, String> {
-    text.parse::<Timestamp>().ok().filter(|time| (1..=9999).contains(&time.year())).ok_or_else(
-        || format!("`{text}` is not a time with an offset, such as `2030-01-31T17:00:00Z`"),
-    )
+    // A leap second becomes the next one, since no database has it.
+    let time = text.parse::<Timestamp>().ok();
+    time.and_then(|time| Timestamp::from_timestamp_micros(time.timestamp_micros()))
+        .filter(|time| (1..=9999).contains(&time.year()))
+        .ok_or_else(|| {
+            format!("`{text}` is not a time with an offset, such as `2030-01-31T17:00:00Z`")
+        })
 }
 
 /// A length of time with its unit, more than zero and at most a century.

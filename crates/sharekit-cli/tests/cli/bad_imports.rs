@@ -86,10 +86,7 @@ async fn a_bad_line_is_named_with_its_fault() {
             ),
             (doc(1, json!({"data": {"owner": "zoe"}})), "line 3: data cannot set `owner`"),
             (doc(1, json!({"shared": [{get: true}]})), "line 3: a share has exactly one of"),
-            (
-                doc(1, json!({"shared": [{"groupId": ":all", get: true}]})),
-                "line 3: type `doc` cannot be shared with",
-            ),
+            (doc(1, json!({"owner": {"userId": "a"}})), "expected a string, at `resource.owner`"),
             (
                 doc(1, json!({"timed": [{"userId": "a", get: true}]})),
                 "line 3: the `timed` entry of user `a` has no `expires`",

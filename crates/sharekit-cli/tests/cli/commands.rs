@@ -74,6 +74,12 @@ async fn a_share_shows_at_once_and_ends_with_unshare(backend: Backend) {
     project.run("share doc 3 --group :all --role read --expires 7d").done();
     assert!(project.may("doc 3 get --anonymous"));
     assert!(project.json("who doc 3")["items"][0]["expires"].is_string());
+    project.run("share doc 3 --user bob --role read").done();
+    let timed = project.run("share doc 3 --user bob --role contrib --expires 2999-01-01T00:00:00Z");
+    assert!(timed.err.contains("user `bob` also has get with no end"), "{timed:?}");
+    assert!(project.run("who doc 3").done().contains("read; update until 2999-01-01T00:00:00Z"));
+    project.run("move doc 2 --parent 3").done();
+    assert!(project.run("unshare doc 2 --user bob").err.contains("still has get from folder `3`"));
     project.run("share doc 3 --user bob --role read --expires 2001-01-01T00:00:00Z").fails("2001");
 }
 
@@ -88,8 +94,12 @@ async fn nobody_grants_more_than_they_hold(backend: Backend) {
         assert!(!project.may(&format!("doc {hidden_or_missing} get --as bob")));
     }
     project.run("who doc 99").fails("doc `99` was not found");
+    project.run("share doc 2 --group :all --role read").done();
     project
         .write("sharekit.toml", CONFIG.replace("parent = true", "parent = true\npublic = false"));
+    let restored = project.pipe("import -", project.run("export").done());
+    assert!(restored.status == 0 && restored.err.contains("`:all`; it is kept, and gives nothing"));
+    assert!(!project.may("doc 2 get --anonymous"));
     project
         .run("share doc 1 --group :all --role read")
         .denied("cannot be shared with group `:all`");

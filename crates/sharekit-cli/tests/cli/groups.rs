@@ -45,6 +45,14 @@ async fn people_manage_groups_from_the_command_line(backend: Backend) {
     project.run("user delete alice --as bob").denied("only an administrator");
     project.run("user delete alice").done();
     assert_eq!(project.ids("group list --owner :fallback"), [id]);
+    project.run(&format!("group transfer {id} --to dave")).fails("user `dave` was not found");
+    project.run(&format!("group transfer {id} --to root")).done();
+    project.run(&format!("group delete {id} --as root")).denied("was not found");
+    assert_eq!(project.ids("group list --owner root --name Tennis"), [id]);
+    project.run("share doc 2 --group :sso --role read").done();
+    assert!(
+        project.may("doc 2 get --as bob --auth-method sso") && !project.may("doc 2 get --as bob")
+    );
     project.run("user add dave --name Dave").done();
     project.run(&format!("group transfer {id} --to dave")).done();
     assert_eq!(show(&project, &format!("group show {id}"))["owner"], json!({"userId": "dave"}));
@@ -59,7 +67,7 @@ async fn an_export_carries_records_and_automatic_links(backend: Backend) {
         json!({"group": {"id": ":sso", "record": {"version": 2, "owner": "root", "type": "system", "systemRights": {"search": {}}}}}),
         json!({"user": {"id": "alice"}}),
         json!({"user": {"id": "bob"}}),
-        json!({"group": {"id": "lost", "name": "Lost", "members": [], "record": {"version": 1, "owner": "fallback", "type": "regular"}}}),
+        json!({"group": {"id": "lost", "name": "Red", "members": [], "record": {"version": 1, "owner": "fallback", "type": "regular"}}}),
         json!({"group": {"id": "plain", "name": "Red", "members": []}}),
         json!({"group": {
             "id": "red", "name": "Red", "members": [{"userId": "alice"}, {"userId": "bob"}],
@@ -98,7 +106,6 @@ async fn a_bad_group_line_stops_the_import_before_it_writes() {
             json!({"id": "b", "record": {"reference": "first"}}),
             "line 1 also has the reference `first`",
         ),
-        (json!({"id": "b", "name": "First", "record": {}}), "line 1 also has the name `First`"),
         (json!({"id": "b", "record": {"reference": "taken"}}), "another group has the reference"),
         (json!({"id": "b", "name": "Taken"}), "another group has the name `Taken`"),
         (json!({"id": "b", "record": {"subnets": ["10/8"]}}), "is not an address or a subnet"),

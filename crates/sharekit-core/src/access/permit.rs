@@ -61,6 +61,15 @@ impl Holder {
         }
     }
 
+    /// A share that the type forbids gives nothing, whoever stored it and whenever.
+    pub(crate) fn is_admitted_by(&self, kind: &ResourceType) -> bool {
+        match self {
+            Self::Member(member) => kind.is_open_to(member),
+            Self::Visibility(visibility) => kind.is_open_to(&visibility.group().into()),
+            Self::Owner(_) | Self::FolderOwner(_) | Self::Link(_) => true,
+        }
+    }
+
     /// The user or group that this amounts to. A link is nobody in particular.
     pub(crate) fn member(&self) -> Option<Member> {
         match self {
@@ -103,6 +112,7 @@ impl Permit {
     /// Whether it gives this declared action. This is the one place that says what a route is worth.
     pub(crate) fn gives(&self, kind: &ResourceType, action: &Action) -> bool {
         match self.holder {
+            _ if !self.holder.is_admitted_by(kind) => false,
             Holder::Owner(_) | Holder::FolderOwner(_) => true,
             Holder::Member(_) => self.actions.contains(action),
             Holder::Link(_) => self.actions.contains(action) && action != kind.guard(Guard::Share),
@@ -135,5 +145,6 @@ pub(crate) fn holders_for(kind: &ResourceType, viewer: &Viewer, actions: &[Actio
         let open = [Visibility::Public, Visibility::Protected].map(Holder::Visibility);
         holders.extend(open.into_iter().filter(|holder| holder.includes(viewer)));
     }
+    holders.retain(|holder| holder.is_admitted_by(kind));
     holders
 }

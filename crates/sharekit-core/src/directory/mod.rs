@@ -90,7 +90,6 @@ impl<'c> DirectoryIn<'c> {
     /// is a `Conflict`, and so is a repeated name if either group has a [record](GroupRecord).
     pub async fn put_group(&self, id: &GroupId, name: &str) -> Result<()> {
         require_regular(id, "renamed")?;
-        validate_text("a name", name)?;
         self.database.write(|session| Box::pin(group::put_name(session, id, name))).await
     }
 

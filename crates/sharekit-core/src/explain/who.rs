@@ -30,6 +30,9 @@ pub struct AccessEntry {
     pub inherited: bool,
     /// When the last of it ends, if it all does.
     pub expires: Option<Timestamp>,
+    /// When each action ends that it doesn't hold for ever.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub ends: BTreeMap<Action, Timestamp>,
 }
 
 impl SharingIn<'_> {
@@ -168,7 +171,13 @@ impl Who<'_> {
         let kind = &self.sharing.kind;
         let held: BTreeSet<_> =
             permits.iter().flat_map(|permit| permit.given(kind)).cloned().collect();
+        let end_of = |action: &Action| {
+            let giving = permits.iter().filter(|permit| permit.gives(kind, action));
+            let ends: Option<Vec<_>> = giving.map(|permit| permit.expires).collect();
+            Some((action.clone(), ends?.into_iter().max()?))
+        };
         AccessEntry {
+            ends: held.iter().filter_map(end_of).collect(),
             member,
             name: None,
             owner: permits.iter().any(|permit| matches!(permit.holder, Holder::Owner(_))),

@@ -61,6 +61,7 @@ impl Filter {
                         .contains(kind.guard(crate::Guard::Get))
                         .then_some(Holder::Visibility(crate::Visibility::Protected)),
                 );
+                open.retain(|holder| holder.is_admitted_by(kind));
                 Some(open)
             }
             _ => Some(

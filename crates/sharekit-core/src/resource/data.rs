@@ -6,9 +6,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::{
-    Data, Error, ResourceType, Result,
-    change::require_open,
-    limits,
+    Data, Error, ResourceType, Result, limits,
     storage::{DataChange, Record},
 };
 
@@ -85,7 +83,7 @@ fn is_echo(kind: &ResourceType, stored: &Record, field: &str, value: &Value) -> 
     }
 }
 
-/// Checks a record that is about to be imported: its data, its limits, and whom it is open to.
+/// Checks a record that is about to be imported: its data and its limits.
 ///
 /// Its data may have MongoDB's extended JSON, such as `{"$date": …}`, which an export writes.
 pub fn validate_import(kind: &ResourceType, record: &Record) -> Result<()> {
@@ -97,7 +95,6 @@ pub fn validate_import(kind: &ResourceType, record: &Record) -> Result<()> {
     let access = &record.access;
     limits::at_most(limits::MEMBERS, access.members().len(), "members on a resource")?;
     limits::at_most(limits::LINKS, access.links.len(), "links on a resource")?;
-    access.members().into_iter().try_for_each(|member| require_open(kind, member))?;
     if access.visibility.is_some() && kind.layout().visibility.is_none() {
         return Err(Error::invalid(format!("type `{}` has no visibility field", kind.name())));
     }

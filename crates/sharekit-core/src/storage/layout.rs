@@ -56,6 +56,14 @@ impl Layout {
         self.visibility
             .iter()
             .try_for_each(|field| validate_identifier("the visibility field", field))?;
+        let mut fields = vec![self.id_field(), self.owner_field(), &self.modified];
+        fields.extend(self.visibility.as_deref());
+        fields.sort_unstable();
+        if let Some([field, _]) = fields.windows(2).find(|pair| pair.first() == pair.last()) {
+            return Err(Error::invalid(format!(
+                "`{field}` can be only one of `id`, `owner`, `modified` and `visibility`"
+            )));
+        }
         let table = self.table.to_lowercase();
         if ["users", "groups", "members"].contains(&table.as_str())
             || table.starts_with("sharekit_")

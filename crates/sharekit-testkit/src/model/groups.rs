@@ -67,9 +67,12 @@ impl Model {
 
     fn may_admit(&self, me: &BTreeSet<Id>, id: Id) -> bool {
         let newcomer = self.reach(id, true);
-        self.right(&newcomer, id) <= self.right(me, id)
-            && self.owns(&newcomer, id) <= self.owns(me, id)
-            && self.exports(&newcomer) <= self.exports(me)
+        let gains_nothing_on = |(other, team): (&Id, &Team)| {
+            let mut given = team.acl.iter().filter(|(who, _)| newcomer.contains(*who));
+            given.all(|(_, right)| *right <= self.right(me, other))
+                && self.owns(&newcomer, other) <= self.owns(me, other)
+        };
+        self.0.iter().all(gains_nothing_on) && self.exports(&newcomer) <= self.exports(me)
     }
 
     pub fn allows(&self, actor: Id, me: &BTreeSet<Id>, id: Id, step: Step) -> bool {

@@ -160,6 +160,9 @@ async fn add(
     subgroups: Vec<Member>,
 ) -> Result<(u64, BTreeSet<Member>)> {
     let strangers = api.strangers(caller, users.clone()).await?;
+    if !caller.is_administrator() {
+        api.recipients.require(caller.viewer(), subgroups.iter().cloned().collect()).await?;
+    }
     let members = users.difference(&strangers).chain(&subgroups);
     let added =
         api.database.directory().groups(&caller.elevated()).add_members(id, members).await?;

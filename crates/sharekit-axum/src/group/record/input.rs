@@ -85,6 +85,8 @@ struct ShortAttributesInput {
     _id: Option<String>,
     #[serde(rename = "lookup:_id")]
     lookup: Option<Lookup>,
+    /// `system` tells the application's `root` from a user with that id.
+    r#type: Option<String>,
 }
 
 /// Unknown fields are refused, since one may have been meant to narrow the entry.
@@ -129,7 +131,7 @@ impl GroupRecordInput {
             let owner = owner.ok_or_else(|| {
                 Problem::invalid("`_owner` cannot be null; leave it out to keep the owner")
             })?;
-            let owner = GroupOwner::from(owner.member(groups).await?);
+            let owner = owner.owner(groups).await?;
             // By id, since root is shown as a user.
             if stored.as_ref().is_none_or(|stored| stored.record.owner.id() != owner.id()) {
                 let may_hand_over = stored.as_ref().is_some_and(|it| it.allows(GroupRight::Delete));
@@ -148,7 +150,8 @@ impl GroupRecordInput {
                 newcomers.remove(&entry.who);
             }
             if !caller.is_administrator() {
-                api.recipients.require(caller.viewer(), newcomers).await?;
+                api.recipients.require(caller.viewer(), newcomers.clone()).await?;
+                require_existing(api, caller, newcomers).await?;
             }
             draft = draft.acl(acl);
         }
@@ -205,9 +208,17 @@ impl GroupAttributesInput {
 }
 
 impl ShortInput {
+    async fn owner(self, groups: Groups<'_>) -> Result<GroupOwner> {
+        let named = self.user.as_ref().map(|user| (user._id.as_deref(), user.r#type.as_deref()));
+        if named == Some((Some(GroupOwner::Root.id()), Some("system"))) {
+            return Ok(GroupOwner::Root);
+        }
+        Ok(self.member(groups).await?.into())
+    }
+
     async fn member(self, groups: Groups<'_>) -> Result<Member> {
         match (self.user, self.group) {
-            (Some(ShortAttributesInput { _id: Some(id), lookup: None }), None) => {
+            (Some(ShortAttributesInput { _id: Some(id), lookup: None, .. }), None) => {
                 Ok(Member::user(id)?)
             }
             (None, Some(group)) => Ok(group_id(group._id, group.lookup, groups).await?.into()),
@@ -228,6 +239,14 @@ async fn group_id(
         (None, Some(lookup)) => Ok(groups.by_reference(&lookup.reference).await?.id),
         _ => Err(Problem::invalid("a `group` needs exactly one of `_id` and `lookup:_id`")),
     }
+}
+
+/// An entry for an unknown id would claim that id, which only an administrator may.
+async fn require_existing(api: &Api, caller: &Identity, members: BTreeSet<Member>) -> Result<()> {
+    let names = api.recipients.names(members.clone()).await?;
+    let is_system = |member: &Member| member.as_group().is_some_and(GroupId::is_system);
+    let exists = |it: &&Member| names.knows(it) || caller.viewer().is(it) || is_system(it);
+    members.iter().find(|it| !exists(it)).map_or(Ok(()), |it| Err(crate::group::missing(it)))
 }
 
 async fn acl(entries: Vec<AclEntryInput>, groups: Groups<'_>) -> Result<Vec<(Member, GroupRight)>> {

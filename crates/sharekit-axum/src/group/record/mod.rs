@@ -11,7 +11,7 @@ use axum::{
 use input::GroupRecordInput;
 use output::{Format, GroupRecord, UserRecord};
 use serde::Deserialize;
-use sharekit_core::{ErrorKind, Member, UserId, limits};
+use sharekit_core::{ErrorKind, GroupOwner, Member, limits};
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
@@ -87,7 +87,7 @@ async fn list_group_records(
         listing = listing.search(text);
     }
     if let Some(owner) = search.owner {
-        listing = listing.owned_by(UserId::owner(owner)?);
+        listing = listing.owned_by(owner.parse::<GroupOwner>()?);
     }
     let page = listing.await?;
     let records = output::records(&api, page.items, shape.format).await?;

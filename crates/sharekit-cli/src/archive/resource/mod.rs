@@ -1,41 +1,41 @@
 //! Resources, with their shares, links and folders.
 
+mod export;
 mod line;
 mod tree;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
+pub use export::export;
 pub use line::ResourceLine;
 use sharekit_core::{
-    Action, Database, Error, Member, ResourceId, ResourceType, UserId,
-    storage::{Record, Session, TreeLock, validate_import},
+    Database, Error, Member, ResourceId, ResourceType,
+    storage::{Access, Record, Session, TreeLock, validate_import},
 };
 use tree::Tree;
 
 use super::{
-    export::Output,
     line::{Line, LineNumber, Stage},
     roster::Roster,
+    stored,
 };
 use crate::context::unknown_type;
 
-/// Resources, with their data, that an export reads at a time.
-const SCAN: usize = 1_000;
 const WARNINGS: usize = 20;
 
 pub struct Resources {
     types: Vec<ResourceType>,
     /// By the type's name.
     trees: BTreeMap<String, Tree>,
-    /// Each undeclared action's first line, and what to say about it.
-    undeclared: BTreeMap<Action, (LineNumber, String)>,
+    /// What is wrong with shares that give nothing, each with its first line.
+    idle: BTreeMap<String, LineNumber>,
 }
 
 impl Resources {
     pub fn new(types: Vec<ResourceType>) -> Self {
         let trees = types.iter().map(|kind| (kind.name().into(), Tree::default())).collect();
-        Self { types, trees, undeclared: BTreeMap::new() }
+        Self { types, trees, idle: BTreeMap::new() }
     }
 
     fn kind(&self, name: &str) -> Result<&ResourceType> {
@@ -68,15 +68,9 @@ impl Resources {
         if let (Some(owner), Some(name)) = (&access.owner, &record.owner_name) {
             roster.offer_name(owner, name)?;
         }
-        for (_, action, _) in
-            access.share_actions().filter(|(_, action, _)| !kind.actions().contains(action))
-        {
-            if self.undeclared.len() < WARNINGS
-                && !self.undeclared.contains_key(action)
-                && let Err(fault) = kind.action(action.as_str())
-            {
-                self.undeclared.insert(action.clone(), (line, fault.to_string()));
-            }
+        let room = WARNINGS.saturating_sub(self.idle.len());
+        for fault in idle_shares(&kind, access).take(room) {
+            self.idle.entry(fault).or_insert(line);
         }
         if let Some(tree) = self.trees.get_mut(kind.name()) {
             tree.add(line, &record.id, access.parent.as_ref())?;
@@ -86,7 +80,14 @@ impl Resources {
 
     /// Checks the lines together, and stages each resource after its folder.
     pub async fn check(&mut self, session: &mut dyn Session, stages: &mut [Stage]) -> Result<()> {
+        let migrated = stored(session.resource_types().await)?;
         for kind in &self.types {
+            // A type that has changed must not pass for an empty one, whose folders are missing.
+            if migrated.iter().any(|old| old.name() == kind.name())
+                && self.trees.get(kind.name()).is_some_and(Tree::has_parents)
+            {
+                session.scan(kind, None, 1).await?;
+            }
             if let Some(tree) = self.trees.remove(kind.name()) {
                 tree.check(session, kind, stages).await?;
             }
@@ -94,11 +95,11 @@ impl Resources {
         Ok(())
     }
 
-    /// Stored data may have actions that its type has dropped, so they are kept, not refused.
+    /// Stored data may have shares that its type has since ruled out, so they are kept, not refused.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let warning =
-            |(line, fault): &(_, _)| format!("line {line}: {fault}; it is kept, and gives nothing");
-        self.undeclared.values().map(warning)
+            |(fault, line)| format!("line {line}: {fault}; it is kept, and gives nothing");
+        self.idle.iter().map(warning)
     }
 
     pub async fn write(
@@ -130,6 +131,21 @@ impl Resources {
     }
 }
 
+fn idle_shares<'a>(kind: &'a ResourceType, access: &'a Access) -> impl Iterator<Item = String> {
+    let actions = access.share_actions().map(|(_, action, _)| action);
+    let undeclared = actions
+        .filter(|action| !kind.actions().contains(action))
+        .filter_map(|action| Some(kind.action(action.as_str()).err()?.to_string()));
+    let closed = |member: &Member| {
+        let is_closed = !kind.is_open_to(member);
+        is_closed.then(|| format!("type `{}` cannot be shared with {member}", kind.name()))
+    };
+    let visible = access.visibility.and_then(|visibility| closed(&visibility.group().into()));
+    undeclared
+        .chain(access.shares.keys().chain(access.timed.keys()).filter_map(closed))
+        .chain(visible)
+}
+
 /// An export of text keys meets a type that has the default, integer ones.
 fn with_advice(fault: Error, kind: &ResourceType, id: &ResourceId) -> anyhow::Error {
     let is_about_id = fault.to_string().starts_with(&format!("`{id}` "));
@@ -148,41 +164,4 @@ async fn import(
         session.lock_tree(kind, TreeLock::Reshape).await?;
     }
     session.import(kind, records).await
-}
-
-pub async fn export(
-    session: &mut dyn Session,
-    kind: &ResourceType,
-    output: &mut Output,
-) -> Result<()> {
-    let mut after: Option<ResourceId> = None;
-    loop {
-        let page = session.scan(kind, after.as_ref(), SCAN).await?;
-        let Some(last) = page.last() else { return Ok(()) };
-        after = Some(last.id.clone());
-        let names = owners_names(session, &page).await?;
-        for mut record in page {
-            // A name that the owner's own line has, or that is only their id, needs no repeating.
-            let owner = record.access.owner.as_ref().map(UserId::as_str);
-            let known = owner.and_then(|owner| names.get(owner)).map(String::as_str).or(owner);
-            record
-                .owner_name
-                .take_if(|name| name.is_empty() || known.is_none_or(|known| known == name));
-            output.write(&Line::Resource(Box::new(ResourceLine::new(kind.name(), record))))?;
-        }
-    }
-}
-
-async fn owners_names(
-    session: &mut dyn Session,
-    records: &[Record],
-) -> Result<HashMap<String, String>> {
-    let named = records.iter().filter(|record| record.owner_name.is_some());
-    let owners: HashSet<_> =
-        named.filter_map(|record| record.access.owner.as_ref()).map(UserId::as_str).collect();
-    if owners.is_empty() {
-        return Ok(HashMap::new());
-    }
-    let profiles = session.profiles(&Vec::from_iter(owners)).await?.into_iter();
-    Ok(profiles.filter_map(|profile| Some((profile.member.id().into(), profile.name?))).collect())
 }

@@ -58,6 +58,10 @@ impl Tree {
         Ok(())
     }
 
+    pub fn has_parents(&self) -> bool {
+        self.nodes.iter().any(|node| node.parent_bytes > 0)
+    }
+
     /// Refuses a repeated id, a missing parent, a cycle and too many levels, and gives each line
     /// the stage of its depth.
     pub async fn check(

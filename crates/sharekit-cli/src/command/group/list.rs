@@ -1,6 +1,6 @@
 use anyhow::Result;
 use clap::Args;
-use sharekit_core::{GroupId, GroupListing, GroupType, Groups, UserId};
+use sharekit_core::{GroupId, GroupListing, GroupOwner, GroupType, Groups, UserId};
 
 use crate::command::arguments::PageArgs;
 
@@ -12,9 +12,9 @@ pub struct List {
     /// Only groups that this group is directly in
     #[arg(long, value_name = "GROUP", conflicts_with = "member")]
     member_group: Option<GroupId>,
-    /// Only groups that this user owns, or with :fallback, whose owner was deleted
-    #[arg(long, value_name = "USER", value_parser = |id: &str| UserId::owner(id))]
-    owner: Option<UserId>,
+    /// Only groups that this user or root owns, or with :fallback, whose owner was deleted
+    #[arg(long, value_name = "USER")]
+    owner: Option<GroupOwner>,
     /// Only groups that this group owns
     #[arg(long, value_name = "GROUP", conflicts_with = "owner")]
     owner_group: Option<GroupId>,

@@ -10,7 +10,10 @@ use clap::{ArgGroup, Args, Subcommand};
 use members::MemberArgs;
 use sharekit_core::{GroupDraft, GroupId, GroupOwner, GroupRight, Groups, UserId};
 
-use super::arguments::{PageArgs, ViewerArgs};
+use super::{
+    arguments::{PageArgs, ViewerArgs},
+    user,
+};
 use crate::{
     context::Context,
     terminal::{print_json, say},
@@ -73,7 +76,7 @@ pub struct Create {
     id: Option<GroupId>,
     /// Its owner [default: the viewer, or else root]
     #[arg(long, value_name = "USER")]
-    owner: Option<UserId>,
+    owner: Option<GroupOwner>,
     /// A user to put in it; repeat it for more
     #[arg(long, value_name = "USER")]
     member: Vec<UserId>,
@@ -107,9 +110,9 @@ pub struct Grant {
 #[derive(Args)]
 #[command(group = ArgGroup::new("heir").required(true))]
 pub struct Heir {
-    /// The new owner, who becomes a member
-    #[arg(long, group = "heir", value_name = "USER", value_parser = |id: &str| UserId::owner(id))]
-    to: Option<UserId>,
+    /// The new owner, who becomes a member, or root for the application
+    #[arg(long, group = "heir", value_name = "USER")]
+    to: Option<GroupOwner>,
     /// The group whose members get the owner's rights
     #[arg(long, group = "heir", value_name = "GROUP")]
     to_group: Option<GroupId>,
@@ -127,7 +130,12 @@ impl Group {
             Self::Remove(command) => command.run(context, members::remove).await,
             Self::Grant(command) => command.run(context, grant).await,
             Self::Revoke(command) => command.run(context, revoke).await,
-            Self::Transfer(command) => command.run(context, transfer).await,
+            Self::Transfer(command) => {
+                if let Some(GroupOwner::User(heir)) = &command.args.rest.to {
+                    user::require(&context.database().await?.directory(), heir).await?;
+                }
+                command.run(context, transfer).await
+            }
             Self::Delete(command) => command.run(context, One::delete).await,
         }
     }
@@ -186,7 +194,7 @@ async fn revoke(With { id, rest }: With<MemberArgs>, groups: Groups<'_>) -> Resu
 }
 
 async fn transfer(With { id, rest }: With<Heir>, groups: Groups<'_>) -> Result<()> {
-    let heir = rest.to.map(GroupOwner::from).or(rest.to_group.map(GroupOwner::from));
+    let heir = rest.to.or(rest.to_group.map(GroupOwner::from));
     let group = groups.save(heir.into_iter().fold(GroupDraft::edit(id), GroupDraft::owner)).await?;
     say!("group `{}` belongs to `{}`", group.id, group.record.owner.id())
 }

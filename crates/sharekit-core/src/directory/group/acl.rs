@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fmt, str::FromStr, sync::OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::GroupRecord;
+use super::{GroupRecord, is_signed_in};
 use crate::{
     Error, GroupId, Guard, Member, ResourceId, ResourceType, Result, Rights, ShareEntry, Timestamp,
     UserId, Viewer,
@@ -134,6 +134,15 @@ impl GroupOwner {
     }
 }
 
+/// Reads `root`, `:fallback` or a user's id.
+impl FromStr for GroupOwner {
+    type Err = Error;
+
+    fn from_str(id: &str) -> Result<Self> {
+        if id == Self::Root.id() { Ok(Self::Root) } else { UserId::owner(id).map(Self::from) }
+    }
+}
+
 impl<M: Into<Member>> From<M> for GroupOwner {
     fn from(member: M) -> Self {
         match member.into() {
@@ -190,8 +199,7 @@ impl<'a> GroupAccess<'a> {
     /// The greatest right that the viewer holds. An anonymous visitor can only read.
     pub fn right(&self) -> Option<GroupRight> {
         let held = self.held.actions();
-        let is_signed_in = self.viewer.user_id().is_some() || self.viewer.is_operator();
-        let ceiling = if is_signed_in { GroupRight::Delete } else { GroupRight::Read };
+        let ceiling = if is_signed_in(self.viewer) { GroupRight::Delete } else { GroupRight::Read };
         let is_held = |right: &GroupRight| held.iter().any(|it| it.method() == right.as_str());
         ceiling.included().filter(is_held).max()
     }

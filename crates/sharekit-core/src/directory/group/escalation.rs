@@ -3,7 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Entry, GroupAccess, GroupOwner, GroupRecord, GroupRight};
-use crate::{Data, Error, GroupId, Member, Result, Viewer, storage::Session};
+use crate::{
+    Data, Error, GroupId, Member, Result, Viewer, limits,
+    storage::{GroupSelector, Session},
+};
 
 /// Refuses a change of the record that goes beyond what the viewer holds. They hold `bag_write`.
 pub(super) async fn require_may_change(
@@ -60,8 +63,8 @@ pub(super) async fn require_may_hand_over(
     }
 }
 
-/// Refuses to let anyone into a group whose members get system rights, or rights on the group
-/// itself, that the viewer doesn't hold.
+/// Refuses to let anyone into a group whose members get system rights, or rights on any group,
+/// that the viewer doesn't hold.
 pub(super) async fn require_may_admit(
     session: &mut dyn Session,
     viewer: &Viewer,
@@ -70,7 +73,7 @@ pub(super) async fn require_may_admit(
     if viewer.is_operator() {
         return Ok(());
     }
-    let (id, record) = (&group.id, &group.record);
+    let id = &group.id;
     let refusal = |what: String| {
         Err(Error::forbidden(format!(
             "the members of group `{id}` hold {what}, so only someone who holds it can let others in"
@@ -79,20 +82,46 @@ pub(super) async fn require_may_admit(
     let above = session.memberships_above(&[id.into()]).await?;
     let joined: BTreeSet<GroupId> =
         above.into_iter().map(|membership| membership.group).chain([id.clone()]).collect();
-    let is_joined = |member: &Member| member.as_group().is_some_and(|group| joined.contains(group));
-    if record.owner.member().as_ref().is_some_and(is_joined) && !record.owner.includes(viewer) {
-        return refusal("its ownership".into());
-    }
-    let given = record.acl.iter().filter(|entry| is_joined(&entry.who)).map(|entry| entry.right);
-    let held = GroupAccess::new(viewer, id, record)?.right();
-    if let Some(right) = given.max().filter(|right| Some(*right) > held) {
-        return refusal(format!("`{right}`"));
+    if let Some(right) = first_group_right_not_held(session, viewer, &joined).await? {
+        return refusal(right);
     }
     let joined = Entry::load_all(session, &Vec::from_iter(joined)).await?;
     let inherited = joined.iter().flat_map(|entry| &entry.record.system_rights).collect();
     match first_not_held(session, viewer, inherited).await? {
         Some(name) => refusal(format!("the system right `{name}`")),
         None => Ok(()),
+    }
+}
+
+/// A right that the members of `joined` have on some group, and the viewer lacks. It doesn't name
+/// that group, which the viewer may be unable to read.
+async fn first_group_right_not_held(
+    session: &mut dyn Session,
+    viewer: &Viewer,
+    joined: &BTreeSet<GroupId>,
+) -> Result<Option<String>> {
+    let holders = Vec::from_iter(joined.iter().map(Member::from));
+    let is_joined = |member: &Member| member.as_group().is_some_and(|group| joined.contains(group));
+    let mut last: Option<GroupId> = None;
+    loop {
+        let (held_by, after) =
+            (GroupSelector::HeldBy(&holders), last.as_ref().map(GroupId::as_str));
+        let mut ids = session.find_groups(held_by, after, limits::BATCH).await?;
+        for Entry { id, record, .. } in Entry::load_all(session, &ids).await? {
+            let is_owned = record.owner.member().as_ref().is_some_and(is_joined);
+            if is_owned && !record.owner.includes(viewer) {
+                return Ok(Some("the ownership of a group".into()));
+            }
+            let given = record.acl.iter().filter(|entry| is_joined(&entry.who));
+            let held = GroupAccess::new(viewer, &id, &record)?.right();
+            if let Some(right) = given.map(|entry| entry.right).find(|right| Some(*right) > held) {
+                return Ok(Some(format!("`{right}` on a group")));
+            }
+        }
+        if ids.len() < limits::BATCH {
+            return Ok(None);
+        }
+        last = ids.pop();
     }
 }
 

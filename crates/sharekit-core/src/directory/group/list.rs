@@ -110,15 +110,19 @@ impl GroupListing<'_> {
             Some(member) => Some(direct_links(&mut *session, member).await?),
             None => None,
         };
+        let viewer = self.groups.viewer;
+        let sees_links = viewer.is_operator() || wanted.member.iter().any(|it| viewer.is(it));
         let (mut found, scan) = (Vec::new(), SCAN.max(self.limit + 1));
         while found.len() <= self.limit {
             let ids = self.candidates(&mut *session, links.as_ref(), last.as_deref(), scan).await?;
             let entries = Entry::load_all(&mut *session, &ids).await?;
             for entry in entries.into_iter().filter(|entry| wanted.matches(entry, &words)) {
                 let link = links.as_ref().and_then(|links| links.get(&entry.id)?.as_deref());
-                let automatic_auth: Option<AutomaticAuth> =
-                    link.map(|json| stored::parse(&entry.id, json)).transpose()?;
-                let seen = Group::seen_by(self.groups.viewer, entry)?;
+                let automatic_auth: Option<AutomaticAuth> = link
+                    .filter(|_| sees_links)
+                    .map(|json| stored::parse(&entry.id, json))
+                    .transpose()?;
+                let seen = Group::seen_by(viewer, entry)?;
                 found.extend(seen.map(|group| Group { automatic_auth, ..group }));
             }
             if ids.len() < scan {

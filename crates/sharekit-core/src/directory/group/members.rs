@@ -45,9 +45,11 @@ impl<'a> Groups<'a> {
         members: impl IntoIterator<Item = impl Into<Member>>,
     ) -> Result<u64> {
         let (viewer, members) = (self.viewer, &membership::batch(group, members)?);
-        self.require_signed_in()?;
         // Leaving can be repeated, and tells nothing about what exists.
         let is_leaving = viewer.user_id().is_some_and(|user| *members == [Member::from(user)]);
+        if !is_leaving {
+            self.require_signed_in()?;
+        }
         self.database()
             .write(|session| {
                 Box::pin(async move {

@@ -24,7 +24,7 @@ use serde::Serialize;
 pub(super) use stored::{Entry, parse};
 
 use super::{AutomaticAuth, DirectoryIn};
-use crate::{Data, DatabaseIn, Error, GroupId, Result, Viewer};
+use crate::{Data, DatabaseIn, Error, ErrorKind, GroupId, Result, Viewer};
 
 /// The directory's groups, as one viewer may see and change them.
 ///
@@ -52,7 +52,8 @@ pub struct Group {
     pub has_acl: bool,
     /// The viewer's greatest right. They have none only if they have just given it away.
     pub right: Option<GroupRight>,
-    /// In a listing by member: the sign-in that linked them, unless someone added them.
+    /// In a listing by member, for that member or an administrator: the sign-in that linked them,
+    /// unless someone added them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub automatic_auth: Option<AutomaticAuth>,
 }
@@ -115,9 +116,15 @@ impl<'a> Groups<'a> {
     }
 
     fn require_signed_in(&self) -> Result<()> {
-        if !self.viewer.is_operator() {
-            self.viewer.signed_in("changing users and groups")?;
+        if is_signed_in(self.viewer) {
+            return Ok(());
         }
-        Ok(())
+        let message = "changing users and groups needs a signed-in user";
+        Err(Error::new(ErrorKind::Unauthenticated, message))
     }
+}
+
+/// A user of the anonymous type has an id, but is a visitor.
+fn is_signed_in(viewer: &Viewer) -> bool {
+    viewer.is_operator() || viewer.is(&GroupId::authenticated().into())
 }

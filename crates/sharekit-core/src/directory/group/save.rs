@@ -148,8 +148,7 @@ async fn fresh(
     Ok(group)
 }
 
-/// Names are read where the convention keeps them, so those that other programs write count too.
-async fn require_free_name(session: &mut dyn Session, id: &GroupId, name: &str) -> Result<()> {
+fn validate_name(name: &str) -> Result<()> {
     validate_text("a group's name", name)?;
     if name.trim().is_empty() {
         return Err(Error::invalid("a group's name is blank"));
@@ -159,6 +158,12 @@ async fn require_free_name(session: &mut dyn Session, id: &GroupId, name: &str) 
             "the name `{name}` starts with `:`, which is reserved for system groups"
         )));
     }
+    Ok(())
+}
+
+/// Names are read where the convention keeps them, so those that other programs write count too.
+async fn require_free_name(session: &mut dyn Session, id: &GroupId, name: &str) -> Result<()> {
+    validate_name(name)?;
     let named = session.find_groups(GroupSelector::Named(name), None, 2).await?;
     if named.iter().any(|other| other != id) {
         return Err(name_taken(name));
@@ -186,6 +191,7 @@ pub(in crate::directory) async fn put_name(
     id: &GroupId,
     name: &str,
 ) -> Result<()> {
+    validate_name(name)?;
     session.lock_nesting().await?;
     if Entry::find(session, id).await?.is_some_and(|group| group.has_record) {
         let draft = GroupDraft::edit(id.clone()).name(name);

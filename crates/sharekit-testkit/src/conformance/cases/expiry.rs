@@ -63,6 +63,9 @@ async fn permanent_and_timed_actions_are_held_side_by_side(app: &App) -> Outcome
     grant(end).await?;
     assert!(grant(end).await?.is_empty());
     assert_eq!(posts.held(&bob, &id).await, "delete get update");
+    let entry = posts.who(&alice, &id).await?.items.remove(1);
+    let ending: Vec<_> = entry.ends.iter().map(|(it, at)| (it.method(), *at == end)).collect();
+    assert_eq!((entry.expires, ending), (None, vec![("delete", false), ("update", true)]));
 
     app.outlive(async |end| grant(end).await).await?;
     assert_eq!(posts.held(&bob, &id).await, "delete get");

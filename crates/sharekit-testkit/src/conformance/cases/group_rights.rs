@@ -9,6 +9,8 @@ cases!(group_rights:
     only_an_editor_sees_the_full_record,
     an_editor_grants_only_the_rights_that_they_hold,
     an_editor_cannot_join_their_way_to_a_greater_right,
+    an_editor_cannot_join_their_way_to_another_group,
+    a_user_of_the_anonymous_type_only_reads_and_leaves,
     members_inherit_system_rights,
     a_system_right_is_set_only_by_someone_who_holds_it,
     an_editor_cannot_join_their_way_to_a_system_right,
@@ -101,6 +103,35 @@ async fn an_editor_cannot_join_their_way_to_a_greater_right(app: &App) -> Outcom
     app.set_up(edit(&red).right(&outer, None).right(user("bob"), Delete).owner(&red)).await;
     assert_eq!(refusal(bob.groups().add_members(&red, [user("bob")]).await), Forbidden);
     assert_eq!(app.by("alice").await.groups().add_members(&red, [user("bob")]).await?, 1);
+    Ok(())
+}
+
+async fn an_editor_cannot_join_their_way_to_another_group(app: &App) -> Outcome {
+    app.administrator().await;
+    let red = app.set_up(team("red", "alice").right(user("bob"), Write)).await;
+    let board = app.set_up(team("board", "carol")).await;
+    let bob = app.by("bob").await;
+    for draft in [edit(&board).right(&red, Read), edit(&board).right(&red, None).owner(&red)] {
+        app.set_up(draft).await;
+        assert_eq!(refusal(bob.groups().add_members(&red, [user("bob")]).await), Forbidden);
+    }
+    app.set_up(
+        edit(&board).owner(user("carol")).acl([(user("bob"), Write), ((&red).into(), Write)]),
+    )
+    .await;
+    assert_eq!(bob.groups().add_members(&red, [user("bob")]).await?, 1);
+    Ok(())
+}
+
+async fn a_user_of_the_anonymous_type_only_reads_and_leaves(app: &App) -> Outcome {
+    app.administrator().await;
+    let red = team("red", "alice").members([user("guest")]).right(GroupId::all(), Write);
+    let red = app.set_up(red).await;
+    let guest = app.signed_in("guest", SignIn::new().user_type(UserType::Anonymous)).await;
+    assert_eq!(guest.groups().get(&red).await?.right, Some(Read));
+    assert_eq!(refusal(guest.save(GroupDraft::new("mine")).await), Unauthenticated);
+    assert_eq!(refusal(guest.groups().add_members(&red, [user("bob")]).await), Unauthenticated);
+    assert_eq!(guest.groups().remove_members(&red, [user("guest")]).await?, 1);
     Ok(())
 }
 

@@ -12,6 +12,7 @@ cases!(sharing:
     an_undeclared_action_is_refused_with_the_nearest_name,
     sharing_with_a_huge_group_costs_the_same_as_with_a_small_one,
     a_type_can_forbid_opening_a_resource_to_everyone,
+    closing_a_type_ends_the_shares_that_opened_it,
     a_type_can_name_its_own_guards,
 );
 
@@ -203,6 +204,25 @@ async fn a_type_can_forbid_opening_a_resource_to_everyone(app: &App) -> Outcome 
     for open in [":authenticated", ":all"] {
         assert_eq!(refusal(private.grant(&alice, &id, group(open), "read").await), Forbidden);
     }
+    Ok(())
+}
+
+async fn closing_a_type_ends_the_shares_that_opened_it(app: &App) -> Outcome {
+    let (open, [alice, bob, _]) = (app.managed("memo", |kind| kind.parent(true)).await, cast());
+    let folder = open.add(&alice).await;
+    let inside = open.add_in(&alice, &folder).await;
+    open.give(&folder, group(":all"), "contrib").await;
+    open.give(&folder, group(":authenticated"), "read").await;
+
+    let internal = app.managed("memo", |kind| kind.parent(true).public(false)).await;
+    for id in [&folder, &inside] {
+        assert_eq!(internal.held(&Viewer::anonymous(), id).await, NOTHING);
+        assert_eq!(internal.held(&bob, id).await, "get");
+    }
+    let private = app.managed("memo", |kind| kind.parent(true).protected(false)).await;
+    assert_eq!(private.held(&bob, &inside).await, NOTHING);
+    assert_eq!(private.who(&alice, &inside).await?.items.len(), 1);
+    assert_eq!(private.list(&Viewer::operator()).filter(Filter::Protected).count().await?, 0);
     Ok(())
 }
 

@@ -1,0 +1,77 @@
+//! Writes one type's resources as lines.
+
+use std::collections::{HashMap, HashSet};
+
+use anyhow::{Context, Result};
+use sharekit_core::{
+    GroupId, Member, ResourceId, ResourceType, UserId,
+    storage::{Record, Session, validate_import},
+};
+
+use super::{ResourceLine, WARNINGS};
+use crate::{
+    archive::{export::Output, line::Line},
+    terminal::note,
+};
+
+/// Resources, with their data, that an export reads at a time.
+const SCAN: usize = 1_000;
+
+pub async fn export(
+    session: &mut dyn Session,
+    kind: &ResourceType,
+    output: &mut Output,
+) -> Result<()> {
+    let (mut after, mut warnings) = (None::<ResourceId>, 0..WARNINGS);
+    loop {
+        let page =
+            session.scan(kind, after.as_ref(), SCAN).await.with_context(|| match &after {
+                Some(id) => {
+                    format!("cannot read the {SCAN} of type `{}` after `{id}`", kind.name())
+                }
+                None => format!("cannot read the first {SCAN} of type `{}`", kind.name()),
+            })?;
+        let Some(last) = page.last() else { return Ok(()) };
+        after = Some(last.id.clone());
+        let names = owners_names(session, &page).await?;
+        for mut record in page {
+            record.access.owner.take_if(|owner| owner.as_str().is_empty());
+            if let Err(fault) = require_importable(kind, &record)
+                && warnings.next().is_some()
+            {
+                note(&format!("warning: {} `{}` will not import: {fault}", kind.name(), record.id));
+            }
+            // A name that the owner's own line has, or that is only their id, needs no repeating.
+            let owner = record.access.owner.as_ref().map(UserId::as_str);
+            let known = owner.and_then(|owner| names.get(owner)).map(String::as_str).or(owner);
+            record
+                .owner_name
+                .take_if(|name| name.is_empty() || known.is_none_or(|known| known == name));
+            output.write(&Line::Resource(Box::new(ResourceLine::new(kind.name(), record))))?;
+        }
+    }
+}
+
+/// Another program can store what sharekit refuses, and a restore is too late to learn that.
+fn require_importable(kind: &ResourceType, record: &Record) -> sharekit_core::Result<()> {
+    validate_import(kind, record)?;
+    record.access.owner.iter().try_for_each(|owner| UserId::owner(owner).map(drop))?;
+    record.access.members().into_iter().try_for_each(|member| match member {
+        Member::User(user) => UserId::new(user).map(drop),
+        Member::Group(group) => GroupId::new(group).map(drop),
+    })
+}
+
+async fn owners_names(
+    session: &mut dyn Session,
+    records: &[Record],
+) -> Result<HashMap<String, String>> {
+    let named = records.iter().filter(|record| record.owner_name.is_some());
+    let owners: HashSet<_> =
+        named.filter_map(|record| record.access.owner.as_ref()).map(UserId::as_str).collect();
+    if owners.is_empty() {
+        return Ok(HashMap::new());
+    }
+    let profiles = session.profiles(&Vec::from_iter(owners)).await?.into_iter();
+    Ok(profiles.filter_map(|profile| Some((profile.member.id().into(), profile.name?))).collect())
+}
