@@ -139,8 +139,8 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
     for (const path of ["/users/leaver?successor=bob", "/groups/closed"]) {
       assert.equal((await site.service.request(admin.token, "DELETE", path)).status, 204);
     }
+    assert.deepEqual(await stored("heirloom?rev=1-a"), { _id: "heirloom", _rev: "1-a", "~c8oAcl": "bob", c8oGrp: {} });
     assert.equal((await admin.request("DELETE", "heirloom?rev=1-b")).status, 200);
-    assert.deepEqual(await stored("heirloom"), { _id: "heirloom", _rev: "1-a", "~c8oAcl": "bob", c8oGrp: {} });
     const newcomer = await site.device("leaver", { groups: ["closed"] });
     assert.equal((await newcomer.request("GET", "heirloom")).status, 404);
   });
