@@ -77,6 +77,25 @@ fn check_bytes(listing: &str, place: &[u8]) -> Vec<u8> {
         .collect()
 }
 
+/// The two methods of a builder that has `limit` and `after` fields.
+macro_rules! paging {
+    () => {
+        /// Sets the page's size, from 1 to 1,000.
+        pub fn limit(mut self, limit: usize) -> Self {
+            self.limit = limit;
+            self
+        }
+
+        /// Starts after an earlier page's [`next`](crate::Page::next).
+        pub fn after(mut self, cursor: impl Into<Option<$crate::Cursor>>) -> Self {
+            self.after = cursor.into();
+            self
+        }
+    };
+}
+
+pub(crate) use paging;
+
 pub(crate) fn validate_limit(limit: usize) -> Result<()> {
     if limit == 0 {
         return Err(Error::invalid("a page's limit is at least 1"));

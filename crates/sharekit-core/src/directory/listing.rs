@@ -3,7 +3,7 @@
 use super::{DirectoryIn, Groups, Profile, place};
 use crate::{
     Cursor, GroupId, Member, Page, Result, limits,
-    page::{DEFAULT_LIMIT, validate_limit},
+    page::{DEFAULT_LIMIT, paging, validate_limit},
     sharing::awaitable,
 };
 
@@ -30,17 +30,7 @@ pub struct UserListing<'a> {
 }
 
 impl UserListing<'_> {
-    /// Sets the page's size, from 1 to 1,000.
-    pub fn limit(mut self, limit: usize) -> Self {
-        self.limit = limit;
-        self
-    }
-
-    /// Starts after an earlier page's [`next`](Page::next).
-    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
-        self.after = cursor.into();
-        self
-    }
+    paging!();
 
     async fn run(self) -> Result<Page<Profile>> {
         validate_limit(self.limit)?;
@@ -75,17 +65,7 @@ impl<'a> MemberListing<'a> {
         Self { reader: Some(groups), ..self }
     }
 
-    /// Sets the page's size, from 1 to 1,000.
-    pub fn limit(mut self, limit: usize) -> Self {
-        self.limit = limit;
-        self
-    }
-
-    /// Starts after an earlier page's [`next`](Page::next).
-    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
-        self.after = cursor.into();
-        self
-    }
+    paging!();
 
     async fn run(self) -> Result<Page<Member>> {
         if let Some(reader) = self.reader {

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use crate::{
     Cursor, DatabaseIn, Event, Page, ResourceId, Result, SharingIn, Viewer, limits,
-    page::{DEFAULT_LIMIT, validate_limit},
+    page::{DEFAULT_LIMIT, paging, validate_limit},
     share::require_sharer,
     sharing::awaitable,
     storage::{Load, Mode},
@@ -29,17 +29,7 @@ pub struct History<'a> {
 }
 
 impl History<'_> {
-    /// Sets the page's size, from 1 to 1,000.
-    pub fn limit(mut self, limit: usize) -> Self {
-        self.limit = limit;
-        self
-    }
-
-    /// Starts after an earlier page's [`next`](Page::next).
-    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
-        self.after = cursor.into();
-        self
-    }
+    paging!();
 
     async fn run(self) -> Result<Page<Event>> {
         let Self { sharing, viewer, id, limit, after } = self;

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::{
     Action, Cursor, GroupId, Guard, Member, Page, ResourceId, Result, SharingIn, Timestamp, Viewer,
     directory::Graph,
-    page::{DEFAULT_LIMIT, validate_limit},
+    page::{DEFAULT_LIMIT, paging, validate_limit},
     share::require_sharer,
     sharing::awaitable,
     storage::{Holder, Load, Permit, Session},
@@ -75,17 +75,7 @@ impl Who<'_> {
         self
     }
 
-    /// Sets the page's size, from 1 to 1,000.
-    pub fn limit(mut self, limit: usize) -> Self {
-        self.limit = limit;
-        self
-    }
-
-    /// Starts after an earlier page's [`next`](Page::next).
-    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
-        self.after = cursor.into();
-        self
-    }
+    paging!();
 
     async fn run(self) -> Result<Page<AccessEntry>> {
         let (kind, viewer, id) = (&self.sharing.kind, self.viewer, &self.id);

@@ -10,7 +10,7 @@ use crate::{
         search::{has_words, words_to_find},
     },
     id::{SYSTEM_GROUPS, validate_text},
-    page::{DEFAULT_LIMIT, validate_limit},
+    page::{DEFAULT_LIMIT, paging, validate_limit},
     sharing::awaitable,
     storage::{GroupSelector, Session},
 };
@@ -86,17 +86,7 @@ impl GroupListing<'_> {
         self
     }
 
-    /// Sets the page's size, from 1 to 1,000.
-    pub fn limit(mut self, limit: usize) -> Self {
-        self.limit = limit;
-        self
-    }
-
-    /// Starts after an earlier page's [`next`](Page::next).
-    pub fn after(mut self, cursor: impl Into<Option<Cursor>>) -> Self {
-        self.after = cursor.into();
-        self
-    }
+    paging!();
 
     async fn run(self) -> Result<Page<Group>> {
         let wanted = &self.wanted;
