@@ -178,6 +178,9 @@ async fn a_groups_bucket_is_its_members(world: &World) {
     let created = carol.post(bucket, json!({"title": "Ours"})).await.is(201);
     assert_eq!(zoe.get(bucket).await.each("id"), [created["objectID"].clone()]);
     assert_eq!(world.held("zoe", created["objectID"].as_str().unwrap()).await, "get update");
+    carol.post(bucket, json!({})).await.is(201);
+    let first = zoe.get(format!("{bucket}?limit=1")).await;
+    assert_eq!(zoe.get(first.next().unwrap()).await.each("id"), [created["objectID"].clone()]);
     fails(&groups.user("bob").get(bucket).await, 404, "GROUP_NOT_FOUND");
     fails(&groups.user("bob").post(bucket, json!({})).await, 404, "GROUP_NOT_FOUND");
     fails(&groups.administrator("dave").get(bucket).await, 403, "FORBIDDEN");

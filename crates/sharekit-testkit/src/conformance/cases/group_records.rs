@@ -46,9 +46,10 @@ async fn a_record_keeps_every_attribute(app: &App) -> Outcome {
     });
     assert_eq!(json!(saved), expected);
 
+    app.outlive(async |_| Ok(())).await?;
     admin.save(edit(&saved.id).comment("").reference("")).await?;
     let mut kept = app.record(&saved.id).await.record;
-    assert!(kept.version == 2 && kept.updated >= Some(created));
+    assert!(kept.version == 2 && kept.updated > Some(created));
     assert_eq!((&kept.comment, &kept.reference), (&None, &None));
     (kept.comment, kept.reference) = (saved.record.comment.clone(), saved.record.reference.clone());
     (kept.version, kept.updated) = (1, Some(created));

@@ -93,7 +93,9 @@ async fn system_groups_follow_from_the_identity_and_can_be_shared_with(app: &App
         ),
         (typed(UserType::Anonymous)?, ":all :anonymous :non_system".into()),
         (typed(UserType::System)?, ":all :authenticated".into()),
+        (viewer("root"), ":all :authenticated".into()),
         (viewer("oai_pmh"), ":all :authenticated".into()),
+        (viewer("deep_link"), ":all :authenticated".into()),
         (Viewer::anonymous(), ":all :anonymous :non_system".into()),
         (
             Viewer::anonymous().with_sign_in(from("10.0.0.1"))?,
