@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 
-import { BUDGET, PLAN, launch, openDemo } from "./browser.mjs";
+import { BUDGET, FOLDER, PLAN, launch, openDemo } from "./browser.mjs";
 
 const browser = await launch();
 after(() => browser.close());
@@ -42,9 +42,8 @@ test("checking access lists each person, and explains every route", async (t) =>
     "In Marketing · From “Spring launch” | Can view",
   ]);
   await dialog.add("bob", "Bob Okafor");
-  assert.deepEqual(await reasons(dialog, "Bob Okafor"), [
-    "No share, folder or known group lets them in.",
-  ]);
+  const [refusal] = await reasons(dialog, "Bob Okafor");
+  assert.match(refusal, /^No share, .* would: Can view, Can edit,? and Can manage\.$/);
   assert.equal((await dialog.rows(EVERYONE))[0], "Bob Okafor | No access");
 
   // The edit has waited, and looking Bob up has not added him.
@@ -100,4 +99,34 @@ test("only the owner hands a document over, and keeps what they choose", async (
   await dialog.root.waitFor({ state: "hidden" });
   assert.equal((await demo.call("bob", "GET", `/${BUDGET}`)).status, 404);
   assert.equal((await demo.call("alice", "GET", `/${BUDGET}`)).body.owner.userId, "alice");
+});
+
+test("an owner hands over everything at once", async (t) => {
+  const demo = await openDemo(t, browser);
+  await demo.call("alice", "POST", `/share/access/${BUDGET}`, { userId: "bob", roles: ["read"] });
+  const dialog = await demo.share("Budget");
+  await dialog.button("Transfer ownership").click();
+  await dialog.root.getByLabel("New owner").selectOption("Bob Okafor");
+  await dialog.root.getByLabel("Also transfer everything").check();
+  await dialog.button("Transfer").click();
+  await dialog.role("Alice Martin").waitFor();
+  assert.deepEqual((await demo.call("alice", "GET", "/list?filter=owner")).body, []);
+  assert.equal((await demo.call("bob", "GET", `/${FOLDER}`)).body.owner.userId, "bob");
+});
+
+test("a document moves into a folder and out again, with the folder's access", async (t) => {
+  const demo = await openDemo(t, browser);
+  const dialog = await demo.share("Budget");
+  const move = async (folder) => {
+    await dialog.button("Move…").click();
+    await dialog.root.locator(".move select").selectOption(folder);
+    await dialog.button("Move").click();
+  };
+  const asDev = async () => (await demo.call("dev", "GET", `/${BUDGET}`)).status;
+  await move("Spring launch");
+  await dialog.root.getByText("From “Spring launch”").waitFor();
+  assert.equal(await asDev(), 200);
+  await move("No folder");
+  await dialog.root.getByText("in no folder").waitFor();
+  assert.equal(await asDev(), 404);
 });

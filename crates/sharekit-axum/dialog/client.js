@@ -37,6 +37,7 @@ export class Client {
 
   /** @param {URL} base @param {string} type @param {string} id @param {HeaderSource} headers */
   constructor(base, type, id, headers) {
+    this.resource = id;
     this.#base = base;
     this.#type = encodeURIComponent(type);
     this.#id = encodeURIComponent(id);
@@ -61,6 +62,16 @@ export class Client {
   /** @param {boolean} inherits */
   setInherits(inherits) {
     return this.#send("PUT", this.#route("inherits"), { inherits });
+  }
+
+  /** @param {string | null} parent */
+  move(parent) {
+    return this.#send("PUT", this.#route("parent"), { parent });
+  }
+
+  /** @param {string} from @param {string} to @param {string | null} keep */
+  transferAll(from, to, keep) {
+    return this.#send("POST", `${this.#type}/share/transfer`, { from, to, keep });
   }
 
   /** @param {string} to @param {string | null} keep */

@@ -1,6 +1,7 @@
 // One opening of the dialog: what it shows, and what its buttons do.
 
 /** @import {Access, Client, Member} from "./client.js" */
+/** @import {FolderSource} from "./move.js" */
 /** @import {Words} from "./messages.js" */
 import { Audit } from "./audit.js";
 import { Problem } from "./client.js";
@@ -8,6 +9,7 @@ import { Draft, keyOf } from "./draft.js";
 import { element, fill, icon } from "./elements.js";
 import { inheritedSection } from "./inherited.js";
 import { Links } from "./links.js";
+import { Move } from "./move.js";
 import { People } from "./people.js";
 import { Search } from "./search.js";
 
@@ -16,6 +18,7 @@ import { Search } from "./search.js";
  * @property {Client} client
  * @property {Words} words
  * @property {string} page The address that a link opens.
+ * @property {FolderSource | null} folders Where the resource could be moved to.
  * @property {() => void} changed Tells the application that access has changed.
  * @property {() => void} close
  * @property {() => void} reopen Shows what the server has now.
@@ -37,13 +40,14 @@ export class Editor {
   #warned = false;
 
   /** @param {Opening} opening @param {Access} access */
-  constructor({ client, words, page, changed, close, reopen }, access) {
+  constructor({ client, words, page, folders, changed, close, reopen }, access) {
     this.client = client;
     this.words = words;
     this.changed = changed;
     this.draft = new Draft(access);
     this.close = close;
     this.reopen = reopen;
+    this.move = folders && access.mayShare ? new Move(this, folders) : null;
     this.#links = new Links(this, page);
     this.#cancel = element("button", { type: "button", onclick: close }, words.say("cancel"));
     const onclick = () => this.attempt(() => this.#submit());

@@ -15,12 +15,12 @@ export function folderOf(words, folder) {
 
 /** @param {Editor} editor */
 export function inheritedSection(editor) {
-  const { words, draft } = editor;
+  const { words, draft, move } = editor;
   const { inherited, parent, inherits, mayShare, roles, owner } = draft.access;
   const inFolder = parent !== null || inherited.length > 0 || !inherits;
   // That the owner also owns the folder adds nothing.
   const entries = inherited.filter((entry) => !(entry.owner && entry.userId === owner?.userId));
-  if (!inFolder || (!mayShare && entries.length === 0)) return null;
+  if ((!inFolder && !move) || (!mayShare && entries.length === 0)) return null;
 
   const row = (/** @type {Inherited} */ entry) => {
     const source = folderOf(words, entry.from);
@@ -40,7 +40,8 @@ export function inheritedSection(editor) {
     checked: draft.inherits,
     onchange,
   };
-  const hint = draft.inherits ? entries.length === 0 && "inherited.on" : "inherited.off";
+  const state = draft.inherits ? entries.length === 0 && "inherited.on" : "inherited.off";
+  const hint = inFolder ? state : "inherited.none";
   return element(
     "section",
     { "aria-labelledby": "inherited" },
@@ -48,7 +49,9 @@ export function inheritedSection(editor) {
       "div",
       { class: "heading" },
       element("h3", { id: "inherited" }, words.say("inherited")),
+      move?.button(),
       mayShare &&
+        inFolder &&
         element(
           "label",
           { class: "switch" },
@@ -56,6 +59,7 @@ export function inheritedSection(editor) {
           element("input", toggle),
         ),
     ),
+    move?.form(),
     hint && element("p", { class: "hint" }, words.say(hint)),
     element("ul", { class: draft.inherits ? null : "removed" }, ...entries.map(row)),
   );

@@ -64,9 +64,19 @@ export const ENGLISH = {
   "inherited.owner": "Folder owner",
   "inherited.switch": "Inherit access",
   "inherited.off": "Sharing a folder above gives no access to this.",
+  "inherited.none": "This is in no folder that you can see.",
   "inherited.on": "Whoever can reach the folder can reach this too.",
 
+  move: "Move…",
+  "move.to": "Folder",
+  "move.choose": "Choose a folder",
+  "move.top": "No folder",
+  "move.hint": "Access from the new folder takes the place of the old one’s.",
+  "move.confirm": "Move",
+  "move.unsaved": "Save or cancel your other changes before you move this.",
+
   transfer: "Transfer ownership",
+  "transfer.all": "Also transfer everything else of this kind that I own",
   "transfer.to": "New owner",
   "transfer.choose": "Choose a person",
   "transfer.keep": "Your access afterwards",
@@ -85,6 +95,7 @@ export const ENGLISH = {
   "why.group": "In {group}",
   "why.nested": "{inner}, which is in {group}",
   "why.none": "No share, folder or known group lets them in.",
+  "why.would": "Each of these roles would: {roles}.",
 
   links: "Links",
   "links.hint": "Anyone with a link gets in. Links take effect at once.",

@@ -65,10 +65,13 @@ export class Ownership {
       ...roles.map((role) => option(role.name, words.role(role.name))),
       option("", words.say("roles.none")),
     );
+    const everything = element("input", { type: "checkbox", "data-key": "owner:all" });
     const transfer = async () => {
       // Afterwards the user may no longer be able to save.
       if (draft.changed) return editor.warn(words.say("transfer.unsaved"));
-      await editor.client.transfer(to.value, keep.value || null);
+      const kept = keep.value || null;
+      if (everything.checked) await editor.client.transferAll(draft.access.caller, to.value, kept);
+      else await editor.client.transfer(to.value, kept);
       editor.changed();
       if (keep.value) editor.reopen();
       else editor.close();
@@ -82,6 +85,7 @@ export class Ownership {
       { class: "transfer", onsubmit },
       element("label", {}, words.say("transfer.to"), dropdown(to)),
       element("label", {}, words.say("transfer.keep"), dropdown(keep)),
+      element("label", { class: "everything" }, everything, words.say("transfer.all")),
       element("p", { class: "hint" }, words.say("transfer.hint")),
       element("button", { class: "danger" }, words.say("transfer.confirm")),
     );

@@ -37,7 +37,9 @@ export function reasonList(editor, reasons) {
       element("span", { class: "fixed" }, describeRoles(words, roles, actions)),
     );
   };
-  const none = reasons.length === 0 && element("p", { class: "reason" }, words.say("why.none"));
+  const would = words.list(roles.map((role) => words.role(role.name)));
+  const refusal = `${words.say("why.none")} ${words.say("why.would", { roles: would })}`;
+  const none = reasons.length === 0 && element("p", { class: "reason" }, refusal);
   return element("div", { class: "reasons" }, none, ...reasons.map(line));
 }
 

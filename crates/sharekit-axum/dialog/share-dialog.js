@@ -1,6 +1,7 @@
 // <sharekit-dialog type="post" resource="7">: call `open()` on it. See docs/dialog.md.
 
 /** @import {HeaderSource} from "./client.js" */
+/** @import {FolderSource} from "./move.js" */
 import { Client } from "./client.js";
 import { Editor } from "./editor.js";
 import { element, fill, icon } from "./elements.js";
@@ -14,6 +15,8 @@ export class ShareDialog extends HTMLElement {
   messages = Reflect.get(this, "messages") ?? {};
   /** Headers for every request, or a function that gives them. @type {HeaderSource} */
   headers = Reflect.get(this, "headers") ?? {};
+  /** Gives the folders that a user can move the resource to. @type {FolderSource | null} */
+  folders = Reflect.get(this, "folders") ?? null;
 
   #dialog = element("dialog", { part: "dialog", "aria-labelledby": "title" });
   #styled;
@@ -79,7 +82,8 @@ export class ShareDialog extends HTMLElement {
       const changed = () => this.#tell("sharekit-change", { type, resource: id });
       const close = () => void (isCurrent() && this.close());
       const reopen = () => void (isCurrent() && this.open());
-      this.#editor = new Editor({ client, words, page, changed, close, reopen }, access);
+      const opening = { client, words, page, folders: this.folders, changed, close, reopen };
+      this.#editor = new Editor(opening, access);
       this.#frame(words, access.title, this.#editor.element);
       this.#editor.focus("search");
     } catch (error) {

@@ -27,6 +27,7 @@ const FILES: &[(&str, &str)] = &files![
     "inherited.js",
     "links.js",
     "messages.js",
+    "move.js",
     "ownership.js",
     "people.js",
     "reasons.js",

@@ -170,6 +170,12 @@ account.onchange = () => {
   show();
 };
 dialog.headers = headers;
+dialog.folders = async () => {
+  /** @type {Item[]} */
+  const items = await call("GET", "/list?limit=1000&filter=all&action=update");
+  const folders = items.filter((item) => item.data.folder);
+  return folders.map(({ id, data }) => ({ id, title: data.title ?? null }));
+};
 // An open document is left alone, since it may have text that isn't saved.
 dialog.addEventListener("sharekit-change", () => main.querySelector("textarea") ?? show());
 addEventListener("hashchange", show);
