@@ -90,7 +90,7 @@ impl Doctor<'_> {
 }
 
 fn is_derived(table: &str) -> bool {
-    ["_access", "_stale", "_stale_holders", "_words", "_unsearchable", "_deferred", "_locks"]
-        .iter()
-        .any(|ending| table.ends_with(ending))
+    let of_a_type = ["_access", "_displaced", "_stale", "_stale_holders"];
+    let common = ["_words", "_unsearchable", "_deferred", "_locks"];
+    of_a_type.iter().chain(&common).any(|ending| table.ends_with(ending))
 }
