@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use crate::{
     Action, Guard, ResourceId, Result, SharingIn, Viewer,
-    access::{Holdings, holders_for},
+    access::Holdings,
     limits,
-    storage::{Holder, Load, Permit, Session},
+    storage::{Holder, Holders, Load, Permit, Session},
 };
 
 impl SharingIn<'_> {
@@ -89,8 +89,8 @@ impl SharingIn<'_> {
             let existing = session.load(&self.kind, &ids, Load::ACCESS).await?;
             permits.extend(existing.into_iter().map(|record| (record.id, Vec::new())));
         } else {
-            let holders = holders_for(&self.kind, viewer, self.kind.actions());
-            for (id, permit) in session.permits(&self.kind, &ids, &holders).await? {
+            let holders = Holders { kind: &self.kind, viewer };
+            for (id, permit) in session.permits(&self.kind, &ids, holders).await? {
                 permits.entry(id).or_default().push(permit);
             }
         }

@@ -11,12 +11,16 @@ pub(crate) struct PgDialect {
     pub schema: String,
 }
 
-const WORDS: [(&str, &str); 21] = [
+const WORDS: [(&str, &str); 23] = [
     // The transaction's own time stands still, and a long one would outlive an expiry.
     ("now", "(SELECT floor(date_part('epoch', statement_timestamp()) * 1000)::bigint)"),
     // A list that the planner cannot see makes it keep one plan, instead of planning each call.
     ("in", "= ANY ((SELECT %s)::text[])"),
     ("in_planned", "= ANY (%s)"),
+    // Under `IS TRUE` it is hashed once, where `ANY` compares each row with the whole list.
+    ("in_many", "IN (SELECT unnest((SELECT %s)::text[]))"),
+    // The planner cannot see how short a page is, and would join it to a scan of the whole table.
+    ("each_row", "LATERAL (SELECT * FROM %s OFFSET 0) AS r"),
     ("elements", "json_array_elements(%s::json) AS e (value)"),
     ("find", "strpos(%s)"),
     ("json_list", "json_agg(%s)::text"),
@@ -47,13 +51,21 @@ const WORDS: [(&str, &str); 21] = [
     ),
 ];
 
+const DEFER: &str = "SELECT set_config('sharekit.bulk', 'on', true)";
+
 const PHRASES: Phrases = Phrases {
     lock_migration: "SELECT pg_advisory_xact_lock(hashtext('sharekit'), hashtext('{schema}'))",
     before_change: "",
     after_change: "",
-    before_bulk: "SELECT set_config('sharekit.bulk', 'on', true)",
+    before_shares: DEFER,
+    after_shares: "SELECT {own refresh}($1::{key_type}[],
+            ARRAY(SELECT kind || id FROM unnest($2) AS id, unnest(ARRAY['u:', 'g:']) AS kind))
+        FROM set_config('sharekit.bulk', 'off', true)",
+    before_bulk: DEFER,
     bulk_nodes: "SELECT {own copy}($1::{key_type}[])",
-    after_bulk_write: "SELECT {own refresh}($1::{key_type}[], NULL)
+    // `advance_keys` follows, and two at once could leave the sequence at the lower key.
+    after_bulk_write: "SELECT {own refresh}($1::{key_type}[], NULL),
+            pg_advisory_xact_lock(hashtext('sharekit keys'), hashtext('{resource}'))
         FROM set_config('sharekit.bulk', 'off', true)",
     after_bulk_delete: "SELECT {own sync}($1::{key_type}[]) FROM set_config('sharekit.bulk', 'off', true)",
     read_feed:

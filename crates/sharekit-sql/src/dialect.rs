@@ -48,6 +48,10 @@ pub struct Phrases {
     pub before_change: &'static str,
     /// Comes after them.
     pub after_change: &'static str,
+    /// Comes before several statements that change only shares.
+    pub before_shares: &'static str,
+    /// Comes after them, with their resources `$1` and their members' ids `$2`.
+    pub after_shares: &'static str,
     /// Comes before statements that write or delete many resources.
     pub before_bulk: &'static str,
     /// Gives the resources `$1`, written in bulk, their nodes.

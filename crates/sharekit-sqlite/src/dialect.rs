@@ -8,11 +8,13 @@ use crate::{merge, table};
 pub(crate) struct SqliteDialect;
 
 /// A writer has the whole database, so no statement locks rows.
-const WORDS: [(&str, &str); 20] = [
+const WORDS: [(&str, &str); 22] = [
     ("schema", ""),
     ("now", "(SELECT CAST(round(unixepoch('subsec') * 1000) AS INTEGER))"),
     ("in", "IN (SELECT value FROM json_each(%s))"),
     ("in_planned", "IN (SELECT value FROM json_each(%s))"),
+    ("in_many", "IN (SELECT value FROM json_each(%s))"),
+    ("each_row", "%s"),
     ("elements", "json_each(%s) AS e"),
     ("find", "instr(%s)"),
     ("json_list", "json_group_array(%s)"),
@@ -43,6 +45,8 @@ const PHRASES: Phrases = Phrases {
     lock_migration: "",
     before_change: DEFER,
     after_change: RESUME,
+    before_shares: "",
+    after_shares: "",
     before_bulk: DEFER,
     bulk_nodes: "",
     after_bulk_write: RESUME,

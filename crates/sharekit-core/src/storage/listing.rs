@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use super::{Holder, Permit};
 use crate::{
     Action, Condition, Data, Direction, GroupId, ResourceId, ResourceType, Result, Timestamp,
-    UserId,
+    UserId, Viewer, access::holders_for,
 };
 
 /// A listing, reduced to what a backend matches. Each part narrows it.
@@ -72,6 +72,25 @@ pub struct Row {
     pub permits: Vec<Permit>,
 }
 
+/// Every holder through which one viewer may get an action. It copies none until they are listed.
+#[derive(Clone, Copy, Debug)]
+pub struct Holders<'a> {
+    pub(crate) kind: &'a ResourceType,
+    pub(crate) viewer: &'a Viewer,
+}
+
+impl Holders<'_> {
+    /// Whether this is one of them.
+    pub fn contains(self, holder: &Holder) -> bool {
+        holder.includes(self.viewer)
+    }
+
+    /// All of them.
+    pub fn to_vec(self) -> Vec<Holder> {
+        holders_for(self.kind, self.viewer, self.kind.actions())
+    }
+}
+
 /// Answers checks and listings. Expiry is judged by the database's clock.
 #[async_trait]
 pub trait ListingStore {
@@ -80,7 +99,7 @@ pub trait ListingStore {
         &mut self,
         kind: &ResourceType,
         ids: &[ResourceId],
-        holders: &[Holder],
+        holders: Holders<'_>,
     ) -> Result<Vec<(ResourceId, Permit)>>;
 
     /// The first `limit` matching rows, each once.

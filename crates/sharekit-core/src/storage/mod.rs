@@ -19,7 +19,7 @@ pub use directory::*;
 pub use doctor::{DoctorStore, Findings, Whose};
 pub use events::{ClaimedEvent, EventStore};
 pub use layout::{Layout, validate_identifier};
-pub use listing::{ListQuery, ListingStore, Position, Row};
+pub use listing::{Holders, ListQuery, ListingStore, Position, Row};
 pub use resources::{DataChange, NewResource, Record, ResourceStore};
 pub use revisions::*;
 pub use shares::{AccessChange, Load, Selector, ShareStore, TreeLock};

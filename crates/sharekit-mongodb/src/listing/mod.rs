@@ -12,10 +12,7 @@ mod quick;
 mod routes;
 mod walk;
 
-use std::{
-    collections::HashSet,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
 pub(crate) use expression::anyone_has;
@@ -25,7 +22,7 @@ use plan::Precision;
 pub(crate) use routes::{Routes, Wanted};
 use sharekit_core::{
     Condition, ResourceId, ResourceType, Result,
-    storage::{Holder, ListQuery, ListingStore, Permit, Row},
+    storage::{Holders, ListQuery, ListingStore, Permit, Row},
 };
 
 use crate::{
@@ -49,7 +46,7 @@ impl ListingStore for MongoSession<'_> {
         &mut self,
         kind: &ResourceType,
         ids: &[ResourceId],
-        holders: &[Holder],
+        holders: Holders<'_>,
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let table = self.table(kind).await?;
         at_one_moment!(self, kind.has_parent(), self.read_permits(table, ids, holders))
@@ -79,11 +76,10 @@ impl MongoSession<'_> {
         &mut self,
         table: Table<'_>,
         ids: &[ResourceId],
-        holders: &[Holder],
+        holders: Holders<'_>,
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let resources = self.read_resources(table, ids, false).await?;
         let lineage = self.lineage(table, &resources).await?;
-        let holders: HashSet<_> = holders.iter().collect();
         let mut permits = Vec::new();
         for stored in &resources {
             let access = stored.own_access(table.kind);

@@ -8,7 +8,7 @@ pub use filter::FilterParts;
 use query::Query;
 use sharekit_core::{
     ResourceId, ResourceType, Result, UserId,
-    storage::{self, Holder, ListQuery, ListingStore, Permit},
+    storage::{self, Holders, ListQuery, ListingStore, Permit},
 };
 
 use crate::{
@@ -46,9 +46,9 @@ pub struct Merge {
     pub rows: usize,
 }
 
-/// Up to this many pairs of resource and holder are looked up one by one. Past it, reading each
-/// resource's few rows is cheaper.
-const PROBES: usize = 8;
+/// One check reads up to this many of the resource's routes, whoever they are for, which is cheaper
+/// than sending the viewer's holders. Past it, a second statement looks up each holder.
+const FEW_ROUTES: usize = 64;
 
 #[async_trait]
 impl ListingStore for SqlSession<'_> {
@@ -56,24 +56,29 @@ impl ListingStore for SqlSession<'_> {
         &mut self,
         kind: &ResourceType,
         ids: &[ResourceId],
-        holders: &[Holder],
+        holders: Holders<'_>,
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let table = self.table(kind).await?;
-        let holder =
-            if ids.len() * holders.len() <= PROBES { "a.holder" } else { "{unindexed a.holder}" };
-        let sql = format!(
-            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own access}} a
-            WHERE a.resource_id {{in_keys $1}} AND {holder} {{in $2}} AND a.expires > {{now}}"
-        );
-        let mut permits = Vec::new();
-        for mut row in
-            self.fetch_on(&table.words, &sql, [table.keys(ids), holder_keys(holders)]).await?
+        let routes = |wanted: &str| {
+            format!(
+                "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own access}} a
+                WHERE a.expires > {{now}} AND {wanted}"
+            )
+        };
+        let mut theirs = "({unindexed a.holder} {in_many $2}) IS TRUE";
+        if let [id] = ids
+            && table.fits(id)
         {
-            let id = ResourceId::from_stored(row.text()?);
-            let route = (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
-            permits.extend(parse_route(route).map(|permit| (id, permit)));
+            let sql = routes(&format!("a.resource_id = {{key $1}} LIMIT {}", FEW_ROUTES + 1));
+            let rows = self.fetch_on(&table.words, &sql, [id.as_str().into()]).await?;
+            if rows.len() <= FEW_ROUTES {
+                return permits_of(holders, rows);
+            }
+            theirs = "a.holder {in $2}";
         }
-        Ok(permits)
+        let sql = routes(&format!("a.resource_id {{in_keys $1}} AND {theirs}"));
+        let params = [table.keys(ids), holder_keys(&holders.to_vec())];
+        permits_of(holders, self.fetch_on(&table.words, &sql, params).await?)
     }
 
     async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<storage::Row>> {
@@ -103,6 +108,17 @@ impl SqlSession<'_> {
         let params = query.into_params();
         self.conn.fetch(sql, conditions, params).await
     }
+}
+
+fn permits_of(holders: Holders<'_>, rows: Vec<Row>) -> Result<Vec<(ResourceId, Permit)>> {
+    let mut permits = Vec::new();
+    for mut row in rows {
+        let id = ResourceId::from_stored(row.text()?);
+        let route = (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
+        let permit = parse_route(route).filter(|permit| holders.contains(&permit.holder));
+        permits.extend(permit.map(|permit| (id, permit)));
+    }
+    Ok(permits)
 }
 
 fn listed(table: &Table, mut row: Row, with_access: bool) -> Result<storage::Row> {

@@ -68,7 +68,8 @@ impl<'a> Query<'a> {
                     WHERE a.resource_id = page.resource_id AND a.expires > {{now}})"
             ))?;
         }
-        let join = self.sql("CROSS JOIN {resource} r WHERE r.{id} = page.resource_id")?;
+        let join =
+            self.sql("CROSS JOIN {each_row {resource} r WHERE r.{id} = page.resource_id}")?;
         self.statement(&format!("SELECT {columns} FROM ({first}) AS page {join} ORDER BY {order}"))
     }
 
@@ -248,7 +249,8 @@ impl<'a> Query<'a> {
         let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("h"));
         format!(
             "SELECT 1 FROM {{own access}} h
-            WHERE h.resource_id = {id} AND {{unindexed h.holder}} {{in {holders}}} AND {grants}"
+            WHERE h.resource_id = {id} AND ({{unindexed h.holder}} {{in_many {holders}}}) IS TRUE
+                AND {grants}"
         )
     }
 

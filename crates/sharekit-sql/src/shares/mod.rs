@@ -11,7 +11,7 @@ use sharekit_core::{
 };
 pub(crate) use store::Writes;
 
-use crate::{Row, SqlSession, holder::spaced};
+use crate::{Param, Row, SqlSession, holder::spaced};
 
 fn ids(rows: Vec<Row>) -> Result<Vec<ResourceId>> {
     rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
@@ -49,7 +49,15 @@ impl ShareStore for SqlSession<'_> {
             writes.add(&change.id, &change.before, &change.after);
         }
         self.write_holders(&table, changes).await?;
-        writes.run(self, &table).await?;
+        if let Some(members) = writes.members_of_several() {
+            self.execute(phrases.before_shares, []).await?;
+            writes.run(self, &table).await?;
+            let ids = table.keys(changes.iter().map(|change| &change.id));
+            self.execute_on(&table.words, phrases.after_shares, [ids, Param::list(members)])
+                .await?;
+        } else {
+            writes.run(self, &table).await?;
+        }
         self.execute(phrases.after_change, []).await.map(drop)
     }
 

@@ -1,5 +1,7 @@
 //! Turns changes of access into a few statements, however many resources they touch.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 use sharekit_core::{
     Action, GroupId, ResourceId, Result,
@@ -56,6 +58,22 @@ impl<'a> Writes<'a> {
         if place(before) != place(after) {
             self.placed.push(place(after));
         }
+    }
+
+    /// The ids of the members whose shares change, if nothing else does, and if that takes several
+    /// statements. One refresh of the index then serves them all.
+    pub fn members_of_several(&self) -> Option<BTreeSet<&'a str>> {
+        let of = |shares: &[Share<'a>]| Vec::from_iter(shares.iter().map(|share| share.1));
+        let statements = [
+            self.departed.iter().map(|share| share.1).collect(),
+            of(&self.revoked),
+            of(&self.granted),
+            of(&self.ended),
+            self.timed.iter().map(|share| share.1).collect(),
+        ];
+        let is_several = statements.iter().filter(|members| !members.is_empty()).count() > 1;
+        let is_all = self.unlinked.is_empty() && self.linked.is_empty() && self.placed.is_empty();
+        (is_several && is_all).then(|| statements.into_iter().flatten().collect())
     }
 
     pub async fn run(self, session: &mut SqlSession<'_>, table: &Table) -> Result<()> {
