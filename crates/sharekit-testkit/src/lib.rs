@@ -8,6 +8,8 @@
 
 pub mod conformance;
 mod databases;
+#[doc(hidden)]
+pub mod fast_path;
 mod model;
 
 pub use databases::{Backend, Server, TestDatabase};

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod fast_path;
 mod harness;
 
 sharekit_testkit::conformance!(harness::Application);
