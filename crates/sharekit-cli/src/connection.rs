@@ -1,6 +1,9 @@
 //! From a URL to a database of any backend.
 
-use std::{path::PathBuf, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use anyhow::{Context, Result, anyhow, bail};
 use mongodb::{Client, bson::doc, options::ClientOptions};
@@ -12,6 +15,7 @@ use sharekit_sqlite::Sqlite;
 use sqlx::{
     ConnectOptions, Connection as _, PgPool, SqlitePool,
     postgres::{PgConnectOptions, PgPoolOptions},
+    sqlite::{SqliteConnectOptions, SqlitePoolOptions},
 };
 
 use crate::{config::Config, exit::describe, secret::MASK};
@@ -136,6 +140,14 @@ impl ServerUrl {
 }
 
 impl Connection {
+    /// One connection to a SQLite file, whose cache holds all that a large transaction changes.
+    pub async fn with_large_cache(path: &Path) -> Result<Self> {
+        let options = SqliteConnectOptions::new().filename(path).pragma("cache_size", "-80000");
+        let pool = SqlitePoolOptions::new().max_connections(1).connect_with(options).await;
+        let pool = pool.with_context(|| format!("cannot open `{}`", path.display()))?;
+        Ok(Self { database: Sqlite::new(pool.clone()).database(), driver: Driver::Sqlite(pool) })
+    }
+
     /// Says goodbye to a server, and folds SQLite's log into its file, so that a copy is whole.
     pub async fn close(&self) {
         let closing = async {

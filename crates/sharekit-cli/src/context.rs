@@ -54,6 +54,20 @@ impl Context {
         seen
     }
 
+    /// Does many writes, on a connection that suits them.
+    pub async fn write_in_bulk(
+        &self,
+        write: impl AsyncFnOnce(&Database) -> Result<()>,
+    ) -> Result<()> {
+        let Address::Sqlite(path) = &self.address else {
+            return write(self.database().await?).await;
+        };
+        let connection = Connection::with_large_cache(path).await?;
+        let written = write(&connection.database).await;
+        connection.close().await;
+        written
+    }
+
     /// The configured types or, with no configuration file, those that the database has.
     pub async fn resource_types(&self) -> Result<Vec<ResourceType>> {
         if self.config.is_from_file {

@@ -55,8 +55,11 @@ impl Import {
             return say!("would import {summary}");
         }
         context.migrate().await?;
-        plan.sync.databases = context.config.sync.open(context.database().await?)?;
-        let written = plan.write(&source, context.database().await?).await;
+        let write = async |database: &Database| {
+            plan.sync.databases = context.config.sync.open(database)?;
+            plan.write(&source, database).await
+        };
+        let written = context.write_in_bulk(write).await;
         written.context("the import stopped part way, and is safe to run again")?;
         say!("imported {summary}")
     }
@@ -172,20 +175,19 @@ impl Plan {
         }
         for stage in sizes.into_keys() {
             let mut batches = lines_of(stage)?;
+            if let Stage::Resources(_) = stage {
+                self.resources.write(database, batches, &self.roster, &progress).await?;
+                continue;
+            }
             while let Some(batch) = batches.next().await? {
-                let lines = batch.lines;
-                let (size, first, last) = (lines.len(), lines.first(), lines.last());
-                let [first, last] = [first, last].map(|line| line.map_or(0, |(number, _)| *number));
+                let (span, size, lines) = (batch.span(), batch.lines.len(), batch.lines);
                 let written = match stage {
-                    Stage::Never => Ok(()),
+                    Stage::Never | Stage::Resources(_) => Ok(()),
                     Stage::Memberships => directory::add_members(database, &lines).await,
-                    Stage::Resources(_) => {
-                        self.resources.write(database, lines, &self.roster).await
-                    }
                     Stage::Bookmarks => bookmark::write(database, lines).await,
                     Stage::Sync => sync::write(&self.sync.databases, lines).await,
                 };
-                written.with_context(|| format!("lines {first} to {last}"))?;
+                written.context(span)?;
                 progress.advance(size);
             }
         }

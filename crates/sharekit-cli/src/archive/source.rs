@@ -14,7 +14,7 @@ use tokio::sync::mpsc;
 use super::line::{Line, LineNumber};
 use crate::text::{copy_as_utf8, is_utf8, not_utf8};
 
-/// A batch is one transaction, and ends at either size. Three are in memory at most.
+/// A batch is one transaction, and ends at either size. Four are in memory at most.
 const BATCH_LINES: usize = 4_000;
 const BATCH_BYTES: usize = 2 * 1024 * 1024;
 const LINE_BYTES: usize = 64 * 1024 * 1024;
@@ -74,6 +74,15 @@ impl Source {
             }
         });
         Ok(Batches(receiver))
+    }
+}
+
+impl Batch {
+    /// Its lines, in words.
+    pub fn span(&self) -> String {
+        let ends = [self.lines.first(), self.lines.last()];
+        let [first, last] = ends.map(|line| line.map_or(0, |(number, _)| *number));
+        format!("lines {first} to {last}")
     }
 }
 

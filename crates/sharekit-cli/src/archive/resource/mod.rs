@@ -2,6 +2,7 @@
 
 mod export;
 mod line;
+mod parcel;
 mod tree;
 
 use std::collections::BTreeMap;
@@ -9,18 +10,20 @@ use std::collections::BTreeMap;
 use anyhow::{Result, anyhow};
 pub use export::export;
 pub use line::ResourceLine;
+use parcel::Parcel;
 use sharekit_core::{
     Database, Error, Member, ResourceId, ResourceType,
-    storage::{Access, Record, Session, TreeLock, validate_import},
+    storage::{Access, Session, validate_import},
 };
 use tree::Tree;
 
 use super::{
     line::{Line, LineNumber, Stage},
     roster::Roster,
+    source::{Batch, Batches},
     stored,
 };
-use crate::context::unknown_type;
+use crate::{context::unknown_type, terminal::Progress};
 
 const WARNINGS: usize = 20;
 
@@ -102,32 +105,46 @@ impl Resources {
         self.idle.iter().map(warning)
     }
 
+    /// Writes a stage's batches, two at a time where no lock on folders would make one wait.
     pub async fn write(
         &self,
         database: &Database,
-        lines: Vec<(LineNumber, Line)>,
+        mut batches: Batches,
         roster: &Roster,
+        progress: &Progress,
     ) -> Result<()> {
-        let mut records: BTreeMap<&str, Vec<Record>> = BTreeMap::new();
-        for (_, line) in lines {
+        let in_pairs = !self.types.iter().any(ResourceType::has_parent);
+        let mut is_over = false;
+        while !is_over && let Some(batch) = batches.next().await? {
+            let first = self.parcel(batch, roster)?;
+            let second = if in_pairs { batches.next().await? } else { None };
+            is_over = in_pairs && second.is_none();
+            let second = second.map(|batch| self.parcel(batch, roster)).transpose()?;
+            let second = second.unwrap_or_default();
+            let (one, other) = tokio::join!(first.write(database), second.write(database));
+            one?;
+            // The table's own constraints may have needed a row of the first.
+            if other.is_err() {
+                second.write(database).await?;
+            }
+            progress.advance(first.size() + second.size());
+        }
+        Ok(())
+    }
+
+    fn parcel(&self, batch: Batch, roster: &Roster) -> Result<Parcel<'_>> {
+        let mut parcel = Parcel::new(batch.span());
+        for (_, line) in batch.lines {
             let Line::Resource(resource) = line else { continue };
             let kind = self.kind(&resource.kind)?;
             let mut record = resource.into_record()?;
             if record.owner_name.is_none() {
-                record.owner_name = record
-                    .access
-                    .owner
-                    .as_ref()
-                    .and_then(|owner| roster.name(owner))
-                    .map(Into::into);
+                let owner = record.access.owner.as_ref();
+                record.owner_name = owner.and_then(|owner| roster.name(owner)).map(Into::into);
             }
-            records.entry(kind.name()).or_default().push(record);
+            parcel.add(kind, record);
         }
-        for (name, records) in &records {
-            let kind = self.kind(name)?;
-            database.write(|session| Box::pin(import(session, kind, records))).await?;
-        }
-        Ok(())
+        Ok(parcel)
     }
 }
 
@@ -153,15 +170,4 @@ fn with_advice(fault: Error, kind: &ResourceType, id: &ResourceId) -> anyhow::Er
         return anyhow!("{fault}; for such ids, set the type's `key` before its first migration");
     }
     fault.into()
-}
-
-async fn import(
-    session: &mut dyn Session,
-    kind: &ResourceType,
-    records: &[Record],
-) -> sharekit_core::Result<()> {
-    if kind.has_parent() {
-        session.lock_tree(kind, TreeLock::Reshape).await?;
-    }
-    session.import(kind, records).await
 }

@@ -1,0 +1,51 @@
+//! One batch of an import's resources, ready to be written.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use sharekit_core::{
+    Database, ResourceType,
+    storage::{Record, Session, TreeLock},
+};
+
+#[derive(Default)]
+pub struct Parcel<'k> {
+    /// Which lines it has, for an error.
+    span: String,
+    /// By the type's name.
+    records: BTreeMap<&'k str, (&'k ResourceType, Vec<Record>)>,
+}
+
+impl<'k> Parcel<'k> {
+    pub fn new(span: String) -> Self {
+        Self { span, records: BTreeMap::new() }
+    }
+
+    pub fn add(&mut self, kind: &'k ResourceType, record: Record) {
+        self.records.entry(kind.name()).or_insert((kind, Vec::new())).1.push(record);
+    }
+
+    pub fn size(&self) -> usize {
+        self.records.values().map(|(_, records)| records.len()).sum()
+    }
+
+    /// One transaction for each type.
+    pub async fn write(&self, database: &Database) -> Result<()> {
+        for (kind, records) in self.records.values() {
+            let written = database.write(|session| Box::pin(import(session, kind, records))).await;
+            written.with_context(|| self.span.clone())?;
+        }
+        Ok(())
+    }
+}
+
+async fn import(
+    session: &mut dyn Session,
+    kind: &ResourceType,
+    records: &[Record],
+) -> sharekit_core::Result<()> {
+    if kind.has_parent() {
+        session.lock_tree(kind, TreeLock::Reshape).await?;
+    }
+    session.import(kind, records).await
+}
