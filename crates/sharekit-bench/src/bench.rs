@@ -89,6 +89,15 @@ impl<'o> Bench<'o> {
         DataSet { shape, resources: self.options.resources }
     }
 
+    pub fn tenth(&self) -> DataSet {
+        DataSet { shape: Shape::Plain, resources: self.options.resources / 10 }
+    }
+
+    /// A folder with a tenth of the resources under it.
+    pub fn tree(&self) -> DataSet {
+        DataSet { shape: Shape::Tree, resources: self.options.resources / 10 + 1 }
+    }
+
     /// The plain data at full size, with the baselines' copy of it.
     pub async fn plain(&self) -> Result<Loaded> {
         let loaded = self.load(self.data(Shape::Plain)).await?;

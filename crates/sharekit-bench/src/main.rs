@@ -15,7 +15,7 @@ use std::{env, fs, process::ExitCode};
 use anyhow::{Context, Result};
 use clap::Parser;
 
-use crate::{bench::Bench, options::Options, report::Report};
+use crate::{bench::Bench, data::Shape, options::Options, report::Report};
 
 fn main() -> ExitCode {
     if env::args_os().nth(1).is_some_and(|first| first == command::NAME) {
@@ -52,6 +52,12 @@ async fn run(options: &Options) -> Result<()> {
 
 async fn measure_parts(bench: &Bench<'_>, report: &mut Report) -> Result<()> {
     let options = bench.options;
+    if options.prepare {
+        for data in [bench.data(Shape::Folders), bench.tenth(), bench.tree()] {
+            bench.load(data).await?;
+        }
+        return Ok(());
+    }
     for part in options.parts() {
         bench.note(&format!("measuring: {part}"));
         let figures = part.measure(bench).await.with_context(|| part.to_string())?;

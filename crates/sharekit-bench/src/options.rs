@@ -36,6 +36,9 @@ pub struct Options {
     /// Load kept data anew, as is needed after a change to the schema
     #[arg(long, requires = "keep")]
     pub reload: bool,
+    /// Measure nothing, and load the other resources than those that `import` loads
+    #[arg(long, requires = "keep")]
+    pub prepare: bool,
     /// Leave the database server up at the end, until Ctrl-C
     #[arg(long, requires = "keep")]
     pub stay: bool,

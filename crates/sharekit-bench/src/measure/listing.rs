@@ -6,7 +6,7 @@ use sharekit_core::{Item, Viewer};
 use super::require_same;
 use crate::{
     bench::{Bench, Loaded},
-    data::{DataSet, PAGE, Person, Post, RARE_ACTION, Shape},
+    data::{PAGE, Person, Post, RARE_ACTION, Shape},
     report::{Bound, Figures, Unit},
     store::{Backend, Baseline, CONVENTION},
     timing::Contender,
@@ -91,7 +91,7 @@ pub async fn against_baselines(bench: &Bench<'_>) -> Result<Figures> {
 
 pub async fn as_data_grows(bench: &Bench<'_>) -> Result<Figures> {
     let data = bench.data(Shape::Plain);
-    let smaller = bench.load(DataSet { resources: data.resources / 10, ..data }).await?;
+    let smaller = bench.load(bench.tenth()).await?;
     let (plain, mut figures) = (bench.load(data).await?, Figures::default());
     for person in &Person::all() {
         let (viewer, name) = (&person.viewer()?, person.name);

@@ -9,7 +9,7 @@ use sharekit_core::{ErrorKind, Guard, Member, ShareEntry, Viewer};
 use super::SHAREKIT;
 use crate::{
     bench::{Bench, Loaded},
-    data::{self, DataSet, FIRST_BYSTANDER, Fields, Shape, Someone},
+    data::{self, FIRST_BYSTANDER, Fields, Someone},
     report::{Bound, Figures, Unit},
     store::PLAIN_TRANSACTION,
     timing::{Contender, Timing, Timings},
@@ -41,8 +41,8 @@ pub async fn on_resources(bench: &Bench<'_>) -> Result<Figures> {
 }
 
 pub async fn on_a_folder(bench: &Bench<'_>) -> Result<Figures> {
-    let descendants = bench.options.resources / 10;
-    let tree = bench.load(DataSet { shape: Shape::Tree, resources: descendants + 1 }).await?;
+    let tree = bench.load(bench.tree()).await?;
+    let descendants = tree.data.resources - 1;
     let (sharing, operator) = (&tree.sharing, Viewer::operator());
     let (member, guest) = (Member::user("guest")?, Viewer::user("guest")?);
     sharing.revoke(&operator, 1, &member).await?;
