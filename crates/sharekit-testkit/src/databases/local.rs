@@ -118,7 +118,8 @@ mod system {
     const NOBODY: u32 = 65534;
 
     pub(super) fn hand_over_if_root(folder: &Path) -> io::Result<bool> {
-        let root = folder.metadata()?.uid() == 0;
+        // A kept folder has been handed over already, so only a new file shows who this is.
+        let root = tempfile::tempfile()?.metadata()?.uid() == 0;
         if root {
             std::os::unix::fs::chown(folder, Some(NOBODY), Some(NOBODY))?;
         }
