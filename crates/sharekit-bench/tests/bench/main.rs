@@ -1,4 +1,4 @@
-//! Runs the whole benchmark on a little data. It stops by itself if a contender's rows are wrong.
+//! Runs the benchmark on a little data. It stops by itself if a contender's rows are wrong.
 
 #![allow(clippy::unwrap_used)]
 
@@ -10,6 +10,9 @@ use sharekit_testkit::Server;
 const PARTS: [&str; 9] =
     ["import", "listing", "growth", "folders", "check", "write", "tree", "sync", "server"];
 
+/// These use one data set, and each further one takes a server most of a minute to load.
+const ON_SERVERS: [&str; 3] = ["listing", "check", "write"];
+
 /// Gives the exit status, the tables and the notes.
 fn bench(folder: &Path, arguments: &[&str]) -> (Option<i32>, String, String) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_sharekit-bench"));
@@ -18,14 +21,16 @@ fn bench(folder: &Path, arguments: &[&str]) -> (Option<i32>, String, String) {
     (done.status.code(), tables, notes)
 }
 
-fn measures_everything(folder: &Path, backend: &str, arguments: &[&str]) -> String {
+fn measures(folder: &Path, backend: &str, parts: &[&str], arguments: &[&str]) -> String {
     let small = ["--resources=1000", "--rounds=2", "--json=run.json", "--chart=run.svg"];
-    let (status, tables, notes) =
-        bench(folder, &[&small, arguments, &["--backend", backend]].concat());
+    let (status, tables, notes) = bench(
+        folder,
+        &[&small, arguments, &["--backend", backend, "--only", &parts.join(",")]].concat(),
+    );
     assert_eq!(status, Some(0), "{notes}");
 
     let run: Value = serde_json::from_slice(&fs::read(folder.join("run.json")).unwrap()).unwrap();
-    for part in PARTS {
+    for part in parts {
         let figures = &run["backends"][backend]["parts"][part];
         let list = |name: &str| figures[name].as_array().unwrap().iter();
         let times = list("cases").flat_map(|case| case["timings"].as_array().unwrap());
@@ -40,16 +45,16 @@ fn measures_everything(folder: &Path, backend: &str, arguments: &[&str]) -> Stri
 }
 
 #[tokio::test]
-async fn every_part_runs_on_postgres() {
+async fn the_main_parts_run_on_postgres() {
     let (folder, server) = (tempfile::tempdir().unwrap(), Server::postgres().await);
-    let tables = measures_everything(folder.path(), "postgres", &["--postgres", server.url()]);
+    let tables = measures(folder.path(), "postgres", &ON_SERVERS, &["--postgres", server.url()]);
     assert!(tables.contains("row-level security"), "{tables}");
 }
 
 #[tokio::test]
-async fn every_part_runs_on_mongodb() {
+async fn the_main_parts_run_on_mongodb() {
     let (folder, server) = (tempfile::tempdir().unwrap(), Server::mongodb().await);
-    measures_everything(folder.path(), "mongodb", &["--mongodb", server.url()]);
+    measures(folder.path(), "mongodb", &ON_SERVERS, &["--mongodb", server.url()]);
 }
 
 #[test]
@@ -61,7 +66,7 @@ fn every_part_runs_on_sqlite_and_later_runs_reuse_its_data_and_figures() {
     assert!(status == Some(0) && !tables.contains('|'), "{notes}{tables}");
     assert!(folder.join("kept/sqlite/folders_1000.loaded").exists());
 
-    let tables = measures_everything(folder, "sqlite", &["--keep=kept"]);
+    let tables = measures(folder, "sqlite", &PARTS, &["--keep=kept"]);
     assert_eq!(bench(folder, &["--from", "run.json"]).1, tables);
 
     let again =
