@@ -105,6 +105,22 @@ export function joined(...parts) {
   return parts.filter(Boolean).join(" · ");
 }
 
+/** @param {string} value @param {string} text */
+export function option(value, text, selected = false) {
+  return element("option", { value, selected }, text);
+}
+
+/** A form that does `work` instead of loading a page.
+ * @param {Editor} editor @param {string} style Its classes.
+ * @param {() => Promise<unknown>} work @param {Child[]} children */
+export function actionForm(editor, style, work, ...children) {
+  const onsubmit = (/** @type {Event} */ event) => {
+    event.preventDefault();
+    editor.attempt(work);
+  };
+  return element("form", { class: style, onsubmit }, ...children);
+}
+
 /** @param {HTMLSelectElement} select */
 export function dropdown(select) {
   return element("span", { class: "dropdown" }, select, icon("chevron"));

@@ -4,7 +4,7 @@
 /** @import {Editor} from "./editor.js" */
 import { dayField, dayOf, endOfDay } from "./days.js";
 import { endOf, expiresAt } from "./draft.js";
-import { badge, caption, dropdown, element, joined } from "./elements.js";
+import { actionForm, badge, caption, dropdown, element, joined, option } from "./elements.js";
 
 export class Links {
   #editor;
@@ -116,9 +116,7 @@ export class Links {
     const select = element(
       "select",
       { "data-key": "link:role", "aria-label": words.say("link.role"), onchange },
-      ...roles.map((one) =>
-        element("option", { value: one.name, selected: one === role }, words.role(one.name)),
-      ),
+      ...roles.map((one) => option(one.name, words.role(one.name), one === role)),
     );
     /** @type {HTMLInputElement} */
     const day = element("input", {
@@ -145,12 +143,8 @@ export class Links {
       editor.changed();
       editor.render(`link:${link.id}:copy`);
     };
-    const onsubmit = (/** @type {Event} */ event) => {
-      event.preventDefault();
-      editor.attempt(create);
-    };
     const submit = element("button", { "data-key": "link:create" }, words.say("link.create"));
     const end = element("label", {}, element("span", {}, words.say("link.until")), day);
-    return element("form", { class: "maker", onsubmit }, dropdown(select), end, submit);
+    return actionForm(editor, "maker", create, dropdown(select), end, submit);
   }
 }

@@ -3,7 +3,7 @@
 /** @import {Folder} from "./client.js" */
 /** @import {Editor} from "./editor.js" */
 /** @typedef {() => Folder[] | Promise<Folder[]>} FolderSource */
-import { dropdown, element } from "./elements.js";
+import { actionForm, dropdown, element, option } from "./elements.js";
 
 /** No id starts like this, since ids have no control characters. */
 const TOP = "\u0001";
@@ -40,8 +40,6 @@ export class Move {
     if (!this.#folders) return null;
     const editor = this.#editor;
     const { words, draft, client } = editor;
-    const option = (/** @type {string} */ value, /** @type {string} */ text) =>
-      element("option", { value }, text);
     const elsewhere = this.#folders
       .map(({ id, title }) => ({ id: String(id), title }))
       .filter(({ id }) => id !== client.resource && id !== draft.access.parent?.id);
@@ -59,13 +57,10 @@ export class Move {
       editor.changed();
       editor.reopen();
     };
-    const onsubmit = (/** @type {Event} */ event) => {
-      event.preventDefault();
-      editor.attempt(move);
-    };
-    return element(
-      "form",
-      { class: "transfer move", onsubmit },
+    return actionForm(
+      editor,
+      "transfer move",
+      move,
       element("label", {}, words.say("move.to"), dropdown(to)),
       element("p", { class: "hint" }, words.say("move.hint")),
       element("button", {}, words.say("move.confirm")),

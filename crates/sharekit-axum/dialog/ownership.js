@@ -2,7 +2,7 @@
 
 /** @import {Member} from "./client.js" */
 /** @import {Editor} from "./editor.js" */
-import { dropdown, element, fixedRow, icon } from "./elements.js";
+import { actionForm, dropdown, element, fixedRow, icon, option } from "./elements.js";
 
 export class Ownership {
   #editor;
@@ -48,8 +48,6 @@ export class Ownership {
   #form(heirs) {
     const editor = this.#editor;
     const { words, draft } = editor;
-    const option = (/** @type {string} */ value, /** @type {string} */ text) =>
-      element("option", { value }, text);
     const byName = [...heirs].sort(([, one], [, other]) => one.localeCompare(other));
     // Nobody is chosen at first, so a stray Enter gives nothing away.
     const to = element(
@@ -76,13 +74,10 @@ export class Ownership {
       if (keep.value) editor.reopen();
       else editor.close();
     };
-    const onsubmit = (/** @type {Event} */ event) => {
-      event.preventDefault();
-      editor.attempt(transfer);
-    };
-    return element(
-      "form",
-      { class: "transfer", onsubmit },
+    return actionForm(
+      editor,
+      "transfer",
+      transfer,
       element("label", {}, words.say("transfer.to"), dropdown(to)),
       element("label", {}, words.say("transfer.keep"), dropdown(keep)),
       element("label", { class: "everything" }, everything, words.say("transfer.all")),
