@@ -1,11 +1,12 @@
 //! Deleting groups and users, and what becomes of the groups that they held.
 
-use super::{Entry, GroupOwner, GroupRight, Groups, escalation, members::lock_for, save};
+use super::{
+    Entry, GroupOwner, GroupRight, Groups, escalation, members::lock_for, save, stored::held_by,
+};
 use crate::{
     Error, GroupId, Member, Result, UserId, Viewer,
     directory::{removal, require_regular},
-    limits,
-    storage::{GroupSelector, Session},
+    storage::Session,
 };
 
 impl Groups<'_> {
@@ -52,27 +53,18 @@ pub(in crate::directory) async fn release_groups(
     member: &Member,
     successor: Option<&UserId>,
 ) -> Result<()> {
-    let held_by = GroupSelector::HeldBy(std::slice::from_ref(member));
-    let mut last: Option<GroupId> = None;
-    loop {
-        let after = last.as_ref().map(GroupId::as_str);
-        let mut ids = session.find_groups(held_by, after, limits::BATCH).await?;
-        for id in &ids {
-            let Some(mut group) = Entry::lock(session, id).await? else { continue };
-            if group.record.owner.member().as_ref() == Some(member) {
-                let heir = successor.map_or(GroupOwner::Fallback, GroupOwner::from);
-                if successor.is_some() {
-                    escalation::require_may_hand_over(session, actor, &group, &heir).await?;
-                }
-                group.record.owner = heir;
-                save::enrol_owner(session, &group).await?;
+    for id in held_by(session, std::slice::from_ref(member)).await? {
+        let Some(mut group) = Entry::lock(session, &id).await? else { continue };
+        if group.record.owner.member().as_ref() == Some(member) {
+            let heir = successor.map_or(GroupOwner::Fallback, GroupOwner::from);
+            if successor.is_some() {
+                escalation::require_may_hand_over(session, actor, &group, &heir).await?;
             }
-            group.record.acl.retain(|entry| entry.who != *member);
-            save::store_next_version(session, &mut group).await?;
+            group.record.owner = heir;
+            save::enrol_owner(session, &group).await?;
         }
-        if ids.len() < limits::BATCH {
-            return Ok(());
-        }
-        last = ids.pop();
+        group.record.acl.retain(|entry| entry.who != *member);
+        save::store_next_version(session, &mut group).await?;
     }
+    Ok(())
 }

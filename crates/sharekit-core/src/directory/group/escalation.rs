@@ -2,11 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Entry, GroupAccess, GroupOwner, GroupRecord, GroupRight};
-use crate::{
-    Data, Error, GroupId, Member, Result, Viewer, limits,
-    storage::{GroupSelector, Session},
-};
+use super::{Entry, GroupAccess, GroupOwner, GroupRecord, GroupRight, stored::held_by};
+use crate::{Data, Error, GroupId, Member, Result, Viewer, limits, storage::Session};
 
 /// Refuses a change of the record that goes beyond what the viewer holds. They hold `bag_write`.
 pub(super) async fn require_may_change(
@@ -102,12 +99,8 @@ async fn first_group_right_not_held(
 ) -> Result<Option<String>> {
     let holders = Vec::from_iter(joined.iter().map(Member::from));
     let is_joined = |member: &Member| member.as_group().is_some_and(|group| joined.contains(group));
-    let mut last: Option<GroupId> = None;
-    loop {
-        let (held_by, after) =
-            (GroupSelector::HeldBy(&holders), last.as_ref().map(GroupId::as_str));
-        let mut ids = session.find_groups(held_by, after, limits::BATCH).await?;
-        for Entry { id, record, .. } in Entry::load_all(session, &ids).await? {
+    for ids in held_by(session, &holders).await?.chunks(limits::BATCH) {
+        for Entry { id, record, .. } in Entry::load_all(session, ids).await? {
             let is_owned = record.owner.member().as_ref().is_some_and(is_joined);
             if is_owned && !record.owner.includes(viewer) {
                 return Ok(Some("the ownership of a group".into()));
@@ -118,11 +111,8 @@ async fn first_group_right_not_held(
                 return Ok(Some(format!("`{right}` on a group")));
             }
         }
-        if ids.len() < limits::BATCH {
-            return Ok(None);
-        }
-        last = ids.pop();
     }
+    Ok(None)
 }
 
 /// Refuses a group that is missing or that the viewer cannot read, alike.

@@ -7,6 +7,7 @@ use crate::{
     Error, ErrorKind, GroupId, Member, Profile, Result,
     directory::{register, sign_in::Rules},
     id::SYSTEM_GROUPS,
+    limits,
     storage::{GroupSelector, Session, StoredGroup, StoredRecord},
 };
 
@@ -103,6 +104,21 @@ impl Entry {
             holders,
         };
         session.put_group_record(&self.id, &stored).await
+    }
+}
+
+/// The groups that one of `holders` owns or has a right on.
+pub(super) async fn held_by(session: &mut dyn Session, holders: &[Member]) -> Result<Vec<GroupId>> {
+    let mut ids: Vec<GroupId> = Vec::new();
+    loop {
+        let after = ids.last().map(GroupId::as_str);
+        let page =
+            session.find_groups(GroupSelector::HeldBy(holders), after, limits::BATCH).await?;
+        let is_last = page.len() < limits::BATCH;
+        ids.extend(page);
+        if is_last {
+            return Ok(ids);
+        }
     }
 }
 
