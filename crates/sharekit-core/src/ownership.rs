@@ -20,7 +20,7 @@ impl SharingIn<'_> {
         id: impl Into<ResourceId>,
         to: UserId,
     ) -> Transfer<'a> {
-        Transfer { sharing: self, viewer, id: id.into(), to, keep: None }
+        Transfer { sharing: self, viewer, id: id.into(), from: None, to, keep: None }
     }
 
     /// Hands over everything of this type that `from` owns, in one transaction, and returns how
@@ -42,6 +42,7 @@ pub struct Transfer<'a> {
     sharing: &'a SharingIn<'a>,
     viewer: &'a Viewer,
     id: ResourceId,
+    from: Option<UserId>,
     to: UserId,
     keep: Option<Rights>,
 }
@@ -50,6 +51,13 @@ impl Transfer<'_> {
     /// Leaves the old owner a share with this role or these actions.
     pub fn keep(mut self, rights: impl Into<Rights>) -> Self {
         self.keep = Some(rights.into());
+        self
+    }
+
+    /// Transfers only if this user, who may be [`UserId::fallback`], is still the owner. Otherwise
+    /// it is a `Conflict`.
+    pub fn if_owner(mut self, owner: UserId) -> Self {
+        self.from = Some(owner);
         self
     }
 
@@ -63,6 +71,9 @@ impl Transfer<'_> {
                 return Err(access
                     .holdings(kind, viewer)
                     .refusal(id, format!("only its owner can transfer {} `{id}`", kind.name())));
+            }
+            if self.from.is_some() && self.from != access.owner {
+                return Err(Error::conflict(format!("{} `{id}` has another owner", kind.name())));
             }
             let mut after = access.clone();
             hand_over(&mut after, &self.to, &kept);

@@ -31,14 +31,14 @@ pub(super) async fn transfer(
     Id(id): Id,
     Json(wanted): Json<NewOwner>,
 ) -> Result<StatusCode> {
-    let viewer = if reassigns(&served, &caller, &id).await? {
-        &caller.elevated()
+    let elevated = caller.elevated();
+    let transfer = if reassigns(&served, &caller, &id).await? {
+        served.sharing.transfer(&elevated, &id, wanted.to).if_owner(UserId::fallback())
     } else {
         served.sharer(caller.viewer(), &id).await?;
         served.recipients.require(caller.viewer(), [(&wanted.to).into()].into()).await?;
-        caller.viewer()
+        served.sharing.transfer(caller.viewer(), &id, wanted.to)
     };
-    let transfer = served.sharing.transfer(viewer, &id, wanted.to);
     match wanted.keep {
         Some(role) => transfer.keep(role).await?,
         None => transfer.await?,

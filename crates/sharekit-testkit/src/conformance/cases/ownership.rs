@@ -5,6 +5,7 @@ use crate::conformance::prelude::*;
 cases!(ownership:
     a_transfer_keeps_other_shares_and_leaves_the_old_owner_what_was_asked,
     only_the_owner_transfers,
+    of_two_transfers_from_one_owner_only_one_succeeds,
     everything_that_a_user_owns_can_be_transferred,
     a_deleted_resource_leaves_nothing_for_a_reused_id,
     one_call_removes_a_group_from_every_type,
@@ -53,6 +54,19 @@ async fn only_the_owner_transfers(app: &App) -> Outcome {
     assert_eq!(refusal(drive.transfer(&alice, &folder, user_id("red")).await), Conflict);
     drive.transfer(&alice, &folder, user_id("alice")).await?;
     assert_eq!(drive.state(&folder).await, before);
+    Ok(())
+}
+
+async fn of_two_transfers_from_one_owner_only_one_succeeds(app: &App) -> Outcome {
+    let (posts, operator) = (app.posts().await, Viewer::operator());
+    let id = posts.add(&viewer("alice")).await;
+    let take = |name| posts.transfer(&operator, &id, user_id(name)).if_owner(user_id("alice"));
+    let (winner, lost) = match tokio::join!(take("bob"), take("carol")) {
+        (Ok(()), lost) => ("bob", lost),
+        (lost, _) => ("carol", lost),
+    };
+    assert_eq!(refusal(lost), Conflict);
+    assert_eq!(posts.holders(&id).await, [format!("{winner}: {EVERYTHING}")]);
     Ok(())
 }
 
