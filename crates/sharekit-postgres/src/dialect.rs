@@ -11,7 +11,7 @@ pub(crate) struct PgDialect {
     pub schema: String,
 }
 
-const WORDS: [(&str, &str); 23] = [
+const WORDS: [(&str, &str); 25] = [
     // The transaction's own time stands still, and a long one would outlive an expiry.
     ("now", "(SELECT floor(date_part('epoch', statement_timestamp()) * 1000)::bigint)"),
     // A list that the planner cannot see makes it keep one plan, instead of planning each call.
@@ -19,7 +19,9 @@ const WORDS: [(&str, &str); 23] = [
     ("in_planned", "= ANY (%s)"),
     // Under `IS TRUE` it is hashed once, where `ANY` compares each row with the whole list.
     ("in_many", "IN (SELECT unnest((SELECT %s)::text[]))"),
-    // The planner cannot see how short a page is, and would join it to a scan of the whole table.
+    ("in_query", "= ANY (ARRAY(%s))"),
+    ("texts", "SELECT json_array_elements_text(%s::json)"),
+    // The planner cannot see how few rows there are, and would join them to a scan of the whole table.
     ("each_row", "LATERAL (SELECT * FROM %s OFFSET 0) AS r"),
     ("elements", "json_array_elements(%s::json) AS e (value)"),
     ("find", "strpos(%s)"),

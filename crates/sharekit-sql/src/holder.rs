@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Serialize, Serializer, ser::SerializeSeq};
 use sharekit_core::{
     Action, GroupId, Member, ResourceId, Timestamp, UserId, Visibility,
-    storage::{Holder, Permit},
+    storage::{Holder, Holders, Permit},
 };
 
 use crate::Param;
@@ -25,6 +26,24 @@ pub(crate) fn member_key(member: &Member) -> String {
 
 pub(crate) fn holder_keys(holders: &[Holder]) -> Param {
     Param::List(holders.iter().map(holder_key).collect())
+}
+
+/// Serializes as a list of keys, with no allocation for each of the viewer's groups.
+pub(crate) struct HolderKeys<'a>(pub Holders<'a>);
+
+impl Serialize for HolderKeys<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (mut keys, mut key) = (serializer.serialize_seq(None)?, String::new());
+        for holder in self.0.besides_groups() {
+            keys.serialize_element(&holder_key(&holder))?;
+        }
+        for group in self.0.groups() {
+            key.clear();
+            key.extend(["g:", group.as_str()]);
+            keys.serialize_element(&key)?;
+        }
+        keys.end()
+    }
 }
 
 pub(crate) fn parse_member(key: &str) -> Option<Member> {

@@ -81,6 +81,7 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
     let time = |column: Option<&Column>| column.map_or_else(|| "NULL".into(), milliseconds);
     let order = sort_value(shape, &shape.layout.order_by).unwrap_or_else(|| "0".into());
     let collisions = collisions(shape);
+    let data = if shape.managed { "r.data".into() } else { to_json(shape) };
     words.with([
         ("has_other_keys", u8::from(!collisions.is_empty()).to_string()),
         ("collides", format!("({})", if collisions.is_empty() { "0" } else { &collisions })),
@@ -98,8 +99,8 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         ("visibility_of", visibility.unwrap_or_else(|| "NULL".into())),
         ("created_of", time(shape.column("created").filter(|_| shape.managed))),
         ("modified_of", time(shape.modified())),
-        ("exact_data", if shape.managed { "r.data".into() } else { to_json(shape) }),
-        ("data", if shape.managed { "r.data".into() } else { to_json(shape) }),
+        ("exact_data", data.clone()),
+        ("data", data),
         // The index holds no null: a missing value is minus infinity, which is below any other.
         ("sort_of", format!("(coalesce({order}, -9e999) COLLATE BINARY)")),
         ("sort_type", String::new()),

@@ -6,8 +6,8 @@ mod permit;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use holdings::{Holdings, outlasts};
-pub(crate) use permit::holders_for;
 pub use permit::{Holder, LinkHash, Permit};
+pub(crate) use permit::{holders_besides_groups, holders_for};
 
 use crate::{
     Action, GroupId, Member, ResourceId, ResourceType, ShareEntry, Timestamp, UserId, Viewer,

@@ -134,17 +134,26 @@ impl From<ShareEntry> for Permit {
 
 /// Every holder through which a viewer may get one of `actions` on a resource of this type.
 pub(crate) fn holders_for(kind: &ResourceType, viewer: &Viewer, actions: &[Action]) -> Vec<Holder> {
-    let mut holders = Vec::with_capacity(viewer.groups().len() + 3);
+    let mut holders = holders_besides_groups(kind, viewer, actions);
+    holders.extend(viewer.groups().map(|group| Holder::Member(group.into())));
+    holders.retain(|holder| holder.is_admitted_by(kind));
+    holders
+}
+
+pub(crate) fn holders_besides_groups(
+    kind: &ResourceType,
+    viewer: &Viewer,
+    actions: &[Action],
+) -> Vec<Holder> {
+    let mut holders = Vec::new();
     if let Some(user) = viewer.user_id() {
         holders.extend([Holder::Owner(user.clone()), Holder::Member(user.into())]);
         holders.extend(kind.has_parent().then(|| Holder::FolderOwner(user.clone())));
     }
-    holders.extend(viewer.groups().map(|group| Holder::Member(group.into())));
     holders.extend(viewer.link().cloned().map(Holder::Link));
     if kind.layout().visibility.is_some() && actions.contains(kind.guard(Guard::Get)) {
         let open = [Visibility::Public, Visibility::Protected].map(Holder::Visibility);
         holders.extend(open.into_iter().filter(|holder| holder.includes(viewer)));
     }
-    holders.retain(|holder| holder.is_admitted_by(kind));
     holders
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use super::{Holder, Permit};
 use crate::{
     Action, Condition, Data, Direction, GroupId, ResourceId, ResourceType, Result, Timestamp,
-    UserId, Viewer, access::holders_for,
+    UserId, Viewer, access::holders_besides_groups,
 };
 
 /// A listing, reduced to what a backend matches. Each part narrows it.
@@ -72,22 +72,27 @@ pub struct Row {
     pub permits: Vec<Permit>,
 }
 
-/// Every holder through which one viewer may get an action. It copies none until they are listed.
+/// Every holder through which one viewer may get an action.
 #[derive(Clone, Copy, Debug)]
 pub struct Holders<'a> {
     pub(crate) kind: &'a ResourceType,
     pub(crate) viewer: &'a Viewer,
 }
 
-impl Holders<'_> {
+impl<'a> Holders<'a> {
     /// Whether this is one of them.
     pub fn contains(self, holder: &Holder) -> bool {
         holder.includes(self.viewer)
     }
 
-    /// All of them.
-    pub fn to_vec(self) -> Vec<Holder> {
-        holders_for(self.kind, self.viewer, self.kind.actions())
+    /// Those that are groups, of which there can be thousands.
+    pub fn groups(self) -> impl Iterator<Item = &'a GroupId> {
+        self.viewer.groups()
+    }
+
+    /// The few others.
+    pub fn besides_groups(self) -> Vec<Holder> {
+        holders_besides_groups(self.kind, self.viewer, self.kind.actions())
     }
 }
 

@@ -12,8 +12,8 @@ use sharekit_core::{
 };
 
 use crate::{
-    Row, SqlSession, Value,
-    holder::{ROUTE, Route, holder_keys, parse_route},
+    Param, Row, SqlSession, Value,
+    holder::{HolderKeys, ROUTE, Route, parse_route},
     shares::parse_data,
     table::Table,
 };
@@ -47,7 +47,7 @@ pub struct Merge {
 }
 
 /// One check reads up to this many of the resource's routes, whoever they are for, which is cheaper
-/// than sending the viewer's holders. Past it, a second statement looks up each holder.
+/// than unpacking the viewer's holders. Only if there are more does it look up each holder.
 const FEW_ROUTES: usize = 64;
 
 #[async_trait]
@@ -59,25 +59,27 @@ impl ListingStore for SqlSession<'_> {
         holders: Holders<'_>,
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let table = self.table(kind).await?;
-        let routes = |wanted: &str| {
-            format!(
-                "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own access}} a
-                WHERE a.expires > {{now}} AND {wanted}"
-            )
-        };
-        let mut theirs = "({unindexed a.holder} {in_many $2}) IS TRUE";
-        if let [id] = ids
-            && table.fits(id)
-        {
-            let sql = routes(&format!("a.resource_id = {{key $1}} LIMIT {}", FEW_ROUTES + 1));
-            let rows = self.fetch_on(&table.words, &sql, [id.as_str().into()]).await?;
-            if rows.len() <= FEW_ROUTES {
-                return permits_of(holders, rows);
+        let routes = format!(
+            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own access}} a WHERE a.expires > {{now}}"
+        );
+        let (sql, ids) = match ids {
+            [id] if table.fits(id) => {
+                let its_own = "a.resource_id = {key $1}";
+                let if_crowded = format!(
+                    "(SELECT $2 FROM {{own access}} a WHERE {its_own} LIMIT 1 OFFSET {FEW_ROUTES})"
+                );
+                let sql = format!(
+                    "SELECT * FROM ({routes} AND {its_own} LIMIT {FEW_ROUTES}) AS few
+                    UNION ALL {routes} AND {its_own} AND a.holder {{in_query {{texts {if_crowded}}}}}"
+                );
+                (sql, id.as_str().into())
             }
-            theirs = "a.holder {in $2}";
-        }
-        let sql = routes(&format!("a.resource_id {{in_keys $1}} AND {theirs}"));
-        let params = [table.keys(ids), holder_keys(&holders.to_vec())];
+            _ => {
+                let theirs = "({unindexed a.holder} IN ({texts (SELECT $2)})) IS TRUE";
+                (format!("{routes} AND a.resource_id {{in_keys $1}} AND {theirs}"), table.keys(ids))
+            }
+        };
+        let params = [ids, Param::json(&HolderKeys(holders))?];
         permits_of(holders, self.fetch_on(&table.words, &sql, params).await?)
     }
 

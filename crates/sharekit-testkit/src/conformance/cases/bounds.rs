@@ -1,5 +1,8 @@
 //! The stated limits: each can be reached, and one more is refused.
 
+use sharekit_core::storage::{Mode, StoredLink};
+
+use super::folders::fill_folder;
 use crate::conformance::prelude::*;
 
 cases!(bounds:
@@ -7,6 +10,9 @@ cases!(bounds:
     a_page_or_a_batch_has_up_to_a_thousand_items,
     a_viewer_has_up_to_ten_thousand_groups,
     a_resource_has_up_to_ten_thousand_members,
+    a_check_finds_each_kind_of_route_among_hundreds,
+    a_resource_has_up_to_a_thousand_links,
+    a_folder_past_100_000_descendants_is_neither_moved_nor_deleted,
     folders_nest_32_deep,
     groups_nest_32_deep,
 );
@@ -66,8 +72,67 @@ async fn a_resource_has_up_to_ten_thousand_members(app: &App) -> Outcome {
 
     let one_more = posts.grant(&alice, &id, user("bob"), "read").until(app.hours_ahead(1).await);
     assert_eq!(refusal(one_more.await), LimitExceeded);
-    assert!(posts.check(&viewer("user9999"), &id, "get").await?);
-    assert!(!posts.check(&viewer("bob"), &id, "get").await?);
+    for (name, is_member) in [("user0", true), ("user9999", true), ("bob", false)] {
+        let check = async || posts.check(&viewer(name), &id, "get").await;
+        assert_eq!((check().await?, app.statements(check).await), (is_member, 1), "{name}");
+    }
+    Ok(())
+}
+
+async fn a_check_finds_each_kind_of_route_among_hundreds(app: &App) -> Outcome {
+    let (drive, [alice, bob, carol]) = (app.drive().await, cast());
+    let folder = drive.add(&alice).await;
+    drive.give(&folder, user("bob"), "contrib").await;
+    let id = drive.add_in(&bob, &folder).await;
+    let odd = r#"zed "\é"#;
+    let groups = (0..200).map(|n| format!("team{n}")).chain([odd.into()]);
+    drive.replace(&bob, &id, groups.map(|name| share(group(&name), "get"))).await?;
+    drive.grant(&bob, &id, user("carol"), "contrib").until(app.hours_ahead(1).await).await?;
+    let link = drive.create_link(&bob, &id, "read").await?;
+
+    for (viewer, actions) in [
+        (alice, EVERYTHING),
+        (bob, EVERYTHING),
+        (carol, "get update"),
+        (viewer_in("dan", &[odd]), "get"),
+        (Viewer::anonymous().with_link(&link.token), "get"),
+        (viewer("team199"), NOTHING),
+    ] {
+        assert_eq!(methods(&drive.actions(&viewer, &id).await?), actions, "{viewer:?}");
+    }
+    Ok(())
+}
+
+async fn a_resource_has_up_to_a_thousand_links(app: &App) -> Outcome {
+    let (posts, alice) = (app.posts().await, viewer("alice"));
+    let (kind, id) = (posts.resource_type(), posts.add(&alice).await);
+    posts.create_link(&alice, &id, "read").await?;
+    let mut records = app.database.session(Mode::Read).await?.scan(kind, None, 1).await?;
+    let links = &mut records[0].access.links;
+    for n in 2..limits::LINKS {
+        let (id, hash) = (format!("link{n}"), format!("{n:064x}").try_into()?);
+        links.push(StoredLink { id, hash, ..links[0].clone() });
+    }
+    app.database.write(|session| session.import(kind, &records)).await?;
+
+    let last = posts.create_link(&alice, &id, "read").await?;
+    assert_eq!(refusal(posts.create_link(&alice, &id, "read").await), LimitExceeded);
+    assert_eq!(posts.links(&alice, &id).await?.len(), 1000);
+    assert!(posts.check(&Viewer::anonymous().with_link(&last.token), &id, "get").await?);
+    Ok(())
+}
+
+async fn a_folder_past_100_000_descendants_is_neither_moved_nor_deleted(app: &App) -> Outcome {
+    let (drive, alice) = (app.drive().await, viewer("alice"));
+    let (top, other) = (drive.add(&alice).await, drive.add(&alice).await);
+    fill_folder(app, &drive, &top, None, 100_001).await?;
+
+    let error = drive.move_into(&alice, &top, &other).await.unwrap_err();
+    assert_eq!(error.kind(), LimitExceeded);
+    assert!(error.to_string().contains("more than 100000 descendants"), "{error}");
+    assert_eq!(refusal(drive.delete(&alice, &top).recursive().await), LimitExceeded);
+    assert_eq!(drive.retrieve(&alice, &top).await?.parent, None);
+    assert_eq!(methods(&drive.actions(&alice, drive.table.id(100_100)).await?), EVERYTHING);
     Ok(())
 }
 

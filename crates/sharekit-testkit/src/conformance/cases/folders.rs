@@ -173,12 +173,16 @@ async fn deleting_a_folder_with_children_must_be_recursive(app: &App) -> Outcome
     Ok(())
 }
 
-async fn a_large_subtree_changes_all_at_once(app: &App) -> Outcome {
-    let (drive, [alice, bob, _]) = (app.drive().await, cast());
-    let (shared, top) = (drive.add(&alice).await, drive.add(&alice).await);
-    let descendants = size(600, limits::DESCENDANTS);
+/// Imports ten folders into `top`, and the other descendants into those. Their ids start at 100.
+pub(super) async fn fill_folder(
+    app: &App,
+    drive: &Resources<'_>,
+    top: &ResourceId,
+    owner: Option<&str>,
+    descendants: usize,
+) -> Outcome {
     let record = |n: usize| {
-        let mut access = Access::new(Some(user_id("alice")), at(0));
+        let mut access = Access::new(owner.map(user_id), at(0));
         access.parent = Some(if n < 10 { top.clone() } else { drive.table.id(100 + n % 10) });
         let (id, data) = (drive.table.id(100 + n), Data::new());
         Record { id, owner_name: None, created: None, modified: Some(at(n)), data, access }
@@ -186,6 +190,14 @@ async fn a_large_subtree_changes_all_at_once(app: &App) -> Outcome {
     for batch in (0..descendants).map(record).collect::<Vec<_>>().chunks(limits::BATCH) {
         app.database.write(|session| session.import(drive.resource_type(), batch)).await?;
     }
+    Ok(())
+}
+
+async fn a_large_subtree_changes_all_at_once(app: &App) -> Outcome {
+    let (drive, [alice, bob, _]) = (app.drive().await, cast());
+    let (shared, top) = (drive.add(&alice).await, drive.add(&alice).await);
+    let descendants = size(600, limits::DESCENDANTS);
+    fill_folder(app, &drive, &top, Some("alice"), descendants).await?;
 
     let (none, all) = (0, descendants as u64 + 1);
     let seen = async || drive.list(&bob).count().await.unwrap();
