@@ -172,7 +172,8 @@ impl ResourceId {
 
     /// The id as an integer, if it is one in its plain spelling.
     pub fn as_i64(&self) -> Option<i64> {
-        self.0.parse().ok().filter(|number: &i64| number.to_string() == self.0)
+        let is_padded = self.0.starts_with(['+', '0']) || self.0.starts_with("-0");
+        self.0.parse().ok().filter(|_| self.0 == "0" || !is_padded)
     }
 
     /// The id as a UUID, if it is one in lower case with hyphens.

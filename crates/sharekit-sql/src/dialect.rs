@@ -37,6 +37,20 @@ pub trait Dialect: Send + Sync + 'static {
     /// The first distinct `(sort_key, resource_id)` of some holders, newest first. It reads each
     /// holder's index rows in order, and stops early.
     fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String>;
+
+    /// How to fill a type's empty tables in one transaction, if that beats a batch at a time.
+    async fn load(&self, _session: &mut SqlSession<'_>, _words: &Words) -> Result<Option<Load>> {
+        Ok(None)
+    }
+}
+
+/// The scripts around a transaction's imports.
+#[derive(Debug)]
+pub struct Load {
+    /// Puts off the upkeep of indexes.
+    pub begin: String,
+    /// Catches up with it.
+    pub finish: String,
 }
 
 /// Templates of statements. An empty one is not run.

@@ -25,7 +25,7 @@ mod value;
 
 pub use backend::Store;
 pub use connection::{Driver, SqlCondition, transport_error};
-pub use dialect::{Dialect, Phrases};
+pub use dialect::{Dialect, Load, Phrases};
 pub use listing::{FilterParts, Merge, SortKey};
 pub use session::SqlSession;
 pub use table::{Class, Column, Shape, quote};

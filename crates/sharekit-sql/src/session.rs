@@ -17,11 +17,14 @@ pub struct SqlSession<'a> {
     pub(crate) inspected: HashMap<String, Arc<Table>>,
     /// Members who had no row to lock. Whoever registers one since comes after this transaction.
     pub(crate) absent: HashSet<Member>,
+    /// Scripts that complete what the transaction has put off.
+    pub(crate) before_commit: Vec<String>,
 }
 
 impl<'a> SqlSession<'a> {
     pub(crate) fn new(store: &'a Store, words: &'a Words, conn: Box<dyn Connection + 'a>) -> Self {
-        Self { store, words, conn, inspected: HashMap::new(), absent: HashSet::new() }
+        let (inspected, absent, before_commit) = Default::default();
+        Self { store, words, conn, inspected, absent, before_commit }
     }
 
     /// Runs a template, and returns its rows.
@@ -89,6 +92,9 @@ impl Session for SqlSession<'_> {
     }
 
     async fn commit(mut self: Box<Self>) -> Result<()> {
+        for script in std::mem::take(&mut self.before_commit) {
+            self.conn.script(script).await?;
+        }
         self.conn.commit().await
     }
 

@@ -1,19 +1,23 @@
 use async_trait::async_trait;
 use sharekit_core::{Result, storage::Layout};
 use sharekit_migrations::{SQLITE, Templates};
-use sharekit_sql::{Column, Dialect, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words};
+use sharekit_sql::{
+    Column, Dialect, Load, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words,
+};
 
-use crate::{merge, table};
+use crate::{load, merge, table};
 
 pub(crate) struct SqliteDialect;
 
 /// A writer has the whole database, so no statement locks rows.
-const WORDS: [(&str, &str); 22] = [
+const WORDS: [(&str, &str); 24] = [
     ("schema", ""),
     ("now", "(SELECT CAST(round(unixepoch('subsec') * 1000) AS INTEGER))"),
     ("in", "IN (SELECT value FROM json_each(%s))"),
     ("in_planned", "IN (SELECT value FROM json_each(%s))"),
     ("in_many", "IN (SELECT value FROM json_each(%s))"),
+    ("in_query", "IN (%s)"),
+    ("texts", "SELECT value FROM json_each(%s)"),
     ("each_row", "%s"),
     ("elements", "json_each(%s) AS e"),
     ("find", "instr(%s)"),
@@ -106,5 +110,9 @@ impl Dialect for SqliteDialect {
 
     fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String> {
         merge::first_rows(words, merge)
+    }
+
+    async fn load(&self, session: &mut SqlSession<'_>, words: &Words) -> Result<Option<Load>> {
+        load::scripts(session, words).await.map(Some)
     }
 }

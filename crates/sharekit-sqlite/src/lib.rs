@@ -5,6 +5,7 @@
 mod dialect;
 mod driver;
 mod filter;
+mod load;
 mod merge;
 mod sharing;
 mod table;

@@ -173,12 +173,16 @@ impl Plan {
         while let Some(batch) = groups.next().await? {
             group::prepare(database, &batch.lines).await?;
         }
-        for stage in sizes.into_keys() {
-            let mut batches = lines_of(stage)?;
+        let depths = sizes.keys().copied().filter(|stage| matches!(stage, Stage::Resources(_)));
+        for &stage in sizes.keys() {
             if let Stage::Resources(_) = stage {
-                self.resources.write(database, batches, &self.roster, &progress).await?;
+                if depths.clone().next() == Some(stage) {
+                    let levels = depths.clone().map(lines_of);
+                    self.resources.write(database, levels, &self.roster, &progress).await?;
+                }
                 continue;
             }
+            let mut batches = lines_of(stage)?;
             while let Some(batch) = batches.next().await? {
                 let (span, size, lines) = (batch.span(), batch.lines.len(), batch.lines);
                 let written = match stage {

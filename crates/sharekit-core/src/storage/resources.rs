@@ -77,6 +77,12 @@ pub trait ResourceStore {
     /// Their members are registered. Each parent is stored already, or earlier in `records`.
     async fn import(&mut self, kind: &ResourceType, records: &[Record]) -> Result<()>;
 
+    /// Offers to do many imports of these types, and nothing else, in this one transaction. A
+    /// backend that accepts may put off indexing them until the commit.
+    async fn begin_load(&mut self, _kinds: &[ResourceType]) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Up to `limit` resources in key order, with their data and without inherited access.
     async fn scan(
         &mut self,

@@ -3,11 +3,15 @@ use std::{collections::BTreeSet, sync::Arc};
 use serde_json::Value;
 use sharekit_core::{
     Error, ErrorKind, ResourceType, Result, Timestamp, limits,
-    storage::{Access, Record},
+    storage::{Access, Record, ResourceStore},
 };
 
 use super::columns::{Values, require_key};
-use crate::{Class, Column, Param, Shape, SqlSession, shares::Writes, table::Table};
+use crate::{
+    Class, Column, Load, Param, Shape, SqlSession,
+    shares::Writes,
+    table::{Table, type_words},
+};
 
 pub(super) async fn check(
     session: &mut SqlSession<'_>,
@@ -68,6 +72,33 @@ fn values<'t>(shape: &'t Shape, record: &Record) -> Result<Values<'t>> {
     values.modified(record.modified);
     values.require_complete()?;
     Ok(values)
+}
+
+/// A load holds up every other writer, so it is only for a database that has no resources yet.
+pub(super) async fn begin_load(
+    session: &mut SqlSession<'_>,
+    kinds: &[ResourceType],
+) -> Result<bool> {
+    let (dialect, mut loads) = (&*session.store.dialect, Vec::new());
+    for kind in kinds {
+        let table = session.table(kind).await?;
+        match dialect.load(session, &table.words).await? {
+            // The application's own constraints and triggers may need what a load puts off.
+            Some(load) if table.shape.managed => loads.push(load),
+            _ => return Ok(false),
+        }
+    }
+    for kind in session.resource_types().await? {
+        let any_row = "SELECT 1 FROM {own nodes} UNION ALL SELECT 1 FROM {shares} LIMIT 1";
+        if !session.fetch_on(&type_words(session.words, &kind)?, any_row, []).await?.is_empty() {
+            return Ok(false);
+        }
+    }
+    for Load { begin, finish } in loads {
+        session.conn.script(begin).await?;
+        session.before_commit.push(finish);
+    }
+    Ok(true)
 }
 
 pub(super) async fn write(

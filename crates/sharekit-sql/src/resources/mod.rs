@@ -102,6 +102,10 @@ impl ResourceStore for SqlSession<'_> {
         import::write(self, kind, records).await
     }
 
+    async fn begin_load(&mut self, kinds: &[ResourceType]) -> Result<bool> {
+        import::begin_load(self, kinds).await
+    }
+
     async fn scan(
         &mut self,
         kind: &ResourceType,

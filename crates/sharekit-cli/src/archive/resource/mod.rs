@@ -12,8 +12,8 @@ pub use export::export;
 pub use line::ResourceLine;
 use parcel::Parcel;
 use sharekit_core::{
-    Database, Error, Member, ResourceId, ResourceType,
-    storage::{Access, Session, validate_import},
+    Database, Error, ErrorKind, Member, ResourceId, ResourceType,
+    storage::{Access, Mode, Session, validate_import},
 };
 use tree::Tree;
 
@@ -105,8 +105,35 @@ impl Resources {
         self.idle.iter().map(warning)
     }
 
-    /// Writes a stage's batches, two at a time where no lock on folders would make one wait.
+    /// Writes each level of folders in turn: as one load, if the database would have that.
     pub async fn write(
+        &self,
+        database: &Database,
+        levels: impl Iterator<Item = Result<Batches>>,
+        roster: &Roster,
+        progress: &Progress,
+    ) -> Result<()> {
+        let mut load = begin_load(database, &self.types).await?;
+        for batches in levels {
+            let mut batches = batches?;
+            let Some(session) = &mut load else {
+                self.write_in_pairs(database, batches, roster, progress).await?;
+                continue;
+            };
+            while let Some(batch) = batches.next().await? {
+                let parcel = self.parcel(batch, roster)?;
+                parcel.write_in(&mut **session).await?;
+                progress.advance(parcel.size());
+            }
+        }
+        match load {
+            Some(session) => Ok(session.commit().await?),
+            None => Ok(()),
+        }
+    }
+
+    /// Writes batches two at a time, where no lock on folders would make one wait.
+    async fn write_in_pairs(
         &self,
         database: &Database,
         mut batches: Batches,
@@ -146,6 +173,21 @@ impl Resources {
         }
         Ok(parcel)
     }
+}
+
+async fn begin_load<'d>(
+    database: &'d Database,
+    types: &[ResourceType],
+) -> Result<Option<Box<dyn Session + 'd>>> {
+    let mut session = match database.session(Mode::Write).await {
+        Err(error) if error.kind() == ErrorKind::Contention => return Ok(None),
+        session => session?,
+    };
+    if session.begin_load(types).await? {
+        return Ok(Some(session));
+    }
+    session.rollback().await;
+    Ok(None)
 }
 
 fn idle_shares<'a>(kind: &'a ResourceType, access: &'a Access) -> impl Iterator<Item = String> {

@@ -37,6 +37,13 @@ impl<'k> Parcel<'k> {
         }
         Ok(())
     }
+
+    pub async fn write_in(&self, session: &mut dyn Session) -> Result<()> {
+        for (kind, records) in self.records.values() {
+            import(session, kind, records).await.with_context(|| self.span.clone())?;
+        }
+        Ok(())
+    }
 }
 
 async fn import(
