@@ -35,9 +35,8 @@ const ABOVE: &str = "WITH RECURSIVE above (group_id, member_id, is_group, automa
         SELECT group_id, member_id, is_group, automatic FROM {schema}.sharekit_memberships
         WHERE member_id {in $1} AND NOT is_group OR member_id {in $2} AND is_group
         UNION
-        SELECT m.group_id, m.member_id, m.is_group, m.automatic
-        FROM above CROSS JOIN {schema}.sharekit_memberships m
-        WHERE m.member_id = above.group_id AND m.is_group
+        SELECT r.group_id, r.member_id, r.is_group, r.automatic FROM above
+        CROSS JOIN {each_row {schema}.sharekit_memberships r WHERE r.member_id = above.group_id AND r.is_group}
     )";
 
 fn member(id: String, is_group: bool) -> Member {
@@ -162,9 +161,8 @@ impl DirectoryStore for SqlSession<'_> {
                 SELECT group_id, member_id, is_group FROM {schema}.sharekit_memberships
                 WHERE group_id {in $1} AND is_group
                 UNION
-                SELECT m.group_id, m.member_id, m.is_group
-                FROM below CROSS JOIN {schema}.sharekit_memberships m
-                WHERE m.group_id = below.member_id AND m.is_group
+                SELECT r.group_id, r.member_id, r.is_group FROM below
+                CROSS JOIN {each_row {schema}.sharekit_memberships r WHERE r.group_id = below.member_id AND r.is_group}
             )
             SELECT *, NULL FROM below";
         memberships(self.fetch(sql, [Param::list(groups)]).await?)
