@@ -13,7 +13,7 @@ use crate::{
     document::{date, integer},
     error,
     schema::EVENTS,
-    session::MongoSession,
+    session::{Find, MongoSession},
 };
 
 #[async_trait]
@@ -125,17 +125,26 @@ impl MongoSession<'_> {
         events: &[Event],
     ) -> Result<HashMap<String, i64>> {
         let ids: Vec<_> = events.iter().map(|event| event.resource_id.as_str()).collect();
-        let mut pipeline = vec![
-            doc! { "$match": { "type": kind.name(), "resource": { "$in": ids } } },
-            doc! { "$sort": { "resource": 1, "number": -1 } },
-        ];
-        pipeline.extend((events.len() == 1).then(|| Self::limit(1)));
-        pipeline.push(doc! { "$group": { "_id": "$resource", "number": { "$first": "$number" } } });
+        let filter = doc! { "type": kind.name(), "resource": { "$in": &ids } };
+        let newest_first = doc! { "resource": 1, "number": -1 };
+        let found = if ids.len() == 1 {
+            let find = Find::matching(filter).first(newest_first, 1);
+            self.find_whole(EVENTS, find.only(doc! { "_id": 0, "resource": 1, "number": 1 }))
+                .await?
+        } else {
+            let pipeline = vec![
+                doc! { "$match": filter },
+                doc! { "$sort": newest_first },
+                doc! { "$group": { "_id": "$resource", "number": { "$first": "$number" } } },
+                doc! { "$set": { "resource": "$_id" } },
+            ];
+            self.query(EVENTS, pipeline).await?
+        };
         let last = |found: &Document| {
-            let id = found.get_str("_id").map_err(|_| error::unreadable("event"))?;
+            let id = found.get_str("resource").map_err(|_| error::unreadable("event"))?;
             Ok((id.to_owned(), number(found, "number")?))
         };
-        self.query(EVENTS, pipeline).await?.iter().map(last).collect()
+        found.iter().map(last).collect()
     }
 
     async fn event_ids(

@@ -25,10 +25,18 @@ impl ShareStore for MongoSession<'_> {
         load: Load,
     ) -> Result<Vec<Record>> {
         let table = self.table(kind).await?;
-        if load.lock {
-            self.lock_resources(table, ids).await?;
-        }
-        let mut records = at_one_moment!(self, kind.has_parent(), self.records(table, ids, load))?;
+        let mut records = match ids {
+            [id] if load.lock => {
+                let locked = self.lock_resource(table, id, load.data).await?;
+                self.records_of(table, Vec::from_iter(locked), load).await?
+            }
+            _ => {
+                if load.lock {
+                    self.lock_resources(table, ids).await?;
+                }
+                at_one_moment!(self, kind.has_parent(), self.records(table, ids, load))?
+            }
+        };
         if load.data {
             self.name_owners(&mut records).await?;
         }
@@ -122,10 +130,23 @@ impl MongoSession<'_> {
         Ok(found.filter(|stored| wanted.contains(&stored.id)).collect())
     }
 
-    pub async fn lock_resources(&mut self, table: Table<'_>, ids: &[ResourceId]) -> Result<()> {
-        if let [id] = ids {
-            self.queue_for(format!("resource:{}:{id}", table.name())).await;
-        }
+    /// Locks and reads one resource with one command.
+    async fn lock_resource(
+        &mut self,
+        table: Table<'_>,
+        id: &ResourceId,
+        with_data: bool,
+    ) -> Result<Option<Stored>> {
+        self.queue_for(format!("resource:{}:{id}", table.name())).await;
+        let (was_dirty, projection) = (self.is_dirty(), table.projection(with_data));
+        let lock = vec![state::lock()];
+        let locked = self.update_and_read(table.name(), table.with_ids([id]), lock, projection);
+        let locked = locked.await?.and_then(|projected| table.read(projected));
+        self.excuse_writes(was_dirty);
+        Ok(locked.filter(|stored| stored.id == *id))
+    }
+
+    async fn lock_resources(&mut self, table: Table<'_>, ids: &[ResourceId]) -> Result<()> {
         let was_dirty = self.is_dirty();
         self.update_many(table.name(), table.with_ids(ids), vec![state::lock()]).await?;
         self.excuse_writes(was_dirty);
@@ -151,6 +172,15 @@ impl MongoSession<'_> {
         load: Load,
     ) -> Result<Vec<Record>> {
         let resources = self.read_resources(table, ids, load.data).await?;
+        self.records_of(table, resources, load).await
+    }
+
+    async fn records_of(
+        &mut self,
+        table: Table<'_>,
+        resources: Vec<Stored>,
+        load: Load,
+    ) -> Result<Vec<Record>> {
         let lineage = self.lineage(table, &resources).await?;
         let mut records = Vec::with_capacity(resources.len());
         for stored in resources {

@@ -15,6 +15,10 @@ use sharekit_core::{
 };
 use state::{Reference, State};
 
+/// What a projection adds. No field that a type configures can have these names.
+const NOW: &str = "sharekit:now";
+const WHOLE: &str = "sharekit:whole";
+
 /// A type's collection, and the type of its `_id`s.
 #[derive(Clone, Copy)]
 pub(crate) struct Table<'k> {
@@ -56,18 +60,22 @@ impl<'k> Table<'k> {
 
     /// The projection whose output [`read`](Self::read) takes.
     pub fn projection(self, with_data: bool) -> Document {
-        let value = |(name, _): (String, Bson)| (name.clone(), format!("${name}").into());
-        let document = match with_data {
-            true => Bson::from("$$ROOT"),
-            false => Document::from_iter(self.access_fields().into_iter().map(value)).into(),
+        let mut projection = if with_data {
+            doc! { WHOLE: "$$ROOT" }
+        } else {
+            self.access_fields()
         };
-        doc! { "document": document, "now": "$$NOW" }
+        projection.insert(NOW, "$$NOW");
+        projection
     }
 
     /// `None` for a document whose `_id` is no key of this type, and which so is no resource.
     pub fn read(self, mut projected: Document) -> Option<Stored> {
-        let Bson::Document(fields) = projected.remove("document")? else { return None };
-        let now = timestamp(projected.get("now")?)?;
+        let now = timestamp(&projected.remove(NOW)?)?;
+        let fields = match projected.remove(WHOLE) {
+            Some(Bson::Document(whole)) => whole,
+            _ => projected,
+        };
         Some(Stored { id: self.key.decode(fields.get("_id")?)?, fields, now })
     }
 }

@@ -115,6 +115,10 @@ impl<'d> State<'d> {
         self.get("folder") == Some(&Bson::Boolean(true))
     }
 
+    pub fn has_timed(self) -> bool {
+        self.get("timed").is_some()
+    }
+
     pub fn timed(self) -> BTreeMap<Member, BTreeMap<Action, Timestamp>> {
         let mut timed: BTreeMap<_, BTreeMap<_, _>> = BTreeMap::new();
         for entry in entries(self.get("timed")) {

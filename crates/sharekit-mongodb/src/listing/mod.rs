@@ -5,11 +5,14 @@
 //! which costs the server several times more.
 
 mod expression;
+mod glance;
+mod judge;
 mod order;
 mod page;
 mod plan;
 mod quick;
 mod routes;
+mod sieve;
 mod walk;
 
 use std::time::{Duration, Instant};
@@ -21,13 +24,14 @@ pub(crate) use order::sort_path;
 use plan::Precision;
 pub(crate) use routes::{Routes, Wanted};
 use sharekit_core::{
-    Condition, ResourceId, ResourceType, Result,
+    Condition, ErrorKind, ResourceId, ResourceType, Result,
     storage::{Holders, ListQuery, ListingStore, Permit, Row},
 };
 
 use crate::{
     document::{Table, integer},
     error,
+    folders::Lineage,
     session::{MongoSession, at_one_moment},
 };
 
@@ -49,7 +53,23 @@ impl ListingStore for MongoSession<'_> {
         holders: Holders<'_>,
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let table = self.table(kind).await?;
-        at_one_moment!(self, kind.has_parent(), self.read_permits(table, ids, holders))
+        let (mut resources, mut lineage) =
+            (self.read_resources(table, ids, false).await?, Lineage::default());
+        // Only what is in a folder needs a snapshot, in which it is read again with its ancestors.
+        let above = Lineage::ids_above(kind, &resources);
+        if !above.is_empty() {
+            (resources, lineage) =
+                at_one_moment!(self, true, self.with_lineage(table, ids, &above))?;
+        }
+        let mut permits = Vec::new();
+        for stored in &resources {
+            let access = stored.own_access(kind);
+            let is_theirs = |permit: &Permit| holders.contains(&permit.holder);
+            let inherited = lineage.inherited(stored).filter(|permit| is_theirs(permit)).cloned();
+            let theirs = access.own_permits().filter(is_theirs).chain(inherited);
+            permits.extend(theirs.map(|permit| (stored.id.clone(), permit)));
+        }
+        Ok(permits)
     }
 
     async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<Row>> {
@@ -57,7 +77,12 @@ impl ListingStore for MongoSession<'_> {
         // In a caller's session, a page may take several queries even without folders.
         let is_spread = kind.has_parent() || self.may_be_in_transaction();
         let start = Instant::now();
-        let rows = at_one_moment!(self, is_spread, self.read_page(table, query));
+        let mut rows = at_one_moment!(self, is_spread, self.read_page(table, query));
+        // A walk names its index, which may have been dropped.
+        let is_refused = matches!(&rows, Err(error) if error.kind() != ErrorKind::Unavailable);
+        if is_refused && self.schema.has_lost_everything_index(kind).await {
+            rows = at_one_moment!(self, is_spread, self.read_page(table, query));
+        }
         if query.after.is_some() && start.elapsed() > SLOW_PAGE {
             self.schema.forget_indexes(kind);
         }
@@ -72,25 +97,6 @@ impl ListingStore for MongoSession<'_> {
 }
 
 impl MongoSession<'_> {
-    async fn read_permits(
-        &mut self,
-        table: Table<'_>,
-        ids: &[ResourceId],
-        holders: Holders<'_>,
-    ) -> Result<Vec<(ResourceId, Permit)>> {
-        let resources = self.read_resources(table, ids, false).await?;
-        let lineage = self.lineage(table, &resources).await?;
-        let mut permits = Vec::new();
-        for stored in &resources {
-            let access = stored.own_access(table.kind);
-            let is_theirs = |permit: &Permit| holders.contains(&permit.holder);
-            let inherited = lineage.inherited(stored).filter(|permit| is_theirs(permit)).cloned();
-            let theirs = access.own_permits().filter(is_theirs).chain(inherited);
-            permits.extend(theirs.map(|permit| (stored.id.clone(), permit)));
-        }
-        Ok(permits)
-    }
-
     async fn read_count(&mut self, table: Table<'_>, query: &ListQuery) -> Result<u64> {
         let plan = self.plan_listing(table, query, Precision::Exact).await?;
         let pipeline = vec![doc! { "$match": plan.whole(&[]) }, doc! { "$count": "count" }];

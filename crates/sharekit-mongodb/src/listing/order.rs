@@ -43,7 +43,6 @@ pub(crate) fn sort_path<'l>(layout: &'l Layout, field: &'l str) -> &'l str {
     }
 }
 
-#[derive(Clone)]
 pub(super) struct Order<'q> {
     path: &'q str,
     descending: bool,
@@ -136,8 +135,12 @@ impl<'q> Order<'q> {
     /// top-level field, and one query reads it.
     pub fn plain_stretch(&self) -> Result<Option<(&'q str, Stretch)>> {
         let first = self.stretches()?.pop_front().filter(|stretch| !stretch.is_tie);
-        let is_plain = self.is_indexed && !self.path.contains('.');
-        Ok(first.filter(|_| is_plain).map(|stretch| (self.path, stretch)))
+        Ok(self.plain_field().zip(first))
+    }
+
+    /// The sort key's field, if this is the type's own order by a top-level field.
+    pub fn plain_field(&self) -> Option<&'q str> {
+        (self.is_indexed && !self.path.contains('.')).then_some(self.path)
     }
 
     /// The cursor's sort key and id, and how many rows up to it have had that key.
@@ -148,10 +151,6 @@ impl<'q> Order<'q> {
     /// A field's value, unless it is one that takes special care as a sort key.
     pub fn plain_key(value: Option<Bson>) -> Option<Bson> {
         value.filter(|value| !matches!(kind_of(value), None | Some("null" | "empty array")))
-    }
-
-    pub fn resumed_after(self, value: Bson, id: Bson) -> Self {
-        Self { after: Some((SortKey { value, run: 1 }, id)), ..self }
     }
 
     /// The listing from its first row with no sort key. Where the server merges whole documents,

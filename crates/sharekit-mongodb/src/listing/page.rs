@@ -1,34 +1,22 @@
 //! Reading one page.
 
-use mongodb::bson::{Bson, Document, doc};
+use mongodb::bson::{Document, doc};
 use sharekit_core::{
     Result,
-    storage::{Access, ListQuery, Record, Row},
+    storage::{ListQuery, Row},
 };
 
 use super::{
     Wanted,
+    judge::{Candidate, owner_lookup},
     order::{Order, Stretch},
-    plan::{Judge, Plan, Precision, is_narrowed},
+    plan::{Plan, Precision, is_narrowed},
 };
-use crate::{
-    document::{Stored, Table, entries, owner, state},
-    folders::Lineage,
-    schema::MEMBERS,
-    session::MongoSession,
-};
+use crate::{document::Table, session::MongoSession};
 
 /// The most index scans that the server merges in order for one query. With more, it reads and
 /// sorts all that the viewer can see.
 pub(super) const MERGED_SCANS: usize = 200;
-/// Where a page's query puts the owner's entry in the directory.
-const OWNER: &str = "_sharekit.owner";
-
-/// A document that may belong on a page.
-pub(super) struct Candidate {
-    pub key: Bson,
-    pub stored: Stored,
-}
 
 impl MongoSession<'_> {
     pub(super) async fn read_page(
@@ -42,21 +30,13 @@ impl MongoSession<'_> {
         let mut precision = Precision::first_for(table, query);
         let mut planned = None;
         if let (Some(wanted), Precision::Members) = (wanted, precision) {
-            let mut is_crowded = wanted.holders.len() > MERGED_SCANS;
-            if !is_crowded && let Some(rows) = self.quick_page(table, query, wanted, &order).await?
-            {
-                return Ok(rows);
-            }
-            if !is_crowded && !is_narrowed(query) && table.kind.has_parent() {
-                let folders = self.naming_folders(table, wanted, MERGED_SCANS).await?;
-                planned = folders.map(|folders| Plan::under(table, wanted, &folders));
-                is_crowded = planned.is_none();
-            }
-            if is_crowded
-                && !is_narrowed(query)
-                && let Some(found) = self.walk(table, wanted, &order, query.limit).await?
-            {
+            let found;
+            (found, planned) = self.shortcut(table, query, wanted, &order).await?;
+            if let Some(found) = found {
                 let is_whole = found.len() < query.limit;
+                if found.iter().any(|one| !one.is_granted && one.stored.state().has_timed()) {
+                    self.schema.meet_timed_shares(table.kind);
+                }
                 let rows = self.judged(table, query, &order, Some(wanted), found).await?;
                 if is_whole || rows.len() == query.limit {
                     return self.with_owners_names(query, rows).await;
@@ -71,7 +51,8 @@ impl MongoSession<'_> {
             let found = self.candidates(table, query, &plan, &order).await?;
             let is_whole = found.len() < query.limit || precision == Precision::Exact;
             let candidate = |mut found: Document| {
-                Some(Candidate { key: found.remove("key")?, stored: table.read(found)? })
+                let (key, stored) = (found.remove("key")?, table.read(found)?);
+                Some(Candidate { key, stored, is_granted: false, has_clock: true })
             };
             let found = found.into_iter().filter_map(candidate).collect();
             // The exact filter has the last word: a folder's share may have ended just since.
@@ -84,49 +65,37 @@ impl MongoSession<'_> {
         }
     }
 
-    /// The rows of those candidates that have what is wanted.
-    async fn judged(
+    /// The page's candidates, if a plain `find` or a walk gives them, and the plan of a type with
+    /// folders, if that had to be made.
+    async fn shortcut<'q>(
         &mut self,
         table: Table<'_>,
         query: &ListQuery,
+        wanted: Wanted<'q>,
         order: &Order<'_>,
-        wanted: Option<Wanted<'_>>,
-        found: Vec<Candidate>,
-    ) -> Result<Vec<Row>> {
-        let (values, found): (Vec<_>, Vec<_>) =
-            found.into_iter().map(|one| (one.key, one.stored)).unzip();
-        let (lineage, judge) = (self.lineage(table, &found).await?, wanted.map(Judge::new));
-        let mut rows = Vec::with_capacity(found.len());
-        for (key, stored) in order.keys(values.into_iter()).zip(found) {
-            let access = lineage.placed(table.kind, &stored);
-            if judge.as_ref().is_none_or(|judge| {
-                access.own_permits().any(|permit| judge.accepts(&permit))
-                    || lineage.inherited(&stored).any(|permit| judge.accepts(permit))
-            }) {
-                let name =
-                    owner_name(&stored).filter(|_| query.with_access && access.owner.is_some());
-                let mut row = row(table, query, &lineage, stored, access);
-                row.sort_key = Some(key.encode());
-                row.owner_name = name.or(row.owner_name);
-                rows.push(row);
+    ) -> Result<(Option<Vec<Candidate>>, Option<Plan<'q>>)> {
+        let (kind, has_few_groups) = (table.kind, wanted.holders.len() <= MERGED_SCANS);
+        if has_few_groups && !kind.has_parent() {
+            if query.with_access || self.schema.has_met_timed_shares(kind) {
+                return Ok((None, None));
             }
+            let plan = Plan::with_any_timed(table, query, wanted)?;
+            return Ok((self.find_quickly(table, query, wanted, &plan, order).await?, None));
         }
-        Ok(rows)
-    }
-
-    async fn with_owners_names(
-        &mut self,
-        query: &ListQuery,
-        mut rows: Vec<Row>,
-    ) -> Result<Vec<Row>> {
-        let owners = rows.iter().filter(|_| query.with_access).filter_map(|row| row.owner.clone());
-        let names = self.names_of(owners.collect()).await?;
-        for row in &mut rows {
-            if let Some(name) = row.owner.as_ref().and_then(|owner| names.get(owner)) {
-                row.owner_name = Some(name.clone());
-            }
+        if is_narrowed(query) {
+            return Ok((None, None));
         }
-        Ok(rows)
+        if has_few_groups
+            && let Some(folders) = self.naming_folders(table, wanted, MERGED_SCANS).await?
+        {
+            let plan = Plan::under(table, wanted, &folders);
+            let found = match query.with_access {
+                true => None,
+                false => self.find_quickly(table, query, wanted, &plan, order).await?,
+            };
+            return Ok((found, Some(plan)));
+        }
+        Ok((self.walk(table, query, wanted, order).await?, None))
     }
 
     /// The first documents that the plan matches, projected, each with its sort `key`.
@@ -149,7 +118,7 @@ impl MongoSession<'_> {
                 // A tie is sorted by `_id`, which always has an index.
                 let has_rivals = stretch.is_tie
                     || !stretch.narrowing.is_empty()
-                        && self.schema.has_rival_index(table.kind).await?;
+                        && self.schema.indexing(table.kind).await?.has_rival;
                 plan.in_order(&stretch.narrowing, has_rivals, scans)
             } else {
                 vec![plan.whole(&stretch.narrowing)]
@@ -201,43 +170,5 @@ impl MongoSession<'_> {
             pipeline.extend(cut);
         }
         Ok(pipeline)
-    }
-}
-
-/// The stage that gives a document its owner from the directory, whose name for them is newer than
-/// the document's.
-fn owner_lookup(table: Table<'_>) -> Document {
-    let owner = owner::path(table.kind.layout());
-    doc! { "$lookup": { "from": MEMBERS, "localField": owner, "foreignField": "_id", "as": OWNER } }
-}
-
-fn owner_name(stored: &Stored) -> Option<String> {
-    let found = stored.fields.get_document(state::FIELD).ok()?.get(state::within(OWNER));
-    let user = entries(found).find(|member| member.get_str("kind") == Ok("user"))?;
-    user.get_str("name").ok().map(Into::into)
-}
-
-pub(super) fn row(
-    table: Table<'_>,
-    query: &ListQuery,
-    lineage: &Lineage,
-    stored: Stored,
-    access: Access,
-) -> Row {
-    let mut permits = Vec::new();
-    if query.with_access {
-        permits.extend(access.own_permits().chain(lineage.inherited(&stored).cloned()));
-    }
-    let Record { id, owner_name, modified, data, access, .. } =
-        stored.into_record(table.kind, access);
-    Row {
-        id,
-        sort_key: None,
-        owner: access.owner,
-        owner_name,
-        modified,
-        data,
-        parent: access.parent,
-        permits,
     }
 }

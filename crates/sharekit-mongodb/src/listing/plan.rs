@@ -1,14 +1,9 @@
 //! A listing's query as filters.
 
-use std::collections::HashSet;
-
 use mongodb::bson::{Bson, Document, doc};
-use sharekit_core::{
-    Guard, ResourceId, Result,
-    storage::{Holder, ListQuery, Permit},
-};
+use sharekit_core::{Guard, ResourceId, Result, storage::ListQuery};
 
-use super::{Routes, Wanted};
+use super::{Routes, Wanted, judge::Judge};
 use crate::{
     document::{
         Table, owner,
@@ -180,25 +175,6 @@ impl MongoSession<'_> {
             );
         }
         Ok(filter)
-    }
-}
-
-/// Says whether a live permit is what a listing wants.
-pub(super) struct Judge<'q> {
-    holders: HashSet<&'q Holder>,
-    wanted: Wanted<'q>,
-}
-
-impl<'q> Judge<'q> {
-    pub fn new(wanted: Wanted<'q>) -> Self {
-        Self { holders: wanted.holders.iter().collect(), wanted }
-    }
-
-    pub fn accepts(&self, permit: &Permit) -> bool {
-        let has_action =
-            || self.wanted.actions.iter().any(|action| permit.actions.contains(action));
-        self.holders.contains(&permit.holder)
-            && (!matches!(permit.holder, Holder::Member(_) | Holder::Link(_)) || has_action())
     }
 }
 

@@ -45,6 +45,8 @@ enum Kind {
     AnyTimed,
     /// Whatever lists a folder among those that it inherits from.
     Descendants,
+    /// Whatever lists any folder among those.
+    AnyInherited,
     /// The children of a folder that inherit.
     Children,
 }
@@ -116,13 +118,19 @@ impl<'q> Routes<'q> {
         self
     }
 
+    /// Adds whatever inherits from any folder. No index has this route.
+    pub fn with_any_inherited(mut self) -> Self {
+        self.add(state::INHERITS_FROM, Kind::AnyInherited, [String::new()].into_iter());
+        self
+    }
+
     pub fn is_empty(&self) -> bool {
         self.routes.is_empty()
     }
 
     /// What a document has in one of its fields if it has a route.
-    pub fn values(&self) -> impl Iterator<Item = &str> {
-        self.routes.iter().flat_map(|route| &route.values).map(String::as_str)
+    pub fn into_values(self) -> impl Iterator<Item = String> {
+        self.routes.into_iter().flat_map(|route| route.values)
     }
 
     /// Matches the documents that have a route.
@@ -139,6 +147,7 @@ impl<'q> Routes<'q> {
         let branch = |route: &Route| {
             let mut branch = match route.kind {
                 Kind::AnyTimed => doc! { &route.path: null, state::TIMED: { "$exists": true } },
+                Kind::AnyInherited => doc! { &route.path: { "$exists": true } },
                 _ => doc! { &route.path: { "$in": &route.values } },
             };
             if exact {
@@ -199,7 +208,7 @@ impl Route {
             Kind::User => shared_with("userId", "groupId", &self.values, actions),
             Kind::Group => shared_with("groupId", "userId", &self.values, actions),
             Kind::Timed => doc! { "$and": [state::is_own(), timed_with(&self.values, actions)] },
-            Kind::Descendants | Kind::AnyTimed => state::is_own(),
+            Kind::Descendants | Kind::AnyInherited | Kind::AnyTimed => state::is_own(),
             Kind::Children => {
                 let inherits = doc! { "$ne": [format!("${}", state::INHERITS), false] };
                 doc! { "$and": [state::is_own(), inherits, is_among_values()] }

@@ -26,7 +26,7 @@ pub(super) struct Index {
 }
 
 impl Index {
-    fn on(key: Document) -> Self {
+    pub fn on(key: Document) -> Self {
         Self { key, only: None }
     }
 
@@ -106,16 +106,23 @@ pub(super) fn common() -> Vec<(&'static str, Vec<Index>)> {
     ]
 }
 
+/// The key of the index that has a whole collection in the type's order.
+pub(crate) fn everything_key(kind: &ResourceType) -> Document {
+    ordered_key(kind, EVERYTHING)
+}
+
+fn ordered_key(kind: &ResourceType, first: &str) -> Document {
+    let (layout, mut key) = (kind.layout(), doc! { first: 1 });
+    for field in [sort_path(layout, &layout.order_by), "_id"] {
+        key.entry(field.into()).or_insert(Bson::Int32(-1));
+    }
+    key
+}
+
 /// The indexes on a type's own collection.
 pub(super) fn of_type(kind: &ResourceType) -> Vec<Index> {
     let layout = kind.layout();
-    let ordered = |field: &str| {
-        let mut key = doc! { field: 1 };
-        for field in [sort_path(layout, &layout.order_by), "_id"] {
-            key.entry(field.into()).or_insert(Bson::Int32(-1));
-        }
-        Index::on(key)
-    };
+    let ordered = |field: &str| Index::on(ordered_key(kind, field));
     let mut routes = vec![owner::path(layout), "shared.userId", "shared.groupId"];
     routes.extend(layout.visibility.as_deref());
 

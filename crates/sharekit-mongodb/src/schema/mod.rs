@@ -13,7 +13,7 @@ use std::{
     },
 };
 
-pub(crate) use indexes::{ANY_TIMED, EVERYTHING};
+pub(crate) use indexes::{ANY_TIMED, EVERYTHING, everything_key};
 pub(crate) use migrate::require_written;
 use mongodb::{
     Collection, Database,

@@ -3,7 +3,7 @@
 use mongodb::{
     Collection,
     bson::{Bson, Document, RawDocumentBuf, doc, raw::RawArrayBuf},
-    options::{Collation, UpdateModifications},
+    options::{Collation, ReturnDocument, UpdateModifications},
 };
 use sharekit_core::Result;
 
@@ -68,6 +68,22 @@ impl MongoSession<'_> {
         let collection = self.for_writing(collection).await?;
         let update = collection.update_many(filter, update.into());
         Ok(update.session(&mut *self.client).await.map_err(failed)?.modified_count)
+    }
+
+    /// Updates one document, and returns the projection of what it has become.
+    pub async fn update_and_read(
+        &mut self,
+        collection: &str,
+        filter: Document,
+        pipeline: Vec<Document>,
+        projection: Document,
+    ) -> Result<Option<Document>> {
+        let collection = self.for_writing(collection).await?.clone_with_type::<RawDocumentBuf>();
+        let update = collection.find_one_and_update(filter, pipeline).projection(projection);
+        let update = update.return_document(ReturnDocument::After);
+        let updated = update.session(&mut *self.client).await.map_err(failed)?;
+        let updated = updated.map(|raw| raw.to_document()).transpose();
+        updated.map_err(|cause| error::unreadable("document").with_source(cause))
     }
 
     /// Like [`update_many`](Self::update_many), comparing strings by their bytes.

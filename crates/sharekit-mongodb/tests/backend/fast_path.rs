@@ -67,6 +67,11 @@ async fn assert_explained(posts: &Posts, commands: Vec<Document>, skipped: usize
             "limit",
             "projection",
             "collation",
+            "hint",
+            "min",
+            "max",
+            "skip",
+            "returnKey",
         ];
         let query: Document =
             sent.into_iter().filter(|(name, _)| kept.contains(&name.as_str())).collect();
@@ -113,11 +118,11 @@ async fn the_applications_own_index_on_the_sort_key_does_not_slow_a_page() {
 }
 
 #[tokio::test]
-async fn a_viewer_in_hundreds_of_groups_examines_about_one_row_for_each() {
+async fn a_viewer_in_hundreds_of_groups_examines_about_two_keys_for_each() {
     let posts = Posts::with(documents()).await;
     let bob = viewer("bob", &["dense"]).with_groups((0..450).map(|n| format!("g{n}"))).unwrap();
-    assert_examines(&posts, posts.sharing.list(&bob), 0, 600).await;
-    assert_examines(&posts, posts.sharing.list(&bob), 100, 1100).await;
+    assert_examines(&posts, posts.sharing.list(&bob), 0, 1000).await;
+    assert_examines(&posts, posts.sharing.list(&bob), 100, 1000).await;
 
     let outside = posts.sharing.list(&bob).items().await.unwrap();
     let mut session = posts.mongo.driver.client().start_session().await.unwrap();
@@ -168,6 +173,15 @@ async fn a_viewer_in_hundreds_of_groups_gets_every_row_whether_they_are_close_or
             }
         }
     }
+}
+
+#[tokio::test]
+async fn a_viewer_in_hundreds_of_groups_gets_a_page_after_the_walks_index_is_dropped() {
+    let posts = Posts::with(documents()).await;
+    let bob = viewer("bob", &["dense"]).with_groups((0..300).map(|n| format!("x{n}"))).unwrap();
+    let page = posts.sharing.list(&bob).items().await.unwrap();
+    posts.collection.drop_index("sharekit_all_modified__id").await.unwrap();
+    assert_eq!(posts.sharing.list(&bob).items().await.unwrap(), page);
 }
 
 #[tokio::test]

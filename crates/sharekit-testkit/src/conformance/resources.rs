@@ -135,13 +135,20 @@ pub(super) async fn paged(listing: Listing<'_>, limit: usize) -> Vec<ResourceId>
 }
 
 /// Every item of a listing, after making sure that each page but the last is full, that no id comes
-/// twice, and that the count agrees.
+/// twice, and that the count and `fetch` agree.
 pub(super) async fn paged_items(listing: Listing<'_>, limit: usize) -> Vec<Item> {
     let count = listing.clone().count().await.unwrap() as usize;
     let (mut items, mut after) = (Vec::new(), None);
     loop {
         let is_first = after.is_none();
-        let page = listing.clone().limit(limit).after(after).items().await.unwrap();
+        let listing = listing.clone().limit(limit).after(after);
+        let page = listing.clone().items().await.unwrap();
+        let rows = listing.fetch::<serde_json::Value>().await.unwrap();
+        assert_eq!(
+            (Vec::from_iter(rows.items.iter().map(|row| row["id"].as_str())), &rows.next),
+            (Vec::from_iter(page.items.iter().map(|item| Some(item.id.as_str()))), &page.next),
+            "`fetch` disagrees with `items`"
+        );
         assert!(is_first || !page.items.is_empty(), "a cursor led to an empty page");
         assert!(page.next.is_none() || page.items.len() == limit, "a page is short");
         assert!(page.items.len() <= limit, "a page is too long");

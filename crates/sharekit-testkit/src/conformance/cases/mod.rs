@@ -2,6 +2,7 @@
 
 mod bounds;
 mod convention;
+mod crowds;
 mod data;
 mod departures;
 mod events;
@@ -31,6 +32,7 @@ mod upgrading;
 files! {
     bounds,
     convention,
+    crowds,
     data,
     departures,
     events,
