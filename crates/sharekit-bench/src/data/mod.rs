@@ -183,7 +183,7 @@ impl DataSet {
         }
     }
 
-    fn parent(self, id: i64) -> Option<i64> {
+    pub fn parent(self, id: i64) -> Option<i64> {
         match self.shape {
             Shape::Folders if id % 3 == 0 => {
                 let place = (id / 3 - 1) % TREE;

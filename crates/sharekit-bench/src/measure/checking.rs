@@ -41,17 +41,22 @@ pub async fn against_floor(bench: &Bench<'_>) -> Result<Figures> {
 }
 
 pub async fn with_folders(bench: &Bench<'_>) -> Result<Figures> {
-    const IN_FOLDERS: &str = "one check, with folders and expiry";
+    const ANYWHERE: &str = "one check, with folders and expiry";
+    const INSIDE: &str = "one check, of a resource in a folder";
     let plain = bench.load(bench.data(Shape::Plain)).await?;
     let (folders, person) = (bench.load(bench.data(Shape::Folders)).await?, Person::typical());
     let (without, with) =
         (Questions::new(&plain, &person).await?, Questions::new(&folders, &person).await?);
-    let timings =
-        bench.race(vec![without.one(ONE), with.one(IN_FOLDERS)], &[&plain, &folders]).await?;
-    let mut figures = Figures::default();
+    let mut inside = Questions::new(&folders, &person).await?;
+    inside.ids.retain(|id| folders.data.parent(*id).is_some());
+    let contenders = vec![without.one(ONE), with.one(ANYWHERE), inside.one(INSIDE)];
+    let (timings, mut figures) =
+        (bench.race(contenders, &[&plain, &folders]).await?, Figures::default());
     figures.timed("Folders, checks", &timings);
-    let what = "With folders and expiry against without, one check";
-    figures.ratio(what, timings.ratio(IN_FOLDERS, ONE)?, Bound::AtMost(2.0));
+    for (contender, what) in [(ANYWHERE, "one check"), (INSIDE, "one check inside a folder")] {
+        let what = format!("With folders and expiry against without, {what}");
+        figures.ratio(what, timings.ratio(contender, ONE)?, Bound::AtMost(2.0));
+    }
     Ok(figures)
 }
 

@@ -20,6 +20,7 @@ const LATE_PAGE: usize = 50;
 const RARE: &str = "sharekit, by a rare action";
 const RESOLVING: &str = "sharekit, resolving the groups";
 const SMALLER: &str = "sharekit, a tenth of the resources";
+const AS_SHORT: &str = "sharekit, as few rows as the tenth has";
 const FOLDERS: &str = "sharekit, with folders and expiry";
 /// A form of a baseline that takes this long, and three times as long as another, is not timed.
 const HOPELESS: Duration = Duration::from_millis(100);
@@ -96,13 +97,24 @@ pub async fn as_data_grows(bench: &Bench<'_>) -> Result<Figures> {
     for person in &Person::all() {
         let (viewer, name) = (&person.viewer()?, person.name);
         let [page, smaller_page] = [&plain, &smaller].map(|loaded| expected(loaded, person));
-        let contenders = vec![
+        let mut contenders = vec![
             rows(SHAREKIT, &plain, viewer, "get", &page).await?,
             rows(SMALLER, &smaller, viewer, "get", &smaller_page).await?,
         ];
+        let shorter =
+            page.get(..smaller_page.len()).filter(|rows| (1..page.len()).contains(&rows.len()));
+        if let Some(rows) = shorter {
+            let call = |_| plain.sharing.list(viewer).limit(rows.len()).fetch::<Post>();
+            require_same(AS_SHORT, &call(0).await?.items, rows)?;
+            contenders.push(Contender::new(AS_SHORT, call));
+        }
         let timings = bench.race(contenders, &[&plain, &smaller]).await?;
         figures.timed(format!("Growth, {name} viewer"), &timings);
         let mut what = format!("Against a tenth of the resources, {name}");
+        if shorter.is_some() {
+            let alike = format!("{what} ({} rows of each)", smaller_page.len());
+            figures.ratio(alike, timings.ratio(AS_SHORT, SMALLER)?, Bound::AtMost(1.5));
+        }
         if page.len() != smaller_page.len() {
             what += &format!(" ({} rows against {})", page.len(), smaller_page.len());
         }

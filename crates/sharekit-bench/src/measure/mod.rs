@@ -31,7 +31,7 @@ pub enum Part {
     Check,
     /// Replacing shares, updating the sort key, and eight writers
     Write,
-    /// Sharing a folder that holds a tenth of the resources
+    /// Sharing and moving a folder that holds a tenth of the resources
     Tree,
     /// An idle poll and a pull, as the database grows
     Sync,
