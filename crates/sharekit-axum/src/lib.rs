@@ -34,3 +34,5 @@ pub use guard::{GuardLayer, Guarded, guard};
 pub use identity::Identity;
 pub use problem::Problem;
 pub use recipient::{DirectoryRecipients, RecipientPolicy};
+/// The crates whose routers and OpenAPI documents are in this one's signatures.
+pub use {axum, utoipa};

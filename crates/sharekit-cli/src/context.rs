@@ -106,7 +106,7 @@ impl Context {
             database.sharing(kind.clone()).migrate().await?;
         }
         for replicated in self.config.sync.open(database)? {
-            replicated.prepare().await?;
+            replicated.migrate().await?;
         }
         Ok(())
     }

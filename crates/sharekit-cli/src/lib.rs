@@ -1,6 +1,6 @@
 //! The `sharekit` command line and server.
 //!
-//! Install it with `cargo install sharekit-cli`, then run `sharekit demo`.
+//! Install the `sharekit` program with `cargo install`, then run `sharekit demo`.
 
 mod archive;
 mod command;
@@ -20,6 +20,7 @@ use clap::Parser;
 
 /// Runs one command line, whose first word is the program's name, and gives its exit status: 0 for
 /// done or allowed, 1 for denied, 2 for any error.
+#[doc(hidden)]
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> ExitCode {
     let cli = match command::Cli::try_parse_from(arguments) {
         Ok(cli) => cli,

@@ -26,7 +26,7 @@ impl Change<'_> {
         self,
         session: &mut dyn Session,
         mut changes: Vec<AccessChange>,
-    ) -> Result<usize> {
+    ) -> Result<u64> {
         changes.retain(|change| change.before != change.after);
         if changes.is_empty() {
             return Ok(0);
@@ -43,7 +43,7 @@ impl Change<'_> {
             .map(|change| Event::of(self, &change.id, &change.before, &change.after))
             .collect();
         session.append_events(self.kind, &events).await?;
-        Ok(changes.len())
+        Ok(changes.len() as u64)
     }
 
     /// Applies `edit` to each of these resources that exists, and returns how many it changed.
@@ -52,7 +52,7 @@ impl Change<'_> {
         session: &mut dyn Session,
         ids: &[ResourceId],
         edit: &(dyn Fn(&mut Access) + Sync),
-    ) -> Result<usize> {
+    ) -> Result<u64> {
         let mut changed = 0;
         for chunk in ids.chunks(CHUNK) {
             let records = session.load(self.kind, chunk, Load::LOCKED).await?;
@@ -71,7 +71,7 @@ impl Change<'_> {
         session: &mut dyn Session,
         selector: Selector<'_>,
         edit: &(dyn Fn(&mut Access) + Sync),
-    ) -> Result<usize> {
+    ) -> Result<u64> {
         let ids = session.select(self.kind, selector).await?;
         self.rewrite(session, &ids, edit).await
     }

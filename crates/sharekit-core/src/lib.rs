@@ -61,6 +61,8 @@ pub use share::{
 pub use sharing::{Sharing, SharingIn};
 pub use version::Version;
 pub use viewer::Viewer;
+/// The crates whose times and UUIDs are in this one's signatures.
+pub use {chrono, uuid};
 
 /// An instant. sharekit stores instants to the millisecond.
 pub type Timestamp = chrono::DateTime<chrono::Utc>;

@@ -14,7 +14,7 @@ pub const VIEWER_GROUPS: usize = 10_000;
 pub const BATCH: usize = 1_000;
 /// Levels of groups inside groups, and of folders inside folders.
 pub const NESTING: usize = 32;
-/// Descendants of a folder that is moved or deleted.
+/// Descendants of a folder that is moved into another, or deleted.
 pub const DESCENDANTS: usize = 100_000;
 /// Bytes in a request body.
 pub const BODY_BYTES: usize = 8 * 1024 * 1024;

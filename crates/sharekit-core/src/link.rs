@@ -29,8 +29,8 @@ pub struct Link {
     pub expires: Option<Timestamp>,
 }
 
-impl From<StoredLink> for Link {
-    fn from(link: StoredLink) -> Self {
+impl Link {
+    fn from_stored(link: StoredLink) -> Self {
         Self {
             id: link.id,
             role: link.role,
@@ -80,7 +80,7 @@ impl SharingIn<'_> {
             .iter()
             .filter(|link| access.is_live(link.expires))
             .cloned()
-            .map(Link::from)
+            .map(Link::from_stored)
             .collect())
     }
 
@@ -150,7 +150,7 @@ impl CreateLink<'_> {
         };
         let change =
             self.sharing.change_access(self.viewer, id, EventKind::LinkCreated, &decide).await?;
-        Ok(NewLink { link: link(change.before.now).into(), token })
+        Ok(NewLink { link: Link::from_stored(link(change.before.now)), token })
     }
 }
 

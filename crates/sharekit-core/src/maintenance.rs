@@ -13,7 +13,7 @@ use crate::{
 impl SharingIn<'_> {
     /// Removes the shares and links that have ended, records that they did, and returns how many
     /// resources had some. Access ends on time whether or not this runs.
-    pub async fn sweep(&self) -> Result<usize> {
+    pub async fn sweep(&self) -> Result<u64> {
         let edit = |access: &mut Access| {
             let now = access.now;
             access.retain(|_, _, end| end.is_none_or(|end| end > now));
@@ -45,7 +45,7 @@ impl SharingIn<'_> {
         selector: Selector<'_>,
         event: EventKind,
         edit: &(dyn Fn(&mut Access) + Sync),
-    ) -> Result<usize> {
+    ) -> Result<u64> {
         let ids = self.read_session().await?.select(&self.kind, selector).await?;
         let operator = Viewer::operator();
         let change = self.change(&operator, event);
@@ -63,14 +63,14 @@ impl SharingIn<'_> {
         &self,
         selector: Selector<'_>,
         edit: &(dyn Fn(&mut Access) + Sync),
-    ) -> Result<usize> {
+    ) -> Result<u64> {
         let mut session = self.read_session().await?;
         let mut changed = 0;
         for chunk in session.select(&self.kind, selector).await?.chunks(CHUNK) {
             for record in session.load(&self.kind, chunk, Load::ACCESS).await? {
                 let mut after = record.access.clone();
                 edit(&mut after);
-                changed += usize::from(after != record.access);
+                changed += u64::from(after != record.access);
             }
         }
         Ok(changed)
@@ -94,7 +94,7 @@ impl ExtendRole<'_> {
         self
     }
 
-    async fn run(self) -> Result<usize> {
+    async fn run(self) -> Result<u64> {
         let kind = &self.sharing.kind;
         let (role, added) = (kind.role(&self.role)?, self.added.to_grant(kind)?);
         if let Some(stray) = added.iter().find(|action| !role.own_actions().contains(action)) {
@@ -128,7 +128,7 @@ impl ExtendRole<'_> {
     }
 }
 
-awaitable!(ExtendRole -> usize);
+awaitable!(ExtendRole -> u64);
 
 fn extend_shares(access: &mut Access, earlier: &BTreeSet<Action>, added: &BTreeSet<Action>) {
     let mut entries = Vec::new();

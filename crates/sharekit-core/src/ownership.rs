@@ -103,7 +103,7 @@ impl TransferAll<'_> {
         self
     }
 
-    async fn run(self) -> Result<usize> {
+    async fn run(self) -> Result<u64> {
         let (from, to) = (&self.from, &self.to);
         if !self.viewer.is_operator() && self.viewer.signed_in("a transfer")? != from {
             return Err(Error::forbidden(format!("only user `{from}` can transfer what they own")));
@@ -124,7 +124,7 @@ impl TransferAll<'_> {
     }
 }
 
-awaitable!(TransferAll -> usize);
+awaitable!(TransferAll -> u64);
 
 fn kept_actions(kind: &ResourceType, keep: Option<&Rights>) -> Result<BTreeSet<Action>> {
     Ok(keep.map(|rights| rights.to_grant(kind)).transpose()?.unwrap_or_default())

@@ -11,7 +11,7 @@ use sharekit_core::{
 };
 use tokio::sync::{Mutex, MutexGuard};
 
-use crate::{MongoSharing, doctor::Doctor, schema::Schema, session::MongoSession};
+use crate::{MongoDbSharing, doctor::Doctor, schema::Schema, session::MongoSession};
 
 /// sharekit on one database of a MongoDB replica set or sharded cluster. Cheap to clone.
 ///
@@ -35,8 +35,8 @@ impl MongoDb {
     }
 
     /// Shares, checks and listings for one type of resource.
-    pub fn sharing(&self, resource_type: ResourceType) -> MongoSharing {
-        MongoSharing::new(self.clone(), resource_type)
+    pub fn sharing(&self, resource_type: ResourceType) -> MongoDbSharing {
+        MongoDbSharing::new(self.clone(), resource_type)
     }
 
     /// Users, groups and who belongs where.

@@ -23,4 +23,4 @@ pub use listing::condition;
 /// The driver, in the version that this crate's signatures use.
 pub use mongodb;
 pub use sharekit_core::*;
-pub use sharing::MongoSharing;
+pub use sharing::MongoDbSharing;

@@ -13,12 +13,12 @@ use crate::{
 
 /// A [`Sharing`] on MongoDB, which can also join a session and give its filter as a document.
 #[derive(Clone, Debug)]
-pub struct MongoSharing {
+pub struct MongoDbSharing {
     mongo: MongoDb,
     sharing: Sharing,
 }
 
-impl MongoSharing {
+impl MongoDbSharing {
     pub(crate) fn new(mongo: MongoDb, resource_type: ResourceType) -> Self {
         Self { sharing: mongo.database().sharing(resource_type), mongo }
     }
@@ -86,7 +86,7 @@ impl MongoSharing {
     }
 }
 
-impl Deref for MongoSharing {
+impl Deref for MongoDbSharing {
     type Target = Sharing;
 
     fn deref(&self) -> &Sharing {
@@ -94,14 +94,14 @@ impl Deref for MongoSharing {
     }
 }
 
-impl From<MongoSharing> for Sharing {
-    fn from(mongo: MongoSharing) -> Self {
+impl From<MongoDbSharing> for Sharing {
+    fn from(mongo: MongoDbSharing) -> Self {
         mongo.sharing
     }
 }
 
-impl From<&MongoSharing> for Sharing {
-    fn from(mongo: &MongoSharing) -> Self {
+impl From<&MongoDbSharing> for Sharing {
+    fn from(mongo: &MongoDbSharing) -> Self {
         mongo.sharing.clone()
     }
 }

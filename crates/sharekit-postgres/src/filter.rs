@@ -2,7 +2,7 @@ use sharekit_core::Condition;
 use sharekit_sql::{FilterParts, SqlCondition};
 use sqlx::QueryBuilder;
 
-/// One viewer's access to one type's rows, as SQL. [`PgSharing::filter`](crate::PgSharing::filter)
+/// One viewer's access to one type's rows, as SQL. [`PostgresSharing::filter`](crate::PostgresSharing::filter)
 /// makes it.
 #[derive(Clone, Debug)]
 #[must_use = "a filter does nothing until it is pushed into a query"]

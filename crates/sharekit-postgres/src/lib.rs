@@ -11,6 +11,6 @@ mod table;
 
 pub use filter::{AccessFilter, condition};
 pub use sharekit_core::*;
-pub use sharing::{PgSharing, Postgres};
+pub use sharing::{Postgres, PostgresSharing};
 /// The driver, in the version that this crate's signatures use.
 pub use sqlx;

@@ -29,8 +29,8 @@ impl Postgres {
     }
 
     /// Shares, checks and listings for one type of resource.
-    pub fn sharing(&self, resource_type: ResourceType) -> PgSharing {
-        PgSharing { sharing: self.database().sharing(resource_type), postgres: self.clone() }
+    pub fn sharing(&self, resource_type: ResourceType) -> PostgresSharing {
+        PostgresSharing { sharing: self.database().sharing(resource_type), postgres: self.clone() }
     }
 
     /// Users, groups and who belongs where.
@@ -69,12 +69,12 @@ impl From<&Postgres> for Database {
 
 /// A [`Sharing`], with what needs PostgreSQL's own types. Cheap to clone.
 #[derive(Clone, Debug)]
-pub struct PgSharing {
+pub struct PostgresSharing {
     sharing: Sharing,
     postgres: Postgres,
 }
 
-impl PgSharing {
+impl PostgresSharing {
     /// Runs calls in the caller's transaction, as [`Postgres::within`] does.
     pub fn within<'c>(&self, transaction: &'c mut PgConnection) -> SharingIn<'c> {
         self.postgres.within(transaction).sharing(self.resource_type().clone())
@@ -86,7 +86,7 @@ impl PgSharing {
     }
 }
 
-impl Deref for PgSharing {
+impl Deref for PostgresSharing {
     type Target = Sharing;
 
     fn deref(&self) -> &Sharing {
@@ -94,14 +94,14 @@ impl Deref for PgSharing {
     }
 }
 
-impl From<PgSharing> for Sharing {
-    fn from(sharing: PgSharing) -> Self {
+impl From<PostgresSharing> for Sharing {
+    fn from(sharing: PostgresSharing) -> Self {
         sharing.sharing
     }
 }
 
-impl From<&PgSharing> for Sharing {
-    fn from(sharing: &PgSharing) -> Self {
+impl From<&PostgresSharing> for Sharing {
+    fn from(sharing: &PostgresSharing) -> Self {
         sharing.sharing.clone()
     }
 }

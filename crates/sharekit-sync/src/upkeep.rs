@@ -22,7 +22,7 @@ impl SyncDatabaseIn<'_> {
     ///
     /// If the policy's [version](crate::Policy::version) has changed, it places every document
     /// anew. Processes that still have the old policy then get `NotReady`.
-    pub async fn prepare(&self) -> Result<()> {
+    pub async fn migrate(&self) -> Result<()> {
         self.settle(true).await
     }
 

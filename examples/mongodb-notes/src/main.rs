@@ -17,13 +17,13 @@ use mongodb::{
 };
 use serde::{Deserialize, Serialize};
 use sharekit_axum::{Api, Identity, Problem, guard};
-use sharekit_mongodb::{Directory, KeyKind, MongoDb, MongoSharing, ResourceType};
+use sharekit_mongodb::{Directory, KeyKind, MongoDb, MongoDbSharing, ResourceType};
 use tokio::net::TcpListener;
 
 #[derive(Clone)]
 struct Notes {
     collection: Collection<Document>,
-    sharing: MongoSharing,
+    sharing: MongoDbSharing,
 }
 
 #[tokio::main]

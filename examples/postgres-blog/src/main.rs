@@ -13,7 +13,7 @@ use axum::{
 };
 use sharekit_axum::{Api, Problem, guard};
 use sharekit_postgres::{
-    Notification, Notifier, NotifyError, Outbox, PgSharing, Postgres, ResourceType, Viewer,
+    Notification, Notifier, NotifyError, Outbox, Postgres, PostgresSharing, ResourceType, Viewer,
     async_trait,
 };
 use sqlx::PgPool;
@@ -22,7 +22,7 @@ use tokio::net::TcpListener;
 #[derive(Clone)]
 struct Blog {
     pool: PgPool,
-    sharing: PgSharing,
+    sharing: PostgresSharing,
 }
 
 #[tokio::main]

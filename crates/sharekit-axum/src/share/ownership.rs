@@ -59,7 +59,7 @@ pub(super) struct Succession {
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Transferred {
-    transferred: usize,
+    transferred: u64,
 }
 
 /// Hands over everything of this type that a user owns.

@@ -23,7 +23,7 @@ pub(super) struct RoleExtension {
 #[derive(Serialize, ToSchema)]
 pub(super) struct Extended {
     /// How many resources changed, or would.
-    resources: usize,
+    resources: u64,
 }
 
 /// Gives a role's new actions to everyone who holds the rest of it. For an administrator.

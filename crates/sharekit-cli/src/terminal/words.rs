@@ -43,8 +43,15 @@ pub fn changes(gained: &[ShareEntry], lost: &[ShareEntry]) -> Vec<String> {
     let line = |verb, entry: &ShareEntry| {
         format!("{} {verb} {}{}", entry.member(), methods(entry.actions()), until(entry.expires()))
     };
+    // A share that has only got another end is not lost.
+    let is_regained = |entry: &&ShareEntry| {
+        gained
+            .iter()
+            .any(|new| new.member() == entry.member() && entry.actions().is_subset(new.actions()))
+    };
+    let lost = lost.iter().filter(|entry| !is_regained(entry));
     let gained = gained.iter().map(|entry| line("gained", entry));
-    gained.chain(lost.iter().map(|entry| line("lost", entry))).collect()
+    gained.chain(lost.map(|entry| line("lost", entry))).collect()
 }
 
 pub fn route(route: &Route) -> String {
@@ -56,7 +63,7 @@ pub fn route(route: &Route) -> String {
     let how = match &route.via {
         Via::Owner => format!("they own {place}"),
         Via::Direct => format!("{place} is shared with them"),
-        Via::Group { groups } => {
+        Via::Group { groups, .. } => {
             let chain: Vec<_> = groups.iter().rev().map(|group| format!("`{group}`")).collect();
             format!(
                 "{place} is shared with group {}, which they are in",
@@ -64,7 +71,7 @@ pub fn route(route: &Route) -> String {
             )
         }
         Via::Link => format!("they present a link to {place}"),
-        Via::Visibility { visibility: Visibility::Public } => format!("{place} is public"),
+        Via::Visibility { visibility: Visibility::Public, .. } => format!("{place} is public"),
         Via::Visibility { .. } => format!("{place} is open to every signed-in user"),
         Via::Operator => "they are the operator".into(),
         other => format!("{other:?}"),

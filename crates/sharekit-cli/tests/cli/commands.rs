@@ -137,6 +137,13 @@ async fn a_link_gives_its_role_until_it_is_revoked(backend: Backend) {
     project.run(&format!("link revoke doc 2 {token}")).fails("that is a link's token");
     project.run(&format!("link revoke doc 2 {}", project.ids("link list doc 2")[0])).done();
     assert!(!project.may(&format!("doc 2 get --link {token}")));
+
+    for end in ["2090-01-01T00:00:00Z", "2080-01-01T00:00:00Z"] {
+        let shared = project.run(&format!("share doc 2 --user bob --role read --expires {end}"));
+        assert_eq!(shared.done(), format!("user `bob` gained get until {end}\n"));
+    }
+    project.run("link create doc 2 --role read --expires 2090-01-01T00:00:00Z").done();
+    assert_eq!(project.column("link list doc 2", "expires"), json!(["2090-01-01T00:00:00Z"]));
 }
 
 async fn a_transfer_hands_over_one_resource_or_all(backend: Backend) {

@@ -56,8 +56,7 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// For backends: a member with a name, or without.
-    #[doc(hidden)]
+    /// A member with a name, or without.
     pub fn new(member: impl Into<Member>, name: Option<String>) -> Self {
         Self { member: member.into(), name }
     }

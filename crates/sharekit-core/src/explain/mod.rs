@@ -52,6 +52,7 @@ pub enum Via {
     /// By a share that names them.
     Direct,
     /// By a share to a group.
+    #[non_exhaustive]
     Group {
         /// The shortest chain from a group that they are in to the one with the share.
         groups: Vec<GroupId>,
@@ -59,6 +60,7 @@ pub enum Via {
     /// By the link that they present.
     Link,
     /// By the type's visibility field.
+    #[non_exhaustive]
     Visibility {
         /// Its value.
         visibility: Visibility,

@@ -123,6 +123,7 @@ impl<'de> Deserialize<'de> for ShareEntry {
 /// value is private. It gives the `get` guard's action and no other.
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(rename_all = "UPPERCASE")]
+#[non_exhaustive]
 pub enum Visibility {
     /// Everyone may read.
     Public,

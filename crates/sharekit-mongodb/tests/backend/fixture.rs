@@ -1,7 +1,9 @@
 //! A migrated type called `post`, and short ways to ask about it.
 
 use mongodb::{Collection, bson::Document};
-use sharekit_mongodb::{Listing, Member, MongoSharing, ResourceType, ResourceTypeBuilder, Viewer};
+use sharekit_mongodb::{
+    Listing, Member, MongoDbSharing, ResourceType, ResourceTypeBuilder, Viewer,
+};
 use sharekit_testkit::conformance::Harness;
 
 use crate::harness::Mongo;
@@ -18,7 +20,7 @@ pub fn post() -> ResourceTypeBuilder {
 }
 
 pub struct Posts {
-    pub sharing: MongoSharing,
+    pub sharing: MongoDbSharing,
     pub collection: Collection<Document>,
     pub mongo: Mongo,
 }

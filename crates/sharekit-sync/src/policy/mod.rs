@@ -21,7 +21,7 @@ use crate::Body;
 /// writer sees. It may be called more than once for one write.
 pub trait Policy: Send + Sync {
     /// Any text that changes whenever `place` would answer differently. Stored documents are then
-    /// placed anew by [`SyncDatabase::prepare`](crate::SyncDatabaseIn::prepare).
+    /// placed anew by [`SyncDatabase::migrate`](crate::SyncDatabaseIn::migrate).
     fn version(&self) -> String;
 
     /// Says who reads a document whose winner has this body, and what it grants. For a deleted

@@ -97,7 +97,7 @@ async fn a_successor_who_is_deleted_next_passes_the_documents_on(app: &App) -> O
 
 async fn a_write_under_way_is_not_missed_by_a_deletion(app: &App) -> Outcome {
     let (sync, alice, g) = (app.sync_notes().await, viewer_in("alice", &["g"]), group_id("g"));
-    sync.prepare().await?;
+    sync.migrate().await?;
     let mut transaction = app.harness.begin().await;
     sync.within(transaction.database()).put(&alice, &json!({"_id": "a", "c8oGrp": "g"})).await?;
     let (removed, ()) = tokio::join!(app.directory.remove_group(&g), async {
@@ -111,7 +111,7 @@ async fn a_write_under_way_is_not_missed_by_a_deletion(app: &App) -> Outcome {
 
 async fn a_write_that_waits_for_a_groups_deletion_cannot_name_it(app: &App) -> Outcome {
     let (sync, alice) = (app.sync_notes().await, viewer("alice"));
-    sync.prepare().await?;
+    sync.migrate().await?;
     app.directory.add_members(&group_id("g"), [user("alice")]).await?;
     let mut transaction = app.harness.begin().await;
     transaction.database().directory().remove_group(&group_id("g")).await?;

@@ -24,18 +24,17 @@ async fn an_explanation_names_every_route(app: &App) -> Outcome {
     let bob = app.directory.viewer("bob").await?.with_link(&token);
     let routes = async |subject| -> Outcome<Vec<_>> {
         let routes = drive.explain(&alice, subject, &id, "get").await?.routes.into_iter();
-        Ok(routes.map(|route| (route.via, route.from, route.expires)).collect())
+        Ok(routes.map(|route| (json!(route.via), route.from, route.expires)).collect())
     };
-    let chain = Via::Group { groups: vec![group_id("team"), group_id("company")] };
     let expected = [
-        (Via::Direct, None, Some(end)),
-        (chain, Some(top.clone()), None),
-        (Via::Link, Some(middle), None),
+        (json!(Via::Direct), None, Some(end)),
+        (json!({"via": "group", "groups": ["team", "company"]}), Some(top.clone()), None),
+        (json!(Via::Link), Some(middle), None),
     ];
     assert_eq!(routes(&bob).await?, expected);
     let owners = routes(&alice).await?;
-    assert!(owners.contains(&(Via::Owner, None, None)), "{owners:?}");
-    assert!(owners.contains(&(Via::Owner, Some(top), None)), "{owners:?}");
+    assert!(owners.contains(&(json!(Via::Owner), None, None)), "{owners:?}");
+    assert!(owners.contains(&(json!(Via::Owner), Some(top), None)), "{owners:?}");
     Ok(())
 }
 

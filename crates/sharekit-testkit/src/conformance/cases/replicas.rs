@@ -84,7 +84,7 @@ async fn a_changed_policy_serves_nothing_until_documents_are_placed_anew(app: &A
 
     let by_user = app.sync_jobs("job:{login}").await;
     assert_eq!(refusal(by_user.get::<Value>(&bob.viewer, "hers").await), NotReady);
-    by_user.prepare().await?;
+    by_user.migrate().await?;
     assert_eq!(bob.pull(&by_user).await, "!hers his");
     assert_eq!(refusal(by_team.get::<Value>(&bob.viewer, "hers").await), NotReady);
     assert_eq!(refusal(by_team.put(&operator, &job("late", "x", "bob")).await), NotReady);

@@ -146,7 +146,7 @@ impl World<'_> {
 
         let given = explanation.routes.into_iter().map(|route| {
             let member = match &route.via {
-                Via::Group { groups } => groups.last().map(Member::from),
+                Via::Group { groups, .. } => groups.last().map(Member::from),
                 _ => asker.viewer.user_id().map(Member::from),
             };
             (member, route.via == Via::Owner, route.from, route.expires)
