@@ -1,6 +1,9 @@
 //! A migrated type called `post`, and short ways to ask about it.
 
-use mongodb::{Collection, bson::Document};
+use mongodb::{
+    Collection,
+    bson::{Document, doc},
+};
 use sharekit_mongodb::{
     Listing, Member, MongoDbSharing, ResourceType, ResourceTypeBuilder, Viewer,
 };
@@ -65,7 +68,8 @@ impl Posts {
         assert_eq!(listing.count().await.unwrap(), checked.len() as u64);
 
         let filter = self.sharing.resolve_filter(viewer, action).await.unwrap();
-        let mut found = self.collection.find(filter).await.unwrap();
+        let matching = [doc! { "$match": filter }];
+        let mut found = self.collection.aggregate(matching).await.unwrap();
         let mut filtered: Vec<i64> = Vec::new();
         while found.advance().await.unwrap() {
             let id = found.deserialize_current().unwrap().remove("_id").unwrap();

@@ -4,5 +4,6 @@
 
 mod fast_path;
 mod harness;
+mod schema;
 
 sharekit_testkit::conformance!(harness::Application);

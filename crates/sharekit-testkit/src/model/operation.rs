@@ -81,6 +81,10 @@ pub(crate) enum Operation {
         to: usize,
     },
     Sweep,
+    /// One of the manager's own two methods has just joined that role.
+    ExtendManager {
+        added: Method,
+    },
     Join {
         member: Party,
         group: usize,
@@ -120,8 +124,12 @@ pub(crate) enum Operation {
 /// Sequences that start by filling each slot and letting a second user reshare it, with less than
 /// everything or not for ever. Chance alone seldom makes someone who could try to escalate.
 pub(crate) fn operations(length: usize) -> impl Strategy<Value = Vec<Operation>> {
-    const RESHARERS: &[(&[Method], End)] =
-        &[(&["get", "share"], End::Never), (&METHODS, End::InAnHour), (&METHODS, End::InTwoHours)];
+    const RESHARERS: &[(&[Method], End)] = &[
+        (&["get", "share"], End::Never),
+        (&METHODS, End::InAnHour),
+        (&METHODS, End::InTwoHours),
+        (&["get", "update", "share"], End::InTwoHours),
+    ];
     let opening = (0..USERS, 1..USERS, sample::select(RESHARERS));
     (vec(opening, SLOTS), vec(operation(), length)).prop_map(|(openings, rest)| {
         let open = |(slot, (user, step, (methods, end))): (_, (_, usize, (&[Method], _)))| {
@@ -175,6 +183,7 @@ fn operation() -> BoxedStrategy<Operation> {
             .prop_map(|((by, slot), to, keep)| Transfer { by, slot, to, keep }),
         1 => (user(), user()).prop_map(|(from, to)| TransferAll { from, to }),
         1 => Just(Sweep),
+        3 => sample::select(&METHODS[2..]).prop_map(|added| ExtendManager { added }),
         12 => (member(), group()).prop_map(|(member, group)| Join { member, group }),
         3 => (member(), group()).prop_map(|(member, group)| Leave { member, group }),
         1 => group().prop_map(|group| RemoveGroup { group }),

@@ -1,6 +1,6 @@
 //! What each operation does, and when it is refused.
 
-use super::{Actor, End, Method, Model, Operation, Party, ROLES, Resource, USERS};
+use super::{Actor, End, METHODS, Method, Model, Operation, Party, ROLES, Resource, USERS};
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(crate) enum Refusal {
@@ -69,11 +69,7 @@ impl Model {
                 let acting = self.sharer(by, slot)?;
                 for method in methods {
                     self.require_grantable(acting, slot, method, end)?;
-                    if end == End::Never {
-                        after.at(slot).permanent.insert((to, method));
-                    } else {
-                        after.at(slot).others.insert((to, method), end);
-                    }
+                    after.at(slot).give((to, method), end);
                 }
             }
             Operation::Revoke { by, slot, from, only } => {
@@ -144,6 +140,9 @@ impl Model {
         match *operation {
             Operation::TransferAll { from, to } => {
                 self.owned_by(from).for_each(|resource| resource.hand_over(to, None));
+            }
+            Operation::ExtendManager { added } => {
+                self.resources.values_mut().for_each(|resource| resource.complete_managers(added));
             }
             Operation::Join { member, group } => drop(self.memberships.insert((member, group))),
             Operation::Leave { member, group } => drop(self.memberships.remove(&(member, group))),
@@ -226,6 +225,30 @@ impl Model {
 }
 
 impl Resource {
+    fn give(&mut self, share: (Party, Method), end: End) {
+        if end == End::Never {
+            self.permanent.insert(share);
+        } else {
+            self.others.insert(share, end);
+        }
+    }
+
+    /// Whoever has every other method gets `added`, for as long as they have them all.
+    fn complete_managers(&mut self, added: Method) {
+        let before = self.clone();
+        let until = |party, method| match before.permanent.contains(&(party, method)) {
+            true => End::Never,
+            false => *before.others.get(&(party, method)).unwrap_or(&End::AtOnce),
+        };
+        for (party, _) in before.permanent.iter().chain(before.others.keys()) {
+            let rest = METHODS.into_iter().filter(|method| *method != added);
+            let end = rest.map(|method| until(*party, method)).min().unwrap_or(End::AtOnce);
+            if end > until(*party, added) {
+                self.give((*party, added), end);
+            }
+        }
+    }
+
     fn take(&mut self, from: Party, only: Option<Method>) {
         let stays = |(party, method): &(Party, Method)| {
             *party != from || only.is_some_and(|only| only != *method)

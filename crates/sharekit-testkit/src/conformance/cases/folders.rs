@@ -207,7 +207,9 @@ async fn a_large_subtree_changes_all_at_once(app: &App) -> Outcome {
                 && count != to
             {
                 assert_eq!(count, from, "a change shows in part");
-                tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+                // A count of them all keeps a core busy, which the change needs.
+                let pause = std::time::Duration::from_micros(descendants as u64 * 20);
+                tokio::time::sleep(pause).await;
             }
         };
         let (mut change, mut arrive) = (change, std::pin::pin!(arrive));

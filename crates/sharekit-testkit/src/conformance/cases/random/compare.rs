@@ -92,10 +92,19 @@ impl World<'_> {
 
     async fn compare_link(&self, link: usize) {
         let bearer = Viewer::anonymous().with_link(&self.links[link].token);
+        let (operator, parties) =
+            (Viewer::operator(), [Party::Everyone, Party::Bearer(link)].into());
         for method in ["get", "update"] {
-            self.compare_batch(&bearer, &[Party::Everyone, Party::Bearer(link)].into(), method)
-                .await;
+            self.compare_batch(&bearer, &parties, method).await;
         }
+        for slot in self.model.resources.keys() {
+            let explained = self.things.explain(&operator, &bearer, self.id(*slot), "get").await;
+            let routes = self.model.routes_for(&parties, *slot, "get");
+            assert_eq!(explained.unwrap().routes.len(), routes.len(), "link {link} to {slot}");
+        }
+        let public = self.ids_where(|slot| self.model.lists(None, "all", slot, "get"));
+        let listing = self.things.list(&bearer).filter(Filter::All);
+        assert_eq!(sorted(listed(listing).await), public, "the listing of link {link}");
     }
 
     async fn compare_listing(&self, asker: &Asker, method: Method, filter: Filter) {

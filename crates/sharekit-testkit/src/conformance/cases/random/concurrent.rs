@@ -1,12 +1,13 @@
 //! Random operations at the same time. Their order is unknown, so the model is read back from each
 //! resource's own shares, and everything that the backend derives from those must agree with it.
+//! A share that was acknowledged must be there, unless something else may have taken it.
 
 use futures_util::future::join_all;
 
 use super::World;
 use crate::{
     conformance::prelude::*,
-    model::{End, GROUPS, METHODS, Model, Operation, Party, Resource, SLOTS, USERS},
+    model::{End, GROUPS, METHODS, Method, Model, Operation, Party, Resource, SLOTS, USERS},
 };
 
 const AT_ONCE: usize = 6;
@@ -16,18 +17,43 @@ impl World<'_> {
         for (step, batch) in operations.chunks(AT_ONCE).enumerate() {
             let batch: Vec<_> = batch.iter().filter(|one| self.can_race(one, batch)).collect();
             let outcomes = join_all(batch.iter().map(|one| self.perform(step, one))).await;
+            let mut given = Vec::new();
             for (operation, outcome) in batch.iter().zip(outcomes) {
                 match outcome {
-                    Ok(link) => self.links.extend(link),
+                    Ok(link) => {
+                        self.links.extend(link);
+                        given.extend(self.given_by(operation));
+                    }
                     Err(error) if [NotFound, Forbidden, Conflict].contains(&error.kind()) => {}
                     Err(error) => panic!("{operation:?} failed: {error:?}"),
                 }
             }
             self.model = self.read_back().await;
+            given.retain(|(slot, _)| !batch.iter().any(|other| may_take_from(other, *slot)));
+            for (slot, share) in given {
+                let Resource { permanent, others, .. } = &self.model.resources[&slot];
+                let is_there = permanent.contains(&share) || others.contains_key(&share);
+                assert!(is_there, "{share:?} on {slot} was lost among {batch:?}");
+            }
             for slot in 0..SLOTS {
                 self.compare_who(slot, true).await;
             }
             self.compare_sample(step).await;
+        }
+    }
+
+    /// The shares that an operation has stored if it succeeded, each with its resource.
+    fn given_by(&self, operation: &Operation) -> Vec<(usize, (Party, Method))> {
+        match *operation {
+            Operation::Grant { slot, to, ref methods, end, .. } if end != End::AtOnce => {
+                methods.iter().map(|method| (slot, (to, *method))).collect()
+            }
+            Operation::WriteShare { slot, to, method, .. }
+                if self.model.resources.contains_key(&slot) =>
+            {
+                vec![(slot, (to, method))]
+            }
+            _ => Vec::new(),
         }
     }
 
@@ -97,5 +123,20 @@ impl World<'_> {
         let named = (0..USERS).map(Party::User).chain((0..GROUPS).map(Party::Group));
         let mut parties = named.chain([Party::SignedIn, Party::Everyone]);
         parties.find(|party| self.member(*party) == *member).unwrap()
+    }
+}
+
+fn may_take_from(operation: &Operation, resource: usize) -> bool {
+    use Operation::*;
+    match *operation {
+        Revoke { slot, .. }
+        | Replace { slot, .. }
+        | Transfer { slot, .. }
+        | DeleteRow { slot }
+        | DeleteShare { slot, .. }
+        | Delete { slot, recursive: false, .. }
+        | Grant { slot, end: End::AtOnce, .. } => slot == resource,
+        Delete { .. } | TransferAll { .. } | RemoveUser { .. } | RemoveGroup { .. } => true,
+        _ => false,
     }
 }

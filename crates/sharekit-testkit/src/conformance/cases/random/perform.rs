@@ -75,6 +75,9 @@ impl World<'_> {
                 things.transfer_all(&viewer, self.user_id(from), self.user_id(to)).await?;
             }
             Operation::Sweep => drop(things.sweep().await?),
+            Operation::ExtendManager { added } => {
+                drop(things.extend_role("manager", [added]).await?)
+            }
             Operation::Join { member, group } => {
                 directory.add_members(&self.group_id(group), [self.member(member)]).await?;
             }
