@@ -14,7 +14,8 @@ const records = [
   { resource: { type: "post", id: "7", owner: "alice", data: { title: "Plans" } } },
 ];
 
-test("an application on another origin uses the server's dialog with a cookie", async (t) => {
+/** A page of another origin with the dialog for post 7, and the server that it calls. */
+async function host(t, roles, records) {
   const application = createServer((_, response) => {
     response.setHeader("content-type", "text/html");
     response.end(`<!doctype html>
@@ -29,11 +30,14 @@ test("an application on another origin uses the server's dialog with a cookie", 
     hide_memberships = true
     [resources.post]
     class = "Post"
-    roles.read = { actions = ["get"] }`;
+    ${roles}`;
   const service = await Service.start("sqlite", { config, records });
   t.after(() => service.stop());
+  return { service, page: await openPage(t, browser, origin) };
+}
 
-  const page = await openPage(t, browser, origin);
+test("an application on another origin uses the server's dialog with a cookie", async (t) => {
+  const { service, page } = await host(t, `roles.read = { actions = ["get"] }`, records);
   const dialog = new Dialog(page);
   await page.locator("sharekit-dialog").evaluate((element) => element.open());
   await dialog.root.getByText("Sign in to continue").waitFor();
@@ -48,4 +52,32 @@ test("an application on another origin uses the server's dialog with a cookie", 
   // The demo's way to sign in means nothing to the server.
   const asInDemo = await request("GET", `${service.url}/post/7`, { "demo-account": "alice" });
   assert.equal(asInDemo.status, 401);
+});
+
+test("an administrator counts, and then gives a role's new action on every resource", async (t) => {
+  const shared = [{ userId: "bob", "Post|get": true }];
+  const posts = ["7", "8"].map((id) => ({ resource: { type: "post", id, owner: "alice", shared } }));
+  const { service, page } = await host(t, `roles.read = { actions = ["get", "comment"] }`, posts);
+  const open = async (admin) => {
+    const value = await service.token("alice", { admin });
+    await page.context().addCookies([{ name: "sharekit_token", value, url: service.url }]);
+    await page.reload();
+    await page.locator("sharekit-dialog").evaluate((element) => element.open());
+    return new Dialog(page).ready();
+  };
+  const bobsActions = async () =>
+    (await service.request(await service.token("bob"), "GET", "/post/8")).body.actions.length;
+
+  assert.equal(await (await open(false)).button("See what would change").count(), 0);
+  const dialog = await open(true);
+  assert.equal((await dialog.rows())[1], "bob | Custom");
+  await dialog.button("See what would change").click();
+  const section = dialog.root.getByRole("region", { name: "Incomplete roles" });
+  await section.getByText("gets: comment. Items that change: 2.").waitFor();
+  assert.equal(await bobsActions(), 1);
+
+  await dialog.button("Update them all").click();
+  await section.waitFor({ state: "detached" });
+  assert.equal((await (await dialog.ready()).rows())[1], "bob | Can view");
+  assert.equal(await bobsActions(), 2);
 });

@@ -7,11 +7,12 @@
  * @typedef {Share & {owner: boolean, from: Folder | null}} Inherited
  * @typedef {{name: string, actions: string[], grantable: boolean, until: string | null,
  *   linkable: boolean}} Role
+ * @typedef {{role: string, actions: string[]}} RoleGap
  * @typedef {{id: string, role: string, created: string, expires: string | null}} Link
  * @typedef {{title: string | null, caller: string, mayShare: boolean, mayExplain: boolean,
  *   owner: Member | null, roles: Role[], shares: Share[], inherited: Inherited[],
  *   parent: Folder | null, inherits: boolean, links: Link[], openTo: string[],
- *   visibility: string | null, version: string}} Access
+ *   visibility: string | null, roleGaps: RoleGap[], version: string}} Access
  * @typedef {Share & {owner: boolean}} Holder
  * @typedef {{via: string, groups?: string[], inherited: boolean, from: string | null,
  *   expires: string | null}} Route
@@ -77,6 +78,11 @@ export class Client {
   /** @param {string} to @param {string | null} keep */
   transfer(to, keep) {
     return this.#send("PUT", this.#route("owner"), { to, keep });
+  }
+
+  /** @param {RoleGap} gap @param {boolean} dryRun @returns {Promise<number>} How many resources. */
+  async extendRole(gap, dryRun) {
+    return (await this.#send("POST", `${this.#type}/rights/extend`, { ...gap, dryRun })).resources;
   }
 
   /** A page of who has access, with groups as their users. `after` is an earlier page's `next`.

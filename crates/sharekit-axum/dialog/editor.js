@@ -7,6 +7,7 @@ import { Audit } from "./audit.js";
 import { Problem } from "./client.js";
 import { Draft, keyOf } from "./draft.js";
 import { element, fill, icon } from "./elements.js";
+import { Extensions } from "./extension.js";
 import { inheritedSection } from "./inherited.js";
 import { Links } from "./links.js";
 import { Move } from "./move.js";
@@ -26,6 +27,7 @@ import { Search } from "./search.js";
 
 export class Editor {
   #people = new People(this);
+  #extensions = new Extensions(this);
   #links;
   /** The view of who gets in and why, while it is shown. @type {Audit | undefined} */
   #audit;
@@ -94,11 +96,19 @@ export class Editor {
     const focused = this.#sections.querySelector(":focus");
     const key = focus ?? focused?.getAttribute("data-key");
     const { scrollTop } = this.#sections;
-    if (this.#audit) fill(this.#sections, this.#audit.render());
-    else fill(this.#sections, this.#people.render(), inheritedSection(this), this.#links.render());
+    fill(this.#sections, ...(this.#audit ? [this.#audit.render()] : this.#shares()));
     this.#sections.scrollTop = scrollTop;
     this.renderFooter();
     if (key || focused) this.focus(key ?? "search");
+  }
+
+  #shares() {
+    return [
+      this.#people.render(),
+      this.#extensions.render(),
+      inheritedSection(this),
+      this.#links.render(),
+    ];
   }
 
   renderFooter() {

@@ -84,6 +84,14 @@ export const ENGLISH = {
   "transfer.confirm": "Transfer",
   "transfer.unsaved": "Save or cancel your other changes before you transfer ownership.",
 
+  extend: "Incomplete roles",
+  "extend.hint": "A share here is “{role}” but for: {actions}. Did that role grow?",
+  "extend.count": "See what would change",
+  "extend.counted":
+    "Everyone who has the rest of “{role}” gets: {actions}. Items that change: {count}.",
+  "extend.confirm": "Update them all",
+  "extend.unsaved": "Save or cancel your other changes before you update a role.",
+
   audit: "Everyone who gets in",
   "audit.open": "Check access",
   "audit.back": "Back to sharing",

@@ -23,6 +23,7 @@ const FILES: &[(&str, &str)] = &files![
     "draft.js",
     "editor.js",
     "elements.js",
+    "extension.js",
     "frame.css",
     "inherited.js",
     "links.js",

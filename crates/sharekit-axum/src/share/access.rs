@@ -10,6 +10,7 @@ use sharekit_core::{
 };
 use utoipa::ToSchema;
 
+use super::role::{RoleGap, gaps};
 use crate::{
     api::Served, identity::SignedIn, openapi::shapes, problem::Result, recipient::Named,
     reply::versioned, request::Id,
@@ -28,6 +29,8 @@ struct Access {
     may_explain: bool,
     owner: Option<Named>,
     roles: Vec<RoleOffer>,
+    /// For an administrator: the extensions of roles that would complete a direct share.
+    role_gaps: Vec<RoleGap>,
     /// The direct shares: one for each member and end.
     shares: Vec<Share>,
     inherited: Vec<Inherited>,
@@ -116,6 +119,7 @@ pub(super) async fn access(
         may_explain: may_share && recipients.reveals_memberships(viewer),
         owner: owner.as_ref().map(named),
         roles: kind.roles().iter().map(|role| offer(kind, role, &shares)).collect(),
+        role_gaps: gaps(kind, direct().filter(|_| caller.is_administrator())),
         shares: Vec::from_iter(direct().map(|entry| Share {
             member: named(entry.member()),
             actions: texts(entry.actions()),

@@ -1,5 +1,8 @@
+use std::collections::BTreeSet;
+
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
+use sharekit_core::{Action, ResourceType, ShareEntry};
 use utoipa::ToSchema;
 
 use crate::{
@@ -24,6 +27,33 @@ pub(super) struct RoleExtension {
 pub(super) struct Extended {
     /// How many resources changed, or would.
     resources: u64,
+}
+
+/// A role that some share would be, but for these of its own actions.
+#[derive(Eq, Ord, PartialEq, PartialOrd, Serialize, ToSchema)]
+pub(super) struct RoleGap {
+    role: String,
+    actions: Vec<String>,
+}
+
+/// The extensions that would complete one of these shares.
+pub(super) fn gaps<'e>(
+    kind: &ResourceType,
+    entries: impl Iterator<Item = &'e ShareEntry>,
+) -> Vec<RoleGap> {
+    let mut gaps = BTreeSet::new();
+    for held in BTreeSet::from_iter(entries.map(ShareEntry::actions)) {
+        for role in kind.roles() {
+            let (missing, own) = (role.actions() - held, role.own_actions());
+            if (1..own.len()).contains(&missing.len())
+                && missing.iter().all(|one| own.contains(one))
+            {
+                let actions = missing.iter().map(Action::to_string).collect();
+                gaps.insert(RoleGap { role: role.name().into(), actions });
+            }
+        }
+    }
+    Vec::from_iter(gaps)
 }
 
 /// Gives a role's new actions to everyone who holds the rest of it. For an administrator.
