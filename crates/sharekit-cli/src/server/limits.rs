@@ -1,6 +1,6 @@
-//! How large a request may be, how long it may take, and how many are worked on at once.
+//! How large a request may be, and how long it may take.
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 use axum::{
     body::{Body, HttpBody},
@@ -11,7 +11,7 @@ use axum::{
 };
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use sharekit_axum::Problem;
-use tokio::{sync::Semaphore, time::timeout};
+use tokio::time::timeout;
 
 const LINGER: Duration = Duration::from_secs(2);
 
@@ -74,20 +74,4 @@ pub async fn answer_in_time(
     timeout(limits.time, next.run(request)).await.map_err(|_| {
         Problem::new(StatusCode::SERVICE_UNAVAILABLE, "timeout", "the request took too long")
     })
-}
-
-/// Room for enough requests to keep every connection of the pool busy.
-pub fn turns(pool_size: u32) -> Arc<Semaphore> {
-    Arc::new(Semaphore::new((pool_size as usize).saturating_mul(4).clamp(32, 1 << 16)))
-}
-
-/// A request that waits here holds next to no memory. One that waits for the database holds its
-/// viewer's groups and its query.
-pub async fn take_turn(
-    State(turns): State<Arc<Semaphore>>,
-    request: Request,
-    next: Next,
-) -> Response {
-    let _turn = turns.acquire().await;
-    next.run(request).await
 }

@@ -16,7 +16,7 @@ use super::{
     health,
     identity::{Authenticator, authenticate},
     jwt::Verifier,
-    limits::{Limits, answer_in_time, read_body, take_turn, turns},
+    limits::{Limits, answer_in_time, read_body},
     listener::Shutdown,
     metrics::{self, Metrics},
     openapi, origins, sync,
@@ -89,7 +89,6 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
     // A request meets the last layer first.
     let for_callers = for_callers
         .layer(from_fn_with_state(Arc::new(authenticator), authenticate))
-        .layer(from_fn_with_state(turns(services.config.pool_size.get()), take_turn))
         .layer(from_fn_with_state(limits, answer_in_time))
         .layer(from_fn_with_state(limits, read_body))
         .layer(from_fn_with_state(trusted, origins::refuse_cross_site_writes))

@@ -24,7 +24,7 @@ pub(crate) use order::sort_path;
 use plan::Precision;
 pub(crate) use routes::{Routes, Wanted};
 use sharekit_core::{
-    Condition, ErrorKind, ResourceId, ResourceType, Result,
+    Condition, ResourceId, ResourceType, Result,
     storage::{Holders, ListQuery, ListingStore, Permit, Row},
 };
 
@@ -77,12 +77,7 @@ impl ListingStore for MongoSession<'_> {
         // In a caller's session, a page may take several queries even without folders.
         let is_spread = kind.has_parent() || self.may_be_in_transaction();
         let start = Instant::now();
-        let mut rows = at_one_moment!(self, is_spread, self.read_page(table, query));
-        // A walk names its index, which may have been dropped.
-        let is_refused = matches!(&rows, Err(error) if error.kind() != ErrorKind::Unavailable);
-        if is_refused && self.schema.has_lost_everything_index(kind).await {
-            rows = at_one_moment!(self, is_spread, self.read_page(table, query));
-        }
+        let rows = at_one_moment!(self, is_spread, self.read_page(table, query));
         if query.after.is_some() && start.elapsed() > SLOW_PAGE {
             self.schema.forget_indexes(kind);
         }

@@ -118,7 +118,7 @@ impl MongoSession<'_> {
                 // A tie is sorted by `_id`, which always has an index.
                 let has_rivals = stretch.is_tie
                     || !stretch.narrowing.is_empty()
-                        && self.schema.indexing(table.kind).await?.has_rival;
+                        && self.schema.has_rival_index(table.kind).await?;
                 plan.in_order(&stretch.narrowing, has_rivals, scans)
             } else {
                 vec![plan.whole(&stretch.narrowing)]

@@ -27,7 +27,7 @@ impl MongoSession<'_> {
         let (mut bound, mut repeated) = (None, 0);
         if let Some((key, _, run)) = order.cursor() {
             if Order::plain_key(Some(key.clone())).is_none()
-                || self.schema.indexing(table.kind).await?.has_rival
+                || self.schema.has_rival_index(table.kind).await?
             {
                 return Ok(None);
             }

@@ -7,7 +7,7 @@ use sharekit_core::{ResourceId, ResourceType, Result};
 
 use super::{Routes, Wanted, glance::Glance, judge::Candidate};
 use crate::{
-    document::{Table, state},
+    document::{Key, Table, state},
     session::{Find, MongoSession},
 };
 
@@ -20,7 +20,7 @@ pub(super) struct Sieve {
 
 /// What is kept of a document.
 struct Passed {
-    id: Option<Bson>,
+    id: ResourceId,
     /// Whether one of the names is anywhere among what decides access.
     names_viewer: bool,
     ancestors: Vec<ResourceId>,
@@ -35,23 +35,22 @@ impl Sieve {
         }
     }
 
-    fn pass(&self, document: &RawDocument) -> raw::Result<Passed> {
-        let mut passed = Passed { id: None, names_viewer: false, ancestors: Vec::new() };
+    /// `None` for a document that is no resource.
+    fn pass(&self, key: Key, document: &RawDocument) -> raw::Result<Option<Passed>> {
+        let id = document.get("_id")?.map(Bson::try_from).transpose()?;
+        let Some(id) = id.and_then(|id| key.decode(&id)) else { return Ok(None) };
+        let mut passed = Passed { id, names_viewer: false, ancestors: Vec::new() };
         for field in document {
             let (name, value) = field?;
             passed.names_viewer = passed.names_viewer || self.has_name(value);
-            match (name, value) {
-                ("_id", id) => passed.id = Some(id.try_into()?),
-                (state::FIELD, RawBsonRef::Document(own)) => {
-                    let listed = own.get(state::within(state::INHERITS_FROM))?;
-                    let listed = listed.and_then(RawBsonRef::as_array).into_iter().flatten();
-                    let references = listed.flatten().filter_map(RawBsonRef::as_str);
-                    passed.ancestors.extend(references.filter_map(state::Reference::id_in));
-                }
-                _ => {}
+            if let (state::FIELD, RawBsonRef::Document(own)) = (name, value) {
+                let listed = own.get(state::within(state::INHERITS_FROM))?;
+                let listed = listed.and_then(RawBsonRef::as_array).into_iter().flatten();
+                let references = listed.flatten().filter_map(RawBsonRef::as_str);
+                passed.ancestors.extend(references.filter_map(state::Reference::id_in));
             }
         }
-        Ok(passed)
+        Ok(Some(passed))
     }
 
     fn has_name(&self, value: RawBsonRef<'_>) -> bool {
@@ -80,8 +79,7 @@ impl MongoSession<'_> {
         glance: &Glance<'_>,
         limit: usize,
     ) -> Result<Vec<Option<Candidate>>> {
-        let step = step.only(table.access_fields());
-        let mut passed = self.find_with(table.name(), step, |raw| sieve.pass(raw)).await?;
+        let mut passed = self.pass_all(table, step, sieve).await?;
         // Whatever follows a full page of the viewer's own needs no ancestors.
         let named = passed.iter().enumerate().filter(|(_, one)| sieve.keeps(one)).nth(limit - 1);
         passed.truncate(named.map_or(usize::MAX, |(place, _)| place + 1));
@@ -90,16 +88,12 @@ impl MongoSession<'_> {
             passed.iter().filter(|one| !sieve.keeps(one)).flat_map(|one| &one.ancestors);
         let new: HashSet<_> = ancestors.filter(|id| !sieve.folders.contains_key(id)).collect();
         if !new.is_empty() {
-            let find = Find::by_id(table.with_ids(new)).only(table.access_fields());
-            for folder in self.find_with(table.name(), find, |raw| sieve.pass(raw)).await? {
-                let id = folder.id.and_then(|id| table.key.decode(&id));
-                sieve.folders.extend(id.map(|id| (id, folder.names_viewer)));
-            }
+            let folders = self.pass_all(table, Find::by_id(table.with_ids(new)), sieve).await?;
+            sieve.folders.extend(folders.into_iter().map(|one| (one.id, one.names_viewer)));
         }
 
-        let kept = passed.iter().filter(|one| sieve.keeps(one));
-        let ids =
-            Vec::from_iter(kept.filter_map(|one| table.key.decode(one.id.as_ref()?)).take(limit));
+        let kept = passed.into_iter().filter(|one| sieve.keeps(one));
+        let ids = Vec::from_iter(kept.map(|one| one.id).take(limit));
         if ids.is_empty() {
             return Ok(Vec::new());
         }
@@ -108,5 +102,16 @@ impl MongoSession<'_> {
         let mut found: HashMap<_, _> =
             found.into_iter().flatten().map(|one| (one.stored.id.clone(), one)).collect();
         Ok(ids.iter().map(|id| found.remove(id)).collect())
+    }
+
+    async fn pass_all(
+        &mut self,
+        table: Table<'_>,
+        find: Find,
+        sieve: &Sieve,
+    ) -> Result<Vec<Passed>> {
+        let find = find.only(table.access_fields());
+        let passed = self.find_with(table.name(), find, |raw| sieve.pass(table.key, raw)).await?;
+        Ok(passed.into_iter().flatten().collect())
     }
 }

@@ -12,6 +12,7 @@ use sharekit_core::{Result, storage::ListQuery};
 use super::{Routes, Wanted, glance::Glance, judge::Candidate, order::Order, sieve::Sieve};
 use crate::{
     document::Table,
+    error,
     schema::{EVERYTHING, everything_key},
     session::{Find, MongoSession},
 };
@@ -32,6 +33,30 @@ impl MongoSession<'_> {
         wanted: Wanted<'_>,
         order: &Order<'_>,
     ) -> Result<Option<Vec<Candidate>>> {
+        if !self.schema.may_walk(table.kind) {
+            return Ok(None);
+        }
+        match self.walk_in_steps(table, query, wanted, order).await {
+            Err(refusal) if error::is_missing_index(&refusal) => {
+                self.schema.miss_walks_index(table.kind);
+                // The refusal has ended any transaction, which is then to be run again.
+                if self.may_be_in_transaction() {
+                    Err(error::interrupted(refusal))
+                } else {
+                    Ok(None)
+                }
+            }
+            outcome => outcome,
+        }
+    }
+
+    async fn walk_in_steps(
+        &mut self,
+        table: Table<'_>,
+        query: &ListQuery,
+        wanted: Wanted<'_>,
+        order: &Order<'_>,
+    ) -> Result<Option<Vec<Candidate>>> {
         let (kind, limit) = (table.kind, query.limit);
         let Some(field) = order.plain_field() else { return Ok(None) };
         let is_plain = |key: Option<&Bson>| Order::plain_key(key.cloned()).is_some();
@@ -41,7 +66,7 @@ impl MongoSession<'_> {
             start = place(key.clone(), id.clone());
             filter.insert("$nor", vec![doc! { field: { "$eq": key }, "_id": id }]);
         }
-        if !is_plain(start.get(field)) || !self.schema.indexing(kind).await?.has_everything {
+        if !is_plain(start.get(field)) {
             return Ok(None);
         }
         let mut sieve = kind.has_parent().then(|| Sieve::new(kind, wanted));

@@ -4,12 +4,16 @@
 use std::{
     collections::HashMap,
     sync::{PoisonError, RwLock},
+    time::{Duration, Instant},
 };
 
 use sharekit_core::{ResourceType, Result};
 
-use super::{Schema, everything_key, indexes::Index};
+use super::Schema;
 use crate::listing::sort_path;
+
+/// How long to do without an index that was dropped, or is being built.
+const MISSED_FOR: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub(super) struct Hints(RwLock<HashMap<String, Hint>>);
@@ -17,16 +21,8 @@ pub(super) struct Hints(RwLock<HashMap<String, Hint>>);
 #[derive(Clone, Copy, Default)]
 struct Hint {
     has_timed_shares: bool,
-    indexing: Option<Indexing>,
-}
-
-/// What a collection's indexes mean for its pages.
-#[derive(Clone, Copy)]
-pub(crate) struct Indexing {
-    /// Whether one starts with the type's sort key, and so competes for a page with a cursor.
-    pub has_rival: bool,
-    /// Whether the one that a walk names is there.
-    pub has_everything: bool,
+    has_rival_index: Option<bool>,
+    missed_walks_index: Option<Instant>,
 }
 
 impl Hints {
@@ -50,31 +46,30 @@ impl Schema {
         self.hints.edit(kind, |hint| hint.has_timed_shares = true);
     }
 
-    pub async fn indexing(&self, kind: &ResourceType) -> Result<Indexing> {
-        if let Some(known) = self.hints.of(kind).indexing {
+    pub fn may_walk(&self, kind: &ResourceType) -> bool {
+        self.hints.of(kind).missed_walks_index.is_none_or(|at| at.elapsed() > MISSED_FOR)
+    }
+
+    pub fn miss_walks_index(&self, kind: &ResourceType) {
+        self.hints.edit(kind, |hint| hint.missed_walks_index = Some(Instant::now()));
+    }
+
+    /// Whether an index starts with the type's sort key, and so competes for a page with a cursor.
+    pub async fn has_rival_index(&self, kind: &ResourceType) -> Result<bool> {
+        if let Some(known) = self.hints.of(kind).has_rival_index {
             return Ok(known);
         }
         let layout = kind.layout();
         let indexes = self.indexes_of(&layout.table).await?.unwrap_or_default();
-        let has_rival = indexes
+        let found = indexes
             .iter()
             .filter_map(|index| index.get_document("key").ok()?.keys().next())
             .any(|first| first == sort_path(layout, &layout.order_by) || first.ends_with("$**"));
-        let everything = Index::on(everything_key(kind));
-        let has_everything = indexes.iter().any(|index| everything.is_served_by(index));
-        let found = Indexing { has_rival, has_everything };
-        self.hints.edit(kind, |hint| hint.indexing = Some(found));
+        self.hints.edit(kind, |hint| hint.has_rival_index = Some(found));
         Ok(found)
     }
 
-    /// Whether that index was there at the last look, and is gone now.
-    pub async fn has_lost_everything_index(&self, kind: &ResourceType) -> bool {
-        let had = self.hints.of(kind).indexing.is_some_and(|known| known.has_everything);
-        self.forget_indexes(kind);
-        had && self.indexing(kind).await.is_ok_and(|found| !found.has_everything)
-    }
-
     pub fn forget_indexes(&self, kind: &ResourceType) {
-        self.hints.edit(kind, |hint| hint.indexing = None);
+        self.hints.edit(kind, |hint| hint.has_rival_index = None);
     }
 }

@@ -26,7 +26,7 @@ pub(super) struct Index {
 }
 
 impl Index {
-    pub fn on(key: Document) -> Self {
+    fn on(key: Document) -> Self {
         Self { key, only: None }
     }
 

@@ -177,11 +177,14 @@ async fn a_viewer_in_hundreds_of_groups_gets_every_row_whether_they_are_close_or
 
 #[tokio::test]
 async fn a_viewer_in_hundreds_of_groups_gets_a_page_after_the_walks_index_is_dropped() {
-    let posts = Posts::with(documents()).await;
     let bob = viewer("bob", &["dense"]).with_groups((0..300).map(|n| format!("x{n}"))).unwrap();
-    let page = posts.sharing.list(&bob).items().await.unwrap();
-    posts.collection.drop_index("sharekit_all_modified__id").await.unwrap();
-    assert_eq!(posts.sharing.list(&bob).items().await.unwrap(), page);
+    for has_folders in [false, true] {
+        let kind = post().parent(has_folders);
+        let posts = Posts::on(Mongo::start().await, kind, documents().skip(5000)).await;
+        let page = posts.sharing.list(&bob).items().await.unwrap();
+        posts.collection.drop_index("sharekit_all_modified__id").await.unwrap();
+        assert_eq!(posts.sharing.list(&bob).items().await.unwrap(), page);
+    }
 }
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 //! Which `_id` an id names.
 
-use mongodb::bson::{Bson, doc, oid::ObjectId};
+use mongodb::bson::{Bson, DateTime, doc, oid::ObjectId};
 use sharekit_mongodb::{ErrorKind, KeyKind, storage::Mode};
 use sharekit_testkit::conformance::Harness;
 
@@ -24,6 +24,22 @@ async fn a_number_and_its_text_never_both_match() {
     );
     assert_eq!(pages(posts.sharing.list(&bob), 1).await, [9, 8]);
     assert_eq!(posts.sharing.list(&bob).count().await.unwrap(), 2);
+}
+
+#[tokio::test]
+async fn a_document_that_is_no_resource_does_not_end_a_listing() {
+    let bob = viewer("bob", &[]).with_groups((0..210).map(|n| format!("g{n}"))).unwrap();
+    for has_folders in [false, true] {
+        let ids = (1..=12).map(Bson::from).chain(["odd".into()]);
+        let dated = ids.zip(1..).map(|(id, n)| {
+            let mut document = owned(id, "bob");
+            document.insert("modified", DateTime::from_millis(n));
+            document
+        });
+        let kind = post().key(KeyKind::Integer).parent(has_folders);
+        let posts = Posts::on(Mongo::start().await, kind, dated).await;
+        assert_eq!(pages(posts.sharing.list(&bob), 5).await, Vec::from_iter((1..=12).rev()));
+    }
 }
 
 #[tokio::test]
