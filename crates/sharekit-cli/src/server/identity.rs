@@ -16,7 +16,10 @@ use cookie::Cookie;
 use sharekit_axum::{Identity, Problem};
 use sharekit_core::{Directory, SignIn, Viewer};
 
-use super::jwt::{Claims, Verifier};
+use super::{
+    jwt::{Claims, Verifier},
+    limits::Turns,
+};
 use crate::config::network::NetworkConfig;
 
 pub const COOKIE_NAME: &str = "sharekit_token";
@@ -30,6 +33,7 @@ pub struct Authenticator {
     pub verifier: Arc<Verifier>,
     pub directory: Directory,
     pub network: NetworkConfig,
+    pub turns: Turns,
 }
 
 /// A bearer token comes before the cookie. Another scheme is a proxy's business.
@@ -54,7 +58,10 @@ pub async fn authenticate(
     next: Next,
 ) -> Result<Response, Problem> {
     let (mut parts, body) = request.into_parts();
-    let identity = authenticator.identify(&parts).await?;
+    // Before the turn, since a token can wait for its issuer's keys.
+    let claims = authenticator.claims(&parts.headers).await?;
+    let _turn = authenticator.turns.take(&parts.method).await;
+    let identity = authenticator.identify(&parts, claims).await?;
     if let Some(user) = identity.viewer().user_id() {
         tracing::Span::current().record("user", user.as_str());
     }
@@ -63,8 +70,8 @@ pub async fn authenticate(
 }
 
 impl Authenticator {
-    async fn identify(&self, request: &Parts) -> Result<Identity, Problem> {
-        let claims = match credential(&request.headers) {
+    async fn claims(&self, headers: &HeaderMap) -> Result<Option<Claims>, Problem> {
+        Ok(match credential(headers) {
             Some(Credential::Bearer(token)) => {
                 Some(self.verifier.verify(&token).await.map_err(refused)?)
             }
@@ -74,7 +81,10 @@ impl Authenticator {
                 verified.inspect_err(|reason| tracing::debug!(reason, "ignored the cookie")).ok()
             }
             None => None,
-        };
+        })
+    }
+
+    async fn identify(&self, request: &Parts, claims: Option<Claims>) -> Result<Identity, Problem> {
         let peer = request.extensions.get::<ConnectInfo<SocketAddr>>();
         let address =
             peer.and_then(|peer| self.network.client_address(peer.ip(), &request.headers));

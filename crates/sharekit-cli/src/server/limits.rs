@@ -1,17 +1,20 @@
-//! How large a request may be, and how long it may take.
+//! How large a request may be, how long it may take, and how many are worked on at once.
 
 use std::time::Duration;
 
 use axum::{
     body::{Body, HttpBody},
     extract::{Request, State},
-    http::{StatusCode, header::EXPECT},
+    http::{Method, StatusCode, header::EXPECT},
     middleware::Next,
     response::Response,
 };
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use sharekit_axum::Problem;
-use tokio::time::timeout;
+use tokio::{
+    sync::{Semaphore, SemaphorePermit},
+    time::timeout,
+};
 
 const LINGER: Duration = Duration::from_secs(2);
 
@@ -74,4 +77,37 @@ pub async fn answer_in_time(
     timeout(limits.time, next.run(request)).await.map_err(|_| {
         Problem::new(StatusCode::SERVICE_UNAVAILABLE, "timeout", "the request took too long")
     })
+}
+
+/// Bounds the reads under way. One that waits here holds next to no memory, while one that waits
+/// for the database holds its viewer's groups and its query.
+pub struct Turns(Semaphore);
+
+impl Turns {
+    /// Enough to keep every connection of the pool busy.
+    pub fn new(pool_size: u32) -> Self {
+        Self(Semaphore::new((pool_size as usize).saturating_mul(4).clamp(32, 1 << 16)))
+    }
+
+    /// A write takes none, since it may wait long for a lock.
+    pub async fn take(&self, method: &Method) -> Option<SemaphorePermit<'_>> {
+        if method.is_safe() { self.0.acquire().await.ok() } else { None }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn reads_wait_for_each_other_and_writes_for_nothing() {
+        let (turns, mut taken) = (Turns::new(10), Vec::new());
+        let take = async |method| timeout(Duration::ZERO, turns.take(&method)).await;
+        for _ in 0..40 {
+            taken.push(take(Method::GET).await.unwrap());
+        }
+        assert!(take(Method::GET).await.is_err() && take(Method::PUT).await.is_ok());
+        taken.pop();
+        assert!(take(Method::HEAD).await.is_ok());
+    }
 }

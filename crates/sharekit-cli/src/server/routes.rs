@@ -16,7 +16,7 @@ use super::{
     health,
     identity::{Authenticator, authenticate},
     jwt::Verifier,
-    limits::{Limits, answer_in_time, read_body},
+    limits::{Limits, Turns, answer_in_time, read_body},
     listener::Shutdown,
     metrics::{self, Metrics},
     openapi, origins, sync,
@@ -84,6 +84,7 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
         verifier: services.verifier.clone(),
         directory: services.database.directory(),
         network: services.config.network.clone(),
+        turns: Turns::new(services.config.pool_size.get()),
     };
     let trusted = origins::trusting(&config.cors_origins)?;
     // A request meets the last layer first.
