@@ -56,7 +56,9 @@ test("an application on another origin uses the server's dialog with a cookie", 
 
 test("an administrator counts, and then gives a role's new action on every resource", async (t) => {
   const shared = [{ userId: "bob", "Post|get": true }];
-  const posts = ["7", "8"].map((id) => ({ resource: { type: "post", id, owner: "alice", shared } }));
+  const posts = ["7", "8"].map((id) => ({
+    resource: { type: "post", id, owner: "alice", shared },
+  }));
   const { service, page } = await host(t, `roles.read = { actions = ["get", "comment"] }`, posts);
   const open = async (admin) => {
     const value = await service.token("alice", { admin });

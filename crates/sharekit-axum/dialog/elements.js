@@ -112,7 +112,7 @@ export function option(value, text, selected = false) {
 
 /** A form that does `work` instead of loading a page.
  * @param {Editor} editor @param {string} style Its classes.
- * @param {() => Promise<unknown>} work @param {Child[]} children */
+ * @param {() => Promise<void>} work @param {Child[]} children */
 export function actionForm(editor, style, work, ...children) {
   const onsubmit = (/** @type {Event} */ event) => {
     event.preventDefault();

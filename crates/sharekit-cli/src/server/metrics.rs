@@ -70,8 +70,8 @@ impl Metrics {
         self.deliveries.get_or_create(&[("outcome", outcome.into())]).inc();
     }
 
-    pub fn count_swept(&self, resources: usize) {
-        self.swept.inc_by(resources as u64);
+    pub fn count_swept(&self, resources: u64) {
+        self.swept.inc_by(resources);
     }
 }
 

@@ -76,7 +76,7 @@ impl World<'_> {
             }
             Operation::Sweep => drop(things.sweep().await?),
             Operation::ExtendManager { added } => {
-                drop(things.extend_role("manager", [added]).await?)
+                things.extend_role("manager", [added]).await?;
             }
             Operation::Join { member, group } => {
                 directory.add_members(&self.group_id(group), [self.member(member)]).await?;
