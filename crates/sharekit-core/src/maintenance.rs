@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    Action, Error, EventKind, Guard, Result, Rights, ShareEntry, SharingIn, Viewer,
+    Action, Error, EventKind, Guard, ResourceType, Result, Rights, ShareEntry, SharingIn, Viewer,
     access::outlasts,
     change::CHUNK,
     sharing::awaitable,
@@ -113,7 +113,7 @@ impl ExtendRole<'_> {
         let earlier = role.actions() - &added;
         let for_links = added.iter().filter(|action| *action != kind.guard(Guard::Share));
         let edit = |access: &mut Access| {
-            extend_shares(access, &earlier, &added);
+            extend_shares(kind, access, &earlier, &added);
             for link in access.links.iter_mut().filter(|link| earlier.is_subset(&link.actions)) {
                 link.actions.extend(for_links.clone().cloned());
             }
@@ -130,9 +130,14 @@ impl ExtendRole<'_> {
 
 awaitable!(ExtendRole -> u64);
 
-fn extend_shares(access: &mut Access, earlier: &BTreeSet<Action>, added: &BTreeSet<Action>) {
+fn extend_shares(
+    kind: &ResourceType,
+    access: &mut Access,
+    earlier: &BTreeSet<Action>,
+    added: &BTreeSet<Action>,
+) {
     let mut entries = Vec::new();
-    for member in access.members() {
+    for member in access.members().into_iter().filter(|member| kind.is_open_to(member)) {
         // The outer `None` is "not held", the inner one "for ever".
         let held_until = |action: &Action| match access.shares.get(member) {
             Some(permanent) if permanent.contains(action) => Some(None),

@@ -72,6 +72,8 @@ pub(crate) struct Model {
     /// Each member with a group that it is directly in.
     pub memberships: BTreeSet<(Party, usize)>,
     pub links_made: usize,
+    /// Whom the type cannot be shared with.
+    pub closed_to: &'static [Party],
 }
 
 impl Model {
@@ -106,7 +108,7 @@ impl Model {
         }
         routes.extend(resource.permanent.iter().map(|share| route(*share, End::Never, false)));
         routes.extend(resource.others.iter().map(|(share, end)| route(*share, *end, false)));
-        routes.retain(|route| route.end != End::AtOnce);
+        routes.retain(|route| route.end != End::AtOnce && !self.closed_to.contains(&route.party));
         if let Some(parent) = resource.parent.filter(|_| !resource.sealed) {
             routes.extend(self.routes(parent));
         }

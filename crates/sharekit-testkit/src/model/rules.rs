@@ -69,6 +69,10 @@ impl Model {
                 let acting = self.sharer(by, slot)?;
                 for method in methods {
                     self.require_grantable(acting, slot, method, end)?;
+                    if end != End::Never || !self.resources[&slot].permanent.contains(&(to, method))
+                    {
+                        self.require_open(to)?;
+                    }
                     after.at(slot).give((to, method), end);
                 }
             }
@@ -82,7 +86,8 @@ impl Model {
             }
             Operation::Replace { by, slot, ref shares } => {
                 let (acting, old) = (self.sharer(by, slot)?, &self.resources[&slot].permanent);
-                for (_, method) in shares.iter().filter(|share| !old.contains(share)) {
+                for (to, method) in shares.iter().filter(|share| !old.contains(share)) {
+                    self.require_open(*to)?;
                     self.require_grantable(acting, slot, method, End::Never)?;
                 }
                 after.at(slot).permanent = shares.iter().copied().collect();
@@ -142,7 +147,9 @@ impl Model {
                 self.owned_by(from).for_each(|resource| resource.hand_over(to, None));
             }
             Operation::ExtendManager { added } => {
-                self.resources.values_mut().for_each(|resource| resource.complete_managers(added));
+                for resource in self.resources.values_mut() {
+                    resource.complete_managers(added, self.closed_to);
+                }
             }
             Operation::Join { member, group } => drop(self.memberships.insert((member, group))),
             Operation::Leave { member, group } => drop(self.memberships.remove(&(member, group))),
@@ -206,6 +213,10 @@ impl Model {
         self.require(acting, slot, "share").map(|()| acting)
     }
 
+    fn require_open(&self, to: Party) -> Verdict {
+        if self.closed_to.contains(&to) { Err(Refusal::Forbidden) } else { Ok(()) }
+    }
+
     fn require_grantable(&self, acting: Acting, slot: usize, method: Method, end: End) -> Verdict {
         let lasts = self.held_until(acting, slot, method) >= Some(end);
         if lasts { Ok(()) } else { Err(Refusal::Forbidden) }
@@ -234,7 +245,7 @@ impl Resource {
     }
 
     /// Whoever has every other method gets `added`, for as long as they have them all.
-    fn complete_managers(&mut self, added: Method) {
+    fn complete_managers(&mut self, added: Method, except: &[Party]) {
         let before = self.clone();
         let until = |party, method| match before.permanent.contains(&(party, method)) {
             true => End::Never,
@@ -243,7 +254,7 @@ impl Resource {
         for (party, _) in before.permanent.iter().chain(before.others.keys()) {
             let rest = METHODS.into_iter().filter(|method| *method != added);
             let end = rest.map(|method| until(*party, method)).min().unwrap_or(End::AtOnce);
-            if end > until(*party, added) {
+            if end > until(*party, added) && !except.contains(party) {
                 self.give((*party, added), end);
             }
         }

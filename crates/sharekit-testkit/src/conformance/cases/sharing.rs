@@ -13,6 +13,7 @@ cases!(sharing:
     sharing_with_a_huge_group_costs_the_same_as_with_a_small_one,
     a_type_can_forbid_opening_a_resource_to_everyone,
     closing_a_type_ends_the_shares_that_opened_it,
+    a_role_is_extended_past_the_shares_that_a_type_forbids,
     a_type_can_name_its_own_guards,
 );
 
@@ -223,6 +224,22 @@ async fn closing_a_type_ends_the_shares_that_opened_it(app: &App) -> Outcome {
     assert_eq!(private.held(&bob, &inside).await, NOTHING);
     assert_eq!(private.who(&alice, &inside).await?.items.len(), 1);
     assert_eq!(private.list(&Viewer::operator()).filter(Filter::Protected).count().await?, 0);
+    Ok(())
+}
+
+async fn a_role_is_extended_past_the_shares_that_a_type_forbids(app: &App) -> Outcome {
+    let (open, [alice, bob, _]) = (app.posts().await, cast());
+    let (for_both, for_all) = (open.add(&alice).await, open.add(&alice).await);
+    open.give(&for_both, user("bob"), "contrib share").await;
+    for id in [&for_both, &for_all] {
+        open.give(id, group(":all"), "contrib share").await;
+    }
+
+    let closed = app.managed("post", |kind| kind.public(false)).await;
+    assert_eq!(closed.extend_role("manager", ["delete"]).dry_run().await?, 1);
+    assert_eq!(closed.extend_role("manager", ["delete"]).await?, 1);
+    assert!(closed.check(&bob, &for_both, "delete").await?);
+    assert!(!open.check(&Viewer::anonymous(), &for_both, "delete").await?);
     Ok(())
 }
 

@@ -16,6 +16,8 @@ cases!(random:
     every_answer_agrees_with_the_model_on_uuid_keys,
     every_answer_agrees_with_the_model_on_text_keys,
     every_answer_agrees_with_the_model_on_object_id_keys,
+    every_answer_agrees_with_the_model_on_a_type_that_is_never_public,
+    every_answer_agrees_with_the_model_on_a_type_closed_to_system_groups,
     every_answer_agrees_after_concurrent_operations,
 );
 
@@ -35,6 +37,18 @@ async fn every_answer_agrees_with_the_model_on_object_id_keys(app: &App) -> Outc
     agree(app, KeyKind::ObjectId, 40_000, Pace::OneByOne).await
 }
 
+async fn every_answer_agrees_with_the_model_on_a_type_that_is_never_public(app: &App) -> Outcome {
+    let things = app.own_table(KeyKind::Integer, |kind| kind.parent(true).public(false)).await;
+    agree_on(app, things, &[Party::Everyone], 60_000, Pace::OneByOne).await
+}
+
+async fn every_answer_agrees_with_the_model_on_a_type_closed_to_system_groups(
+    app: &App,
+) -> Outcome {
+    let things = app.own_table(KeyKind::Integer, |kind| kind.parent(true).protected(false)).await;
+    agree_on(app, things, &[Party::SignedIn, Party::Everyone], 70_000, Pace::OneByOne).await
+}
+
 async fn every_answer_agrees_after_concurrent_operations(app: &App) -> Outcome {
     agree(app, KeyKind::Integer, 50_000, Pace::Concurrent).await
 }
@@ -46,9 +60,19 @@ enum Pace {
 
 async fn agree(app: &App, key: KeyKind, first_seed: u64, pace: Pace) -> Outcome {
     let things = app.own_table(key, |kind| kind.parent(true)).await;
+    agree_on(app, things, &[], first_seed, pace).await
+}
+
+async fn agree_on(
+    app: &App,
+    things: Resources<'_>,
+    closed_to: &'static [Party],
+    first_seed: u64,
+    pace: Pace,
+) -> Outcome {
     let (ends, rounds) = ([app.hours_ahead(1).await, app.hours_ahead(2).await], Cell::new(0));
     let play = async |operations: &[Operation]| {
-        let (model, links) = (Model::default(), Vec::new());
+        let (model, links) = (Model { closed_to, ..Model::default() }, Vec::new());
         let round = rounds.replace(rounds.get() + 1);
         let mut world = World { app, things: &things, ends, round, model, links };
         for leftover in listed(things.list(&Viewer::operator())).await {
