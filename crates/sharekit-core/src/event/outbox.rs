@@ -158,7 +158,7 @@ impl Outbox {
     }
 
     /// Delivers what is due now, applies the retention, and returns how many events were delivered.
-    pub async fn run_once(&self) -> Result<usize> {
+    pub async fn run_once(&self) -> Result<u64> {
         let mut delivered = 0;
         loop {
             let round: FuturesUnordered<_> = self
@@ -168,7 +168,7 @@ impl Outbox {
                 .map(|claimed| self.deliver(claimed))
                 .collect();
             let outcomes: Vec<bool> = round.collect().await;
-            delivered += outcomes.iter().filter(|done| **done).count();
+            delivered += outcomes.iter().filter(|done| **done).count() as u64;
             if !outcomes.contains(&true) {
                 self.apply_retention().await?;
                 return Ok(delivered);

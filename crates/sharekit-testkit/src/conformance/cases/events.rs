@@ -193,7 +193,7 @@ async fn several_workers_deliver_each_event_once(app: &App) -> Outcome {
     let other = app.harness.second_process().await;
     let workers = [&app.database, &other, &app.database, &other].map(|db| inbox.outbox(db));
     let counts = futures_util::future::try_join_all(workers.iter().map(Outbox::run_once)).await?;
-    assert_eq!(counts.into_iter().sum::<usize>(), 150);
+    assert_eq!(counts.into_iter().sum::<u64>(), 150);
     assert_eq!(inbox.resources(), sorted(table.ids(1..=150)));
     Ok(())
 }
