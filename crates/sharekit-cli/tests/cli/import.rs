@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use sharekit_testkit::Backend;
 
-use crate::project::{CONFIG, Project, SAMPLE, spellings};
+use crate::project::{BINARY, CONFIG, Outcome, Project, SAMPLE, spellings};
 
 on_each_backend!(
     an_export_imports_into_every_backend_with_nothing_lost,
@@ -149,4 +149,21 @@ async fn an_export_says_which_types_it_leaves_out() {
     assert_eq!(project.pipe("import -", "").done(), "imported nothing\n");
     project.write("sharekit.toml", CONFIG);
     assert!(project.run("export").err.contains("type `note` is not in the configuration"));
+}
+
+#[tokio::test]
+async fn progress_is_drawn_on_a_terminal_and_nowhere_else() {
+    const ON_A_TERMINAL: &str = "import pty, sys; pty.spawn(sys.argv[1:])";
+    let project = Project::new(Backend::Sqlite).await;
+    project.write("input.jsonl", SAMPLE);
+    let screen = |line: &str| {
+        let mut python = project.program("python3");
+        python.args(["-c", ON_A_TERMINAL, "sh", "-c", line, BINARY]).env("TERM", "xterm");
+        Outcome::of(&mut python).done()
+    };
+    let importing = screen(r#""$0" import input.jsonl"#);
+    assert!(importing.contains("checking [") && importing.contains("/5 records"), "{importing:?}");
+    assert!(screen(r#""$0" export > output.jsonl"#).contains("exporting"));
+    assert!(!screen(r#""$0" export"#).contains("exporting"));
+    assert_eq!([project.run("import input.jsonl").err, project.run("export").err], [""; 2]);
 }
