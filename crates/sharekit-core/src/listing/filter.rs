@@ -25,7 +25,7 @@ pub enum Filter {
     Protected,
     /// What is open to `:all`.
     Public,
-    /// Everything that passes the check, but through a link.
+    /// Everything that passes the check, except what only a link opens.
     All,
 }
 
