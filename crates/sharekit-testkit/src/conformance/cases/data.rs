@@ -165,6 +165,8 @@ async fn ids_and_names_that_look_like_code_stay_text(app: &App) -> Outcome {
 
         let member = app.directory.viewer(format!("{text} user")).await?;
         assert_eq!(sorted(paged(notes.list(&member), 1).await), set([&id, &child]), "{text}");
+        let both = [id.clone(), child];
+        assert_eq!(notes.check_many(&member, both, "get").await?, [true, true], "{text}");
         assert_eq!(notes.retrieve(&member, &id).await?.owner.unwrap().display_name, text);
         assert_eq!(notes.checked(&stranger, &id).await, NOTHING);
         assert_eq!(notes.event_kinds(&id).await, [EventKind::Created, EventKind::Shared]);
