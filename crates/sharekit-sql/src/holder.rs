@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Serialize, Serializer, ser::SerializeSeq};
 use sharekit_core::{
     Action, GroupId, Member, ResourceId, Timestamp, UserId, Visibility,
     storage::{Holder, Holders, Permit},
@@ -27,24 +28,22 @@ pub(crate) fn holder_keys(holders: &[Holder]) -> Param {
     Param::List(holders.iter().map(holder_key).collect())
 }
 
-/// The keys as a JSON list. A check sends every group, so an id that needs no escape is just copied.
-pub(crate) fn holder_keys_as_json(holders: Holders<'_>) -> Param {
-    let is_plain = |id: &str| id.bytes().all(|byte| byte >= b' ' && byte != b'"' && byte != b'\\');
-    let escaped = |key: String| serde_json::Value::String(key).to_string() + ",";
-    let mut json = String::from("[");
-    json.extend(holders.besides_groups().iter().map(holder_key).map(escaped));
-    for id in holders.groups().map(GroupId::as_str) {
-        if is_plain(id) {
-            json.push_str("\"g:");
-            json.push_str(id);
-            json.push_str("\",");
-        } else {
-            json.push_str(&escaped(["g:", id].concat()));
+/// Serializes as a list of keys, with no allocation for each of the viewer's groups.
+pub(crate) struct HolderKeys<'a>(pub Holders<'a>);
+
+impl Serialize for HolderKeys<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (mut keys, mut key) = (serializer.serialize_seq(None)?, String::new());
+        for holder in self.0.besides_groups() {
+            keys.serialize_element(&holder_key(&holder))?;
         }
+        for group in self.0.groups() {
+            key.clear();
+            key.extend(["g:", group.as_str()]);
+            keys.serialize_element(&key)?;
+        }
+        keys.end()
     }
-    json.truncate(json.trim_end_matches(',').len());
-    json.push(']');
-    json.into()
 }
 
 pub(crate) fn parse_member(key: &str) -> Option<Member> {

@@ -12,8 +12,8 @@ use sharekit_core::{
 };
 
 use crate::{
-    Row, SqlSession, Value,
-    holder::{ROUTE, Route, holder_keys_as_json, parse_route},
+    Param, Row, SqlSession, Value,
+    holder::{HolderKeys, ROUTE, Route, parse_route},
     shares::parse_data,
     table::Table,
 };
@@ -79,7 +79,7 @@ impl ListingStore for SqlSession<'_> {
                 (format!("{routes} AND a.resource_id {{in_keys $1}} AND {theirs}"), table.keys(ids))
             }
         };
-        let params = [ids, holder_keys_as_json(holders)];
+        let params = [ids, Param::json(&HolderKeys(holders))?];
         permits_of(holders, self.fetch_on(&table.words, &sql, params).await?)
     }
 
