@@ -5,7 +5,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use serde::Serialize;
-use sharekit_core::{Error, ErrorKind};
+use sharekit_core::{Error, ErrorKind, storage::describe};
 use utoipa::ToSchema;
 
 pub(crate) const MEDIA_TYPE: &str = "application/problem+json";
@@ -94,7 +94,7 @@ impl Problem {
     }
 
     fn unavailable(code: &'static str, detail: &str, error: &Error) -> Self {
-        tracing::warn!(cause = with_sources(error), "a request could not be served");
+        tracing::warn!(cause = describe(error), "a request could not be served");
         Self::new(StatusCode::SERVICE_UNAVAILABLE, code, detail)
     }
 }
@@ -119,14 +119,9 @@ impl From<Error> for Problem {
             ErrorKind::Unavailable => {
                 Self::unavailable("unavailable", "the database cannot be reached", &error)
             }
-            _ => Self::internal(with_sources(&error)),
+            _ => Self::internal(describe(&error)),
         }
     }
-}
-
-fn with_sources(error: &dyn std::error::Error) -> String {
-    let chain = std::iter::successors(Some(error), |error| error.source());
-    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }
 
 impl IntoResponse for Problem {

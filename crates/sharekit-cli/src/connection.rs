@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Context, Result, anyhow, bail};
 use mongodb::{Client, bson::doc, options::ClientOptions};
 use percent_encoding::percent_decode_str;
-use sharekit_core::Database;
+use sharekit_core::{Database, storage::describe};
 use sharekit_mongodb::MongoDb;
 use sharekit_postgres::Postgres;
 use sharekit_sqlite::Sqlite;
@@ -18,7 +18,7 @@ use sqlx::{
     sqlite::{SqliteConnectOptions, SqlitePoolOptions},
 };
 
-use crate::{config::Config, exit::describe, secret::MASK};
+use crate::{config::Config, secret::MASK};
 
 /// How long to wait for a database that doesn't answer.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -144,7 +144,8 @@ impl Connection {
     pub async fn with_large_cache(path: &Path) -> Result<Self> {
         let options = SqliteConnectOptions::new().filename(path).pragma("cache_size", "-80000");
         let pool = SqlitePoolOptions::new().max_connections(1).connect_with(options).await;
-        let pool = pool.with_context(|| format!("cannot open `{}`", path.display()))?;
+        let pool =
+            pool.map_err(refusal).with_context(|| format!("cannot open `{}`", path.display()))?;
         Ok(Self { database: Sqlite::new(pool.clone()).database(), driver: Driver::Sqlite(pool) })
     }
 
@@ -161,6 +162,12 @@ impl Connection {
     }
 }
 
+/// The database's own words, without what sqlx adds to them.
+fn refusal(error: sqlx::Error) -> anyhow::Error {
+    let words = error.as_database_error().map(|refusal| refusal.message().to_owned());
+    words.map_or_else(|| error.into(), anyhow::Error::msg)
+}
+
 async fn postgres(url: &str, config: &Config) -> Result<Connection> {
     let mut options = url.parse::<PgConnectOptions>()?.disable_statement_logging();
     if options.get_application_name().is_none() {
@@ -168,7 +175,7 @@ async fn postgres(url: &str, config: &Config) -> Result<Connection> {
     }
     // A pool would retry until its time-out, and then not say why.
     let first = tokio::time::timeout(PATIENCE, options.connect()).await;
-    first.map_err(|_| anyhow!("it does not answer"))??.close().await?;
+    first.map_err(|_| anyhow!("it does not answer"))?.map_err(refusal)?.close().await?;
     let pool = PgPoolOptions::new()
         .max_connections(config.pool_size.get())
         .acquire_timeout(PATIENCE)
@@ -182,7 +189,8 @@ async fn mongodb(url: &str, config: &Config) -> Result<Connection> {
     options.server_selection_timeout.get_or_insert(PATIENCE);
     options.max_pool_size.get_or_insert(config.pool_size.get());
     options.app_name.get_or_insert_with(|| APPLICATION_NAME.into());
-    let database = Client::with_options(options)?
+    let database = Client::with_options(options)
+        .map_err(|error| anyhow!(error.kind))?
         .default_database()
         .context("the URL names no database, as `mongodb://HOST/NAME` does")?;
     database.run_command(doc! { "ping": 1 }).await.map_err(|error| anyhow!(error.kind))?;

@@ -5,6 +5,8 @@ use std::{
     process::ExitCode,
 };
 
+use sharekit_core::storage::describe;
+
 use crate::{secret, terminal};
 
 const DENIED: u8 = 1;
@@ -48,42 +50,4 @@ pub fn after_usage(usage: &clap::Error) -> ExitCode {
         hidden.lines().for_each(terminal::note);
     }
     if usage.use_stderr() { ERROR.into() } else { ExitCode::SUCCESS }
-}
-
-/// An error and its causes on one line, without those that the one before already quotes.
-pub fn describe(error: &(dyn std::error::Error + 'static)) -> String {
-    let mut line = String::new();
-    for cause in std::iter::successors(Some(error), |cause| cause.source()) {
-        // sqlx adds a line of PostgreSQL's own source, which would read as one of the user's file.
-        let refusal = cause.downcast_ref().and_then(sqlx::Error::as_database_error);
-        let text = match (refusal, cause.downcast_ref::<mongodb::error::Error>()) {
-            (Some(refusal), _) => refusal.message().into(),
-            // MongoDB's driver adds its labels, and the server's whole reply in hexadecimal.
-            (_, Some(failure)) => failure.kind.to_string(),
-            _ => cause.to_string(),
-        };
-        if line.is_empty() {
-            line = text;
-        } else if !line.contains(&text) {
-            line = format!("{line}: {text}");
-        }
-        if refusal.is_some() {
-            break;
-        }
-    }
-    line
-}
-
-#[cfg(test)]
-mod tests {
-    use sharekit_core::{Error, ErrorKind};
-
-    use super::{describe, io};
-
-    #[test]
-    fn a_mongodb_error_is_described_without_the_drivers_internals() {
-        let cause = mongodb::error::Error::from(io::Error::other("reset"));
-        let error = Error::new(ErrorKind::Unavailable, "away").with_source(cause);
-        assert_eq!(describe(&error), "away: I/O error: reset");
-    }
 }

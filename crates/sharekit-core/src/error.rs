@@ -42,12 +42,14 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     source: Option<Box<dyn std::error::Error + Send + Sync>>,
+    /// What [`describe`] prints in the source's place.
+    summary: Option<Box<str>>,
 }
 
 impl Error {
     /// An error of this kind. The message is lower case, one line, and names the thing at fault.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), source: None }
+        Self { kind, message: message.into(), source: None, summary: None }
     }
 
     /// Attaches the underlying error.
@@ -56,8 +58,19 @@ impl Error {
         mut self,
         source: impl Into<Box<dyn std::error::Error + Send + Sync>>,
     ) -> Self {
-        self.source = Some(source.into());
+        (self.source, self.summary) = (Some(source.into()), None);
         self
+    }
+
+    /// For backends: attaches a driver's error, whose own text says more than a reader wants.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_summarized_source(
+        self,
+        summary: String,
+        source: impl std::error::Error + Send + Sync + 'static,
+    ) -> Self {
+        Self { summary: Some(summary.into()), ..self.with_source(source) }
     }
 
     /// What went wrong.
@@ -99,6 +112,23 @@ impl std::error::Error for Error {
     }
 }
 
+/// An error and its causes on one line, without those that an earlier one quotes. It is for a log
+/// or a terminal, since it holds the database's detail.
+pub fn describe(error: &(dyn std::error::Error + 'static)) -> String {
+    let mut line = error.to_string();
+    for link in std::iter::successors(Some(error), |link| link.source()) {
+        let summary = link.downcast_ref().and_then(|error: &Error| error.summary.as_deref());
+        let cause = summary.map(Into::into).or_else(|| link.source().map(ToString::to_string));
+        if let Some(cause) = cause.filter(|cause| !line.contains(cause)) {
+            line = format!("{line}: {cause}");
+        }
+        if summary.is_some() {
+            break;
+        }
+    }
+    line
+}
+
 /// The tail of a message about an unknown name: the nearest known one, if there is any.
 pub(crate) fn suggestion<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let unknown = unknown.to_lowercase();
@@ -107,4 +137,18 @@ pub(crate) fn suggestion<'a>(unknown: &str, known: impl IntoIterator<Item = &'a 
         .min_by_key(|name| strsim::damerau_levenshtein(&unknown, &name.to_lowercase()))
         .map(|nearest| format!("; the nearest is `{nearest}`"))
         .unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_description_has_each_cause_once_and_a_summary_in_its_sources_place() {
+        let driver = Error::invalid("raw reply").with_source("more of it");
+        let inner = Error::invalid("refused").with_summarized_source("no such row".into(), driver);
+        let quoting = Error::invalid("cannot save: refused").with_source(inner);
+        assert_eq!(describe(&quoting), "cannot save: refused: no such row");
+        assert_eq!(describe(&Error::invalid("away").with_source("reset")), "away: reset");
+    }
 }

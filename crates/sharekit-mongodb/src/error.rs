@@ -32,7 +32,12 @@ pub(crate) fn failed(error: DriverError) -> Error {
         }
         _ => meaning(code(&error)),
     };
-    Error::new(kind, message).with_source(error)
+    caused(kind, message, error)
+}
+
+/// The driver's own text adds its labels, and the server's whole reply in hexadecimal.
+pub(crate) fn caused(kind: ErrorKind, message: &str, cause: DriverError) -> Error {
+    Error::new(kind, message).with_summarized_source(cause.kind.to_string(), cause)
 }
 
 /// One statement's error, from the reply to a raw write command.
@@ -55,8 +60,8 @@ pub(crate) fn code(error: &DriverError) -> Option<i32> {
 pub(crate) fn blame_condition(error: Error) -> Error {
     match driver_source(&error) {
         Some(source) if matches!(code(source), Some(2 | 9 | 27 | 168)) => {
-            Error::new(ErrorKind::Invalid, "the listing's condition is not a filter that can run")
-                .with_source(source.clone())
+            let message = "the listing's condition is not a filter that can run";
+            caused(ErrorKind::Invalid, message, source.clone())
         }
         _ => error,
     }
@@ -117,5 +122,16 @@ fn meaning(code: Option<i32>) -> Meaning {
             (ErrorKind::LimitExceeded, "the change is too large for one MongoDB transaction")
         }
         _ => (ErrorKind::Database, "the database refused or failed"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sharekit_core::storage::describe;
+
+    #[test]
+    fn an_error_is_described_without_the_drivers_internals() {
+        let error = super::failed(std::io::Error::other("reset").into());
+        assert_eq!(describe(&error), "the database cannot be reached: I/O error: reset");
     }
 }

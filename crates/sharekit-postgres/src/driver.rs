@@ -59,10 +59,10 @@ impl Driver for PgDriver {
 
     fn error(error: sqlx::Error) -> Error {
         let refusal = error.as_database_error().and_then(|refusal| refusal.try_downcast_ref());
-        match refusal.map(meaning) {
-            Some((kind, message)) => Error::new(kind, message).with_source(error),
-            None => transport_error(error),
-        }
+        let Some(refusal) = refusal else { return transport_error(error) };
+        let (kind, message) = meaning(refusal);
+        // sqlx adds a line of PostgreSQL's own source, which would read as one of the user's file.
+        Error::new(kind, message).with_summarized_source(refusal.message().into(), error)
     }
 }
 

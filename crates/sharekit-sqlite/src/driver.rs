@@ -48,10 +48,9 @@ impl Driver for SqliteDriver {
     }
 
     fn error(error: sqlx::Error) -> Error {
-        match error.as_database_error().map(meaning) {
-            Some((kind, message)) => Error::new(kind, message).with_source(error),
-            None => transport_error(error),
-        }
+        let Some(refusal) = error.as_database_error() else { return transport_error(error) };
+        let (kind, message) = meaning(refusal);
+        Error::new(kind, message).with_summarized_source(refusal.message().into(), error)
     }
 }
 

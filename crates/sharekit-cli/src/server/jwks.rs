@@ -14,11 +14,12 @@ use jsonwebtoken::{
 use reqwest::Client;
 use serde::Deserialize;
 use serde_json::{Value, json};
+use sharekit_core::storage::describe;
 use tokio::{sync::Mutex, time::Instant};
 use url::Url;
 
 use super::outbound;
-use crate::{config::server::Period, exit::describe};
+use crate::config::server::Period;
 
 const DEFAULT_REFRESH: Period = Period::seconds(600);
 /// Anyone can send a token with an unknown key, so those cause a fetch no more often than this.

@@ -10,13 +10,14 @@ use reqwest::{Client, header::CONTENT_TYPE};
 use serde::Serialize;
 use serde_json::json;
 use sha2::Sha256;
-use sharekit_core::{Event, EventKind, Notification, Notifier, NotifyError, UserId};
+use sharekit_core::{
+    Event, EventKind, Notification, Notifier, NotifyError, UserId, storage::describe,
+};
 use url::Url;
 
 use super::{metrics::Metrics, outbound};
 use crate::{
     config::server::{Period, WebhookConfig},
-    exit::describe,
     secret,
 };
 

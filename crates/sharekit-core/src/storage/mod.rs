@@ -28,6 +28,7 @@ use crate::{ResourceType, Result, Timestamp};
 pub use crate::{
     access::{Access, Holder, LinkHash, Permit, StoredLink},
     directory::search_words,
+    error::describe,
     resource::validate_import,
 };
 

@@ -24,7 +24,7 @@ use mongodb::{
 };
 pub(crate) use queue::Queues;
 use sharekit_core::{
-    Error, ErrorKind, ResourceId, Result, Timestamp,
+    ErrorKind, ResourceId, Result, Timestamp,
     storage::{Mode, Session},
 };
 use tokio::sync::{MappedMutexGuard, Mutex, OwnedMutexGuard};
@@ -168,7 +168,7 @@ impl<'a> MongoSession<'a> {
             }
             if Instant::now() >= give_up || error::code(&error) == Some(error::MAX_TIME_EXPIRED) {
                 let message = "the database did not say whether the change was committed";
-                return Err(Error::new(ErrorKind::Unavailable, message).with_source(error));
+                return Err(error::caused(ErrorKind::Unavailable, message, error));
             }
             tokio::time::sleep(COMMIT_PAUSE).await;
         }
