@@ -34,7 +34,11 @@ impl Driver for SqliteDriver {
         sql: String,
         arguments: SqliteArguments,
     ) -> sqlx::Result<Vec<Row>> {
-        sqlx::query_with(AssertSqlSafe(sql), arguments).try_map(row).fetch_all(conn).await
+        // SQLite's allocator has one lock. Freeing rows while its thread makes the next ones would
+        // have both wait for it, so they are kept until the statement ends.
+        let read = |raw| Ok((row(&raw)?, raw));
+        let rows = sqlx::query_with(AssertSqlSafe(sql), arguments).try_map(read).fetch_all(conn);
+        Ok(rows.await?.into_iter().map(|(row, _)| row).collect())
     }
 
     async fn execute(
@@ -54,7 +58,7 @@ impl Driver for SqliteDriver {
     }
 }
 
-fn row(row: SqliteRow) -> sqlx::Result<Row> {
+fn row(row: &SqliteRow) -> sqlx::Result<Row> {
     let cell = |place: usize| {
         let cell = row.try_get_raw(place)?;
         Ok(match cell.type_info().name() {
