@@ -18,6 +18,17 @@ use crate::{document::Table, session::MongoSession};
 /// sorts all that the viewer can see.
 pub(super) const MERGED_SCANS: usize = 200;
 
+/// What came of trying the cheap ways to a page.
+#[derive(Default)]
+struct Shortcut<'q> {
+    /// The candidates, if a plain query or a walk gave them.
+    found: Option<Vec<Candidate>>,
+    /// The plan of a type with folders, if that had to be made.
+    plan: Option<Plan<'q>>,
+    /// A walk doesn't look up the owners.
+    is_walk: bool,
+}
+
 impl MongoSession<'_> {
     pub(super) async fn read_page(
         &mut self,
@@ -30,8 +41,9 @@ impl MongoSession<'_> {
         let mut precision = Precision::first_for(table, query);
         let mut planned = None;
         if let (Some(wanted), Precision::Members) = (wanted, precision) {
-            let found;
-            (found, planned) = self.shortcut(table, query, wanted, &order).await?;
+            let Shortcut { found, plan, is_walk } =
+                self.shortcut(table, query, wanted, &order).await?;
+            planned = plan;
             if let Some(found) = found {
                 let is_whole = found.len() < query.limit;
                 if found.iter().any(|one| !one.is_granted && one.stored.state().has_timed()) {
@@ -39,7 +51,11 @@ impl MongoSession<'_> {
                 }
                 let rows = self.judged(table, query, &order, Some(wanted), found).await?;
                 if is_whole || rows.len() == query.limit {
-                    return self.with_owners_names(query, rows).await;
+                    return if is_walk {
+                        self.with_owners_names(query, rows).await
+                    } else {
+                        Ok(rows)
+                    };
                 }
             }
         }
@@ -65,37 +81,34 @@ impl MongoSession<'_> {
         }
     }
 
-    /// The page's candidates, if a plain `find` or a walk gives them, and the plan of a type with
-    /// folders, if that had to be made.
     async fn shortcut<'q>(
         &mut self,
         table: Table<'_>,
         query: &ListQuery,
         wanted: Wanted<'q>,
         order: &Order<'_>,
-    ) -> Result<(Option<Vec<Candidate>>, Option<Plan<'q>>)> {
+    ) -> Result<Shortcut<'q>> {
         let (kind, has_few_groups) = (table.kind, wanted.holders.len() <= MERGED_SCANS);
         if has_few_groups && !kind.has_parent() {
-            if query.with_access || self.schema.has_met_timed_shares(kind) {
-                return Ok((None, None));
+            if self.schema.has_met_timed_shares(kind) {
+                return Ok(Shortcut::default());
             }
             let plan = Plan::with_any_timed(table, query, wanted)?;
-            return Ok((self.find_quickly(table, query, wanted, &plan, order).await?, None));
+            let found = self.find_quickly(table, query, wanted, &plan, order).await?;
+            return Ok(Shortcut { found, ..Shortcut::default() });
         }
         if is_narrowed(query) {
-            return Ok((None, None));
+            return Ok(Shortcut::default());
         }
         if has_few_groups
             && let Some(folders) = self.naming_folders(table, wanted, MERGED_SCANS).await?
         {
             let plan = Plan::under(table, wanted, &folders);
-            let found = match query.with_access {
-                true => None,
-                false => self.find_quickly(table, query, wanted, &plan, order).await?,
-            };
-            return Ok((found, Some(plan)));
+            let found = self.find_quickly(table, query, wanted, &plan, order).await?;
+            return Ok(Shortcut { found, plan: Some(plan), is_walk: false });
         }
-        Ok((self.walk(table, query, wanted, order).await?, None))
+        let found = self.walk(table, query, wanted, order).await?;
+        Ok(Shortcut { found, plan: None, is_walk: true })
     }
 
     /// The first documents that the plan matches, projected, each with its sort `key`.

@@ -1,10 +1,15 @@
-//! The usual page of rows, as one plain `find` whose answer needs next to no decoding.
+//! The usual page, as one plain query whose answer needs next to no decoding.
 
 use mongodb::bson::doc;
 use sharekit_core::{Result, storage::ListQuery};
 
 use super::{
-    Wanted, glance::Glance, judge::Candidate, order::Order, page::MERGED_SCANS, plan::Plan,
+    Wanted,
+    glance::Glance,
+    judge::{Candidate, owner_lookup},
+    order::Order,
+    page::MERGED_SCANS,
+    plan::Plan,
 };
 use crate::{
     document::Table,
@@ -12,7 +17,7 @@ use crate::{
 };
 
 impl MongoSession<'_> {
-    /// The first documents that the plan matches. `None` if one `find` cannot give them.
+    /// The first documents that the plan matches. `None` if one query cannot give them.
     pub(super) async fn find_quickly(
         &mut self,
         table: Table<'_>,
@@ -38,8 +43,16 @@ impl MongoSession<'_> {
             return Ok(None);
         };
         let glance = Glance::new(table, query, wanted, field);
-        let find = Find::matching(filter).first(stretch.sort, query.limit + repeated);
-        let found = self.find_with(table.name(), find, |raw| glance.read(raw)).await?;
+        let limit = query.limit + repeated;
+        let found = if query.with_access {
+            // A projection, even just to add the server's time, would cost a quarter more.
+            let (filter, sort) = (doc! { "$match": filter }, doc! { "$sort": stretch.sort });
+            let pipeline = vec![filter, sort, Self::limit(limit), owner_lookup(table)];
+            self.query_with(table.name(), pipeline, |raw| glance.read(raw)).await?
+        } else {
+            let find = Find::matching(filter).first(stretch.sort, limit);
+            self.find_with(table.name(), find, |raw| glance.read(raw)).await?
+        };
         let Some(found) = found.into_iter().collect::<Option<Vec<_>>>() else { return Ok(None) };
         let Some((key, id, _)) = order.cursor() else { return Ok(Some(found)) };
 

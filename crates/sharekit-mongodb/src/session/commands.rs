@@ -1,8 +1,11 @@
 //! The few commands that everything else is written in.
 
 use mongodb::{
-    Collection,
-    bson::{Bson, Document, RawDocumentBuf, doc, raw::RawArrayBuf},
+    Collection, SessionCursor,
+    bson::{
+        Bson, Document, RawDocument, RawDocumentBuf, doc,
+        raw::{self, RawArrayBuf},
+    },
     options::{Collation, ReturnDocument, UpdateModifications},
 };
 use sharekit_core::Result;
@@ -30,8 +33,18 @@ impl MongoSession<'_> {
         collection: &str,
         pipeline: Vec<Document>,
     ) -> Result<Vec<Document>> {
+        self.query_with(collection, pipeline, |raw| Document::try_from(raw)).await
+    }
+
+    /// Like [`query`](Self::query), giving what `read` takes from each document's bytes.
+    pub async fn query_with<T>(
+        &mut self,
+        collection: &str,
+        pipeline: Vec<Document>,
+        read: impl Fn(&RawDocument) -> raw::Result<T>,
+    ) -> Result<Vec<T>> {
         let simple = Collation::builder().locale("simple").build();
-        self.aggregate(collection, pipeline, Some(simple)).await
+        self.aggregate(collection, pipeline, Some(simple), read).await
     }
 
     /// Runs a pipeline in the collection's own collation, the only one that `_id` has an index
@@ -41,7 +54,7 @@ impl MongoSession<'_> {
         collection: &str,
         pipeline: Vec<Document>,
     ) -> Result<Vec<Document>> {
-        self.aggregate(collection, pipeline, None).await
+        self.aggregate(collection, pipeline, None, |raw| Document::try_from(raw)).await
     }
 
     /// A `$limit` stage.
@@ -143,26 +156,34 @@ impl MongoSession<'_> {
         self.dirty = was_dirty;
     }
 
-    async fn aggregate(
+    async fn aggregate<T>(
         &mut self,
         collection: &str,
         pipeline: Vec<Document>,
         collation: Option<Collation>,
-    ) -> Result<Vec<Document>> {
+        read: impl Fn(&RawDocument) -> raw::Result<T>,
+    ) -> Result<Vec<T>> {
         self.renew_snapshot().await?;
         let collection = self.schema.collection(collection).await?;
         let mut aggregate = collection.aggregate(pipeline).batch_size(BATCH_DOCUMENTS);
         if let Some(collation) = collation {
             aggregate = aggregate.collation(collation);
         }
-        let mut cursor = aggregate.session(&mut *self.client).await.map_err(failed)?;
-        let mut documents = Vec::new();
+        let cursor = aggregate.session(&mut *self.client).await.map_err(failed)?;
+        self.drain(cursor, read).await
+    }
+
+    pub(super) async fn drain<T>(
+        &mut self,
+        mut cursor: SessionCursor<Document>,
+        read: impl Fn(&RawDocument) -> raw::Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut found = Vec::new();
         while cursor.advance(&mut self.client).await.map_err(failed)? {
-            let document = Document::try_from(cursor.current());
-            documents
-                .push(document.map_err(|cause| error::unreadable("document").with_source(cause))?);
+            let one = read(cursor.current());
+            found.push(one.map_err(|cause| error::unreadable("document").with_source(cause))?);
         }
-        Ok(documents)
+        Ok(found)
     }
 
     async fn send_updates(&mut self, collection: &str, updates: RawArrayBuf) -> Result<u64> {

@@ -7,7 +7,7 @@ use mongodb::{
 use sharekit_core::Result;
 
 use super::{MongoSession, commands::BATCH_DOCUMENTS};
-use crate::error::{self, failed};
+use crate::error::failed;
 
 pub(crate) struct Find {
     filter: Document,
@@ -89,12 +89,7 @@ impl MongoSession<'_> {
         self.renew_snapshot().await?;
         let collection = self.schema.collection(collection).await?;
         let find = collection.find(find.filter).with_options(find.options);
-        let mut cursor = find.session(&mut *self.client).await.map_err(failed)?;
-        let mut found = Vec::new();
-        while cursor.advance(&mut self.client).await.map_err(failed)? {
-            let one = read(cursor.current());
-            found.push(one.map_err(|cause| error::unreadable("document").with_source(cause))?);
-        }
-        Ok(found)
+        let cursor = find.session(&mut *self.client).await.map_err(failed)?;
+        self.drain(cursor, read).await
     }
 }
