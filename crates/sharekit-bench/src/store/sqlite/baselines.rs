@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use sqlx::{AssertSqlSafe, SqlitePool, types::Json};
 
-use super::post;
+use super::posts;
 use crate::{
     data::Person,
     store::{Baseline, CONVENTION, read_action},
@@ -76,9 +76,8 @@ pub fn all<'a>(pool: &'a SqlitePool, person: &'a Person) -> Vec<Baseline<'a>> {
         let sql = PAGE_OF.replace("{keys}", keys).replace("{get}", &read_action());
         let sql: Arc<str> = sql.replace("{members}", "(SELECT value FROM json_each($2))").into();
         Baseline::new(name, move || {
-            let query = sqlx::query_as(AssertSqlSafe(sql.clone()));
-            let rows = query.bind(&person.user).bind(Json(&person.members)).fetch_all(pool);
-            async { Ok(rows.await?.into_iter().map(post).collect()) }
+            let query = sqlx::query(AssertSqlSafe(sql.clone()));
+            posts(query.bind(&person.user).bind(Json(&person.members)), pool)
         })
     };
     KEYS.map(baseline).into()

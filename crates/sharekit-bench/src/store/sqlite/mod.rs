@@ -9,8 +9,9 @@ use chrono::SecondsFormat;
 use sharekit_core::{Database, Timestamp};
 use sharekit_sqlite::Sqlite;
 use sqlx::{
-    ConnectOptions, SqlitePool,
-    sqlite::{SqliteConnectOptions, SqliteJournalMode},
+    ConnectOptions, FromRow, SqlitePool,
+    query::Query,
+    sqlite::{SqliteArguments, SqliteConnectOptions, SqliteJournalMode},
     types::Json,
 };
 
@@ -137,7 +138,7 @@ impl Store for SqliteStore {
     async fn newest(&self) -> Result<Vec<Post>> {
         let sql = "SELECT id, owner, modified, data FROM convention_post
             ORDER BY modified DESC, id DESC LIMIT 50";
-        Ok(sqlx::query_as(sql).fetch_all(self.pool()).await?.into_iter().map(post).collect())
+        posts(sqlx::query(sql), self.pool()).await
     }
 
     async fn row(&self, id: i64) -> Result<Post> {
@@ -158,6 +159,15 @@ impl Store for SqliteStore {
         insert.bind(Json(users)).bind(id).bind(plain_action()).execute(&mut *transaction).await?;
         Ok(transaction.commit().await?)
     }
+}
+
+/// Keeps the driver's rows until the statement ends, as sharekit does. `query_as` is slower.
+async fn posts(
+    query: Query<'_, sqlx::Sqlite, SqliteArguments>,
+    pool: &SqlitePool,
+) -> Result<Vec<Post>> {
+    let rows = query.try_map(|raw| Ok((post(Row::from_row(&raw)?), raw))).fetch_all(pool).await?;
+    Ok(rows.into_iter().map(|(post, _)| post).collect())
 }
 
 fn post((id, owner, modified, Json(fields)): Row) -> Post {
