@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use async_trait::async_trait;
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
-    Error, ErrorKind, Member, ResourceId, ResourceType, Result, Visibility,
+    Error, ErrorKind, Member, ResourceId, ResourceType, Result,
     storage::{AccessChange, Load, Record, Selector, Session, ShareStore, TreeLock},
 };
 
@@ -226,7 +226,7 @@ fn edit_access(
     if let Some(field) =
         layout.visibility.as_ref().filter(|_| before.visibility != after.visibility)
     {
-        edit.set(field, Visibility::to_stored(after.visibility));
+        edit.set(field, layout.visibility_value(after.visibility));
     }
     state::change(before, after, &mut edit);
     Ok(edit)

@@ -16,7 +16,7 @@ pub(crate) fn holder_key(holder: &Holder) -> String {
         Holder::FolderOwner(user) => ["f:", user.as_str()].concat(),
         Holder::Member(member) => member_key(member),
         Holder::Link(hash) => ["l:", hash.as_str()].concat(),
-        Holder::Visibility(visibility) => ["v:", Visibility::to_stored(Some(*visibility))].concat(),
+        Holder::Visibility(visibility) => ["v:", visibility.to_stored()].concat(),
     }
 }
 

@@ -25,6 +25,7 @@ struct Declaration {
     order_by: Option<String>,
     modified: Option<String>,
     visibility: Option<String>,
+    private_visibility: Option<String>,
     parent: Option<bool>,
     public: Option<bool>,
     protected: Option<bool>,
@@ -58,6 +59,7 @@ impl Declaration {
         builder = self.order_by.into_iter().fold(builder, Builder::order_by);
         builder = self.modified.into_iter().fold(builder, Builder::modified);
         builder = self.visibility.into_iter().fold(builder, Builder::visibility);
+        builder = self.private_visibility.into_iter().fold(builder, Builder::private_visibility);
         builder = self.parent.into_iter().fold(builder, Builder::parent);
         builder = self.public.into_iter().fold(builder, Builder::public);
         builder = self.protected.into_iter().fold(builder, Builder::protected);

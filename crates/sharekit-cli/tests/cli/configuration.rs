@@ -35,6 +35,18 @@ async fn every_key_of_a_type_reaches_the_database(backend: Backend) {
 }
 
 #[tokio::test]
+async fn the_word_for_private_needs_a_field_and_cannot_open_a_resource() {
+    let project = Project::new(Backend::Sqlite).await;
+    for (keys, fault) in [
+        ("private_visibility = 'PRIVATE'", "needs a `visibility` field"),
+        ("visibility = 'seen'\nprivate_visibility = 'public'", "`public`, which opens a resource"),
+    ] {
+        project.write("sharekit.toml", CONFIG.replace("parent = true", keys));
+        project.run("migrate").fails(fault);
+    }
+}
+
+#[tokio::test]
 async fn a_configuration_reads_the_same_however_it_was_saved() {
     let project = Project::with_sample(Backend::Sqlite).await;
     for (spelling, bytes) in

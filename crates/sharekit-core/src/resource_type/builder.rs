@@ -108,6 +108,13 @@ impl ResourceTypeBuilder {
         self
     }
 
+    /// What the [`visibility`](Self::visibility) field is set to for a resource that is not open.
+    /// Default: `OWNER`.
+    pub fn private_visibility(mut self, value: impl Into<String>) -> Self {
+        self.definition.private_visibility = Some(value.into());
+        self
+    }
+
     /// Lets a resource have a parent of the same type, and inherit its access.
     pub fn parent(mut self, allowed: bool) -> Self {
         self.definition.parent = allowed;

@@ -32,6 +32,8 @@ pub(super) struct Definition {
     pub order_by: Option<String>,
     pub modified: Option<String>,
     pub visibility: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub private_visibility: Option<String>,
     pub parent: bool,
     pub public: bool,
     pub protected: bool,
@@ -188,6 +190,7 @@ impl Definition {
             order_by: self.order_by.clone().unwrap_or_else(|| modified.clone()),
             modified,
             visibility: self.visibility.clone(),
+            private_visibility: self.private_visibility.clone(),
         };
         layout.validate()?;
         Ok(layout)

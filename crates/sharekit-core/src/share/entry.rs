@@ -145,16 +145,15 @@ impl Visibility {
     pub fn from_stored(value: &str) -> Option<Self> {
         [Self::Public, Self::Protected]
             .into_iter()
-            .find(|visibility| Self::to_stored(Some(*visibility)) == value)
+            .find(|visibility| visibility.to_stored() == value)
     }
 
-    /// For backends: the value to store. `OWNER` is the convention's word for private.
+    /// For backends: the value to store.
     #[doc(hidden)]
-    pub fn to_stored(visibility: Option<Self>) -> &'static str {
-        match visibility {
-            Some(Self::Public) => "PUBLIC",
-            Some(Self::Protected) => "PROTECTED",
-            None => "OWNER",
+    pub fn to_stored(self) -> &'static str {
+        match self {
+            Self::Public => "PUBLIC",
+            Self::Protected => "PROTECTED",
         }
     }
 }

@@ -1,4 +1,4 @@
-use crate::{Error, ErrorKind, KeyKind, Result};
+use crate::{Error, ErrorKind, KeyKind, Result, Visibility};
 
 /// PostgreSQL would cut a longer name short.
 const IDENTIFIER_BYTES: usize = 63;
@@ -23,6 +23,7 @@ pub struct Layout {
     pub modified: String,
     /// The column or field that holds `PUBLIC` or `PROTECTED`.
     pub visibility: Option<String>,
+    pub(crate) private_visibility: Option<String>,
 }
 
 impl Layout {
@@ -43,6 +44,28 @@ impl Layout {
             || self.visibility.as_deref() == Some(field)
     }
 
+    /// The value to store in the visibility field. `OWNER` is the convention's word for private.
+    pub fn visibility_value(&self, visibility: Option<Visibility>) -> &str {
+        match visibility {
+            Some(open) => open.to_stored(),
+            None => self.private_visibility.as_deref().unwrap_or("OWNER"),
+        }
+    }
+
+    fn validate_private_visibility(&self, value: &str) -> Result<()> {
+        validate_identifier("`private_visibility`", value)?;
+        if self.visibility.is_none() {
+            return Err(Error::invalid("`private_visibility` needs a `visibility` field"));
+        }
+        // The application's own queries may ignore case.
+        if Visibility::from_stored(&value.to_uppercase()).is_some() {
+            return Err(Error::invalid(format!(
+                "`private_visibility` cannot be `{value}`, which opens a resource"
+            )));
+        }
+        Ok(())
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         validate_identifier("the table", &self.table)?;
         validate_identifier("the shares table", &self.shares_table)?;
@@ -56,6 +79,9 @@ impl Layout {
         self.visibility
             .iter()
             .try_for_each(|field| validate_identifier("the visibility field", field))?;
+        self.private_visibility
+            .iter()
+            .try_for_each(|value| self.validate_private_visibility(value))?;
         let mut fields = vec![self.id_field(), self.owner_field(), &self.modified];
         fields.extend(self.visibility.as_deref());
         fields.sort_unstable();

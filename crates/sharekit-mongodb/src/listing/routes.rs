@@ -1,7 +1,7 @@
 //! The ways in which a viewer reaches documents, each with its index.
 
 use mongodb::bson::{Document, doc};
-use sharekit_core::{Action, Member, ResourceType, Visibility, storage::Holder};
+use sharekit_core::{Action, Member, ResourceType, storage::Holder};
 
 use super::expression::{is_among, shared_with, timed_with};
 use crate::{
@@ -79,7 +79,7 @@ impl<'q> Routes<'q> {
             _ => None,
         });
         let visibilities = holders.clone().filter_map(|holder| match holder {
-            Holder::Visibility(visibility) => Some(Visibility::to_stored(Some(*visibility)).into()),
+            Holder::Visibility(visibility) => Some(visibility.to_stored().into()),
             _ => None,
         });
         let users = members.clone().filter_map(Member::as_user).map(Into::into);

@@ -6,7 +6,7 @@ mod import;
 use async_trait::async_trait;
 use mongodb::bson::{Bson, Document, doc, oid::ObjectId};
 use sharekit_core::{
-    Data, Error, ErrorKind, ResourceId, ResourceType, Result, Timestamp, Visibility,
+    Data, Error, ErrorKind, ResourceId, ResourceType, Result, Timestamp,
     storage::{Access, DataChange, NewResource, Record, ResourceStore, Session},
 };
 
@@ -205,7 +205,7 @@ impl<'a> Content<'a> {
             .insert("shared", shared::rewrite(Vec::new(), &shared::Shares::new(), &access.shares));
         fields.extend(self.modified.map(|at| (layout.modified.clone(), date(at).into())));
         if let Some(field) = &layout.visibility {
-            fields.insert(field, Visibility::to_stored(access.visibility));
+            fields.insert(field, layout.visibility_value(access.visibility));
         }
         let mut own = state::new(place.token, self.created, access);
         own.insert(state::within(state::OF), key);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::SecondsFormat;
 use serde_json::{Value, json};
 use sharekit_core::{
-    Data, Error, ErrorKind, KeyKind, ResourceId, Result, Timestamp, Visibility, storage::Access,
+    Data, Error, ErrorKind, KeyKind, ResourceId, Result, Timestamp, storage::Access,
 };
 
 use crate::{Class, Column, Shape};
@@ -54,7 +54,8 @@ impl<'t> Values<'t> {
 
     pub fn visibility(&mut self, access: &Access) {
         if let Some(column) = &self.shape.visibility {
-            self.by_name.insert(&column.name, json!(Visibility::to_stored(access.visibility)));
+            let value = self.shape.layout.visibility_value(access.visibility);
+            self.by_name.insert(&column.name, json!(value));
         }
     }
 

@@ -12,6 +12,7 @@ cases!(listing:
     on_random_rows_a_row_is_listed_exactly_when_its_check_passes,
     an_item_shows_all_shares_only_to_a_viewer_who_may_share,
     a_visibility_field_opens_a_row_for_reading_only,
+    a_private_row_gets_the_applications_own_word,
 );
 
 async fn an_owner_with_no_shares_and_no_groups_lists_what_they_own(app: &App) -> Outcome {
@@ -225,6 +226,26 @@ async fn a_visibility_field_opens_a_row_for_reading_only(app: &App) -> Outcome {
 
     app.harness.update(table, &row(1, "OWNER")).await;
     notes.revoke(&viewer("alice"), table.id(2), group(":authenticated")).await?;
+    assert_eq!(listed(notes.list(&bob).filter(Filter::All)).await, []);
+    Ok(())
+}
+
+async fn a_private_row_gets_the_applications_own_word(app: &App) -> Outcome {
+    let notes = app
+        .own_table(KeyKind::Integer, |kind| {
+            kind.visibility("visibility").private_visibility("HUSH")
+        })
+        .await;
+    let (table, [alice, bob, _]) = (notes.table, cast());
+    let open = Row { visibility: Some("PROTECTED".into()), ..table.row(1, "alice") };
+    notes.seed(&[open], &[]).await;
+    let private_rows = async || app.harness.dump().await.matches("HUSH").count();
+    let before = private_rows().await;
+
+    notes.revoke(&alice, table.id(1), group(":authenticated")).await?;
+    assert_eq!(private_rows().await, before + 1);
+    notes.create(&alice, &json!({})).id(table.id(2)).await?;
+    assert_eq!(private_rows().await, before + 2);
     assert_eq!(listed(notes.list(&bob).filter(Filter::All)).await, []);
     Ok(())
 }
