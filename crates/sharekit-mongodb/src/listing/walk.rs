@@ -33,7 +33,8 @@ impl MongoSession<'_> {
         wanted: Wanted<'_>,
         order: &Order<'_>,
     ) -> Result<Option<Vec<Candidate>>> {
-        if !self.schema.may_walk(table.kind) {
+        // A walk names its index, and the lack of that would end the caller's transaction.
+        if self.is_callers() || !self.schema.may_walk(table.kind) {
             return Ok(None);
         }
         match self.walk_in_steps(table, query, wanted, order).await {

@@ -183,6 +183,11 @@ async fn a_viewer_in_hundreds_of_groups_gets_a_page_after_the_walks_index_is_dro
         let posts = Posts::on(Mongo::start().await, kind, documents().skip(5000)).await;
         let page = posts.sharing.list(&bob).items().await.unwrap();
         posts.collection.drop_index("sharekit_all_modified__id").await.unwrap();
+
+        let mut session = posts.mongo.driver.client().start_session().await.unwrap();
+        session.start_transaction().await.unwrap();
+        assert_eq!(posts.sharing.within(&mut session).list(&bob).items().await.unwrap(), page);
+        session.commit_transaction().await.unwrap();
         assert_eq!(posts.sharing.list(&bob).items().await.unwrap(), page);
     }
 }
