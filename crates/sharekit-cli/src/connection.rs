@@ -85,6 +85,15 @@ impl Address {
         }
     }
 
+    /// Connects, after creating a SQLite file or switching it to write-ahead logging.
+    pub async fn set_up(&self, config: &Config) -> Result<Connection> {
+        match self {
+            Self::Sqlite(path) => Ok(Connection::sqlite(Sqlite::open(path).await?.pool().clone())),
+            _ => self.connect(config).await,
+        }
+    }
+
+    /// Connects, and leaves a SQLite file as it is.
     pub async fn connect(&self, config: &Config) -> Result<Connection> {
         match self {
             Self::Postgres(server) => postgres(&server.url, config)
@@ -94,9 +103,7 @@ impl Address {
                 .await
                 .map_err(|cause| server.failure("MongoDB", &cause)),
             Self::Sqlite(path) => {
-                let sqlite = Sqlite::open(path).await?;
-                let driver = Driver::Sqlite(sqlite.pool().clone());
-                Ok(Connection { database: sqlite.database(), driver })
+                sqlite(SqlitePoolOptions::new(), SqliteConnectOptions::new().filename(path)).await
             }
         }
     }
@@ -143,10 +150,11 @@ impl Connection {
     /// One connection to a SQLite file, whose cache holds all that a large transaction changes.
     pub async fn with_large_cache(path: &Path) -> Result<Self> {
         let options = SqliteConnectOptions::new().filename(path).pragma("cache_size", "-80000");
-        let pool = SqlitePoolOptions::new().max_connections(1).connect_with(options).await;
-        let pool =
-            pool.map_err(refusal).with_context(|| format!("cannot open `{}`", path.display()))?;
-        Ok(Self { database: Sqlite::new(pool.clone()).database(), driver: Driver::Sqlite(pool) })
+        sqlite(SqlitePoolOptions::new().max_connections(1), options).await
+    }
+
+    fn sqlite(pool: SqlitePool) -> Self {
+        Self { database: Sqlite::new(pool.clone()).database(), driver: Driver::Sqlite(pool) }
     }
 
     /// Says goodbye to a server, and folds SQLite's log into its file, so that a copy is whole.
@@ -166,6 +174,16 @@ impl Connection {
 fn refusal(error: sqlx::Error) -> anyhow::Error {
     let words = error.as_database_error().map(|refusal| refusal.message().to_owned());
     words.map_or_else(|| error.into(), anyhow::Error::msg)
+}
+
+async fn sqlite(pool: SqlitePoolOptions, options: SqliteConnectOptions) -> Result<Connection> {
+    let cannot_open = format!("cannot open `{}`", options.get_filename().display());
+    let open = async {
+        let pool = pool.connect_with(options).await?;
+        // SQLite tells that a file is no database only when it first reads it.
+        sqlx::query("PRAGMA schema_version").execute(&pool).await.map(|_| pool)
+    };
+    open.await.map(Connection::sqlite).map_err(refusal).context(cannot_open)
 }
 
 async fn postgres(url: &str, config: &Config) -> Result<Connection> {

@@ -33,13 +33,17 @@ impl Context {
                 path.display()
             );
         }
-        self.database_or_create().await
-    }
-
-    /// The database, for a command that may create a SQLite file.
-    pub async fn database_or_create(&self) -> Result<&Database> {
         let connect = || self.address.connect(&self.config);
         Ok(&self.connection.get_or_try_init(connect).await?.database)
+    }
+
+    /// The database, for a command that may create a SQLite file and turn on its write-ahead log.
+    pub async fn database_or_create(&self) -> Result<&Database> {
+        let set_up = || self.address.set_up(&self.config);
+        if self.connection.initialized() && matches!(self.address, Address::Sqlite(_)) {
+            set_up().await?.close().await;
+        }
+        Ok(&self.connection.get_or_try_init(set_up).await?.database)
     }
 
     /// Looks at the database, or at an empty one in place of a SQLite file that is not there yet.
@@ -48,7 +52,7 @@ impl Context {
             return look(self.database().await?).await;
         }
         let folder = tempfile::tempdir()?;
-        let empty = Address::Sqlite(folder.path().join("empty.db")).connect(&self.config).await?;
+        let empty = Address::Sqlite(folder.path().join("empty.db")).set_up(&self.config).await?;
         let seen = look(&empty.database).await;
         empty.close().await;
         seen

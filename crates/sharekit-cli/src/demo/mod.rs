@@ -23,7 +23,7 @@ impl Demo {
     pub async fn run(self) -> Result<()> {
         let folder = tempfile::tempdir()?;
         let connection =
-            Address::Sqlite(folder.path().join("demo.db")).connect(&Config::default()).await?;
+            Address::Sqlite(folder.path().join("demo.db")).set_up(&Config::default()).await?;
         let outcome = if self.serve {
             serve::run(&connection.database, self.port).await
         } else {

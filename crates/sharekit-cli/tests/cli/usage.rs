@@ -40,6 +40,25 @@ async fn the_default_database_is_one_whole_file_that_only_a_write_creates() {
 }
 
 #[tokio::test]
+async fn only_a_command_that_migrates_turns_on_a_files_write_ahead_log() {
+    let project = Project::new(Backend::Sqlite).await;
+    project.write("sample.jsonl", SAMPLE);
+    for (name, line) in [("migrated.db", "migrate"), ("imported.db", "import sample.jsonl")] {
+        let file = project.write(name, "");
+        let run = |line| project.run(&format!("{line} --database {name}"));
+        run("migrate --dry-run").done();
+        run("import sample.jsonl --dry-run").done();
+        assert_eq!(run("doctor").status, 1);
+        assert_eq!(std::fs::read(&file).unwrap(), b"");
+
+        run(line).done();
+        // The header's two version bytes are 2 for write-ahead logging.
+        assert_eq!(std::fs::read(&file).unwrap()[18..20], [2, 2]);
+    }
+    project.run("export --database sample.jsonl").fails("`sample.jsonl`: file is not a database");
+}
+
+#[tokio::test]
 async fn with_no_configuration_the_types_are_those_that_were_migrated() {
     let project = Project::with_sample(Backend::Sqlite).await;
     std::fs::remove_file(project.folder().join("sharekit.toml")).unwrap();
