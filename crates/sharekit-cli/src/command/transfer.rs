@@ -33,16 +33,18 @@ pub struct Transfer {
 
 impl Transfer {
     pub async fn run(self, context: &Context) -> Result<()> {
-        // An application need not register its users, so this may be no mistake.
         let directory = context.database().await?.directory();
-        if directory.profiles(&[(&self.to).into()]).await?.is_empty() {
-            note(&format!("note: user `{}` is new to the directory", self.to));
-        }
+        let is_new = directory.profiles(&[(&self.to).into()]).await?.is_empty();
         match (&self.kind, &self.id, &self.from) {
-            (Some(kind), Some(id), None) => self.one(context, kind, id).await,
-            (_, None, Some(from)) => self.all(context, from).await,
+            (Some(kind), Some(id), None) => self.one(context, kind, id).await?,
+            (_, None, Some(from)) => self.all(context, from).await?,
             _ => bail!("name a type and an id, or with `--from` the user whose resources all go"),
         }
+        // An application need not register its users, so this may be no mistake.
+        if is_new {
+            note(&format!("note: user `{}` is new to the directory", self.to));
+        }
+        Ok(())
     }
 
     async fn one(&self, context: &Context, kind: &str, id: &str) -> Result<()> {

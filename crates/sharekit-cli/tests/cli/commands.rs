@@ -151,7 +151,10 @@ async fn a_transfer_hands_over_one_resource_or_all(backend: Backend) {
     project.run("transfer doc 1 --to bob --as bob").denied("only its owner");
     project.run("transfer --from alice --to bob --as bob").denied("only user `alice`");
     project.run("transfer doc --to bob").fails("name a type and an id");
-    project.run("transfer doc 1 --to zoe --keep read --as alice").done();
+    let to_a_group = project.run("transfer doc 1 --to staff");
+    assert!(to_a_group.err.starts_with("error: user `staff` cannot exist"), "{to_a_group:?}");
+    let to_a_newcomer = project.run("transfer doc 1 --to zoe --keep read --as alice");
+    assert_eq!(to_a_newcomer.err, "note: user `zoe` is new to the directory\n");
     assert!(project.may("doc 1 get --as alice") && !project.may("doc 1 update --as alice"));
     assert_eq!(
         project.run("transfer --from alice --to zoe").done(),
