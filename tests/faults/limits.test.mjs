@@ -1,9 +1,10 @@
 // Each stated limit, as a client of the server meets it. The conformance suite has each limit's edge.
 
 import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
 import { test } from "node:test";
 
-import { BACKENDS } from "../support/service.mjs";
+import { BACKENDS, request } from "../support/service.mjs";
 import { Deployment } from "./deployment.mjs";
 
 const numbered = (count, make) => Array.from({ length: count }, (_, n) => make(n));
@@ -29,13 +30,20 @@ for (const backend of BACKENDS) {
       ["body", 8388608, "POST", "/doc", { text: "x".repeat(8388608) }],
     ];
     const times = [];
-    for (const [name, limit, ...request] of refusals) {
+    for (const [name, limit, ...call] of refusals) {
       const start = performance.now();
-      const { status, body } = await deployment.request("alice", ...request);
+      const { status, body } = await deployment.request("alice", ...call);
       times.push(`${name} ${Math.round(performance.now() - start)} ms`);
       assert.equal(status, name === "body" ? 413 : 400, name);
       assert.match(body.detail, new RegExp(`\\b${limit}\\b`));
     }
+    const listIn = (count) => {
+      const token = deployment.token("alice", { groups: numbered(count, () => randomUUID()) });
+      const url = `${deployment.servers[0].url}/doc/list`;
+      return request("GET", url, { authorization: `Bearer ${token}` });
+    };
+    assert.equal((await listIn(10_000)).status, 200);
+    assert.match((await listIn(10_001)).body.detail, /the limit is 10000/);
     const groups = numbered(10_001, (n) => `--in-group=g${n}`);
     const { status, stderr } = await deployment.run(["list", "doc", "--as", "alice", ...groups]);
     assert.equal(status, 2);

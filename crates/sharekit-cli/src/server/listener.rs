@@ -21,6 +21,9 @@ use tower::ServiceExt;
 
 use crate::config::server::ServerConfig;
 
+/// For a request's line and headers: room for a token with 10,000 groups whose ids are UUIDs.
+const HEAD_BYTES: usize = 1 << 20;
+
 /// Completes once the process has been asked to stop.
 #[derive(Clone)]
 pub struct Shutdown(watch::Receiver<bool>);
@@ -100,6 +103,7 @@ async fn converse(
         http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(idle)
+            .max_buf_size(HEAD_BYTES)
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(service))
     );
     let outcome = tokio::select! {
