@@ -102,7 +102,8 @@ type Meaning = (ErrorKind, &'static str);
 const UNREACHABLE: Meaning = (ErrorKind::Unavailable, "the database cannot be reached");
 const CONTENTION: Meaning = (
     ErrorKind::Contention,
-    "the transaction lost to a concurrent one, was interrupted, or ran past the server's time limit",
+    "the transaction lost to a concurrent one, was interrupted, or ran past the server's time limit \
+     or its cache",
 );
 const TOO_LARGE: Meaning =
     (ErrorKind::LimitExceeded, "a document would be past MongoDB's limit of 16 MiB");

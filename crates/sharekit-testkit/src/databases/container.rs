@@ -27,7 +27,7 @@ pub(super) async fn mongodb() -> Fallible<Server> {
     let image = setting("SHAREKIT_TEST_MONGODB_IMAGE").unwrap_or("mongo:6.0".into());
     let (name, tag) = name_and_tag(&image);
     let request = Mongo::new().with_name(name).with_tag(tag);
-    let container = request.with_cmd(mongo::ARGUMENTS).start().await?;
+    let container = request.with_cmd(mongo::arguments()).start().await?;
     let (host, port) = (container.get_host().await?, container.get_host_port_ipv4(27017).await?);
     // The member's own address is only valid inside the container, so skip discovery.
     let url = format!("mongodb://{host}:{port}/?directConnection=true");

@@ -15,16 +15,18 @@ use super::{
 };
 
 /// Test commands are what lets a test set a fail point.
-pub(super) const ARGUMENTS: [&str; 4] = [
-    "--replSet=rs0",
-    "--setParameter=enableTestCommands=1",
-    "--wiredTigerCacheSizeGB=1",
-    "--oplogSize=256",
-];
+pub(super) fn arguments() -> [&'static str; 4] {
+    // The cache has to hold all that a transaction writes.
+    let cache = match setting("SHAREKIT_TEST_LARGE") {
+        Some(_) => "--wiredTigerCacheSizeGB=4",
+        None => "--wiredTigerCacheSizeGB=1",
+    };
+    ["--replSet=rs0", "--setParameter=enableTestCommands=1", cache, "--oplogSize=256"]
+}
 
 pub(super) async fn start_locally() -> Fallible<Server> {
     let server = LocalServer::new()?;
-    start_in(server, &ARGUMENTS, "KILL").await
+    start_in(server, &arguments(), "KILL").await
 }
 
 /// Starts a server on the data that the folder has, or on new data. `signal` will stop it.
