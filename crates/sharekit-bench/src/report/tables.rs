@@ -22,7 +22,7 @@ impl Report {
             ),
             self.table("Targets", &["Ratio of p50, and its target"], |part| figures(&part.targets)),
             self.table("Costs", &["What"], |part| figures(&part.costs)),
-            self.table("Times", &["Case", "p50 / p99 in ms"], times),
+            self.table("Times", &["Case, p50 / p99 in ms", "Contender"], times),
         ]
         .concat()
     }

@@ -33,7 +33,7 @@ const PAGE_OF: &str = "SELECT r.id, r.owner, r.modified, r.data FROM ({keys} LIM
     CROSS JOIN convention_post r ON r.id = page.id ORDER BY page.modified DESC, page.id DESC";
 
 /// The `+` keeps SQLite from probing the index once for each of the viewer's groups, on each row.
-const KEYS: [(&str, &str); 4] = [
+const KEYS: [(&str, &str); 5] = [
     (
         CONVENTION,
         "SELECT DISTINCT r.modified, r.id FROM convention_post r
@@ -46,6 +46,17 @@ const KEYS: [(&str, &str); 4] = [
             SELECT 1 FROM convention_shares s
             WHERE s.resource_id = r.id AND s.action = '{get}' AND +s.member_id IN {members}
         ) ORDER BY r.modified DESC, r.id DESC",
+    ),
+    // Without the `OR`, the planner is free to start from either table.
+    (
+        "EXISTS",
+        "SELECT * FROM (SELECT modified, id FROM convention_post WHERE owner = $1 ORDER BY 1 DESC, 2 DESC LIMIT 50)
+        UNION
+        SELECT * FROM (SELECT r.modified, r.id FROM convention_post r WHERE EXISTS (
+            SELECT 1 FROM convention_shares s
+            WHERE s.resource_id = r.id AND s.action = '{get}' AND +s.member_id IN {members}
+        ) ORDER BY 1 DESC, 2 DESC LIMIT 50)
+        ORDER BY 1 DESC, 2 DESC",
     ),
     (
         "IN … UNION",
