@@ -164,6 +164,11 @@ impl<'o> Bench<'o> {
         timing::race(contenders, self.options.rounds, &stores).await
     }
 
+    /// How often a race calls a contender at most.
+    pub fn turns(&self) -> u32 {
+        self.options.rounds.saturating_add(timing::WARM_UP_CALLS)
+    }
+
     /// How long to keep up a load whose throughput is measured.
     pub fn stint(&self) -> Duration {
         Duration::from_millis(10) * self.options.rounds

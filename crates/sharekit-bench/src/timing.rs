@@ -12,7 +12,7 @@ use crate::store::Store;
 const SHARE_OF_ROUND: Duration = Duration::from_millis(4);
 const FEWEST_SAMPLES: u32 = 3;
 /// Enough for PostgreSQL to settle on a prepared statement's plan.
-const WARM_UP_CALLS: u32 = 12;
+pub const WARM_UP_CALLS: u32 = 12;
 
 pub struct Contender<'a> {
     name: String,

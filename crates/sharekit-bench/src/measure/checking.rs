@@ -6,6 +6,7 @@ use crate::{
     bench::{Bench, Loaded},
     data::{Person, Shape},
     report::{Bound, Figures},
+    store::POOL,
     timing::Contender,
 };
 
@@ -26,8 +27,13 @@ pub async fn against_floor(bench: &Bench<'_>) -> Result<Figures> {
     let (plain, mut figures) = (bench.plain().await?, Figures::default());
     for person in Person::all().iter().filter(|one| ["typical", "very wide"].contains(&one.name)) {
         let (questions, name) = (Questions::new(&plain, person).await?, person.name);
-        let id = questions.id(0);
-        require_same(ROW, &[plain.store.row(id).await?], &[plain.data.post(id)])?;
+        // The batches bring the checks' pages into each connection's cache. The floor gets the same.
+        for id in (0..bench.turns()).map(|turn| questions.id(turn)) {
+            for _ in 0..POOL {
+                require_same(ROW, &[plain.store.row(id).await?], &[plain.data.post(id)])?;
+                plain.store.settle().await;
+            }
+        }
         let row = Contender::new(ROW, |turn| plain.store.row(questions.id(turn)));
         let timings =
             bench.race(vec![questions.one(ONE), questions.many(), row], &[&plain]).await?;

@@ -22,7 +22,7 @@ use crate::{
 pub const CONVENTION: &str = "the convention's query";
 pub const PLAIN_TRANSACTION: &str = "delete and insert";
 /// As many connections as the command line has by default.
-const POOL: u32 = 10;
+pub const POOL: u32 = 10;
 
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize, ValueEnum)]
 #[serde(rename_all = "lowercase")]
