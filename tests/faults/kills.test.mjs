@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 
 import { BACKENDS } from "../support/service.mjs";
-import { ownPostgres, ownReplicaSet } from "./databases.mjs";
+import { eventually, ownPostgres, ownReplicaSet } from "./databases.mjs";
 import { Deployment, EFFORT } from "./deployment.mjs";
 import { Load } from "./load.mjs";
 
@@ -64,7 +64,8 @@ test("a replica set that loses its primary undoes no acknowledged revoke", async
     const replicate = (mode) => {
       const secondaries = nodes.filter((node) => node !== primary);
       const command = { configureFailPoint: "stopReplProducer", mode };
-      return Promise.all(secondaries.map((node) => node.command(command)));
+      // The last primary closes its connections when it rolls back what died with it.
+      return Promise.all(secondaries.map((node) => eventually(() => node.command(command))));
     };
     // What the primary takes from here on is on no other node, and dies with it.
     await replicate("alwaysOn");
