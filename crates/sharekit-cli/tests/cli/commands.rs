@@ -155,6 +155,7 @@ async fn a_transfer_hands_over_one_resource_or_all(backend: Backend) {
     assert!(to_a_group.err.starts_with("error: user `staff` cannot exist"), "{to_a_group:?}");
     let to_a_newcomer = project.run("transfer doc 1 --to zoe --keep read --as alice");
     assert_eq!(to_a_newcomer.err, "note: user `zoe` is new to the directory\n");
+    to_a_newcomer.done();
     assert!(project.may("doc 1 get --as alice") && !project.may("doc 1 update --as alice"));
     assert_eq!(
         project.run("transfer --from alice --to zoe").done(),
