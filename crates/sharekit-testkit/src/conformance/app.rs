@@ -1,6 +1,6 @@
 //! The application that each case runs in.
 
-use std::{env, time::Duration};
+use std::time::Duration;
 
 use chrono::TimeDelta;
 use sharekit_core::{
@@ -126,7 +126,7 @@ pub(super) fn own_table(key: KeyKind) -> Table {
 
 /// A size that is quick to test, or with `SHAREKIT_TEST_LARGE` set, the size that is promised.
 pub(super) fn size(quick: usize, promised: usize) -> usize {
-    if env::var_os("SHAREKIT_TEST_LARGE").is_some() { promised } else { quick }
+    if crate::databases::is_large_run() { promised } else { quick }
 }
 
 /// A time in the past, to sort by.

@@ -150,6 +150,11 @@ fn temporary_folder() -> Fallible<TempDir> {
     Ok(tempfile::Builder::new().prefix("sharekit-test-").tempdir_in(parent)?)
 }
 
+/// Whether the cases are to have the sizes that are promised.
+pub(crate) fn is_large_run() -> bool {
+    env::var_os("SHAREKIT_TEST_LARGE").is_some()
+}
+
 fn setting(variable: &str) -> Option<String> {
     env::var(variable).ok().filter(|value| !value.is_empty())
 }

@@ -9,7 +9,7 @@ use mongodb::{
 };
 
 use super::{
-    Fallible, Server, UrlParts,
+    Fallible, Server, UrlParts, is_large_run,
     local::{LocalServer, eventually, find_program, free_port, require_free},
     setting,
 };
@@ -17,10 +17,8 @@ use super::{
 /// Test commands are what lets a test set a fail point.
 pub(super) fn arguments() -> [&'static str; 4] {
     // The cache has to hold all that a transaction writes.
-    let cache = match setting("SHAREKIT_TEST_LARGE") {
-        Some(_) => "--wiredTigerCacheSizeGB=4",
-        None => "--wiredTigerCacheSizeGB=1",
-    };
+    let cache =
+        if is_large_run() { "--wiredTigerCacheSizeGB=4" } else { "--wiredTigerCacheSizeGB=1" };
     ["--replSet=rs0", "--setParameter=enableTestCommands=1", cache, "--oplogSize=256"]
 }
 
