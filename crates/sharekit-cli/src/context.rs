@@ -40,6 +40,7 @@ impl Context {
     /// The database, for a command that may create a SQLite file and turn on its write-ahead log.
     pub async fn database_or_create(&self) -> Result<&Database> {
         let set_up = || self.address.set_up(&self.config);
+        // An import has connected for its check already, and left the journal as it was.
         if self.connection.initialized() && matches!(self.address, Address::Sqlite(_)) {
             set_up().await?.close().await;
         }

@@ -47,7 +47,7 @@ const KEYS: [(&str, &str); 5] = [
             WHERE s.resource_id = r.id AND s.action = '{get}' AND +s.member_id IN {members}
         ) ORDER BY r.modified DESC, r.id DESC",
     ),
-    // Without the `OR`, the planner is free to start from either table.
+    // Without the `OR`, the owner's rows come from their own index.
     (
         "EXISTS",
         "SELECT * FROM (SELECT modified, id FROM convention_post WHERE owner = $1 ORDER BY 1 DESC, 2 DESC LIMIT 50)
