@@ -52,7 +52,12 @@ async fn rows_are_written_while_a_locked_row_holds_up_their_batch() {
 async fn cut_short<T>(site: &Site, work: impl Future<Output = sharekit_core::Result<T>>) {
     let mut open = site.pg_pool().unwrap().begin().await.unwrap();
     sqlx::raw_sql("LOCK shares IN ROW EXCLUSIVE MODE").execute(&mut *open).await.unwrap();
-    let building = format!("{WAITING} AND query LIKE 'CREATE INDEX%'");
+    let holder: i32 =
+        sqlx::query_scalar("SELECT pg_backend_pid()").fetch_one(&mut *open).await.unwrap();
+    // A build that waits for anything else may go on before it is cancelled.
+    let building = format!(
+        "{WAITING} AND query LIKE 'CREATE INDEX%' AND {holder} = ANY (pg_blocking_pids(pid))"
+    );
     let cancel = async {
         until(async || site.count(&building).await > 0).await;
         site.run(&format!("SELECT pg_cancel_backend(pid) FROM {building}")).await;
