@@ -67,16 +67,6 @@ pub(crate) fn blame_condition(error: Error) -> Error {
     }
 }
 
-/// Whether a query named an index that is not there, or not built yet. That has no code of its own.
-pub(crate) fn is_missing_index(error: &Error) -> bool {
-    matches!(driver_source(error).map(|source| &*source.kind), Some(DriverKind::Command(refusal))
-        if refusal.message.contains("does not correspond to an existing index"))
-}
-
-pub(crate) fn interrupted(cause: Error) -> Error {
-    Error::new(CONTENTION.0, CONTENTION.1).with_source(cause)
-}
-
 pub(crate) fn standalone() -> Error {
     Error::new(
         ErrorKind::Configuration,

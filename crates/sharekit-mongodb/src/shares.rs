@@ -11,7 +11,6 @@ use sharekit_core::{
 
 use crate::{
     document::{Edit, Stored, Table, date, owner, shared, state},
-    error,
     listing::anyone_has,
     session::{Find, MongoSession, Statement, at_one_moment},
 };
@@ -60,9 +59,7 @@ impl ShareStore for MongoSession<'_> {
         self.update_each(table.name(), statements).await?;
         for AccessChange { id, before, after } in changes {
             if (&before.parent, before.inherits) != (&after.parent, after.inherits) {
-                let moved = self.held(table, id).await?.reference();
-                let moved = moved.ok_or_else(|| error::unreadable("resource"))?;
-                self.place(table, &moved, after.parent.as_ref(), after.inherits).await?;
+                self.place(table, id, after.parent.as_ref(), after.inherits).await?;
             }
         }
         Ok(())

@@ -64,7 +64,7 @@ impl MongoSession<'_> {
         for resource in &resources {
             faults.extend(of_shared(resource));
             faults.extend(of_own_access(table, resource, &registered));
-            faults.extend(of_place(resource, &folders));
+            faults.extend(of_place(table, resource, &folders));
         }
         let mut marked = HashSet::new();
         faults.retain(|fault| marked.insert((fault.id.clone(), fault.message)));
@@ -154,17 +154,19 @@ fn of_own_access(
     Some(fault(kind, message, resource, Some(edit.into_update())))
 }
 
-fn of_place(resource: &Stored, folders: &Folders) -> Vec<Fault> {
+fn of_place(table: Table<'_>, resource: &Stored, folders: &Folders) -> Vec<Fault> {
     let (mut faults, own) = (Vec::new(), resource.state());
+    let place = |parent: Option<Reference>, chain: &[ResourceId]| {
+        let mut edit = Edit::default();
+        for (path, value) in state::placement(table.key, parent.as_ref(), chain) {
+            edit.put(path, value);
+        }
+        Some(edit.into_update())
+    };
     match own.parent().map(|parent| folders.get(&parent)) {
         Some(None) => {
-            let update = doc! { "$unset": { state::PARENT: "", state::INHERITS_FROM: "" } };
-            return vec![fault(
-                ProblemKind::Orphan,
-                "whose folder is gone",
-                resource,
-                Some(update),
-            )];
+            let message = "whose folder is gone";
+            return vec![fault(ProblemKind::Orphan, message, resource, place(None, &[]))];
         }
         Some(Some(folder)) if !folder.state().is_folder() => {
             let (message, update) = (
@@ -179,17 +181,15 @@ fn of_place(resource: &Stored, folders: &Folders) -> Vec<Fault> {
     while let Some(parent) =
         below.parent().filter(|_| below.inherits() && chain.len() < limits::NESTING)
         && let Some(folder) = folders.get(&parent)
-        && !chain.contains(&parent)
+        && !chain.contains(&parent.id)
         && parent.id != resource.id
     {
-        chain.push(parent);
+        chain.push(parent.id);
         below = folder.state();
     }
-    if chain != own.inherits_from() {
-        let mut edit = Edit::default();
-        edit.put(state::INHERITS_FROM, (!chain.is_empty()).then(|| Reference::encode_all(&chain)));
+    if chain != own.inherits_from() || own.parent_key() != own.parent().map(|parent| parent.id) {
         let message = "whose list of ancestors is wrong";
-        faults.push(fault(ProblemKind::Drift, message, resource, Some(edit.into_update())));
+        faults.push(fault(ProblemKind::Drift, message, resource, place(own.parent(), &chain)));
     }
     faults
 }

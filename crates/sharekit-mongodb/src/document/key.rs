@@ -1,3 +1,5 @@
+use std::cmp::Ordering;
+
 use mongodb::bson::{Binary, Bson, Document, doc, oid::ObjectId, spec::BinarySubtype};
 use sharekit_core::{Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result, limits};
 
@@ -61,6 +63,19 @@ impl Key {
             Self::Uuid => id.as_uuid().map(|id| {
                 Binary { subtype: BinarySubtype::Uuid, bytes: id.as_bytes().into() }.into()
             }),
+        }
+    }
+
+    /// Leaves out an id that cannot be a key.
+    pub fn encode_all<'i>(self, ids: impl IntoIterator<Item = &'i ResourceId>) -> Vec<Bson> {
+        ids.into_iter().filter_map(|id| self.encode(id)).collect()
+    }
+
+    /// Orders ids as the server orders their keys.
+    pub fn compare(self, one: &ResourceId, other: &ResourceId) -> Ordering {
+        match self {
+            Self::Integer => one.as_i64().cmp(&other.as_i64()),
+            _ => one.as_str().cmp(other.as_str()),
         }
     }
 

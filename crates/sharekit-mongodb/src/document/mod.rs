@@ -42,7 +42,7 @@ impl<'k> Table<'k> {
 
     /// Matches these ids. One that cannot be a key matches nothing.
     pub fn with_ids<'i>(self, ids: impl IntoIterator<Item = &'i ResourceId>) -> Document {
-        let keys: Vec<_> = ids.into_iter().filter_map(|id| self.key.encode(id)).collect();
+        let keys = self.key.encode_all(ids);
         match keys.as_slice() {
             // The server has a shortcut for this form.
             [key] => doc! { "_id": key },

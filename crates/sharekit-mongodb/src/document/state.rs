@@ -24,10 +24,12 @@ pub(crate) const FIRST_END: &str = "_sharekit.firstEnd";
 pub(crate) const SCOPE: &str = "_sharekit.scope";
 /// A [`Reference`] to the folder.
 pub(crate) const PARENT: &str = "_sharekit.parent";
+/// The folder's `_id`, which the server cannot work out from [`PARENT`].
+pub(crate) const PARENT_KEY: &str = "_sharekit.parentKey";
 /// `false` once a resource has stopped inheriting.
 pub(crate) const INHERITS: &str = "_sharekit.inherits";
-/// References to the ancestors that it inherits from, nearest first. It only finds them: they may
-/// have been deleted since, and the chain of parents has the last word.
+/// The `_id`s of the ancestors that it inherits from, nearest first. It only finds them: they may
+/// have been deleted or replaced since, and the chain of parents has the last word.
 pub(crate) const INHERITS_FROM: &str = "_sharekit.from";
 /// `true` once a resource has had a child.
 pub(crate) const FOLDER: &str = "_sharekit.folder";
@@ -48,11 +50,6 @@ impl Reference {
     fn decode(stored: &Bson) -> Option<Self> {
         let (token, id) = stored.as_str()?.split_once(':')?;
         Some(Self { id: id.into(), token: token.parse().ok()? })
-    }
-
-    /// The id in a stored reference.
-    pub fn id_in(stored: &str) -> Option<ResourceId> {
-        stored.split_once(':').map(|(_, id)| id.into())
     }
 
     /// The reference to a document of which only `_id` and the token need have been read.
@@ -106,9 +103,13 @@ impl<'d> State<'d> {
         self.get("inherits") != Some(&Bson::Boolean(false))
     }
 
-    pub fn inherits_from(self) -> Vec<Reference> {
+    pub fn parent_key(self) -> Option<ResourceId> {
+        id_of(self.get("parentKey")?)
+    }
+
+    pub fn inherits_from(self) -> Vec<ResourceId> {
         let stored = self.get("from").and_then(Bson::as_array);
-        stored.into_iter().flatten().filter_map(Reference::decode).collect()
+        stored.into_iter().flatten().filter_map(id_of).collect()
     }
 
     pub fn is_folder(self) -> bool {
@@ -157,6 +158,23 @@ impl<'d> State<'d> {
     }
 }
 
+fn id_of(key: &Bson) -> Option<ResourceId> {
+    Key::of(key)?.decode(key)
+}
+
+/// What says where a document is among folders: its parent, and what it inherits from.
+pub(crate) fn placement(
+    key: Key,
+    parent: Option<&Reference>,
+    chain: &[ResourceId],
+) -> [(&'static str, Option<Bson>); 3] {
+    [
+        (PARENT, parent.map(Reference::encode)),
+        (PARENT_KEY, parent.and_then(|parent| key.encode(&parent.id))),
+        (INHERITS_FROM, (!chain.is_empty()).then(|| key.encode_all(chain).into())),
+    ]
+}
+
 /// A member in one string, so that one index serves users and groups.
 pub(crate) fn member_key(member: &Member) -> String {
     format!("{}:{}", member.kind(), member.id())
@@ -173,6 +191,12 @@ fn parse_member(key: &str) -> Option<Member> {
 /// The expression for what [`State::of`] requires: that the field is not another document's.
 pub(crate) fn is_own() -> Document {
     doc! { "$eq": [{ "$ifNull": [format!("${OF}"), "$_id"] }, "$_id"] }
+}
+
+/// The expression for [`INHERITS_FROM`], which is an array whatever the document holds.
+pub(crate) fn listed_ancestors() -> Document {
+    let listed = format!("${INHERITS_FROM}");
+    doc! { "$cond": [{ "$and": [{ "$isArray": [&listed] }, is_own()] }, &listed, []] }
 }
 
 /// The stage that locks a document, by changing it, and gives it a token if it has none.

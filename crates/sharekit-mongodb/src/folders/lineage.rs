@@ -1,12 +1,16 @@
 use std::collections::{HashMap, HashSet};
 
+use mongodb::bson::doc;
 use sharekit_core::{
-    ResourceId, ResourceType, Result, Timestamp,
+    ResourceId, ResourceType, Result,
     storage::{Access, Permit},
 };
 
 use crate::{
-    document::{Stored, Table, state::Reference},
+    document::{
+        Stored, Table,
+        state::{self, Reference, State},
+    },
     session::MongoSession,
 };
 
@@ -14,8 +18,6 @@ use crate::{
 #[derive(Default)]
 pub(crate) struct Lineage {
     ancestors: HashMap<Reference, Ancestor>,
-    /// The server's time when they were read, if there were any.
-    pub now: Option<Timestamp>,
 }
 
 #[derive(Default)]
@@ -27,14 +29,13 @@ struct Ancestor {
 
 impl Lineage {
     /// The parents of `resources`, and all that they inherit from.
-    pub fn ids_above<'s>(
+    fn ids_above<'s>(
         kind: &ResourceType,
         resources: impl IntoIterator<Item = &'s Stored>,
     ) -> HashSet<ResourceId> {
         let states = resources.into_iter().filter(|_| kind.has_parent()).map(Stored::state);
-        let above =
-            states.flat_map(|state| state.inherits_from().into_iter().chain(state.parent()));
-        above.map(|reference| reference.id).collect()
+        let parent = |state: State<'_>| state.parent().map(|parent| parent.id);
+        states.flat_map(|state| state.inherits_from().into_iter().chain(parent(state))).collect()
     }
 
     /// A resource's own access, with its parent.
@@ -57,7 +58,7 @@ impl Lineage {
         let listed = state.inherits_from();
         // Restoring a deleted folder can close a cycle.
         while let Some(reference) =
-            next.filter(|next| listed.contains(next) && seen.insert(next.clone()))
+            next.filter(|next| listed.contains(&next.id) && seen.insert(next.clone()))
             && let Some(ancestor) = self.ancestors.get(&reference)
         {
             chain.push(ancestor);
@@ -66,8 +67,7 @@ impl Lineage {
         chain.into_iter().flat_map(|ancestor| &ancestor.permits)
     }
 
-    fn add(&mut self, kind: &ResourceType, folder: &Stored) {
-        self.now = Some(folder.now);
+    pub fn add(&mut self, kind: &ResourceType, folder: &Stored) {
         let Some(reference) = folder.reference() else { return };
         let mut ancestor = Ancestor::default();
         // Listings find folders by this mark, which a replace with an older copy can lose.
@@ -83,39 +83,53 @@ impl Lineage {
 
 impl MongoSession<'_> {
     /// Reads the ancestors of `resources`, in one query at most.
-    pub async fn lineage(&mut self, table: Table<'_>, resources: &[Stored]) -> Result<Lineage> {
-        self.ancestors_among(table, Lineage::ids_above(table.kind, resources)).await
-    }
-
-    pub async fn ancestors_among(
+    pub async fn lineage<'s>(
         &mut self,
         table: Table<'_>,
-        ids: HashSet<ResourceId>,
+        resources: impl IntoIterator<Item = &'s Stored>,
     ) -> Result<Lineage> {
-        let mut lineage = Lineage::default();
+        let (ids, mut lineage) = (Lineage::ids_above(table.kind, resources), Lineage::default());
         for folder in self.read_resources(table, &Vec::from_iter(ids), false).await? {
             lineage.add(table.kind, &folder);
         }
         Ok(lineage)
     }
 
-    /// Reads resources with their ancestors: in one query, if those are still the `expected` ones.
+    /// Reads resources with what they inherit from, in one query where the server allows it.
     pub async fn with_lineage(
         &mut self,
         table: Table<'_>,
         ids: &[ResourceId],
-        expected: &HashSet<ResourceId>,
     ) -> Result<(Vec<Stored>, Lineage)> {
-        let (asked, mut lineage) = (HashSet::<_>::from_iter(ids), Lineage::default());
-        let both = Vec::from_iter(ids.iter().chain(expected).cloned());
-        let mut resources = self.read_resources(table, &both, false).await?;
-        for folder in resources.iter().filter(|stored| expected.contains(&stored.id)) {
+        if !table.kind.has_parent() || self.schema.is_sharded().await? {
+            let resources = self.read_resources(table, ids, false).await?;
+            let lineage = self.lineage(table, &resources).await?;
+            return Ok((resources, lineage));
+        }
+        let keys = doc! { "$concatArrays": [["$_id"], state::listed_ancestors()] };
+        let mut pipeline =
+            vec![doc! { "$match": table.with_ids(ids) }, doc! { "$project": { "keys": keys } }];
+        if ids.len() > 1 {
+            pipeline.push(doc! { "$unwind": "$keys" });
+            pipeline.push(doc! { "$group": { "_id": null, "keys": { "$addToSet": "$keys" } } });
+        }
+        pipeline.extend([
+            doc! { "$lookup": {
+                "from": table.name(), "localField": "keys", "foreignField": "_id", "as": "found",
+                "pipeline": [{ "$project": table.projection(false) }],
+            } },
+            doc! { "$unwind": "$found" },
+            doc! { "$replaceWith": "$found" },
+        ]);
+        let found = self.query_by_id(table.name(), pipeline).await?;
+        let mut resources = Vec::from_iter(found.into_iter().filter_map(|one| table.read(one)));
+
+        let (above, mut lineage) = (Lineage::ids_above(table.kind, &resources), Lineage::default());
+        for folder in resources.iter().filter(|stored| above.contains(&stored.id)) {
             lineage.add(table.kind, folder);
         }
+        let asked = HashSet::<_>::from_iter(ids);
         resources.retain(|stored| asked.contains(&stored.id));
-        if !Lineage::ids_above(table.kind, &resources).is_subset(expected) {
-            lineage = self.lineage(table, &resources).await?;
-        }
         Ok((resources, lineage))
     }
 }

@@ -6,5 +6,5 @@ mod reach;
 mod tree;
 
 pub(crate) use lineage::Lineage;
-pub(crate) use reach::{Folders, topmost_of};
+pub(crate) use reach::topmost_of;
 pub(crate) use tree::chain_below;

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use mongodb::bson::{Document, doc};
-use sharekit_core::Result;
+use sharekit_core::{ResourceId, Result};
 
 use crate::{
     document::{
@@ -18,7 +18,7 @@ use crate::{
 pub(super) const REFERENCES_PER_QUERY: usize = 20_000;
 
 /// Folders, each with the parent that it inherits from.
-pub(crate) type Folders = HashMap<Reference, Option<Reference>>;
+type Folders = HashMap<Reference, Option<Reference>>;
 
 impl MongoSession<'_> {
     /// The folders that have a permit of their own for `wanted`.
@@ -34,22 +34,6 @@ impl MongoSession<'_> {
         self.folders(table, routes.filter(true, &[doc! { state::FOLDER: true }])).await
     }
 
-    /// The folders that name one of the holders, with any actions and until any time. `None` if
-    /// there are more than `most`.
-    pub async fn naming_folders(
-        &mut self,
-        table: Table<'_>,
-        wanted: Wanted<'_>,
-        most: usize,
-    ) -> Result<Option<Folders>> {
-        let filter =
-            Routes::of_folders(table.kind, wanted).filter(false, &[doc! { state::FOLDER: true }]);
-        let folders =
-            self.read_folders(table, Find::matching(filter).first(doc! {}, most + 1)).await?;
-        // One that is no resource is left out, and must not hide that there are more.
-        Ok((folders.len() <= most).then(|| folders.into_iter().flatten().collect()))
-    }
-
     /// Every folder whose children, if they inherit, `wanted` reaches.
     pub async fn reached_folders(
         &mut self,
@@ -59,7 +43,7 @@ impl MongoSession<'_> {
         let granting = self.granting_folders(table, wanted).await?;
         let mut children: HashMap<Reference, Vec<Reference>> = HashMap::new();
         for tops in topmost_of(&granting).chunks(REFERENCES_PER_QUERY) {
-            let tops = Reference::encode_all(tops);
+            let tops = table.key.encode_all(tops);
             let below = doc! { state::FOLDER: true, state::INHERITS_FROM: { "$in": tops } };
             for (folder, parent) in self.folders(table, below).await? {
                 if let Some(parent) = parent {
@@ -82,27 +66,20 @@ impl MongoSession<'_> {
     }
 
     async fn folders(&mut self, table: Table<'_>, filter: Document) -> Result<Folders> {
-        Ok(self.read_folders(table, Find::matching(filter)).await?.into_iter().flatten().collect())
-    }
-
-    async fn read_folders(
-        &mut self,
-        table: Table<'_>,
-        find: Find,
-    ) -> Result<Vec<Option<(Reference, Option<Reference>)>>> {
-        let find =
-            find.only(doc! { state::TOKEN: 1, state::OF: 1, state::PARENT: 1, state::INHERITS: 1 });
+        let find = Find::matching(filter)
+            .only(doc! { state::TOKEN: 1, state::OF: 1, state::PARENT: 1, state::INHERITS: 1 });
         let folder = |fields: &Document| {
             let state = State::of(fields);
             Some((Reference::to(table.key, fields)?, state.parent().filter(|_| state.inherits())))
         };
-        Ok(self.find_whole(table.name(), find).await?.iter().map(folder).collect())
+        Ok(self.find_whole(table.name(), find).await?.iter().filter_map(folder).collect())
     }
 }
 
 /// Those that don't inherit straight from another of them. The rest add no descendant.
-pub(crate) fn topmost_of(folders: &Folders) -> Vec<Reference> {
+pub(crate) fn topmost_of(folders: &Folders) -> Vec<ResourceId> {
     let is_top =
         |parent: &Option<_>| parent.as_ref().is_none_or(|parent| !folders.contains_key(parent));
-    folders.iter().filter(|(_, parent)| is_top(parent)).map(|(folder, _)| folder.clone()).collect()
+    let tops = folders.iter().filter(|(_, parent)| is_top(parent));
+    tops.map(|(folder, _)| folder.id.clone()).collect()
 }

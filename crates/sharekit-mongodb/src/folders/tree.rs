@@ -16,8 +16,8 @@ use crate::{
 };
 
 /// What a child of `parent` inherits from, given what the parent does.
-pub(crate) fn chain_below(parent: Reference, above: Vec<Reference>) -> Vec<Reference> {
-    [parent].into_iter().chain(above).take(limits::NESTING).collect()
+pub(crate) fn chain_below(parent: &ResourceId, above: Vec<ResourceId>) -> Vec<ResourceId> {
+    [parent.clone()].into_iter().chain(above).take(limits::NESTING).collect()
 }
 
 impl MongoSession<'_> {
@@ -32,8 +32,7 @@ impl MongoSession<'_> {
             && !ancestors.contains(&parent.id)
         {
             if !known.contains_key(&parent) {
-                let above = resource.state().inherits_from().into_iter().chain([parent.clone()]);
-                let ids: Vec<_> = above.map(|reference| reference.id).collect();
+                let ids = [resource.state().inherits_from(), vec![parent.id.clone()]].concat();
                 let found = self.read_resources(table, &ids, false).await?.into_iter();
                 known.extend(found.filter_map(|folder| Some((folder.reference()?, folder))));
             }
@@ -83,7 +82,7 @@ impl MongoSession<'_> {
         &mut self,
         table: Table<'_>,
         id: &ResourceId,
-    ) -> Result<(Reference, Vec<Reference>)> {
+    ) -> Result<(Reference, Vec<ResourceId>)> {
         let folder = self.read_resources(table, std::slice::from_ref(id), false).await?.pop();
         let found = folder.and_then(|folder| Some((folder.reference()?, folder)));
         let (reference, folder) = found.ok_or_else(|| error::unreadable("folder"))?;
@@ -91,14 +90,14 @@ impl MongoSession<'_> {
             let mark = doc! { "$set": { state::FOLDER: true } };
             self.update_many(table.name(), doc! { "_id": folder.key() }, mark).await?;
         }
-        Ok((reference.clone(), chain_below(reference, folder.state().inherits_from())))
+        Ok((reference, chain_below(id, folder.state().inherits_from())))
     }
 
     /// Puts a locked resource under `parent`, and tells everything that inherits from it.
     pub async fn place(
         &mut self,
         table: Table<'_>,
-        resource: &Reference,
+        resource: &ResourceId,
         parent: Option<&ResourceId>,
         inherits: bool,
     ) -> Result<()> {
@@ -109,21 +108,24 @@ impl MongoSession<'_> {
                 .map(|(parent, chain)| (Some(parent), chain))?,
             None => (None, Vec::new()),
         };
-        let chain = Reference::encode_all(chain.iter().filter(|_| inherits));
+        let chain = if inherits { chain } else { Vec::new() };
 
-        let (from, moved) = (format!("${}", state::INHERITS_FROM), resource.encode());
+        let (from, moved) =
+            (format!("${}", state::INHERITS_FROM), table.key.require(table.kind, resource)?);
+        let above = table.key.encode_all(&chain);
         let place = doc! { "$indexOfArray": [&from, { "$literal": &moved }] };
         let up_to_moved = doc! { "$slice": [&from, { "$add": [place, 1] }] };
-        let rerooted = doc! { "$concatArrays": [up_to_moved, { "$literal": &chain }] };
+        let rerooted = doc! { "$concatArrays": [up_to_moved, { "$literal": above }] };
         let rerooted = doc! { "$slice": [rerooted, limits::NESTING as i32] };
         let reroot = vec![doc! { "$set": { state::INHERITS_FROM: rerooted } }];
         self.update_exactly(table.name(), doc! { state::INHERITS_FROM: moved }, reroot).await?;
 
         let mut edit = Edit::default();
-        edit.put(state::PARENT, parent.map(|parent| parent.encode()));
+        for (path, value) in state::placement(table.key, parent.as_ref(), &chain) {
+            edit.put(path, value);
+        }
         edit.put(state::INHERITS, (!inherits).then_some(false));
-        edit.put(state::INHERITS_FROM, Some(chain).filter(|chain| !chain.is_empty()));
-        let itself = table.with_ids([&resource.id]);
+        let itself = table.with_ids([resource]);
         self.update_many(table.name(), itself, edit.into_update()).await.map(drop)
     }
 }

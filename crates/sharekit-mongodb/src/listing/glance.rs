@@ -8,41 +8,42 @@ use sharekit_core::{
     storage::{Holder, ListQuery},
 };
 
-use super::{Wanted, judge::Candidate, order::Order};
 use crate::document::{Stored, Table, owner, state};
 
-/// For a listing by the `get` guard's action.
 pub(super) struct Glance<'q> {
     table: Table<'q>,
-    sort_field: &'q str,
     with_access: bool,
     owner: Option<&'q str>,
+    /// These are empty unless the listing is by the `get` guard's action.
     users: HashSet<&'q str>,
     groups: HashSet<&'q str>,
 }
 
 impl<'q> Glance<'q> {
-    pub fn new(
-        table: Table<'q>,
-        query: &ListQuery,
-        wanted: Wanted<'q>,
-        sort_field: &'q str,
-    ) -> Self {
+    pub fn new(table: Table<'q>, query: &'q ListQuery) -> Self {
+        let holders = query.holders.as_deref().unwrap_or_default();
         let (mut owner, mut users) = (None, HashSet::new());
-        let mut groups = HashSet::with_capacity(wanted.holders.len());
-        for holder in wanted.holders {
+        let mut groups = HashSet::with_capacity(holders.len());
+        let is_by_get = query.actions.contains(table.kind.guard(Guard::Get));
+        for holder in holders {
             match holder {
                 Holder::Owner(user) => owner = Some(user.as_str()),
-                Holder::Member(Member::User(user)) => users.extend([user.as_str()]),
-                Holder::Member(Member::Group(group)) => groups.extend([group.as_str()]),
+                Holder::Member(Member::User(user)) if is_by_get => users.extend([user.as_str()]),
+                Holder::Member(Member::Group(group)) if is_by_get => {
+                    groups.extend([group.as_str()])
+                }
                 _ => {}
             }
         }
-        Self { table, sort_field, with_access: query.with_access, owner, users, groups }
+        Self { table, with_access: query.with_access, owner, users, groups }
     }
 
-    /// `None` for a document that is no resource, or whose sort key takes special care.
-    pub fn read(&self, document: &RawDocument) -> raw::Result<Option<Candidate>> {
+    /// A resource, and whether it is known to have what is wanted. `None` for any other document.
+    pub fn read(
+        &self,
+        document: &RawDocument,
+        now: Timestamp,
+    ) -> raw::Result<Option<(Stored, bool)>> {
         let (mut fields, mut is_granted) = (Document::new(), false);
         for field in document {
             match field? {
@@ -65,12 +66,7 @@ impl<'q> Glance<'q> {
             }
         }
         let id = fields.get("_id").and_then(|id| self.table.key.decode(id));
-        let key = Order::plain_key(fields.get(self.sort_field).cloned());
-        let candidate = |(id, key)| {
-            let stored = Stored { id, fields, now: Timestamp::MAX_UTC };
-            Candidate { key, stored, is_granted, has_clock: false }
-        };
-        Ok(id.zip(key).map(candidate))
+        Ok(id.map(|id| (Stored { id, fields, now }, is_granted)))
     }
 
     /// Never `true` where [`shared::read`](crate::document::shared::read) would not grant.

@@ -3,21 +3,28 @@
 use std::{collections::HashSet, sync::LazyLock};
 
 use mongodb::bson::{Bson, Document, doc};
-use sharekit_core::{
-    Result,
-    storage::{Access, Holder, ListQuery, Permit, Record, Row, Session},
-};
+use sharekit_core::storage::{Access, Holder, Permit, Record, Row};
 
-use super::{Wanted, order::Order};
+use super::{Wanted, care::Precision, page::Request};
 use crate::{
     document::{Stored, Table, entries, owner, state},
     folders::Lineage,
     schema::MEMBERS,
-    session::MongoSession,
 };
 
 /// Where a page's query puts the owner's entry in the directory.
 const OWNER: &str = "_sharekit.owner";
+
+/// What a page's query gave.
+#[derive(Default)]
+pub(super) struct Found {
+    pub candidates: Vec<Candidate>,
+    pub lineage: Lineage,
+    /// Whether nothing follows them.
+    pub is_whole: bool,
+    /// Whether the server's time came with them. Otherwise all that can end counts as ended.
+    pub has_clock: bool,
+}
 
 /// A document that may belong on a page.
 pub(super) struct Candidate {
@@ -25,8 +32,17 @@ pub(super) struct Candidate {
     pub stored: Stored,
     /// Whether it is known to have what is wanted.
     pub is_granted: bool,
-    /// Whether the server's time came with it. Otherwise all that can end counts as ended.
-    pub has_clock: bool,
+    /// From the directory, whose name for the owner is newer than the document's.
+    pub owner_name: Option<String>,
+}
+
+#[derive(Default)]
+pub(super) struct Verdict {
+    pub rows: Vec<Row>,
+    /// Whether a candidate had a time-limited share, and nothing of its own that grants.
+    pub met_timed_share: bool,
+    /// Whether a row came with permits that can end.
+    pub met_end: bool,
 }
 
 /// Says whether a live permit is what a listing wants.
@@ -48,101 +64,59 @@ impl<'q> Judge<'q> {
     }
 }
 
-impl MongoSession<'_> {
-    /// The rows of those candidates that have what is wanted, or of all if nothing is.
-    pub(super) async fn judged(
-        &mut self,
-        table: Table<'_>,
-        query: &ListQuery,
-        order: &Order<'_>,
-        wanted: Option<Wanted<'_>>,
-        found: Vec<Candidate>,
-    ) -> Result<Vec<Row>> {
-        let judge = LazyLock::new(|| wanted.map(Judge::new));
-        let accepts = |permit: &Permit| judge.as_ref().is_none_or(|judge| judge.accepts(permit));
-        let has_own = |access: &Access| access.own_permits().any(|permit| accepts(&permit));
-        let mut found = Vec::from_iter(found.into_iter().map(|mut one| {
-            let access = one.stored.own_access(table.kind);
-            one.is_granted = one.is_granted || wanted.is_none() || has_own(&access);
-            (one, access)
-        }));
-
-        let unsettled =
-            || found.iter().map(|(one, _)| one).filter(|one| query.with_access || !one.is_granted);
-        let above = Lineage::ids_above(table.kind, unsettled().map(|one| &one.stored));
-        let needs_clock = unsettled().any(|one| !one.has_clock && can_end(&one.stored));
-        let lineage = self.ancestors_among(table, above).await?;
-        if needs_clock {
-            let now = match lineage.now {
-                Some(now) => now,
-                None => self.now().await?,
-            };
-            for (one, access) in &mut found {
-                access.now = now;
-                one.is_granted = one.is_granted || has_own(access);
-            }
-        }
-
-        let keys = Vec::from_iter(order.keys(found.iter().map(|(one, _)| one.key.clone())));
-        let mut rows = Vec::with_capacity(found.len());
-        for (key, (Candidate { stored, is_granted, .. }, access)) in keys.into_iter().zip(found) {
-            if is_granted || lineage.inherited(&stored).any(accepts) {
-                let sort_key = Some(key.encode());
-                rows.push(Row { sort_key, ..row(table, query, &lineage, stored, access) });
-            }
-        }
-        Ok(rows)
-    }
-
-    /// For rows whose query had no [`owner_lookup`].
-    pub(super) async fn with_owners_names(
-        &mut self,
-        query: &ListQuery,
-        mut rows: Vec<Row>,
-    ) -> Result<Vec<Row>> {
-        let owners = rows.iter().filter(|_| query.with_access).filter_map(|row| row.owner.clone());
-        let names = self.names_of(owners.collect()).await?;
-        for row in &mut rows {
-            if let Some(name) = row.owner.as_ref().and_then(|owner| names.get(owner)) {
-                row.owner_name = Some(name.clone());
-            }
-        }
-        Ok(rows)
+impl Candidate {
+    /// A document whose query had the [`owner_lookup`], if its row needs that.
+    pub fn joined(key: Bson, stored: Stored, is_granted: bool) -> Self {
+        let own = stored.fields.get_document(state::FIELD).ok();
+        let members = own.and_then(|own| own.get(state::within(OWNER)));
+        let user = entries(members).find(|member| member.get_str("kind") == Ok("user"));
+        let owner_name = user.and_then(|user| user.get_str("name").ok()).map(Into::into);
+        Self { key, stored, is_granted, owner_name }
     }
 }
 
-/// The stage that gives a document its owner from the directory, whose name for them is newer than
-/// the document's.
+impl Found {
+    /// Makes rows of the candidates that have what is wanted.
+    pub fn judge(self, request: Request<'_>) -> Verdict {
+        let (Self { candidates, lineage, .. }, mut verdict) = (self, Verdict::default());
+        // The exact filter has the last word: a folder's share may have ended just since.
+        let wanted = request.wanted().filter(|_| request.precision() != Precision::Exact);
+        let judge = LazyLock::new(|| wanted.map(Judge::new));
+        let accepts = |permit: &Permit| judge.as_ref().is_none_or(|judge| judge.accepts(permit));
+
+        let keys = Vec::from_iter(request.order.keys(candidates.iter().map(|one| one.key.clone())));
+        for (key, one) in keys.into_iter().zip(candidates) {
+            let (access, state) = (one.stored.own_access(request.table.kind), one.stored.state());
+            let has_own = one.is_granted
+                || wanted.is_none()
+                || access.own_permits().any(|permit| accepts(&permit));
+            verdict.met_timed_share |= !has_own && state.has_timed();
+            verdict.met_end |=
+                request.query.with_access && (state.has_timed() || !access.links.is_empty());
+            if has_own || lineage.inherited(&one.stored).any(accepts) {
+                let sort_key = Some(key.encode());
+                verdict.rows.push(Row { sort_key, ..row(request, &lineage, one, access) });
+            }
+        }
+        verdict
+    }
+}
+
+/// The stage that gives a document its owner from the directory.
 pub(super) fn owner_lookup(table: Table<'_>) -> Document {
     let owner = owner::path(table.kind.layout());
     doc! { "$lookup": { "from": MEMBERS, "localField": owner, "foreignField": "_id", "as": OWNER } }
 }
 
-fn can_end(stored: &Stored) -> bool {
-    stored.state().has_timed() || !stored.state().links().is_empty()
-}
-
-fn owner_name(stored: &Stored) -> Option<String> {
-    let found = stored.fields.get_document(state::FIELD).ok()?.get(state::within(OWNER));
-    let user = entries(found).find(|member| member.get_str("kind") == Ok("user"))?;
-    user.get_str("name").ok().map(Into::into)
-}
-
-fn row(
-    table: Table<'_>,
-    query: &ListQuery,
-    lineage: &Lineage,
-    stored: Stored,
-    access: Access,
-) -> Row {
-    let (mut permits, mut parent, mut name) = (Vec::new(), None, None);
-    if query.with_access {
+fn row(request: Request<'_>, lineage: &Lineage, candidate: Candidate, access: Access) -> Row {
+    let (stored, mut permits, mut parent, mut name) = (candidate.stored, Vec::new(), None, None);
+    if request.query.with_access {
         permits.extend(access.own_permits().chain(lineage.inherited(&stored).cloned()));
         parent = lineage.parent_of(&stored);
-        name = owner_name(&stored).filter(|_| access.owner.is_some());
+        name = candidate.owner_name.filter(|_| access.owner.is_some());
     }
     let Record { id, owner_name, modified, data, access, .. } =
-        stored.into_record(table.kind, access);
+        stored.into_record(request.table.kind, access);
     let owner_name = name.or(owner_name);
     Row { id, sort_key: None, owner: access.owner, owner_name, modified, data, parent, permits }
 }

@@ -2,26 +2,28 @@
 //!
 //! A page is read from the indexes by member alone, and each row is then judged by the code that
 //! answers a check. Only if that leaves the page short is it read again with the exact condition,
-//! which costs the server several times more.
+//! which costs the server several times more. That listing's next pages start with it.
 
+mod care;
 mod expression;
 mod glance;
 mod judge;
+mod merge;
 mod order;
 mod page;
 mod plan;
 mod quick;
 mod routes;
-mod sieve;
-mod walk;
+mod staged;
 
 use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
+use care::Precision;
+pub(crate) use care::{Care, ListingCare, TypeCare};
 pub(crate) use expression::anyone_has;
 use mongodb::bson::{Document, doc};
 pub(crate) use order::sort_path;
-use plan::Precision;
 pub(crate) use routes::{Routes, Wanted};
 use sharekit_core::{
     Condition, ResourceId, ResourceType, Result,
@@ -31,7 +33,6 @@ use sharekit_core::{
 use crate::{
     document::{Table, integer},
     error,
-    folders::Lineage,
     session::{MongoSession, at_one_moment},
 };
 
@@ -53,14 +54,8 @@ impl ListingStore for MongoSession<'_> {
         holders: Holders<'_>,
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let table = self.table(kind).await?;
-        let (mut resources, mut lineage) =
-            (self.read_resources(table, ids, false).await?, Lineage::default());
-        // Only what is in a folder needs a snapshot, in which it is read again with its ancestors.
-        let above = Lineage::ids_above(kind, &resources);
-        if !above.is_empty() {
-            (resources, lineage) =
-                at_one_moment!(self, true, self.with_lineage(table, ids, &above))?;
-        }
+        let (resources, lineage) =
+            at_one_moment!(self, kind.has_parent(), self.with_lineage(table, ids))?;
         let mut permits = Vec::new();
         for stored in &resources {
             let access = stored.own_access(kind);
@@ -74,10 +69,8 @@ impl ListingStore for MongoSession<'_> {
 
     async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<Row>> {
         let table = self.table(kind).await?;
-        // In a caller's session, a page may take several queries even without folders.
-        let is_spread = kind.has_parent() || self.may_be_in_transaction();
         let start = Instant::now();
-        let rows = at_one_moment!(self, is_spread, self.read_page(table, query));
+        let rows = self.read_page(table, query).await;
         if query.after.is_some() && start.elapsed() > SLOW_PAGE {
             self.schema.forget_indexes(kind);
         }
@@ -93,7 +86,7 @@ impl ListingStore for MongoSession<'_> {
 
 impl MongoSession<'_> {
     async fn read_count(&mut self, table: Table<'_>, query: &ListQuery) -> Result<u64> {
-        let plan = self.plan_listing(table, query, Precision::Exact).await?;
+        let plan = self.plan_with_folders(table, query, Precision::Exact).await?;
         let pipeline = vec![doc! { "$match": plan.whole(&[]) }, doc! { "$count": "count" }];
         let counted = self.query(table.name(), pipeline).await?.pop();
         let count = counted.and_then(|counted| integer(counted.get("count")?));

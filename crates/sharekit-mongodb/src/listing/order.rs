@@ -1,17 +1,16 @@
 //! A listing's order, and the filters that resume it after a row.
 
-use std::collections::VecDeque;
-
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
     Direction, Error, ErrorKind, ResourceId, Result,
     storage::{Layout, ListQuery},
 };
 
+use super::plan::MERGED_SCANS;
 use crate::document::{Table, owner};
 
 /// Past this many rows with one sort key, a page seeks to its place among them, at the price of a
-/// second query where they end.
+/// second merge for what follows them.
 const LONG_RUN: u32 = 100;
 
 /// The kinds of value in the order in which the server sorts them. A comparison matches only
@@ -44,7 +43,7 @@ pub(crate) fn sort_path<'l>(layout: &'l Layout, field: &'l str) -> &'l str {
 }
 
 pub(super) struct Order<'q> {
-    path: &'q str,
+    pub path: &'q str,
     descending: bool,
     /// Whether this is the type's own order, which its indexes have.
     pub is_indexed: bool,
@@ -64,6 +63,14 @@ pub(super) struct Stretch {
     pub sort: Document,
     /// Whether all its rows have one sort key.
     pub is_tie: bool,
+}
+
+impl Stretch {
+    /// How many values one merge can have. An index has two keys for "null or missing", and each
+    /// takes a scan.
+    pub fn scans(&self) -> usize {
+        if self.is_tie { MERGED_SCANS / 2 } else { MERGED_SCANS }
+    }
 }
 
 impl<'q> Order<'q> {
@@ -105,37 +112,54 @@ impl<'q> Order<'q> {
         })
     }
 
-    /// What is left of the listing, in order.
-    pub fn stretches(&self) -> Result<VecDeque<Stretch>> {
+    /// What is left of the listing.
+    ///
+    /// Where the server merges whole documents, it tells null from missing, though its indexes
+    /// don't, and so shuffles the rows with no sort key. They are in order only in a stretch of
+    /// their own, which is there `with_nulls` or if the cursor [is among them](Self::is_among_nulls).
+    pub fn stretches(&self, with_nulls: bool) -> Result<Vec<Stretch>> {
         let (path, (before, _, past)) = (self.path, self.operators());
-        let Some((SortKey { value, run }, id)) = &self.after else {
-            return Ok([self.stretch(Vec::new())].into());
+        let nulls = (with_nulls && path != "_id").then(|| self.tie("null", &Bson::Null, None));
+        let Some((SortKey { value, .. }, id)) = &self.after else {
+            return Ok([self.stretch(Vec::new())].into_iter().chain(nulls).collect());
         };
         if path == "_id" {
-            return Ok([self.stretch(vec![doc! { "_id": { past: id } }])].into());
+            return Ok(vec![self.stretch(vec![doc! { "_id": { past: id } }])]);
         }
         let kind = kind_of(value).ok_or_else(|| {
             let message = format!("a listing cannot go on past this kind of value in `{path}`");
             Error::new(ErrorKind::Invalid, message)
         })?;
-        let is_comparable = !["null", "empty array", "minKey", "maxKey"].contains(&kind);
-        if kind == "null" || (self.is_indexed && is_comparable && *run > LONG_RUN) {
-            return Ok(self.stretches_from_tie(kind, value, Some(id)));
-        }
-        let mut listed = self.kinds_before(kind, value);
-        listed.push(doc! { path: { "$eq": value }, "_id": { "$not": { past: id } } });
-        let mut rest = doc! { "$nor": listed };
-        if is_comparable {
-            rest.insert(path, doc! { "$not": { before: value } });
-        }
-        Ok([self.stretch(vec![rest])].into())
+        let mut stretches = if self.is_among_nulls() || self.is_in_long_run() {
+            self.stretches_from_tie(kind, value, id)
+        } else {
+            let mut listed = self.kinds_before(kind, value);
+            listed.push(doc! { path: { "$eq": value }, "_id": { "$not": { past: id } } });
+            let mut rest = doc! { "$nor": listed };
+            if is_comparable(kind) {
+                rest.insert(path, doc! { "$not": { before: value } });
+            }
+            vec![self.stretch(vec![rest])]
+        };
+        let is_below_null = ["minKey", "empty array"].contains(&kind);
+        stretches.extend(nulls.filter(|_| kind != "null" && is_below_null != self.descending));
+        Ok(stretches)
     }
 
-    /// The sort key's field and the rest of the listing, if that is the type's own order by a
-    /// top-level field, and one query reads it.
-    pub fn plain_stretch(&self) -> Result<Option<(&'q str, Stretch)>> {
-        let first = self.stretches()?.pop_front().filter(|stretch| !stretch.is_tie);
-        Ok(self.plain_field().zip(first))
+    pub fn sort(&self) -> Document {
+        doc! { self.path: self.direction(), "_id": self.direction() }
+    }
+
+    /// Whether the cursor's row has no sort key.
+    pub fn is_among_nulls(&self) -> bool {
+        self.after.as_ref().is_some_and(|(key, _)| key.value == Bson::Null)
+    }
+
+    /// Whether so many rows have had the cursor's sort key that a page seeks among them.
+    pub fn is_in_long_run(&self) -> bool {
+        let is_long =
+            |key: &SortKey| key.run > LONG_RUN && kind_of(&key.value).is_some_and(is_comparable);
+        self.is_indexed && self.after.as_ref().is_some_and(|(key, _)| is_long(key))
     }
 
     /// The sort key's field, if this is the type's own order by a top-level field.
@@ -153,41 +177,30 @@ impl<'q> Order<'q> {
         value.filter(|value| !matches!(kind_of(value), None | Some("null" | "empty array")))
     }
 
-    /// The listing from its first row with no sort key. Where the server merges whole documents,
-    /// it tells null from missing, though its indexes don't, and so shuffles those rows. They are
-    /// in order only in a stretch of their own.
-    pub fn stretches_from_nulls(&self) -> VecDeque<Stretch> {
-        self.stretches_from_tie("null", &Bson::Null, None)
-    }
-
-    /// The rows whose sort key is `value`, and then those that follow them.
-    fn stretches_from_tie(
-        &self,
-        kind: &str,
-        value: &Bson,
-        after: Option<&Bson>,
-    ) -> VecDeque<Stretch> {
-        let (path, (_, up_to, past)) = (self.path, self.operators());
-        let listed = doc! { "$nor": self.kinds_before(kind, value) };
-        let mut narrowing = vec![doc! { path: { "$eq": value } }, listed.clone()];
-        narrowing.extend(after.map(|id| doc! { "_id": { past: id } }));
-        let mut stretches = VecDeque::from([Stretch {
-            narrowing,
-            sort: doc! { "_id": self.direction() },
-            is_tie: true,
-        }]);
+    /// The rows past `id` whose sort key is `value`, and then those that follow them.
+    fn stretches_from_tie(&self, kind: &str, value: &Bson, id: &Bson) -> Vec<Stretch> {
+        let (mut stretches, (_, up_to, _)) =
+            (vec![self.tie(kind, value, Some(id))], self.operators());
         // Only an empty array or `MinKey` is below null, and looking for those in the type's own
         // order would read the whole listing again.
         if kind != "null" || !self.is_indexed {
+            let listed = doc! { "$nor": self.kinds_before(kind, value) };
             stretches
-                .push_back(self.stretch(vec![doc! { path: { "$not": { up_to: value } } }, listed]));
+                .push(self.stretch(vec![doc! { self.path: { "$not": { up_to: value } } }, listed]));
         }
         stretches
     }
 
+    fn tie(&self, kind: &str, value: &Bson, after: Option<&Bson>) -> Stretch {
+        let (listed, (.., past)) =
+            (doc! { "$nor": self.kinds_before(kind, value) }, self.operators());
+        let mut narrowing = vec![doc! { self.path: { "$eq": value } }, listed];
+        narrowing.extend(after.map(|id| doc! { "_id": { past: id } }));
+        Stretch { narrowing, sort: doc! { "_id": self.direction() }, is_tie: true }
+    }
+
     fn stretch(&self, narrowing: Vec<Document>) -> Stretch {
-        let sort = doc! { self.path: self.direction(), "_id": self.direction() };
-        Stretch { narrowing, sort, is_tie: false }
+        Stretch { narrowing, sort: self.sort(), is_tie: false }
     }
 
     /// The comparisons for "before", "before or at" and "past".
@@ -247,6 +260,10 @@ impl SortKey {
         mongodb::bson::to_vec(&doc! { "value": &value }).ok()?;
         Some(Self { value, run: run.parse().ok()? })
     }
+}
+
+fn is_comparable(kind: &str) -> bool {
+    !["null", "empty array", "minKey", "maxKey"].contains(&kind)
 }
 
 fn is_nan(value: &Bson) -> bool {

@@ -1,6 +1,6 @@
-//! Reading one page.
+//! Reading one page: with the cheapest query that can give it, and again if that falls short.
 
-use mongodb::bson::{Document, doc};
+use mongodb::bson::Bson;
 use sharekit_core::{
     Result,
     storage::{ListQuery, Row},
@@ -8,25 +8,76 @@ use sharekit_core::{
 
 use super::{
     Wanted,
-    judge::{Candidate, owner_lookup},
+    care::{Care, Precision},
+    judge::Found,
     order::{Order, Stretch},
-    plan::{Plan, Precision, is_narrowed},
+    plan::Plan,
+    staged,
 };
-use crate::{document::Table, session::MongoSession};
+use crate::{
+    document::Table,
+    session::{MongoSession, at_one_moment},
+};
 
-/// The most index scans that the server merges in order for one query. With more, it reads and
-/// sorts all that the viewer can see.
-pub(super) const MERGED_SCANS: usize = 200;
+/// One try at a page.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'q> {
+    pub table: Table<'q>,
+    pub query: &'q ListQuery,
+    pub order: &'q Order<'q>,
+    pub care: Care,
+    /// Whether an index of the application's competes for a page with a cursor.
+    pub has_rival_index: bool,
+}
 
-/// What came of trying the cheap ways to a page.
-#[derive(Default)]
-struct Shortcut<'q> {
-    /// The candidates, if a plain query or a walk gave them.
-    found: Option<Vec<Candidate>>,
-    /// The plan of a type with folders, if that had to be made.
-    plan: Option<Plan<'q>>,
-    /// A walk doesn't look up the owners.
-    is_walk: bool,
+impl<'q> Request<'q> {
+    pub fn wanted(self) -> Option<Wanted<'q>> {
+        Wanted::by(self.query)
+    }
+
+    pub fn precision(self) -> Precision {
+        self.care.of_listing.precision
+    }
+
+    pub fn stretches(self) -> Result<Vec<Stretch>> {
+        self.order.stretches(self.care.of_listing.has_odd_keys)
+    }
+
+    /// Whether its routes are [`Routes::with_any_timed`](super::Routes::with_any_timed).
+    pub fn takes_any_timed(self) -> bool {
+        self.precision() == Precision::Members
+            && !self.care.of_type.has_timed_shares
+            && !self.table.kind.has_parent()
+            && self.order.is_indexed
+            && self.query.conditions.is_empty()
+    }
+
+    /// The page's rows, unless the query was too careless for what it met. Whenever there are none,
+    /// `care` has grown.
+    fn settle(self, found: Option<Found>, care: &mut Care) -> Option<Vec<Row>> {
+        let (query, has_odd_keys) = (self.query, self.care.of_listing.has_odd_keys);
+        let has_nulls = |found: &Found| found.candidates.iter().any(|one| one.key == Bson::Null);
+        let is_in_order =
+            |found: &Found| has_odd_keys || self.order.is_among_nulls() || !has_nulls(found);
+        let Some(found) = found.filter(is_in_order) else {
+            care.of_listing.has_odd_keys = true;
+            return None;
+        };
+        let (is_whole, has_clock) = (found.is_whole, found.has_clock);
+        let verdict = found.judge(self);
+        care.of_type.has_timed_shares |= verdict.met_timed_share;
+        care.of_type.has_ends |= verdict.met_end;
+        if !has_clock && (verdict.met_timed_share || verdict.met_end) {
+            return None;
+        }
+        if is_whole || verdict.rows.len() == query.limit || self.precision() == Precision::Exact {
+            return Some(verdict.rows);
+        }
+        if !(self.takes_any_timed() && verdict.met_timed_share) {
+            care.of_listing.precision = self.precision().next(self.table);
+        }
+        None
+    }
 }
 
 impl MongoSession<'_> {
@@ -35,153 +86,47 @@ impl MongoSession<'_> {
         table: Table<'_>,
         query: &ListQuery,
     ) -> Result<Vec<Row>> {
-        let order = Order::new(table, query)?;
-        let wanted =
-            query.holders.as_deref().map(|holders| Wanted { holders, actions: &query.actions });
-        let mut precision = Precision::first_for(table, query);
-        let mut planned = None;
-        if let (Some(wanted), Precision::Members) = (wanted, precision) {
-            let Shortcut { found, plan, is_walk } =
-                self.shortcut(table, query, wanted, &order).await?;
-            planned = plan;
-            if let Some(found) = found {
-                let is_whole = found.len() < query.limit;
-                if found.iter().any(|one| !one.is_granted && one.stored.state().has_timed()) {
-                    self.schema.meet_timed_shares(table.kind);
-                }
-                let rows = self.judged(table, query, &order, Some(wanted), found).await?;
-                if is_whole || rows.len() == query.limit {
-                    return if is_walk {
-                        self.with_owners_names(query, rows).await
-                    } else {
-                        Ok(rows)
-                    };
-                }
-            }
-        }
+        let order = &Order::new(table, query)?;
+        let has_rival_index = order.is_indexed
+            && query.after.is_some()
+            && self.schema.has_rival_index(table.kind).await?;
+        let mut care = self.schema.care_for(table.kind, query);
+        let precision = &mut care.of_listing.precision;
+        *precision = Precision::first_for(table, query).max(*precision);
         loop {
-            let plan = match planned.take() {
-                Some(plan) => plan,
-                None => self.plan_listing(table, query, precision).await?,
-            };
-            let found = self.candidates(table, query, &plan, &order).await?;
-            let is_whole = found.len() < query.limit || precision == Precision::Exact;
-            let candidate = |mut found: Document| {
-                let (key, stored) = (found.remove("key")?, table.read(found)?);
-                Some(Candidate { key, stored, is_granted: false, has_clock: true })
-            };
-            let found = found.into_iter().filter_map(candidate).collect();
-            // The exact filter has the last word: a folder's share may have ended just since.
-            let wanted = wanted.filter(|_| precision != Precision::Exact);
-            let rows = self.judged(table, query, &order, wanted, found).await?;
-            if is_whole || rows.len() == query.limit {
+            let request = Request { table, query, order, care, has_rival_index };
+            let rows = request.settle(self.find_candidates(request).await?, &mut care);
+            if care != request.care {
+                self.schema.take_care(table.kind, query, care);
+            }
+            if let Some(rows) = rows {
                 return Ok(rows);
             }
-            precision = precision.next(table);
         }
     }
 
-    async fn shortcut<'q>(
-        &mut self,
-        table: Table<'_>,
-        query: &ListQuery,
-        wanted: Wanted<'q>,
-        order: &Order<'_>,
-    ) -> Result<Shortcut<'q>> {
-        let (kind, has_few_groups) = (table.kind, wanted.holders.len() <= MERGED_SCANS);
-        if has_few_groups && !kind.has_parent() {
-            if self.schema.has_met_timed_shares(kind) {
-                return Ok(Shortcut::default());
+    /// `None` if a quick query met sort keys that it cannot follow.
+    async fn find_candidates(&mut self, request: Request<'_>) -> Result<Option<Found>> {
+        let Request { table, query, .. } = request;
+        let plan = Plan::for_page(request)?;
+        if !table.kind.has_parent() {
+            if let Some(quick) = request.quick(&plan) {
+                return self.find_quickly(request, quick).await;
             }
-            let plan = Plan::with_any_timed(table, query, wanted)?;
-            let found = self.find_quickly(table, query, wanted, &plan, order).await?;
-            return Ok(Shortcut { found, ..Shortcut::default() });
-        }
-        if is_narrowed(query) {
-            return Ok(Shortcut::default());
-        }
-        if has_few_groups
-            && let Some(folders) = self.naming_folders(table, wanted, MERGED_SCANS).await?
-        {
-            let plan = Plan::under(table, wanted, &folders);
-            let found = self.find_quickly(table, query, wanted, &plan, order).await?;
-            return Ok(Shortcut { found, plan: Some(plan), is_walk: false });
-        }
-        let found = self.walk(table, query, wanted, order).await?;
-        Ok(Shortcut { found, plan: None, is_walk: true })
-    }
-
-    /// The first documents that the plan matches, projected, each with its sort `key`.
-    async fn candidates(
-        &mut self,
-        table: Table<'_>,
-        query: &ListQuery,
-        plan: &Plan<'_>,
-        order: &Order<'_>,
-    ) -> Result<Vec<Document>> {
-        let mut projection = table.projection(true);
-        projection.insert("key", order.key_expression());
-        let (mut found, mut stretches) = (Vec::new(), order.stretches()?);
-        while found.len() < query.limit
-            && let Some(stretch) = stretches.pop_front()
-        {
-            // An index has two keys for "null or missing", and each takes a scan.
-            let scans = if stretch.is_tie { MERGED_SCANS / 2 } else { MERGED_SCANS };
-            let filters = if order.is_indexed {
-                // A tie is sorted by `_id`, which always has an index.
-                let has_rivals = stretch.is_tie
-                    || !stretch.narrowing.is_empty()
-                        && self.schema.has_rival_index(table.kind).await?;
-                plan.in_order(&stretch.narrowing, has_rivals, scans)
-            } else {
-                vec![plan.whole(&stretch.narrowing)]
-            };
-            let mut pipeline =
-                self.merge(table, filters, &stretch, query.limit - found.len()).await?;
-            // Straight after the query, the server joins twice as fast as after a projection.
-            pipeline.extend(query.with_access.then(|| owner_lookup(table)));
-            pipeline.push(doc! { "$project": &projection });
-            let mut batch = self.query(table.name(), pipeline).await?;
-            let first_null = batch.iter().position(|row| row.is_null("key"));
-            if let Some(first_null) = first_null.filter(|_| !stretch.is_tie) {
-                batch.truncate(first_null);
-                stretches = order.stretches_from_nulls();
+            if !staged::is_walked(request) {
+                let parts = plan.parts(request)?;
+                if parts.len() == 1 || !self.may_be_in_transaction() {
+                    return self.merge(request, parts).await.map(Some);
+                }
             }
-            found.extend(batch);
         }
-        Ok(found)
-    }
-
-    /// A pipeline for the first `limit` documents that match any of `filters`, each once.
-    async fn merge(
-        &mut self,
-        table: Table<'_>,
-        filters: Vec<Document>,
-        stretch: &Stretch,
-        limit: usize,
-    ) -> Result<Vec<Document>> {
-        let cut = [doc! { "$sort": &stretch.sort }, Self::limit(limit)];
-        let first = |filter: Document| [&[doc! { "$match": filter }], cut.as_slice()].concat();
-        if filters.len() > 1 && self.may_be_in_transaction() {
-            // A transaction cannot use `$unionWith`.
-            let mut ids = Vec::new();
-            for filter in filters {
-                let pipeline = [first(filter), vec![doc! { "$project": { "_id": 1 } }]].concat();
-                let found = self.query(table.name(), pipeline).await?.into_iter();
-                ids.extend(found.filter_map(|mut found| found.remove("_id")));
-            }
-            return Ok(first(doc! { "_id": { "$in": ids } }));
+        if !self.schema.is_sharded().await? && staged::fits(request, &plan)? {
+            return at_one_moment!(self, true, self.read_staged(request, &plan)).map(Some);
         }
-        let mut parts = filters.into_iter().map(first);
-        let mut pipeline = parts.next().unwrap_or_default();
-        if parts.len() > 0 {
-            pipeline.extend(
-                parts.map(|part| doc! { "$unionWith": { "coll": table.name(), "pipeline": part } }),
-            );
-            pipeline.push(doc! { "$group": { "_id": "$_id", "document": { "$first": "$$ROOT" } } });
-            pipeline.push(doc! { "$replaceWith": "$document" });
-            pipeline.extend(cut);
-        }
-        Ok(pipeline)
+        let in_steps = async |session: &mut Self| {
+            let plan = session.plan_with_folders(table, query, request.precision()).await?;
+            session.merge(request, plan.parts(request)?).await
+        };
+        at_one_moment!(self, true, in_steps(self)).map(Some)
     }
 }

@@ -1,43 +1,22 @@
 //! A listing's query as filters.
 
-use mongodb::bson::{Bson, Document, doc};
-use sharekit_core::{Guard, ResourceId, Result, storage::ListQuery};
+use mongodb::bson::{Document, doc};
+use sharekit_core::{ResourceId, Result, storage::ListQuery};
 
-use super::{Routes, Wanted, judge::Judge};
+use super::{Routes, Wanted, care::Precision, judge::Judge, order::Stretch, page::Request};
 use crate::{
     document::{
         Table, owner,
         state::{self, Reference},
     },
-    folders::{Folders, topmost_of},
+    folders::topmost_of,
     schema::EVERYTHING,
     session::MongoSession,
 };
 
-/// How much of the judging the server does. Each level costs more, and matches less too much.
-#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
-pub(super) enum Precision {
-    /// Whoever is named in a share, with any actions and until any time.
-    Members,
-    /// Exact, but for what is under a folder that another program deleted.
-    Shares,
-    Exact,
-}
-
-impl Precision {
-    /// Nearly every share has the action that reads, so the cheapest level nearly always does.
-    pub fn first_for(table: Table<'_>, query: &ListQuery) -> Self {
-        if query.actions.contains(table.kind.guard(Guard::Get)) {
-            Self::Members
-        } else {
-            Self::Shares
-        }
-    }
-
-    pub fn next(self, table: Table<'_>) -> Self {
-        if self == Self::Members && table.kind.has_parent() { Self::Shares } else { Self::Exact }
-    }
-}
+/// The most index scans that the server merges in order for one query. With more, it reads and
+/// sorts all that the viewer can see.
+pub(super) const MERGED_SCANS: usize = 200;
 
 pub(super) struct Plan<'q> {
     /// `None` if the narrowing says it all.
@@ -47,30 +26,89 @@ pub(super) struct Plan<'q> {
     has_conditions: bool,
 }
 
+/// A filter whose first documents one query finds cheaply.
+#[derive(Clone)]
+pub(super) struct Part {
+    pub filter: Document,
+    pub sort: Document,
+}
+
+impl Part {
+    pub fn first(self, limit: usize) -> Vec<Document> {
+        vec![
+            doc! { "$match": self.filter },
+            doc! { "$sort": self.sort },
+            MongoSession::limit(limit),
+        ]
+    }
+}
+
 impl<'q> Plan<'q> {
-    /// For a type with no folders. See [`Routes::with_any_timed`].
-    pub fn with_any_timed(table: Table<'_>, query: &ListQuery, wanted: Wanted<'q>) -> Result<Self> {
-        let routes = Some(Routes::with_any_timed(table.kind, wanted));
-        let (narrowing, has_conditions) = (narrowing(table, query)?, !query.conditions.is_empty());
-        Ok(Self { routes, precision: Precision::Members, narrowing, has_conditions })
+    /// All of a query that doesn't depend on folders.
+    fn new(table: Table<'_>, query: &ListQuery, precision: Precision) -> Result<Self> {
+        let mut narrowing = narrowing(table, query)?;
+        narrowing.extend((precision > Precision::Members).then(|| table.key.fits()));
+        let is_of_everything = query.holders.is_none() && query.parent.is_none();
+        narrowing
+            .extend((is_of_everything && query.order.is_none()).then(|| doc! { EVERYTHING: null }));
+        Ok(Self {
+            routes: None,
+            precision,
+            narrowing,
+            has_conditions: !query.conditions.is_empty(),
+        })
     }
 
-    /// For a listing that nothing narrows, given the folders that name the viewer.
-    pub fn under(table: Table<'_>, wanted: Wanted<'q>, folders: &Folders) -> Self {
-        let routes =
-            Some(Routes::own(table.kind, wanted).with_descendants_of(&topmost_of(folders)));
-        Self { routes, precision: Precision::Members, narrowing: Vec::new(), has_conditions: false }
+    /// With the routes of a document's own access.
+    pub fn for_page(request: Request<'q>) -> Result<Self> {
+        let Request { table, query, .. } = request;
+        let routes = if request.takes_any_timed() { Routes::with_any_timed } else { Routes::own };
+        let routes = request.wanted().map(|wanted| routes(table.kind, wanted));
+        Ok(Self { routes, ..Self::new(table, query, request.precision())? })
     }
 
     /// One filter, for the server to plan as it likes.
     pub fn whole(&self, further: &[Document]) -> Document {
         let routes = self.routes.iter().map(|routes| routes.filter(self.is_exact(), &[]));
-        let all: Vec<_> = routes.chain(self.narrowing.iter().chain(further).cloned()).collect();
-        if all.is_empty() {
+        self.narrowing(routes.chain(further.iter().cloned()).collect())
+    }
+
+    /// The filter without the routes, and with `further`.
+    pub fn narrowing(&self, mut further: Vec<Document>) -> Document {
+        further.extend_from_slice(&self.narrowing);
+        if further.is_empty() {
             Document::new()
         } else {
-            doc! { "$and": all }
+            doc! { "$and": further }
         }
+    }
+
+    /// A stretch without the routes.
+    pub fn narrowed(&self, stretch: &Stretch, further: &[Document]) -> Part {
+        let filter = self.narrowing([further, &stretch.narrowing].concat());
+        Part { filter, sort: stretch.sort.clone() }
+    }
+
+    /// The first documents of these include the page's.
+    pub fn parts(&self, request: Request<'_>) -> Result<Vec<Part>> {
+        let mut parts = Vec::new();
+        for stretch in request.stretches()? {
+            let filters = if request.order.is_indexed {
+                // A tie is sorted by `_id`, which always has an index.
+                let has_rivals = stretch.is_tie || request.has_rival_index;
+                self.in_order(&stretch.narrowing, has_rivals, stretch.scans())
+            } else {
+                vec![self.whole(&stretch.narrowing)]
+            };
+            parts.extend(
+                filters.into_iter().map(|filter| Part { filter, sort: stretch.sort.clone() }),
+            );
+        }
+        Ok(parts)
+    }
+
+    pub fn has_text_search(&self) -> bool {
+        self.narrowing.iter().any(has_text_search)
     }
 
     /// Filters that together match the same, and that the server reads in the type's order with
@@ -83,7 +121,7 @@ impl<'q> Plan<'q> {
     pub fn in_order(&self, further: &[Document], has_rivals: bool, scans: usize) -> Vec<Document> {
         match &self.routes {
             // A query can have one `$text`, and its index gives no order anyway.
-            Some(routes) if !self.narrowing.iter().any(has_text_search) => {
+            Some(routes) if !self.has_text_search() => {
                 let narrowing = [&self.narrowing, further].concat();
                 routes
                     .split(scans, self.has_conditions || has_rivals)
@@ -102,15 +140,14 @@ impl<'q> Plan<'q> {
 
 impl MongoSession<'_> {
     /// Reads whichever folders the query depends on.
-    pub(super) async fn plan_listing<'q>(
+    pub(super) async fn plan_with_folders<'q>(
         &mut self,
         table: Table<'_>,
         query: &'q ListQuery,
         precision: Precision,
     ) -> Result<Plan<'q>> {
         let (kind, actions) = (table.kind, query.actions.as_slice());
-        let mut narrowing = narrowing(table, query)?;
-        narrowing.extend((precision > Precision::Members).then(|| table.key.fits()));
+        let mut plan = Plan::new(table, query, precision)?;
         let hidden_parents = match &query.parent_hidden_from {
             Some(holders) => self.reached_folders(table, Wanted { holders, actions }).await?,
             None if query.roots && kind.has_parent() => self.all_folders(table).await?,
@@ -119,19 +156,16 @@ impl MongoSession<'_> {
         if !hidden_parents.is_empty() {
             let parents = Reference::encode_all(&hidden_parents);
             let is_inside = doc! { state::PARENT: { "$in": parents }, "$expr": state::is_own() };
-            narrowing.push(doc! { "$nor": [is_inside] });
+            plan.narrowing.push(doc! { "$nor": [is_inside] });
         }
 
-        let wanted = query.holders.as_deref().map(|holders| Wanted { holders, actions });
-        let routes = match (wanted, &query.parent) {
+        let wanted = Wanted::by(query);
+        plan.routes = match (wanted, &query.parent) {
             (_, Some(folder)) => {
-                narrowing.push(self.children_filter(table, folder, wanted).await?);
+                plan.narrowing.push(self.children_filter(table, folder, wanted).await?);
                 None
             }
-            (None, None) => {
-                narrowing.extend(query.order.is_none().then(|| doc! { EVERYTHING: Bson::Null }));
-                None
-            }
+            (None, None) => None,
             // Whatever inherits a permit has a parent with that permit, so it is not topmost.
             (Some(wanted), None) if !kind.has_parent() || query.parent_hidden_from.is_some() => {
                 Some(Routes::own(kind, wanted))
@@ -142,10 +176,10 @@ impl MongoSession<'_> {
             }
             (Some(wanted), None) => {
                 let folders = topmost_of(&self.granting_folders(table, wanted).await?);
-                Some(Routes::own(kind, wanted).with_descendants_of(&folders))
+                Some(Routes::own(kind, wanted).with_descendants_of(table.key, &folders))
             }
         };
-        Ok(Plan { routes, precision, narrowing, has_conditions: !query.conditions.is_empty() })
+        Ok(plan)
     }
 
     /// Matches a folder's children that have what is wanted. One index scan reads them in order.

@@ -1,12 +1,15 @@
 //! The ways in which a viewer reaches documents, each with its index.
 
 use mongodb::bson::{Document, doc};
-use sharekit_core::{Action, Member, ResourceType, storage::Holder};
+use sharekit_core::{
+    Action, Member, ResourceId, ResourceType,
+    storage::{Holder, ListQuery},
+};
 
 use super::expression::{is_among, shared_with, timed_with};
 use crate::{
     document::{
-        owner,
+        Key, owner,
         state::{self, Reference},
     },
     schema::ANY_TIMED,
@@ -17,6 +20,13 @@ use crate::{
 pub(crate) struct Wanted<'q> {
     pub holders: &'q [Holder],
     pub actions: &'q [Action],
+}
+
+impl<'q> Wanted<'q> {
+    /// `None` for a listing of everything.
+    pub fn by(query: &'q ListQuery) -> Option<Self> {
+        query.holders.as_deref().map(|holders| Self { holders, actions: &query.actions })
+    }
 }
 
 /// A document matches if it has any of these routes.
@@ -44,9 +54,7 @@ enum Kind {
     /// Whatever has a time-limited share, to anyone.
     AnyTimed,
     /// Whatever lists a folder among those that it inherits from.
-    Descendants,
-    /// Whatever lists any folder among those.
-    AnyInherited,
+    Descendants(Key),
     /// The children of a folder that inherit.
     Children,
 }
@@ -107,8 +115,9 @@ impl<'q> Routes<'q> {
     }
 
     /// Adds what may inherit from these folders. It has too much under a deleted folder.
-    pub fn with_descendants_of(mut self, folders: &[Reference]) -> Self {
-        self.add(state::INHERITS_FROM, Kind::Descendants, folders.iter().map(Reference::to_string));
+    pub fn with_descendants_of(mut self, key: Key, folders: &[ResourceId]) -> Self {
+        let ids = folders.iter().map(ResourceId::to_string);
+        self.add(state::INHERITS_FROM, Kind::Descendants(key), ids);
         self
     }
 
@@ -118,19 +127,8 @@ impl<'q> Routes<'q> {
         self
     }
 
-    /// Adds whatever inherits from any folder. No index has this route.
-    pub fn with_any_inherited(mut self) -> Self {
-        self.add(state::INHERITS_FROM, Kind::AnyInherited, [String::new()].into_iter());
-        self
-    }
-
     pub fn is_empty(&self) -> bool {
         self.routes.is_empty()
-    }
-
-    /// What a document has in one of its fields if it has a route.
-    pub fn into_values(self) -> impl Iterator<Item = String> {
-        self.routes.into_iter().flat_map(|route| route.values)
     }
 
     /// Matches the documents that have a route.
@@ -147,7 +145,10 @@ impl<'q> Routes<'q> {
         let branch = |route: &Route| {
             let mut branch = match route.kind {
                 Kind::AnyTimed => doc! { &route.path: null, state::TIMED: { "$exists": true } },
-                Kind::AnyInherited => doc! { &route.path: { "$exists": true } },
+                Kind::Descendants(key) => {
+                    let ids = Vec::from_iter(route.values.iter().map(ResourceId::from));
+                    doc! { &route.path: { "$in": key.encode_all(&ids) } }
+                }
                 _ => doc! { &route.path: { "$in": &route.values } },
             };
             if exact {
@@ -208,7 +209,7 @@ impl Route {
             Kind::User => shared_with("userId", "groupId", &self.values, actions),
             Kind::Group => shared_with("groupId", "userId", &self.values, actions),
             Kind::Timed => doc! { "$and": [state::is_own(), timed_with(&self.values, actions)] },
-            Kind::Descendants | Kind::AnyInherited | Kind::AnyTimed => state::is_own(),
+            Kind::Descendants(_) | Kind::AnyTimed => state::is_own(),
             Kind::Children => {
                 let inherits = doc! { "$ne": [format!("${}", state::INHERITS), false] };
                 doc! { "$and": [state::is_own(), inherits, is_among_values()] }

@@ -51,9 +51,9 @@ impl MongoSession<'_> {
             if let Some(place) = places.get(id) {
                 let parent = parent.map(|(parent, _)| parent);
                 if (&place.parent, place.inherits) != (&parent, access.inherits) {
-                    moved.push((Reference { id: id.clone(), token: place.token }, access));
+                    moved.push((id, access));
                 }
-                let mut update = Content::of(record).document(kind, key.clone(), place)?;
+                let mut update = Content::of(record).document(table, key.clone(), place)?;
                 if let Some(old) = stored.get(id) {
                     keep_unexpressed(kind.layout(), &old.fields, record, &mut update);
                 }
@@ -64,7 +64,7 @@ impl MongoSession<'_> {
                 if let Some((parent, chain)) = parent {
                     place.put_under(parent, chain);
                 }
-                new.push(Content::of(record).document(kind, key, &place)?);
+                new.push(Content::of(record).document(table, key, &place)?);
                 places.insert(id.clone(), place);
             }
         }
@@ -75,13 +75,11 @@ impl MongoSession<'_> {
         for (resource, _) in &moved {
             self.place(table, resource, None, true).await?;
         }
-        for (resource, access) in &moved {
+        for (resource, access) in moved {
             if let Some(parent) = &access.parent
-                && (*parent == resource.id
-                    || self.walk_up(table, parent).await?.contains(&resource.id))
+                && (parent == resource || self.walk_up(table, parent).await?.contains(resource))
             {
-                let message =
-                    format!("that would make a cycle of folders: {} in {parent}", resource.id);
+                let message = format!("that would make a cycle of folders: {resource} in {parent}");
                 return Err(Error::new(ErrorKind::Conflict, message));
             }
             self.place(table, resource, access.parent.as_ref(), access.inherits).await?;
@@ -135,12 +133,12 @@ fn folder(
     places: &HashMap<ResourceId, Place>,
     record: &Record,
     parent: &ResourceId,
-) -> Result<(Reference, Vec<Reference>)> {
+) -> Result<(Reference, Vec<ResourceId>)> {
     let place = places.get(parent).ok_or_else(|| {
         let name = table.kind.name();
         let message = format!("the parent of {name} `{}`, `{parent}`, was not found", record.id);
         Error::new(ErrorKind::NotFound, message)
     })?;
-    let parent = Reference { id: parent.clone(), token: place.token };
-    Ok((parent.clone(), chain_below(parent, place.inherits_from.clone())))
+    let reference = Reference { id: parent.clone(), token: place.token };
+    Ok((reference, chain_below(parent, place.inherits_from.clone())))
 }

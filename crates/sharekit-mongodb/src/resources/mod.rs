@@ -12,7 +12,7 @@ use sharekit_core::{
 
 use crate::{
     document::{
-        Stored, data, date, modified, owner, shared,
+        Key, Stored, Table, data, date, modified, owner, shared,
         state::{self, Reference},
     },
     error,
@@ -57,7 +57,7 @@ impl ResourceStore for MongoSession<'_> {
             data: resource.data,
             access: resource.access,
         };
-        let fields = content.document(kind, key, &place)?;
+        let fields = content.document(table, key, &place)?;
         self.insert_many(table.name(), std::slice::from_ref(&fields)).await?;
         self.held.insert((table.name().into(), id.clone()), Stored { id: id.clone(), fields, now });
         Ok(id)
@@ -102,7 +102,7 @@ impl ResourceStore for MongoSession<'_> {
             .iter()
             .try_for_each(|parent| table.key.require(kind, parent).map(drop))?;
         let key = table.key.require(kind, &record.id)?;
-        Self::encode(&Content::of(record).document(kind, key, &Place::new(true))?).map(drop)
+        Self::encode(&Content::of(record).document(table, key, &Place::new(true))?).map(drop)
     }
 
     async fn import(&mut self, kind: &ResourceType, records: &[Record]) -> Result<()> {
@@ -148,7 +148,7 @@ struct Place {
     token: ObjectId,
     parent: Option<Reference>,
     inherits: bool,
-    inherits_from: Vec<Reference>,
+    inherits_from: Vec<ResourceId>,
     is_folder: bool,
 }
 
@@ -158,20 +158,21 @@ impl Place {
         Self { token, parent: None, inherits, inherits_from: Vec::new(), is_folder: false }
     }
 
-    fn put_under(&mut self, parent: Reference, chain: Vec<Reference>) {
+    fn put_under(&mut self, parent: Reference, chain: Vec<ResourceId>) {
         self.parent = Some(parent);
         self.inherits_from = if self.inherits { chain } else { Vec::new() };
     }
 
-    fn fields(&self) -> impl Iterator<Item = (String, Bson)> {
-        let chain = Reference::encode_all(&self.inherits_from);
-        let fields = [
-            (state::PARENT, self.parent.as_ref().map(Reference::encode)),
+    fn fields(&self, key: Key) -> impl Iterator<Item = (String, Bson)> {
+        let marks = [
             (state::INHERITS, (!self.inherits).then(|| false.into())),
-            (state::INHERITS_FROM, (!chain.is_empty()).then(|| chain.into())),
             (state::FOLDER, self.is_folder.then(|| true.into())),
         ];
-        fields.into_iter().filter_map(|(path, value)| Some((state::within(path).into(), value?)))
+        let placement = state::placement(key, self.parent.as_ref(), &self.inherits_from);
+        placement
+            .into_iter()
+            .chain(marks)
+            .filter_map(|(path, value)| Some((state::within(path).into(), value?)))
     }
 }
 
@@ -191,8 +192,8 @@ impl<'a> Content<'a> {
         Self { owner_name, created: *created, modified: *modified, data, access }
     }
 
-    fn document(&self, kind: &ResourceType, key: Bson, place: &Place) -> Result<Document> {
-        let (layout, access) = (kind.layout(), self.access);
+    fn document(&self, table: Table<'_>, key: Bson, place: &Place) -> Result<Document> {
+        let (layout, access) = (table.kind.layout(), self.access);
         let mut fields = doc! { "_id": &key };
         data::write(self.data, &mut fields)?;
         if fields.get_array(&layout.order_by).is_ok() {
@@ -209,7 +210,7 @@ impl<'a> Content<'a> {
         }
         let mut own = state::new(place.token, self.created, access);
         own.insert(state::within(state::OF), key);
-        own.extend(place.fields());
+        own.extend(place.fields(table.key));
         fields.insert(state::FIELD, own);
         Ok(fields)
     }

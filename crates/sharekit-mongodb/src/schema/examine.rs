@@ -21,8 +21,9 @@ impl Schema {
             Some(kind) => vec![(kind.layout().table.as_str(), indexes::of_type(kind))],
             None => indexes::common(),
         };
-        for (collection, wanted) in collections {
+        for (collection, mut wanted) in collections {
             let existing = self.indexes_of(collection).await?.unwrap_or_default();
+            wanted.extend(indexes::of_collation(&existing));
             let mut commands = Vec::new();
             for index in
                 wanted.iter().filter(|index| !existing.iter().any(|it| index.is_served_by(it)))

@@ -3,32 +3,59 @@
 
 use std::{
     collections::HashMap,
+    hash::BuildHasher,
     sync::{PoisonError, RwLock},
     time::{Duration, Instant},
 };
 
-use sharekit_core::{ResourceType, Result};
+use sharekit_core::{ResourceType, Result, storage::ListQuery};
 
 use super::Schema;
-use crate::listing::sort_path;
+use crate::listing::{Care, ListingCare, TypeCare, sort_path};
 
-/// How long to do without an index that was dropped, or is being built.
-const MISSED_FOR: Duration = Duration::from_secs(60);
+/// After this long, a listing tries the cheap query again: a sweep may have run since.
+const CAREFUL_FOR: Duration = Duration::from_secs(600);
+/// The most listings of one type that are remembered.
+const CAREFUL_LISTINGS: usize = 10_000;
 
 #[derive(Default)]
 pub(super) struct Hints(RwLock<HashMap<String, Hint>>);
 
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 struct Hint {
-    has_timed_shares: bool,
+    care: TypeCare,
+    /// By [`Hint::key_of`].
+    listings: HashMap<u64, (ListingCare, Instant)>,
     has_rival_index: Option<bool>,
-    missed_walks_index: Option<Instant>,
+}
+
+impl Hint {
+    fn key_of(&self, query: &ListQuery) -> u64 {
+        self.listings.hasher().hash_one((&query.holders, &query.actions, &query.order))
+    }
+
+    fn care_for(&self, query: &ListQuery) -> Care {
+        let known = (!self.listings.is_empty()).then(|| self.listings.get(&self.key_of(query)));
+        let known = known.flatten().filter(|(_, since)| since.elapsed() < CAREFUL_FOR);
+        Care { of_type: self.care, of_listing: known.map(|(care, _)| *care).unwrap_or_default() }
+    }
+
+    fn take_care(&mut self, query: &ListQuery, care: Care) {
+        self.care.has_timed_shares |= care.of_type.has_timed_shares;
+        self.care.has_ends |= care.of_type.has_ends;
+        if self.listings.len() >= CAREFUL_LISTINGS {
+            self.listings.clear();
+        }
+        if care.of_listing != ListingCare::default() {
+            self.listings.insert(self.key_of(query), (care.of_listing, Instant::now()));
+        }
+    }
 }
 
 impl Hints {
-    fn of(&self, kind: &ResourceType) -> Hint {
+    fn read<T: Default>(&self, kind: &ResourceType, read: impl FnOnce(&Hint) -> T) -> T {
         let hints = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        hints.get(kind.name()).copied().unwrap_or_default()
+        hints.get(kind.name()).map(read).unwrap_or_default()
     }
 
     fn edit(&self, kind: &ResourceType, edit: impl FnOnce(&mut Hint)) {
@@ -38,25 +65,17 @@ impl Hints {
 }
 
 impl Schema {
-    pub fn has_met_timed_shares(&self, kind: &ResourceType) -> bool {
-        self.hints.of(kind).has_timed_shares
+    pub fn care_for(&self, kind: &ResourceType, query: &ListQuery) -> Care {
+        self.hints.read(kind, |hint| hint.care_for(query))
     }
 
-    pub fn meet_timed_shares(&self, kind: &ResourceType) {
-        self.hints.edit(kind, |hint| hint.has_timed_shares = true);
-    }
-
-    pub fn may_walk(&self, kind: &ResourceType) -> bool {
-        self.hints.of(kind).missed_walks_index.is_none_or(|at| at.elapsed() > MISSED_FOR)
-    }
-
-    pub fn miss_walks_index(&self, kind: &ResourceType) {
-        self.hints.edit(kind, |hint| hint.missed_walks_index = Some(Instant::now()));
+    pub fn take_care(&self, kind: &ResourceType, query: &ListQuery, care: Care) {
+        self.hints.edit(kind, |hint| hint.take_care(query, care));
     }
 
     /// Whether an index starts with the type's sort key, and so competes for a page with a cursor.
     pub async fn has_rival_index(&self, kind: &ResourceType) -> Result<bool> {
-        if let Some(known) = self.hints.of(kind).has_rival_index {
+        if let Some(known) = self.hints.read(kind, |hint| hint.has_rival_index) {
             return Ok(known);
         }
         let layout = kind.layout();

@@ -119,6 +119,13 @@ fn ordered_key(kind: &ResourceType, first: &str) -> Document {
     key
 }
 
+/// A collection with a collation has `_id` indexed in that alone, and a page finds its rows by bytes.
+pub(super) fn of_collation(existing: &[Document]) -> Option<Index> {
+    let is_collated =
+        |index: &Document| index.get_str("name") == Ok("_id_") && index.contains_key("collation");
+    existing.iter().any(is_collated).then(|| Index::on(doc! { "_id": 1, EVERYTHING: 1 }))
+}
+
 /// The indexes on a type's own collection.
 pub(super) fn of_type(kind: &ResourceType) -> Vec<Index> {
     let layout = kind.layout();
@@ -131,7 +138,7 @@ pub(super) fn of_type(kind: &ResourceType) -> Vec<Index> {
     indexes.push(Index::on(doc! { state::FIRST_END: 1 }).partial());
     if kind.has_parent() {
         indexes.extend([state::PARENT, state::INHERITS_FROM].map(|field| ordered(field).partial()));
-        let of_folders = |field| Index::on(doc! { state::FOLDER: 1, field: 1 }).partial();
+        let of_folders = |field| Index::on(doc! { state::FOLDER: 1, field: 1, "_id": 1 }).partial();
         routes.extend([state::TIMED_MEMBER, state::INHERITS_FROM]);
         indexes.extend(routes.into_iter().map(of_folders));
     } else {

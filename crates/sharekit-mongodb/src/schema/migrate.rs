@@ -47,7 +47,8 @@ impl Schema {
             let message = "this MongoDB server is too old; sharekit needs 6.0 or later";
             return Err(Error::new(ErrorKind::Configuration, message));
         }
-        if !hello.contains_key("setName") && hello.get_str("msg") != Ok("isdbgrid") {
+        let is_sharded = self.is_sharded.get_or_init(async || is_router(&hello)).await;
+        if !hello.contains_key("setName") && !is_sharded {
             return Err(error::standalone());
         }
         Ok(())
@@ -106,8 +107,10 @@ impl Schema {
     async fn missing(&self, collection: &str, wanted: &[Index]) -> Result<Option<Document>> {
         let listing = self.indexes_of(collection).await?;
         let existing = listing.as_deref().unwrap_or_default();
+        let by_bytes = indexes::of_collation(existing);
         let lacking: Vec<_> = wanted
             .iter()
+            .chain(&by_bytes)
             .filter(|index| !existing.iter().any(|existing| index.is_served_by(existing)))
             .map(Index::specification)
             .collect();
@@ -137,6 +140,11 @@ impl Schema {
         let update = doc! { "$set": set, "$addToSet": { "indexes": { "$each": names } } };
         Ok(Some(upsert(kind.name(), update)))
     }
+}
+
+/// Whether a reply to `hello` is from a sharded cluster.
+pub(super) fn is_router(hello: &Document) -> bool {
+    hello.get_str("msg") == Ok("isdbgrid")
 }
 
 /// Whether a type's entry says that all its indexes were built.

@@ -20,6 +20,7 @@ use mongodb::{
     bson::{Bson, Document, doc},
 };
 use sharekit_core::{Error, ErrorKind, ResourceType, Result};
+use tokio::sync::OnceCell;
 
 use crate::{
     document::{Key, Table},
@@ -49,6 +50,7 @@ pub(crate) struct Schema {
     pub database: Database,
     pub queues: Queues,
     is_ready: AtomicBool,
+    is_sharded: OnceCell<bool>,
     keys: RwLock<HashMap<String, (ResourceType, Key)>>,
     hints: hints::Hints,
 }
@@ -59,6 +61,7 @@ impl Schema {
             database,
             queues: Queues::default(),
             is_ready: AtomicBool::new(false),
+            is_sharded: OnceCell::new(),
             keys: RwLock::default(),
             hints: hints::Hints::default(),
         }
@@ -79,6 +82,12 @@ impl Schema {
 
     pub async fn hello(&self) -> Result<Document> {
         self.database.run_command(doc! { "hello": 1 }).await.map_err(failed)
+    }
+
+    /// Before MongoDB 8, a transaction cannot `$lookup` in a sharded collection.
+    pub async fn is_sharded(&self) -> Result<bool> {
+        let ask = async || Ok(migrate::is_router(&self.hello().await?));
+        self.is_sharded.get_or_try_init(ask).await.copied()
     }
 
     /// The stored format, or 0. A newer one than this release's is refused.

@@ -2,7 +2,7 @@
 
 use mongodb::{
     bson::{Document, RawDocument, raw},
-    options::{Collation, FindOptions, Hint},
+    options::{Collation, FindOptions},
 };
 use sharekit_core::Result;
 
@@ -30,26 +30,8 @@ impl Find {
 
     pub fn first(mut self, sort: Document, limit: usize) -> Self {
         self.options.sort = Some(sort);
-        self.at_most(limit)
-    }
-
-    pub fn at_most(mut self, limit: usize) -> Self {
         self.options.limit = Some(u32::try_from(limit.max(1)).unwrap_or(u32::MAX).into());
         self
-    }
-
-    /// Reads one index in its order, from the key `start` to just before `end`.
-    pub fn along(mut self, index: &Document, start: &Document, end: &Document) -> Self {
-        self.options.hint = Some(Hint::Keys(index.clone()));
-        self.options.sort = Some(index.clone());
-        (self.options.min, self.options.max) = (Some(start.clone()), Some(end.clone()));
-        self
-    }
-
-    /// Gives only the index key that follows so many others, and so reads no document.
-    pub fn key_after(mut self, skipped: usize) -> Self {
-        (self.options.skip, self.options.return_key) = (Some(skipped as u64), Some(true));
-        self.at_most(1)
     }
 
     pub fn only(mut self, projection: Document) -> Self {

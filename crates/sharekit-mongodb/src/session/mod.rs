@@ -91,10 +91,6 @@ impl<'a> MongoSession<'a> {
         Ok(session)
     }
 
-    pub fn is_callers(&self) -> bool {
-        matches!(self.client, Client::Callers(_))
-    }
-
     /// Whether it is, or may be, in a transaction, where the server refuses some stages.
     pub fn may_be_in_transaction(&self) -> bool {
         !matches!((&self.client, self.transaction), (Client::Own(_), Transaction::None))

@@ -1,8 +1,5 @@
 //! Folders that other programs edit, copy and delete.
 
-use std::{pin::pin, time::Duration};
-
-use futures_util::{FutureExt, future::maybe_done};
 use mongodb::bson::doc;
 use sharekit_mongodb::{ErrorKind, Timestamp, Viewer, storage::Mode};
 use sharekit_testkit::conformance::Harness;
@@ -34,27 +31,6 @@ async fn a_plain_write_to_a_folder_reaches_its_descendants_at_once() {
     set(1, doc! { "userId": "bob", GET: false }).await;
     set(3, doc! { "userId": "bob", "org.my-app.Post|get": true }).await;
     assert_eq!(posts.allowed(&bob, "get", 4).await, [3, 4]);
-}
-
-#[tokio::test]
-async fn a_check_follows_a_move_that_comes_between_its_queries() {
-    let (posts, alice, bob) = chain().await;
-    let other = posts.sharing.create(&alice, &doc! {}).await.unwrap().id;
-    posts.sharing.grant(&alice, &other, user("bob"), "read").await.unwrap();
-    let mut longest = 0;
-    for polls in 1..12 {
-        posts.sharing.move_into(&alice, 4, 3).await.unwrap();
-        let mut check = pin!(maybe_done(posts.sharing.check(&bob, 4, "get")));
-        for _ in 0..polls {
-            check.as_mut().now_or_never();
-            tokio::time::sleep(Duration::from_millis(5)).await;
-        }
-        posts.sharing.move_into(&alice, 4, &other).await.unwrap();
-        let rest = posts.mongo.commands(check.as_mut()).await;
-        longest = longest.max(rest.len());
-        assert!(check.take_output().unwrap().unwrap(), "after {polls} polls");
-    }
-    assert!(longest >= 2, "no move came between the queries");
 }
 
 #[tokio::test]

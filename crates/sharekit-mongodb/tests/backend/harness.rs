@@ -168,11 +168,8 @@ impl Harness for Mongo {
     }
 
     async fn count_statements(&self, work: LocalBoxFuture<'_, ()>) -> usize {
-        self.commands(work).await.len()
-    }
-
-    fn statements_with_folders(&self) -> [usize; 2] {
-        [3, 2]
+        // The indexes are listed again after a slow page, and no test may depend on the clock.
+        self.commands(work).await.iter().filter(|sent| !sent.contains_key("listIndexes")).count()
     }
 
     async fn pretend_newer_schema(&self) {

@@ -91,12 +91,6 @@ pub trait Harness: 'static {
     /// meanwhile. For sqlx there is [`count_sqlx_statements`](super::count_sqlx_statements).
     async fn count_statements(&self, work: LocalBoxFuture<'_, ()>) -> usize;
 
-    /// How many statements a page and a check take on a type with folders, whatever the tree's
-    /// size. A backend that resolves inheritance when it reads needs more than one.
-    fn statements_with_folders(&self) -> [usize; 2] {
-        [1, 1]
-    }
-
     /// Records that a later release of sharekit has migrated the database.
     async fn pretend_newer_schema(&self);
 

@@ -25,6 +25,7 @@ mod races;
 mod random;
 mod replicas;
 mod resharing;
+mod round_trips;
 mod sharing;
 mod transactions;
 mod upgrading;
@@ -55,6 +56,7 @@ files! {
     random,
     replicas,
     resharing,
+    round_trips,
     sharing,
     transactions,
     upgrading,

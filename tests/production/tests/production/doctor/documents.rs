@@ -15,6 +15,7 @@ async fn a_wrong_derived_field_is_found_and_derived_anew() {
         (3, doc! { "$unset": { "_sharekit.from": "" } }, "ancestors is wrong: 1, such as `3`"),
         (3, doc! { "$pop": { "_sharekit.from": 1 } }, "ancestors is wrong: 1, such as `3`"),
         (4, doc! { "$set": { "_sharekit.from": of_three } }, "ancestors is wrong: 1, such as `4`"),
+        (3, doc! { "$unset": { "_sharekit.parentKey": "" } }, "ancestors is wrong: 1, such as `3`"),
         (2, doc! { "$unset": { "_sharekit.folder": "" } }, "not marked so: 1, such as `2`"),
         (2, doc! { "$unset": { "_sharekit.firstEnd": "" } }, "a sweep would miss"),
     ] {
