@@ -44,6 +44,7 @@ for (const backend of BACKENDS) {
     };
     assert.equal((await listIn(10_000)).status, 200);
     assert.match((await listIn(10_001)).body.detail, /the limit is 10000/);
+    assert.equal((await listIn(20_200)).status, 431);
     const groups = numbered(10_001, (n) => `--in-group=g${n}`);
     const { status, stderr } = await deployment.run(["list", "doc", "--as", "alice", ...groups]);
     assert.equal(status, 2);

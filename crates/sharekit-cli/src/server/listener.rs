@@ -104,6 +104,7 @@ async fn converse(
             .timer(TokioTimer::new())
             .header_read_timeout(idle)
             .max_buf_size(HEAD_BYTES)
+            .max_header_size(HEAD_BYTES)
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(service))
     );
     let outcome = tokio::select! {
