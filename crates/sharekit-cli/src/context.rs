@@ -17,12 +17,14 @@ pub struct Context {
     pub config: Config,
     address: Address,
     connection: OnceCell<Connection>,
+    is_set_up: AtomicBool,
     has_viewer: AtomicBool,
 }
 
 impl Context {
     pub fn new(config: Config, address: Address) -> Self {
-        Self { config, address, connection: OnceCell::new(), has_viewer: AtomicBool::new(false) }
+        let (is_set_up, has_viewer) = (AtomicBool::new(false), AtomicBool::new(false));
+        Self { config, address, connection: OnceCell::new(), is_set_up, has_viewer }
     }
 
     /// The database, connected at the first call. A SQLite file must exist.
@@ -40,8 +42,9 @@ impl Context {
     /// The database, for a command that may create a SQLite file and turn on its write-ahead log.
     pub async fn database_or_create(&self) -> Result<&Database> {
         let set_up = || self.address.set_up(&self.config);
+        let is_first = !self.is_set_up.swap(true, Ordering::Relaxed);
         // An import has connected for its check already, and left the journal as it was.
-        if self.connection.initialized() && matches!(self.address, Address::Sqlite(_)) {
+        if is_first && self.connection.initialized() && matches!(self.address, Address::Sqlite(_)) {
             set_up().await?.close().await;
         }
         Ok(&self.connection.get_or_try_init(set_up).await?.database)
