@@ -113,7 +113,7 @@ impl MongoSession<'_> {
             if let Some(quick) = request.quick(&plan) {
                 return self.find_quickly(request, quick).await;
             }
-            if !staged::is_walked(request) {
+            if !staged::is_walked(request) || self.schema.is_sharded().await? {
                 let parts = plan.parts(request)?;
                 if parts.len() == 1 || !self.may_be_in_transaction() {
                     return self.merge(request, parts).await.map(Some);
