@@ -5,6 +5,9 @@ use sharekit_core::{Guard, storage::ListQuery};
 
 use crate::document::Table;
 
+/// Enough to make up for the odd share that has ended and is not swept yet.
+const SPARE_ROWS: usize = 4;
+
 #[derive(Clone, Copy, Default, Eq, PartialEq)]
 pub(crate) struct Care {
     pub of_type: TypeCare,
@@ -23,8 +26,12 @@ pub(crate) struct TypeCare {
 #[derive(Clone, Copy, Default, Eq, PartialEq)]
 pub(crate) struct ListingCare {
     pub precision: Precision,
+    /// Rows that name the viewer and grant nothing, but fewer than those that do.
+    pub has_misses: bool,
     /// Sort keys that are missing, or of several kinds.
     pub has_odd_keys: bool,
+    /// More, or larger, folders than the server holds in one pipeline.
+    pub outgrows_pipeline: bool,
 }
 
 /// How much of the judging the server does. Each level costs more, and matches less too much.
@@ -36,6 +43,28 @@ pub(crate) enum Precision {
     /// Exact, but for what is under a folder that another program deleted.
     Shares,
     Exact,
+}
+
+impl Care {
+    /// What the next page starts with. An exact page reads all the folders that the viewer reaches,
+    /// which only one that meets a deleted folder's descendants should pay for.
+    pub fn for_next_page(mut self, table: Table<'_>) -> Self {
+        if self.of_listing.precision == Precision::Exact && table.kind.has_parent() {
+            self.of_listing.precision = Precision::Members;
+        }
+        self
+    }
+
+    /// How many documents to read for a page of `limit` rows. Reading some in vain costs far less
+    /// than an exact filter does.
+    pub fn documents_for(self, table: Table<'_>, limit: usize) -> usize {
+        match self.of_listing {
+            ListingCare { precision: Precision::Shares | Precision::Exact, .. } => limit,
+            ListingCare { has_misses: true, .. } => limit * 2 + SPARE_ROWS,
+            _ if self.of_type.has_timed_shares || table.kind.has_parent() => limit + SPARE_ROWS,
+            _ => limit,
+        }
+    }
 }
 
 impl Precision {

@@ -1,8 +1,8 @@
 //! Checks, listings and counts.
 //!
 //! A page is read from the indexes by member alone, and each row is then judged by the code that
-//! answers a check. Only if that leaves the page short is it read again with the exact condition,
-//! which costs the server several times more. That listing's next pages start with it.
+//! answers a check. Only if that leaves the page short is it read again, with more rows or with the
+//! exact condition, which costs the server several times more. That listing's next pages start so.
 
 mod care;
 mod expression;

@@ -1,5 +1,7 @@
 //! Reading one page: with the cheapest query that can give it, and again if that falls short.
 
+use std::borrow::Cow;
+
 use mongodb::bson::Bson;
 use sharekit_core::{
     Result,
@@ -16,6 +18,7 @@ use super::{
 };
 use crate::{
     document::Table,
+    error::has_outgrown_pipeline,
     session::{MongoSession, at_one_moment},
 };
 
@@ -23,6 +26,7 @@ use crate::{
 #[derive(Clone, Copy)]
 pub(super) struct Request<'q> {
     pub table: Table<'q>,
+    /// Its limit counts spare rows too.
     pub query: &'q ListQuery,
     pub order: &'q Order<'q>,
     pub care: Care,
@@ -52,10 +56,10 @@ impl<'q> Request<'q> {
             && self.query.conditions.is_empty()
     }
 
-    /// The page's rows, unless the query was too careless for what it met. Whenever there are none,
-    /// `care` has grown.
-    fn settle(self, found: Option<Found>, care: &mut Care) -> Option<Vec<Row>> {
-        let (query, has_odd_keys) = (self.query, self.care.of_listing.has_odd_keys);
+    /// The page's `limit` rows, unless the query was too careless for what it met. Then `care` has
+    /// grown, which it cannot do for ever.
+    fn settle(self, found: Option<Found>, limit: usize, care: &mut Care) -> Option<Vec<Row>> {
+        let has_odd_keys = self.care.of_listing.has_odd_keys;
         let has_nulls = |found: &Found| found.candidates.iter().any(|one| one.key == Bson::Null);
         let is_in_order =
             |found: &Found| has_odd_keys || self.order.is_among_nulls() || !has_nulls(found);
@@ -70,11 +74,22 @@ impl<'q> Request<'q> {
         if !has_clock && (verdict.met_timed_share || verdict.met_end) {
             return None;
         }
-        if is_whole || verdict.rows.len() == query.limit || self.precision() == Precision::Exact {
-            return Some(verdict.rows);
+        let mut rows = verdict.rows;
+        if is_whole || rows.len() >= limit || self.precision() == Precision::Exact {
+            rows.truncate(limit);
+            return Some(rows);
         }
-        if !(self.takes_any_timed() && verdict.met_timed_share) {
-            care.of_listing.precision = self.precision().next(self.table);
+        if self.takes_any_timed() && verdict.met_timed_share {
+            return None;
+        }
+        let of_listing = &mut care.of_listing;
+        if of_listing.precision == Precision::Members
+            && !of_listing.has_misses
+            && rows.len() * 2 >= limit
+        {
+            of_listing.has_misses = true;
+        } else {
+            of_listing.precision = self.precision().next(self.table);
         }
         None
     }
@@ -94,10 +109,24 @@ impl MongoSession<'_> {
         let precision = &mut care.of_listing.precision;
         *precision = Precision::first_for(table, query).max(*precision);
         loop {
-            let request = Request { table, query, order, care, has_rival_index };
-            let rows = request.settle(self.find_candidates(request).await?, &mut care);
+            let (mut wider, documents) =
+                (Cow::Borrowed(query), care.documents_for(table, query.limit));
+            if documents > query.limit {
+                wider.to_mut().limit = documents;
+            }
+            let request = Request { table, query: &wider, order, care, has_rival_index };
+            let rows = match self.find_candidates(request).await {
+                // The failure has ended any transaction of the caller's, which the next try reports.
+                Err(error)
+                    if has_outgrown_pipeline(&error) && !care.of_listing.outgrows_pipeline =>
+                {
+                    care.of_listing.outgrows_pipeline = true;
+                    None
+                }
+                found => request.settle(found?, query.limit, &mut care),
+            };
             if care != request.care {
-                self.schema.take_care(table.kind, query, care);
+                self.schema.take_care(table.kind, query, care.for_next_page(table));
             }
             if let Some(rows) = rows {
                 return Ok(rows);
@@ -120,7 +149,7 @@ impl MongoSession<'_> {
                 }
             }
         }
-        if !self.schema.is_sharded().await? && staged::fits(request, &plan)? {
+        if !self.schema.is_sharded().await? && staged::can_read(request, &plan)? {
             return at_one_moment!(self, true, self.read_staged(request, &plan)).map(Some);
         }
         let in_steps = async |session: &mut Self| {

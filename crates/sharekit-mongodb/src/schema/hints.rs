@@ -31,7 +31,8 @@ struct Hint {
 
 impl Hint {
     fn key_of(&self, query: &ListQuery) -> u64 {
-        self.listings.hasher().hash_one((&query.holders, &query.actions, &query.order))
+        let place = (&query.parent, query.roots, query.parent_hidden_from.is_some());
+        self.listings.hasher().hash_one((&query.holders, &query.actions, &query.order, place))
     }
 
     fn care_for(&self, query: &ListQuery) -> Care {
@@ -46,8 +47,11 @@ impl Hint {
         if self.listings.len() >= CAREFUL_LISTINGS {
             self.listings.clear();
         }
-        if care.of_listing != ListingCare::default() {
-            self.listings.insert(self.key_of(query), (care.of_listing, Instant::now()));
+        let key = self.key_of(query);
+        if care.of_listing == ListingCare::default() {
+            self.listings.remove(&key);
+        } else {
+            self.listings.insert(key, (care.of_listing, Instant::now()));
         }
     }
 }

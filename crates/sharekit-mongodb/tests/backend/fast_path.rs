@@ -142,9 +142,9 @@ async fn a_page_of_a_large_folder_examines_about_its_own_rows() {
     posts.sharing.grant(&alice, 10_000, user("carol"), "read").await.unwrap();
 
     for viewer in [&alice, &bob, &viewer("carol", &[])] {
-        assert_examines(&posts, posts.sharing.list(viewer), 20, 80).await;
+        assert_examines(&posts, posts.sharing.list(viewer), 20, 120).await;
     }
-    assert_examines(&posts, posts.sharing.list(&alice).children_of(10_001), 20, 80).await;
+    assert_examines(&posts, posts.sharing.list(&alice).children_of(10_001), 20, 120).await;
 }
 
 #[tokio::test]
@@ -211,4 +211,17 @@ async fn a_viewer_of_hundreds_of_folders_examines_a_few_hundred_rows() {
         Vec::from_iter(page.iter().map(|item| item.id.as_str())),
         ["13000", "12998", "12996"]
     );
+}
+
+#[tokio::test]
+async fn a_page_with_folders_examines_few_rows_of_a_collection_that_has_a_collation() {
+    let mongo = Mongo::start().await;
+    let create = doc! { "create": "post", "collation": { "locale": "en", "strength": 1 } };
+    mongo.driver.run_command(create).await.unwrap();
+    let with_text_id = |mut document: Document| {
+        document.insert("_id", format!("post {}", document.get_i64("_id").unwrap()));
+        document
+    };
+    let posts = Posts::on(mongo, post().parent(true), documents().map(with_text_id)).await;
+    assert_examines(&posts, posts.sharing.list(&viewer("bob", &["dense"])), 20, 120).await;
 }

@@ -1,7 +1,7 @@
 //! How many queries a page takes the first time, and the pages that only MongoDB has.
 
 use mongodb::bson::{DateTime, Document, doc};
-use sharekit_mongodb::{Listing, Viewer, condition};
+use sharekit_mongodb::{ErrorKind, Listing, Viewer, condition};
 use sharekit_testkit::conformance::Harness;
 
 use crate::{
@@ -64,6 +64,26 @@ async fn only_a_viewer_whose_entries_do_not_grant_pays_for_the_exact_query() {
 }
 
 #[tokio::test]
+async fn a_few_entries_that_do_not_grant_cost_only_a_longer_query() {
+    let action = |n| if n % 4 == 0 { UPDATE } else { GET };
+    let posts = Posts::with((1..=40).map(|n| shared_with_bob(n, action(n)))).await;
+    let (bob, expected) = (viewer("bob", &[]), vec![39, 38, 37, 35, 34, 33, 31, 30]);
+    let first = || page(&posts, posts.sharing.list(&bob).limit(8));
+    assert_eq!(first().await, (expected.clone(), vec!["find".into(); 2]));
+    assert_eq!(first().await, (expected, vec!["find".into()]));
+}
+
+#[tokio::test]
+async fn a_share_that_has_ended_costs_no_second_query() {
+    let (posts, bob) = nested().await;
+    let ended = doc! { "member": "user:bob", "expires": DateTime::from_millis(1), GET: true };
+    let newest = doc! { "_id": 7, "modified": DateTime::now(), "_sharekit": { "timed": [ended] } };
+    posts.collection.insert_one(newest).await.unwrap();
+    let first = page(&posts, posts.sharing.list(&bob).limit(2)).await;
+    assert_eq!(first, (vec![6, 5], vec!["aggregate".into()]));
+}
+
+#[tokio::test]
 async fn a_page_and_a_check_with_folders_are_one_query_of_one_snapshot_from_the_first() {
     let (posts, bob) = nested().await;
     let both = async {
@@ -77,12 +97,48 @@ async fn a_page_and_a_check_with_folders_are_one_query_of_one_snapshot_from_the_
 }
 
 #[tokio::test]
-async fn a_page_under_a_plainly_deleted_folder_is_one_query_the_next_time() {
+async fn only_a_page_that_meets_many_descendants_of_a_plainly_deleted_folder_is_read_in_steps() {
     let (posts, bob) = nested().await;
+    for _ in 0..20 {
+        posts.sharing.create(&viewer("alice", &[]), &doc! {}).await.unwrap();
+    }
+    for id in 7..=26 {
+        posts.sharing.move_into(&Viewer::operator(), id, 4).await.unwrap();
+    }
     posts.collection.delete_one(doc! { "_id": 4 }).await.unwrap();
-    assert_eq!(page(&posts, posts.sharing.list(&bob).limit(1)).await.0, [3]);
-    let again = page(&posts, posts.sharing.list(&bob).limit(1)).await;
-    assert_eq!(again, (vec![3], vec!["aggregate".into()]));
+    let (ids, commands) = page(&posts, posts.sharing.list(&bob).limit(1)).await;
+    assert!(ids == [3] && commands.contains(&"find".into()), "{ids:?} by {commands:?}");
+
+    let cursor = posts.sharing.list(&bob).limit(1).items().await.unwrap().next;
+    let next = page(&posts, posts.sharing.list(&bob).limit(1).after(cursor)).await;
+    assert_eq!(next, (vec![2], vec!["aggregate".into()]));
+}
+
+#[tokio::test]
+async fn ancestors_too_large_for_one_pipeline_are_read_in_steps() {
+    let (posts, bob) = nested().await;
+    for (id, parent) in [(7, 6), (8, 7), (9, 8)] {
+        posts.collection.insert_one(doc! { "_id": id }).await.unwrap();
+        posts.sharing.move_into(&Viewer::operator(), id, parent).await.unwrap();
+    }
+    let grow = doc! { "$set": { "text": "a".repeat(14 << 20) } };
+    for id in 1..=8 {
+        posts.collection.update_one(doc! { "_id": id }, grow.clone()).await.unwrap();
+    }
+    assert_eq!(page(&posts, posts.sharing.list(&bob).children_of(8)).await.0, [9]);
+
+    // Another viewer, of whom nothing is known yet. Later servers spill to disk, and don't fail.
+    let bob = bob.with_groups(["red"]).unwrap();
+    let mut session = posts.mongo.driver.client().start_session().await.unwrap();
+    let mut children = async || {
+        session.start_transaction().await.unwrap();
+        let page = posts.sharing.within(&mut session).list(&bob).children_of(8).items().await;
+        session.abort_transaction().await.unwrap();
+        page.map(|page| page.items.len()).map_err(|error| error.kind())
+    };
+    let first = children().await;
+    assert!([Ok(1), Err(ErrorKind::Contention)].contains(&first), "{first:?}");
+    assert_eq!(children().await, Ok(1));
 }
 
 #[tokio::test]

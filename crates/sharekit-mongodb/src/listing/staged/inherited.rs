@@ -7,7 +7,7 @@ use mongodb::bson::{Bson, doc};
 use sharekit_core::Result;
 
 use super::{
-    parents::inherits_wanted,
+    parents::keep_granted,
     rows::Ancestors,
     stages::{Stages, has_fewer, is_listed, size, state, unindexed},
 };
@@ -51,10 +51,9 @@ impl Stages<'_> {
         let routes = Routes::of_folders(request.table.kind, wanted);
         let naming = || routes.filter(is_exact, &[doc! { own::FOLDER: true }]);
         let ids_of = |filter| vec![doc! { "$match": filter }, doc! { "$project": { "_id": 1 } }];
-        let may_walk = request.order.is_indexed && request.precision() < Precision::Exact;
-        let Some(first) = stretches.first().filter(|_| may_walk) else {
+        let Some(first) = stretches.first().filter(|_| request.order.is_indexed) else {
             self.read("all", ids_of(naming()));
-            self.descendants(plan, wanted, &stretches, true, state("all").into());
+            self.descendants(plan, &stretches, true, state("all").into());
             return Ok(Ancestors::UpTo(&["all"]));
         };
 
@@ -84,7 +83,7 @@ impl Stages<'_> {
         });
         let is_short = doc! { "$and": [has_fewer(&near, limit), has_fewer(&far, limit)] };
         let folders = doc! { "$cond": [has_many, state("all"), state("few")] };
-        self.descendants(plan, wanted, &stretches, is_short, folders.into());
+        self.descendants(plan, &stretches, is_short, folders.into());
         Ok(Ancestors::UpTo(&["few", "met", "all"]))
     }
 
@@ -92,7 +91,6 @@ impl Stages<'_> {
     fn descendants(
         &mut self,
         plan: &Plan<'_>,
-        wanted: Wanted<'_>,
         stretches: &[Stretch],
         condition: impl Into<Bson>,
         folders: Bson,
@@ -104,17 +102,13 @@ impl Stages<'_> {
             "input": { "$range": [0, { "$size": [&folders] }, at_once] },
             "in": { "batch": { "$slice": [folders, "$$this", at_once] } },
         } };
-        let (mut sieve, mut further) = (Vec::new(), Vec::new());
-        if request.precision() == Precision::Exact {
-            sieve = inherits_wanted(request.table, wanted, false.into());
-        } else if request.precision() == Precision::Shares {
-            further.push(doc! { "$expr": own::is_own() });
-        }
+        let is_exact = request.precision() > Precision::Members;
+        let further = Vec::from_iter(is_exact.then(|| doc! { "$expr": own::is_own() }));
         self.when(&field, condition, |stages| {
             stages.each(batches);
             for stretch in stretches {
                 let part = plan.narrowed(stretch, &further);
-                let pipeline = stages.first_entries(part, &sieve, request.query.limit);
+                let pipeline = stages.first_entries(part, &[], request.query.limit);
                 let field = stages.source();
                 stages.join(&field, (own::INHERITS_FROM, "batch._id"), pipeline);
             }
@@ -150,8 +144,7 @@ impl Stages<'_> {
     /// A query can have one `$text`, and no join before it. So each match is judged in turn.
     fn searched(&mut self, plan: &Plan<'_>, wanted: Wanted<'_>, stretches: &[Stretch]) {
         let Request { table, query, .. } = self.request;
-        let has_own = Routes::own(table.kind, wanted).expression();
-        let sieve = inherits_wanted(table, wanted, has_own.into());
+        let sieve = keep_granted(table, wanted);
         for stretch in stretches {
             self.add(plan.narrowed(stretch, &[]), &sieve, query.limit);
         }

@@ -17,7 +17,7 @@ use rows::Ancestors;
 use sharekit_core::{Result, storage::Holder};
 use stages::Stages;
 
-use super::{page::Request, plan::Plan};
+use super::{care::Precision, page::Request, plan::Plan};
 
 /// Leaves room for the rest of a command, which may have 16 MiB.
 const PIPELINE_BYTES: usize = 15 * 1024 * 1024;
@@ -25,8 +25,14 @@ const PIPELINE_BYTES: usize = 15 * 1024 * 1024;
 const REPEATS: usize = 100;
 const FRAME_BYTES: usize = 20;
 
+pub(super) fn can_read(request: Request<'_>, plan: &Plan<'_>) -> Result<bool> {
+    // Only reading the folders from the top down passes over a deleted one's descendants for free.
+    let skips_orphans = request.precision() == Precision::Exact && request.table.kind.has_parent();
+    Ok(!skips_orphans && !request.care.of_listing.outgrows_pipeline && fits(request, plan)?)
+}
+
 /// Whether the pipeline is short enough to send.
-pub(super) fn fits(request: Request<'_>, plan: &Plan<'_>) -> Result<bool> {
+fn fits(request: Request<'_>, plan: &Plan<'_>) -> Result<bool> {
     let bytes = |holder: &Holder| match holder {
         Holder::Member(member) => member.id().len() + FRAME_BYTES,
         _ => 0,

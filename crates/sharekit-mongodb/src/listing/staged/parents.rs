@@ -139,15 +139,12 @@ impl Stages<'_> {
     }
 }
 
-/// The stages that keep a document if it inherits what is wanted, or if `otherwise` holds.
-pub(super) fn inherits_wanted(
-    table: Table<'_>,
-    wanted: Wanted<'_>,
-    otherwise: Bson,
-) -> Vec<Document> {
+/// The stages that keep a document if it has what is wanted, or inherits it.
+pub(super) fn keep_granted(table: Table<'_>, wanted: Wanted<'_>) -> Vec<Document> {
+    let has_own = Routes::own(table.kind, wanted).expression();
     let mut stages = mark_reached(table, Some(Routes::of_folders(table.kind, wanted)));
     let is_inherited = doc! { "$and": [format!("${REACHED}"), inherits()] };
-    stages.push(doc! { "$set": { REACHED: { "$or": [is_inherited, otherwise] } } });
+    stages.push(doc! { "$set": { REACHED: { "$or": [is_inherited, has_own] } } });
     stages.push(doc! { "$match": { REACHED: true } });
     stages
 }

@@ -12,7 +12,6 @@ use crate::{
     document::{Stored, entries, owner, state as own, timestamp},
     error,
     listing::{
-        care::Precision,
         glance::Glance,
         judge::{Candidate, Found},
         page::Request,
@@ -75,11 +74,8 @@ impl Stages<'_> {
             stages.list.push(doc! { "$project": { "key": order.key_expression() } });
         });
 
-        let ancestors = match self.request.precision() {
-            _ if query.with_access && table.kind.has_parent() => Ancestors::All,
-            Precision::Exact => Ancestors::None,
-            _ => to_judge,
-        };
+        let ancestors =
+            if query.with_access && table.kind.has_parent() { Ancestors::All } else { to_judge };
         let mut named = doc! { "_id": 0, "keys": ancestors.keys() };
         if query.with_access {
             let user = format!("${}", owner::path(table.kind.layout()));
