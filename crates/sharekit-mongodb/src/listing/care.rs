@@ -59,7 +59,7 @@ impl Care {
     /// than an exact filter does.
     pub fn documents_for(self, table: Table<'_>, limit: usize) -> usize {
         match self.of_listing {
-            ListingCare { precision: Precision::Shares | Precision::Exact, .. } => limit,
+            ListingCare { precision: Precision::Exact, .. } => limit,
             ListingCare { has_misses: true, .. } => limit * 2 + SPARE_ROWS,
             _ if self.of_type.has_timed_shares || table.kind.has_parent() => limit + SPARE_ROWS,
             _ => limit,

@@ -83,10 +83,7 @@ impl<'q> Request<'q> {
             return None;
         }
         let of_listing = &mut care.of_listing;
-        if of_listing.precision == Precision::Members
-            && !of_listing.has_misses
-            && rows.len() * 2 >= limit
-        {
+        if !of_listing.has_misses && rows.len() * 2 >= limit {
             of_listing.has_misses = true;
         } else {
             of_listing.precision = self.precision().next(self.table);

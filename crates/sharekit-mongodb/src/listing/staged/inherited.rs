@@ -7,7 +7,7 @@ use mongodb::bson::{Bson, doc};
 use sharekit_core::Result;
 
 use super::{
-    parents::keep_granted,
+    chain::keep_granted,
     rows::Ancestors,
     stages::{Stages, has_fewer, is_listed, size, state, unindexed},
 };

@@ -5,6 +5,7 @@
 //! Among them are the page's own, whose documents the last stages read. It runs in a transaction,
 //! so that all the stages see one moment, and there `$unionWith` is refused.
 
+mod chain;
 mod inherited;
 mod own;
 mod parents;

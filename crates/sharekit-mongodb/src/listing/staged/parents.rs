@@ -1,9 +1,12 @@
 //! Listings that depend on a document's parent: a folder's children, and the topmost things.
 
-use mongodb::bson::{Bson, Document, doc};
+use mongodb::bson::{Document, doc};
 use sharekit_core::{ResourceId, Result};
 
-use super::stages::{Stages, has_fewer, is_listed, state};
+use super::{
+    chain::{REACHED, inherits, mark_reached, name, parent_name, token},
+    stages::{Stages, has_fewer, is_listed, state},
+};
 use crate::{
     document::{Table, state as own},
     listing::{
@@ -15,10 +18,6 @@ use crate::{
 
 /// The topmost are first sought among this many of the viewer's documents for each row.
 const PER_ROW: usize = 3;
-
-/// What the stages here add to a document.
-const FOLDERS: &str = "sharekit:folders";
-const REACHED: &str = "sharekit:reached";
 
 /// The folders whose children a listing leaves out.
 #[derive(Clone, Copy)]
@@ -137,70 +136,4 @@ impl Stages<'_> {
         });
         Ok(())
     }
-}
-
-/// The stages that keep a document if it has what is wanted, or inherits it.
-pub(super) fn keep_granted(table: Table<'_>, wanted: Wanted<'_>) -> Vec<Document> {
-    let has_own = Routes::own(table.kind, wanted).expression();
-    let mut stages = mark_reached(table, Some(Routes::of_folders(table.kind, wanted)));
-    let is_inherited = doc! { "$and": [format!("${REACHED}"), inherits()] };
-    stages.push(doc! { "$set": { REACHED: { "$or": [is_inherited, has_own] } } });
-    stages.push(doc! { "$match": { REACHED: true } });
-    stages
-}
-
-/// The stages that say in [`REACHED`] whether a document's parent is there, and passes on one of
-/// `routes` if there are any. They say what [`Lineage`](crate::folders::Lineage) says in Rust.
-fn mark_reached(table: Table<'_>, routes: Option<Routes<'_>>) -> Vec<Document> {
-    let key = format!("${}", own::PARENT_KEY);
-    let parent = doc! { "$cond": [{ "$eq": [{ "$type": &key }, "missing"] }, [], [key]] };
-    // A document that doesn't inherit lists no ancestors, and then its parent does.
-    let find = doc! { "$graphLookup": {
-        "from": table.name(), "as": FOLDERS, "maxDepth": i32::from(routes.is_some()),
-        "startWith": { "$concatArrays": [parent, own::listed_ancestors()] },
-        "connectFromField": own::INHERITS_FROM, "connectToField": "_id",
-    } };
-    let is_folder =
-        doc! { "$and": [{ "$eq": [format!("${}", own::FOLDER), true] }, own::is_own()] };
-    let link = doc! {
-        "name": { "$cond": [is_folder, name(), "none"] },
-        "grants": routes.map_or(Bson::Boolean(true), |routes| routes.expression().into()),
-        "next": { "$cond": [inherits(), parent_name(), null] },
-    };
-    let links = doc! { "$map": {
-        "input": format!("${FOLDERS}"), "as": "folder",
-        "in": { "$let": { "vars": { "CURRENT": "$$folder" }, "in": link } },
-    } };
-    let is_next = doc! { "$eq": ["$$link.name", "$$value.next"] };
-    let step = doc! { "$let": {
-        "vars": { "up": { "$first": { "$filter": { "input": "$$links", "as": "link", "cond": is_next } } } },
-        "in": { "reached": { "$or": ["$$value.reached", "$$up.grants"] }, "next": "$$up.next" },
-    } };
-    let start = doc! { "reached": false, "next": parent_name() };
-    let climb = doc! { "$reduce": { "input": "$$links", "initialValue": start, "in": step } };
-    let top = doc! { "$let": { "vars": { "links": links }, "in": climb } };
-    let reached = doc! { "$let": { "vars": { "top": top }, "in": "$$top.reached" } };
-    vec![find, doc! { "$set": { REACHED: reached } }]
-}
-
-fn inherits() -> Document {
-    doc! { "$ne": [format!("${}", own::INHERITS), false] }
-}
-
-/// A document's token as text, or null.
-fn token() -> Document {
-    let token = format!("${}", own::TOKEN);
-    doc! { "$cond": [{ "$eq": [{ "$type": &token }, "objectId"] }, { "$toString": token }, null] }
-}
-
-/// A folder's key and token, which equal the [`parent_name`] of its children.
-fn name() -> Document {
-    doc! { "key": "$_id", "token": token() }
-}
-
-fn parent_name() -> Document {
-    let parent = format!("${}", own::PARENT);
-    let has_parent = doc! { "$and": [{ "$eq": [{ "$type": &parent }, "string"] }, own::is_own()] };
-    let token = doc! { "$first": { "$split": [parent, ":"] } };
-    doc! { "$cond": [has_parent, { "key": format!("${}", own::PARENT_KEY), "token": token }, null] }
 }
