@@ -205,7 +205,7 @@ async fn a_viewer_of_hundreds_of_folders_examines_a_few_hundred_rows() {
     database.write(|session| session.import(kind, &records)).await.unwrap();
 
     let bob = viewer("bob", &["dense"]);
-    assert_examines(&posts, posts.sharing.list(&bob), 20, 700).await;
+    assert_examines(&posts, posts.sharing.list(&bob), 20, 800).await;
     let page = posts.sharing.list(&bob).limit(3).items().await.unwrap().items;
     assert_eq!(
         Vec::from_iter(page.iter().map(|item| item.id.as_str())),

@@ -127,7 +127,7 @@ async fn ancestors_too_large_for_one_pipeline_are_read_in_steps() {
     }
     assert_eq!(page(&posts, posts.sharing.list(&bob).children_of(8)).await.0, [9]);
 
-    // Another viewer, of whom nothing is known yet. Later servers spill to disk, and don't fail.
+    // Another viewer, of whom nothing is known yet.
     let bob = bob.with_groups(["red"]).unwrap();
     let mut session = posts.mongo.driver.client().start_session().await.unwrap();
     let mut children = async || {
@@ -136,8 +136,7 @@ async fn ancestors_too_large_for_one_pipeline_are_read_in_steps() {
         session.abort_transaction().await.unwrap();
         page.map(|page| page.items.len()).map_err(|error| error.kind())
     };
-    let first = children().await;
-    assert!([Ok(1), Err(ErrorKind::Contention)].contains(&first), "{first:?}");
+    assert_eq!(children().await, Err(ErrorKind::Contention));
     assert_eq!(children().await, Ok(1));
 }
 
