@@ -199,6 +199,18 @@ pub(crate) fn listed_ancestors() -> Document {
     doc! { "$cond": [{ "$and": [{ "$isArray": [&listed] }, is_own()] }, &listed, []] }
 }
 
+/// The expression for the keys of the parent, and of all that the document inherits from.
+pub(crate) fn keys_above() -> Document {
+    let key = format!("${PARENT_KEY}");
+    let parent = doc! { "$cond": [{ "$eq": [{ "$type": &key }, "missing"] }, [], [key]] };
+    doc! { "$concatArrays": [parent, listed_ancestors()] }
+}
+
+/// The expression for [`State::inherits`].
+pub(crate) fn inherits() -> Document {
+    doc! { "$ne": [format!("${INHERITS}"), false] }
+}
+
 /// The stage that locks a document, by changing it, and gives it a token if it has none.
 pub(crate) fn lock() -> Document {
     let turn = ObjectId::new();

@@ -39,11 +39,8 @@ impl<'q> Glance<'q> {
     }
 
     /// A resource, and whether it is known to have what is wanted. `None` for any other document.
-    pub fn read(
-        &self,
-        document: &RawDocument,
-        now: Timestamp,
-    ) -> raw::Result<Option<(Stored, bool)>> {
+    /// It lacks the server's time, so all that can end counts as ended.
+    pub fn read(&self, document: &RawDocument) -> raw::Result<Option<(Stored, bool)>> {
         let (mut fields, mut is_granted) = (Document::new(), false);
         for field in document {
             match field? {
@@ -66,7 +63,7 @@ impl<'q> Glance<'q> {
             }
         }
         let id = fields.get("_id").and_then(|id| self.table.key.decode(id));
-        Ok(id.map(|id| (Stored { id, fields, now }, is_granted)))
+        Ok(id.map(|id| (Stored { id, fields, now: Timestamp::MAX_UTC }, is_granted)))
     }
 
     /// Never `true` where [`shared::read`](crate::document::shared::read) would not grant.

@@ -69,8 +69,7 @@ impl Candidate {
     pub fn joined(key: Bson, stored: Stored, is_granted: bool) -> Self {
         let own = stored.fields.get_document(state::FIELD).ok();
         let members = own.and_then(|own| own.get(state::within(OWNER)));
-        let user = entries(members).find(|member| member.get_str("kind") == Ok("user"));
-        let owner_name = user.and_then(|user| user.get_str("name").ok()).map(Into::into);
+        let owner_name = users_names(members).next().map(|(_, name)| name.into());
         Self { key, stored, is_granted, owner_name }
     }
 }
@@ -106,6 +105,12 @@ impl Found {
 pub(super) fn owner_lookup(table: Table<'_>) -> Document {
     let owner = owner::path(table.kind.layout());
     doc! { "$lookup": { "from": MEMBERS, "localField": owner, "foreignField": "_id", "as": OWNER } }
+}
+
+/// The ids and names of the users among some entries of the directory.
+pub(super) fn users_names(members: Option<&Bson>) -> impl Iterator<Item = (&str, &str)> {
+    let users = entries(members).filter(|member| member.get_str("kind") == Ok("user"));
+    users.filter_map(|user| Some((user.get_str("_id").ok()?, user.get_str("name").ok()?)))
 }
 
 fn row(request: Request<'_>, lineage: &Lineage, candidate: Candidate, access: Access) -> Row {

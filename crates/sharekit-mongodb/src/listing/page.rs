@@ -135,15 +135,15 @@ impl MongoSession<'_> {
     async fn find_candidates(&mut self, request: Request<'_>) -> Result<Option<Found>> {
         let Request { table, query, .. } = request;
         let plan = Plan::for_page(request)?;
-        if !table.kind.has_parent() {
+        let needs_stages = table.kind.has_parent()
+            || (staged::is_walked(request) && !self.schema.is_sharded().await?);
+        if !needs_stages {
             if let Some(quick) = request.quick(&plan) {
                 return self.find_quickly(request, quick).await;
             }
-            if !staged::is_walked(request) || self.schema.is_sharded().await? {
-                let parts = plan.parts(request)?;
-                if parts.len() == 1 || !self.may_be_in_transaction() {
-                    return self.merge(request, parts).await.map(Some);
-                }
+            let parts = plan.parts(request)?;
+            if parts.len() == 1 || !self.may_be_in_transaction() {
+                return self.merge(request, parts).await.map(Some);
             }
         }
         if !self.schema.is_sharded().await? && staged::can_read(request, &plan)? {

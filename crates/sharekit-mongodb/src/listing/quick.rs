@@ -1,7 +1,7 @@
 //! The usual page, as one plain query whose answer needs next to no decoding.
 
 use mongodb::bson::{Bson, Document, RawDocument, doc};
-use sharekit_core::{Result, Timestamp};
+use sharekit_core::Result;
 
 use super::{
     care::Precision,
@@ -54,9 +54,7 @@ impl MongoSession<'_> {
         let Request { table, query, order, .. } = request;
         let glance = Glance::new(table, query);
         let read = |raw: &RawDocument| {
-            // Without the server's time, all that can end counts as ended.
-            let glanced = glance.read(raw, Timestamp::MAX_UTC)?;
-            Ok(glanced.and_then(|(stored, is_granted)| {
+            Ok(glance.read(raw)?.and_then(|(stored, is_granted)| {
                 let key = Order::plain_key(stored.fields.get(sort_field).cloned())?;
                 Some(Candidate::joined(key, stored, is_granted))
             }))

@@ -211,8 +211,7 @@ impl Route {
             Kind::Timed => doc! { "$and": [state::is_own(), timed_with(&self.values, actions)] },
             Kind::Descendants(_) | Kind::AnyTimed => state::is_own(),
             Kind::Children => {
-                let inherits = doc! { "$ne": [format!("${}", state::INHERITS), false] };
-                doc! { "$and": [state::is_own(), inherits, is_among_values()] }
+                doc! { "$and": [state::is_own(), state::inherits(), is_among_values()] }
             }
         }
     }

@@ -4,7 +4,7 @@ use mongodb::bson::{Bson, Document, doc};
 
 use crate::{
     document::{Table, state as own},
-    listing::{Routes, Wanted},
+    listing::{Routes, Wanted, expression::has_type},
 };
 
 /// What the stages here add to a document.
@@ -15,7 +15,7 @@ pub(super) const REACHED: &str = "sharekit:reached";
 pub(super) fn keep_granted(table: Table<'_>, wanted: Wanted<'_>) -> Vec<Document> {
     let has_own = Routes::own(table.kind, wanted).expression();
     let mut stages = mark_reached(table, Some(Routes::of_folders(table.kind, wanted)));
-    let is_inherited = doc! { "$and": [format!("${REACHED}"), inherits()] };
+    let is_inherited = doc! { "$and": [format!("${REACHED}"), own::inherits()] };
     stages.push(doc! { "$set": { REACHED: { "$or": [is_inherited, has_own] } } });
     stages.push(doc! { "$match": { REACHED: true } });
     stages
@@ -24,12 +24,10 @@ pub(super) fn keep_granted(table: Table<'_>, wanted: Wanted<'_>) -> Vec<Document
 /// The stages that say in [`REACHED`] whether a document's parent is there, and passes on one of
 /// `routes` if there are any. They say what [`Lineage`](crate::folders::Lineage) says in Rust.
 pub(super) fn mark_reached(table: Table<'_>, routes: Option<Routes<'_>>) -> Vec<Document> {
-    let key = format!("${}", own::PARENT_KEY);
-    let parent = doc! { "$cond": [{ "$eq": [{ "$type": &key }, "missing"] }, [], [key]] };
     // A document that doesn't inherit lists no ancestors, and then its parent does.
     let find = doc! { "$graphLookup": {
         "from": table.name(), "as": FOLDERS, "maxDepth": i32::from(routes.is_some()),
-        "startWith": { "$concatArrays": [parent, own::listed_ancestors()] },
+        "startWith": own::keys_above(),
         "connectFromField": own::INHERITS_FROM, "connectToField": "_id",
     } };
     let is_folder =
@@ -37,7 +35,7 @@ pub(super) fn mark_reached(table: Table<'_>, routes: Option<Routes<'_>>) -> Vec<
     let link = doc! {
         "name": { "$cond": [is_folder, name(), "none"] },
         "grants": routes.map_or(Bson::Boolean(true), |routes| routes.expression().into()),
-        "next": { "$cond": [inherits(), parent_name(), null] },
+        "next": { "$cond": [own::inherits(), parent_name(), null] },
     };
     let links = doc! { "$map": {
         "input": format!("${FOLDERS}"), "as": "folder",
@@ -55,14 +53,10 @@ pub(super) fn mark_reached(table: Table<'_>, routes: Option<Routes<'_>>) -> Vec<
     vec![find, doc! { "$set": { REACHED: reached } }]
 }
 
-pub(super) fn inherits() -> Document {
-    doc! { "$ne": [format!("${}", own::INHERITS), false] }
-}
-
 /// A document's token as text, or null.
 pub(super) fn token() -> Document {
     let token = format!("${}", own::TOKEN);
-    doc! { "$cond": [{ "$eq": [{ "$type": &token }, "objectId"] }, { "$toString": token }, null] }
+    doc! { "$cond": [has_type(&token, "objectId"), { "$toString": token }, null] }
 }
 
 /// A folder's key and token, which equal the [`parent_name`] of its children.
@@ -72,7 +66,7 @@ pub(super) fn name() -> Document {
 
 pub(super) fn parent_name() -> Document {
     let parent = format!("${}", own::PARENT);
-    let has_parent = doc! { "$and": [{ "$eq": [{ "$type": &parent }, "string"] }, own::is_own()] };
+    let has_parent = doc! { "$and": [has_type(&parent, "string"), own::is_own()] };
     let token = doc! { "$first": { "$split": [parent, ":"] } };
     doc! { "$cond": [has_parent, { "key": format!("${}", own::PARENT_KEY), "token": token }, null] }
 }

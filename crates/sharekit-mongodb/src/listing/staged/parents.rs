@@ -4,7 +4,7 @@ use mongodb::bson::{Document, doc};
 use sharekit_core::{ResourceId, Result};
 
 use super::{
-    chain::{REACHED, inherits, mark_reached, name, parent_name, token},
+    chain::{REACHED, mark_reached, name, parent_name, token},
     stages::{Stages, has_fewer, is_listed, state},
 };
 use crate::{
@@ -73,7 +73,7 @@ impl Stages<'_> {
         if let Some(wanted) = request.wanted() {
             pipeline.extend(mark_reached(table, Some(Routes::of_folders(table.kind, wanted))));
             let passes_on = doc! { "$first": state(&format!("child.{REACHED}")) };
-            let inherits = doc! { "$and": [passes_on, inherits()] };
+            let inherits = doc! { "$and": [passes_on, own::inherits()] };
             tests.push(doc! { "$or": [inherits, Routes::own(table.kind, wanted).expression()] });
         }
         pipeline.push(doc! { "$project": { own::PARENT: 1, REACHED: 1 } });

@@ -5,15 +5,16 @@
 use std::collections::HashMap;
 
 use mongodb::bson::{Bson, Document, RawDocument, bson, doc, raw};
-use sharekit_core::{Result, Timestamp};
+use sharekit_core::Result;
 
 use super::stages::{Stages, is_listed, state};
 use crate::{
     document::{Stored, entries, owner, state as own, timestamp},
     error,
     listing::{
+        expression::has_type,
         glance::Glance,
-        judge::{Candidate, Found},
+        judge::{Candidate, Found, users_names},
         page::Request,
         plan::Plan,
     },
@@ -42,7 +43,6 @@ pub(super) enum Ancestors {
 impl Ancestors {
     /// The expression for their keys.
     fn keys(self) -> Bson {
-        let (listed, parent) = (own::listed_ancestors(), format!("${}", own::PARENT_KEY));
         match self {
             Self::None => bson!([]),
             Self::UpTo(lists) => {
@@ -54,13 +54,10 @@ impl Ancestors {
                     { "$concatArrays": ["$$value", ["$$this"]] },
                     [],
                 ] };
-                let downwards = doc! { "$reverseArray": listed };
+                let downwards = doc! { "$reverseArray": own::listed_ancestors() };
                 bson!({ "$reduce": { "input": downwards, "initialValue": [], "in": step } })
             }
-            Self::All => {
-                let has_parent = doc! { "$ne": [{ "$type": &parent }, "missing"] };
-                bson!({ "$concatArrays": [listed, { "$cond": [has_parent, [parent], []] }] })
-            }
+            Self::All => own::keys_above().into(),
         }
     }
 }
@@ -79,8 +76,7 @@ impl Stages<'_> {
         let mut named = doc! { "_id": 0, "keys": ancestors.keys() };
         if query.with_access {
             let user = format!("${}", owner::path(table.kind.layout()));
-            let is_text = doc! { "$eq": [{ "$type": &user }, "string"] };
-            named.insert("owner", doc! { "$cond": [is_text, user, "$$REMOVE"] });
+            named.insert("owner", doc! { "$cond": [has_type(&user, "string"), user, "$$REMOVE"] });
         }
         if query.with_access || ancestors != Ancestors::None {
             self.join("named", ("_id", "page._id"), vec![doc! { "$project": named }]);
@@ -139,11 +135,7 @@ impl MongoSession<'_> {
             }
         }
 
-        let users =
-            entries(head.get("owners")).filter(|member| member.get_str("kind") == Ok("user"));
-        let names: HashMap<_, _> = users
-            .filter_map(|user| Some((user.get_str("_id").ok()?, user.get_str("name").ok()?)))
-            .collect();
+        let names: HashMap<_, _> = users_names(head.get("owners")).collect();
         let mut candidate = |entry: &Document| {
             let (stored, is_granted) = rows.remove(&table.key.decode(entry.get("_id")?)?)?;
             let owner = owner::read(table.kind.layout(), &stored.fields);
@@ -168,7 +160,7 @@ impl Piece {
         if piece.get_bool("isRow") == Ok(false) {
             return found.try_into().map(Self::Ancestor);
         }
-        let row = glance.read(found, Timestamp::MAX_UTC)?;
+        let row = glance.read(found)?;
         Ok(row.map_or(Self::Nothing, |(stored, is_granted)| Self::Row(stored, is_granted)))
     }
 }
