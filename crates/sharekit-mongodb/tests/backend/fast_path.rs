@@ -145,6 +145,7 @@ async fn a_page_of_a_large_folder_examines_about_its_own_rows() {
         assert_examines(&posts, posts.sharing.list(viewer), 20, 120).await;
     }
     assert_examines(&posts, posts.sharing.list(&alice).children_of(10_001), 20, 120).await;
+    assert_examines(&posts, posts.sharing.list(&bob).topmost(), 20, 300).await;
 }
 
 #[tokio::test]
