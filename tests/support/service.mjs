@@ -7,6 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 
+import { endTransactions } from "./orphans.mjs";
 import { built, listen, start } from "./processes.mjs";
 
 export const BACKENDS = ["postgres", "mongodb", "sqlite"];
@@ -92,9 +93,10 @@ export class Service {
     );
   }
 
-  /** Ends the server without warning. */
+  /** Ends the server without warning, and doesn't leave the next one to wait out its locks. */
   async kill() {
     await this.#server.stop("SIGKILL");
+    if (this.databaseUrl.startsWith("mongodb")) await endTransactions(this.databaseUrl);
   }
 
   /** Starts the server, on the port that it had before. */
