@@ -1,3 +1,18 @@
+-- Whether the triggers can follow a write. If a migration has renamed or hidden what they read, the
+-- application's write must still succeed, so they stand aside and the type stops being ready.
+CREATE OR REPLACE FUNCTION {own can_follow}() RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+    IF (SELECT count(*) FROM pg_attribute WHERE attrelid = to_regclass('{resource}') AND attname IN ({watched_names}))
+        = cardinality(ARRAY[{watched_names}]) AND NOT {restricted} THEN
+        RETURN true;
+    END IF;
+    UPDATE {schema}.sharekit_types SET ready = false, missed_writes = true WHERE name = '{type}' AND NOT missed_writes;
+    IF FOUND THEN
+        RAISE WARNING 'sharekit cannot follow writes to type `{type}`, and refuses its calls until `migrate` has run';
+    END IF;
+    RETURN false;
+END $$;
+
 -- The routes that a resource has of its own.
 CREATE OR REPLACE FUNCTION {own permits}(node {own nodes})
 RETURNS TABLE (holder text, expires bigint, actions text) LANGUAGE sql STABLE AS $$
@@ -37,17 +52,17 @@ BEGIN
         UPDATE {own nodes} n SET version = n.version + 1
         WHERE n.resource_id = ANY (ids) AND n.xmin <> pg_current_xact_id()::xid;
 
-        DELETE FROM {own access} a
+        DELETE FROM {own routes} a
         WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR a.holder = ANY (holders));
 
-        INSERT INTO {own access} (resource_id, holder, source, expires, sort_key, actions)
+        INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
         SELECT n.resource_id, route.holder, route.source, route.expires, n.sort_key, route.actions
         FROM {own nodes} n CROSS JOIN LATERAL (
             SELECT p.holder COLLATE "C", n.resource_id, p.expires, p.actions COLLATE "C" FROM {own permits}(n) p
             UNION ALL
             SELECT CASE WHEN a.holder LIKE 'o:%' THEN 'f' || substr(a.holder, 2) ELSE a.holder END,
                 a.source, a.expires, a.actions
-            FROM {own access} a
+            FROM {own routes} a
             WHERE n.inherits AND a.resource_id = n.parent AND a.source <> n.resource_id
             OFFSET 0
         ) AS route (holder, source, expires, actions)
@@ -70,7 +85,7 @@ END $$;
 
 -- Makes everything that is kept beside these resources agree with their rows, or with their absence.
 CREATE OR REPLACE FUNCTION {own sync}(ids {key_type}[])
-RETURNS void LANGUAGE plpgsql {by_index} AS $$
+RETURNS void LANGUAGE plpgsql {own_path} {by_index} AS $$
 #variable_conflict use_variable
 DECLARE
     gone {key_type}[] := (
@@ -80,9 +95,9 @@ DECLARE
 BEGIN
     IF gone IS NOT NULL THEN
         DELETE FROM {own nodes} WHERE resource_id = ANY (gone);
-        DELETE FROM {own access} WHERE resource_id = ANY (gone);
+        DELETE FROM {own routes} WHERE resource_id = ANY (gone);
         UPDATE {own nodes} SET parent = NULL WHERE parent = ANY (gone);
-        DELETE FROM {shares} WHERE resource_id = ANY (gone);
+        {as_application DELETE FROM {shares} WHERE resource_id {equals} ANY (gone)};
         DELETE FROM {own timed} WHERE resource_id = ANY (gone);
         DELETE FROM {own links} WHERE resource_id = ANY (gone);
         UPDATE {schema}.sharekit_events SET detached = true

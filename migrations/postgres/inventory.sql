@@ -18,9 +18,9 @@ UNION ALL
 SELECT 'trigger', g.tgname::text, t.relname::text,
     CASE WHEN EXISTS (
         SELECT FROM pg_trigger part WHERE g.oid IN (part.oid, part.tgparentid) AND part.tgenabled NOT IN ('O', 'A')
-    ) THEN 'disabled' ELSE 'sound' END, '', NULL
+    ) THEN 'disabled' ELSE 'sound' END, coalesce(pg_get_triggerdef(g.oid), ''), NULL
 FROM pg_trigger g JOIN pg_class t ON t.oid = g.tgrelid
-WHERE t.relnamespace = to_regnamespace('{schema}') AND NOT g.tgisinternal
+WHERE t.relnamespace = to_regnamespace('{schema}') AND starts_with(g.tgname, 'sharekit_')
 UNION ALL
 SELECT 'function', f.proname::text, '', 'sound', '$$' || f.prosrc || '$$', NULL
 FROM pg_proc f WHERE f.pronamespace = to_regnamespace('{schema}') AND starts_with(f.proname, 'sharekit_')

@@ -1,8 +1,11 @@
 -- The triggers run with their owner's rights, so that a program which may write only the
--- convention's tables goes on working.
+-- convention's tables goes on working. One that acts on a row's values first checks whose row it
+-- is, since a role that may execute it could put it on a table of its own.
 CREATE OR REPLACE FUNCTION {own on_row}() RETURNS trigger LANGUAGE plpgsql {as_definer} {by_index} AS $$
 BEGIN
-    IF TG_OP = 'TRUNCATE' THEN
+    IF NOT {own can_follow}() OR NOT {fired_on {resource}} THEN
+        RETURN NULL;
+    ELSIF TG_OP = 'TRUNCATE' THEN
         PERFORM {own sync}(ARRAY(SELECT resource_id FROM {own nodes}));
     ELSIF TG_OP = 'INSERT' THEN
         PERFORM {own sync}(ARRAY[NEW.{id}]::{key_type}[]);
@@ -15,11 +18,11 @@ BEGIN
             RAISE 'sharekit cannot follow rows that take each other''s keys: move them to free keys first';
         END IF;
         -- What belongs to a resource follows it to its new key.
-        DELETE FROM {own access} WHERE resource_id = OLD.{id};
+        DELETE FROM {own routes} WHERE resource_id = OLD.{id};
         DELETE FROM {own nodes} WHERE resource_id = NEW.{id};
         UPDATE {own nodes} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
         UPDATE {own nodes} SET parent = NEW.{id} WHERE parent = OLD.{id};
-        UPDATE {shares} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
+        {as_application UPDATE {shares} SET resource_id = NEW.{id} WHERE resource_id {equals} OLD.{id}};
         UPDATE {own timed} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
         UPDATE {own links} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
         PERFORM {own sync}(ARRAY[OLD.{id}, NEW.{id}]::{key_type}[]);
@@ -27,7 +30,7 @@ BEGIN
         PERFORM {own sync}(ARRAY[NEW.{id}]::{key_type}[]);
     ELSE
         PERFORM {own copy}(ARRAY[NEW.{id}]::{key_type}[]);
-        UPDATE {own access} a SET sort_key = n.sort_key FROM {own nodes} n
+        UPDATE {own routes} a SET sort_key = n.sort_key FROM {own nodes} n
         WHERE n.resource_id = NEW.{id} AND a.resource_id = NEW.{id};
     END IF;
     RETURN NULL;
@@ -51,17 +54,23 @@ DECLARE
     known {key_type}[];
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
-        PERFORM {own refresh}(ARRAY(SELECT resource_id FROM {own nodes}), NULL);
+        IF {own can_follow}() THEN
+            PERFORM {own refresh}(ARRAY(SELECT resource_id FROM {own nodes}), NULL);
+        END IF;
         RETURN NULL;
+    ELSIF TG_LEVEL = 'ROW' THEN
+        ids := array_remove(ARRAY[OLD.resource_id, nullif(NEW.resource_id, OLD.resource_id)], NULL);
+        members := array_remove(ARRAY[OLD.member_id, NEW.member_id], NULL);
+    ELSE
+        IF TG_OP <> 'DELETE' THEN
+            SELECT array_agg(DISTINCT s.resource_id), array_agg(DISTINCT s.member_id) INTO ids, members FROM added s;
+        END IF;
+        IF TG_OP <> 'INSERT' THEN
+            SELECT ids || array_agg(DISTINCT s.resource_id)::{key_type}[], members || array_agg(DISTINCT s.member_id)::text[]
+            INTO ids, members FROM removed s;
+        END IF;
     END IF;
-    IF TG_OP <> 'DELETE' THEN
-        SELECT array_agg(DISTINCT s.resource_id), array_agg(DISTINCT s.member_id) INTO ids, members FROM added s;
-    END IF;
-    IF TG_OP <> 'INSERT' THEN
-        SELECT ids || array_agg(DISTINCT s.resource_id)::{key_type}[], members || array_agg(DISTINCT s.member_id)::text[]
-        INTO ids, members FROM removed s;
-    END IF;
-    IF ids IS NULL THEN
+    IF ids IS NULL OR NOT {own can_follow}() THEN
         RETURN NULL;
     END IF;
     -- While the index is being built, a resource may not have the node yet that is its lock.
@@ -82,12 +91,12 @@ BEGIN
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER {name insert} AFTER INSERT ON {shares} REFERENCING NEW TABLE AS added
-    FOR EACH STATEMENT WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_shares}();
-CREATE OR REPLACE TRIGGER {name delete} AFTER DELETE ON {shares} REFERENCING OLD TABLE AS removed
-    FOR EACH STATEMENT WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_shares}();
-CREATE OR REPLACE TRIGGER {name update} AFTER UPDATE ON {shares} REFERENCING OLD TABLE AS removed NEW TABLE AS added
-    FOR EACH STATEMENT EXECUTE FUNCTION {own on_shares}();
+CREATE OR REPLACE TRIGGER {name insert} AFTER INSERT ON {shares} {for_shares NEW TABLE AS added}
+    WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_shares}();
+CREATE OR REPLACE TRIGGER {name delete} AFTER DELETE ON {shares} {for_shares OLD TABLE AS removed}
+    WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_shares}();
+CREATE OR REPLACE TRIGGER {name update} AFTER UPDATE ON {shares} {for_shares OLD TABLE AS removed NEW TABLE AS added}
+    EXECUTE FUNCTION {own on_shares}();
 CREATE OR REPLACE TRIGGER {name truncate} AFTER TRUNCATE ON {shares}
     EXECUTE FUNCTION {own on_shares}();
 
@@ -122,15 +131,17 @@ CREATE OR REPLACE TRIGGER {name move} AFTER UPDATE OF parent, inherits ON {own n
 -- An adopted shares table may have no foreign key to `members`, or one that doesn't cascade.
 CREATE OR REPLACE FUNCTION {own on_member}() RETURNS trigger LANGUAGE plpgsql {as_definer} {by_index} AS $$
 BEGIN
-    IF TG_OP = 'TRUNCATE' THEN
-        DELETE FROM {shares};
+    IF NOT {own can_follow}() OR NOT {fired_on {schema}.members} THEN
+        RETURN NULL;
+    ELSIF TG_OP = 'TRUNCATE' THEN
+        {as_application DELETE FROM {shares}};
         UPDATE {own nodes} SET scope = NULL WHERE scope IS NOT NULL;
     ELSIF TG_OP = 'DELETE' THEN
-        DELETE FROM {shares} WHERE member_id = OLD.id;
+        {as_application DELETE FROM {shares} WHERE member_id {equals} OLD.id};
         UPDATE {own nodes} SET scope = NULL WHERE scope = OLD.id;
     ELSE
         IF OLD.id <> NEW.id THEN
-            UPDATE {shares} SET member_id = NEW.id WHERE member_id = OLD.id;
+            {as_application UPDATE {shares} SET member_id = NEW.id WHERE member_id {equals} OLD.id};
             UPDATE {own nodes} SET scope = NEW.id WHERE scope = OLD.id;
         END IF;
         PERFORM {own refresh}(array_agg(DISTINCT resource_id)::{key_type}[], ARRAY['u:' || NEW.id, 'g:' || NEW.id])
@@ -143,3 +154,34 @@ CREATE OR REPLACE TRIGGER {name members} AFTER INSERT OR UPDATE OR DELETE ON {sc
     FOR EACH ROW EXECUTE FUNCTION {own on_member}();
 CREATE OR REPLACE TRIGGER {name no_members} AFTER TRUNCATE ON {schema}.members
     EXECUTE FUNCTION {own on_member}();
+
+REVOKE ALL ON FUNCTION {own on_row}, {own on_shares}, {own on_link}, {own on_move}, {own on_member} FROM PUBLIC;
+
+DO $$
+DECLARE
+    item record;
+    watched regclass[] := ARRAY['{resource}', '{shares}'];
+    parts regclass[] := ARRAY(SELECT part.relid FROM unnest(watched) AS whole, pg_partition_tree(whole) AS part WHERE part.level > 0);
+BEGIN
+    -- A table that was set aside for a copy keeps the triggers that it had.
+    FOR item IN
+        SELECT tgname, tgrelid::regclass AS host FROM pg_trigger
+        WHERE tgfoid IN ('{own on_row}'::regproc, '{own on_shares}'::regproc, '{own on_member}'::regproc) AND tgparentid = 0
+            AND tgrelid <> ALL (watched || parts || ARRAY['{own timed}', '{schema}.members']::regclass[])
+    LOOP
+        EXECUTE format('DROP TRIGGER %I ON %s', item.tgname, item.host);
+    END LOOP;
+    FOR item IN
+        SELECT c.relowner::regrole AS owner, part.relid AS part, part.level,
+            CASE c.oid WHEN watched[1] THEN '{own on_row}' ELSE '{own on_shares}' END AS handler
+        FROM pg_class c, pg_partition_tree(c.oid) AS part WHERE c.oid = ANY (watched) AND c.relkind = 'p'
+    LOOP
+        IF item.level = 0 THEN
+            -- A new partition gets copies of the triggers, which its creator must be able to execute.
+            EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO %s', item.handler, item.owner);
+        ELSE
+            EXECUTE format(
+                'CREATE OR REPLACE TRIGGER {name truncate} AFTER TRUNCATE ON %s EXECUTE FUNCTION %s()', item.part, item.handler);
+        END IF;
+    END LOOP;
+END $$;

@@ -13,7 +13,8 @@ INSERT INTO {own stale_holders} SELECT '*' FROM {own stale} WHERE TRUE LIMIT 1;
 
 INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
 SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} IN {own stale}
-ON CONFLICT DO NOTHING;
+ON CONFLICT (resource_id) DO UPDATE
+SET sort_key = excluded.sort_key, owner = excluded.owner, visibility = excluded.visibility;
 UPDATE sharekit_types SET built_to = (SELECT max(r.{id}) FROM {resource} r WHERE r.{id} IN {own stale})
 WHERE name = '{type}';
 UPDATE sharekit_types SET ready = TRUE, built_to = NULL

@@ -13,10 +13,10 @@ CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
     )
     SELECT id FROM below WHERE TRUE ON CONFLICT DO NOTHING;
 
-    DELETE FROM {own access} WHERE resource_id IN {own stale}
+    DELETE FROM {own routes} WHERE resource_id IN {own stale}
         AND ('*' IN {own stale_holders} OR +holder IN {own stale_holders});
 
-    INSERT INTO {own access} (resource_id, holder, source, expires, sort_key, actions)
+    INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
     WITH RECURSIVE chain (resource_id, sort_key, depth, source, parent, owner, visibility) AS (
         SELECT n.resource_id, n.sort_key, 0, n.resource_id, iif(n.inherits, n.parent, NULL), n.owner, n.visibility
         FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id

@@ -2,7 +2,7 @@
 -- These read the row, since another trigger may have changed it after `NEW` was taken.
 DROP TRIGGER IF EXISTS {name row_insert};
 CREATE TRIGGER {name row_insert} AFTER INSERT ON {resource} WHEN NEW.{id} IS NOT NULL BEGIN
-    DELETE FROM {own displaced};
+    {settle_displaced};
     INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
     SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} = NEW.{id}
     ON CONFLICT (resource_id) DO UPDATE
@@ -41,19 +41,20 @@ END;
 
 DROP TRIGGER IF EXISTS {name row_updating};
 CREATE TRIGGER {name row_updating} BEFORE UPDATE ON {resource} WHEN {has_other_keys} BEGIN
-    DELETE FROM {own displaced};
+    {settle_displaced};
     INSERT INTO {own displaced} SELECT r.{id} FROM {resource} r
     WHERE {collides NEW} AND r.{id} <> OLD.{id} ON CONFLICT DO NOTHING;
 END;
 
 DROP TRIGGER IF EXISTS {name row_updated};
 CREATE TRIGGER {name row_updated} AFTER UPDATE ON {resource} WHEN {has_other_keys} BEGIN
-    DELETE FROM {own displaced};
+    {settle_displaced};
 END;
 
+-- An update marks a noted row as gone. Only the table's own triggers may name it: any other would
+-- fail a migration that drops the table and renames a copy.
 DROP TRIGGER IF EXISTS {name row_displaced};
-CREATE TRIGGER {name row_displaced} AFTER DELETE ON {own displaced}
-WHEN NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = OLD.resource_id) BEGIN
+CREATE TRIGGER {name row_displaced} AFTER UPDATE ON {own displaced} BEGIN
     DELETE FROM {own nodes} WHERE resource_id = OLD.resource_id;
     DELETE FROM {shares} WHERE resource_id = OLD.resource_id;
 END;
@@ -72,12 +73,12 @@ END;
 
 DROP TRIGGER IF EXISTS {name node_order};
 CREATE TRIGGER {name node_order} AFTER UPDATE OF sort_key ON {own nodes} WHEN OLD.sort_key IS NOT NEW.sort_key BEGIN
-    UPDATE {own access} SET sort_key = NEW.sort_key WHERE resource_id = NEW.resource_id;
+    UPDATE {own routes} SET sort_key = NEW.sort_key WHERE resource_id = NEW.resource_id;
 END;
 
 DROP TRIGGER IF EXISTS {name node_rekey};
 CREATE TRIGGER {name node_rekey} AFTER UPDATE OF resource_id ON {own nodes} WHEN OLD.resource_id <> NEW.resource_id BEGIN
-    DELETE FROM {own access} WHERE resource_id = OLD.resource_id;
+    DELETE FROM {own routes} WHERE resource_id = OLD.resource_id;
     UPDATE {own nodes} SET parent = NEW.resource_id WHERE parent = OLD.resource_id;
     UPDATE {shares} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
     UPDATE {own timed} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
@@ -89,7 +90,7 @@ END;
 
 DROP TRIGGER IF EXISTS {name node_delete};
 CREATE TRIGGER {name node_delete} AFTER DELETE ON {own nodes} BEGIN
-    DELETE FROM {own access} WHERE resource_id = OLD.resource_id;
+    DELETE FROM {own routes} WHERE resource_id = OLD.resource_id;
     UPDATE {own nodes} SET parent = NULL WHERE parent = OLD.resource_id;
     DELETE FROM {own timed} WHERE resource_id = OLD.resource_id;
     DELETE FROM {own links} WHERE resource_id = OLD.resource_id;

@@ -4,7 +4,7 @@
 //! is filled in by `sharekit-sql`. This crate is an inner part of sharekit, with no stable interface.
 
 /// The newest format version.
-pub const FORMAT: i64 = 1;
+pub const FORMAT: i64 = 2;
 
 /// One template, to run on a database that is older than its version.
 #[derive(Clone, Copy, Debug)]
@@ -26,11 +26,17 @@ pub struct Templates {
     pub per_type: &'static [Step],
     /// What keeps a type's index true. It holds no data, and replaces an earlier version of itself.
     pub triggers: &'static str,
-    /// Derives a type's index anew, after its owner, order or visibility column has changed.
-    pub reindex: &'static str,
+    /// Waits for the application's writes, and keeps new ones out, before the triggers are replaced.
+    pub pause_writers: &'static str,
+    /// Gives the index the sort key's new type.
+    pub retype_order: &'static str,
+    /// Gives sharekit's tables the key's new type. Empty if they cannot follow it.
+    pub retype_key: &'static str,
+    /// Removes what belonged to rows that were deleted while no trigger watched.
+    pub forget_gone: &'static str,
     /// The triggers that fill `members`, where that table is new.
     pub members: &'static str,
-    /// Indexes one more batch of a newly adopted table, and marks the type ready after the last.
+    /// Indexes one more batch of a table, and marks the type ready after the last.
     pub build: &'static str,
     /// Indexes all the rest, for a team that runs migrations itself.
     pub build_all: &'static str,
@@ -38,6 +44,12 @@ pub struct Templates {
     pub resync: &'static [&'static str],
     /// Lists the schema's tables, indexes, triggers and functions.
     pub inventory: &'static str,
+    /// Describes those of the tables `$1` that exist.
+    pub relations: &'static str,
+    /// Text that changes whenever a type's record, its tables `$1` or its triggers do.
+    pub stamp: &'static str,
+    /// The other schemas that have a table named `$1`. Empty where there are no schemas.
+    pub namesakes: &'static str,
     /// Drops `{trigger}` from `{table}`, if it is there.
     pub drop_trigger: &'static str,
     /// Makes a transaction fail soon when it waits for a lock, since writers queue behind it.
@@ -47,6 +59,10 @@ pub struct Templates {
     /// Whether one transaction's writes hold up every other's.
     pub has_one_writer: bool,
 }
+
+/// Marks the nodes whose row `r` changed while no trigger watched. It can be narrowed with `AND`.
+pub const DOUBT: &str = "UPDATE {own nodes} AS n SET doubted = TRUE FROM {resource} r
+    WHERE r.{id} = n.resource_id AND (n.owner IS DISTINCT FROM {owner_of r} OR n.sort_key NOT IN ({sort_of r}, {lowest}))";
 
 const fn step(version: i64, sql: &'static str) -> Step {
     Step { version, sql }
@@ -62,23 +78,33 @@ pub const POSTGRES: Templates = Templates {
         step(1, include_str!("../postgres/0001_directory.sql")),
         step(1, include_str!("../portable/0001_events.sql")),
         step(1, include_str!("../portable/0001_sync.sql")),
+        step(2, include_str!("../portable/0002_catalog.sql")),
+        step(2, include_str!("../postgres/0002_directory.sql")),
     ],
     table: include_str!("../postgres/0001_table.sql"),
     per_type: &[
         step(1, include_str!("../portable/0001_type.sql")),
         step(1, include_str!("../postgres/0001_type.sql")),
+        step(2, include_str!("../portable/0002_type.sql")),
     ],
     triggers: concat!(
         include_str!("../postgres/index.sql"),
         include_str!("../postgres/triggers.sql")
     ),
-    reindex: include_str!("../postgres/reindex.sql"),
+    pause_writers: "LOCK TABLE {resource}, {shares}, {schema}.members IN SHARE ROW EXCLUSIVE MODE;",
+    retype_order: include_str!("../postgres/retype_order.sql"),
+    retype_key: include_str!("../postgres/retype_key.sql"),
+    forget_gone: "SELECT {own sync}(ARRAY(SELECT n.resource_id FROM {own nodes} n
+        WHERE NOT EXISTS (SELECT FROM {resource} r WHERE r.{id} = n.resource_id)));",
     members: include_str!("../postgres/members.sql"),
     build: "SELECT {own build}(1000)",
     build_all: include_str!("../postgres/build_all.sql"),
     resync: &["SELECT {own sync}(ARRAY(
         SELECT r.{id} FROM {resource} r WHERE r.{id} {in_keys $1} ORDER BY 1 FOR SHARE)::{key_type}[])"],
     inventory: include_str!("../postgres/inventory.sql"),
+    relations: include_str!("../postgres/relations.sql"),
+    stamp: include_str!("../postgres/stamp.sql"),
+    namesakes: "SELECT schemaname::text FROM pg_tables WHERE tablename = $1::name ORDER BY 1 LIMIT 3",
     drop_trigger: "DROP TRIGGER IF EXISTS {trigger} ON {schema}.{table}",
     give_way: "SET LOCAL lock_timeout = '150ms';\n",
     online: "CONCURRENTLY ",
@@ -95,21 +121,23 @@ pub const SQLITE: Templates = Templates {
         step(1, include_str!("../sqlite/0001_directory.sql")),
         step(1, include_str!("../portable/0001_events.sql")),
         step(1, include_str!("../portable/0001_sync.sql")),
+        step(2, include_str!("../portable/0002_catalog.sql")),
+        step(2, include_str!("../sqlite/0002_directory.sql")),
     ],
     table: include_str!("../sqlite/0001_table.sql"),
     per_type: &[
         step(1, include_str!("../portable/0001_type.sql")),
         step(1, include_str!("../sqlite/0001_type.sql")),
+        step(2, include_str!("../portable/0002_type.sql")),
     ],
     triggers: concat!(include_str!("../sqlite/index.sql"), include_str!("../sqlite/triggers.sql")),
-    reindex: include_str!("../sqlite/reindex.sql"),
+    pause_writers: "",
+    retype_order: "",
+    retype_key: "",
+    forget_gone: include_str!("../sqlite/forget_gone.sql"),
     members: include_str!("../sqlite/members.sql"),
     build: include_str!("../sqlite/build.sql"),
-    build_all: concat!(
-        "BEGIN;\n",
-        include_str!("../sqlite/reindex.sql"),
-        "UPDATE sharekit_types SET ready = TRUE, built_to = NULL WHERE name = '{type}';\nCOMMIT;"
-    ),
+    build_all: include_str!("../sqlite/build_all.sql"),
     resync: &[
         "INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
         SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} {in_keys $1}
@@ -118,6 +146,9 @@ pub const SQLITE: Templates = Templates {
         "INSERT INTO {own touch} SELECT resource_id, '*', '*' FROM {own nodes} WHERE resource_id {in_keys $1}",
     ],
     inventory: include_str!("../sqlite/inventory.sql"),
+    relations: include_str!("../sqlite/relations.sql"),
+    stamp: include_str!("../sqlite/stamp.sql"),
+    namesakes: "",
     drop_trigger: "DROP TRIGGER IF EXISTS {trigger}",
     give_way: "",
     online: "",

@@ -10,6 +10,7 @@ use crate::{
     config::Config,
     connection::{Address, Connection},
     exit::Denied,
+    terminal::note,
     text::nearest,
 };
 
@@ -109,6 +110,8 @@ impl Context {
     /// Creates or upgrades the schema, for every configured type.
     pub async fn migrate(&self) -> Result<()> {
         let database = self.database_or_create().await?;
+        // This refuses a faulty type before anything is changed for the others.
+        let notes = database.migration_notes(&self.config.resources).await?;
         database.migrate().await?;
         for kind in &self.config.resources {
             database.sharing(kind.clone()).migrate().await?;
@@ -116,6 +119,7 @@ impl Context {
         for replicated in self.config.sync.open(database)? {
             replicated.migrate().await?;
         }
+        notes.iter().for_each(|done| note(done));
         Ok(())
     }
 

@@ -50,6 +50,12 @@ impl<'c> DatabaseIn<'c> {
         self.backend.migration_plan(resource_types).await
     }
 
+    /// For the command line: checks all these types, and says what migrating them will have done.
+    #[doc(hidden)]
+    pub async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
+        self.backend.migration_notes(resource_types).await
+    }
+
     /// Asks the database for its time, which is the clock that expiry follows.
     pub async fn now(&self) -> Result<crate::Timestamp> {
         self.session(Mode::Read).await?.now().await

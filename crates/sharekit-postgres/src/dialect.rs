@@ -1,3 +1,5 @@
+use std::collections::BTreeSet;
+
 use async_trait::async_trait;
 use sharekit_core::{Result, storage::Layout};
 use sharekit_migrations::{POSTGRES, Templates};
@@ -11,7 +13,7 @@ pub(crate) struct PgDialect {
     pub schema: String,
 }
 
-const WORDS: [(&str, &str); 25] = [
+const WORDS: [(&str, &str); 28] = [
     // The transaction's own time stands still, and a long one would outlive an expiry.
     ("now", "(SELECT floor(date_part('epoch', statement_timestamp()) * 1000)::bigint)"),
     // A list that the planner cannot see makes it keep one plan, instead of planning each call.
@@ -38,6 +40,13 @@ const WORDS: [(&str, &str); 25] = [
     ("for_share", "FOR SHARE"),
     ("for_key_share", "FOR KEY SHARE"),
     ("skip_locked", "FOR UPDATE SKIP LOCKED"),
+    ("own_path", "SET search_path = pg_catalog, pg_temp"),
+    // Under the application's search path, another schema may offer an `=` of its own.
+    ("equals", "OPERATOR(pg_catalog.=)"),
+    (
+        "fired_on",
+        "(TG_RELID = to_regclass('%s') OR to_regclass('%s') IN (SELECT relid FROM pg_partition_ancestors(TG_RELID)))",
+    ),
     ("as_definer", "SECURITY DEFINER SET search_path = pg_catalog, pg_temp"),
     // A function keeps its plans, and one made while a table was small must hold when it is large.
     // A row that a security policy hid would pass for a deleted one.
@@ -57,6 +66,7 @@ const DEFER: &str = "SELECT set_config('sharekit.bulk', 'on', true)";
 
 const PHRASES: Phrases = Phrases {
     lock_migration: "SELECT pg_advisory_xact_lock(hashtext('sharekit'), hashtext('{schema}'))",
+    become_writer: "",
     before_change: "",
     after_change: "",
     before_shares: DEFER,
@@ -65,19 +75,21 @@ const PHRASES: Phrases = Phrases {
         FROM set_config('sharekit.bulk', 'off', true)",
     before_bulk: DEFER,
     bulk_nodes: "SELECT {own copy}($1::{key_type}[])",
-    // `advance_keys` follows, and two at once could leave the sequence at the lower key.
-    after_bulk_write: "SELECT {own refresh}($1::{key_type}[], NULL),
-            pg_advisory_xact_lock(hashtext('sharekit keys'), hashtext('{resource}'))
-        FROM set_config('sharekit.bulk', 'off', true)",
+    after_bulk_write: "SELECT {own refresh}($1::{key_type}[], NULL) FROM set_config('sharekit.bulk', 'off', true)",
     after_bulk_delete: "SELECT {own sync}($1::{key_type}[]) FROM set_config('sharekit.bulk', 'off', true)",
     read_feed:
         "SELECT DISTINCT f.seq, f.document FROM unnest((SELECT $1)::text[]) AS c (name), LATERAL (
             SELECT seq, document FROM {schema}.sharekit_sync_feed
             WHERE channel = c.name AND seq > $2 ORDER BY seq LIMIT $3
         ) AS f ORDER BY f.seq LIMIT $3",
-    advance_keys: "SELECT setval(keys, $1)
-        FROM CAST(pg_get_serial_sequence('{resource}', '{id_name}') AS regclass) AS keys
-        WHERE keys IS NOT NULL AND $1 > coalesce(pg_sequence_last_value(keys), 0)",
+    // Two at once could leave the sequence at the lower key.
+    lock_keys: "SELECT pg_advisory_xact_lock(hashtext('sharekit keys'), hashtext('{resource}'))",
+    // The usual grant on a sequence is `USAGE`, which can only count up.
+    advance_keys: "SELECT CASE WHEN has_sequence_privilege(keys, 'UPDATE') OR gap > 10000000 THEN setval(keys, $1)
+            ELSE (SELECT max(key) FROM (SELECT nextval(keys) AS key, generate_series(1, gap)) AS steps) END
+        FROM CAST(pg_get_serial_sequence('{resource}', '{id_name}') AS regclass) AS keys,
+            LATERAL (SELECT $1 - coalesce(pg_sequence_last_value(keys), 0)) AS behind (gap)
+        WHERE keys IS NOT NULL AND gap > 0",
 };
 
 #[async_trait]
@@ -93,11 +105,36 @@ impl Dialect for PgDialect {
     fn words(&self) -> Words {
         let schema = quote(&self.schema);
         let require_ready = format!("(SELECT {schema}.sharekit_require_ready('%s'))");
-        let named = [("schema", schema), ("require_ready", require_ready)];
+        // Row locks have no queue, so a stream of shared ones would keep an exclusive one out.
+        let turn = |lock| format!("(SELECT true FROM {lock}(hashtext('{schema}'), hashtext(%s)))");
+        let as_application = format!(
+            "PERFORM set_config('search_path', {schema}.sharekit_search_path(), true);
+            %s;
+            PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true)"
+        );
+        let named = [
+            ("in_turn", turn("pg_advisory_xact_lock")),
+            ("in_shared_turn", turn("pg_advisory_xact_lock_shared")),
+            ("as_application", as_application),
+            ("require_ready", require_ready),
+            ("schema", schema),
+        ];
         Words::default().with(WORDS).with([("any_key", "TEXT")]).with(named)
     }
 
-    fn table_words(&self, words: Words, shape: &Shape) -> Result<Words> {
+    fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words> {
+        // A statement's trigger fires only for the table that the statement names.
+        let for_shares =
+            if has_split_shares { "FOR EACH ROW" } else { "REFERENCING %s FOR EACH STATEMENT" };
+        let restricted = words.render(
+            "(row_security_active(to_regclass('{resource}')) OR row_security_active(to_regclass('{shares}'))
+                OR row_security_active(to_regclass('{schema}.members')))",
+        )?;
+        let words = words.with([
+            ("for_shares", for_shares.into()),
+            ("restricted", restricted),
+            ("watched_names", watched_names(shape)),
+        ]);
         table::words(words, shape)
     }
 
@@ -109,10 +146,13 @@ impl Dialect for PgDialect {
         table::managed_columns(layout)
     }
 
-    fn typed_rows(&self, columns: &[&Column]) -> String {
-        let declare = |column: &&Column| format!("{} {}", quote(&column.name), column.declared);
-        let columns: Vec<_> = columns.iter().map(declare).collect();
-        format!("jsonb_to_recordset($1::jsonb) AS x ({})", columns.join(", "))
+    /// The types are the table's own as of this statement, since a column may have been widened.
+    /// The row of nulls keeps a domain's constraints off the columns that are left out.
+    fn typed_rows(&self, words: &Words, columns: &[&Column]) -> Result<String> {
+        let names = Vec::from_iter(columns.iter().map(|column| quote(&column.name))).join(", ");
+        let rows = words
+            .render("jsonb_populate_recordset(ROW((NULL::{resource}).*)::{resource}, $1::jsonb)")?;
+        Ok(format!("(SELECT {names} FROM {rows}) AS x"))
     }
 
     fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey> {
@@ -126,4 +166,13 @@ impl Dialect for PgDialect {
     fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String> {
         merge::first_rows(words, merge)
     }
+}
+
+/// The columns that the triggers read, as a list of literals.
+fn watched_names(shape: &Shape) -> String {
+    let order =
+        shape.column(&shape.layout.order_by).or(shape.column("data").filter(|_| shape.managed));
+    let columns = [Some(&shape.id), Some(&shape.owner), shape.visibility.as_ref(), order];
+    let names = columns.into_iter().flatten().map(|column| format!("'{}'", column.name));
+    Vec::from_iter(BTreeSet::from_iter(names)).join(", ")
 }

@@ -13,8 +13,11 @@ pub(crate) struct PgDriver;
 impl Driver for PgDriver {
     type Db = sqlx::Postgres;
 
-    // The database's default level may be stricter, and would only add retries.
-    const BEGIN_WRITE: &'static str = "BEGIN ISOLATION LEVEL READ COMMITTED";
+    // The database's default level may be stricter, and would only add retries. A wait for a lock
+    // ends well before the default `deadlock_timeout` of a second, so in a deadlock it is sharekit
+    // that gives way and tries again. If the connection goes silent, the server frees its locks.
+    const BEGIN_WRITE: &'static str = "BEGIN ISOLATION LEVEL READ COMMITTED;
+        SET LOCAL lock_timeout = '200ms'; SET LOCAL idle_in_transaction_session_timeout = '40s'";
     const BEGIN_SNAPSHOT: &'static str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
     const ONE_WRITER: bool = false;
 

@@ -6,6 +6,7 @@ mod dialect;
 mod driver;
 mod filter;
 mod merge;
+mod monitor;
 mod sharing;
 mod table;
 

@@ -20,7 +20,7 @@ pub(crate) fn first_rows(words: &Words, merge: &Merge) -> Result<String> {
     // One scan for all the holders costs half as much as one for each, but it cannot stop early,
     // so it covers only the most recent resources. If they don't fill the page, it was in vain.
     let Merge { holders, after, wanted, limit, .. } = merge;
-    let (access, nodes) = (words.apply("own", "access")?, words.apply("own", "nodes")?);
+    let (access, nodes) = (words.apply("own", "routes")?, words.apply("own", "nodes")?);
     Ok(format!(
         "WITH edge AS MATERIALIZED (
             SELECT sort_key, resource_id FROM {nodes} a WHERE {after} {NEWEST} OFFSET {RECENT} * {limit} LIMIT 1
@@ -40,7 +40,7 @@ pub(crate) fn first_rows(words: &Words, merge: &Merge) -> Result<String> {
 
 fn by_holder(words: &Words, merge: &Merge) -> Result<String> {
     let Merge { holders, after, wanted, limit, .. } = merge;
-    let (access, lowest) = (words.apply("own", "access")?, words.apply("lowest", "")?);
+    let (access, lowest) = (words.apply("own", "routes")?, words.apply("lowest", "")?);
     let asked = format!("unnest((SELECT {holders})::text[]) AS asked (holder)");
     let rows = format!(
         "a.sort_key, a.resource_id FROM {access} a WHERE a.holder = asked.holder AND {after} AND {wanted}"

@@ -7,19 +7,20 @@ use sharekit_core::{
 use sharekit_sql::{FilterParts, Store};
 use sqlx::{PgConnection, PgPool};
 
-use crate::{AccessFilter, dialect::PgDialect, driver::PgDriver};
+use crate::{AccessFilter, dialect::PgDialect, driver::PgDriver, monitor::PgMonitor};
 
 /// sharekit in one schema of a PostgreSQL database, on the application's own pool. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct Postgres {
     pool: PgPool,
     store: Arc<Store>,
+    monitor: Arc<PgMonitor>,
 }
 
 impl Postgres {
     /// Uses the schema `sharekit`.
     pub fn new(pool: PgPool) -> Self {
-        Self { pool, store: store("sharekit".into()) }
+        Self { monitor: PgMonitor::new(pool.clone()), pool, store: store("sharekit".into()) }
     }
 
     /// Uses this schema, which is where the application's tables are.
@@ -40,7 +41,7 @@ impl Postgres {
 
     /// The same database, as the type that code for any backend takes.
     pub fn database(&self) -> Database {
-        self.store.on_pool::<PgDriver>(self.pool.clone())
+        self.store.on_pool::<PgDriver>(self.pool.clone(), Some(self.monitor.clone()))
     }
 
     /// Runs calls in the caller's transaction, which sqlx must have begun. A call that fails leaves

@@ -9,11 +9,11 @@ use sqlx::Pool;
 use tokio::sync::Mutex;
 
 use crate::{
-    Dialect, Driver, SqlSession, Words,
+    Dialect, Driver, Monitor, SqlSession, Words,
     catalog::Catalog,
-    connection::{Borrowed, Pooled, Source},
+    connection::{Borrowed, Pooled, Source, Writers},
     dialect::portable_words,
-    migrate,
+    migrate::{self, Purpose},
 };
 
 /// One schema of one database: its dialect, and what is known about its tables.
@@ -22,7 +22,7 @@ pub struct Store {
     pub(crate) catalog: Catalog,
     /// A fault in the schema's name, which a builder cannot report, is reported by every call.
     words: Result<Words>,
-    writers: Arc<Mutex<()>>,
+    writers: OnceLock<Writers>,
     is_proxied: OnceLock<bool>,
 }
 
@@ -33,15 +33,20 @@ impl Store {
             words: configuration.and_then(|()| portable_words(&dialect)),
             dialect: Box::new(dialect),
             catalog: Catalog::default(),
-            writers: Arc::default(),
+            writers: OnceLock::new(),
             is_proxied: OnceLock::new(),
         })
     }
 
-    /// The front type, on a pool.
-    pub fn on_pool<D: Driver>(self: &Arc<Self>, pool: Pool<D::Db>) -> Database {
+    /// The front type, on a pool. A monitor bounds the waits on a server's connections.
+    pub fn on_pool<D: Driver>(
+        self: &Arc<Self>,
+        pool: Pool<D::Db>,
+        monitor: Option<Arc<dyn Monitor<D::Db>>>,
+    ) -> Database {
         let is_proxied = *self.is_proxied.get_or_init(|| D::is_proxied(&pool));
-        let source = Pooled::<D> { pool, writers: self.writers.clone(), is_proxied };
+        let writers = self.writers.get_or_init(|| Writers::of::<D>(&pool)).clone();
+        let source = Pooled::<D> { pool, writers, monitor, is_proxied };
         DatabaseIn::new(SqlBackend { store: self.clone(), source: Box::new(source) })
     }
 
@@ -75,14 +80,19 @@ pub(crate) struct SqlBackend<'c> {
 impl SqlBackend<'_> {
     pub async fn open(&self, mode: Mode) -> Result<SqlSession<'_>> {
         let words = self.store.words()?;
-        Ok(SqlSession::new(&self.store, words, self.source.open(mode).await?))
+        Ok(SqlSession::new(&self.store, words, self.source.open(mode).await?, self.joins_caller()))
     }
 }
 
 #[async_trait]
 impl Backend for SqlBackend<'_> {
     async fn session<'a>(&'a self, mode: Mode) -> Result<Box<dyn Session + 'a>> {
-        Ok(Box::new(self.open(mode).await?))
+        let mut session = self.open(mode).await?;
+        if mode == Mode::Write && self.joins_caller() && self.store.catalog.has_seen_schema() {
+            session.execute(self.store.dialect.phrases().become_writer, []).await?;
+        }
+        session.confirm_format().await?;
+        Ok(Box::new(session))
     }
 
     fn joins_caller(&self) -> bool {
@@ -90,10 +100,14 @@ impl Backend for SqlBackend<'_> {
     }
 
     async fn migrate(&self, resource_type: Option<&ResourceType>) -> Result<()> {
-        migrate::run(self, resource_type).await
+        migrate::run(self, resource_type, Purpose::Migrate).await
     }
 
     async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
         migrate::plan(&mut self.open(Mode::Snapshot).await?, resource_types).await
+    }
+
+    async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
+        migrate::notes(&mut self.open(Mode::Snapshot).await?, resource_types).await
     }
 }

@@ -16,8 +16,9 @@ pub trait Dialect: Send + Sync + 'static {
     /// The words that any statement can use.
     fn words(&self) -> Words;
 
-    /// Adds the words that describe a resource table.
-    fn table_words(&self, words: Words, shape: &Shape) -> Result<Words>;
+    /// Adds the words that describe a resource table. With `has_split_shares`, its shares can be
+    /// written under more than one table's name.
+    fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words>;
 
     /// A table's columns. There are none if it is missing.
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>>;
@@ -25,8 +26,8 @@ pub trait Dialect: Send + Sync + 'static {
     /// The columns of the table that `migrate` creates.
     fn managed_columns(&self, layout: &Layout) -> Vec<Column>;
 
-    /// A table `x` with these columns, made of the JSON objects in `$1`.
-    fn typed_rows(&self, columns: &[&Column]) -> String;
+    /// A table `x` with these columns of the resource table, made of the JSON objects in `$1`.
+    fn typed_rows(&self, words: &Words, columns: &[&Column]) -> Result<String>;
 
     /// How to sort rows `r` by a column, or by a field of a managed table's data.
     fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey>;
@@ -54,10 +55,13 @@ pub struct Load {
 }
 
 /// Templates of statements. An empty one is not run.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Phrases {
     /// Excludes other migrations of this schema until the transaction ends.
     pub lock_migration: &'static str,
+    /// Takes the one writer's lock in a caller's transaction. One that reads first, as a look at
+    /// the schema does, would fail on meeting another writer instead of waiting.
+    pub become_writer: &'static str,
     /// Comes before the statements of one change of access.
     pub before_change: &'static str,
     /// Comes after them.
@@ -74,11 +78,29 @@ pub struct Phrases {
     pub after_bulk_write: &'static str,
     /// Comes after statements that deleted them.
     pub after_bulk_delete: &'static str,
+    /// Comes before an import's `advance_keys`, and excludes another import's.
+    pub lock_keys: &'static str,
     /// Keeps generated keys above `$1`.
     pub advance_keys: &'static str,
     /// The first `$3` distinct `(seq, document)` past `$2` in the sync channels `$1`. It reads each
     /// channel in order, and stops early.
     pub read_feed: &'static str,
+}
+
+impl Phrases {
+    /// Without those that index many rows at once. They run with the rights of the current role,
+    /// from which row-level security may hide what the triggers see.
+    pub(crate) fn leaving_all_to_triggers(self) -> Self {
+        Self {
+            before_shares: "",
+            after_shares: "",
+            before_bulk: "",
+            bulk_nodes: "",
+            after_bulk_write: "",
+            after_bulk_delete: "",
+            ..self
+        }
+    }
 }
 
 /// The words that mean the same in every dialect.

@@ -11,6 +11,7 @@ mod dialect;
 mod directory;
 mod doctor;
 mod events;
+mod hidden;
 mod holder;
 mod listing;
 mod migrate;
@@ -24,7 +25,7 @@ mod template;
 mod value;
 
 pub use backend::Store;
-pub use connection::{Driver, SqlCondition, transport_error};
+pub use connection::{Activity, Driver, Monitor, SqlCondition, Statement, transport_error};
 pub use dialect::{Dialect, Load, Phrases};
 pub use listing::{FilterParts, Merge, SortKey};
 pub use session::SqlSession;

@@ -2,9 +2,12 @@
 //!
 //! The templates are the only list of them, so `migrate` and `doctor` cannot fall behind it.
 
-use sharekit_core::Result;
+use std::collections::BTreeSet;
 
-use crate::{Row, SqlSession, quote};
+use sharekit_core::Result;
+use sharekit_migrations::Step;
+
+use crate::{Row, SqlSession, Words, quote};
 
 /// What one `CREATE` statement makes.
 #[derive(Debug)]
@@ -18,6 +21,21 @@ pub(crate) struct Object {
 }
 
 impl Object {
+    /// The objects that these steps, and then the template `more`, leave in a schema.
+    pub fn all_of(words: &Words, steps: &[Step], more: &str) -> Result<Vec<Self>> {
+        let templates: Vec<_> = steps.iter().map(|step| step.sql).chain([more]).collect();
+        let script = words.render(&templates.join("\n"))?;
+        let mut objects = Vec::<Self>::new();
+        for object in Self::all_in(&follow_renames(script)) {
+            let is_same = |earlier: &&mut Self| earlier.to_string() == object.to_string();
+            match objects.iter_mut().find(is_same) {
+                Some(earlier) => *earlier = object,
+                None => objects.push(object),
+            }
+        }
+        Ok(objects)
+    }
+
     /// The objects of the statements that start at the beginning of a line.
     pub fn all_in(script: &str) -> Vec<Self> {
         let (mut objects, mut lines) = (Vec::new(), script.lines());
@@ -40,6 +58,27 @@ impl Object {
         let is_attached = kind == "index" || kind == "trigger";
         let table = words.skip_while(|word| *word != "ON").nth(1).filter(|_| is_attached);
         Some(Self { kind, name, table: table.and_then(bare), statement })
+    }
+
+    /// Whether it holds no data, and so can be replaced at any time.
+    pub fn is_code(&self) -> bool {
+        !["table", "index"].contains(&self.kind.as_str())
+    }
+
+    /// The script that makes a trigger or a function, whether or not one is there.
+    pub fn replacement(&self, session: &SqlSession<'_>) -> Result<String> {
+        let table = quote(self.table.as_deref().unwrap_or_default());
+        let words = session.words.clone().with([("trigger", quote(&self.name)), ("table", table)]);
+        if self.kind == "trigger" {
+            let drop = words.render(session.store.dialect.templates().drop_trigger)?;
+            return Ok(format!("{drop};\n{}\n", self.statement));
+        }
+        let mut script =
+            self.statement.replacen("CREATE FUNCTION", "CREATE OR REPLACE FUNCTION", 1);
+        if script.contains("SECURITY DEFINER") {
+            script += &words.render("\nREVOKE ALL ON FUNCTION {schema}.{trigger} FROM PUBLIC;")?;
+        }
+        Ok(script + "\n")
     }
 
     /// A table's columns that name a user or a group.
@@ -68,6 +107,31 @@ pub(crate) fn is_sharekits(name: &str) -> bool {
     name.starts_with("sharekit_")
 }
 
+/// Gives each table that a script renames its last name throughout.
+fn follow_renames(script: String) -> String {
+    let rename = |line: &str| {
+        let (old, new) = line.strip_prefix("ALTER TABLE ")?.split_once(" RENAME TO ")?;
+        Some((quote(&bare(old)?), quote(&bare(new.trim_end_matches(';'))?)))
+    };
+    let renames: Vec<_> = script.lines().filter_map(rename).collect();
+    renames.iter().fold(script, |script, (old, new)| script.replace(old, new))
+}
+
+/// What survives of a PostgreSQL trigger when the catalog spells it again: its events, the columns
+/// that its condition watches, and its function.
+fn outline(trigger: &str) -> Option<(BTreeSet<String>, BTreeSet<String>, String)> {
+    let trigger = trigger.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
+    let (head, function) = trigger.rsplit_once(" execute function ")?;
+    let (events, rest) = head.split_once(" after ")?.1.split_once(" on ")?;
+    let condition = rest.split_once(" when ").map_or("", |(_, condition)| condition);
+    let column = |after: &str| {
+        let is_in_name = |c: &char| c.is_alphanumeric() || "_-".contains(*c);
+        after.trim_start_matches('"').chars().take_while(is_in_name).collect()
+    };
+    let columns = condition.split("new.").skip(1).map(column).collect();
+    Some((events.split(" or ").map(String::from).collect(), columns, bare(function)?))
+}
+
 fn is_whole(statement: &str) -> bool {
     let has_block = statement.starts_with("CREATE TRIGGER") && statement.contains("BEGIN\n");
     let end = if has_block { "\nEND;" } else { ";" };
@@ -84,11 +148,27 @@ pub(crate) enum State {
     Sound,
     Missing,
     Altered,
+    /// A trigger that fires on other events or columns than it should.
+    Misdirected,
     Disabled,
     /// An index whose concurrent build was cut short.
     Invalid,
     /// An index that another process is building.
     Building,
+}
+
+impl State {
+    /// What is wrong, to follow the object's name.
+    pub fn fault(self) -> Option<&'static str> {
+        match self {
+            Self::Sound | Self::Building => None,
+            Self::Missing => Some("is missing"),
+            Self::Altered => Some("has been altered"),
+            Self::Misdirected => Some("watches the wrong events or columns"),
+            Self::Disabled => Some("is disabled"),
+            Self::Invalid => Some("is invalid"),
+        }
+    }
 }
 
 /// What a schema has.
@@ -99,7 +179,7 @@ struct Entry {
     name: String,
     table: String,
     state: String,
-    /// Text that the statement which made it had.
+    /// Text that the statement which made it had, or a PostgreSQL trigger's definition.
     body: String,
     /// The first column of an index that any lookup by that column can use.
     leads: Option<String>,
@@ -150,6 +230,10 @@ impl Inventory {
             Some(entry) if entry.state == "disabled" => State::Disabled,
             Some(entry) if entry.state == "invalid" => State::Invalid,
             Some(entry) if entry.state == "building" => State::Building,
+            Some(entry) if let Some(wanted) = outline(&object.statement) => {
+                let is_same = outline(&entry.body) == Some(wanted);
+                if is_same { State::Sound } else { State::Misdirected }
+            }
             Some(entry) if !object.statement.contains(&entry.body) => State::Altered,
             Some(_) => State::Sound,
         }

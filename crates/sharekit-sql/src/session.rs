@@ -13,6 +13,9 @@ pub struct SqlSession<'a> {
     pub(crate) store: &'a Store,
     pub(crate) words: &'a Words,
     pub(crate) conn: Box<dyn Connection + 'a>,
+    pub(crate) joins_caller: bool,
+    /// The tables of the types that this session has found ready.
+    pub(crate) tables: HashMap<String, Arc<Table>>,
     /// Tables as they are, or would be created, whether or not their types are migrated.
     pub(crate) inspected: HashMap<String, Arc<Table>>,
     /// Members who had no row to lock. Whoever registers one since comes after this transaction.
@@ -22,9 +25,14 @@ pub struct SqlSession<'a> {
 }
 
 impl<'a> SqlSession<'a> {
-    pub(crate) fn new(store: &'a Store, words: &'a Words, conn: Box<dyn Connection + 'a>) -> Self {
-        let (inspected, absent, before_commit) = Default::default();
-        Self { store, words, conn, inspected, absent, before_commit }
+    pub(crate) fn new(
+        store: &'a Store,
+        words: &'a Words,
+        conn: Box<dyn Connection + 'a>,
+        joins_caller: bool,
+    ) -> Self {
+        let (tables, inspected, absent, before_commit) = Default::default();
+        Self { store, words, conn, joins_caller, tables, inspected, absent, before_commit }
     }
 
     /// Runs a template, and returns its rows.
@@ -77,9 +85,14 @@ impl<'a> SqlSession<'a> {
         self.conn.execute(words.render(template)?, params.into()).await
     }
 
+    /// Whether there is any row, given what follows the columns of a `SELECT`.
+    pub(crate) async fn finds(&mut self, table: &Table, rows: &str) -> Result<bool> {
+        Ok(!self.fetch_on(&table.words, &format!("SELECT 1 {rows} LIMIT 1"), []).await?.is_empty())
+    }
+
     /// Excludes every other transaction that locks this name, until this one ends.
     pub(crate) async fn lock(&mut self, name: &str) -> Result<()> {
-        let sql = "INSERT INTO {schema}.sharekit_locks AS l (name) VALUES ($1)
+        let sql = "INSERT INTO {schema}.sharekit_locks AS l (name) SELECT $1 WHERE {in_turn $1}
             ON CONFLICT (name) DO UPDATE SET version = l.version + 1";
         self.execute(sql, [name.into()]).await.map(drop)
     }

@@ -1,8 +1,9 @@
 //! What a resource table looks like, and the words by which statements name its parts.
 
+use sha2::{Digest, Sha256};
 use sharekit_core::{Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result, storage::Layout};
 
-use crate::{Dialect, Param, Words};
+use crate::{Dialect, Param, Phrases, Words, catalog::Relation};
 
 /// What a column holds, as far as sharekit tells types apart.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -150,6 +151,9 @@ impl Shape {
 pub(crate) struct Table {
     pub shape: Shape,
     pub has_parent: bool,
+    /// Whether any of the type's tables has row-level security, whoever it binds.
+    pub has_row_security: bool,
+    pub phrases: Phrases,
     pub words: Words,
 }
 
@@ -159,8 +163,10 @@ impl Table {
         words: &Words,
         kind: &ResourceType,
         shape: Shape,
+        relations: &[Relation],
     ) -> Result<Self> {
         let layout = &shape.layout;
+        let is_split = |it: &Relation| it.name == layout.shares_table && it.has_other_names;
         let visibility_column =
             layout.visibility.as_ref().map(|name| format!(", {} TEXT", quote(name)));
         let words = type_words(words, kind)?.with([
@@ -168,8 +174,26 @@ impl Table {
             ("modified", quote(&layout.modified)),
             ("visibility_column", visibility_column.unwrap_or_default()),
         ]);
-        let words = dialect.table_words(words, &shape)?;
-        Ok(Self { shape, has_parent: kind.has_parent(), words })
+        let words = dialect.table_words(words, &shape, relations.iter().any(is_split))?;
+        let has_row_security = relations.iter().any(|relation| relation.has_row_security);
+        let phrases = dialect.phrases();
+        let phrases = if has_row_security { phrases.leaving_all_to_triggers() } else { *phrases };
+        Ok(Self { shape, has_parent: kind.has_parent(), has_row_security, phrases, words })
+    }
+
+    /// Whether this is the table of that declaration.
+    pub fn serves(&self, kind: &ResourceType) -> bool {
+        self.shape.layout == *kind.layout() && self.has_parent == kind.has_parent()
+    }
+
+    /// A digest of the SQL that a template makes for this table.
+    pub fn digest(&self, template: &str) -> Result<String> {
+        Ok(hex::encode(Sha256::digest(self.words.render(template)?)))
+    }
+
+    /// A digest of what the index copies from a row. It must be built anew if this changes.
+    pub fn indexed_by(&self) -> Result<String> {
+        self.digest("{key_type} {sort_type} {sort_of r} {owner_of r} {visibility_of r}")
     }
 
     /// Whether a row can have this id. Any other names a resource that is missing.

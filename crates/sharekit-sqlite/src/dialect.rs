@@ -10,7 +10,7 @@ use crate::{load, merge, table};
 pub(crate) struct SqliteDialect;
 
 /// A writer has the whole database, so no statement locks rows.
-const WORDS: [(&str, &str); 24] = [
+const WORDS: [(&str, &str); 28] = [
     ("schema", ""),
     ("now", "(SELECT CAST(round(unixepoch('subsec') * 1000) AS INTEGER))"),
     ("in", "IN (SELECT value FROM json_each(%s))"),
@@ -34,10 +34,18 @@ const WORDS: [(&str, &str); 24] = [
     ("for_share", ""),
     ("for_key_share", ""),
     ("skip_locked", ""),
+    ("in_turn", "TRUE"),
+    ("in_shared_turn", "TRUE"),
+    ("restricted", "FALSE"),
+    ("lowest", "-9e999"),
     // A query cannot raise an error of its own, but the one for a bad path quotes that path.
     (
         "require_ready",
-        "coalesce((SELECT TRUE FROM sharekit_types WHERE name = '%s' AND ready),
+        "coalesce((SELECT TRUE FROM sharekit_types t WHERE name = '%s' AND ready AND 2 = (
+                SELECT count(*) FROM sqlite_master
+                WHERE name = 'sharekit_%s_row_update' AND tbl_name = coalesce(t.definition ->> 'table', t.name) COLLATE NOCASE
+                    OR name = 'sharekit_%s_share_update' AND tbl_name COLLATE NOCASE = coalesce(
+                        t.definition ->> 'shares_table', coalesce(t.definition ->> 'table', t.name) || '_shares'))),
             json_extract('0', 'type `%s` is not ready: run `migrate`, or wait for it'))",
     ),
 ];
@@ -47,6 +55,7 @@ const RESUME: &str = "DELETE FROM sharekit_deferred";
 
 const PHRASES: Phrases = Phrases {
     lock_migration: "",
+    become_writer: "/* sharekit looks */ DELETE FROM sharekit_schema WHERE FALSE",
     before_change: DEFER,
     after_change: RESUME,
     before_shares: "",
@@ -59,6 +68,7 @@ const PHRASES: Phrases = Phrases {
         WHERE f.channel = c.value AND f.seq IN (
             SELECT seq FROM sharekit_sync_feed WHERE channel = c.value AND seq > $2 ORDER BY seq LIMIT $3
         ) ORDER BY f.seq LIMIT $3",
+    lock_keys: "",
     advance_keys: "",
 };
 
@@ -76,8 +86,13 @@ impl Dialect for SqliteDialect {
         Words::default().with(WORDS).with([("any_key", "BLOB")])
     }
 
-    fn table_words(&self, words: Words, shape: &Shape) -> Result<Words> {
-        Ok(table::words(words, shape))
+    fn table_words(&self, words: Words, shape: &Shape, _: bool) -> Result<Words> {
+        let settle_displaced = words.render(
+            "UPDATE {own displaced} SET resource_id = resource_id
+    WHERE NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = {own displaced}.resource_id);
+    DELETE FROM {own displaced}",
+        )?;
+        Ok(table::words(words.with([("settle_displaced", settle_displaced)]), shape))
     }
 
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
@@ -88,9 +103,9 @@ impl Dialect for SqliteDialect {
         table::managed_columns(layout)
     }
 
-    fn typed_rows(&self, columns: &[&Column]) -> String {
+    fn typed_rows(&self, _: &Words, columns: &[&Column]) -> Result<String> {
         let columns: Vec<_> = columns.iter().map(|column| table::from_json(column)).collect();
-        format!("(SELECT {} FROM json_each($1) AS e) AS x", columns.join(", "))
+        Ok(format!("(SELECT {} FROM json_each($1) AS e) AS x", columns.join(", ")))
     }
 
     fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey> {

@@ -7,7 +7,7 @@ use sharekit_sql::{Merge, Words};
 const BRANCHES: usize = 64;
 
 pub(crate) fn first_rows(words: &Words, merge: &Merge) -> Result<String> {
-    let access = words.apply("own", "access")?;
+    let access = words.apply("own", "routes")?;
     if merge.holder_count <= BRANCHES {
         Ok(by_branches(&access, merge))
     } else {

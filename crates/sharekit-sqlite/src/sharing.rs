@@ -69,7 +69,7 @@ impl Sqlite {
 
     /// The same database, as the type that code for any backend takes.
     pub fn database(&self) -> Database {
-        self.store.on_pool::<SqliteDriver>(self.pool.clone())
+        self.store.on_pool::<SqliteDriver>(self.pool.clone(), None)
     }
 
     /// Runs calls in the caller's transaction, which sqlx must have begun. A call that fails leaves

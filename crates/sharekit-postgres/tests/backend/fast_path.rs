@@ -32,7 +32,10 @@ impl<S: Subscriber> Layer<S> for Plans {
         event.record(&mut |_: &Field, value: &dyn Debug| {
             let text = format!("{value:?}");
             let text = serde_json::from_str(&text).unwrap_or(text);
-            if let Some((_, plan)) = text.split_once(" plan:\n") {
+            // A look at the schema comes every few seconds, whatever the call.
+            if let Some((_, plan)) = text.split_once(" plan:\n")
+                && !plan.contains("sharekit looks")
+            {
                 self.0.send(serde_json::from_str(plan).unwrap()).unwrap();
             }
         });

@@ -8,6 +8,8 @@ use sharekit_core::{
     storage::{Access, DirectoryStore, Mode, Permit, Record, Session, Whose, search_words},
 };
 
+use sharekit_migrations::DOUBT;
+
 use super::{BATCH, Doctor};
 use crate::{
     Param, SqlSession,
@@ -22,7 +24,7 @@ const STALE_COPIES: &str = "SELECT {text r.{id}} FROM {resource} r
     LEFT JOIN {own nodes} n ON n.resource_id = r.{id}
     WHERE r.{id} {in_keys $1} AND (n.sort_key IS DISTINCT FROM {sort_of r}
         OR n.owner IS DISTINCT FROM {owner_of r} OR n.visibility IS DISTINCT FROM {visibility_of r}
-        OR (SELECT count(*) FROM {own access} a WHERE a.resource_id = r.{id} AND a.sort_key <> n.sort_key) > 0)";
+        OR (SELECT count(*) FROM {own routes} a WHERE a.resource_id = r.{id} AND a.sort_key <> n.sort_key) > 0)";
 
 impl Doctor<'_> {
     pub(super) async fn examine_index(&mut self, kind: &ResourceType, table: &Table) -> Result<()> {
@@ -36,7 +38,9 @@ impl Doctor<'_> {
             drop(session);
             self.found.each(ProblemKind::Drift, Whose::Sharekit, &message, &drifted);
             if !drifted.is_empty() {
-                self.mend(&table.words, resync, &[table.keys(&drifted)]).await?;
+                let doubt = [DOUBT, " AND r.{id} {in_keys $1}"].concat();
+                let statements = [&[doubt.as_str()], resync].concat();
+                self.mend(&table.words, &statements, &[table.keys(&drifted)]).await?;
             }
             // SQLite lets a column hold what is no key, and sorts that last.
             match records.get(BATCH - 1).filter(|last| table.fits(&last.id)) {
@@ -136,7 +140,7 @@ impl SqlSession<'_> {
 
     async fn indexed(&mut self, table: &Table, keys: Param) -> Result<HashMap<String, Vec<Grant>>> {
         let sql = format!(
-            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own access}} a WHERE a.resource_id {{in_keys $1}}"
+            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own routes}} a WHERE a.resource_id {{in_keys $1}}"
         );
         let mut indexed: HashMap<_, Vec<_>> = HashMap::new();
         for mut row in self.fetch_on(&table.words, &sql, [keys]).await? {

@@ -6,12 +6,18 @@ mod schema;
 
 use async_trait::async_trait;
 use sharekit_core::{
-    ErrorKind, ProblemKind, ResourceType, Result,
+    Error, ErrorKind, ProblemKind, ResourceType, Result,
     storage::{DoctorStore, Findings, Mode, Whose},
 };
-use sharekit_migrations::{FORMAT, Step};
+use sharekit_migrations::FORMAT;
 
-use crate::{Param, Words, backend::SqlBackend, migrate::patiently, objects::Object};
+use crate::{
+    Param, Words,
+    backend::SqlBackend,
+    catalog::Upkeep,
+    migrate::{self, Purpose, patiently},
+    objects::{Inventory, Object},
+};
 
 /// Resources or members that are compared, and mended, in one transaction.
 const BATCH: usize = 1_000;
@@ -31,6 +37,7 @@ impl DoctorStore for SqlBackend<'_> {
         found: &mut Findings,
     ) -> Result<()> {
         let mut doctor = Doctor { backend: self, repair, found };
+        doctor.require_full_view(kinds).await?;
         if doctor.examine_common().await? {
             for kind in kinds {
                 doctor.examine_type(kind).await?;
@@ -41,6 +48,20 @@ impl DoctorStore for SqlBackend<'_> {
 }
 
 impl Doctor<'_> {
+    /// A repair would delete what belongs to the rows that it cannot see.
+    async fn require_full_view(&self, kinds: &[ResourceType]) -> Result<()> {
+        if self.repair {
+            let mut session = self.backend.open(Mode::Read).await?;
+            session
+                .require_unrestricted_on(["users", "groups", "members"].map(Into::into).into())
+                .await?;
+            for kind in kinds {
+                session.require_unrestricted(kind).await?;
+            }
+        }
+        Ok(())
+    }
+
     /// Returns whether there is enough of a schema to go on.
     async fn examine_common(&mut self) -> Result<bool> {
         let mut session = self.backend.open(Mode::Read).await?;
@@ -51,9 +72,12 @@ impl Doctor<'_> {
             return Ok(false);
         }
         drop(session);
-        let objects = objects(words, templates.schema, "")?;
+        let objects = Object::all_of(words, templates.schema, "")?;
         if !self.examine_objects(&["users", "groups", "members"], &objects).await? {
             return Ok(false);
+        }
+        if self.repair {
+            migrate::run(self.backend, None, Purpose::Repair).await?;
         }
         self.examine_directory(words, &objects).await?;
         self.examine_names().await?;
@@ -63,25 +87,42 @@ impl Doctor<'_> {
     async fn examine_type(&mut self, kind: &ResourceType) -> Result<()> {
         let mut session = self.backend.open(Mode::Read).await?;
         let templates = session.store.dialect.templates();
-        session.store.catalog.forget(kind);
-        let table = match session.table(kind).await {
-            Ok(table) => table,
-            Err(error) => {
-                let problem = match error.kind() {
-                    ErrorKind::NotReady => ProblemKind::NotReady,
-                    ErrorKind::Configuration => ProblemKind::Schema,
-                    _ => return Err(error),
-                };
-                self.found.one(problem, Whose::Application, &error.to_string());
-                return Ok(());
-            }
+        let (table, stored) = match session.migrated_table(kind).await {
+            Ok(migrated) => migrated,
+            Err(error) => return self.found_unusable(error),
         };
-        drop(session);
-        let objects = objects(&table.words, templates.per_type, templates.triggers)?;
-        if self.examine_objects(&[&kind.layout().shares_table], &objects).await? {
-            self.examine_leftovers(kind, &table.words, &objects).await?;
-            self.examine_index(kind, &table).await?;
+        let inventory = Inventory::read(&mut session).await?;
+        let is_broken = matches!(session.upkeep(&inventory, &table, &stored)?, Upkeep::Broken(_));
+        if !is_broken && let Err(error) = stored.require_built() {
+            return self.found_unusable(error);
         }
+        session.require_seen(&table, None).await?;
+        drop(session);
+        if stored.missed_writes {
+            let message =
+                format!("the triggers of type `{}` could not follow a write", kind.name());
+            self.found.one(ProblemKind::Schema, Whose::Sharekit, &message);
+        }
+        let objects = Object::all_of(&table.words, templates.per_type, templates.triggers)?;
+        if !self.examine_objects(&[&kind.layout().shares_table], &objects).await? {
+            return Ok(());
+        }
+        if self.repair {
+            migrate::run(self.backend, Some(&stored.kind), Purpose::Repair).await?;
+        }
+        self.examine_leftovers(kind, &table.words, &objects).await?;
+        self.examine_index(kind, &table).await?;
+        self.examine_doubts(kind, &table.words).await
+    }
+
+    /// Records why a type cannot be examined, unless the error is the database's.
+    fn found_unusable(&mut self, error: Error) -> Result<()> {
+        let problem = match error.kind() {
+            ErrorKind::NotReady => ProblemKind::NotReady,
+            ErrorKind::Configuration => ProblemKind::Schema,
+            _ => return Err(error),
+        };
+        self.found.one(problem, Whose::Application, &error.to_string());
         Ok(())
     }
 
@@ -99,9 +140,4 @@ impl Doctor<'_> {
         })
         .await
     }
-}
-
-fn objects(words: &Words, steps: &[Step], more: &str) -> Result<Vec<Object>> {
-    let templates: Vec<_> = steps.iter().map(|step| step.sql).chain([more]).collect();
-    Ok(Object::all_in(&words.render(&templates.join("\n"))?))
 }

@@ -93,7 +93,17 @@ impl Doctor<'_> {
                 .into(),
             remedy: Remedy::Delete,
         };
-        let checks = Faulty::unregistered(objects).chain([nobody, mistaken]).collect();
+        let departed = Faulty {
+            kind: ProblemKind::Orphan,
+            message: "rows of `members` whose user or group is gone".into(),
+            table: "members".into(),
+            example: "CAST(x.id AS TEXT)".into(),
+            condition: "x.user_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM {schema}.users u WHERE u.id = x.user_id)
+                OR x.group_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM {schema}.groups g WHERE g.id = x.group_id)"
+                .into(),
+            remedy: Remedy::None,
+        };
+        let checks = Faulty::unregistered(objects).chain([nobody, mistaken, departed]).collect();
         self.examine_rows(words, checks).await
     }
 
@@ -124,12 +134,38 @@ impl Doctor<'_> {
             Faulty::without_resource(&own("nodes"), "parent", Remedy::Set("parent = NULL")),
             Faulty::without_member(&own("nodes"), "scope", Remedy::Set("scope = NULL")),
         ];
-        let keyed = ["timed", "links", "access", "nodes"];
+        let keyed = ["timed", "links", "routes", "nodes"];
         checks.extend(
             keyed.map(|part| Faulty::without_resource(&own(part), "resource_id", Remedy::Delete)),
         );
         checks.extend(Faulty::unregistered(objects));
         self.examine_rows(words, checks).await
+    }
+
+    /// Only the application knows whether such a row is the one that was shared.
+    pub(super) async fn examine_doubts(
+        &mut self,
+        kind: &ResourceType,
+        words: &Words,
+    ) -> Result<()> {
+        let table = format!("sharekit_{}_nodes", kind.name());
+        let doubted = Faulty {
+            kind: ProblemKind::Orphan,
+            message: format!(
+                "shared rows of `{}` that changed while no trigger watched, and may be others with the \
+                 same key (check them, then set `doubted` to false in `{table}`)",
+                kind.layout().table
+            ),
+            table,
+            example: "{text x.resource_id}".into(),
+            condition: "x.doubted AND (
+                EXISTS (SELECT 1 FROM {own routes} a WHERE a.resource_id = x.resource_id
+                    AND substr(a.holder, 1, 2) NOT IN ('o:', 'v:'))
+                OR EXISTS (SELECT 1 FROM {own nodes} child WHERE child.parent = x.resource_id))"
+                .into(),
+            remedy: Remedy::None,
+        };
+        self.examine_rows(words, vec![doubted]).await
     }
 
     async fn examine_rows(&mut self, words: &Words, checks: Vec<Faulty>) -> Result<()> {

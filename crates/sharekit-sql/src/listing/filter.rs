@@ -37,7 +37,7 @@ impl FilterParts {
         let words = type_words(store.words()?, sharing.resource_type())?;
         let sql = words.render(
             "({require_ready {type}} AND ?.{id} IN (
-                SELECT sharekit_a.resource_id FROM {own access} sharekit_a
+                SELECT sharekit_a.resource_id FROM {own routes} sharekit_a
                 WHERE sharekit_a.holder {in_planned ?} AND sharekit_a.expires > {now}
                     AND (sharekit_a.actions = '*' OR {find sharekit_a.actions, ?} > 0)))",
         )?;

@@ -60,13 +60,13 @@ impl ListingStore for SqlSession<'_> {
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let table = self.table(kind).await?;
         let routes = format!(
-            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own access}} a WHERE a.expires > {{now}}"
+            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own routes}} a WHERE a.expires > {{now}}"
         );
         let (sql, ids) = match ids {
             [id] if table.fits(id) => {
                 let its_own = "a.resource_id = {key $1}";
                 let if_crowded = format!(
-                    "(SELECT $2 FROM {{own access}} a WHERE {its_own} LIMIT 1 OFFSET {FEW_ROUTES})"
+                    "(SELECT $2 FROM {{own routes}} a WHERE {its_own} LIMIT 1 OFFSET {FEW_ROUTES})"
                 );
                 let sql = format!(
                     "SELECT * FROM ({routes} AND {its_own} LIMIT {FEW_ROUTES}) AS few

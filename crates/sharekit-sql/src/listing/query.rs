@@ -64,7 +64,7 @@ impl<'a> Query<'a> {
             let parent = if self.table.has_parent { parent } else { "NULL" };
             columns += &self.sql(&format!(
                 ", (SELECT u.username FROM {{schema}}.users u WHERE u.id = {{owner_of r}}), {parent},
-                (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own access}} a
+                (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own routes}} a
                     WHERE a.resource_id = page.resource_id AND a.expires > {{now}})"
             ))?;
         }
@@ -77,7 +77,7 @@ impl<'a> Query<'a> {
         let candidates = match self.leading_holders() {
             Some((holders, grants)) => {
                 let sql = format!(
-                    "{{own access}} a WHERE a.holder {{in_planned {holders}}} AND {grants}"
+                    "{{own routes}} a WHERE a.holder {{in_planned {holders}}} AND {grants}"
                 );
                 format!("SELECT DISTINCT a.resource_id FROM {sql}")
             }
@@ -147,7 +147,7 @@ impl<'a> Query<'a> {
         if let Some(holders) = self.holders.take() {
             let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("a"));
             wanted.push(self.sql(&format!(
-                "{id} IN (SELECT a.resource_id FROM {{own access}} a
+                "{id} IN (SELECT a.resource_id FROM {{own routes}} a
                     WHERE a.holder {{in_planned {holders}}} AND {grants})"
             ))?);
         }
@@ -225,7 +225,7 @@ impl<'a> Query<'a> {
             if let Some(owner) = owner {
                 let holder = self.opaque(holder_key(&Holder::Owner(owner.clone())).into());
                 required.push(format!(
-                    "{exists} (SELECT 1 FROM {{own access}} o WHERE o.resource_id = {id} AND o.holder = {holder})"
+                    "{exists} (SELECT 1 FROM {{own routes}} o WHERE o.resource_id = {id} AND o.holder = {holder})"
                 ));
             }
         }
@@ -237,7 +237,8 @@ impl<'a> Query<'a> {
             required.push(format!("NOT EXISTS ({})", self.routes(&parent, holders)));
         }
         let mut sql = self.sql(&required.join(" AND "))?;
-        if with_conditions && self.conditions.is_some() {
+        // A row that a policy hides must not take a place on the page.
+        if with_conditions && (self.conditions.is_some() || self.table.has_row_security) {
             let (rows, key) = (self.matching_rows()?, self.sql("r.{id}")?);
             sql += &format!(" AND EXISTS (SELECT 1 FROM {rows} AS r WHERE {key} = {id})");
         }
@@ -248,7 +249,7 @@ impl<'a> Query<'a> {
     fn routes(&mut self, id: &str, holders: &[Holder]) -> String {
         let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("h"));
         format!(
-            "SELECT 1 FROM {{own access}} h
+            "SELECT 1 FROM {{own routes}} h
             WHERE h.resource_id = {id} AND ({{unindexed h.holder}} {{in_many {holders}}}) IS TRUE
                 AND {grants}"
         )

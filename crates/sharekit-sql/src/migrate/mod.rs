@@ -19,11 +19,30 @@ const PATIENCE: Duration = Duration::from_secs(300);
 /// Longer than SQLite sleeps between two tries for its lock, so that a waiting writer gets a turn.
 const TURN: Duration = Duration::from_millis(120);
 
-pub(crate) async fn run(backend: &SqlBackend<'_>, kind: Option<&ResourceType>) -> Result<()> {
+/// Far more than any migration has, unless something undoes each step.
+const MOST_STEPS: usize = 1_000;
+
+#[derive(Clone, Copy, Eq, PartialEq)]
+pub(crate) enum Purpose {
+    Migrate,
+    /// The operator has asked for what belongs to deleted rows to be removed, however many.
+    Repair,
+}
+
+pub(crate) async fn run(
+    backend: &SqlBackend<'_>,
+    kind: Option<&ResourceType>,
+    purpose: Purpose,
+) -> Result<()> {
     let kinds = kind.map_or(&[][..], std::slice::from_ref);
+    let mut steps = 0;
     let mut is_indexed = loop {
-        match patiently(backend, || take_step(backend, kinds)).await? {
-            Progress::Stepped => {}
+        match patiently(backend, || take_step(backend, kinds, purpose)).await? {
+            Progress::Stepped if steps == MOST_STEPS => {
+                let message = "the schema keeps changing under `migrate`: see what `doctor` says";
+                return Err(Error::new(ErrorKind::Conflict, message));
+            }
+            Progress::Stepped => steps += 1,
             Progress::Waiting => pause().await,
             Progress::Done { is_indexed } => break is_indexed,
         }
@@ -34,12 +53,19 @@ pub(crate) async fn run(backend: &SqlBackend<'_>, kind: Option<&ResourceType>) -
     Ok(())
 }
 
+pub(crate) async fn notes(
+    session: &mut SqlSession<'_>,
+    kinds: &[ResourceType],
+) -> Result<Vec<String>> {
+    Ok(Pending::find(session, kinds, true, Purpose::Migrate).await?.notes)
+}
+
 pub(crate) async fn plan(
     session: &mut SqlSession<'_>,
     kinds: &[ResourceType],
 ) -> Result<Vec<String>> {
     let templates = session.store.dialect.templates();
-    let pending = Pending::find(session, kinds, true).await?;
+    let pending = Pending::find(session, kinds, true, Purpose::Migrate).await?;
     let mut scripts = Vec::new();
     for step in pending.steps {
         match step {
@@ -94,13 +120,18 @@ enum Progress {
 
 /// Takes the first pending step. What is pending is worked out each time, under the lock, because
 /// another process may be migrating too.
-async fn take_step(backend: &SqlBackend<'_>, kinds: &[ResourceType]) -> Result<Progress> {
+async fn take_step(
+    backend: &SqlBackend<'_>,
+    kinds: &[ResourceType],
+    purpose: Purpose,
+) -> Result<Progress> {
     let alone = !backend.joins_caller();
     let mut session = backend.open(Mode::Write).await?;
     session.execute(session.store.dialect.phrases().lock_migration, []).await?;
-    let Pending { steps, unindexed, .. } = Pending::find(&mut session, kinds, alone).await?;
-    let mut steps = steps.into_iter();
-    match steps.next() {
+    let Pending { steps, unindexed, .. } =
+        Pending::find(&mut session, kinds, alone, purpose).await?;
+    kinds.iter().for_each(|kind| session.forget(kind));
+    match steps.into_iter().next() {
         Some(Step::Index { is_being_built: true, .. }) if alone => return Ok(Progress::Waiting),
         Some(Step::Index { statements, .. }) => {
             session.conn.commit().await?;
@@ -113,14 +144,12 @@ async fn take_step(backend: &SqlBackend<'_>, kinds: &[ResourceType]) -> Result<P
             let give_way = if alone { session.store.dialect.templates().give_way } else { "" };
             session.conn.script([give_way, &script].concat()).await?;
         }
-        None => {}
+        None => {
+            session.conn.commit().await?;
+            return Ok(Progress::Done { is_indexed: unindexed.is_empty() });
+        }
     }
-    session.conn.commit().await?;
-    kinds.iter().for_each(|kind| session.store.catalog.forget(kind));
-    Ok(match steps.next() {
-        Some(_) => Progress::Stepped,
-        None => Progress::Done { is_indexed: unindexed.is_empty() },
-    })
+    session.conn.commit().await.map(|()| Progress::Stepped)
 }
 
 /// Indexes the next batch of rows, and returns whether that was the last.

@@ -1,19 +1,23 @@
 //! Works out what a schema lacks.
 
-use sharekit_core::{ResourceType, Result};
-use sharekit_migrations::FORMAT;
+use sharekit_core::{ErrorKind, ResourceType, Result};
+use sharekit_migrations::{DOUBT, FORMAT};
 
-use super::refusals::{
-    require_columns, require_compatible, require_convention, require_own_tables,
+use super::{
+    Purpose,
+    refusals::{
+        require_columns, require_compatible, require_convention, require_own_tables, require_rows,
+    },
 };
 use crate::{
     SqlSession, Words,
-    catalog::Registered,
+    catalog::{Registered, Upkeep},
     objects::{Inventory, Object, State, is_sharekits},
+    table::Table,
 };
 
 pub(super) enum Step {
-    /// Statements that index an application's table. Each runs outside any transaction.
+    /// Statements that index an existing table. Each runs outside any transaction.
     Index { statements: Vec<String>, is_being_built: bool },
     /// A script that runs in one transaction.
     Script(String),
@@ -24,8 +28,11 @@ pub(super) struct Pending<'k> {
     pub steps: Vec<Step>,
     /// The types whose rows are to be indexed after that.
     pub unindexed: Vec<&'k ResourceType>,
+    /// What an operator should know that the steps do.
+    pub notes: Vec<String>,
     /// Whether the steps can run outside a transaction.
     alone: bool,
+    purpose: Purpose,
 }
 
 impl<'k> Pending<'k> {
@@ -33,19 +40,35 @@ impl<'k> Pending<'k> {
         session: &mut SqlSession<'_>,
         kinds: &'k [ResourceType],
         alone: bool,
+        purpose: Purpose,
     ) -> Result<Self> {
-        let mut pending = Self { steps: Vec::new(), unindexed: Vec::new(), alone };
+        let (steps, unindexed, notes) = Default::default();
+        let mut pending = Self { steps, unindexed, notes, alone, purpose };
         let (version, registered) = session.registry().await?;
         if version < FORMAT {
             pending.add_common(session, version).await?;
+        } else {
+            pending.add_common_code(session).await?;
         }
         for kind in kinds {
             require_own_tables(kind, registered.iter().map(|stored| &stored.kind).chain(kinds))?;
-            let stored = registered.iter().find(|stored| stored.kind.name() == kind.name());
-            if let Some(stored) = stored {
-                require_compatible(session, stored, kind).await?;
+            let share_columns = ["member_id", "resource_id", "action"];
+            require_columns(session, &kind.layout().shares_table, &share_columns).await?;
+            let is_indexed = match registered.iter().find(|it| it.kind.name() == kind.name()) {
+                Some(stored) => pending.add_changes(session, kind, stored).await?,
+                None => pending.add_type(session, kind).await.map(|()| false)?,
+            };
+            pending.unindexed.extend((!is_indexed).then_some(kind));
+        }
+        // Removing a user goes through every type, so those that nobody names are upgraded too.
+        let is_named = |stored: &Registered| kinds.iter().any(|it| it.name() == stored.kind.name());
+        for stored in registered.iter().filter(|it| it.version < FORMAT && !is_named(it)) {
+            match pending.add_changes(session, &stored.kind, stored).await {
+                Err(error) if error.kind() == ErrorKind::Configuration => {
+                    pending.notes.push(format!("left a type in its older format: {error}"));
+                }
+                outcome => drop(outcome?),
             }
-            pending.add_type(session, kind, stored).await?;
         }
         Ok(pending)
     }
@@ -53,62 +76,133 @@ impl<'k> Pending<'k> {
     async fn add_common(&mut self, session: &mut SqlSession<'_>, version: i64) -> Result<()> {
         require_convention(session).await?;
         let (templates, words) = (session.store.dialect.templates(), session.words);
-        if version > 0 || !session.has_table("sharekit_schema").await? {
-            let mut script = steps_after(version, templates.schema);
+        let steps_of = |version| {
+            let steps = templates.schema.iter().filter(move |step| step.version == version);
+            steps.map(|step| step.sql).collect::<Vec<_>>()
+        };
+        if !session.has_table("sharekit_schema").await? {
+            let mut script = steps_of(1);
             // A program that fills `members` itself would collide with a trigger that does.
             if !session.has_table("members").await? {
                 script.push(templates.members);
             }
             self.add_script(session, render(words, &script)?).await?;
         }
-        // This takes as long as `members` is large, so it is apart from what locks that table.
-        let names = "INSERT INTO {schema}.sharekit_unsearchable (member_id) SELECT id FROM {schema}.members WHERE id IS NOT NULL;";
-        let record = format!("UPDATE {{schema}}.sharekit_schema SET version = {FORMAT};");
-        self.steps.push(Step::Script(render(words, &[names, &record])?));
+        for next in version + 1..=FORMAT {
+            // This takes as long as `members` is large, so it is apart from what locks that table.
+            let names = "INSERT INTO {schema}.sharekit_unsearchable (member_id) SELECT id FROM {schema}.members WHERE id IS NOT NULL;";
+            let mut script = if next == 1 { vec![names] } else { steps_of(next) };
+            let record = format!("UPDATE {{schema}}.sharekit_schema SET version = {next};");
+            script.push(&record);
+            self.steps.push(Step::Script(render(words, &script)?));
+        }
         Ok(())
     }
 
-    async fn add_type(
+    async fn add_common_code(&mut self, session: &mut SqlSession<'_>) -> Result<()> {
+        let inventory = Inventory::read(session).await?;
+        let faulty = session.faulty_common_code(&inventory)?;
+        let script: String =
+            faulty.iter().map(|it| it.replacement(session)).collect::<Result<_>>()?;
+        if script.is_empty() {
+            return Ok(());
+        }
+        let indexes = indexes_on_theirs(session.words, session.store.dialect.templates().schema)?;
+        self.add_script(session, indexes + &script).await
+    }
+
+    /// A type that the schema doesn't have yet.
+    async fn add_type(&mut self, session: &mut SqlSession<'_>, kind: &ResourceType) -> Result<()> {
+        let templates = session.store.dialect.templates();
+        let (table, exists) = session.inspect(kind, None).await?;
+        session.require_unrestricted(kind).await?;
+        let mut parts = Vec::new();
+        if !exists {
+            parts.push(templates.table);
+            self.note_new_table(session, kind).await?;
+        }
+        parts.extend(templates.per_type.iter().map(|step| step.sql).chain([templates.triggers]));
+        let record = record(&table, kind, table.digest(templates.triggers)?, true)?;
+        self.add_script(session, render(&table.words, &parts)? + &record).await
+    }
+
+    /// What has changed for a migrated type: the release, its declaration, its table or its triggers.
+    /// Returns whether its rows are indexed after that.
+    async fn add_changes(
         &mut self,
         session: &mut SqlSession<'_>,
-        kind: &'k ResourceType,
-        stored: Option<&Registered>,
-    ) -> Result<()> {
+        kind: &ResourceType,
+        stored: &Registered,
+    ) -> Result<bool> {
         let templates = session.store.dialect.templates();
-        let share_columns = ["member_id", "resource_id", "action"];
-        require_columns(session, &kind.layout().shares_table, &share_columns).await?;
-        let (table, exists) = session.inspect(kind, stored).await?;
-        let version = stored.map_or(0, |stored| stored.version);
-        let reindexes = stored.is_some_and(|stored| !stored.indexes(kind) || !exists);
+        let (table, exists) = session.inspect(kind, Some(stored)).await?;
+        let retyping = require_compatible(session, stored, kind, &table, exists).await?;
+        let inventory = Inventory::read(session).await?;
+        let upkeep = session.upkeep(&inventory, &table, stored)?;
+        let is_broken = matches!(upkeep, Upkeep::Broken(_));
+        let indexed_by = table.indexed_by()?;
+        let rebuilds = is_broken
+            || !retyping.is_empty()
+            || !stored.indexes(kind)
+            || stored.indexed_by.as_ref().is_some_and(|stored| *stored != indexed_by);
+        let is_indexed = stored.ready && !rebuilds;
+        if !is_indexed {
+            session.require_unrestricted(kind).await?;
+        }
 
-        let mut parts = Vec::from_iter((!exists).then_some(templates.table));
-        parts.extend(steps_after(version, templates.per_type));
-        parts.extend((version < FORMAT || reindexes).then_some(templates.triggers));
-        parts.extend(reindexes.then_some(templates.reindex));
-        if !parts.is_empty() || stored.is_some_and(|stored| stored.kind != *kind) {
-            let record = format!(
-                "INSERT INTO {} (name, version, definition, managed)\nVALUES ('{}', {FORMAT}, '{}', {})\n\
-                 ON CONFLICT (name) DO UPDATE\n\
-                 SET version = excluded.version, definition = excluded.definition, managed = excluded.managed;",
-                table.words.render("{schema}.sharekit_types")?,
-                kind.name(),
-                kind.to_stored().replace('\'', "''"),
-                table.shape.managed,
-            );
-            self.add_script(session, render(&table.words, &parts)? + &record).await?;
+        let (mut parts, doubt) = (Vec::new(), format!("{DOUBT};"));
+        if rebuilds || upkeep != Upkeep::Current || stored.version < FORMAT {
+            parts.extend((!exists).then_some(templates.table));
+            parts.push(templates.pause_writers);
+            let newer = templates.per_type.iter().filter(|step| step.version > stored.version);
+            parts.extend(newer.map(|step| step.sql).chain(retyping).chain([templates.triggers]));
         }
-        if !stored.is_some_and(|stored| stored.ready) {
-            self.unindexed.push(kind);
+        if !exists {
+            self.note_new_table(session, kind).await?;
+        } else if let Upkeep::Broken(cause) = upkeep {
+            if self.purpose == Purpose::Migrate {
+                require_rows(session, kind, &table).await?;
+            }
+            parts.extend([doubt.as_str(), templates.forget_gone]);
+            self.notes.push(format!(
+                "indexed type `{}` anew, as {cause}; `doctor` lists shared rows that changed meanwhile",
+                kind.name()
+            ));
         }
+        if !parts.is_empty() || stored.kind != *kind {
+            let record = record(&table, kind, table.digest(templates.triggers)?, rebuilds)?;
+            let indexes = indexes_on_theirs(&table.words, templates.per_type)?;
+            self.add_script(session, indexes + &render(&table.words, &parts)? + &record).await?;
+        }
+        Ok(is_indexed)
+    }
+
+    /// A mistyped name gets an empty twin of the application's table, which must not pass unnoticed.
+    async fn note_new_table(
+        &mut self,
+        session: &mut SqlSession<'_>,
+        kind: &ResourceType,
+    ) -> Result<()> {
+        let (name, sql) = (&kind.layout().table, session.store.dialect.templates().namesakes);
+        let schema = session.words.render("{schema}.")?.replace('"', "");
+        let mut note = format!("created table `{schema}{name}`");
+        if !sql.is_empty() {
+            let rows = session.fetch(sql, [name.as_str().into()]).await?;
+            let others = rows.into_iter().map(|mut row| row.text()).collect::<Result<Vec<_>>>()?;
+            if !others.is_empty() {
+                note +=
+                    &format!("; if you meant the one in `{}`, set `schema`", others.join("` or `"));
+            }
+        }
+        self.notes.push(note);
         Ok(())
     }
 
-    /// Indexes on the application's existing tables go ahead of the script, whose locks must be
-    /// brief and whose triggers need them.
+    /// Indexes on existing tables go ahead of the script, whose locks must be brief and whose
+    /// triggers need them.
     async fn add_script(&mut self, session: &mut SqlSession<'_>, mut script: String) -> Result<()> {
         for index in Object::all_in(&script).into_iter().filter(|object| object.kind == "index") {
-            let table = index.table.as_deref().unwrap_or_default();
-            if is_sharekits(table) || !session.has_table(table).await? {
+            if !session.has_table(index.table.as_deref().unwrap_or_default()).await? {
                 continue;
             }
             script = script.replacen(&format!("{}\n", index.statement), "", 1);
@@ -125,16 +219,34 @@ impl<'k> Pending<'k> {
     }
 }
 
-impl SqlSession<'_> {
-    pub(crate) async fn has_table(&mut self, name: &str) -> Result<bool> {
-        Ok(!self.store.dialect.columns(self, name).await?.is_empty())
-    }
+/// The statement that records a type. With `rebuilds`, its rows are to be indexed from the first.
+fn record(table: &Table, kind: &ResourceType, triggers: String, rebuilds: bool) -> Result<String> {
+    let restart =
+        if rebuilds { ",\n    ready = FALSE, built_to = NULL, missed_writes = FALSE" } else { "" };
+    Ok(format!(
+        "INSERT INTO {} (name, version, definition, managed, triggers, indexed_by)\n\
+         VALUES ('{}', {FORMAT}, '{}', {}, '{triggers}', '{}')\n\
+         ON CONFLICT (name) DO UPDATE\n\
+         SET version = excluded.version, definition = excluded.definition, managed = excluded.managed,\n    \
+         triggers = excluded.triggers, indexed_by = excluded.indexed_by{restart};",
+        table.words.render("{schema}.sharekit_types")?,
+        kind.name(),
+        kind.to_stored().replace('\'', "''"),
+        table.shape.managed,
+        table.indexed_by()?,
+    ))
 }
 
-fn steps_after(version: i64, steps: &[sharekit_migrations::Step]) -> Vec<&'static str> {
-    steps.iter().filter(|step| step.version > version).map(|step| step.sql).collect()
+/// sharekit's indexes on the application's tables, which a copy of such a table lacks.
+fn indexes_on_theirs(words: &Words, steps: &[sharekit_migrations::Step]) -> Result<String> {
+    let is_on_theirs = |object: &Object| {
+        object.kind == "index" && !object.table.as_deref().is_some_and(is_sharekits)
+    };
+    let objects = Object::all_of(words, steps, "")?.into_iter();
+    Ok(objects.filter(is_on_theirs).map(|index| index.statement + "\n").collect())
 }
 
 fn render(words: &Words, templates: &[&str]) -> Result<String> {
-    templates.iter().map(|template| Ok(format!("{}\n\n", words.render(template)?.trim()))).collect()
+    let templates = templates.iter().filter(|template| !template.is_empty());
+    templates.map(|template| Ok(format!("{}\n\n", words.render(template)?.trim()))).collect()
 }

@@ -38,7 +38,10 @@ pub(super) async fn check(
     {
         return Ok(());
     }
-    let sql = format!("SELECT count(*) FROM {}", session.store.dialect.typed_rows(&columns));
+    let sql = format!(
+        "SELECT count(*) FROM {}",
+        session.store.dialect.typed_rows(&table.words, &columns)?
+    );
     session.conn.fetch(sql, None, vec![Param::rows([&values.by_name])?]).await.map(drop)
 }
 
@@ -106,11 +109,13 @@ pub(super) async fn write(
     kind: &ResourceType,
     records: &[Record],
 ) -> Result<()> {
-    let (table, phrases) = (session.table(kind).await?, session.store.dialect.phrases());
+    let table = session.table(kind).await?;
+    let phrases = &table.phrases;
     let (words, ids) = (&table.words, || records.iter().map(|record| &record.id));
     if table.has_parent {
         session.lock(&format!("folders of {}", kind.name())).await?;
     }
+    session.require_seen(&table, Some(&Vec::from_iter(ids().cloned()))).await?;
     let existing = session.existing(&table, ids()).await?;
     let (mut new, mut replaced) = (Vec::new(), Vec::new());
     for record in records {
@@ -138,6 +143,7 @@ pub(super) async fn write(
     writes.run(session, &table).await?;
     require_tree(session, kind, &table, records).await?;
     session.execute_on(words, phrases.after_bulk_write, [table.keys(ids())]).await?;
+    session.execute_on(words, phrases.lock_keys, []).await?;
     session.advance_keys(&table, ids()).await
 }
 

@@ -11,7 +11,7 @@ use sharekit_core::{
     storage::{Access, DataChange, NewResource, Record, ResourceStore, Session},
 };
 
-use crate::{Param, SqlSession, shares::Writes, table::Table, value::unreadable};
+use crate::{Param, SqlSession, hidden::withheld, shares::Writes, table::Table, value::unreadable};
 
 #[async_trait]
 impl ResourceStore for SqlSession<'_> {
@@ -81,7 +81,8 @@ impl ResourceStore for SqlSession<'_> {
     }
 
     async fn delete(&mut self, kind: &ResourceType, ids: &[ResourceId]) -> Result<()> {
-        let (table, phrases) = (self.table(kind).await?, self.store.dialect.phrases());
+        let table = self.table(kind).await?;
+        let phrases = &table.phrases;
         self.execute(phrases.before_bulk, []).await?;
         // Shares first, since an adopted foreign key from them may not cascade.
         for sql in [
@@ -90,6 +91,12 @@ impl ResourceStore for SqlSession<'_> {
             phrases.after_bulk_delete,
         ] {
             self.execute_on(&table.words, sql, [table.keys(ids)]).await?;
+        }
+        let left = "SELECT 1 FROM {own nodes} WHERE resource_id {in_keys $1} LIMIT 1";
+        if table.has_row_security
+            && !self.fetch_on(&table.words, left, [table.keys(ids)]).await?.is_empty()
+        {
+            return Err(withheld(&table, "keeps this role from deleting them"));
         }
         Ok(())
     }
@@ -113,6 +120,9 @@ impl ResourceStore for SqlSession<'_> {
         limit: usize,
     ) -> Result<Vec<Record>> {
         let table = self.table(kind).await?;
+        if after.is_none() {
+            self.require_seen(&table, None).await?;
+        }
         let (rest, params) = match after {
             None => ("WHERE r.{id} IS NOT NULL ORDER BY r.{id} LIMIT $1", vec![limit.into()]),
             Some(id) => (
@@ -137,7 +147,7 @@ impl SqlSession<'_> {
         if table.shape.managed || data.keys().all(|field| table.shape.column(field).is_some()) {
             return Ok(table);
         }
-        self.store.catalog.forget(kind);
+        self.forget(kind);
         self.table(kind).await
     }
 
@@ -181,7 +191,10 @@ impl SqlSession<'_> {
             _ if table.shape.id.has_default => None,
             KeyKind::Integer => {
                 self.lock(&format!("keys of {}", kind.name())).await?;
-                let sql = "SELECT CAST(coalesce(max({id}), 0) + 1 AS BIGINT) FROM {resource}";
+                // The nodes have the keys of rows that are hidden from this role.
+                let sql = "SELECT CAST(coalesce(max(used), 0) + 1 AS BIGINT) FROM (
+                    SELECT max({id}) AS used FROM {resource}
+                    UNION ALL SELECT max(resource_id) FROM {own nodes}) AS keys";
                 let mut rows = self.fetch_on(&table.words, sql, []).await?;
                 rows.first_mut().map(|row| row.int()).transpose()?.map(ResourceId::from)
             }

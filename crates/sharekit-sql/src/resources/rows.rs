@@ -86,7 +86,7 @@ impl SqlSession<'_> {
         let mut ids = Vec::new();
         for rows in by_columns.into_values() {
             let columns = rows.first().map(Values::columns).unwrap_or_default();
-            let sql = statement(&columns, self.store.dialect.typed_rows(&columns))
+            let sql = statement(&columns, self.store.dialect.typed_rows(&table.words, &columns)?)
                 + &table.words.render(&returning)?;
             let json = Param::rows(rows.iter().map(|row| &row.by_name))?;
             let stored = self.conn.fetch(sql, None, vec![json]).await?;

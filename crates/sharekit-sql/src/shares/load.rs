@@ -35,7 +35,7 @@ impl SqlSession<'_> {
         params: Vec<Param>,
     ) -> Result<Vec<Record>> {
         let sql = format!(
-            "{OWN}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own access}} a
+            "{OWN}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own routes}} a
                 WHERE n.parent IS NOT NULL AND a.resource_id = n.resource_id AND a.source <> a.resource_id)
             FROM {{resource}} r LEFT JOIN {{own nodes}} n ON n.resource_id = r.{{id}} {rest}"
         );

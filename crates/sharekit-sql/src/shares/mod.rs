@@ -11,7 +11,7 @@ use sharekit_core::{
 };
 pub(crate) use store::Writes;
 
-use crate::{Param, Row, SqlSession, holder::spaced};
+use crate::{Param, Row, SqlSession, hidden::withheld, holder::spaced, table::Table};
 
 fn ids(rows: Vec<Row>) -> Result<Vec<ResourceId>> {
     rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
@@ -38,12 +38,16 @@ impl ShareStore for SqlSession<'_> {
         // A column that ignores case also finds ids that were not asked for.
         let asked: std::collections::HashSet<_> = ids.iter().collect();
         records.retain(|record| asked.contains(&record.id));
+        if load.lock && table.has_row_security {
+            let found = Vec::from_iter(records.iter().map(|record| record.id.clone()));
+            self.require_seen(&table, Some(&found)).await?;
+        }
         Ok(records)
     }
 
     async fn store_access(&mut self, kind: &ResourceType, changes: &[AccessChange]) -> Result<()> {
-        let (table, phrases) = (self.table(kind).await?, self.store.dialect.phrases());
-        let mut writes = Writes::default();
+        let table = self.table(kind).await?;
+        let (phrases, mut writes) = (&table.phrases, Writes::default());
         self.execute(phrases.before_change, []).await?;
         for change in changes {
             writes.add(&change.id, &change.before, &change.after);
@@ -58,7 +62,8 @@ impl ShareStore for SqlSession<'_> {
         } else {
             writes.run(self, &table).await?;
         }
-        self.execute(phrases.after_change, []).await.map(drop)
+        self.execute(phrases.after_change, []).await?;
+        self.require_revoked(&table, changes).await
     }
 
     async fn select(
@@ -67,8 +72,12 @@ impl ShareStore for SqlSession<'_> {
         selector: Selector<'_>,
     ) -> Result<Vec<ResourceId>> {
         let (keys, params) = match selector {
+            Selector::OwnedBy(user) if user.is_fallback() => (
+                "SELECT resource_id FROM {own nodes} WHERE owner IS NULL OR owner = ':fallback'",
+                vec![],
+            ),
             Selector::OwnedBy(user) => (
-                "SELECT resource_id FROM {own access} WHERE holder = 'o:' || $1",
+                "SELECT resource_id FROM {own routes} WHERE holder = 'o:' || $1",
                 vec![user.as_str().into()],
             ),
             Selector::Naming(member) => (
@@ -78,7 +87,7 @@ impl ShareStore for SqlSession<'_> {
                 vec![member.id().into()],
             ),
             Selector::WithAction(action) => (
-                "SELECT DISTINCT resource_id FROM {own access}
+                "SELECT DISTINCT resource_id FROM {own routes}
                 WHERE source = resource_id AND {find actions, $1} > 0",
                 vec![spaced([action]).into()],
             ),
@@ -91,7 +100,8 @@ impl ShareStore for SqlSession<'_> {
         let table = self.table(kind).await?;
         let sql =
             ["SELECT {text resource_id} FROM (", keys, ") AS found ORDER BY found.resource_id"];
-        ids(self.fetch_on(&table.words, &sql.concat(), params).await?)
+        let selected = ids(self.fetch_on(&table.words, &sql.concat(), params).await?)?;
+        self.require_seen(&table, Some(&selected)).await.map(|()| selected)
     }
 
     async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock) -> Result<()> {
@@ -100,7 +110,8 @@ impl ShareStore for SqlSession<'_> {
         match lock {
             TreeLock::Reshape => self.lock(&name).await,
             TreeLock::Grow => {
-                let sql = "SELECT 1 FROM {schema}.sharekit_locks WHERE name = $1 {for_share}";
+                let sql = "SELECT 1 FROM {schema}.sharekit_locks
+                    WHERE name = $1 AND {in_shared_turn $1} {for_share}";
                 self.fetch(sql, [name.into()]).await.map(drop)
             }
         }
@@ -136,6 +147,32 @@ impl ShareStore for SqlSession<'_> {
         let descendant = |mut row: Row| {
             Ok((ResourceId::from_stored(row.text()?), row.int()?.try_into().unwrap_or(usize::MAX)))
         };
-        rows.into_iter().map(descendant).collect()
+        let descendants = rows.into_iter().map(descendant).collect::<Result<Vec<_>>>()?;
+        if table.has_row_security {
+            let ids = Vec::from_iter(descendants.iter().map(|(id, _)| id.clone()));
+            self.require_seen(&table, Some(&ids)).await?;
+        }
+        Ok(descendants)
+    }
+}
+
+impl SqlSession<'_> {
+    /// A policy can let a role read a share, and silently not delete it.
+    async fn require_revoked(&mut self, table: &Table, changes: &[AccessChange]) -> Result<()> {
+        if !table.has_row_security {
+            return Ok(());
+        }
+        let keys = vec![table.keys(changes.iter().map(|change| &change.id))];
+        for stored in self.records(table, "NULL", "WHERE r.{id} {in_keys $1}", keys).await? {
+            let is_undone = |AccessChange { id, before, after }: &AccessChange| {
+                let kept = || stored.access.share_actions_not_in(after);
+                *id == stored.id
+                    && before.share_actions_not_in(after).any(|gone| kept().any(|it| it == gone))
+            };
+            if changes.iter().any(is_undone) {
+                return Err(withheld(table, "keeps this role from deleting them"));
+            }
+        }
+        Ok(())
     }
 }

@@ -36,11 +36,14 @@ async fn pages_and_checks_take_few_steps_with_and_without_statistics() {
     });
     drop(connection);
     let steps_of = async |call: &Call<'_>| {
-        // The first run also compiles the statement.
-        call.run().await;
-        steps.store(0, Relaxed);
-        call.run().await;
-        steps.load(Relaxed)
+        // The first run also compiles the statement, and any run may look at the schema.
+        let mut fewest = u64::MAX;
+        for _ in 0..3 {
+            steps.store(0, Relaxed);
+            call.run().await;
+            fewest = fewest.min(steps.load(Relaxed));
+        }
+        fewest
     };
 
     let most = calls.iter().map(|call| call.rows * STEPS_FOR_A_ROW).max().unwrap();

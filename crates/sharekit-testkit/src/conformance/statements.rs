@@ -49,12 +49,13 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Counter {
     }
 
     fn on_event(&self, event: &Event<'_>, context: Context<'_, S>) {
-        // The pool may open a connection at any time, and sets it up with these.
-        let mut is_pragma = false;
+        // At any time, the pool may set up a connection, and sharekit may look at the schema.
+        let mut is_upkeep = false;
         event.record(&mut |field: &Field, value: &dyn Debug| {
-            is_pragma |= field.name() == "summary" && format!("{value:?}").contains("PRAGMA");
+            let has = |text| format!("{value:?}").contains(text);
+            is_upkeep |= field.name() == "summary" && (has("PRAGMA") || has("sharekit looks"));
         });
-        if !is_pragma
+        if !is_upkeep
             && let Some(span) = context.lookup_current()
             && let Some(Tally(tally)) = span.extensions().get()
         {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use serde_json::json;
 use sharekit_core::{
-    Database, GroupId, Member, ProblemKind, ResourceType, ResourceTypeBuilder, Sharing, UserId,
-    Viewer,
+    Database, ErrorKind, GroupId, Member, ProblemKind, ResourceType, ResourceTypeBuilder, Sharing,
+    UserId, Viewer,
 };
 
 pub fn declare(name: &str) -> ResourceTypeBuilder {
@@ -91,9 +91,25 @@ pub async fn until(has_happened: impl AsyncFn() -> bool) {
     tokio::time::timeout(Duration::from_secs(120), wait).await.unwrap();
 }
 
-/// The first block of code under a heading of the adoption page.
+/// The first block of code under a heading of the pages for operators.
 pub fn documented(heading: &str) -> &'static str {
-    let page = include_str!("../../../../docs/adoption.md");
-    let (_, section) = page.split_once(&format!("# {heading}\n")).unwrap();
+    let pages = concat!(
+        include_str!("../../../../docs/adoption.md"),
+        include_str!("../../../../docs/roles.md"),
+        include_str!("../../../../docs/schema-changes.md"),
+    );
+    let (_, section) = pages.split_once(&format!("# {heading}\n")).unwrap();
     section.split("```").nth(1).unwrap().split_once('\n').unwrap().1
+}
+
+/// Waits until a running process refuses the type, and returns how.
+pub async fn noticed(sharing: &Sharing) -> sharekit_core::Error {
+    let check = async || sharing.check(&viewer("alice"), 1, "get").await;
+    until(async || check().await.is_err()).await;
+    check().await.unwrap_err()
+}
+
+#[track_caller]
+pub fn assert_error(error: &sharekit_core::Error, kind: ErrorKind, text: &str) {
+    assert!(error.kind() == kind && error.to_string().contains(text), "{text}: {error:?}");
 }

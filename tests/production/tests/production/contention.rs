@@ -22,9 +22,7 @@ async fn holding(pool: &PgPool, sql: &'static str) -> PgTransaction<'static> {
 }
 
 async fn until_waiting(site: &Site, count: i64) {
-    let waiting =
-        "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
-    until(async || site.count(waiting).await == count).await;
+    until(async || site.waiting().await == count).await;
 }
 
 #[track_caller]
@@ -33,11 +31,10 @@ fn assert_retryable(error: &Error) {
 }
 
 #[tokio::test]
-async fn a_change_that_loses_a_deadlock_is_made_again() {
+async fn a_change_that_gives_way_is_made_again_and_once() {
     let site = &Site::postgres().await;
     let (posts, pool) = (two_posts(site.start().await).await, site.pg_pool().unwrap());
     // A grant locks its resource, writes the share, and then the event.
-    let gate = holding(pool, "LOCK post_shares IN SHARE MODE").await;
     let mut rival = holding(pool, "LOCK sharekit_events IN SHARE MODE").await;
     let close_the_cycle = async {
         until_waiting(site, 1).await;
@@ -45,13 +42,8 @@ async fn a_change_that_loses_a_deadlock_is_made_again() {
         run(&mut rival, TOUCH_FIRST).await;
         rival.commit().await.unwrap();
     };
-    let open_the_gate = async {
-        until_waiting(site, 2).await;
-        gate.commit().await.unwrap();
-    };
     let alice = viewer("alice");
-    let grant = posts.grant(&alice, 1, user("bob"), "read");
-    tokio::join!(grant, close_the_cycle, open_the_gate).0.unwrap();
+    tokio::join!(posts.grant(&alice, 1, user("bob"), "read"), close_the_cycle).0.unwrap();
 
     assert_eq!(listed(&posts, &viewer("bob")).await.unwrap(), [1]);
     assert_eq!(posts.history(&alice, 1).await.unwrap().items.len(), 2);

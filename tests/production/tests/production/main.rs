@@ -28,4 +28,7 @@ mod fuzzing;
 mod mongo;
 mod neighbours;
 mod refusals;
+mod roles;
+mod schema_changes;
 mod sql;
+mod stalls;

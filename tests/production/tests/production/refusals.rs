@@ -36,7 +36,7 @@ async fn a_read_only_or_timed_out_postgres_is_unavailable() {
 
     let mut holder = pool.begin().await.unwrap();
     sqlx::raw_sql("LOCK post IN SHARE MODE").execute(&mut *holder).await.unwrap();
-    assert_unavailable(&site, with(("statement_timeout", "500")), "timed out").await;
+    assert_unavailable(&site, with(("statement_timeout", "150")), "timed out").await;
 }
 
 #[tokio::test]

@@ -8,7 +8,7 @@ use sharekit_sqlite::Sqlite;
 use sharekit_testkit::TestDatabase;
 use sqlx::{
     AssertSqlSafe, PgPool, QueryBuilder, SqlitePool,
-    postgres::PgConnectOptions,
+    postgres::{PgConnectOptions, PgPoolOptions},
     sqlite::{SqliteConnectOptions, SqliteJournalMode},
 };
 
@@ -68,6 +68,25 @@ impl Site {
                 .into(),
             Pool::Sqlite(_) => Sqlite::open(self.home.name()).await.unwrap().into(),
         }
+    }
+
+    /// sharekit on a PostgreSQL pool of this size, with these options changed.
+    pub fn start_with(
+        &self,
+        connections: u32,
+        change: impl FnOnce(PgConnectOptions) -> PgConnectOptions,
+    ) -> Database {
+        let pool = PgPoolOptions::new().max_connections(connections);
+        let options = change(self.home.url().parse().unwrap());
+        Postgres::new(pool.connect_lazy_with(options)).schema("forum").into()
+    }
+
+    /// How many PostgreSQL sessions are waiting for a lock.
+    pub async fn waiting(&self) -> i64 {
+        self.count(
+            "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'",
+        )
+        .await
     }
 
     pub async fn run(&self, script: &str) {

@@ -93,14 +93,14 @@ async fn an_interrupted_build_resumes_where_it_stopped(site: &Site) {
 
     // A row that is still to come takes a key that has been passed, and another goes.
     site.run(r#"UPDATE "Topic" SET "topicId" = 0 WHERE "topicId" = 4450; DELETE FROM "Topic" WHERE "topicId" = 4400"#).await;
-    site.run("UPDATE sharekit_topic_access SET expires = expires - 1 WHERE resource_id = 7").await;
+    site.run("UPDATE sharekit_topic_routes SET expires = expires - 1 WHERE resource_id = 7").await;
     let sharing = forum::adopt(site).await;
 
     assert!(
-        site.count("sharekit_topic_access WHERE expires < 9223372036854775807").await > 0,
+        site.count("sharekit_topic_routes WHERE expires < 9223372036854775807").await > 0,
         "it began again"
     );
-    site.run("UPDATE sharekit_topic_access SET expires = expires + 1 WHERE resource_id = 7").await;
+    site.run("UPDATE sharekit_topic_routes SET expires = expires + 1 WHERE resource_id = 7").await;
     assert_eq!(site.filtered(&topics(), &steady).await.unwrap(), 89);
     forum::assert_agrees(site, &sharing).await;
     assert_healthy(&sharing).await;

@@ -35,17 +35,16 @@ async fn a_wrong_index_row_is_found_and_derived_anew(site: &Site) {
     let before = (answers(&files).await, site.rows(&THEIRS).await);
     let bobs = "WHERE resource_id = 3 AND holder = 'u:bob'";
     for damage in [
-        format!("DELETE FROM sharekit_file_access {bobs}"),
-        format!("UPDATE sharekit_file_access SET holder = 'u:mallory' {bobs}"),
-        format!("UPDATE sharekit_file_access SET holder = 'g:bob' {bobs}"),
-        format!("UPDATE sharekit_file_access SET actions = '*' {bobs}"),
-        format!("UPDATE sharekit_file_access SET actions = ' Forum|get Forum|delete ' {bobs}"),
-        format!("UPDATE sharekit_file_access SET actions = 'Forum|get' {bobs}"),
-        format!("UPDATE sharekit_file_access SET source = 2 {bobs}"),
-        format!("UPDATE sharekit_file_access SET sort_key = '2001-01-01' {bobs}"),
-        "UPDATE sharekit_file_access SET expires = expires + 1 WHERE resource_id = 3 AND holder = 'u:dave'".into(),
-        "DELETE FROM sharekit_file_access WHERE resource_id = 3 AND holder LIKE 'l:%'".into(),
-        "UPDATE sharekit_file_nodes SET owner = 'mallory' WHERE resource_id = 3".into(),
+        format!("DELETE FROM sharekit_file_routes {bobs}"),
+        format!("UPDATE sharekit_file_routes SET holder = 'u:mallory' {bobs}"),
+        format!("UPDATE sharekit_file_routes SET holder = 'g:bob' {bobs}"),
+        format!("UPDATE sharekit_file_routes SET actions = '*' {bobs}"),
+        format!("UPDATE sharekit_file_routes SET actions = ' Forum|get Forum|delete ' {bobs}"),
+        format!("UPDATE sharekit_file_routes SET actions = 'Forum|get' {bobs}"),
+        format!("UPDATE sharekit_file_routes SET source = 2 {bobs}"),
+        format!("UPDATE sharekit_file_routes SET sort_key = '2001-01-01' {bobs}"),
+        "UPDATE sharekit_file_routes SET expires = expires + 1 WHERE resource_id = 3 AND holder = 'u:dave'".into(),
+        "DELETE FROM sharekit_file_routes WHERE resource_id = 3 AND holder LIKE 'l:%'".into(),
         "UPDATE sharekit_file_nodes SET visibility = 'PUBLIC' WHERE resource_id = 3".into(),
     ] {
         site.run(&damage).await;
@@ -85,6 +84,13 @@ async fn writes_that_the_triggers_missed_are_caught_up_with(site: &Site) {
     unnoticed(site, "file", writes).await;
     assert_mended(&files, Drift, "2, such as `5`, `6`").await;
     assert_eq!(listed(&files, &bob).await.unwrap(), [5, 6]);
+
+    // Row 3 is in a shared folder, and with another owner it may be another row.
+    unnoticed(site, "file", "UPDATE file SET owner = 'mallory' WHERE id = 3").await;
+    let left = files.database().repair(&[files.resource_type().clone()]).await.unwrap().problems;
+    assert!(left.len() == 1 && left[0].message.contains("may be others"), "{left:#?}");
+    assert_eq!(listed(&files, &viewer("mallory")).await.unwrap(), [3]);
+    site.run("UPDATE sharekit_file_nodes SET doubted = FALSE").await;
 
     unnoticed(site, "users", "UPDATE users SET username = 'Bobby' WHERE id = 'bob'").await;
     assert_mended(&files, Drift, "a search for their name misses: 1, such as `bob`").await;
@@ -139,7 +145,7 @@ async fn what_a_deleted_row_left_is_removed_unless_it_is_the_applications(site: 
         format!("PRAGMA ignore_check_constraints = ON; {nobody}"),
     ))
     .await;
-    for table in ["file_timed", "file_links", "file_access", "file_nodes", "memberships"] {
+    for table in ["file_timed", "file_links", "file_routes", "file_nodes", "memberships"] {
         assert_reported(database, &types, Orphan, &format!("rows of `sharekit_{table}`")).await;
     }
     assert_reported(database, &types, Malformed, "such as `nobody`").await;
@@ -161,8 +167,8 @@ async fn what_a_deleted_row_left_is_removed_unless_it_is_the_applications(site: 
 async fn a_lost_table_is_made_again_only_if_it_is_derived(site: &Site) {
     let files = drive(site.start().await).await;
     let (types, before) = ([files.resource_type().clone()], answers(&files).await);
-    site.run("DROP TABLE sharekit_file_access").await;
-    assert_mended(&files, Schema, "table `sharekit_file_access` is missing").await;
+    site.run("DROP TABLE sharekit_file_routes").await;
+    assert_mended(&files, Schema, "table `sharekit_file_routes` is missing").await;
     assert_eq!(answers(&files).await, before);
 
     for table in ["sharekit_file_timed", "file_shares", "file"] {

@@ -1,0 +1,106 @@
+//! What `migrate` has recorded: the format, and each type.
+
+use sharekit_core::{Error, ErrorKind, ResourceType, Result};
+use sharekit_migrations::FORMAT;
+
+use super::not_ready;
+use crate::SqlSession;
+
+/// A row of `sharekit_types`.
+pub(crate) struct Registered {
+    pub kind: ResourceType,
+    pub version: i64,
+    pub managed: bool,
+    pub ready: bool,
+    /// The digest of the triggers that were installed. Format 1 has none.
+    pub triggers: Option<String>,
+    /// The digest of the expressions that they index. Format 1 has none.
+    pub indexed_by: Option<String>,
+    pub missed_writes: bool,
+}
+
+impl Registered {
+    /// Whether the index that was built for this declaration is right for `kind` too.
+    pub fn indexes(&self, kind: &ResourceType) -> bool {
+        let (old, new) = (self.kind.layout(), kind.layout());
+        self.stores(kind)
+            && (old.owner_field(), &old.order_by, &old.visibility)
+                == (new.owner_field(), &new.order_by, &new.visibility)
+    }
+
+    /// Whether `kind` has its resources and shares under the same names.
+    pub fn stores(&self, kind: &ResourceType) -> bool {
+        let (old, new) = (self.kind.layout(), kind.layout());
+        (&old.table, &old.shares_table, old.id_field())
+            == (&new.table, &new.shares_table, new.id_field())
+    }
+
+    pub fn require_built(&self) -> Result<()> {
+        if self.ready {
+            return Ok(());
+        }
+        Err(not_ready(&self.kind, "is still being indexed: wait for `migrate`, or run it again"))
+    }
+}
+
+impl SqlSession<'_> {
+    /// The schema's format version, or 0 if it is not migrated. A newer one is refused.
+    pub(super) async fn format(&mut self) -> Result<i64> {
+        // A statement on a missing table would end the caller's transaction.
+        match self.has_table("sharekit_schema").await? {
+            true => self.stored_format(ErrorKind::Configuration).await,
+            false => Ok(0),
+        }
+    }
+
+    /// `if_newer` is the kind of error for a version that this release doesn't know.
+    pub(super) async fn stored_format(&mut self, if_newer: ErrorKind) -> Result<i64> {
+        let sql =
+            "/* sharekit looks */ SELECT max(version), count(*) FROM {schema}.sharekit_schema";
+        let mut row = self.fetch_one(sql, []).await?;
+        let fault = match (row.maybe_int()?, row.int()?) {
+            (Some(version), 1) => return require_known(version, if_newer),
+            (None, _) => "table `sharekit_schema` is empty, or hidden from this role",
+            (Some(_), _) => {
+                "data was restored over a migrated schema, which loses folders and sync documents: \
+                 restore it again as the page on backups says"
+            }
+        };
+        Err(Error::new(ErrorKind::Configuration, fault))
+    }
+
+    /// The schema's [format](Self::format), and its types.
+    pub(crate) async fn registry(&mut self) -> Result<(i64, Vec<Registered>)> {
+        let version = self.format().await?;
+        let upkeep = match version {
+            0 => return Ok((0, Vec::new())),
+            1 => "NULL, NULL, FALSE",
+            _ => "triggers, indexed_by, missed_writes",
+        };
+        let sql = format!(
+            "SELECT version, definition, managed, ready, {upkeep} FROM {{schema}}.sharekit_types ORDER BY name"
+        );
+        let types = self.fetch(&sql, []).await?.into_iter().map(|mut row| {
+            Ok(Registered {
+                version: require_known(row.int()?, ErrorKind::Configuration)?,
+                kind: ResourceType::from_stored(&row.text()?)?,
+                managed: row.flag()?,
+                ready: row.flag()?,
+                triggers: row.maybe_text()?,
+                indexed_by: row.maybe_text()?,
+                missed_writes: row.flag()?,
+            })
+        });
+        Ok((version, types.collect::<Result<_>>()?))
+    }
+}
+
+fn require_known(version: i64, if_newer: ErrorKind) -> Result<i64> {
+    if version > FORMAT {
+        let message = format!(
+            "the database has format version {version}, which is newer than this sharekit's {FORMAT}: upgrade sharekit"
+        );
+        return Err(Error::new(if_newer, message));
+    }
+    Ok(version)
+}

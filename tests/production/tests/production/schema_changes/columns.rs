@@ -1,0 +1,115 @@
+//! Renamed tables and columns, and new types.
+
+use serde_json::json;
+use sharekit_core::ErrorKind::{Configuration, NotReady};
+
+use super::{assert_shares_kept, blog, migrated, post, refusal, seen_by};
+use crate::{cast::*, sql::Site};
+
+on_sql!(
+    the_documented_renames_fail_no_write_and_lose_no_share,
+    a_name_changes_only_once_the_old_one_is_gone,
+    a_column_that_takes_the_owners_name_is_the_owner,
+);
+
+async fn the_documented_renames_fail_no_write_and_lose_no_share(site: &Site) {
+    let posts = blog(site).await;
+    site.run(documented("Rename a table or a column")).await;
+    site.run(
+        "INSERT INTO article (number, author, edited) VALUES (4, 'dave', 4), (5, 'dave', 5);
+        DELETE FROM article WHERE number = 5;
+        INSERT INTO users (id) VALUES ('erin');
+        INSERT INTO article_shares VALUES ('erin', 4, 'Forum|get')",
+    )
+    .await;
+    noticed(&posts).await;
+    assert_error(&refusal(site, post()).await, Configuration, "if it was renamed, set `table`");
+
+    let renamed = post().table("article").id("number").owner("author").order_by("edited");
+    let articles = migrated(site, renamed).await;
+    assert_eq!(
+        (seen_by(&articles, "dave").await, seen_by(&articles, "erin").await),
+        (vec![4], vec![4])
+    );
+    assert_shares_kept(&articles).await;
+}
+
+async fn a_name_changes_only_once_the_old_one_is_gone(site: &Site) {
+    blog(site).await;
+    site.run(&format!("CREATE TABLE other ({})", super::COLUMNS)).await;
+    for (kind, old) in [
+        (post().table("other"), "table `post`, which is still there"),
+        (post().shares_table("other_shares"), "table `post_shares`, which is still there"),
+        (post().id("slug"), "the key `id`, which is still there"),
+    ] {
+        assert_error(&refusal(site, kind).await, Configuration, old);
+    }
+}
+
+async fn a_column_that_takes_the_owners_name_is_the_owner(site: &Site) {
+    let posts = blog(site).await;
+    site.run("ALTER TABLE post RENAME owner TO former; ALTER TABLE post ADD owner TEXT").await;
+    site.run("UPDATE post SET owner = 'dave'").await;
+    assert_error(&noticed(&posts).await, NotReady, "may be out of date");
+    posts.migrate().await.unwrap();
+    assert_eq!(
+        (seen_by(&posts, "alice").await, seen_by(&posts, "dave").await),
+        (vec![], vec![1, 2, 3])
+    );
+}
+
+#[tokio::test]
+async fn a_write_that_the_triggers_could_not_follow_is_not_forgotten() {
+    let site = &Site::postgres().await;
+    let posts = blog(site).await;
+    site.run(
+        "ALTER TABLE post RENAME TO aside; DELETE FROM aside WHERE id = 3; ALTER TABLE aside RENAME TO post",
+    )
+    .await;
+    assert_error(&noticed(&posts).await, NotReady, "could not follow a write");
+    assert!(site.filtered(posts.resource_type(), &viewer("carol")).await.is_err());
+    posts.migrate().await.unwrap();
+    site.run("INSERT INTO post (id, owner) VALUES (3, 'dave')").await;
+    assert_eq!(seen_by(&posts, "carol").await, [0; 0]);
+}
+
+#[tokio::test]
+async fn a_widened_column_takes_the_whole_value_at_once() {
+    let site = &Site::postgres().await;
+    site.run("CREATE DOMAIN required AS TEXT NOT NULL DEFAULT 'set'").await;
+    let (posts, alice) = (blog(site).await, viewer("alice"));
+    site.run("ALTER TABLE post ADD state required").await;
+    for (sql_type, price) in
+        [("numeric(8, 0)", "19"), ("numeric(10, 2)", "19.49"), ("float8", "19.495")]
+    {
+        site.run(&format!("ALTER TABLE post ALTER price TYPE {sql_type}")).await;
+        let data = json!({"price": price.parse::<f64>().unwrap()});
+        posts.update(&alice, 1, &data).merge().await.unwrap();
+        assert_eq!(site.texts("SELECT price::text FROM post WHERE id = 1").await, [price]);
+    }
+}
+
+#[tokio::test]
+async fn the_documented_change_of_types_loses_no_share() {
+    let site = &Site::postgres().await;
+    let posts = blog(site).await;
+    site.run(documented("Change a column's type on PostgreSQL")).await;
+    site.run("INSERT INTO post (id, owner, modified) VALUES ('4', 'dave', now())").await;
+    assert_eq!(noticed(&posts).await.kind(), NotReady);
+
+    migrated(site, post()).await;
+    assert_shares_kept(&posts).await;
+    site.run("INSERT INTO post_shares VALUES ('bob', '4', 'Forum|get')").await;
+    assert_eq!(listed(&posts, &viewer("bob")).await.unwrap(), [4, 2, 1]);
+}
+
+#[tokio::test]
+async fn keys_that_the_shares_cannot_follow_are_refused() {
+    let site = &Site::postgres().await;
+    blog(site).await;
+    site.run("DROP FUNCTION sharekit_post_on_row CASCADE; ALTER TABLE post ALTER id TYPE text")
+        .await;
+    assert_error(&refusal(site, post()).await, Configuration, "needs the key's new type");
+    site.run("ALTER TABLE post ALTER id TYPE uuid USING gen_random_uuid()").await;
+    assert_error(&refusal(site, post()).await, Configuration, "cannot follow them to uuid");
+}

@@ -1,0 +1,122 @@
+//! A table is replaced by a copy, which has no triggers.
+
+use sharekit_core::{
+    ErrorKind::{Configuration, NotReady},
+    ProblemKind,
+};
+
+use super::{COLUMNS, assert_shares_kept, blog, migrated, post, refusal, seen_by};
+use crate::{cast::*, sql::Site};
+
+on_sql!(
+    a_rebuilt_table_is_refused_until_migrate_has_mended_it,
+    a_row_that_may_be_another_is_reported,
+    a_table_that_is_set_aside_changes_nothing_more,
+    a_copy_that_is_not_filled_yet_costs_no_share,
+    the_application_goes_on_after_dropping_a_types_tables,
+);
+
+async fn rebuild(site: &Site) {
+    site.run(documented("Rebuild a table")).await;
+}
+
+async fn a_rebuilt_table_is_refused_until_migrate_has_mended_it(site: &Site) {
+    let posts = blog(site).await;
+    rebuild(site).await;
+    posts.migrate().await.unwrap();
+    assert_shares_kept(&posts).await;
+
+    rebuild(site).await;
+    site.run("UPDATE post SET owner = 'dave' WHERE id = 1; DELETE FROM post WHERE id = 3").await;
+    assert!(site.filtered(posts.resource_type(), &viewer("alice")).await.is_err());
+    assert_error(&noticed(&posts).await, NotReady, "on `post` is missing: run `migrate`");
+    migrated(site, post()).await;
+    assert!(!posts.check(&viewer("alice"), 1, "delete").await.unwrap());
+    site.run("INSERT INTO post (id, owner) VALUES (3, 'dave')").await;
+    assert_eq!(
+        (seen_by(&posts, "dave").await, seen_by(&posts, "carol").await),
+        (vec![1, 2, 3], vec![])
+    );
+}
+
+async fn a_row_that_may_be_another_is_reported(site: &Site) {
+    let posts = blog(site).await;
+    let (database, types) = (posts.database(), [posts.resource_type().clone()]);
+    rebuild(site).await;
+    site.run("DELETE FROM post WHERE id = 3; INSERT INTO post (id, owner, modified) VALUES (3, 'alice', 9)").await;
+
+    let left = database.repair(&types).await.unwrap().problems;
+    assert!(left.len() == 1 && left[0].examples == ["3"], "{left:#?}");
+    assert_reported(database, &types, ProblemKind::Orphan, "may be others with the same key").await;
+    site.run(documented("Rows that changed unseen")).await;
+    assert_healthy(&posts).await;
+}
+
+async fn a_table_that_is_set_aside_changes_nothing_more(site: &Site) {
+    let posts = blog(site).await;
+    site.run(&format!(
+        "CREATE TABLE fresh ({COLUMNS}); INSERT INTO fresh SELECT * FROM post;
+        ALTER TABLE post RENAME TO aside; ALTER TABLE fresh RENAME TO post"
+    ))
+    .await;
+    posts.migrate().await.unwrap();
+    site.run("UPDATE aside SET id = 7 WHERE id = 1; DELETE FROM aside").await;
+    assert_shares_kept(&posts).await;
+    assert!(
+        site.definitions().await.iter().all(|it| !(it.contains("TRIGGER") && it.contains("aside")))
+    );
+}
+
+async fn a_copy_that_is_not_filled_yet_costs_no_share(site: &Site) {
+    let posts = blog(site).await;
+    site.run(&format!(
+        "CREATE TABLE kept AS SELECT * FROM post; DROP TABLE post; CREATE TABLE post ({COLUMNS})"
+    ))
+    .await;
+    assert_error(&refusal(site, post()).await, Configuration, "fill it first");
+    site.run("INSERT INTO post SELECT * FROM kept").await;
+    posts.migrate().await.unwrap();
+    assert_shares_kept(&posts).await;
+
+    site.run(&format!("DROP TABLE post; CREATE TABLE post ({COLUMNS})")).await;
+    let diagnosis = posts.database().repair(&[posts.resource_type().clone()]).await.unwrap();
+    assert_eq!((diagnosis.problems, site.count("post_shares").await), (vec![], 0));
+}
+
+async fn the_application_goes_on_after_dropping_a_types_tables(site: &Site) {
+    blog(site).await;
+    site.run("DROP TABLE post").await;
+    site.run(site.pick("DROP TABLE post_shares", "DELETE FROM post_shares")).await;
+    site.run("INSERT INTO users (id) VALUES ('dave'); DELETE FROM users WHERE id = 'bob'").await;
+    assert_error(&refusal(site, post()).await, Configuration, "table `post` is missing");
+}
+
+#[tokio::test]
+async fn the_conventions_tables_can_be_rebuilt_on_sqlite() {
+    let site = &Site::sqlite().await;
+    let posts = blog(site).await;
+    for script in [
+        documented("Rebuild the shares or the members on SQLite"),
+        "CREATE TABLE fresh (id TEXT PRIMARY KEY, username TEXT); INSERT INTO fresh SELECT * FROM users;
+        DROP TABLE users; ALTER TABLE fresh RENAME TO users",
+    ] {
+        site.run(script).await;
+        assert_error(&noticed(&posts).await, NotReady, "is missing: run `migrate`");
+        posts.migrate().await.unwrap();
+        assert_shares_kept(&posts).await;
+    }
+    site.run("DELETE FROM users WHERE id = 'bob'").await;
+    assert_eq!(seen_by(&posts, "bob").await, [0; 0]);
+}
+
+#[tokio::test]
+async fn migrate_follows_a_new_unique_index_on_sqlite() {
+    let site = &Site::sqlite().await;
+    blog(site).await;
+    site.run("CREATE UNIQUE INDEX by_time ON post (modified)").await;
+    let posts = site.start().await.sharing(post().build().unwrap());
+    assert_eq!(seen_by(&posts, "carol").await, [3]);
+    posts.migrate().await.unwrap();
+    site.run("INSERT OR REPLACE INTO post (id, owner, modified) VALUES (4, 'dave', 3)").await;
+    assert!(!posts.check(&viewer("carol"), 3, "get").await.unwrap());
+}

@@ -1,0 +1,199 @@
+//! On PostgreSQL, sharekit neither holds what others need nor waits without bound.
+
+use std::{
+    cell::Cell,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::SeqCst},
+    },
+};
+
+use futures_util::future::join_all;
+use serde_json::json;
+use sharekit_core::{Database, ErrorKind, Sharing, storage::Mode};
+use sqlx::PgTransaction;
+use tokio::net::{TcpListener, TcpStream};
+
+use crate::{cast::*, sql::Site};
+
+/// Alice's folders 1 and 2, with file 3 in the first.
+async fn drive(database: Database) -> Sharing {
+    let (files, alice) =
+        (database.sharing(declare("file").parent(true).build().unwrap()), viewer("alice"));
+    files.migrate().await.unwrap();
+    for _ in 0..2 {
+        files.create(&alice, &json!({})).await.unwrap();
+    }
+    files.create(&alice, &json!({})).parent(1).await.unwrap();
+    files
+}
+
+/// An open transaction of the application's, with PostgreSQL's default settings.
+async fn holding(site: &Site, sql: &'static str) -> PgTransaction<'static> {
+    let mut transaction = site.pg_pool().unwrap().begin().await.unwrap();
+    sqlx::raw_sql(sql).execute(&mut *transaction).await.unwrap();
+    transaction
+}
+
+async fn until_one_waits(site: &Site) {
+    until(async || site.waiting().await > 0).await;
+}
+
+#[tokio::test]
+async fn reads_and_unrelated_changes_go_on_beside_a_row_that_the_application_holds() {
+    let site = &Site::postgres().await;
+    let (files, alice) = (drive(site.start_with(5, |options| options)).await, viewer("alice"));
+    let open = holding(site, "SELECT FROM file WHERE id = 3 FOR UPDATE").await;
+    let meanwhile = async {
+        until_one_waits(site).await;
+        let create = async |_| files.create(&alice, &json!({})).parent(2).await.unwrap();
+        tokio::join!(join_all((0..9).map(create)), async { listed(&files, &alice).await.unwrap() });
+        open.commit().await.unwrap();
+    };
+    tokio::join!(files.move_to_top(&alice, 3), meanwhile).0.unwrap();
+    assert_eq!(listed(&files, &alice).await.unwrap().len(), 12);
+}
+
+#[tokio::test]
+async fn changes_leave_a_connection_for_reads() {
+    let site = &Site::postgres().await;
+    let (files, alice) = (drive(site.start_with(3, |options| options)).await, viewer("alice"));
+    site.run(
+        "CREATE TABLE released (); CREATE FUNCTION slow() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            WHILE NOT EXISTS (SELECT FROM forum.released) LOOP PERFORM pg_sleep(0.05); END LOOP; RETURN NEW; END $$;
+        CREATE TRIGGER slow BEFORE INSERT ON file FOR EACH ROW EXECUTE FUNCTION slow()",
+    )
+    .await;
+    let meanwhile = async {
+        let sleeping =
+            "pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'";
+        until(async || site.count(sleeping).await >= 2).await;
+        assert!(files.check(&alice, 3, "get").await.unwrap());
+        site.run("INSERT INTO released DEFAULT VALUES").await;
+    };
+    let create = async |_| files.create(&alice, &json!({})).await.unwrap();
+    tokio::join!(join_all((0..6).map(create)), meanwhile);
+}
+
+#[tokio::test]
+async fn a_move_gets_its_turn_in_a_busy_folder() {
+    let site = &Site::postgres().await;
+    let (files, alice, is_done) =
+        (drive(site.start().await).await, viewer("alice"), Cell::new(false));
+    let create = async |_| {
+        while !is_done.get() {
+            files.create(&alice, &json!({})).parent(2).await.unwrap();
+        }
+    };
+    let relocate = async {
+        until(async || site.count("file").await > 20).await;
+        files.move_to_top(&alice, 3).await.unwrap();
+        is_done.set(true);
+    };
+    tokio::join!(join_all((0..6).map(create)), relocate);
+}
+
+#[tokio::test]
+async fn the_application_is_not_the_victim_of_a_deadlock() {
+    for (first, second) in [
+        (
+            "UPDATE file SET owner = 'dave' WHERE id = 3",
+            "UPDATE file SET modified = now() WHERE id = 1",
+        ),
+        (
+            "DELETE FROM file_shares WHERE resource_id = 1; LOCK users IN SHARE ROW EXCLUSIVE MODE",
+            "INSERT INTO file_shares VALUES ('alice', 1, 'Forum|get')",
+        ),
+    ] {
+        let site = &Site::postgres().await;
+        let (files, alice) = (drive(site.start().await).await, viewer("alice"));
+        let mut open = holding(site, first).await;
+        let application = async {
+            // A waiter looks for a deadlock once, after a second. The next to wait would find this one.
+            until_one_waits(site).await;
+            sqlx::raw_sql("SELECT pg_sleep(1.5)").execute(&mut *open).await.unwrap();
+            sqlx::raw_sql(second).execute(&mut *open).await.unwrap();
+            open.commit().await.unwrap();
+        };
+        tokio::join!(files.grant(&alice, 1, user("bob"), "read"), application).0.unwrap();
+        assert_eq!(sorted(listed(&files, &viewer("bob")).await.unwrap()), [1, 3]);
+    }
+}
+
+#[tokio::test]
+async fn an_abandoned_statement_is_cancelled_and_its_twin_is_not() {
+    let site = &Site::postgres().await;
+    let (files, alice) = (drive(site.start().await).await, viewer("alice"));
+    let open = holding(site, "LOCK sharekit_file_routes").await;
+    let abandon = async {
+        tokio::select! {
+            _ = files.check(&alice, 1, "get") => panic!("the table is locked"),
+            () = until(async || site.waiting().await == 2) => {}
+        }
+        until(async || site.waiting().await == 1).await;
+        open.commit().await.unwrap();
+    };
+    assert!(tokio::join!(files.check(&alice, 1, "get"), abandon).0.unwrap());
+}
+
+/// A relay to the server. The connections that it has when `epoch` changes go silent, and stay open.
+async fn relay(site: &Site, epoch: Arc<AtomicUsize>) -> u16 {
+    let options = site.pg_pool().unwrap().connect_options();
+    let server = (options.get_host().to_owned(), options.get_port());
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let port = listener.local_addr().unwrap().port();
+    tokio::spawn(async move {
+        while let Ok((mut near, _)) = listener.accept().await {
+            let (mut far, epoch) =
+                (TcpStream::connect(server.clone()).await.unwrap(), epoch.clone());
+            let born = epoch.load(SeqCst);
+            tokio::spawn(async move {
+                let silenced = std::future::poll_fn(|_| match epoch.load(SeqCst) == born {
+                    true => std::task::Poll::Pending,
+                    false => std::task::Poll::Ready(()),
+                });
+                tokio::select! {
+                    biased;
+                    () = silenced => {}
+                    _ = tokio::io::copy_bidirectional(&mut near, &mut far) => return,
+                }
+                std::future::pending::<()>().await;
+            });
+        }
+    });
+    port
+}
+
+#[tokio::test]
+async fn connections_that_go_silent_are_replaced_and_a_slow_one_is_not() {
+    let (site, epoch) = (&Site::postgres().await, Arc::new(AtomicUsize::new(0)));
+    let (direct, alice) = (drive(site.start().await).await, viewer("alice"));
+    let port = relay(site, epoch.clone()).await;
+    let relayed = site.start_with(2, |options| options.host("127.0.0.1").port(port));
+    let files = relayed.sharing(direct.resource_type().clone());
+    let (routes, groups) = (
+        holding(site, "LOCK sharekit_file_routes").await,
+        holding(site, "LOCK sharekit_groups").await,
+    );
+
+    let silent = async {
+        let abandon = async {
+            tokio::select! {
+                _ = files.check(&alice, 1, "get") => panic!("the table is locked"),
+                () = until(async || site.waiting().await == 3) => {}
+            }
+            epoch.fetch_add(1, SeqCst);
+            routes.commit().await.unwrap();
+        };
+        let (awaited, ()) = tokio::join!(files.check(&alice, 1, "get"), abandon);
+        assert_eq!(awaited.unwrap_err().kind(), ErrorKind::Unavailable);
+        let both = tokio::join!(relayed.session(Mode::Snapshot), relayed.session(Mode::Snapshot));
+        drop((both.0.unwrap(), both.1.unwrap()));
+        assert!(files.check(&alice, 1, "get").await.unwrap());
+        tokio::time::sleep(std::time::Duration::from_secs(2)).await;
+        groups.commit().await.unwrap();
+    };
+    // This waits for longer than it took to give the silent connections up.
+    let slow = async { direct.database().directory().viewer("alice").await.unwrap() };
+    tokio::join!(slow, silent);
+}
