@@ -6,8 +6,8 @@ use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    DirectoryRecipients, RecipientPolicy, convention, dialog, openapi, recipient::Recipients,
-    reply, resource, share,
+    DirectoryRecipients, RecipientPolicy, convention, dialog, openapi, precondition,
+    recipient::Recipients, reply, resource, share,
 };
 
 /// sharekit's routes for one database and its resource types.
@@ -106,7 +106,7 @@ impl Api {
 
 /// Makes documented routes into a router for an application with any state.
 pub(crate) fn mount<S: Clone + Send + Sync + 'static>(routes: OpenApiRouter) -> Router<S> {
-    reply::finish(Router::from(routes)).with_state(())
+    reply::finish(precondition::refuse_unhonoured(routes)).with_state(())
 }
 
 impl fmt::Debug for Api {

@@ -9,6 +9,8 @@ use axum::{
     routing::get,
 };
 
+use crate::request::original_tag;
+
 macro_rules! files {
     ($($name:literal),* $(,)?) => {
         [$(($name, include_str!(concat!("../dialog/", $name)))),*]
@@ -52,7 +54,8 @@ fn file(name: &str, text: &'static str, tag: &str, request: &HeaderMap) -> Respo
     // Browsers ask again each time, so an upgrade never leaves them with files of two versions.
     let caching = [(header::ETAG, tag), (header::CACHE_CONTROL, "no-cache")];
     let cached = request.get(header::IF_NONE_MATCH).and_then(|tags| tags.to_str().ok());
-    if cached.is_some_and(|tags| tags.contains(tag)) {
+    if cached.is_some_and(|tags| tags.split(',').any(|one| original_tag(one) == original_tag(tag)))
+    {
         return (StatusCode::NOT_MODIFIED, caching).into_response();
     }
     let is_style = name.ends_with(".css");

@@ -22,6 +22,7 @@ mod group;
 mod guard;
 mod identity;
 mod openapi;
+mod precondition;
 mod problem;
 mod recipient;
 mod reply;
@@ -34,5 +35,7 @@ pub use guard::{GuardLayer, Guarded, guard};
 pub use identity::Identity;
 pub use problem::Problem;
 pub use recipient::{DirectoryRecipients, RecipientPolicy};
+#[doc(hidden)]
+pub use request::original_tag;
 /// The crates whose routers and OpenAPI documents are in this one's signatures.
 pub use {axum, utoipa};

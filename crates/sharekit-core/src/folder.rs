@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::{
-    Error, EventKind, Guard, ResourceId, ResourceType, Result, SharingIn, Viewer,
+    Error, EventKind, Guard, ResourceId, ResourceType, Result, SharingIn, Version, Viewer,
     access::{Holdings, outlasts},
     limits,
     share::require_sharer,
@@ -21,12 +21,12 @@ impl SharingIn<'_> {
         id: impl Into<ResourceId>,
         folder: impl Into<ResourceId>,
     ) -> Result<()> {
-        self.relocate(viewer, &id.into(), &Step::Into(folder.into())).await
+        self.move_at(viewer, id, Some(folder.into()), None).await
     }
 
     /// Takes a resource out of its folder. The viewer needs `share`.
     pub async fn move_to_top(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<()> {
-        self.relocate(viewer, &id.into(), &Step::ToTop).await
+        self.move_at(viewer, id, None, None).await
     }
 
     /// Stops or resumes inheriting from the folder. The viewer needs `share`, and resuming counts
@@ -37,12 +37,45 @@ impl SharingIn<'_> {
         id: impl Into<ResourceId>,
         inherits: bool,
     ) -> Result<()> {
-        self.relocate(viewer, &id.into(), &Step::Inherit(inherits)).await
+        self.set_inherits_at(viewer, id, inherits, None).await
     }
 
-    async fn relocate(&self, viewer: &Viewer, id: &ResourceId, step: &Step) -> Result<()> {
+    /// For the HTTP routes: a move, only if the shares are at this version.
+    #[doc(hidden)]
+    pub async fn move_at(
+        &self,
+        viewer: &Viewer,
+        id: impl Into<ResourceId>,
+        folder: Option<ResourceId>,
+        version: Option<Version>,
+    ) -> Result<()> {
+        self.relocate(viewer, &id.into(), &folder.map_or(Step::ToTop, Step::Into), version.as_ref())
+            .await
+    }
+
+    /// For the HTTP routes: [`set_inherits`](Self::set_inherits), only if the shares are at this version.
+    #[doc(hidden)]
+    pub async fn set_inherits_at(
+        &self,
+        viewer: &Viewer,
+        id: impl Into<ResourceId>,
+        inherits: bool,
+        version: Option<Version>,
+    ) -> Result<()> {
+        self.relocate(viewer, &id.into(), &Step::Inherit(inherits), version.as_ref()).await
+    }
+
+    async fn relocate(
+        &self,
+        viewer: &Viewer,
+        id: &ResourceId,
+        step: &Step,
+        version: Option<&Version>,
+    ) -> Result<()> {
         require_folders(&self.kind)?;
-        self.database.write(|session| Box::pin(self.take_step(session, viewer, id, step))).await
+        self.database
+            .write(|session| Box::pin(self.take_step(session, viewer, id, step, version)))
+            .await
     }
 
     async fn take_step(
@@ -51,11 +84,13 @@ impl SharingIn<'_> {
         viewer: &Viewer,
         id: &ResourceId,
         step: &Step,
+        version: Option<&Version>,
     ) -> Result<()> {
         let kind = &self.kind;
         session.lock_tree(kind, TreeLock::Reshape).await?;
         let before = self.load(session, id, Load::LOCKED).await?.access;
         let held = require_sharer(kind, viewer, id, &before)?;
+        Version::require_shares(version, &before)?;
         let mut after = before.clone();
         match step {
             Step::Into(folder) => after.parent = Some(folder.clone()),

@@ -7,7 +7,8 @@ use chrono::SubsecRound;
 use serde::Serialize;
 
 use crate::{
-    Action, Error, ErrorKind, EventKind, Guard, ResourceId, Result, SharingIn, Timestamp, Viewer,
+    Action, Error, ErrorKind, EventKind, Guard, ResourceId, Result, SharingIn, Timestamp, Version,
+    Viewer,
     share::{require_future, require_sharer},
     sharing::awaitable,
     storage::{Access, LinkHash, Load, StoredLink},
@@ -67,7 +68,14 @@ impl SharingIn<'_> {
         id: impl Into<ResourceId>,
         role: impl Into<String>,
     ) -> CreateLink<'a> {
-        CreateLink { sharing: self, viewer, id: id.into(), role: role.into(), until: None }
+        CreateLink {
+            sharing: self,
+            viewer,
+            id: id.into(),
+            role: role.into(),
+            until: None,
+            version: None,
+        }
     }
 
     /// The resource's links that have not ended, whoever made them. The viewer needs `share`.
@@ -91,9 +99,22 @@ impl SharingIn<'_> {
         id: impl Into<ResourceId>,
         link_id: &str,
     ) -> Result<bool> {
+        self.revoke_link_at(viewer, id, link_id, None).await
+    }
+
+    /// For the HTTP routes: [`revoke_link`](Self::revoke_link), only if the shares are at this version.
+    #[doc(hidden)]
+    pub async fn revoke_link_at(
+        &self,
+        viewer: &Viewer,
+        id: impl Into<ResourceId>,
+        link_id: &str,
+        version: Option<Version>,
+    ) -> Result<bool> {
         let id = id.into();
         let decide = |access: &Access| {
             require_sharer(&self.kind, viewer, &id, access)?;
+            Version::require_shares(version.as_ref(), access)?;
             let mut after = access.clone();
             after.links.retain(|link| link.id != link_id);
             Ok(after)
@@ -112,12 +133,19 @@ pub struct CreateLink<'a> {
     id: ResourceId,
     role: String,
     until: Option<Timestamp>,
+    version: Option<Version>,
 }
 
 impl CreateLink<'_> {
     /// Makes the link end at an instant, by the database's clock.
     pub fn until(mut self, end: impl Into<Option<Timestamp>>) -> Self {
         self.until = end.into().map(|end| end.trunc_subsecs(3));
+        self
+    }
+
+    /// Makes the link only if the shares are still at this [version](crate::Shares::version).
+    pub fn if_version(mut self, version: impl Into<Version>) -> Self {
+        self.version = Some(version.into());
         self
     }
 
@@ -142,6 +170,7 @@ impl CreateLink<'_> {
         };
         let decide = |access: &Access| {
             let held = require_sharer(kind, self.viewer, id, access)?;
+            Version::require_shares(self.version.as_ref(), access)?;
             require_future(access, self.until)?;
             actions.iter().try_for_each(|action| held.require_grantable(action, self.until))?;
             let mut after = access.clone();

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::{
     Action, Error, EventKind, Member, ResourceId, ResourceType, Result, Rights, SharingIn, UserId,
-    Viewer,
+    Version, Viewer,
     sharing::awaitable,
     storage::{Access, Selector},
 };
@@ -20,11 +20,11 @@ impl SharingIn<'_> {
         id: impl Into<ResourceId>,
         to: UserId,
     ) -> Transfer<'a> {
-        Transfer { sharing: self, viewer, id: id.into(), from: None, to, keep: None }
+        Transfer { sharing: self, viewer, id: id.into(), from: None, to, keep: None, version: None }
     }
 
     /// Hands over everything of this type that `from` owns, in one transaction, and returns how
-    /// many. The viewer is that user, or the operator.
+    /// many. The viewer is that user, or the operator. [`UserId::fallback`] also stands for no owner.
     pub fn transfer_all<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -45,6 +45,7 @@ pub struct Transfer<'a> {
     from: Option<UserId>,
     to: UserId,
     keep: Option<Rights>,
+    version: Option<Version>,
 }
 
 impl Transfer<'_> {
@@ -54,10 +55,16 @@ impl Transfer<'_> {
         self
     }
 
-    /// Transfers only if this user, who may be [`UserId::fallback`], is still the owner. Otherwise
-    /// it is a `Conflict`.
+    /// Transfers only if this user is still the owner. Otherwise it is a `Conflict`. A resource
+    /// with no owner counts as [`UserId::fallback`]'s.
     pub fn if_owner(mut self, owner: UserId) -> Self {
         self.from = Some(owner);
+        self
+    }
+
+    /// Transfers only if the shares are still at this [version](crate::Shares::version).
+    pub fn if_version(mut self, version: impl Into<Version>) -> Self {
+        self.version = Some(version.into());
         self
     }
 
@@ -72,7 +79,8 @@ impl Transfer<'_> {
                     .holdings(kind, viewer)
                     .refusal(id, format!("only its owner can transfer {} `{id}`", kind.name())));
             }
-            if self.from.is_some() && self.from != access.owner {
+            Version::require_shares(self.version.as_ref(), access)?;
+            if self.from.as_ref().is_some_and(|from| !is_owned_by(access, from)) {
                 return Err(Error::conflict(format!("{} `{id}` has another owner", kind.name())));
             }
             let mut after = access.clone();
@@ -111,7 +119,7 @@ impl TransferAll<'_> {
         let kept = kept_actions(&self.sharing.kind, self.keep.as_ref())?;
         let change = self.sharing.change(self.viewer, EventKind::Transferred);
         let edit = &|access: &mut Access| {
-            if access.owner.as_ref() == Some(from) {
+            if is_owned_by(access, from) {
                 hand_over(access, to, &kept);
             }
         };
@@ -125,6 +133,10 @@ impl TransferAll<'_> {
 }
 
 awaitable!(TransferAll -> u64);
+
+fn is_owned_by(access: &Access, user: &UserId) -> bool {
+    access.owner.as_ref().map_or(user.is_fallback(), |owner| owner == user)
+}
 
 fn kept_actions(kind: &ResourceType, keep: Option<&Rights>) -> Result<BTreeSet<Action>> {
     Ok(keep.map(|rights| rights.to_grant(kind)).transpose()?.unwrap_or_default())

@@ -1,10 +1,10 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, storage::Access};
 
 /// Names one state of a resource's data or of its shares, for a conditional change.
 ///
@@ -23,6 +23,18 @@ impl Version {
         let mut digest = hex::encode(Sha256::digest(state.to_string()));
         digest.truncate(24);
         Self(digest)
+    }
+
+    /// The [version](crate::Shares::version) of a resource's owner and direct shares.
+    pub(crate) fn of_shares(access: &Access) -> Self {
+        let timed = access.timed_entries().filter(|entry| access.is_live(entry.expires()));
+        Self::of(json!([access.owner, Vec::from_iter(access.entries()), Vec::from_iter(timed)]))
+    }
+
+    /// Refuses a change that expects another version of the shares. It comes after the check of
+    /// the viewer's right to share, since it tells of shares that others may not see.
+    pub(crate) fn require_shares(expected: Option<&Self>, access: &Access) -> Result<()> {
+        Self::require(expected, "the shares", || Self::of_shares(access))
     }
 
     /// Refuses a change that expects another version of `what` than the `current` one.

@@ -5,11 +5,10 @@ mod record;
 
 use std::collections::BTreeSet;
 
-use axum::{Router, http::StatusCode};
+use axum::{Router, http::StatusCode, middleware::map_response};
 use serde::Deserialize;
 use sharekit_core::{Cursor, Member, limits};
 use utoipa::{IntoParams, openapi::OpenApi};
-use utoipa_axum::router::OpenApiRouter;
 
 use crate::{Api, Identity, Problem, api, openapi, problem::Result};
 
@@ -19,18 +18,16 @@ impl Api {
     ///
     /// The request's viewer must have been [resolved](sharekit_core::DirectoryIn::resolve).
     pub fn group_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
-        let under_app = everyday::routes().with_state(self.clone());
-        api::mount(self.documented_group_routes().nest("/api/apps/{app}", under_app))
+        let everyday = everyday::routes().nest("/api/apps/{app}", everyday::routes());
+        api::mount(everyday.with_state(self.clone()))
+            .route_layer(map_response(everyday::add_error_code))
+            .merge(api::mount(record::routes().with_state(self.clone())))
     }
 
     /// The OpenAPI document of [`group_routes`](Self::group_routes), without the second place at
     /// which the everyday routes are served.
     pub fn group_openapi(&self) -> OpenApi {
-        openapi::document(self.documented_group_routes())
-    }
-
-    fn documented_group_routes(&self) -> OpenApiRouter {
-        everyday::routes().merge(record::routes()).with_state(self.clone())
+        openapi::document(everyday::routes().merge(record::routes()).with_state(self.clone()))
     }
 
     /// Those of `members` whom nobody knows, or whom the recipient policy hides from the caller.

@@ -8,6 +8,7 @@ use utoipa::{
     openapi::path::{Parameter, ParameterBuilder, ParameterIn},
 };
 
+use super::original_tag;
 use crate::Problem;
 
 /// Each tag costs a transaction.
@@ -17,6 +18,8 @@ const TAGS: usize = 16;
 pub(crate) struct IfMatch(Vec<Version>);
 
 impl IfMatch {
+    pub const NAME: &str = "If-Match";
+
     /// Runs a change at each accepted version, until one is not stale.
     pub async fn apply<T, F>(&self, change: impl Fn(Option<Version>) -> F) -> Result<T, Error>
     where
@@ -52,11 +55,7 @@ impl<S: Sync> FromRequestParts<S> for IfMatch {
         } else if tags.len() > TAGS {
             return Err(Problem::too_many("tags in `If-Match`", tags.len(), TAGS));
         }
-        // A weak tag matches nothing (RFC 9110, 13.1.1): with its prefix, it equals no version.
-        let version = |tag: &str| match tag.strip_suffix('"') {
-            Some(weak) if weak.starts_with("W/\"") => Some(Version::from(weak)),
-            tag => tag?.strip_prefix('"').map(Version::from),
-        };
+        let version = |tag| original_tag(tag).map(Version::from);
         tags.into_iter().map(version).collect::<Option<_>>().map(Self).ok_or_else(malformed)
     }
 }
@@ -64,7 +63,7 @@ impl<S: Sync> FromRequestParts<S> for IfMatch {
 impl IntoParams for IfMatch {
     fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
         let parameter = ParameterBuilder::new()
-            .name("If-Match")
+            .name(Self::NAME)
             .parameter_in(ParameterIn::Header)
             .description(Some("Makes the change only if the `ETag` is still this one."))
             .schema(Some(String::schema()));

@@ -7,7 +7,7 @@ use crate::{
     api::Served,
     identity::SignedIn,
     problem::Result,
-    request::{Id, Json},
+    request::{Id, IfMatch, Json},
 };
 
 #[derive(Deserialize, ToSchema)]
@@ -22,19 +22,19 @@ pub(super) struct Destination {
 
 /// Moves a resource into a folder, or out of any.
 #[utoipa::path(
-    put, path = "/share/parent/{id}", params(Id), request_body = Destination,
+    put, path = "/share/parent/{id}", params(Id, IfMatch), request_body = Destination,
     responses((status = 204, description = "It is there")),
 )]
 pub(super) async fn move_resource(
     State(Served { sharing, .. }): State<Served>,
     caller: SignedIn,
     Id(id): Id,
-    Json(destination): Json<Destination>,
+    if_match: IfMatch,
+    Json(Destination { parent }): Json<Destination>,
 ) -> Result<StatusCode> {
-    match destination.parent {
-        Some(folder) => sharing.move_into(caller.viewer(), id, folder).await?,
-        None => sharing.move_to_top(caller.viewer(), id).await?,
-    }
+    if_match
+        .apply(|version| sharing.move_at(caller.viewer(), &id, parent.clone(), version))
+        .await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -46,15 +46,18 @@ pub(super) struct Inheritance {
 
 /// Stops or resumes inheriting access from the folder.
 #[utoipa::path(
-    put, path = "/share/inherits/{id}", params(Id), request_body = Inheritance,
+    put, path = "/share/inherits/{id}", params(Id, IfMatch), request_body = Inheritance,
     responses((status = 204, description = "Done")),
 )]
 pub(super) async fn set_inherits(
     State(Served { sharing, .. }): State<Served>,
     caller: SignedIn,
     Id(id): Id,
-    Json(wanted): Json<Inheritance>,
+    if_match: IfMatch,
+    Json(Inheritance { inherits }): Json<Inheritance>,
 ) -> Result<StatusCode> {
-    sharing.set_inherits(caller.viewer(), id, wanted.inherits).await?;
+    if_match
+        .apply(|version| sharing.set_inherits_at(caller.viewer(), &id, inherits, version))
+        .await?;
     Ok(StatusCode::NO_CONTENT)
 }

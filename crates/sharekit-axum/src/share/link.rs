@@ -8,7 +8,7 @@ use crate::{
     identity::SignedIn,
     openapi::shapes,
     problem::Result,
-    request::{Id, Json, Path},
+    request::{Id, IfMatch, Json, Path, at_version},
 };
 
 /// The links that have not ended, whoever made them.
@@ -34,16 +34,18 @@ pub(super) struct WantedLink {
 
 /// Makes a link. The answer has the only copy of its token.
 #[utoipa::path(
-    post, path = "/share/links/{id}", params(Id), request_body = WantedLink,
+    post, path = "/share/links/{id}", params(Id, IfMatch), request_body = WantedLink,
     responses((status = 201, description = "The link", body = shapes::NewLink)),
 )]
 pub(super) async fn create_link(
     State(Served { sharing, .. }): State<Served>,
     caller: SignedIn,
     Id(id): Id,
+    if_match: IfMatch,
     Json(wanted): Json<WantedLink>,
 ) -> Result<(StatusCode, axum::Json<NewLink>)> {
-    let link = sharing.create_link(caller.viewer(), id, wanted.role).until(wanted.expires).await?;
+    let create = || sharing.create_link(caller.viewer(), &id, &wanted.role).until(wanted.expires);
+    let link = if_match.apply(|version| at_version!(create(), version)).await?;
     Ok((StatusCode::CREATED, axum::Json(link)))
 }
 
@@ -55,7 +57,7 @@ pub(super) struct LinkPath {
 /// Ends a link. Repeating it is harmless.
 #[utoipa::path(
     delete, path = "/share/links/{id}/{link}",
-    params(Id, ("link" = String, Path, description = "The link's id, not its token")),
+    params(Id, ("link" = String, Path, description = "The link's id, not its token"), IfMatch),
     responses((status = 204, description = "It has ended")),
 )]
 pub(super) async fn revoke_link(
@@ -63,7 +65,10 @@ pub(super) async fn revoke_link(
     caller: SignedIn,
     Id(id): Id,
     Path(path): Path<LinkPath>,
+    if_match: IfMatch,
 ) -> Result<StatusCode> {
-    sharing.revoke_link(caller.viewer(), id, &path.link).await?;
+    if_match
+        .apply(|version| sharing.revoke_link_at(caller.viewer(), &id, &path.link, version))
+        .await?;
     Ok(StatusCode::NO_CONTENT)
 }

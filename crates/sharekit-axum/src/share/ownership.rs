@@ -8,7 +8,7 @@ use crate::{
     api::Served,
     identity::SignedIn,
     problem::Result,
-    request::{Id, Json},
+    request::{Id, IfMatch, Json, at_version},
 };
 
 #[derive(Deserialize, ToSchema)]
@@ -20,29 +20,37 @@ pub(super) struct NewOwner {
     keep: Option<String>,
 }
 
-/// Hands a resource to another user. For its owner or, if `:fallback` has it, an administrator.
+/// Hands a resource to another user. For its owner or, if nobody or `:fallback` has it, an administrator.
 #[utoipa::path(
-    put, path = "/share/owner/{id}", params(Id), request_body = NewOwner,
+    put, path = "/share/owner/{id}", params(Id, IfMatch), request_body = NewOwner,
     responses((status = 204, description = "It is theirs")),
 )]
 pub(super) async fn transfer(
     State(served): State<Served>,
     caller: SignedIn,
     Id(id): Id,
+    if_match: IfMatch,
     Json(wanted): Json<NewOwner>,
 ) -> Result<StatusCode> {
-    let elevated = caller.elevated();
-    let transfer = if reassigns(&served, &caller, &id).await? {
-        served.sharing.transfer(&elevated, &id, wanted.to).if_owner(UserId::fallback())
+    let is_left_behind = reassigns(&served, &caller, &id).await?;
+    let viewer = if is_left_behind {
+        &caller.elevated()
     } else {
         served.sharer(caller.viewer(), &id).await?;
         served.recipients.require(caller.viewer(), [(&wanted.to).into()].into()).await?;
-        served.sharing.transfer(caller.viewer(), &id, wanted.to)
+        caller.viewer()
     };
-    match wanted.keep {
-        Some(role) => transfer.keep(role).await?,
-        None => transfer.await?,
-    }
+    let transfer = |version| {
+        let mut transfer = served.sharing.transfer(viewer, &id, wanted.to.clone());
+        if is_left_behind {
+            transfer = transfer.if_owner(UserId::fallback());
+        }
+        if let Some(role) = &wanted.keep {
+            transfer = transfer.keep(role.as_str());
+        }
+        at_version!(transfer, version)
+    };
+    if_match.apply(transfer).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -87,14 +95,14 @@ pub(super) async fn transfer_all(
     Ok(axum::Json(Transferred { transferred }))
 }
 
-/// Whether an administrator asks about what a deleted user left behind. One who could transfer
-/// anything else could take it, and so would hold every action on every resource.
+/// Whether an administrator asks about what has no owner, or what a deleted user left behind. One
+/// who could transfer anything else could take it, and so would hold every action on every resource.
 async fn reassigns(served: &Served, caller: &Identity, id: &str) -> Result<bool> {
     if !caller.is_administrator() {
         return Ok(false);
     }
     match served.sharing.shares(&caller.elevated(), id).await {
-        Ok(shares) => Ok(shares.owner.is_some_and(|owner| owner.is_fallback())),
+        Ok(shares) => Ok(shares.owner.is_none_or(|owner| owner.is_fallback())),
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
         Err(error) => Err(error.into()),
     }

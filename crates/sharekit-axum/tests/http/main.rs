@@ -32,6 +32,7 @@ mod groups;
 mod mounting;
 mod ownership;
 mod permissions;
+mod preconditions;
 mod recipients;
 mod resources;
 mod world;

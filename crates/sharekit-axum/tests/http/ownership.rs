@@ -1,10 +1,12 @@
 use serde_json::json;
+use sharekit_core::storage::{AccessChange, Load, Mode};
 
 use crate::world::World;
 
 on_every_backend!(
     an_owner_hands_over_one_resource_or_all,
     an_administrator_reads_nothing_more_but_reassigns_what_was_left_behind,
+    an_administrator_reassigns_what_has_no_owner,
     an_administrator_extends_a_role_after_a_dry_run,
 );
 
@@ -52,6 +54,30 @@ async fn an_administrator_reads_nothing_more_but_reassigns_what_was_left_behind(
     assert_eq!(admin.post("/doc/share/transfer", rest).await.is(200)["transferred"], 1);
     let event = world.user("zoe").get(format!("/doc/share/history/{first}?limit=1")).await;
     assert_eq!(event.each("actor"), ["dave"]);
+}
+
+/// A document whose owner is null, as an application's own row can be.
+async fn ownerless(world: &World) -> String {
+    let (id, kind) = (world.doc(&[("bob", "manager")]).await, world.docs.resource_type());
+    let mut session = world.database.session(Mode::Write).await.unwrap();
+    let locked = Load { lock: true, data: false };
+    let record = session.load(kind, &[id.as_str().into()], locked).await.unwrap().remove(0);
+    let mut after = record.access.clone();
+    after.owner = None;
+    let change = AccessChange { id: record.id, before: record.access, after };
+    session.store_access(kind, &[change]).await.unwrap();
+    session.commit().await.unwrap();
+    assert_eq!(world.snapshot(&id).await[1]["owner"], json!(null));
+    id
+}
+
+async fn an_administrator_reassigns_what_has_no_owner(world: &World) {
+    let (admin, id) = (world.administrator("dave"), ownerless(world).await);
+    let path = format!("/doc/share/owner/{id}");
+    world.user("bob").put(&path, json!({"to": "bob"})).await.refused(403, "forbidden");
+    admin.put(&path, json!({"to": "zoe", "keep": "read"})).await.is(204);
+    assert_eq!(world.user("zoe").get("/doc/list?filter=owner").await.each("id"), [&*id]);
+    admin.put(&path, json!({"to": "dave"})).await.refused(404, "not_found");
 }
 
 async fn an_administrator_extends_a_role_after_a_dry_run(world: &World) {

@@ -40,7 +40,7 @@ async fn a_change_at_a_stale_version_is_refused(world: &World) {
     assert_eq!(alice.get(&path).await.header("etag"), second);
 
     put("Lost", &first).await.refused(412, "stale_version");
-    put("Lost", &format!("W/{second}")).await.refused(412, "stale_version");
+    put("Lost", &format!("W/{first}")).await.refused(412, "stale_version");
     put("Lost", second.trim_matches('"')).await.refused(400, "invalid");
     put("Lost", "").await.refused(400, "invalid");
     let merge = alice.call("PATCH", &path).json(&json!({"a": 1})).header("if-match", &first);

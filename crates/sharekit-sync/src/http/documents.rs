@@ -10,6 +10,7 @@ use sharekit_core::ErrorKind;
 
 use super::{
     failure::{Failure, Reply},
+    precondition::Precondition,
     replication::Found,
     request::Call,
 };
@@ -23,7 +24,7 @@ use crate::{
 
 /// An id may hold an encoded `/`, a design document's holds a plain one, and so may an attachment's
 /// name. The router cannot tell these apart.
-pub(super) async fn dispatch(call: Call) -> Reply {
+pub(super) async fn dispatch(wanted: Precondition, call: Call) -> Reply {
     let (id, attachment) = split(&call.raw_path, call.segment("path"));
     if id.starts_with('_') && !id.starts_with("_design/") {
         return Err(Failure::not_served(&format!("{:.60}", format!("{id:?}"))));
@@ -31,12 +32,15 @@ pub(super) async fn dispatch(call: Call) -> Reply {
     match (&call.method, attachment) {
         (_, Some(name)) if name.starts_with('_') => Err(Failure::not_served("a view or function")),
         (&Method::GET | &Method::HEAD, None) => get(&call, id).await,
-        (&Method::PUT, None) => put(&call, Some(id)).await,
+        (&Method::PUT, None) => put(&call, &wanted, Some(id)).await,
         (&Method::DELETE, None) => {
-            save(&call, Incoming::deletion(id, call.rev()?)?, Origin::Edit).await
+            let deletion = Incoming::deletion(id, wanted.parent(call.rev()?)?)?;
+            save(&call, &wanted, deletion, Origin::Edit).await
         }
         (&Method::GET | &Method::HEAD, Some(name)) => get_attachment(&call, id, name).await,
-        (&Method::PUT | &Method::DELETE, Some(name)) => set_attachment(&call, id, name).await,
+        (&Method::PUT | &Method::DELETE, Some(name)) => {
+            set_attachment(&call, &wanted, id, name).await
+        }
         _ => Err(Failure::method_not_allowed()),
     }
 }
@@ -84,28 +88,30 @@ async fn open_revisions(call: &Call, id: &str, open_revs: &str) -> Reply<Vec<Fou
     Ok(found)
 }
 
-pub(super) async fn post(call: Call) -> Reply {
+pub(super) async fn post(wanted: Precondition, call: Call) -> Reply {
     call.require_json()?;
-    put(&call, None).await
+    put(&call, &wanted, None).await
 }
 
-async fn put(call: &Call, id: Option<&str>) -> Reply {
+async fn put(call: &Call, wanted: &Precondition, id: Option<&str>) -> Reply {
     let mut body = Body::parse(&call.body)?;
-    for (field, given) in [("_id", id.map(Into::into)), ("_rev", call.rev()?.map(String::from))] {
+    let parent = wanted.parent(call.rev()?)?;
+    for (field, given) in [("_id", id.map(Into::into)), ("_rev", parent.map(String::from))] {
         let Some(given): Option<String> = given else { continue };
         if body.has(field) && body.get(field)?.is_some_and(|sent| sent != given) {
             return Err(Failure::bad_request(format!(
-                "`{field}` differs between the URL and the body"
+                "`{field}` in the body differs from the one in the URL or `If-Match`"
             )));
         }
         body.set(field, given)?;
     }
     let is_edit = call.parsed("new_edits", "`true` or `false`")?.unwrap_or(true);
-    save(call, Incoming::parse(body)?, if is_edit { Origin::Edit } else { Origin::Replicated })
-        .await
+    let origin = if is_edit { Origin::Edit } else { Origin::Replicated };
+    save(call, wanted, Incoming::parse(body)?, origin).await
 }
 
-async fn save(call: &Call, revision: Incoming, origin: Origin) -> Reply {
+async fn save(call: &Call, wanted: &Precondition, revision: Incoming, origin: Origin) -> Reply {
+    wanted.require_enforced(&revision, origin)?;
     let saved = call.database.write_one(&call.viewer, revision, origin).await?;
     let status = if call.method == Method::DELETE { StatusCode::OK } else { StatusCode::CREATED };
     let tag = [(header::ETAG, format!("\"{}\"", saved.rev))];
@@ -119,10 +125,10 @@ async fn get_attachment(call: &Call, id: &str, name: &str) -> Reply {
 }
 
 /// An edit of the revision that keeps its fields and its other attachments.
-async fn set_attachment(call: &Call, id: &str, name: &str) -> Reply {
+async fn set_attachment(call: &Call, wanted: &Precondition, id: &str, name: &str) -> Reply {
     let database = &call.database;
     let mut body = Body::default();
-    if let Some(rev) = call.rev()? {
+    if let Some(rev) = wanted.parent(call.rev()?)? {
         let read = |selection| database.revision(&call.viewer, id, selection, Detail::default());
         body = match read(Selection::Exact(rev)).await {
             Err(error) if error.kind() == ErrorKind::NotFound => {
@@ -143,7 +149,7 @@ async fn set_attachment(call: &Call, id: &str, name: &str) -> Reply {
             .insert(name.into(), Attachment::inline(name, content_type, call.body.to_vec())?);
         crate::limits::at_most(crate::limits::ATTACHMENTS, edit.attachments.len(), "attachments")?;
     }
-    save(call, edit, Origin::Edit).await
+    save(call, wanted, edit, Origin::Edit).await
 }
 
 #[cfg(test)]

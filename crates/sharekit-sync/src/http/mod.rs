@@ -3,6 +3,7 @@
 mod changes;
 mod documents;
 mod failure;
+mod precondition;
 mod replication;
 mod request;
 

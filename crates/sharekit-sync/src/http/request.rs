@@ -10,10 +10,14 @@ use serde::Deserialize;
 use sharekit_axum::Identity;
 use sharekit_core::Viewer;
 
-use super::failure::{Failure, Reply};
+use super::{
+    failure::{Failure, Reply},
+    precondition,
+};
 use crate::{SyncApi, SyncDatabase, database::unauthenticated, read::Detail, revision::Rev};
 
-/// A signed-in user's request to one database.
+/// A signed-in user's request to one database. A change with a precondition is refused, unless
+/// [`Precondition`](precondition::Precondition) has taken that out first.
 pub(super) struct Call {
     pub database: SyncDatabase,
     pub viewer: Viewer,
@@ -41,6 +45,7 @@ impl FromRequest<Arc<SyncApi>> for Call {
         let database = database.ok_or_else(|| {
             Failure::new(StatusCode::NOT_FOUND, "not_found", "there is no such sync database")
         })?;
+        precondition::refuse_any(&parts.method, &parts.headers)?;
         let raw_path = parts.uri.path().splitn(4, '/').nth(3).unwrap_or_default().into();
         let (method, headers) = (parts.method.clone(), parts.headers.clone());
         let body = Bytes::from_request(Request::from_parts(parts, body), api).await;
@@ -82,11 +87,9 @@ impl Call {
         Ok(self.parsed(name, "`true` or `false`")?.unwrap_or(false))
     }
 
-    /// The revision in the query, or for a write in `If-Match`.
+    /// The revision in the query.
     pub fn rev(&self) -> Reply<Option<Rev>> {
-        let matched = self.header(header::IF_MATCH).filter(|_| !self.method.is_safe());
-        let text = self.text("rev").or(matched.map(|tag| tag.trim_matches('"')));
-        Ok(text.map(str::parse).transpose()?)
+        Ok(self.text("rev").map(str::parse).transpose()?)
     }
 
     pub fn detail(&self) -> Reply<Detail> {

@@ -10,7 +10,6 @@ use std::collections::BTreeSet;
 use axum::{
     body::{Body, to_bytes},
     http::header,
-    middleware::map_response,
     response::{IntoResponse, Response},
 };
 use sharekit_core::{Data, Member, limits};
@@ -28,11 +27,10 @@ pub(super) fn routes() -> OpenApiRouter<Api> {
         .routes(routes!(member::add_member, member::remove_member))
         .routes(routes!(bucket::list_group_objects, bucket::create_group_object))
         .routes(routes!(user::delete_user))
-        .route_layer(map_response(add_error_code))
 }
 
 /// Adds the `errorCode` and `message` that this protocol's clients read to a problem document.
-async fn add_error_code(response: Response) -> Response {
+pub(super) async fn add_error_code(response: Response) -> Response {
     if response.headers().get(header::CONTENT_TYPE).is_none_or(|kind| kind != problem::MEDIA_TYPE) {
         return response;
     }
