@@ -4,9 +4,9 @@ use sharekit_core::{
     Database, DatabaseIn, Error, ErrorKind, Result, Viewer,
     storage::{spaces, validate_identifier},
 };
-use tokio::sync::{Mutex, watch};
+use tokio::sync::Mutex;
 
-use crate::{Policy, error::misconfigured, limits};
+use crate::{Policy, error::misconfigured, feed::Watch, limits};
 
 /// One replicated database of JSON documents. Cheap to clone, and clones share their wake-ups.
 ///
@@ -24,8 +24,8 @@ pub struct SyncDatabaseIn<'c> {
     pub(crate) revisions: usize,
     /// This process's writers queue here, instead of each holding a connection while they wait.
     pub(crate) turn: Arc<Mutex<()>>,
-    /// Wakes this process's long polls. Other processes' writes are found by polling.
-    pub(crate) written: watch::Sender<()>,
+    /// This process's idle long polls.
+    pub(crate) watch: Arc<Watch>,
 }
 
 impl SyncDatabase {
@@ -52,7 +52,7 @@ impl SyncDatabase {
             policy,
             revisions: limits::REVISIONS,
             turn: Arc::default(),
-            written: watch::Sender::new(()),
+            watch: Arc::default(),
         })
     }
 
@@ -65,7 +65,7 @@ impl SyncDatabase {
     /// Runs calls in the caller's transaction, which a backend's `within` gives. After a write, the
     /// database's other writers wait until that transaction ends.
     pub fn within<'c>(&self, transaction: DatabaseIn<'c>) -> SyncDatabaseIn<'c> {
-        let Self { name, policy, policy_version, revisions, written, .. } = self.clone();
+        let Self { name, policy, policy_version, revisions, watch, .. } = self.clone();
         // Whoever has the shared turn may be waiting for this very transaction.
         let turn = Arc::default();
         SyncDatabaseIn {
@@ -75,7 +75,7 @@ impl SyncDatabase {
             policy_version,
             revisions,
             turn,
-            written,
+            watch,
         }
     }
 }

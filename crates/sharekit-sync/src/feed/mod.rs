@@ -1,17 +1,20 @@
 //! The changes feed. It reads only the viewer's channels, so it costs what they can see.
 
+mod entitlement;
 mod ledger;
 mod scan;
 mod sequence;
 mod view;
+mod watch;
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, time::Duration};
 
 use ledger::Ledger;
 use scan::{News, Row, Scan};
 use sequence::{Sequence, Since};
 use sharekit_core::{Result, Viewer};
 use view::View;
+pub(crate) use watch::{IdlePoll, SHORTEST_PAUSE, Watch};
 
 use crate::{
     Body, SyncDatabaseIn, key, limits,
@@ -82,6 +85,16 @@ impl ChangesQuery {
 impl SyncDatabaseIn<'_> {
     /// The documents that changed for this viewer: by a write, or because they gained access.
     pub async fn changes(&self, viewer: &Viewer, query: &ChangesQuery) -> Result<Changes> {
+        Ok(self.read_feed(viewer, query, None).await?.0)
+    }
+
+    /// With the interval of a long poll, an empty page comes with what it takes to wait for more.
+    pub(crate) async fn read_feed(
+        &self,
+        viewer: &Viewer,
+        query: &ChangesQuery,
+        poll_interval: Option<Duration>,
+    ) -> Result<(Changes, Option<IdlePoll>)> {
         let (since, ledger_key) = (query.since.parse()?, key::ledger(viewer));
         let mut reader = self.reader(viewer, std::slice::from_ref(&ledger_key)).await?;
         let ledger: Option<Ledger> = reader.records.get(&ledger_key)?;
@@ -117,6 +130,10 @@ impl SyncDatabaseIn<'_> {
         let scan = Scan { query, view, base: start.base, author: author_tag(viewer) };
         let (rows, is_all) = scan.rows(&mut reader, start.position).await?;
         let documents = winners(&mut reader, &rows, query.detail).await?;
+        let idle = match poll_interval.filter(|_| rows.is_empty()) {
+            Some(interval) => Some(IdlePoll::new(&mut reader, viewer, interval).await?),
+            None => None,
+        };
         reader.close().await;
 
         // The last row of all can name the plain view, so a poll that is idle needs no other.
@@ -136,7 +153,8 @@ impl SyncDatabaseIn<'_> {
             };
             results.push(change(row, seq, &mut documents));
         }
-        Ok(Changes { last_seq: results.last().map_or(end, |last| last.seq.clone()), results })
+        let last_seq = results.last().map_or(end, |last| last.seq.clone());
+        Ok((Changes { last_seq, results }, idle))
     }
 }
 

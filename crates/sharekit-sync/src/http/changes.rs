@@ -14,24 +14,21 @@ use futures_util::{
     stream,
 };
 use serde::{Deserialize, Serialize};
-use sharekit_core::{Result, storage::spaces::encode};
-use tokio::{
-    sync::watch,
-    time::{Instant, sleep, timeout, timeout_at},
-};
+use sharekit_core::{Error, ErrorKind, Result, storage::spaces::encode};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::{
     failure::{Failure, Reply},
     request::Call,
 };
-use crate::{Body, Change, Changes, ChangesQuery, SyncApi};
+use crate::{Body, Change, Changes, ChangesQuery, SyncApi, feed::IdlePoll, key};
 
 /// A token that has expired is noticed only by the next request, so no poll waits longer.
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 const SHORTEST_HEARTBEAT: Duration = Duration::from_millis(100);
 const USUAL_HEARTBEAT: Duration = Duration::from_secs(10);
-/// However busy the database is with what a user cannot see, their poll looks no more often.
-pub(super) const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
+/// How long a poll's end may be overdue, since no time-out around the request covers its body.
+const OVERTIME: Duration = Duration::from_secs(10);
 
 #[derive(Serialize)]
 struct Page<'a> {
@@ -86,14 +83,15 @@ pub(super) async fn changes(State(api): State<Arc<SyncApi>>, call: Call) -> Repl
     };
     let heartbeat = heartbeat.unwrap_or(USUAL_HEARTBEAT).clamp(SHORTEST_HEARTBEAT, LONGEST_WAIT);
 
-    // Subscribed before the first look, so that no write falls between the two.
-    let (query, written) = (query(&call)?, call.database.written.subscribe());
-    let first = call.database.changes(&call.viewer, &query).await?;
-    if !waits || !first.results.is_empty() {
-        return Ok(Json(page(&first, all_leaves)).into_response());
-    }
+    let (query, interval) = (query(&call)?, api.poll_interval.min(LONGEST_WAIT));
+    let (first, idle) =
+        call.database.read_feed(&call.viewer, &query, waits.then_some(interval)).await?;
+    let Some(idle) = idle else { return Ok(Json(page(&first, all_leaves)).into_response()) };
     let answer = Box::pin(async move {
-        let changes = wait_for(&api, &call, query, first, written, Instant::now() + wait).await;
+        let waiting = wait_for(&api, &call, query, first, idle, Instant::now() + wait);
+        let changes = timeout(wait + OVERTIME, waiting).await.unwrap_or_else(|_| {
+            Err(Error::new(ErrorKind::Unavailable, "the database did not answer a poll in time"))
+        });
         // The status has been sent, so breaking the connection is the only way left to fail.
         let logged = |error| std::io::Error::other(Failure::from(error).reason);
         changes
@@ -132,26 +130,31 @@ fn query(call: &Call) -> Reply<ChangesQuery> {
     Ok(query)
 }
 
-/// Each look resolves the viewer's groups again.
+/// Reads the feed again whenever something may have changed for the viewer, and at the deadline.
 async fn wait_for(
     api: &SyncApi,
     call: &Call,
     mut query: ChangesQuery,
     mut changes: Changes,
-    mut written: watch::Receiver<()>,
+    idle: IdlePoll,
     deadline: Instant,
 ) -> Result<Changes> {
-    while changes.results.is_empty() && Instant::now() < deadline {
-        let pause = async {
-            let next_look = deadline.min(Instant::now() + api.poll_interval.min(LONGEST_WAIT));
-            sleep(SHORTEST_PAUSE.min(next_look - Instant::now())).await;
-            drop(timeout_at(next_look, written.changed()).await);
+    let (database, mut idle) = (&call.database, Some(idle));
+    while let Some(poll) = idle.take().filter(|_| Instant::now() < deadline) {
+        let interval = poll.interval;
+        let woken = match select(
+            api.shutdown.clone(),
+            pin!(timeout_at(deadline, database.wait_for_change(poll))),
+        )
+        .await
+        {
+            Either::Left(_) => break,
+            Either::Right((woken, _)) => woken.is_ok(),
         };
-        if let Either::Left(_) = select(api.shutdown.clone(), pin!(pause)).await {
-            break;
-        }
+        tracing::debug!(user = key::user_of(&call.viewer), "a long poll reads its feed again");
         query.since = changes.last_seq;
-        changes = call.database.changes(&call.viewer, &query).await?;
+        (changes, idle) =
+            database.read_feed(&call.viewer, &query, woken.then_some(interval)).await?;
     }
     Ok(changes)
 }

@@ -24,7 +24,7 @@ use futures_util::{
 };
 use sharekit_core::limits::BODY_BYTES;
 
-use crate::SyncDatabase;
+use crate::{SyncDatabase, feed::SHORTEST_PAUSE};
 
 const JAVASCRIPT: (header::HeaderName, &str) =
     (header::CONTENT_TYPE, "text/javascript; charset=utf-8");
@@ -51,10 +51,10 @@ impl SyncApi {
         Self { databases: named.collect(), poll_interval: Duration::from_secs(1), shutdown }
     }
 
-    /// Sets how often a long poll looks for other processes' writes and for changed memberships.
-    /// The default is a second, and the least a tenth.
+    /// Sets how often other processes' writes and changed memberships are looked for, on behalf of
+    /// all long polls at once. The default is a second, and the least a tenth.
     pub fn poll_interval(self, poll_interval: Duration) -> Self {
-        Self { poll_interval: poll_interval.max(changes::SHORTEST_PAUSE), ..self }
+        Self { poll_interval: poll_interval.max(SHORTEST_PAUSE), ..self }
     }
 
     /// Ends every long poll, with an empty page, once `signal` completes.

@@ -6,6 +6,8 @@ mod index;
 mod judge;
 mod losers;
 
+use std::collections::BTreeSet;
+
 pub(crate) use batch::Batch;
 pub(crate) use index::Draft;
 pub(crate) use judge::{Origin, author_tag};
@@ -34,6 +36,12 @@ pub struct Saved {
     pub id: String,
     /// The revision's id, which the next edit sends as `_rev`.
     pub rev: String,
+}
+
+struct Written {
+    outcomes: Vec<Result<Rev>>,
+    /// The users whose grants changed.
+    regranted: BTreeSet<String>,
 }
 
 impl SyncDatabaseIn<'_> {
@@ -77,20 +85,21 @@ impl SyncDatabaseIn<'_> {
         at_most(limits::BATCH, parsed.len(), "documents in a request")?;
         let revisions: &Vec<_> = &parsed.iter().flatten().collect();
         self.admit(viewer).await?;
-        let mut written = loop {
+        let Written { outcomes, regranted } = loop {
             let turn = self.turn.lock().await;
             let work = self
                 .database
                 .write(|session| Box::pin(self.write_in(session, viewer, revisions, origin)));
             if let Some(written) = work.await? {
-                break written.into_iter();
+                break written;
             }
             drop(turn);
             self.settle(false).await?;
         };
-        self.written.send_replace(());
+        self.watch.written(&regranted);
+        let mut outcomes = outcomes.into_iter();
         let mut saved = |Incoming { id, .. }| {
-            let rev = written.next().ok_or_else(|| damaged("the outcome of a write"))??;
+            let rev = outcomes.next().ok_or_else(|| damaged("the outcome of a write"))??;
             Ok(Saved { id, rev: rev.to_string() })
         };
         Ok(parsed.into_iter().map(|revision| revision.and_then(&mut saved)).collect())
@@ -103,7 +112,7 @@ impl SyncDatabaseIn<'_> {
         viewer: &Viewer,
         revisions: &[&Incoming],
         origin: Origin,
-    ) -> Result<Option<Vec<Result<Rev>>>> {
+    ) -> Result<Option<Written>> {
         let mut batch = Batch::begin(self, session).await?;
         if !self.is_settled(&batch.head)? {
             return Ok(None);
@@ -121,8 +130,9 @@ impl SyncDatabaseIn<'_> {
                 *outcome = unless_failed(batch.apply(viewer, revision, origin).await)?;
             }
         }
+        let regranted = batch.changed_holdings.clone();
         batch.finish().await?;
-        Ok(Some(outcomes))
+        Ok(Some(Written { outcomes, regranted }))
     }
 }
 
