@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sharekit_core::Outbox;
+use sharekit_core::{Error, ErrorKind, Outbox, Result};
 
 use super::{routes::Services, webhook::Webhook};
 
@@ -39,10 +39,13 @@ pub async fn run(services: &Services<'_>, webhook: Option<Webhook>) {
 }
 
 async fn sweep(services: &Services<'_>, retention: Option<Duration>) {
+    let patience = Patience::new(services.config.server.request_timeout.0);
+    let mut sharings = Vec::from_iter(services.sharings().into_iter().map(|one| (one, patience)));
+    let mut pruning = patience;
     loop {
-        for sharing in services.sharings() {
+        for (sharing, sweeping) in &mut sharings {
             let kind = sharing.resource_type().name();
-            match sharing.sweep().await {
+            match sweeping.limit(sharing.sweep()).await {
                 Ok(0) => {}
                 Ok(resources) => {
                     services.metrics.count_swept(resources);
@@ -52,12 +55,36 @@ async fn sweep(services: &Services<'_>, retention: Option<Duration>) {
             }
         }
         if let Some(age) = retention {
-            match services.database.prune_events(age).await {
+            match pruning.limit(services.database.prune_events(age)).await {
                 Ok(0) => {}
                 Ok(events) => tracing::info!(events, "deleted old events"),
                 Err(error) => tracing::warn!(%error, "could not delete old events"),
             }
         }
         tokio::time::sleep(services.config.server.sweep_interval.0).await;
+    }
+}
+
+/// How long a job may take, so that a connection that has gone silent doesn't stop it for good.
+///
+/// A job keeps the batches that it has finished. Its time doubles whenever it runs out, so that one
+/// that is only slow gets through.
+#[derive(Clone, Copy)]
+struct Patience {
+    usual: Duration,
+    next: Duration,
+}
+
+impl Patience {
+    fn new(usual: Duration) -> Self {
+        Self { usual, next: usual }
+    }
+
+    async fn limit(&mut self, job: impl Future<Output = Result<u64>>) -> Result<u64> {
+        let allowed = std::mem::replace(&mut self.next, self.usual);
+        tokio::time::timeout(allowed, job).await.unwrap_or_else(|_| {
+            self.next = allowed.saturating_mul(2);
+            Err(Error::new(ErrorKind::Unavailable, "the database did not answer in time"))
+        })
     }
 }

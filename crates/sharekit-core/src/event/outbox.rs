@@ -9,7 +9,7 @@ use futures_util::{
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::{
-    Database, Event, Member, Result, UserId,
+    Database, Error, ErrorKind, Event, Member, Result, UserId,
     storage::{ClaimedEvent, Mode},
 };
 
@@ -17,6 +17,8 @@ use crate::{
 const IN_FLIGHT: usize = 32;
 const PRUNE_EVERY: Duration = Duration::from_secs(600);
 const LONGEST_WAIT: Duration = Duration::from_secs(30 * 86_400);
+/// The least time that the database gets to answer, however short a delivery's is.
+const LEAST_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Why a delivery failed.
 pub type NotifyError = Box<dyn std::error::Error + Send + Sync>;
@@ -101,7 +103,8 @@ impl Outbox {
     }
 
     /// How long one delivery may take. After twice that, another worker takes over from one that
-    /// died. Default: 30 seconds.
+    /// died. The worker also waits that long for the database, and at least 10 seconds. Default: 30
+    /// seconds.
     #[must_use]
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout.min(LONGEST_WAIT);
@@ -177,7 +180,7 @@ impl Outbox {
     }
 
     async fn take_or_log(&self, room: usize, prune: bool) -> Vec<ClaimedEvent> {
-        if prune && let Err(error) = self.apply_retention().await {
+        if prune && let Err(error) = self.in_time(self.apply_retention()).await {
             tracing::warn!(%error, "could not prune events");
         }
         self.claim(room)
@@ -197,7 +200,18 @@ impl Outbox {
         if limit == 0 {
             return Ok(Vec::new());
         }
-        self.database.session(Mode::Read).await?.claim_events(limit, self.timeout * 2).await
+        let lease = self.timeout * 2;
+        self.in_time(async {
+            self.database.session(Mode::Read).await?.claim_events(limit, lease).await
+        })
+        .await
+    }
+
+    /// A connection that has gone silent must not stop deliveries for good.
+    async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        timeout(self.timeout.max(LEAST_PATIENCE), work).await.unwrap_or_else(|_| {
+            Err(Error::new(ErrorKind::Unavailable, "the database did not answer in time"))
+        })
     }
 
     async fn deliver(&self, claimed: ClaimedEvent) -> bool {
@@ -221,7 +235,7 @@ impl Outbox {
         });
         let settled =
             async { self.database.session(Mode::Read).await?.settle_event(event, retry_in).await };
-        if let Err(error) = settled.await {
+        if let Err(error) = self.in_time(settled).await {
             tracing::warn!(event, %error, "could not record a delivery, so it will be repeated");
         }
         retry_in.is_none()
