@@ -14,12 +14,9 @@ use axum::{
 };
 use cookie::Cookie;
 use sharekit_axum::{Identity, Problem};
-use sharekit_core::{Directory, SignIn, Viewer};
+use sharekit_core::{Directory, Viewer};
 
-use super::{
-    jwt::{Claims, Verifier},
-    limits::Turns,
-};
+use super::{claims::Claims, jwt::Verifier, limits::Turns};
 use crate::config::network::NetworkConfig;
 
 pub const COOKIE_NAME: &str = "sharekit_token";
@@ -99,20 +96,6 @@ impl Authenticator {
         let is_replication = request.uri.path().starts_with("/sync/");
         let viewer = if is_replication { viewer } else { self.directory.resolve(viewer).await? };
         Ok(Identity::new(viewer).administrator(claims.admin == Some(true)))
-    }
-}
-
-impl Claims {
-    /// The viewer, before the directory has its say.
-    pub fn viewer(&self, sign_in: SignIn) -> sharekit_core::Result<Viewer> {
-        let sign_in = self.user_type.into_iter().fold(sign_in, SignIn::user_type);
-        let sign_in = self.auth_method.iter().fold(sign_in, SignIn::method);
-        let sign_in = sign_in.provider_groups(self.provider_groups.iter().flatten());
-        let viewer = Viewer::user(&self.sub)?.with_sign_in(sign_in)?;
-        let viewer = viewer.with_groups(self.groups.iter().flatten())?;
-        // A provider's empty or overlong name is no reason to lock someone out.
-        let named = self.name.as_ref().and_then(|name| viewer.clone().with_name(name).ok());
-        Ok(named.unwrap_or(viewer))
     }
 }
 

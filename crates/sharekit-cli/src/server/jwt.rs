@@ -7,9 +7,12 @@ use jsonwebtoken::{
     Algorithm, AlgorithmFamily, DecodingKey, EncodingKey, Header, Validation, decode,
     decode_header, encode, errors::ErrorKind, get_current_timestamp,
 };
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::jwks::KeySet;
+use super::{
+    claims::{Claims, OddityLog, RawClaims},
+    jwks::KeySet,
+};
 use crate::{
     config::server::{JwtConfig, Period},
     secret,
@@ -21,26 +24,10 @@ const HOW_TO_MAKE_ONE: &str = "`openssl rand -hex 32` makes one";
 const FEWEST_DIFFERENT_BYTES: usize = 6;
 const DEFAULT_LEEWAY: Period = Period::seconds(5);
 
-#[derive(Deserialize, Serialize)]
-pub struct Claims {
-    pub sub: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub name: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub groups: Option<Vec<String>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub admin: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub user_type: Option<sharekit_core::UserType>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub auth_method: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub provider_groups: Option<Vec<String>>,
-}
-
 pub struct Verifier {
     validation: Validation,
     keys: Keys,
+    oddities: OddityLog,
 }
 
 enum Keys {
@@ -73,7 +60,7 @@ impl Verifier {
             validation.set_audience(&[audience]);
             validation.required_spec_claims.insert("aud".into());
         }
-        Ok(Self { validation, keys })
+        Ok(Self { validation, keys, oddities: OddityLog::default() })
     }
 
     /// The claims, or a reason that quotes nothing of the token.
@@ -83,8 +70,8 @@ impl Verifier {
             return Err("the token is signed with another algorithm");
         }
         let open = |key: &DecodingKey| {
-            decode(token, key, &self.validation)
-                .map(|token| token.claims)
+            decode::<RawClaims>(token, key, &self.validation)
+                .map(|token| token.claims.usable(&self.oddities))
                 .map_err(|error| reason(error.kind()))
         };
         match &self.keys {
@@ -122,7 +109,7 @@ fn reason(error: &ErrorKind) -> &'static str {
         ErrorKind::MissingRequiredClaim(claim) if claim == "exp" => "the token has no `exp`",
         ErrorKind::MissingRequiredClaim(claim) if claim == "iss" => "the token has no `iss`",
         ErrorKind::MissingRequiredClaim(claim) if claim == "aud" => "the token has no `aud`",
-        ErrorKind::Json(_) => "the token has no `sub`, or a claim of the wrong type",
+        ErrorKind::Json(_) => "the token has no `sub` that is text, or repeats a claim",
         _ => "the token is malformed",
     }
 }

@@ -19,6 +19,7 @@ use tokio::{
 };
 use tower::ServiceExt;
 
+use super::socket::ClientSocket;
 use crate::config::server::ServerConfig;
 
 /// For a request's line and headers: room for a token with 10,000 groups whose ids are UUIDs.
@@ -94,7 +95,7 @@ async fn converse(
     idle: Duration,
     shutdown: Shutdown,
 ) {
-    drop(stream.set_nodelay(true));
+    let socket = TokioIo::new(ClientSocket::new(stream, idle));
     let service = router.map_request(move |mut request: Request<Incoming>| {
         request.extensions_mut().insert(ConnectInfo(peer));
         request
@@ -105,7 +106,7 @@ async fn converse(
             .header_read_timeout(idle)
             .max_buf_size(HEAD_BYTES)
             .max_header_size(HEAD_BYTES)
-            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(service))
+            .serve_connection(socket, TowerToHyperService::new(service))
     );
     let outcome = tokio::select! {
         outcome = connection.as_mut() => outcome,

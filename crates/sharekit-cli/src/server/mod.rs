@@ -1,5 +1,6 @@
 //! `sharekit serve`: the routers of `sharekit-axum` as a service of their own.
 
+mod claims;
 mod health;
 mod identity;
 mod jwks;
@@ -11,6 +12,7 @@ mod openapi;
 mod origins;
 mod outbound;
 mod routes;
+mod socket;
 mod sync;
 mod upkeep;
 mod webhook;
@@ -21,8 +23,9 @@ use std::{
 };
 
 use anyhow::{Context as _, Result};
+pub use claims::Claims;
 use clap::Args;
-pub use jwt::{Claims, mint};
+pub use jwt::mint;
 pub use listener::Listener;
 use tracing_subscriber::EnvFilter;
 

@@ -1,10 +1,9 @@
 //! What the server makes of a token's sign-in and a request's address.
 
 use reqwest::Method;
-use serde_json::json;
 use sharekit_testkit::Backend;
 
-use super::process::{FAR_AWAY, SECRET, Server, send, signed, token};
+use super::process::{SECRET, Server, send, token};
 use crate::project::{Outcome, Project};
 
 async fn status(server: &Server, path: &str, token: Option<&str>, forwarded: &str) -> u16 {
@@ -58,14 +57,4 @@ async fn a_tokens_sign_in_decides_system_groups_and_automatic_links() {
     assert_eq!(record[0]["_groups"][0]["_automatic_auth"]["matched"], "dept-7");
     assert_eq!(reach("--user-type email").await, ["3", "1"]);
     assert_eq!(reach("--auth-method sso --provider-group other").await, ["2"]);
-
-    for claim in [
-        json!({"groups": [":sso"]}),
-        json!({"user_type": "boss"}),
-        json!({"provider_groups": ["a"]}),
-    ] {
-        let mut claims = claim;
-        (claims["sub"], claims["exp"]) = (json!("carol"), json!(FAR_AWAY));
-        server.get_with("/doc/2", &signed(&claims)).await.is_problem(401, "unauthenticated");
-    }
 }

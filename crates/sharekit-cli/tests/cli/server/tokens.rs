@@ -106,8 +106,7 @@ async fn a_token_is_refused_unless_every_check_passes() {
         (with("aud", Value::Null), "no `aud`"),
         (with("sub", Value::Null), "no `sub`"),
         (with("sub", json!(":fallback")), "reserved"),
-        (with("admin", json!("true")), "wrong type"),
-        (with("groups", json!([":intranet_connection"])), "system group"),
+        (with("sub", json!(7)), "no `sub` that is text"),
         (
             jwt(&json!({"alg": "HS256"}), &good, |message| hmac(b"another secret", message)),
             "signature",
