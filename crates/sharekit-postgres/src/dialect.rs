@@ -86,7 +86,7 @@ const PHRASES: Phrases = Phrases {
     lock_keys: "SELECT pg_advisory_xact_lock(hashtext('sharekit keys'), hashtext('{resource}'))",
     // The usual grant on a sequence is `USAGE`, which can only count up.
     advance_keys: "SELECT CASE WHEN has_sequence_privilege(keys, 'UPDATE') OR gap > 10000000 THEN setval(keys, $1)
-            ELSE (SELECT max(key) FROM (SELECT nextval(keys) AS key, generate_series(1, gap)) AS steps) END
+            ELSE (SELECT max(key) FROM (SELECT nextval(keys) AS key FROM (SELECT generate_series(1, gap)) AS steps) AS taken) END
         FROM CAST(pg_get_serial_sequence('{resource}', '{id_name}') AS regclass) AS keys,
             LATERAL (SELECT $1 - coalesce(pg_sequence_last_value(keys), 0)) AS behind (gap)
         WHERE keys IS NOT NULL AND gap > 0",
