@@ -12,4 +12,4 @@ mod databases;
 pub mod fast_path;
 mod model;
 
-pub use databases::{Backend, Server, TestDatabase};
+pub use databases::{Backend, Server, TestDatabase, follow_docker_context};

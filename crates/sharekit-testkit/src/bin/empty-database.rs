@@ -3,7 +3,7 @@
 
 use std::{env, io, process::ExitCode};
 
-use sharekit_testkit::{Backend, TestDatabase};
+use sharekit_testkit::{Backend, TestDatabase, follow_docker_context};
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -16,6 +16,10 @@ async fn main() -> ExitCode {
             return ExitCode::from(2);
         }
     };
+    if let Err(error) = follow_docker_context() {
+        eprintln!("cannot follow Docker's context: {error}");
+        return ExitCode::from(2);
+    }
     let database = TestDatabase::new(backend).await;
     println!("{}", database.url());
     io::copy(&mut io::stdin(), &mut io::sink()).map_or(ExitCode::FAILURE, |_| ExitCode::SUCCESS)

@@ -6,10 +6,18 @@ mod mongo;
 mod postgres;
 mod server;
 
-use std::{env, fmt, future::Future, sync::Arc, thread};
+use std::{
+    env, fmt,
+    future::Future,
+    io::{self, Write},
+    path::PathBuf,
+    sync::Arc,
+    thread,
+};
 
 use tempfile::TempDir;
 
+pub use container::follow_docker_context;
 pub use server::Server;
 
 type Fallible<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -148,6 +156,18 @@ fn block_on_another_thread(future: impl Future<Output = Fallible<()>> + Send) ->
 fn temporary_folder() -> Fallible<TempDir> {
     let parent = setting("SHAREKIT_TEST_DATA_DIR").map_or_else(env::temp_dir, Into::into);
     Ok(tempfile::Builder::new().prefix("sharekit-test-").tempdir_in(parent)?)
+}
+
+/// Where `tests/run` installs programs.
+fn cache_folder() -> PathBuf {
+    let cache = setting("XDG_CACHE_HOME").map(PathBuf::from);
+    let cache = cache.or_else(|| env::home_dir().map(|home| home.join(".cache")));
+    cache.unwrap_or_else(env::temp_dir).join("sharekit")
+}
+
+/// Unlike `eprintln!`, this is shown when the test passes too.
+fn note(message: &str) {
+    _ = io::stderr().write_all(format!("note: {message}\n").as_bytes());
 }
 
 /// Whether the cases are to have the sizes that are promised.

@@ -1,6 +1,6 @@
 //! MongoDB replica sets and their databases.
 
-use std::{env, fs, path::PathBuf};
+use std::{fs, path::PathBuf};
 
 use futures_util::TryStreamExt;
 use mongodb::{
@@ -9,7 +9,7 @@ use mongodb::{
 };
 
 use super::{
-    Fallible, Server, UrlParts, is_large_run,
+    Fallible, Server, UrlParts, cache_folder, is_large_run,
     local::{LocalServer, eventually, find_program, free_port, require_free},
     setting,
 };
@@ -33,7 +33,7 @@ pub(super) async fn start_in(
     arguments: &[&str],
     signal: &str,
 ) -> Fallible<Server> {
-    let mongod = find_mongod().ok_or("no Docker engine answers and mongod is not installed")?;
+    let mongod = find_mongod().ok_or("mongod is not installed")?;
     let mongod = mongod.canonicalize().map_err(|e| format!("{}: {e}", mongod.display()))?;
     fs::create_dir_all(server.folder().join("data"))?;
 
@@ -59,17 +59,16 @@ fn find_mongod() -> Option<PathBuf> {
     if let Some(folder) = setting("SHAREKIT_TEST_MONGODB_BIN") {
         return Some(PathBuf::from(folder).join("mongod"));
     }
-    // Where `tests/run` installs it.
-    let cache = setting("XDG_CACHE_HOME").map(PathBuf::from);
-    let cache = cache.or_else(|| env::home_dir().map(|home| home.join(".cache")));
-    find_program("mongod", cache.map(|cache| cache.join("sharekit")).into_iter().collect())
+    find_program("mongod", vec![cache_folder()])
 }
 
-/// Makes a new server a one-node replica set, and waits until it takes writes.
+/// Makes a server a one-node replica set, unless it is in one, and waits until it takes writes.
 pub(super) async fn initiate(direct_url: &str, member: &str) -> Fallible<()> {
     let admin = Client::with_uri_str(direct_url).await?.database("admin");
-    let set = doc! { "_id": "rs0", "members": [{ "_id": 0, "host": member }] };
-    admin.run_command(doc! { "replSetInitiate": set }).await?;
+    if !admin.run_command(doc! { "hello": 1 }).await?.contains_key("setName") {
+        let set = doc! { "_id": "rs0", "members": [{ "_id": 0, "host": member }] };
+        admin.run_command(doc! { "replSetInitiate": set }).await?;
+    }
     wait_until_primary(direct_url).await
 }
 

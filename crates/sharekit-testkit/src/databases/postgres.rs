@@ -31,7 +31,7 @@ pub(super) async fn start_in(
     arguments: &[&str],
     signal: &str,
 ) -> Fallible<Server> {
-    let initdb = find_initdb().ok_or("no Docker engine answers and initdb is not installed")?;
+    let initdb = find_initdb().ok_or("initdb is not installed")?;
     let initdb = fs::canonicalize(&initdb).map_err(|e| format!("{}: {e}", initdb.display()))?;
     let mut server = server.unprivileged()?;
     let cluster = ["-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "-N"];

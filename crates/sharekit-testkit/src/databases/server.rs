@@ -1,17 +1,12 @@
 //! Finds or starts a database server.
 
-use std::{
-    any::Any,
-    fmt,
-    path::Path,
-    sync::{Arc, Weak},
-};
+use std::{any::Any, fmt, path::Path, sync::Arc};
 
-use tokio::sync::Mutex;
+use tokio::sync::OnceCell;
 
 use super::{
-    Backend, Fallible, block_on_another_thread, container, local::LocalServer, mongo, postgres,
-    setting,
+    Backend, Fallible, block_on_another_thread, container, local::LocalServer, mongo, note,
+    postgres, setting,
 };
 
 /// A running PostgreSQL or MongoDB server, shared by the tests of one process.
@@ -19,41 +14,62 @@ use super::{
 /// It is the first of these that is there:
 ///
 /// 1. the one at `SHAREKIT_TEST_POSTGRES_URL` or `SHAREKIT_TEST_MONGODB_URL`;
-/// 2. a container, when a Docker engine answers;
+/// 2. a container, when a Docker engine starts one, unless `SHAREKIT_TEST_POSTGRES_BIN` or
+///    `SHAREKIT_TEST_MONGODB_BIN` is set;
 /// 3. a local `postgres` or `mongod`, on loopback, in a temporary folder.
 ///
-/// A server that was started here stops when the last reference to it is dropped.
+/// A server that was started here stops when the process ends.
 pub struct Server {
     url: String,
     /// The container or process, which stops when dropped.
     keeper: Option<Box<dyn Any + Send + Sync>>,
 }
 
+/// A failure is kept too, so that each test doesn't wait for it again.
+type Shared = OnceCell<Result<Arc<Server>, String>>;
+
 impl Server {
     /// The PostgreSQL server. Panics, with advice, when there is none.
     pub async fn postgres() -> Arc<Server> {
-        static SHARED: Mutex<Weak<Server>> = Mutex::const_new(Weak::new());
-        let start = async {
-            if container::engine_answers().await {
-                container::postgres().await
-            } else {
-                postgres::start_locally().await
-            }
-        };
-        Self::share(&SHARED, Backend::Postgres, "SHAREKIT_TEST_POSTGRES_URL", Box::pin(start)).await
+        static SHARED: Shared = OnceCell::const_new();
+        Self::share(&SHARED, Backend::Postgres).await
     }
 
     /// The MongoDB replica set. Panics, with advice, when there is none.
     pub async fn mongodb() -> Arc<Server> {
-        static SHARED: Mutex<Weak<Server>> = Mutex::const_new(Weak::new());
-        let start = async {
-            if container::engine_answers().await {
-                container::mongodb().await
-            } else {
-                mongo::start_locally().await
-            }
+        static SHARED: Shared = OnceCell::const_new();
+        Self::share(&SHARED, Backend::MongoDb).await
+    }
+
+    /// For `with-databases`: a server that is not shared, and stops when it is dropped.
+    #[doc(hidden)]
+    pub async fn find_or_start(backend: Backend) -> Result<Server, String> {
+        let is_postgres = backend == Backend::Postgres;
+        let prefix = if is_postgres { "SHAREKIT_TEST_POSTGRES" } else { "SHAREKIT_TEST_MONGODB" };
+        if let Some(url) = setting(&format!("{prefix}_URL")) {
+            return Ok(Server { url, keeper: None });
+        }
+        let container = match setting(&format!("{prefix}_BIN")) {
+            Some(_) => Err(format!("{prefix}_BIN is set").into()),
+            None if is_postgres => container::postgres().await,
+            None => container::mongodb().await,
         };
-        Self::share(&SHARED, Backend::MongoDb, "SHAREKIT_TEST_MONGODB_URL", Box::pin(start)).await
+        let reason = match container {
+            Ok(server) => return Ok(server),
+            Err(reason) => reason,
+        };
+        note(&format!("the tests use a local {backend}, since {reason}"));
+        let local = if is_postgres {
+            postgres::start_locally().await
+        } else {
+            mongo::start_locally().await
+        };
+        local.map_err(|error| {
+            format!(
+                "no {backend} server for the tests: {reason}, and {error}\n\
+                 mend either, set {prefix}_URL, or use tests/run, which installs a server"
+            )
+        })
     }
 
     /// For the benchmark: a local PostgreSQL with these arguments, whose data stays in `folder`.
@@ -79,27 +95,9 @@ impl Server {
         Self { url, keeper: Some(Box::new(keeper)) }
     }
 
-    async fn share(
-        shared: &Mutex<Weak<Server>>,
-        backend: Backend,
-        variable: &str,
-        start: impl Future<Output = Fallible<Server>>,
-    ) -> Arc<Server> {
-        if let Some(url) = setting(variable) {
-            return Arc::new(Server { url, keeper: None });
-        }
-        let mut shared = shared.lock().await;
-        if let Some(server) = shared.upgrade() {
-            return server;
-        }
-        let server = Arc::new(start.await.unwrap_or_else(|error| {
-            panic!(
-                "no {backend} server for the tests: {error}\n\
-                 set {variable}, start Docker, or use tests/run, which installs a server"
-            )
-        }));
-        *shared = Arc::downgrade(&server);
-        server
+    async fn share(shared: &Shared, backend: Backend) -> Arc<Server> {
+        let start = || async { Box::pin(Self::find_or_start(backend)).await.map(Arc::new) };
+        shared.get_or_init(start).await.clone().unwrap_or_else(|error| panic!("{error}"))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Each test gets a database of its own, which is gone afterwards.
 
 use mongodb::{Client, bson::doc};
-use sharekit_testkit::{Server, TestDatabase};
+use sharekit_testkit::{Backend, Server, TestDatabase};
 use sqlx::{Connection, PgConnection, SqliteConnection};
 
 #[tokio::test]
@@ -36,6 +36,18 @@ async fn a_mongodb_database_is_dropped_even_with_a_transaction_open() {
     assert!(observer.list_database_names().await.unwrap().contains(&name));
     drop(database);
     assert!(!observer.list_database_names().await.unwrap().contains(&name));
+}
+
+#[tokio::test]
+async fn a_server_outlives_its_databases() {
+    for backend in [Backend::Postgres, Backend::MongoDb] {
+        let mut servers = Vec::new();
+        for _ in 0..2 {
+            let database = TestDatabase::new(backend).await;
+            servers.push(database.url().replace(database.name(), ""));
+        }
+        assert_eq!(servers[0], servers[1]);
+    }
 }
 
 #[tokio::test]
