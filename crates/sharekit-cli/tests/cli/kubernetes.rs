@@ -8,7 +8,17 @@ use sharekit_testkit::Backend;
 
 use crate::project::Project;
 
-on_each_backend!(list_and_check_match_the_expected_answers_for_every_user_and_method);
+macro_rules! when_the_data_is_there {
+    ($($test:ident: $backend:ident),+) => {$(
+        #[tokio::test(flavor = "multi_thread")]
+        #[ignore = "its data is not part of the project: see SHAREKIT_TEST_KUBERNETES_DATA"]
+        async fn $test() {
+            list_and_check_match_the_expected_answers(Backend::$backend).await;
+        }
+    )+};
+}
+
+when_the_data_is_there!(on_postgres: Postgres, on_mongodb: MongoDb, on_sqlite: Sqlite);
 
 const FOLDER_VARIABLE: &str = "SHAREKIT_TEST_KUBERNETES_DATA";
 /// The library answers for everyone, and the binary for one user in this many.
@@ -37,13 +47,14 @@ async fn connect(backend: Backend, url: &str) -> Database {
     }
 }
 
-async fn list_and_check_match_the_expected_answers_for_every_user_and_method(backend: Backend) {
-    let Some(folder) = env::var_os(FOLDER_VARIABLE).map(PathBuf::from) else {
-        return eprintln!(
-            "not run: the data is not part of the project, and {FOLDER_VARIABLE} is unset"
-        );
+async fn list_and_check_match_the_expected_answers(backend: Backend) {
+    let folder = env::var_os(FOLDER_VARIABLE).map(PathBuf::from);
+    let folder = folder.unwrap_or_else(|| panic!("set {FOLDER_VARIABLE} to the data's folder"));
+    let read = |name| {
+        let path = folder.join(name);
+        fs::read_to_string(&path)
+            .unwrap_or_else(|error| panic!("{FOLDER_VARIABLE}: {}: {error}", path.display()))
     };
-    let read = |name| fs::read_to_string(folder.join(name)).unwrap();
     let project = Project::new(backend).await;
     project.write("sharekit.toml", read("sharekit.toml"));
     let imported = project.pipe("import -", read("import.jsonl")).done();
