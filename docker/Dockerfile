@@ -1,8 +1,19 @@
 # Build it from the repository's root: docker build --file docker/Dockerfile --tag sharekit .
-FROM rust:1.95-bookworm AS build
+FROM rust:1.95-bookworm AS manifests
 WORKDIR /source
 COPY . .
+RUN sh docker/copy-manifests /manifests
+
+FROM rust:1.95-bookworm AS build
+WORKDIR /source
+# The dependencies, whose layer is reused until a manifest or the lock file changes.
+COPY --from=manifests /manifests .
 RUN cargo build --release --locked --package sharekit-cli
+COPY crates crates
+COPY migrations migrations
+# Cargo goes by times, and the sources are older than the empty crates that it has just built.
+RUN find crates migrations -name '*.rs' -exec touch {} + \
+    && cargo build --release --locked --package sharekit-cli
 
 FROM debian:bookworm-slim
 # The certificates are for TLS to a database, a key provider or a webhook.
@@ -12,7 +23,8 @@ RUN apt-get update \
     && useradd --uid 10001 --user-group --no-create-home --home-dir /data sharekit \
     && install --directory --owner sharekit --group sharekit /data
 COPY --from=build /source/target/release/sharekit /usr/local/bin/sharekit
-COPY --chmod=755 docker/ready /usr/local/bin/sharekit-ready
+COPY docker/ready /usr/local/bin/sharekit-ready
+RUN chmod 755 /usr/local/bin/sharekit-ready
 
 # By number, so that an orchestrator can tell that it is not root.
 USER 10001:10001

@@ -9,7 +9,7 @@ services:
     image: sharekit
     environment:
       SHAREKIT_DATABASE_URL: ${SHAREKIT_DATABASE_URL:-postgres://sharekit:sharekit@postgres/sharekit}
-      SHAREKIT_JWT_SECRET: ${SHAREKIT_JWT_SECRET:?set it to 32 random bytes, as from openssl rand -hex 32}
+      SHAREKIT_JWT_SECRET: ${SHAREKIT_JWT_SECRET:?put it in docker/.env, with 32 random bytes, as from openssl rand -hex 32}
     volumes:
       - ./sharekit.toml:/etc/sharekit/sharekit.toml:ro
     ports:
@@ -44,6 +44,9 @@ services:
   mongodb:
     image: mongo:7.0
     command: [--replSet, rs0, --bind_ip_all]
+    # It keeps a file open for each collection and index, and an engine may allow only 1,024.
+    ulimits:
+      nofile: 16384
     volumes:
       - mongodb:/data/db
     healthcheck:
