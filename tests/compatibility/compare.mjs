@@ -1,0 +1,18 @@
+// An interface is a list of lines. Most are offers, which must stay. `SUBJECT requires THING` is a
+// demand on programs: it may go, but a subject that was released may not gain one.
+
+const REQUIRES = " requires ";
+
+/**
+ * @param {string[]} released
+ * @param {string[]} current
+ * @returns {string[]} What would break a program that was written against `released`.
+ */
+export function breaks(released, current) {
+  const [before, after] = [new Set(released), new Set(current)];
+  const lost = [...before].filter((line) => !line.includes(REQUIRES) && !after.has(line));
+  const demanded = [...after].filter(
+    (line) => !before.has(line) && line.includes(REQUIRES) && before.has(line.split(REQUIRES)[0]),
+  );
+  return [...lost.map((line) => `lost: ${line}`), ...demanded.map((line) => `new: ${line}`)];
+}
