@@ -69,15 +69,16 @@ impl Reader {
     }
 }
 
-async fn read(page: &str) {
-    let text =
-        fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs").join(page))
-            .unwrap();
-    let mut reader = Reader {
-        project: Project::new(Backend::Sqlite).await,
-        variables: BTreeMap::new(),
-        server: None,
-    };
+pub fn page(name: &str) -> String {
+    fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs").join(name)).unwrap()
+}
+
+async fn read(name: &str) {
+    follow(&page(name), Project::new(Backend::Sqlite).await);
+}
+
+pub fn follow(text: &str, project: Project) {
+    let mut reader = Reader { project, variables: BTreeMap::new(), server: None };
     let blocks = Vec::from_iter(text.split("```").skip(1).step_by(2));
     assert!(!blocks.is_empty());
     for block in blocks {
@@ -89,7 +90,7 @@ async fn read(page: &str) {
             ("jsonl", lines) => drop(reader.project.write("data.jsonl", lines)),
             ("json", value) => drop(serde_json::from_str::<serde_json::Value>(value).unwrap()),
             ("console", session) => reader.follow(session),
-            (other, _) => panic!("{page} has a block of {other:?}, which nothing checks"),
+            (other, _) => panic!("nothing checks a block of {other:?}"),
         }
     }
 }

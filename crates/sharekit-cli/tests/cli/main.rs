@@ -30,4 +30,6 @@ mod import;
 mod kubernetes;
 mod project;
 mod server;
+#[cfg(unix)]
+mod tls;
 mod usage;

@@ -1,24 +1,26 @@
 //! From a URL to a database of any backend.
 
+mod certificates;
+mod mongo;
+mod postgres;
+mod server_url;
+
 use std::{
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use anyhow::{Context, Result, anyhow, bail};
-use mongodb::{Client, bson::doc, options::ClientOptions};
+use anyhow::{Context, Result, bail};
 use percent_encoding::percent_decode_str;
-use sharekit_core::{Database, storage::describe};
-use sharekit_mongodb::MongoDb;
-use sharekit_postgres::Postgres;
+use server_url::ServerUrl;
+use sharekit_core::Database;
 use sharekit_sqlite::Sqlite;
 use sqlx::{
-    ConnectOptions, Connection as _, PgPool, SqlitePool,
-    postgres::{PgConnectOptions, PgPoolOptions},
+    PgPool, SqlitePool,
     sqlite::{SqliteConnectOptions, SqlitePoolOptions},
 };
 
-use crate::{config::Config, secret::MASK};
+use crate::config::Config;
 
 /// How long to wait for a database that doesn't answer.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -31,20 +33,13 @@ pub enum Address {
     Sqlite(PathBuf),
 }
 
-pub struct ServerUrl {
-    url: String,
-    /// The hosts and the database's name, which are safe to show.
-    place: String,
-    passwords: Vec<String>,
-}
-
 pub struct Connection {
     pub database: Database,
     driver: Driver,
 }
 
 enum Driver {
-    Postgres(PgPool),
+    Postgres(PgPool, Option<postgres::Relay>),
     MongoDb,
     Sqlite(SqlitePool),
 }
@@ -96,53 +91,16 @@ impl Address {
     /// Connects, and leaves a SQLite file as it is.
     pub async fn connect(&self, config: &Config) -> Result<Connection> {
         match self {
-            Self::Postgres(server) => postgres(&server.url, config)
+            Self::Postgres(server) => postgres::connect(&server.url, config)
                 .await
                 .map_err(|cause| server.failure("PostgreSQL", &cause)),
-            Self::MongoDb(server) => mongodb(&server.url, config)
+            Self::MongoDb(server) => mongo::connect(&server.url, config)
                 .await
                 .map_err(|cause| server.failure("MongoDB", &cause)),
             Self::Sqlite(path) => {
                 sqlite(SqlitePoolOptions::new(), SqliteConnectOptions::new().filename(path)).await
             }
         }
-    }
-}
-
-impl ServerUrl {
-    fn new(url: &str, after_scheme: &str) -> Result<Self> {
-        let end = after_scheme.find(['/', '?', '#']).unwrap_or(after_scheme.len());
-        let (authority, rest) = after_scheme.split_at(end);
-        // A driver would take part of the password for the host, and quote it.
-        if rest.contains('@') {
-            bail!(
-                "the database URL has an `@` after its host; in a password or an option, write \
-                 `@` as %40, `/` as %2F, `?` as %3F and `#` as %23"
-            );
-        }
-        let (credentials, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
-        let (path, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let in_query = query
-            .split('&')
-            .filter_map(|option| option.split_once('='))
-            .filter(|(key, _)| key.to_lowercase().contains("password"));
-        let passwords = credentials
-            .split_once(':')
-            .into_iter()
-            .chain(in_query)
-            .filter(|(_, password)| !password.is_empty())
-            .flat_map(|(_, raw)| [raw.into(), percent_decode_str(raw).decode_utf8_lossy().into()]);
-        Ok(Self {
-            url: url.into(),
-            place: format!("{hosts}{path}"),
-            passwords: passwords.collect(),
-        })
-    }
-
-    fn failure(&self, product: &str, cause: &anyhow::Error) -> anyhow::Error {
-        let hide = |cause: String, password: &String| cause.replace(password, MASK);
-        let cause = self.passwords.iter().fold(describe(cause.as_ref()), hide);
-        anyhow!("cannot connect to {product} at {}: {cause}", self.place)
     }
 }
 
@@ -161,7 +119,12 @@ impl Connection {
     pub async fn close(&self) {
         let closing = async {
             match &self.driver {
-                Driver::Postgres(pool) => pool.close().await,
+                Driver::Postgres(pool, relay) => {
+                    pool.close().await;
+                    if let Some(relay) = relay {
+                        relay.drained().await;
+                    }
+                }
                 Driver::MongoDb => {}
                 Driver::Sqlite(pool) => pool.close().await,
             }
@@ -184,33 +147,4 @@ async fn sqlite(pool: SqlitePoolOptions, options: SqliteConnectOptions) -> Resul
         sqlx::query("PRAGMA schema_version").execute(&pool).await.map(|_| pool)
     };
     open.await.map(Connection::sqlite).map_err(refusal).context(cannot_open)
-}
-
-async fn postgres(url: &str, config: &Config) -> Result<Connection> {
-    let mut options = url.parse::<PgConnectOptions>()?.disable_statement_logging();
-    if options.get_application_name().is_none() {
-        options = options.application_name(APPLICATION_NAME);
-    }
-    // A pool would retry until its time-out, and then not say why.
-    let first = tokio::time::timeout(PATIENCE, options.connect()).await;
-    first.map_err(|_| anyhow!("it does not answer"))?.map_err(refusal)?.close().await?;
-    let pool = PgPoolOptions::new()
-        .max_connections(config.pool_size.get())
-        .acquire_timeout(PATIENCE)
-        .connect_lazy_with(options);
-    let database = Postgres::new(pool.clone()).schema(&config.schema).database();
-    Ok(Connection { database, driver: Driver::Postgres(pool) })
-}
-
-async fn mongodb(url: &str, config: &Config) -> Result<Connection> {
-    let mut options = ClientOptions::parse(url).await.map_err(|error| anyhow!(error.kind))?;
-    options.server_selection_timeout.get_or_insert(PATIENCE);
-    options.max_pool_size.get_or_insert(config.pool_size.get());
-    options.app_name.get_or_insert_with(|| APPLICATION_NAME.into());
-    let database = Client::with_options(options)
-        .map_err(|error| anyhow!(error.kind))?
-        .default_database()
-        .context("the URL names no database, as `mongodb://HOST/NAME` does")?;
-    database.run_command(doc! { "ping": 1 }).await.map_err(|error| anyhow!(error.kind))?;
-    Ok(Connection { database: MongoDb::new(database).database(), driver: Driver::MongoDb })
 }
