@@ -8,6 +8,7 @@ mod doctor;
 mod document;
 mod error;
 mod events;
+mod export;
 mod folders;
 mod listing;
 mod resources;

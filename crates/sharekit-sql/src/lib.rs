@@ -11,6 +11,7 @@ mod dialect;
 mod directory;
 mod doctor;
 mod events;
+mod export;
 mod hidden;
 mod holder;
 mod listing;

@@ -9,7 +9,7 @@ use sharekit_core::{Bookmark, Database, Member, UserId, limits, storage::Session
 use super::{
     PAGE,
     export::Output,
-    field::validate_name,
+    field::{self, validate_name},
     line::{Line, LineNumber},
     roster::Roster,
     stored,
@@ -21,9 +21,12 @@ const TOGETHER: usize = 100;
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields, expecting = "a bookmark, as an object")]
 pub struct BookmarkLine {
+    #[serde(deserialize_with = "field::id")]
     owner: UserId,
+    #[serde(deserialize_with = "field::id")]
     id: String,
     name: String,
+    #[serde(deserialize_with = "field::members")]
     members: BTreeSet<Member>,
 }
 

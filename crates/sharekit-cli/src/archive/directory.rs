@@ -12,14 +12,20 @@ use sharekit_core::{
 use super::{
     PAGE,
     export::Output,
+    field,
     group::GroupLine,
     line::{Line, LineNumber},
     roster::Roster,
 };
+use crate::terminal::note;
+
+/// Groups' records that an export holds at a time. Each can have 256 KiB.
+const RECORDS: usize = 50;
 
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields, expecting = "a user, as an object")]
 pub struct UserLine {
+    #[serde(deserialize_with = "field::id")]
     id: UserId,
     #[serde(skip_serializing_if = "Option::is_none")]
     username: Option<String>,
@@ -28,11 +34,11 @@ pub struct UserLine {
 /// Convertigo FullSync's `"type": "c8oGrp"` document. Its other fields are CouchDB's.
 #[derive(Deserialize)]
 pub struct MembershipDocument {
-    #[serde(rename = "User", alias = "user")]
+    #[serde(rename = "User", alias = "user", deserialize_with = "field::id")]
     user: UserId,
-    #[serde(rename = "Grp", alias = "grp", alias = "group")]
+    #[serde(rename = "Grp", alias = "grp", alias = "group", deserialize_with = "field::id")]
     group: GroupId,
-    #[serde(rename = "_deleted", default)]
+    #[serde(rename = "_deleted", default, deserialize_with = "field::flag")]
     is_deleted: bool,
 }
 
@@ -83,21 +89,40 @@ pub async fn export(session: &mut dyn Session, output: &mut Output) -> Result<()
         let page = session.scan_profiles(after.as_deref(), PAGE).await?;
         let Some(last) = page.last() else { return Ok(()) };
         after = Some(last.member.id().into());
-        let groups =
-            Vec::from_iter(page.iter().filter_map(|profile| profile.member.as_group().cloned()));
-        let mut records: HashMap<_, _> =
-            group_records(session, &groups).await?.into_iter().collect();
-        for Profile { member, name, .. } in page {
-            match member {
-                Member::User(id) if id.as_str().starts_with(':') => {}
-                Member::User(id) => output.write(&Line::User(UserLine { id, username: name }))?,
-                Member::Group(id) => {
-                    let record = records.remove(&id);
-                    if let Some(group) = GroupLine::read(session, id, name, record).await? {
-                        output.write(&Line::Group(Box::new(group)))?;
-                    }
+        for some in page.chunks(RECORDS) {
+            export_profiles(session, some, output).await?;
+        }
+    }
+}
+
+async fn export_profiles(
+    session: &mut dyn Session,
+    profiles: &[Profile],
+    output: &mut Output,
+) -> Result<()> {
+    let groups = profiles.iter().filter_map(|profile| profile.member.as_group().cloned());
+    let mut records: HashMap<_, _> =
+        group_records(session, &Vec::from_iter(groups)).await?.into_iter().collect();
+    for Profile { member, name, .. } in profiles.iter().cloned() {
+        match member {
+            Member::User(id) if id.is_fallback() => {}
+            Member::User(id) if id.as_str().starts_with(':') => {
+                note(&format!("warning: user `{id}` has a reserved id, so it is left out"));
+            }
+            Member::User(id) => output.write(&Line::User(UserLine { id, username: name }))?,
+            Member::Group(id) => {
+                if id.is_system() && !session.members_of(&id, None, 1).await?.is_empty() {
+                    note(&format!(
+                        "warning: the system group `{id}` is computed, so its stored members are \
+                         left out"
+                    ));
+                }
+                let record = records.remove(&id);
+                if let Some(group) = GroupLine::read(session, id, name, record).await? {
+                    output.write(&Line::Group(Box::new(group)))?;
                 }
             }
         }
     }
+    Ok(())
 }

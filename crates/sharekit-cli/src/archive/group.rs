@@ -12,6 +12,7 @@ use sharekit_core::{
 use super::{
     PAGE,
     directory::require_regular,
+    field,
     line::{Line, LineNumber},
     nesting::Nesting,
     roster::Roster,
@@ -24,16 +25,22 @@ const TOGETHER: usize = 100;
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields, expecting = "a group, as an object")]
 pub struct GroupLine {
+    #[serde(deserialize_with = "field::id")]
     id: GroupId,
     #[serde(skip_serializing_if = "Option::is_none")]
     name: Option<String>,
     /// All of its members. Without this, it keeps those that it has.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "field::members", skip_serializing_if = "Option::is_none")]
     members: Option<Vec<Member>>,
     /// Those of the members whom a sign-in linked.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[serde(
+        default,
+        deserialize_with = "field::automatic",
+        skip_serializing_if = "BTreeMap::is_empty"
+    )]
     automatic: BTreeMap<UserId, AutomaticAuth>,
     /// Its whole record. Without this, it keeps any that it has.
+    #[serde(default, deserialize_with = "field::group_record")]
     #[serde(skip_serializing_if = "Option::is_none")]
     record: Option<GroupRecord>,
 }

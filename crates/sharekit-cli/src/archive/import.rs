@@ -49,7 +49,9 @@ impl Import {
             plan.check(&source, database).await.context(name.clone())
         };
         context.inspect(check).await?;
-        plan.resources.warnings().for_each(|warning| note(&format!("warning: {name}: {warning}")));
+        for warning in plan.roster.warnings().chain(plan.resources.warnings()) {
+            note(&format!("warning: {name}: {warning}"));
+        }
         let summary = plan.summary();
         if self.dry_run {
             return say!("would import {summary}");

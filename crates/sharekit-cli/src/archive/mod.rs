@@ -11,11 +11,13 @@ mod field;
 mod group;
 mod import;
 mod line;
+mod memory;
 mod nesting;
 mod resource;
 mod roster;
 mod source;
 mod sync;
+mod unambiguous;
 
 pub use export::Export;
 pub use import::Import;
@@ -24,3 +26,5 @@ use crate::context::unless_unmigrated as stored;
 
 /// Rows asked for, or registered, in one round trip.
 const PAGE: usize = 2_000;
+/// How many of one kind are shown.
+const WARNINGS: usize = 20;

@@ -7,7 +7,7 @@ use sharekit_core::{
     Database, Error, ErrorKind, GroupId, Member, Profile, UserId, storage::Session,
 };
 
-use super::{PAGE, field::validate_name, line::LineNumber, stored};
+use super::{PAGE, WARNINGS, field::validate_name, line::LineNumber, stored};
 
 #[derive(Default)]
 pub struct Roster(HashMap<Box<str>, Entry>);
@@ -75,6 +75,19 @@ impl Roster {
             entry.name.get_or_insert_with(|| name.into());
         }
         Ok(())
+    }
+
+    /// Ids are compared exactly, so a stray space makes someone else, to whom the access goes.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let mut padded = Vec::from_iter(self.0.iter().filter(|(id, _)| id.trim() != &***id));
+        padded.sort_unstable_by_key(|(id, entry)| (entry.line, *id));
+        padded.into_iter().take(WARNINGS).map(|(id, entry)| {
+            let (line, member) = (entry.line, entry.member(id));
+            format!(
+                "line {line}: {member} starts or ends with a space, so it is not `{}`",
+                id.trim()
+            )
+        })
     }
 
     /// Refuses an id that the database has for the other kind.

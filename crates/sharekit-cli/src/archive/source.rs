@@ -5,18 +5,25 @@ use std::{
     io::{self, BufRead, BufReader, Read, Seek},
     mem,
     path::Path,
+    sync::Arc,
     time::SystemTime,
 };
 
 use anyhow::{Context, Result, anyhow, bail};
-use tokio::sync::mpsc;
+use tokio::sync::{Mutex, OwnedMutexGuard, mpsc};
 
-use super::line::{Line, LineNumber};
+use super::{
+    line::{Line, LineNumber},
+    memory,
+};
 use crate::text::{copy_as_utf8, is_utf8, not_utf8};
 
-/// A batch is one transaction, and ends at either size. Four are in memory at most.
+/// A batch is one transaction, and ends at any of these sizes. Four are in memory at most.
 const BATCH_LINES: usize = 4_000;
 const BATCH_BYTES: usize = 2 * 1024 * 1024;
+const BATCH_WEIGHT: usize = 128 * 1024 * 1024;
+/// A line of this [weight](memory::weight) ends its batch, and only one such is in memory.
+const HEAVY: usize = 32 * 1024 * 1024;
 const LINE_BYTES: usize = 64 * 1024 * 1024;
 
 pub struct Source {
@@ -28,7 +35,12 @@ pub struct Source {
 pub struct Batch {
     pub lines: Vec<(LineNumber, Line)>,
     pub bytes: usize,
+    weight: usize,
+    pub turn: Option<Turn>,
 }
+
+/// Held along with a heavy line. The next one isn't parsed until this is dropped.
+pub type Turn = OwnedMutexGuard<()>;
 
 /// Batches that another thread parses while the last one is being used.
 pub struct Batches(mpsc::Receiver<Result<Option<Batch>>>);
@@ -110,6 +122,7 @@ fn parse_lines(
     send: &impl Fn(Batch) -> bool,
 ) -> Result<()> {
     let (mut input, mut bytes) = (BufReader::with_capacity(256 * 1024, input), Vec::new());
+    let turns = Arc::new(Mutex::new(()));
     for number in 1..LineNumber::MAX {
         bytes.clear();
         if (&mut input).take(LINE_BYTES as u64).read_until(b'\n', &mut bytes)? == 0 {
@@ -118,10 +131,18 @@ fn parse_lines(
         if !wanted(number) {
             continue;
         }
-        let line = parse_line(&bytes).with_context(|| format!("line {number}"))?;
+        let weight = memory::weight(&bytes);
+        if weight >= HEAVY {
+            batch.turn = Some(Arc::clone(&turns).blocking_lock_owned());
+        }
+        let line = parse_line(&bytes, weight).with_context(|| format!("line {number}"))?;
         batch.lines.extend(line.map(|line| (number, line)));
         batch.bytes += bytes.len();
-        let is_full = batch.lines.len() >= BATCH_LINES || batch.bytes >= BATCH_BYTES;
+        batch.weight += weight;
+        let is_full = batch.turn.is_some()
+            || batch.lines.len() >= BATCH_LINES
+            || batch.bytes >= BATCH_BYTES
+            || batch.weight >= BATCH_WEIGHT;
         if is_full && !send(mem::take(batch)) {
             return Ok(());
         }
@@ -129,9 +150,12 @@ fn parse_lines(
     bail!("there are too many lines; split the file")
 }
 
-fn parse_line(bytes: &[u8]) -> Result<Option<Line>> {
+fn parse_line(bytes: &[u8], weight: usize) -> Result<Option<Line>> {
     if bytes.len() >= LINE_BYTES {
         bail!("the line is longer than {} MiB", LINE_BYTES >> 20);
+    }
+    if weight >= HEAVY {
+        memory::require_room(weight)?;
     }
     // Files that were joined together have a byte-order mark at each seam.
     let text = str::from_utf8(bytes).map_err(|_| not_utf8())?.trim_start_matches('\u{feff}');

@@ -25,6 +25,7 @@ mod commands;
 mod configuration;
 mod docs;
 mod folders;
+mod foreign_input;
 mod groups;
 mod import;
 mod kubernetes;

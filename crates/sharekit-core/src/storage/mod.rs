@@ -7,6 +7,7 @@
 mod directory;
 mod doctor;
 mod events;
+mod export;
 mod layout;
 mod listing;
 mod resources;
@@ -18,6 +19,7 @@ use async_trait::async_trait;
 pub use directory::*;
 pub use doctor::{DoctorStore, Findings, Whose};
 pub use events::{ClaimedEvent, EventStore};
+pub use export::ExportStore;
 pub use layout::{Layout, validate_identifier};
 pub use listing::{Holders, ListQuery, ListingStore, Position, Row};
 pub use resources::{DataChange, NewResource, Record, ResourceStore};
@@ -72,6 +74,7 @@ pub trait Session:
     BookmarkStore
     + DirectoryStore
     + EventStore
+    + ExportStore
     + GroupStore
     + ListingStore
     + ResourceStore

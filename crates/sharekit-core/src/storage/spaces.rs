@@ -74,8 +74,11 @@ pub fn mention_channel(member: &Member) -> String {
 
 /// What the keys of a user's own records start with. No id contains the separator.
 pub fn private_prefix(user: &str) -> String {
-    format!("private\u{1f}{user}\u{1f}")
+    format!("{PRIVATE}{user}\u{1f}")
 }
+
+/// What every [`private_prefix`] starts with.
+pub const PRIVATE: &str = "private\u{1f}";
 
 /// The first `limit` keys that start with `prefix`, which ends with the separator.
 pub async fn keys_under(

@@ -8,14 +8,11 @@ use sharekit_core::{
     storage::{Record, Session, validate_import},
 };
 
-use super::{ResourceLine, WARNINGS};
+use super::{ResourceLine, WARNINGS, pages::Pages};
 use crate::{
     archive::{export::Output, line::Line},
     terminal::note,
 };
-
-/// Resources, with their data, that an export reads at a time.
-const SCAN: usize = 1_000;
 
 pub async fn export(
     session: &mut dyn Session,
@@ -23,13 +20,15 @@ pub async fn export(
     output: &mut Output,
 ) -> Result<()> {
     let (mut after, mut warnings) = (None::<ResourceId>, 0..WARNINGS);
+    let mut pages = Pages::default();
     loop {
+        let length = pages.next_length(session, kind, after.as_ref()).await?;
         let page =
-            session.scan(kind, after.as_ref(), SCAN).await.with_context(|| match &after {
+            session.scan(kind, after.as_ref(), length).await.with_context(|| match &after {
                 Some(id) => {
-                    format!("cannot read the {SCAN} of type `{}` after `{id}`", kind.name())
+                    format!("cannot read the {length} of type `{}` after `{id}`", kind.name())
                 }
-                None => format!("cannot read the first {SCAN} of type `{}`", kind.name()),
+                None => format!("cannot read the first {length} of type `{}`", kind.name()),
             })?;
         let Some(last) = page.last() else { return Ok(()) };
         after = Some(last.id.clone());

@@ -29,10 +29,10 @@ pub struct ResourceLine {
     modified: Option<Timestamp>,
     #[serde(default, deserialize_with = "null_as_empty")]
     data: Data,
-    #[serde(default, deserialize_with = "null_as_empty")]
+    #[serde(default, deserialize_with = "field::shares")]
     shared: Vec<ShareEntry>,
     /// Apart from `shared`, so that a reader of the convention errs toward denying.
-    #[serde(default, deserialize_with = "null_as_empty", skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, deserialize_with = "field::shares", skip_serializing_if = "Vec::is_empty")]
     timed: Vec<ShareEntry>,
     #[serde(default, deserialize_with = "null_as_empty", skip_serializing_if = "Vec::is_empty")]
     links: Vec<LinkLine>,
@@ -40,9 +40,9 @@ pub struct ResourceLine {
     visibility: Option<Visibility>,
     #[serde(skip_serializing_if = "Option::is_none")]
     parent: Option<ResourceId>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "field::flag", skip_serializing_if = "Option::is_none")]
     inherits: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "field::id", skip_serializing_if = "Option::is_none")]
     scope: Option<GroupId>,
 }
 
@@ -50,6 +50,7 @@ pub struct ResourceLine {
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields, expecting = "a link, as an object")]
 struct LinkLine {
+    #[serde(deserialize_with = "field::id")]
     id: String,
     hash: LinkHash,
     role: String,

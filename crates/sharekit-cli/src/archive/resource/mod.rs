@@ -2,6 +2,7 @@
 
 mod export;
 mod line;
+mod pages;
 mod parcel;
 mod tree;
 
@@ -18,14 +19,13 @@ use sharekit_core::{
 use tree::Tree;
 
 use super::{
+    WARNINGS,
     line::{Line, LineNumber, Stage},
     roster::Roster,
     source::{Batch, Batches},
     stored,
 };
 use crate::{context::unknown_type, terminal::Progress};
-
-const WARNINGS: usize = 20;
 
 pub struct Resources {
     types: Vec<ResourceType>,
@@ -144,8 +144,10 @@ impl Resources {
         let mut is_over = false;
         while !is_over && let Some(batch) = batches.next().await? {
             let first = self.parcel(batch, roster)?;
-            let second = if in_pairs { batches.next().await? } else { None };
-            is_over = in_pairs && second.is_none();
+            // The reader may be waiting for a heavy one to be dropped.
+            let is_paired = in_pairs && !first.is_heavy();
+            let second = if is_paired { batches.next().await? } else { None };
+            is_over = is_paired && second.is_none();
             let second = second.map(|batch| self.parcel(batch, roster)).transpose()?;
             let second = second.unwrap_or_default();
             let (one, other) = tokio::join!(first.write(database), second.write(database));
@@ -160,7 +162,7 @@ impl Resources {
     }
 
     fn parcel(&self, batch: Batch, roster: &Roster) -> Result<Parcel<'_>> {
-        let mut parcel = Parcel::new(batch.span());
+        let mut parcel = Parcel::new(batch.span(), batch.turn);
         for (_, line) in batch.lines {
             let Line::Resource(resource) = line else { continue };
             let kind = self.kind(&resource.kind)?;

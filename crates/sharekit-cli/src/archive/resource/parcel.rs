@@ -8,17 +8,24 @@ use sharekit_core::{
     storage::{Record, Session, TreeLock},
 };
 
+use crate::archive::source::Turn;
+
 #[derive(Default)]
 pub struct Parcel<'k> {
     /// Which lines it has, for an error.
     span: String,
     /// By the type's name.
     records: BTreeMap<&'k str, (&'k ResourceType, Vec<Record>)>,
+    turn: Option<Turn>,
 }
 
 impl<'k> Parcel<'k> {
-    pub fn new(span: String) -> Self {
-        Self { span, records: BTreeMap::new() }
+    pub fn new(span: String, turn: Option<Turn>) -> Self {
+        Self { span, records: BTreeMap::new(), turn }
+    }
+
+    pub fn is_heavy(&self) -> bool {
+        self.turn.is_some()
     }
 
     pub fn add(&mut self, kind: &'k ResourceType, record: Record) {
