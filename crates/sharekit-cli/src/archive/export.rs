@@ -35,6 +35,11 @@ impl Export {
             resource::export(&mut *session, kind, &mut output).await?;
         }
         sync::export(&mut *session, &context.config, &mut output).await?;
+        if session.has_events(false).await? {
+            let undelivered = session.has_events(true).await?;
+            let outbox = if undelivered { ", and the notifications not yet delivered" } else { "" };
+            note(&format!("warning: events are left out: the resources' history{outbox}"));
+        }
         session.rollback().await;
         Ok(output.writer.flush()?)
     }

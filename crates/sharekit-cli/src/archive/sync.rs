@@ -1,7 +1,10 @@
 //! The documents of sync databases, one to a line with all its branches.
 
 use anyhow::{Result, anyhow};
-use sharekit_core::storage::{Session, spaces::Catalog};
+use sharekit_core::storage::{
+    Session,
+    spaces::{Catalog, PRIVATE, keys_under},
+};
 use sharekit_sync::{
     SyncDatabase,
     archive::{self, ArchiveCheck, Archived},
@@ -74,6 +77,12 @@ pub async fn export(session: &mut dyn Session, config: &Config, output: &mut Out
                 "warning: sync database `{name}` is not in the configuration, so it is left out"
             ));
             continue;
+        }
+        if !keys_under(session, &name, PRIVATE, 1).await?.is_empty() {
+            note(&format!(
+                "warning: sync database `{name}`: devices' checkpoints are left out, so each will \
+                 compare its revisions afresh"
+            ));
         }
         archive::export(session, &name, |document| output.write(&Line::Sync(document))).await?;
     }

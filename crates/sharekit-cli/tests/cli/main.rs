@@ -24,11 +24,14 @@ mod bad_imports;
 mod commands;
 mod configuration;
 mod docs;
+mod export_warnings;
 mod folders;
 mod foreign_input;
 mod groups;
 mod import;
 mod kubernetes;
+#[cfg(target_os = "linux")]
+mod memory;
 mod project;
 mod server;
 #[cfg(unix)]
