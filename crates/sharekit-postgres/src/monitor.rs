@@ -98,8 +98,8 @@ impl Monitor<sqlx::Postgres> for PgMonitor {
             "SELECT EXISTS (SELECT {RUNNING}) OR NOT current_setting('track_activities')::boolean"
         );
         match self.ask(query, statement, None).await {
-            // A refusal, as for too many connections, comes from a server that is at work.
-            Ok(true) | Err(sqlx::Error::Database(_)) => Activity::Running,
+            Ok(true) => Activity::Running,
+            Err(error) if is_turned_away(&error) => Activity::Running,
             Ok(false) | Err(_) => Activity::Absent,
         }
     }
@@ -111,4 +111,11 @@ impl Monitor<sqlx::Postgres> for PgMonitor {
             drop(self.ask(query, statement, statement.session).await);
         }
     }
+}
+
+/// A refusal, as for too many connections, comes from a server that is at work. The codes left out
+/// are for one that is starting or stopping, or that a proxy cannot reach.
+fn is_turned_away(error: &sqlx::Error) -> bool {
+    let code = error.as_database_error().and_then(|refusal| refusal.code());
+    code.is_some_and(|code| !code.starts_with("08") && !code.starts_with("57P"))
 }

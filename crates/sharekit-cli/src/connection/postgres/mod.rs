@@ -22,6 +22,7 @@ use crate::{config::Config, terminal::words::count};
 
 /// What a server answers when no line of `pg_hba.conf` lets a connection in.
 const NOT_AUTHORIZED: &str = "28000";
+const PING_PATIENCE: Duration = Duration::from_secs(2);
 
 pub async fn connect(url: &str, config: &Config) -> Result<Connection> {
     let settings = Settings::read(url)?;
@@ -39,6 +40,14 @@ fn pool(options: PgConnectOptions, config: &Config) -> PgPool {
     PgPoolOptions::new()
         .max_connections(config.pool_size.get())
         .acquire_timeout(PATIENCE)
+        // sqlx's own test would spend a request's whole patience on each silent connection.
+        .test_before_acquire(false)
+        .before_acquire(|conn, _| {
+            Box::pin(async {
+                let answer = tokio::time::timeout(PING_PATIENCE, conn.ping()).await;
+                answer.map_err(|_| sqlx::Error::PoolTimedOut)?.map(|()| true)
+            })
+        })
         .connect_lazy_with(options)
 }
 
