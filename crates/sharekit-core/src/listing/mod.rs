@@ -1,8 +1,10 @@
 //! "Everything I own, or that is shared with me or my groups."
 
+mod concealment;
 mod condition;
 mod filter;
 
+use concealment::set_unreadable_apart;
 pub use condition::Condition;
 pub use filter::Filter;
 use serde::de::DeserializeOwned;
@@ -69,12 +71,16 @@ impl Listing<'_> {
     }
 
     /// Lists by this action, instead of the type's `get` guard.
+    ///
+    /// That can list a resource which the viewer may not read. Such a resource matches no
+    /// [condition](Self::matching), and in an order by a field of the data it comes last, by id.
     pub fn action(mut self, action: impl Into<String>) -> Self {
         self.action = Wanted::Named(action.into());
         self
     }
 
-    /// Lists resources on which the viewer holds any declared action.
+    /// Lists resources on which the viewer holds any declared action. See also
+    /// [`action`](Self::action).
     pub fn any_action(mut self) -> Self {
         self.action = Wanted::Any;
         self
@@ -145,6 +151,15 @@ impl Listing<'_> {
                 data: row.data,
             }
             .parse()
+            .map_err(|error| match self.action {
+                Wanted::Get => error,
+                // It may quote a value of a row that the viewer cannot read.
+                _ => {
+                    let message =
+                        format!("{} `{}` does not fit the requested type", kind.name(), row.id);
+                    Error::new(error.kind(), message).with_source(error)
+                }
+            })
         })
     }
 
@@ -157,30 +172,44 @@ impl Listing<'_> {
 
     /// How many resources there are on all pages together.
     pub async fn count(self) -> Result<u64> {
-        let mut session = self.sharing.read_session().await?;
-        match self.query(&mut *session).await? {
-            Some(query) => session.count(&self.sharing.kind, &query).await,
-            None => Ok(0),
+        let (kind, mut session) = (&self.sharing.kind, self.sharing.read_session().await?);
+        let Some(mut query) = self.query(&mut *session).await? else { return Ok(0) };
+        if set_unreadable_apart(kind, self.viewer, &mut query).is_some() {
+            query.reading = None;
         }
+        session.count(kind, &query).await
     }
 
     async fn page(&self, session: &mut dyn Session, with_access: bool) -> Result<Page<Row>> {
         let (kind, limit) = (&self.sharing.kind, self.query.limit);
         validate_limit(limit)?;
         let order = format!("{} {} {:?}", kind.name(), kind.layout().order_by, self.query.order);
-        let after =
-            self.after.as_ref().map(|cursor| cursor.decode::<Position>(&order)).transpose()?;
-        let rows = match self.query(session).await? {
-            Some(query) => {
-                session
-                    .page(kind, &ListQuery { after, limit: limit + 1, with_access, ..query })
-                    .await?
-            }
-            None => Vec::new(),
+        let unreadable_order = format!("{order} unreadable");
+        let among_unreadable =
+            self.after.as_ref().and_then(|cursor| cursor.decode(&unreadable_order).ok());
+        let after = self.after.as_ref().filter(|_| among_unreadable.is_none());
+        let after = after.map(|cursor| cursor.decode(&order)).transpose()?;
+        let Some(mut query) = self.query(session).await? else {
+            return Ok(Page { items: Vec::new(), next: None });
         };
+        query.with_access = with_access;
+        let unreadable = set_unreadable_apart(kind, self.viewer, &mut query);
+
+        let mut rows = Vec::new();
+        if among_unreadable.is_none() {
+            rows = session.page(kind, &ListQuery { after, limit: limit + 1, ..query }).await?;
+        }
+        let in_order = rows.len();
+        if let Some(query) = unreadable.filter(|_| in_order <= limit) {
+            let query = ListQuery { after: among_unreadable, limit: limit + 1, ..query };
+            let mut rest = session.page(kind, &query).await?;
+            // A revoke between the two queries puts a row in both.
+            rest.retain(|row| rows.iter().all(|listed| listed.id != row.id));
+            rows.extend(rest);
+        }
         Ok(Page::cut(rows, limit, |last| {
             Cursor::encode(
-                &order,
+                if in_order >= limit { &order } else { &unreadable_order },
                 &Position { key: last.sort_key.clone(), id: last.id.to_string() },
             )
         }))

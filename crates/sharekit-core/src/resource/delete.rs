@@ -1,4 +1,4 @@
-use super::item::data_version;
+use super::item::version_for;
 use crate::{
     Error, Event, EventKind, Guard, ResourceId, Result, SharingIn, Version, Viewer,
     change::CHUNK,
@@ -52,10 +52,9 @@ impl Delete<'_> {
             .sharing
             .load(session, id, Load { lock: true, data: self.version.is_some() })
             .await?;
-        record.access.holdings(kind, self.viewer).require_guard(id, Guard::Delete)?;
-        Version::require(self.version.as_ref(), "the resource", || {
-            data_version(&record.data, record.modified)
-        })?;
+        let held = record.access.holdings(kind, self.viewer);
+        held.require_guard(id, Guard::Delete)?;
+        Version::require(self.version.as_ref(), "the resource", || version_for(&held, &record))?;
         if kind.has_parent() && self.recursive {
             self.delete_descendants(session).await?;
         } else if kind.has_parent() && !session.descendants(kind, id, 1).await?.is_empty() {

@@ -104,7 +104,14 @@ impl Item {
     }
 }
 
-pub(super) fn data_version(data: &Data, modified: Option<Timestamp>) -> Version {
+/// The [`Item::version`] that this viewer gets. One of data that they may not read would let them
+/// test guesses at it.
+pub(super) fn version_for(held: &Holdings<'_>, record: &Record) -> Version {
+    let blank = Data::new();
+    data_version(if held.may(Guard::Get) { &record.data } else { &blank }, record.modified)
+}
+
+fn data_version(data: &Data, modified: Option<Timestamp>) -> Version {
     Version::of(json!([data, modified]))
 }
 

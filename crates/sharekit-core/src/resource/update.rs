@@ -1,6 +1,6 @@
 use serde::Serialize;
 
-use super::{data, item::data_version};
+use super::{data, item::version_for};
 use crate::{
     Data, Event, EventKind, Guard, Item, ResourceId, Result, SharingIn, Version, Viewer,
     sharing::awaitable,
@@ -63,10 +63,9 @@ impl Update<'_> {
             .write(|session| {
                 Box::pin(async move {
                     let mut record = sharing.load(session, id, Load::LOCKED_WHOLE).await?;
-                    record.access.holdings(kind, viewer).require_guard(id, Guard::Update)?;
-                    Version::require(version, "the resource", || {
-                        data_version(&record.data, record.modified)
-                    })?;
+                    let held = record.access.holdings(kind, viewer);
+                    held.require_guard(id, Guard::Update)?;
+                    Version::require(version, "the resource", || version_for(&held, &record))?;
                     let change = data::difference(kind, &record, data, merge)?;
                     if change != DataChange::default() && session.update(kind, id, &change).await? {
                         let event = Event::of(

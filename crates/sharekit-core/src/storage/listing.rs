@@ -28,6 +28,8 @@ pub struct ListQuery {
     pub roots: bool,
     /// Only resources that have no parent which these holders reach with one of `actions`.
     pub parent_hidden_from: Option<Vec<Holder>>,
+    /// Only resources that the viewer may read, or only those that they may not.
+    pub reading: Option<Reading>,
     /// The application's own conditions. One that is for another backend is `Invalid`.
     pub conditions: Vec<Condition>,
     /// A top-level field to sort by, instead of the type's own, descending. A missing value is the
@@ -39,6 +41,15 @@ pub struct ListQuery {
     pub limit: usize,
     /// Whether to fill in each row's `owner_name`, `parent` and `permits`.
     pub with_access: bool,
+}
+
+/// Narrows a listing by the action of the type's `get` guard, whichever action it is listed by.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    /// The holders through whom the viewer may have that action.
+    pub holders: Vec<Holder>,
+    /// Whether a resource must have a live [`Permit`] of it for one of them, or must have none.
+    pub is_allowed: bool,
 }
 
 /// A row's place in an order. It comes back from a client, so it may hold anything.

@@ -21,7 +21,7 @@ pub use doctor::{DoctorStore, Findings, Whose};
 pub use events::{ClaimedEvent, EventStore};
 pub use export::ExportStore;
 pub use layout::{Layout, validate_identifier};
-pub use listing::{Holders, ListQuery, ListingStore, Position, Row};
+pub use listing::{Holders, ListQuery, ListingStore, Position, Reading, Row};
 pub use resources::{DataChange, NewResource, Record, ResourceStore};
 pub use revisions::*;
 pub use shares::{AccessChange, Load, Selector, ShareStore, TreeLock};

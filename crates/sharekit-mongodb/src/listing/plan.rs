@@ -1,7 +1,10 @@
 //! A listing's query as filters.
 
 use mongodb::bson::{Document, doc};
-use sharekit_core::{ResourceId, Result, storage::ListQuery};
+use sharekit_core::{
+    ResourceId, Result,
+    storage::{ListQuery, Reading},
+};
 
 use super::{Routes, Wanted, care::Precision, judge::Judge, order::Stretch, page::Request};
 use crate::{
@@ -64,7 +67,9 @@ impl<'q> Plan<'q> {
         let Request { table, query, .. } = request;
         let routes = if request.takes_any_timed() { Routes::with_any_timed } else { Routes::own };
         let routes = request.wanted().map(|wanted| routes(table.kind, wanted));
-        Ok(Self { routes, ..Self::new(table, query, request.precision())? })
+        let mut plan = Self { routes, ..Self::new(table, query, request.precision())? };
+        plan.narrowing.extend(query.reading.iter().map(|reading| by_reading(table, reading, &[])));
+        Ok(plan)
     }
 
     /// One filter, for the server to plan as it likes.
@@ -159,6 +164,14 @@ impl MongoSession<'_> {
             plan.narrowing.push(doc! { "$nor": [is_inside] });
         }
 
+        if let Some(reading) = &query.reading {
+            let folders = match kind.has_parent() {
+                true => self.reached_folders(table, Wanted::to_read(kind, reading)).await?,
+                false => Vec::new(),
+            };
+            plan.narrowing.push(by_reading(table, reading, &folders));
+        }
+
         let wanted = Wanted::by(query);
         plan.routes = match (wanted, &query.parent) {
             (_, Some(folder)) => {
@@ -215,7 +228,14 @@ impl MongoSession<'_> {
 pub(super) fn is_narrowed(query: &ListQuery) -> bool {
     let by_owner = query.owned_by.is_some() || query.not_owned_by.is_some();
     let by_folder = query.parent.is_some() || query.parent_hidden_from.is_some() || query.roots;
-    by_owner || by_folder || query.scope.is_some() || !query.conditions.is_empty()
+    let by_fields = query.reading.is_some() || !query.conditions.is_empty();
+    by_owner || by_folder || by_fields || query.scope.is_some()
+}
+
+/// `folders` are all that pass on the right to read.
+fn by_reading(table: Table<'_>, reading: &Reading, folders: &[Reference]) -> Document {
+    let routes = Routes::own(table.kind, Wanted::to_read(table.kind, reading));
+    doc! { "$expr": { "$eq": [routes.with_children_of(folders).expression(), reading.is_allowed] } }
 }
 
 fn narrowing(table: Table<'_>, query: &ListQuery) -> Result<Vec<Document>> {

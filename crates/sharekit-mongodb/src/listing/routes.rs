@@ -2,8 +2,8 @@
 
 use mongodb::bson::{Document, doc};
 use sharekit_core::{
-    Action, Member, ResourceId, ResourceType,
-    storage::{Holder, ListQuery},
+    Action, Guard, Member, ResourceId, ResourceType,
+    storage::{Holder, ListQuery, Reading},
 };
 
 use super::expression::{is_among, shared_with, timed_with};
@@ -26,6 +26,10 @@ impl<'q> Wanted<'q> {
     /// `None` for a listing of everything.
     pub fn by(query: &'q ListQuery) -> Option<Self> {
         query.holders.as_deref().map(|holders| Self { holders, actions: &query.actions })
+    }
+
+    pub fn to_read(kind: &'q ResourceType, reading: &'q Reading) -> Self {
+        Self { holders: &reading.holders, actions: std::slice::from_ref(kind.guard(Guard::Get)) }
     }
 }
 

@@ -85,13 +85,13 @@ impl ListingStore for SqlSession<'_> {
 
     async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<storage::Row>> {
         let table = self.table(kind).await?;
-        let rows = self.list(&table, query, |query| query.page()).await?;
+        let rows = self.list(kind, &table, query, |query| query.page()).await?;
         rows.into_iter().map(|row| listed(&table, row, query.with_access)).collect()
     }
 
     async fn count(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<u64> {
         let table = self.table(kind).await?;
-        let mut rows = self.list(&table, query, |query| query.count()).await?;
+        let mut rows = self.list(kind, &table, query, |query| query.count()).await?;
         Ok(rows.first_mut().map_or(Ok(0), Row::int)?.unsigned_abs())
     }
 }
@@ -99,13 +99,14 @@ impl ListingStore for SqlSession<'_> {
 impl SqlSession<'_> {
     async fn list(
         &mut self,
+        kind: &ResourceType,
         table: &Table,
         list: &ListQuery,
         statement: fn(&mut Query<'_>) -> Result<String>,
     ) -> Result<Vec<Row>> {
         let conditions = (!list.conditions.is_empty()).then(|| self.conn.bind(&list.conditions));
         let conditions = conditions.transpose()?;
-        let mut query = Query::new(&*self.store.dialect, table, list, conditions.as_ref());
+        let mut query = Query::new(&*self.store.dialect, kind, table, list, conditions.as_ref());
         let sql = statement(&mut query)?;
         let params = query.into_params();
         self.conn.fetch(sql, conditions, params).await

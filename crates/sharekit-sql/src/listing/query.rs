@@ -5,8 +5,8 @@
 //! their own, so that nothing in them can widen the listing.
 
 use sharekit_core::{
-    Direction, Error, ErrorKind, ResourceId, Result,
-    storage::{Holder, ListQuery, Position},
+    Action, Direction, Error, ErrorKind, Guard, ResourceId, ResourceType, Result,
+    storage::{Holder, ListQuery, Position, Reading},
 };
 
 use crate::{
@@ -21,6 +21,7 @@ const COLUMNS: &str =
 
 pub(super) struct Query<'a> {
     dialect: &'a dyn Dialect,
+    kind: &'a ResourceType,
     table: &'a Table,
     list: &'a ListQuery,
     conditions: Option<&'a Bound>,
@@ -32,12 +33,14 @@ pub(super) struct Query<'a> {
 impl<'a> Query<'a> {
     pub fn new(
         dialect: &'a dyn Dialect,
+        kind: &'a ResourceType,
         table: &'a Table,
         list: &'a ListQuery,
         conditions: Option<&'a Bound>,
     ) -> Self {
         Self {
             dialect,
+            kind,
             table,
             list,
             conditions,
@@ -145,7 +148,8 @@ impl<'a> Query<'a> {
         let (value, id) = (&sort.value, self.sql("r.{id}")?);
         let mut wanted = Vec::new();
         if let Some(holders) = self.holders.take() {
-            let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("a"));
+            let (holders, grants) =
+                (self.bind(holder_keys(holders)), self.grants("a", &self.list.actions));
             wanted.push(self.sql(&format!(
                 "{id} IN (SELECT a.resource_id FROM {{own routes}} a
                     WHERE a.holder {{in_planned {holders}}} AND {grants})"
@@ -191,7 +195,7 @@ impl<'a> Query<'a> {
             return Some((self.bind(holder_keys(&[Holder::Owner(owner.clone())])), "TRUE".into()));
         }
         let holders = self.holders.take()?;
-        Some((self.bind(holder_keys(holders)), self.grants("a")))
+        Some((self.bind(holder_keys(holders)), self.grants("a", &self.list.actions)))
     }
 
     /// A template: the folder and the scope that a node must have.
@@ -217,7 +221,13 @@ impl<'a> Query<'a> {
     fn narrowing(&mut self, id: &str, with_conditions: bool) -> Result<String> {
         let mut required = vec!["TRUE".to_owned()];
         if let Some(holders) = self.holders {
-            required.push(format!("EXISTS ({})", self.routes(id, holders)));
+            required.push(format!("EXISTS ({})", self.routes(id, holders, &self.list.actions)));
+        }
+        if let Some(Reading { holders, is_allowed }) = &self.list.reading {
+            let routes =
+                self.routes(id, holders, std::slice::from_ref(self.kind.guard(Guard::Get)));
+            required
+                .push(format!("{} ({routes})", if *is_allowed { "EXISTS" } else { "NOT EXISTS" }));
         }
         for (owner, exists) in
             [(&self.list.owned_by, "EXISTS"), (&self.list.not_owned_by, "NOT EXISTS")]
@@ -234,7 +244,10 @@ impl<'a> Query<'a> {
             required.push(format!("{parent} IS NULL"));
         }
         if let Some(holders) = &self.list.parent_hidden_from {
-            required.push(format!("NOT EXISTS ({})", self.routes(&parent, holders)));
+            required.push(format!(
+                "NOT EXISTS ({})",
+                self.routes(&parent, holders, &self.list.actions)
+            ));
         }
         let mut sql = self.sql(&required.join(" AND "))?;
         // A row that a policy hides must not take a place on the page.
@@ -246,8 +259,8 @@ impl<'a> Query<'a> {
     }
 
     /// A template: the routes by which these holders have one of the actions on a resource.
-    fn routes(&mut self, id: &str, holders: &[Holder]) -> String {
-        let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("h"));
+    fn routes(&mut self, id: &str, holders: &[Holder], actions: &[Action]) -> String {
+        let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("h", actions));
         format!(
             "SELECT 1 FROM {{own routes}} h
             WHERE h.resource_id = {id} AND ({{unindexed h.holder}} {{in_many {holders}}}) IS TRUE
@@ -256,9 +269,9 @@ impl<'a> Query<'a> {
     }
 
     /// A template: the index row is live, and has one of the actions.
-    fn grants(&mut self, row: &str) -> String {
+    fn grants(&mut self, row: &str, actions: &[Action]) -> String {
         let mut any = format!("{row}.actions = '*'");
-        for action in &self.list.actions {
+        for action in actions {
             any +=
                 &format!(" OR {{find {row}.actions, {}}} > 0", self.bind(spaced([action]).into()));
         }

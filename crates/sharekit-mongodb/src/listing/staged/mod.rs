@@ -27,9 +27,11 @@ const REPEATS: usize = 100;
 const FRAME_BYTES: usize = 20;
 
 pub(super) fn can_read(request: Request<'_>, plan: &Plan<'_>) -> Result<bool> {
-    // Only reading the folders from the top down passes over a deleted one's descendants for free.
-    let skips_orphans = request.precision() == Precision::Exact && request.table.kind.has_parent();
-    Ok(!skips_orphans && !request.care.of_listing.outgrows_pipeline && fits(request, plan)?)
+    // Only reading the folders from the top down passes over a deleted one's descendants for free,
+    // and tells before a page is cut whether its rows are readable.
+    let needs_folders = request.table.kind.has_parent()
+        && (request.precision() == Precision::Exact || request.query.reading.is_some());
+    Ok(!needs_folders && !request.care.of_listing.outgrows_pipeline && fits(request, plan)?)
 }
 
 /// Whether the pipeline is short enough to send.

@@ -1,6 +1,7 @@
 //! The cases, one topic a file. To add a file, declare its module and name it in `files!`.
 
 mod bounds;
+mod concealment;
 mod convention;
 mod crowds;
 mod data;
@@ -32,6 +33,7 @@ mod upgrading;
 
 files! {
     bounds,
+    concealment,
     convention,
     crowds,
     data,
