@@ -65,6 +65,10 @@ impl ShareStore for MongoSession<'_> {
         Ok(())
     }
 
+    fn locks_descendants(&self) -> bool {
+        false
+    }
+
     async fn select(
         &mut self,
         kind: &ResourceType,

@@ -1,6 +1,7 @@
 //! Who may do what to one resource, and what that amounts to for one viewer.
 
 mod holdings;
+mod lock;
 mod permit;
 
 use std::collections::{BTreeMap, BTreeSet};

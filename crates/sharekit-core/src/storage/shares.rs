@@ -60,6 +60,12 @@ pub trait ShareStore {
     /// whatever it doesn't understand in an entry whose member stays. The members are registered.
     async fn store_access(&mut self, kind: &ResourceType, changes: &[AccessChange]) -> Result<()>;
 
+    /// Whether a change to a folder's access takes the lock of each descendant that inherits from
+    /// it, as a backend must that copies access to them.
+    fn locks_descendants(&self) -> bool {
+        true
+    }
+
     /// The ids of the selected resources, each once.
     async fn select(
         &mut self,

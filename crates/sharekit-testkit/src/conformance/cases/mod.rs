@@ -19,6 +19,7 @@ mod group_rights;
 mod group_sign_in;
 mod links;
 mod listing;
+mod locking;
 mod members;
 mod ownership;
 mod paging;
@@ -51,6 +52,7 @@ files! {
     group_sign_in,
     links,
     listing,
+    locking,
     members,
     ownership,
     paging,
