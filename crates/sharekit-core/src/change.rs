@@ -27,6 +27,9 @@ impl Change<'_> {
         session: &mut dyn Session,
         mut changes: Vec<AccessChange>,
     ) -> Result<u64> {
+        for AccessChange { before, after, .. } in &mut changes {
+            after.drop_lost_flags(self.kind, before);
+        }
         changes.retain(|change| change.before != change.after);
         if changes.is_empty() {
             return Ok(0);

@@ -204,7 +204,7 @@ fn edit_access(
     owner_name: Option<&str>,
 ) -> Result<Edit> {
     let (layout, mut edit) = (kind.layout(), Edit::default());
-    if before.shares != after.shares {
+    if before.shares != after.shares || before.flags != after.flags {
         let entries = match stored.fields.remove("shared") {
             Some(Bson::Array(entries)) => entries,
             None | Some(Bson::Null | Bson::Undefined) => Vec::new(),
@@ -216,7 +216,7 @@ fn edit_access(
                 return Err(Error::new(ErrorKind::Conflict, message));
             }
         };
-        let entries = shared::rewrite(entries, &before.shares, &after.shares);
+        let entries = shared::rewrite(entries, before, after);
         stored.fields.insert("shared", entries.clone());
         edit.set("shared", entries);
     }

@@ -24,6 +24,9 @@ pub struct Access {
     pub owner: Option<UserId>,
     /// The convention's permanent, direct shares, undeclared actions included. No set is empty.
     pub shares: BTreeMap<Member, BTreeSet<Action>>,
+    /// The members whose stored share has no action, or has flags that are no actions, each with
+    /// those flags. They grant nothing, but another program may honour one that names a role.
+    pub flags: BTreeMap<Member, BTreeSet<String>>,
     /// Time-limited shares, with those that have ended but are not swept yet. No map is empty.
     pub timed: BTreeMap<Member, BTreeMap<Action, Timestamp>>,
     /// Links, oldest first, with those that have ended but are not swept yet.
@@ -65,6 +68,7 @@ impl Access {
             now,
             owner,
             shares: BTreeMap::new(),
+            flags: BTreeMap::new(),
             timed: BTreeMap::new(),
             links: Vec::new(),
             visibility: None,
@@ -173,6 +177,35 @@ impl Access {
             actions.retain(|action, end| keep(member, action, Some(*end)));
             !actions.is_empty()
         });
+    }
+
+    /// Whether the convention's storage has anything for this member.
+    pub fn has_entry(&self, member: &Member) -> bool {
+        self.shares.contains_key(member) || self.flags.contains_key(member)
+    }
+
+    /// Drops the flags that go with what members have lost since `before`.
+    pub fn drop_lost_flags(&mut self, kind: &ResourceType, before: &Self) {
+        for member in before.flags.keys() {
+            match (before.shares.get(member), self.shares.get(member)) {
+                (Some(had), Some(has)) => self.drop_role_flags(kind, member, &(had - has)),
+                (Some(_), None) => drop(self.flags.remove(member)),
+                (None, _) => {}
+            }
+        }
+    }
+
+    /// Drops a member's flags that name a role with one of `actions`.
+    pub(crate) fn drop_role_flags(
+        &mut self,
+        kind: &ResourceType,
+        member: &Member,
+        actions: &BTreeSet<Action>,
+    ) {
+        let Some(flags) = self.flags.get_mut(member) else { return };
+        for role in kind.roles().iter().filter(|role| !role.actions().is_disjoint(actions)) {
+            flags.remove(role.name());
+        }
     }
 
     pub(crate) fn holdings<'k>(&self, kind: &'k ResourceType, viewer: &Viewer) -> Holdings<'k> {

@@ -36,6 +36,7 @@ pub(super) async fn remove(
     let heir = successor.cloned().unwrap_or_else(UserId::fallback);
     let edit = |access: &mut Access| {
         access.retain(|holder, _, _| holder != member);
+        access.flags.remove(member);
         access.scope.take_if(|scope| member.as_group() == Some(scope));
         if access.owner.is_some() && access.owner.as_ref() == member.as_user() {
             access.owner = Some(heir.clone());

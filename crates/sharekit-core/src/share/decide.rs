@@ -45,6 +45,10 @@ impl Request<'_> {
         after.retain(|holder, action, end| {
             holder != member || !goes(action) || (end.is_some() && !timed_too)
         });
+        match actions {
+            Some(actions) => after.drop_role_flags(self.kind, member, actions),
+            None => drop(after.flags.remove(member)),
+        }
         if goes(self.kind.guard(Guard::Get)) {
             after.visibility.take_if(|visibility| member.as_group() == Some(&visibility.group()));
         }

@@ -57,7 +57,8 @@ pub trait ShareStore {
     ) -> Result<Vec<Record>>;
 
     /// Stores each change and makes it reach descendants, all at once. It leaves `modified`, and
-    /// whatever it doesn't understand in an entry whose member stays. The members are registered.
+    /// whatever it doesn't understand in an entry whose member stays, but for the
+    /// [flags](Access::flags) that go. The members are registered.
     async fn store_access(&mut self, kind: &ResourceType, changes: &[AccessChange]) -> Result<()>;
 
     /// Whether a change to a folder's access takes the lock of each descendant that inherits from

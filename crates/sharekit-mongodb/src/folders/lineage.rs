@@ -8,7 +8,7 @@ use sharekit_core::{
 
 use crate::{
     document::{
-        Stored, Table,
+        Stored, Table, shared,
         state::{self, Reference, State},
     },
     session::MongoSession,
@@ -38,9 +38,10 @@ impl Lineage {
         states.flat_map(|state| state.inherits_from().into_iter().chain(parent(state))).collect()
     }
 
-    /// A resource's own access, with its parent.
+    /// A resource's own access, with its parent and its flags.
     pub fn placed(&self, kind: &ResourceType, resource: &Stored) -> Access {
-        Access { parent: self.parent_of(resource), ..resource.own_access(kind) }
+        let (parent, flags) = (self.parent_of(resource), shared::flags(&resource.fields));
+        Access { parent, flags, ..resource.own_access(kind) }
     }
 
     /// A resource's parent, if that still exists.

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
-    Error, ErrorKind, ResourceId, Result,
-    storage::{Layout, Record, ShareStore, TreeLock},
+    Error, ErrorKind, ResourceId, ResourceType, Result,
+    storage::{Access, Record, ShareStore, TreeLock},
 };
 
 use super::{Content, Place};
@@ -55,7 +55,7 @@ impl MongoSession<'_> {
                 }
                 let mut update = Content::of(record).document(table, key.clone(), place)?;
                 if let Some(old) = stored.get(id) {
-                    keep_unexpressed(kind.layout(), &old.fields, record, &mut update);
+                    keep_unexpressed(kind, &old.fields, record, &mut update);
                 }
                 replaced.push(Statement { id: key, update, upsert: false });
             } else {
@@ -102,14 +102,17 @@ impl MongoSession<'_> {
 }
 
 /// Carries over what the reserved fields held that a record cannot express.
-fn keep_unexpressed(layout: &Layout, old: &Document, record: &Record, new: &mut Document) {
+fn keep_unexpressed(kind: &ResourceType, old: &Document, record: &Record, new: &mut Document) {
+    let layout = kind.layout();
     for name in [layout.id_field(), layout.owner_field()] {
         new.extend(old.get(name).map(|value| (name.to_owned(), value.clone())));
     }
     owner::write(layout, new, record.access.owner.as_ref(), record.owner_name.as_deref());
     if let Ok(entries) = old.get_array("shared") {
-        let shares = &record.access.shares;
-        new.insert("shared", shared::rewrite(entries.clone(), &shared::read(old), shares));
+        let mut after = Access { flags: shared::flags(old), ..record.access.clone() };
+        let before = Access { shares: shared::read(old), ..after.clone() };
+        after.drop_lost_flags(kind, &before);
+        new.insert("shared", shared::rewrite(entries.clone(), &before, &after));
     }
     let is_unchanged = |time: &&Bson| modified::read(time) == record.modified;
     let time = old.get(&layout.modified).filter(is_unchanged);

@@ -203,7 +203,7 @@ impl<'a> Content<'a> {
         }
         owner::write(layout, &mut fields, access.owner.as_ref(), self.owner_name);
         fields
-            .insert("shared", shared::rewrite(Vec::new(), &shared::Shares::new(), &access.shares));
+            .insert("shared", shared::rewrite(Vec::new(), &Access::new(None, access.now), access));
         fields.extend(self.modified.map(|at| (layout.modified.clone(), date(at).into())));
         if let Some(field) = &layout.visibility {
             fields.insert(field, layout.visibility_value(access.visibility));

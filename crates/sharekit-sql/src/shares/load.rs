@@ -63,16 +63,19 @@ fn own_access(row: &mut Row) -> Result<Access> {
     access.scope = row.maybe_text()?.map(GroupId::from_stored);
 
     // Another program may have written a row that names nobody, or no action.
-    let understood = |holder: Option<String>, action: Option<String>| {
-        parse_member(&holder?).zip(Action::new(&action?).ok())
-    };
+    let named = |holder: Option<String>, action: Option<String>| parse_member(&holder?).zip(action);
     for (holder, action) in row.json::<Vec<_>>()? {
-        if let Some((member, action)) = understood(holder, action) {
-            access.shares.entry(member).or_default().insert(action);
+        if let Some((member, text)) = named(holder, action) {
+            match Action::new(&text) {
+                Ok(action) => access.shares.entry(member).or_default().insert(action),
+                Err(_) => access.flags.entry(member).or_default().insert(text),
+            };
         }
     }
     for (holder, action, end) in row.json::<Vec<_>>()? {
-        if let Some((member, action)) = understood(holder, action) {
+        if let Some((member, text)) = named(holder, action)
+            && let Ok(action) = Action::new(&text)
+        {
             access.timed.entry(member).or_default().insert(action, instant(end)?);
         }
     }

@@ -10,7 +10,7 @@ use sharekit_core::{
 
 use crate::{Param, SqlSession, holder::spaced, table::Table};
 
-type Share<'a> = (&'a ResourceId, &'a str, &'a Action);
+type Share<'a> = (&'a ResourceId, &'a str, &'a str);
 type Place<'a> = (&'a ResourceId, Option<&'a ResourceId>, bool, Option<&'a GroupId>);
 
 /// The rows to delete and to insert.
@@ -30,13 +30,19 @@ pub(crate) struct Writes<'a> {
 impl<'a> Writes<'a> {
     /// Adds what turns `before` into `after`, but for the owner and the visibility.
     pub fn add(&mut self, id: &'a ResourceId, before: &'a Access, after: &'a Access) {
-        let departed = before.shares.keys().filter(|member| !after.shares.contains_key(member));
+        let named = before.shares.keys().chain(before.flags.keys());
+        let departed = named.filter(|member| !after.has_entry(member));
         self.departed.extend(departed.map(|member| (id, member.id())));
+        for (member, flags) in &before.flags {
+            let dropped =
+                after.flags.get(member).into_iter().flat_map(|kept| flags.difference(kept));
+            self.revoked.extend(dropped.map(|flag| (id, member.id(), flag.as_str())));
+        }
         for (member, action, end) in before.share_actions_not_in(after) {
             match end {
-                Some(_) => self.ended.push((id, member.id(), action)),
+                Some(_) => self.ended.push((id, member.id(), action.as_str())),
                 None if after.shares.contains_key(member) => {
-                    self.revoked.push((id, member.id(), action))
+                    self.revoked.push((id, member.id(), action.as_str()))
                 }
                 None => {}
             }
@@ -44,7 +50,7 @@ impl<'a> Writes<'a> {
         for (member, action, end) in after.share_actions_not_in(before) {
             match end {
                 Some(end) => self.timed.push((id, member.id(), action, end.timestamp_millis())),
-                None => self.granted.push((id, member.id(), action)),
+                None => self.granted.push((id, member.id(), action.as_str())),
             }
         }
         let only_in = |one: &'a Access, other: &'a Access| {

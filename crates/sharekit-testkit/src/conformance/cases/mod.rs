@@ -27,6 +27,7 @@ mod races;
 mod random;
 mod replicas;
 mod resharing;
+mod role_flags;
 mod round_trips;
 mod sharing;
 mod transactions;
@@ -60,6 +61,7 @@ files! {
     random,
     replicas,
     resharing,
+    role_flags,
     round_trips,
     sharing,
     transactions,
