@@ -99,7 +99,8 @@ impl Listing<'_> {
         self
     }
 
-    /// Lists only what this user owns, who may be [`UserId::fallback`].
+    /// Lists only what this user owns, who may be [`UserId::fallback`]. That one also has what has
+    /// no owner.
     pub fn owned_by(mut self, owner: UserId) -> Self {
         self.query.owned_by = Some(owner);
         self
@@ -257,7 +258,8 @@ impl Listing<'_> {
             });
         }
         if query.holders.is_none() {
-            query.holders = query.owned_by.take().map(|owner| vec![Holder::Owner(owner)]);
+            let owner = query.owned_by.take_if(|owner| !owner.is_fallback());
+            query.holders = owner.map(|owner| vec![Holder::Owner(owner)]);
         }
         Ok(Some(query).filter(|query| !query.holders.as_ref().is_some_and(Vec::is_empty)))
     }

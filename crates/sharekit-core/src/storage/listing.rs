@@ -16,7 +16,7 @@ pub struct ListQuery {
     pub holders: Option<Vec<Holder>>,
     /// See `holders`.
     pub actions: Vec<Action>,
-    /// Only resources with this owner.
+    /// Only resources with this owner. For `:fallback`, also those with none.
     pub owned_by: Option<UserId>,
     /// Only resources with another owner, or none.
     pub not_owned_by: Option<UserId>,

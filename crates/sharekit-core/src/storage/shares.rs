@@ -26,7 +26,7 @@ pub struct AccessChange {
 /// Picks resources for a change to many.
 #[derive(Clone, Copy, Debug)]
 pub enum Selector<'a> {
-    /// Owned by this user.
+    /// Owned by this user. For `:fallback`, also those with no owner.
     OwnedBy(&'a UserId),
     /// With a permanent or time-limited share of their own to this member, or in this group's scope.
     Naming(&'a Member),

@@ -18,11 +18,20 @@ pub(crate) fn name(layout: &Layout, fields: &Document) -> Option<String> {
 }
 
 /// Matches what [`read`] says this user owns. A plain equality would also look inside arrays.
+///
+/// `:fallback` also has what has a null or missing owner. An owner of another shape may mean
+/// something to the application, so that is not handed over with the rest.
 pub(crate) fn is(layout: &Layout, user: &UserId) -> Document {
     let path = path(layout);
-    let steps = path.match_indices('.').filter_map(|(end, _)| path.get(..end)).chain([path]);
-    let arrays: Vec<_> = steps.map(|step| doc! { step: { "$type": "array" } }).collect();
-    doc! { path: user.as_str(), "$nor": arrays }
+    let outer = path.match_indices('.').filter_map(|(end, _)| path.get(..end));
+    let arrays = outer.clone().chain([path]).map(|step| doc! { step: { "$type": "array" } });
+    let mut misshapen = Vec::from_iter(arrays);
+    if !user.is_fallback() {
+        return doc! { path: user.as_str(), "$nor": misshapen };
+    }
+    misshapen
+        .extend(outer.map(|step| doc! { step: { "$ne": null, "$not": { "$type": "object" } } }));
+    doc! { path: { "$in": [user.as_str(), null] }, "$nor": misshapen }
 }
 
 /// Writes the owner into `fields`, keeping whatever else is beside it.

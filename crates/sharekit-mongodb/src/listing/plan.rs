@@ -51,7 +51,8 @@ impl<'q> Plan<'q> {
     fn new(table: Table<'_>, query: &ListQuery, precision: Precision) -> Result<Self> {
         let mut narrowing = narrowing(table, query)?;
         narrowing.extend((precision > Precision::Members).then(|| table.key.fits()));
-        let is_of_everything = query.holders.is_none() && query.parent.is_none();
+        let is_of_everything =
+            query.holders.is_none() && query.parent.is_none() && query.owned_by.is_none();
         narrowing
             .extend((is_of_everything && query.order.is_none()).then(|| doc! { EVERYTHING: null }));
         Ok(Self {

@@ -4,7 +4,10 @@ use mongodb::{
     bson::{Bson, bson, doc},
     options::{Collation, CollationStrength},
 };
-use sharekit_mongodb::{ErrorKind, Filter, Member, UserId};
+use sharekit_mongodb::{
+    ErrorKind, Filter, Member, UserId,
+    storage::{Mode, Selector},
+};
 use sharekit_testkit::conformance::Harness;
 
 use crate::{
@@ -161,4 +164,20 @@ async fn the_owner_can_be_at_a_path_of_the_applications() {
     posts.sharing.transfer(&alice, 1, UserId::new("bob").unwrap()).await.unwrap();
     assert_eq!(posts.allowed(&bob, "get", 3).await, [1, 2]);
     assert_eq!(posts.stored(doc! { "_id": 3 }).await.get_str("author"), Ok("alice"));
+}
+
+#[tokio::test]
+async fn only_a_null_or_missing_owner_is_selected_as_fallback() {
+    let left =
+        [bson!(null), bson!({}), bson!({ "userId": null }), bson!({ "userId": ":fallback" })];
+    let others = [bson!("bob"), bson!({ "userId": 7 }), bson!([]), bson!({ "userId": "bob" })];
+    let owned = (1..).zip(left.into_iter().chain(others));
+    let documents = owned.map(|(id, owner)| doc! { "_id": id, "owner": owner });
+    let posts = Posts::with(documents.chain([doc! { "_id": 0 }])).await;
+
+    let (kind, fallback) = (posts.sharing.resource_type(), UserId::fallback());
+    let mut session = posts.sharing.database().session(Mode::Read).await.unwrap();
+    let mut selected = session.select(kind, Selector::OwnedBy(&fallback)).await.unwrap();
+    selected.sort();
+    assert_eq!(selected, [0, 1, 2, 3, 4].map(Into::into));
 }

@@ -5,7 +5,7 @@
 //! their own, so that nothing in them can widen the listing.
 
 use sharekit_core::{
-    Action, Direction, Error, ErrorKind, Guard, ResourceId, ResourceType, Result,
+    Action, Direction, Error, ErrorKind, Guard, ResourceId, ResourceType, Result, UserId,
     storage::{Holder, ListQuery, Position, Reading},
 };
 
@@ -155,7 +155,7 @@ impl<'a> Query<'a> {
                     WHERE a.holder {{in_planned {holders}}} AND {grants})"
             ))?);
         }
-        if self.list.parent.is_some() || self.list.scope.is_some() {
+        if self.is_placed() {
             let place = self.place("n");
             wanted.push(self.sql(&format!(
                 "{id} IN (SELECT n.resource_id FROM {{own nodes}} n WHERE {place})"
@@ -186,9 +186,9 @@ impl<'a> Query<'a> {
     }
 
     /// The holders whose index rows are the candidates, and what those rows must grant. `None` if
-    /// a folder or a scope has fewer, or if everything is listed.
+    /// the [place](Self::place) has fewer, or if everything is listed.
     fn leading_holders(&mut self) -> Option<(String, String)> {
-        if self.list.parent.is_some() || self.list.scope.is_some() {
+        if self.is_placed() {
             return None;
         }
         if let Some(owner) = &self.list.owned_by {
@@ -198,7 +198,15 @@ impl<'a> Query<'a> {
         Some((self.bind(holder_keys(holders)), self.grants("a", &self.list.actions)))
     }
 
-    /// A template: the folder and the scope that a node must have.
+    fn is_placed(&self) -> bool {
+        self.list.parent.is_some() || self.list.scope.is_some() || self.is_of_ownerless()
+    }
+
+    fn is_of_ownerless(&self) -> bool {
+        self.list.owned_by.as_ref().is_some_and(UserId::is_fallback)
+    }
+
+    /// A template: the folder and the scope that a node must have, and the owner that it must lack.
     fn place(&mut self, node: &str) -> String {
         let mut place = "TRUE".to_owned();
         match &self.list.parent {
@@ -213,6 +221,10 @@ impl<'a> Query<'a> {
         }
         if let Some(scope) = &self.list.scope {
             place += &format!(" AND {node}.scope = {}", self.opaque(scope.as_str().into()));
+        }
+        if self.is_of_ownerless() {
+            // A partial index has these nodes, and is used only for the same words.
+            place += &format!(" AND ({node}.owner IS NULL OR {node}.owner = ':fallback')");
         }
         place
     }
@@ -229,8 +241,9 @@ impl<'a> Query<'a> {
             required
                 .push(format!("{} ({routes})", if *is_allowed { "EXISTS" } else { "NOT EXISTS" }));
         }
+        let owned_by = self.list.owned_by.as_ref().filter(|owner| !owner.is_fallback());
         for (owner, exists) in
-            [(&self.list.owned_by, "EXISTS"), (&self.list.not_owned_by, "NOT EXISTS")]
+            [(owned_by, "EXISTS"), (self.list.not_owned_by.as_ref(), "NOT EXISTS")]
         {
             if let Some(owner) = owner {
                 let holder = self.opaque(holder_key(&Holder::Owner(owner.clone())).into());

@@ -21,6 +21,7 @@ mod links;
 mod listing;
 mod locking;
 mod members;
+mod ownerless;
 mod ownership;
 mod paging;
 mod races;
@@ -55,6 +56,7 @@ files! {
     listing,
     locking,
     members,
+    ownerless,
     ownership,
     paging,
     races,
