@@ -88,6 +88,15 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
     });
     let created = shape.column("created").filter(|_| shape.managed);
     let order = Order::of(shape)?;
+    // The table and the column that each deferrable foreign key of a column points at, quoted.
+    let late_references = words.render(
+        "SELECT k.confrelid::regclass::text, quote_ident(target.attname)
+        FROM pg_constraint k CROSS JOIN unnest(k.conkey, k.confkey) AS pair (own, target)
+        JOIN pg_attribute own ON (own.attrelid, own.attnum) = (k.conrelid, pair.own)
+        JOIN pg_attribute target ON (target.attrelid, target.attnum) = (k.confrelid, pair.target)
+        WHERE k.conrelid = '{resource}'::regclass AND k.contype = 'f' AND k.condeferrable
+            AND k.conparentid = 0 AND own.attname::text = %s",
+    )?;
     Ok(words.with([
         ("key_type", key_type.into()),
         ("key_collation", shape.id.collation.clone()),
@@ -98,6 +107,7 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
         ("cursor", "(%s)::text".into()),
         ("resource_name", quote(&shape.layout.table)),
         ("updated_row", "r".into()),
+        ("late_references", late_references),
         ("owner_of", exact_text(&shape.owner)),
         ("visibility_of", visibility.unwrap_or_else(|| "NULL::text".into())),
         ("created_of", milliseconds(created)),

@@ -95,6 +95,7 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         ("resource_name", quote(&shape.layout.table)),
         // `RETURNING` knows no alias.
         ("updated_row", quote(&shape.layout.table)),
+        ("late_references", late_references(shape)),
         ("owner_of", exact_text(&shape.owner)),
         ("visibility_of", visibility.unwrap_or_else(|| "NULL".into())),
         ("created_of", time(shape.column("created").filter(|_| shape.managed))),
@@ -106,6 +107,18 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         ("sort_type", String::new()),
         ("sort_from_cursor", "%s".into()),
     ])
+}
+
+/// The table and the column that each foreign key of the column `%s` points at, quoted. Any of them
+/// may be deferred, or not enforced on this connection.
+fn late_references(shape: &Shape) -> String {
+    format!(
+        "SELECT format('\"%w\"', k.\"table\"), format('\"%w\"', target.name)
+        FROM pragma_foreign_key_list('{}') k CROSS JOIN pragma_table_info(k.\"table\") target
+        WHERE k.\"from\" = %s COLLATE NOCASE
+            AND coalesce(target.name = k.\"to\" COLLATE NOCASE, target.pk = k.seq + 1)",
+        shape.layout.table
+    )
 }
 
 /// Whether rows `r` and `%s` have the same values in a unique index that doesn't include the key.

@@ -1,6 +1,6 @@
 use super::{DirectoryIn, group::release_groups, require_regular};
 use crate::{
-    EventKind, GroupId, Member, Result, UserId, Viewer,
+    Error, ErrorKind, EventKind, GroupId, Member, ResourceType, Result, UserId, Viewer,
     change::Change,
     storage::{Access, Selector, Session, spaces},
 };
@@ -9,6 +9,9 @@ impl DirectoryIn<'_> {
     /// Deletes a user with their memberships, their rights on groups and their shares on every type
     /// of resource, in one transaction. The groups and resources that they owned pass to
     /// `successor`, or else to [`UserId::fallback`]. Returns whether anything named them.
+    ///
+    /// An owner column that cannot hold `:fallback` gets null. If it can hold neither, the call is
+    /// a `Conflict` that asks for a successor.
     pub async fn remove_user(&self, user: &UserId, successor: Option<&UserId>) -> Result<bool> {
         self.groups(&Viewer::operator()).remove_user(user, successor).await
     }
@@ -47,10 +50,29 @@ pub(super) async fn remove(
         let change = Change { kind, actor, event: EventKind::MemberRemoved };
         // Handing over comes first, since only that can be refused.
         if let Some(user) = member.as_user() {
-            changed += change.rewrite_selected(session, Selector::OwnedBy(user), &edit).await?;
+            let handed_over =
+                change.rewrite_selected(session, Selector::OwnedBy(user), &edit).await;
+            changed += match handed_over {
+                Err(error) if successor.is_none() => {
+                    return Err(ask_for_successor(kind, user, error));
+                }
+                outcome => outcome?,
+            };
         }
         changed += change.rewrite_selected(session, Selector::Naming(member), &edit).await?;
     }
     let is_replicated = replicated.note_departure(session, member, &heir).await?;
     Ok(session.unregister(member).await? || changed > 0 || is_replicated)
+}
+
+/// Says what to do, if the application's own rules refused to leave resources with no owner.
+fn ask_for_successor(kind: &ResourceType, user: &UserId, error: Error) -> Error {
+    if !matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Conflict) {
+        return error;
+    }
+    let name = kind.name();
+    Error::conflict(format!(
+        "user `{user}` owns resources of type `{name}`, which must have an owner: name a successor"
+    ))
+    .with_source(error)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::SecondsFormat;
 use serde_json::{Value, json};
 use sharekit_core::{
-    Data, Error, ErrorKind, KeyKind, ResourceId, Result, Timestamp, storage::Access,
+    Data, Error, ErrorKind, KeyKind, ResourceId, Result, Timestamp, UserId, storage::Access,
 };
 
 use crate::{Class, Column, Shape};
@@ -44,12 +44,12 @@ impl<'t> Values<'t> {
 
     /// The owner, and the visibility if there is one to set.
     pub fn holders(&mut self, access: &Access) {
-        self.owner(access);
+        self.owner(access.owner.as_ref());
         self.visibility(access);
     }
 
-    pub fn owner(&mut self, access: &Access) {
-        self.by_name.insert(&self.shape.owner.name, json!(access.owner));
+    pub fn owner(&mut self, owner: Option<&UserId>) {
+        self.by_name.insert(&self.shape.owner.name, json!(owner));
     }
 
     pub fn visibility(&mut self, access: &Access) {

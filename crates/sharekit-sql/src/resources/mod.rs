@@ -1,6 +1,7 @@
 //! The resources themselves, in the application's table or in one that sharekit created.
 
 mod columns;
+mod holders;
 mod import;
 mod rows;
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use sharekit_core::{Error, ErrorKind, ResourceId, Result, storage::AccessChange};
+use sharekit_core::{Error, ErrorKind, ResourceId, Result};
 
 use super::columns::Values;
 use crate::{Column, Param, Row, SqlSession, quote, table::Table};
@@ -47,26 +47,6 @@ impl SqlSession<'_> {
             format!("UPDATE {resource} AS r SET {set} FROM {source} WHERE r.{id} = x.{id}")
         };
         self.write_rows(table, rows, "{updated_row}", statement).await.map(drop)
-    }
-
-    /// Stores the owners and visibilities that changed, which are columns of the resources' rows.
-    pub(crate) async fn write_holders(
-        &mut self,
-        table: &Table,
-        changes: &[AccessChange],
-    ) -> Result<()> {
-        let mut rows = Vec::new();
-        for AccessChange { id, before, after } in changes {
-            let mut values = Values::for_row(&table.shape, id);
-            if before.owner != after.owner {
-                values.owner(after);
-            }
-            if before.visibility != after.visibility {
-                values.visibility(after);
-            }
-            rows.extend((values.by_name.len() > 1).then_some(values));
-        }
-        self.update_rows(table, rows).await
     }
 
     /// Runs one statement for each set of columns, so that a column left out keeps its value or

@@ -1,0 +1,75 @@
+//! Writes the owner and the visibility, which are columns of the application's own rows.
+
+use sharekit_core::{Error, ErrorKind, Result, UserId, storage::AccessChange};
+
+use super::columns::Values;
+use crate::{Class, SqlSession, table::Table};
+
+impl SqlSession<'_> {
+    /// Stores the owners and visibilities that changed.
+    pub(crate) async fn write_holders(
+        &mut self,
+        table: &Table,
+        changes: &[AccessChange],
+    ) -> Result<()> {
+        let (mut rows, mut ownerless) = (Vec::new(), Vec::new());
+        for AccessChange { id, before, after } in changes {
+            let mut values = Values::for_row(&table.shape, id);
+            if before.visibility != after.visibility {
+                values.visibility(after);
+            }
+            if before.owner != after.owner {
+                if after.owner.as_ref().is_some_and(UserId::is_fallback) {
+                    ownerless.push(values);
+                    continue;
+                }
+                values.owner(after.owner.as_ref());
+            }
+            rows.extend((values.by_name.len() > 1).then_some(values));
+        }
+        self.update_rows(table, rows).await?;
+        if ownerless.is_empty() { Ok(()) } else { self.disown(table, ownerless).await }
+    }
+
+    /// Writes `:fallback`, or null, which counts as the same. Only trying tells which of them the
+    /// column's type and constraints allow.
+    async fn disown(&mut self, table: &Table, mut rows: Vec<Values<'_>>) -> Result<()> {
+        let mut owners = vec![Some(UserId::fallback()), None];
+        if !matches!(table.shape.owner.class, Class::Text | Class::Other) {
+            // SQLite would put text into any column, where the application cannot read it.
+            owners.reverse();
+        }
+        if self.would_break_reference(table).await? {
+            owners = vec![None];
+        }
+        let is_refusal =
+            |error: &Error| matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Conflict);
+        let mut outcome = Ok(());
+        self.conn.script("SAVEPOINT sharekit_owner".into()).await?;
+        for owner in owners {
+            rows.iter_mut().for_each(|row| row.owner(owner.as_ref()));
+            outcome = self.update_rows(table, rows.clone()).await;
+            if !outcome.as_ref().is_err_and(is_refusal) {
+                break;
+            }
+            self.conn.script("ROLLBACK TO SAVEPOINT sharekit_owner".into()).await?;
+        }
+        outcome?;
+        self.conn.script("RELEASE SAVEPOINT sharekit_owner".into()).await
+    }
+
+    /// Whether a foreign key that may not be checked before the commit would refuse `:fallback`.
+    async fn would_break_reference(&mut self, table: &Table) -> Result<bool> {
+        let name = table.shape.owner.name.as_str();
+        for mut key in self.fetch_on(&table.words, "{late_references $1}", [name.into()]).await? {
+            let (target, column) = (key.text()?, key.text()?);
+            let sql = format!(
+                "SELECT 1 FROM {target} WHERE CAST({column} AS TEXT) = ':fallback' LIMIT 1"
+            );
+            if self.conn.fetch(sql, None, Vec::new()).await?.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
