@@ -123,7 +123,10 @@ pub(crate) enum Operation {
 
 /// Sequences that start by filling each slot and letting a second user reshare it, with less than
 /// everything or not for ever. Chance alone seldom makes someone who could try to escalate.
-pub(crate) fn operations(length: usize) -> impl Strategy<Value = Vec<Operation>> {
+pub(crate) fn operations(
+    length: usize,
+    has_folders: bool,
+) -> impl Strategy<Value = Vec<Operation>> {
     const RESHARERS: &[(&[Method], End)] = &[
         (&["get", "share"], End::Never),
         (&METHODS, End::InAnHour),
@@ -131,7 +134,16 @@ pub(crate) fn operations(length: usize) -> impl Strategy<Value = Vec<Operation>>
         (&["get", "update", "share"], End::InTwoHours),
     ];
     let opening = (0..USERS, 1..USERS, sample::select(RESHARERS));
-    (vec(opening, SLOTS), vec(operation(), length)).prop_map(|(openings, rest)| {
+    let operation =
+        operation().prop_filter_map("it needs folders", move |operation| match operation {
+            _ if has_folders => Some(operation),
+            Operation::Create { user, slot, .. } => {
+                Some(Operation::Create { user, slot, parent: None })
+            }
+            Operation::Move { .. } | Operation::Seal { .. } => None,
+            _ => Some(operation),
+        });
+    (vec(opening, SLOTS), vec(operation, length)).prop_map(|(openings, rest)| {
         let open = |(slot, (user, step, (methods, end))): (_, (_, usize, (&[Method], _)))| {
             let (to, methods) = (Party::User((user + step) % USERS), methods.to_vec());
             let grant = Operation::Grant { by: Actor::Owner, slot, to, methods, end };

@@ -39,7 +39,8 @@ impl World<'_> {
             1 if !self.links.is_empty() => {
                 self.compare_link(random.usize(..self.links.len())).await
             }
-            _ => {}
+            2 => self.compare_concealment(&asker, METHODS[random.usize(1..4)]).await,
+            _ => self.compare_ownerless().await,
         }
     }
 
@@ -132,12 +133,38 @@ impl World<'_> {
         assert_eq!(sorted(listed(listing.clone().topmost()).await), topmost, "topmost {question}");
 
         let children = listing.children_of(self.id(folder));
-        if self.model.holds(&asker.parties, folder, "get").is_some() {
+        if !self.things.resource_type().has_parent() {
+            assert_eq!(refusal(children.items().await), Invalid);
+        } else if self.model.holds(&asker.parties, folder, "get").is_some() {
             let expected = self.ids_where(|slot| lists(slot) && parent(slot) == Some(folder));
             assert_eq!(sorted(listed(children).await), expected, "in {folder} {question}");
         } else {
             assert_eq!(refusal(children.items().await), NotFound);
         }
+    }
+
+    /// What the viewer may not read matches no condition, and comes last in an order by the data.
+    async fn compare_concealment(&self, asker: &Asker, method: Method) {
+        let question = format!("by `{method}` for {:?}", asker.parties);
+        let holds = |slot, method| self.model.holds(&asker.parties, slot, method).is_some();
+        let readable = self.ids_where(|slot| holds(slot, method) && holds(slot, "get"));
+        let unreadable = self.ids_where(|slot| holds(slot, method) && !holds(slot, "get"));
+        let listing = self.things.list(&asker.viewer).action(method).filter(Filter::All);
+
+        let always = self.app.harness.rank_below_or_titled(i64::MAX, "");
+        let matching = listed(listing.clone().matching(always)).await;
+        assert_eq!(sorted(matching), readable, "matching {question}");
+        let mut first = paged(listing.order_by("rank", Direction::Ascending), 3).await;
+        let last = first.split_off(readable.len().min(first.len()));
+        assert_eq!((sorted(first), sorted(last)), (readable, unreadable), "ranked {question}");
+    }
+
+    async fn compare_ownerless(&self) {
+        let (operator, resources) = (Viewer::operator(), &self.model.resources);
+        let listing = self.things.list(&operator).owned_by(UserId::fallback());
+        let expected =
+            self.ids_where(|slot| resources.get(&slot).is_some_and(|it| it.owner.is_none()));
+        assert_eq!(sorted(listed(listing).await), expected, "what has no owner");
     }
 
     async fn compare_explanation(&self, asker: &Asker, slot: usize, method: Method) {

@@ -38,15 +38,14 @@ async fn every_answer_agrees_with_the_model_on_object_id_keys(app: &App) -> Outc
 }
 
 async fn every_answer_agrees_with_the_model_on_a_type_that_is_never_public(app: &App) -> Outcome {
-    let things = app.own_table(KeyKind::Integer, |kind| kind.parent(true).public(false)).await;
-    agree_on(app, things, &[Party::Everyone], 60_000, Pace::OneByOne).await
+    agree_on(app, KeyKind::Integer, &[Party::Everyone], 60_000, Pace::OneByOne).await
 }
 
 async fn every_answer_agrees_with_the_model_on_a_type_closed_to_system_groups(
     app: &App,
 ) -> Outcome {
-    let things = app.own_table(KeyKind::Integer, |kind| kind.parent(true).protected(false)).await;
-    agree_on(app, things, &[Party::SignedIn, Party::Everyone], 70_000, Pace::OneByOne).await
+    agree_on(app, KeyKind::Integer, &[Party::SignedIn, Party::Everyone], 70_000, Pace::OneByOne)
+        .await
 }
 
 async fn every_answer_agrees_after_concurrent_operations(app: &App) -> Outcome {
@@ -59,35 +58,42 @@ enum Pace {
 }
 
 async fn agree(app: &App, key: KeyKind, first_seed: u64, pace: Pace) -> Outcome {
-    let things = app.own_table(key, |kind| kind.parent(true)).await;
-    agree_on(app, things, &[], first_seed, pace).await
+    agree_on(app, key, &[], first_seed, pace).await
 }
 
+/// Plays a type with folders and one without, since a backend may read those in different ways.
 async fn agree_on(
     app: &App,
-    things: Resources<'_>,
+    key: KeyKind,
     closed_to: &'static [Party],
     first_seed: u64,
     pace: Pace,
 ) -> Outcome {
     let (ends, rounds) = ([app.hours_ahead(1).await, app.hours_ahead(2).await], Cell::new(0));
-    let play = async |operations: &[Operation]| {
-        let (model, links) = (Model { closed_to, ..Model::default() }, Vec::new());
-        let round = rounds.replace(rounds.get() + 1);
-        let mut world = World { app, things: &things, ends, round, model, links };
-        for leftover in listed(things.list(&Viewer::operator())).await {
-            app.harness.delete(things.table, leftover.as_str()).await;
-        }
-        if let Pace::Concurrent = pace {
-            world.race(operations).await;
-        } else {
-            for (step, operation) in operations.iter().enumerate() {
-                world.step(step, operation).await;
+    for (name, has_folders, length) in [("nested", true, 60), ("flat", false, 30)] {
+        let (table, kind) = (Table { name, key }, declare(name).key(key).parent(has_folders));
+        let kind = kind.public(!closed_to.contains(&Party::Everyone));
+        let kind = kind.protected(!closed_to.contains(&Party::SignedIn));
+        app.harness.create_table(table).await;
+        let things = app.migrated(table, kind).await;
+        let play = async |operations: &[Operation]| {
+            let (model, links) = (Model { closed_to, ..Model::default() }, Vec::new());
+            let round = rounds.replace(rounds.get() + 1);
+            let mut world = World { app, things: &things, ends, round, model, links };
+            for leftover in listed(things.list(&Viewer::operator())).await {
+                app.harness.delete(things.table, leftover.as_str()).await;
             }
-        }
-        world.compare_everything().await;
-    };
-    for_random_sequences(first_seed, 1, operations(80), play).await;
+            if let Pace::Concurrent = pace {
+                world.race(operations).await;
+            } else {
+                for (step, operation) in operations.iter().enumerate() {
+                    world.step(step, operation).await;
+                }
+            }
+            world.compare_everything().await;
+        };
+        for_random_sequences(first_seed, 1, operations(length, has_folders), play).await;
+    }
     Ok(())
 }
 

@@ -103,7 +103,8 @@ impl World<'_> {
         match *operation {
             Operation::WriteRow { slot, owner, time } => {
                 let owner = owner.map(|user| self.user_id(user).into());
-                let row = Row { id: id(slot), owner, modified: time.map(at), ..Row::default() };
+                let (modified, rank) = (time.map(at), Some(0));
+                let row = Row { id: id(slot), owner, modified, rank, ..Row::default() };
                 if exists(slot) {
                     harness.update(table, &row).await;
                 } else {
