@@ -32,6 +32,7 @@ mod import;
 mod kubernetes;
 #[cfg(target_os = "linux")]
 mod memory;
+mod omissions;
 mod project;
 mod server;
 #[cfg(unix)]

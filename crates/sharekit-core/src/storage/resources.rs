@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 
-use super::Access;
-use crate::{Data, ResourceId, ResourceType, Result, Timestamp};
+use super::{Access, Layout};
+use crate::{Data, ResourceId, ResourceType, Result, Timestamp, Visibility};
 
 /// One resource, whole.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,6 +18,35 @@ pub struct Record {
     pub data: Data,
     /// Who may do what.
     pub access: Access,
+    /// From a [`scan`](ResourceStore::scan): what is stored that the rest has no place for. Each is
+    /// a phrase that follows "leaves out", and is the same for every resource that it is true of.
+    pub left_out: Vec<String>,
+}
+
+/// The phrases for [`left_out`](Self::left_out) that backends have in common.
+impl Record {
+    /// For a field that should hold a time.
+    pub fn unread_time(field: &str) -> String {
+        format!("`{field}`, which is in no known form of a time")
+    }
+
+    /// For a field of the application's that has a [reserved](Layout::is_reserved) name.
+    pub fn reserved_field(field: &str) -> String {
+        format!("`{field}`, whose name is reserved")
+    }
+
+    /// For what a share has in an action's place.
+    pub fn no_action(key: &str) -> String {
+        format!("a share's `{key}`, which is not an action")
+    }
+
+    /// For a visibility that is not null, unless an import would write the same text.
+    pub fn unread_visibility(layout: &Layout, text: Option<&str>) -> Option<String> {
+        let (field, private) = (layout.visibility.as_ref()?, layout.visibility_value(None));
+        let is_known =
+            text.is_some_and(|text| text == private || Visibility::from_stored(text).is_some());
+        (!is_known).then(|| format!("`{field}`, which is not `PUBLIC`, `PROTECTED` or `{private}`"))
+    }
 }
 
 /// A resource to insert.
@@ -90,4 +119,9 @@ pub trait ResourceStore {
         after: Option<&ResourceId>,
         limit: usize,
     ) -> Result<Vec<Record>>;
+
+    /// How many of the collection's entries are no resources, for a key of another type.
+    async fn count_unkeyed(&mut self, _kind: &ResourceType) -> Result<u64> {
+        Ok(0)
+    }
 }

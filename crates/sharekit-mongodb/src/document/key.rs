@@ -43,6 +43,16 @@ impl Key {
         }
     }
 
+    /// The server's names for the types that such a key is stored in.
+    pub fn bson_types(self) -> &'static [&'static str] {
+        match self {
+            Self::Integer => &["int", "long", "double"],
+            Self::Text => &["string"],
+            Self::ObjectId => &["objectId"],
+            Self::Uuid => &["binData"],
+        }
+    }
+
     /// The key in a type's entry of `sharekit_types`.
     pub fn recorded_in(entry: &Document) -> Option<Self> {
         let name = entry.get_str("key").ok()?;

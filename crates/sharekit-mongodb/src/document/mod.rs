@@ -2,6 +2,7 @@
 
 pub(crate) mod data;
 mod key;
+pub(crate) mod left_out;
 pub(crate) mod modified;
 pub(crate) mod owner;
 pub(crate) mod shared;
@@ -117,6 +118,7 @@ impl Stored {
             id: self.id,
             data: data::read(layout, self.fields),
             access,
+            left_out: Vec::new(),
         }
     }
 }

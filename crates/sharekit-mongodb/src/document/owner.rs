@@ -17,6 +17,25 @@ pub(crate) fn name(layout: &Layout, fields: &Document) -> Option<String> {
     at(fields, &name_path(layout)?)?.as_str().map(Into::into)
 }
 
+/// The paths of what the owner's field holds besides the id and the name.
+pub(super) fn other_paths(layout: &Layout, fields: &Document) -> Vec<String> {
+    let known = [Some(path(layout).to_owned()), name_path(layout)];
+    let field = layout.owner_field();
+    let mut waiting = Vec::from_iter(fields.get(field).map(|value| (field.to_owned(), value)));
+    let mut others = Vec::new();
+    while let Some((at, value)) = waiting.pop() {
+        match value {
+            Bson::Null => {}
+            Bson::String(_) if known.iter().flatten().any(|known| *known == at) => {}
+            Bson::Document(inner) if path(layout).starts_with(&format!("{at}.")) => {
+                waiting.extend(inner.iter().map(|(name, value)| (format!("{at}.{name}"), value)));
+            }
+            _ => others.push(at),
+        }
+    }
+    others
+}
+
 /// Matches what [`read`] says this user owns. A plain equality would also look inside arrays.
 ///
 /// `:fallback` also has what has a null or missing owner. An owner of another shape may mean

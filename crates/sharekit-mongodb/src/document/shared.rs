@@ -94,7 +94,7 @@ pub(crate) fn with_actions(mut entry: Document, actions: &BTreeSet<Action>) -> D
 }
 
 /// An entry names a member with exactly one of `userId` and `groupId`, which is a string.
-fn member(entry: &Document) -> Option<Member> {
+pub(super) fn member(entry: &Document) -> Option<Member> {
     match (entry.get("userId"), entry.get("groupId")) {
         (Some(Bson::String(id)), None | Some(Bson::Null)) => Some(UserId::from_stored(id).into()),
         (None | Some(Bson::Null), Some(Bson::String(id))) => Some(GroupId::from_stored(id).into()),

@@ -31,7 +31,7 @@ impl MongoSession<'_> {
             Key::Text | Key::Uuid => table.key.require(table.kind, &uuid::Uuid::now_v7().into()),
             Key::Integer => {
                 // Other programs insert integers without asking the counter.
-                let integers = doc! { "_id": { "$type": ["int", "long", "double"] } };
+                let integers = doc! { "_id": { "$type": table.key.bson_types() } };
                 let highest = self.end_id(table.kind, integers, -1).await?;
                 let highest = highest.as_ref().and_then(integer).unwrap_or(0);
                 if highest == i64::MAX {

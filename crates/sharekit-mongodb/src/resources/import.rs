@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use mongodb::bson::{Bson, Document, doc};
+use mongodb::bson::{Document, doc};
 use sharekit_core::{
     Error, ErrorKind, ResourceId, ResourceType, Result,
     storage::{Access, Record, ShareStore, TreeLock},
@@ -114,9 +114,11 @@ fn keep_unexpressed(kind: &ResourceType, old: &Document, record: &Record, new: &
         after.drop_lost_flags(kind, &before);
         new.insert("shared", shared::rewrite(entries.clone(), &before, &after));
     }
-    let is_unchanged = |time: &&Bson| modified::read(time) == record.modified;
-    let time = old.get(&layout.modified).filter(is_unchanged);
-    new.extend(time.map(|time| (layout.modified.clone(), time.clone())));
+    let time = match old.get(&layout.modified) {
+        Some(time) if modified::read(time) == record.modified => Some(time.clone()),
+        stored => record.modified.and_then(|time| modified::like(stored, time)),
+    };
+    new.extend(time.map(|time| (layout.modified.clone(), time)));
 }
 
 fn place_of(stored: &Stored) -> Place {

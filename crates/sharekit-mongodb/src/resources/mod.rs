@@ -12,7 +12,7 @@ use sharekit_core::{
 
 use crate::{
     document::{
-        Key, Stored, Table, data, date, modified, owner, shared,
+        Key, Stored, Table, data, date, integer, left_out, modified, owner, shared,
         state::{self, Reference},
     },
     error,
@@ -77,8 +77,13 @@ impl ResourceStore for MongoSession<'_> {
             return Ok(false);
         }
         let field = &kind.layout().modified;
-        let now = stored.fields.get(field).and_then(|old| modified::like(old, stored.now));
-        edit.set(field, now.unwrap_or_else(|| date(stored.now).into()));
+        match modified::like(stored.fields.get(field), stored.now) {
+            Some(now) => edit.set(field, now),
+            None => tracing::warn!(
+                "`{field}` of {} `{id}` is in no known form of a time, so the update leaves it",
+                kind.name()
+            ),
+        }
         let update = edit.into_update();
         Self::encode(&update)?;
         self.update_many(table.name(), doc! { "_id": stored.key() }, update).await?;
@@ -133,12 +138,20 @@ impl ResourceStore for MongoSession<'_> {
             let lineage = self.lineage(table, &found).await?;
             let record = |stored: Stored| {
                 let access = lineage.placed(kind, &stored);
-                stored.into_record(kind, access)
+                Record { left_out: left_out::of(kind, &stored), ..stored.into_record(kind, access) }
             };
             Ok(found.into_iter().map(record).collect())
         })?;
         self.name_owners(&mut records).await?;
         Ok(records)
+    }
+
+    async fn count_unkeyed(&mut self, kind: &ResourceType) -> Result<u64> {
+        let table = self.table(kind).await?;
+        let others = doc! { "_id": { "$not": { "$type": table.key.bson_types() } } };
+        let pipeline = vec![doc! { "$match": others }, doc! { "$count": "count" }];
+        let counted = self.query_by_id(table.name(), pipeline).await?.pop();
+        Ok(counted.and_then(|counted| integer(counted.get("count")?)).map_or(0, i64::unsigned_abs))
     }
 }
 

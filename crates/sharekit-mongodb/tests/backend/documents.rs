@@ -10,7 +10,7 @@ use sharekit_mongodb::{
     storage::{Mode, validate_import},
 };
 
-use crate::fixture::{Posts, viewer};
+use crate::fixture::{Posts, pages, viewer};
 
 fn beyond_json() -> Document {
     doc! {
@@ -161,4 +161,21 @@ async fn importing_an_export_over_its_source_keeps_what_it_cannot_express() {
     let mut stored = posts.stored(doc! {}).await;
     stored.remove("_sharekit");
     assert_eq!(stored, source);
+}
+
+#[tokio::test]
+async fn an_update_keeps_its_place_among_times_that_are_text_and_leaves_what_is_no_time() {
+    let times = ["2020-05-01 08:30.15.250", "2021-05-01 08:30.15.250", "1st of May"];
+    let stored = |(id, time)| doc! { "_id": id, "owner": { "userId": "alice" }, "modified": time };
+    let (posts, alice) = (Posts::with((1..).zip(times).map(stored)).await, viewer("alice", &[]));
+    let before = posts.sharing.database().now().await.unwrap();
+    for id in [1, 3] {
+        posts.sharing.update(&alice, id, &json!({ "n": 1 })).await.unwrap();
+    }
+    assert!(posts.sharing.retrieve(&alice, 1).await.unwrap().modified >= Some(before));
+    assert_eq!(posts.stored(doc! { "_id": 3 }).await.get_str("modified"), Ok(times[2]));
+
+    let later = doc! { "$set": { "modified": "2999-05-01 08:30.15.250" } };
+    posts.collection.update_one(doc! { "_id": 2 }, later).await.unwrap();
+    assert_eq!(pages(posts.sharing.list(&alice), 2).await, [2, 1, 3]);
 }

@@ -1,7 +1,7 @@
 //! What the server examines for a page, according to `explain`.
 
 use mongodb::bson::{Bson, DateTime, Document, doc};
-use sharekit_mongodb::{Listing, Viewer, condition, storage::Mode};
+use sharekit_mongodb::{Listing, UserId, Viewer, condition, storage::Mode};
 use sharekit_testkit::conformance::Harness;
 
 use crate::{
@@ -225,4 +225,22 @@ async fn a_page_with_folders_examines_few_rows_of_a_collection_that_has_a_collat
     };
     let posts = Posts::on(mongo, post().parent(true), documents().map(with_text_id)).await;
     assert_examines(&posts, posts.sharing.list(&viewer("bob", &["dense"])), 20, 120).await;
+}
+
+#[tokio::test]
+async fn a_page_of_what_has_no_owner_examines_about_its_own_rows() {
+    let disown = |(n, mut document): (usize, Document)| {
+        match n % 300 {
+            0 => document.remove("owner"),
+            100 => document.insert("owner", doc! { "userId": ":fallback" }),
+            _ => None,
+        };
+        document
+    };
+    let (posts, operator) =
+        (Posts::with(documents().enumerate().map(disown)).await, Viewer::operator());
+    let listing = posts.sharing.list(&operator).owned_by(UserId::fallback());
+    for skipped in [0, 10] {
+        assert_examines(&posts, listing.clone(), skipped, 60).await;
+    }
 }

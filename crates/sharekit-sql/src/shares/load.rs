@@ -1,13 +1,16 @@
 //! Reads resources whole, each with all its access, in one statement.
 
+use std::collections::BTreeSet;
+
 use sharekit_core::{
     Action, Data, GroupId, ResourceId, Result, UserId, Visibility,
     storage::{Access, Record, StoredLink},
 };
 
 use crate::{
-    Param, Row, SqlSession,
+    Param, Row, Shape, SqlSession,
     holder::{ROUTE, Route, parse_actions, parse_member, parse_route},
+    quote,
     table::Table,
     value::instant,
 };
@@ -34,8 +37,15 @@ impl SqlSession<'_> {
         rest: &str,
         params: Vec<Param>,
     ) -> Result<Vec<Record>> {
+        let layout = &table.shape.layout;
+        let as_text = |name: Option<&String>| match name.and_then(|name| table.shape.column(name)) {
+            Some(column) => format!("CAST(r.{} AS TEXT)", quote(&column.name)),
+            None => "NULL".into(),
+        };
+        let (time, visibility) =
+            (as_text(Some(&layout.modified)), as_text(layout.visibility.as_ref()));
         let sql = format!(
-            "{OWN}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own routes}} a
+            "{OWN}, {time} IS NOT NULL, {visibility}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own routes}} a
                 WHERE n.parent IS NOT NULL AND a.resource_id = n.resource_id AND a.source <> a.resource_id)
             FROM {{resource}} r LEFT JOIN {{own nodes}} n ON n.resource_id = r.{{id}} {rest}"
         );
@@ -48,10 +58,31 @@ fn record(table: &Table, mut row: Row) -> Result<Record> {
     let id = ResourceId::from_stored(row.text()?);
     let mut access = own_access(&mut row)?;
     let (owner_name, created, modified) = (row.maybe_text()?, row.maybe_time()?, row.maybe_time()?);
-    let data = parse_data(table, &mut row)?;
+    let (layout, mut left_out) = (&table.shape.layout, unread_columns(&table.shape));
+    if row.flag()? && modified.is_none() {
+        left_out.push(Record::unread_time(&layout.modified));
+    }
+    left_out
+        .extend(row.maybe_text()?.and_then(|text| Record::unread_visibility(layout, Some(&text))));
+    let flags = BTreeSet::from_iter(access.flags.values().flatten());
+    left_out.extend(flags.into_iter().map(|flag| Record::no_action(flag)));
+    let data = read_data(table, &mut row, &mut left_out)?;
     access.inherited.extend(row.json::<Vec<Route>>()?.into_iter().filter_map(parse_route));
     access.inherited.sort();
-    Ok(Record { id, owner_name, created, modified, data, access })
+    Ok(Record { id, owner_name, created, modified, data, access, left_out })
+}
+
+/// The columns that play no part for sharekit, and are not in a resource's data.
+fn unread_columns(shape: &Shape) -> Vec<String> {
+    let layout = &shape.layout;
+    let parts = [layout.id_field(), layout.owner_field(), &layout.modified];
+    let phrase = |name: &str| match name {
+        _ if parts.contains(&name) || layout.visibility.as_deref() == Some(name) => None,
+        _ if layout.is_reserved(name) => Some(Record::reserved_field(name)),
+        "created" | "data" => None,
+        _ => shape.managed.then(|| format!("the column `{name}`, which was added beside `data`")),
+    };
+    shape.columns.iter().filter_map(|column| phrase(&column.name)).collect()
 }
 
 fn own_access(row: &mut Row) -> Result<Access> {
@@ -95,7 +126,23 @@ fn own_access(row: &mut Row) -> Result<Access> {
 
 /// Reads a `{data}` column. What is not an object is no data.
 pub(crate) fn parse_data(table: &Table, row: &mut Row) -> Result<Data> {
-    let serde_json::Value::Object(mut data) = row.json()? else { return Ok(Data::new()) };
-    data.retain(|field, _| !table.shape.layout.is_reserved(field));
+    read_data(table, row, &mut Vec::new())
+}
+
+fn read_data(table: &Table, row: &mut Row, left_out: &mut Vec<String>) -> Result<Data> {
+    let mut data = match row.json()? {
+        serde_json::Value::Object(data) => data,
+        serde_json::Value::Null => Data::new(),
+        _ => {
+            left_out.push("`data`, which is not an object".into());
+            Data::new()
+        }
+    };
+    data.retain(|field, _| {
+        let is_reserved = table.shape.layout.is_reserved(field);
+        left_out
+            .extend((is_reserved && table.shape.managed).then(|| Record::reserved_field(field)));
+        !is_reserved
+    });
     Ok(data)
 }

@@ -16,7 +16,15 @@ async fn schema(sqlite: &Sqlite) -> Vec<String> {
 fn records() -> [Record; 2] {
     let mut records = [1, 2].map(|id| {
         let (data, access) = (Data::new(), Access::new(None, Timestamp::default()));
-        Record { id: id.into(), owner_name: None, created: None, modified: None, data, access }
+        Record {
+            id: id.into(),
+            owner_name: None,
+            created: None,
+            modified: None,
+            data,
+            access,
+            left_out: Vec::new(),
+        }
     });
     let get = "Note|get".parse().unwrap();
     records[0].access.add(&ShareEntry::new(Member::user("bob").unwrap(), [get]));

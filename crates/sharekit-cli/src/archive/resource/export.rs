@@ -1,6 +1,6 @@
 //! Writes one type's resources as lines.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use anyhow::{Context, Result};
 use sharekit_core::{
@@ -14,6 +14,34 @@ use crate::{
     terminal::note,
 };
 
+/// Kinds of omission that are named. Keys that differ from row to row could make millions.
+const NAMED_OMISSIONS: usize = 200;
+
+/// What the lines lack, each with how many resources have it, and the first of them.
+#[derive(Default)]
+struct Omissions(BTreeMap<String, (u64, ResourceId)>);
+
+impl Omissions {
+    fn add(&mut self, record: &mut Record) {
+        for mut phrase in record.left_out.drain(..) {
+            if self.0.len() >= NAMED_OMISSIONS && !self.0.contains_key(&phrase) {
+                phrase = "still other values".into();
+            }
+            self.0.entry(phrase).or_insert_with(|| (0, record.id.clone())).0 += 1;
+        }
+    }
+
+    fn warn(self, kind: &ResourceType) {
+        for (phrase, (count, first)) in self.0 {
+            let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
+            note(&format!(
+                "warning: {} `{first}`{others}: the export leaves out {phrase}",
+                kind.name()
+            ));
+        }
+    }
+}
+
 pub async fn export(
     session: &mut dyn Session,
     kind: &ResourceType,
@@ -21,6 +49,13 @@ pub async fn export(
 ) -> Result<()> {
     let (mut after, mut warnings) = (None::<ResourceId>, 0..WARNINGS);
     let mut pages = Pages::default();
+    let (mut omissions, unkeyed) = (Omissions::default(), session.count_unkeyed(kind).await?);
+    if unkeyed > 0 {
+        note(&format!(
+            "warning: type `{}`: the export leaves out documents whose `_id` is of another type: {unkeyed}",
+            kind.name()
+        ));
+    }
     loop {
         let length = pages.next_length(session, kind, after.as_ref()).await?;
         let page =
@@ -30,10 +65,14 @@ pub async fn export(
                 }
                 None => format!("cannot read the first {length} of type `{}`", kind.name()),
             })?;
-        let Some(last) = page.last() else { return Ok(()) };
+        let Some(last) = page.last() else {
+            omissions.warn(kind);
+            return Ok(());
+        };
         after = Some(last.id.clone());
         let names = owners_names(session, &page).await?;
         for mut record in page {
+            omissions.add(&mut record);
             record.access.owner.take_if(|owner| owner.as_str().is_empty());
             if let Err(fault) = require_importable(kind, &record)
                 && warnings.next().is_some()

@@ -63,7 +63,7 @@ struct LinkLine {
 
 impl ResourceLine {
     pub fn new(kind: &str, record: Record) -> Self {
-        let Record { id, owner_name, created, modified, data, access } = record;
+        let Record { id, owner_name, created, modified, data, access, .. } = record;
         let (shared, timed) = (access.entries().collect(), access.timed_entries().collect());
         let link = |StoredLink { id, hash, role, actions, created, expires }| LinkLine {
             id,
@@ -110,7 +110,7 @@ impl ResourceLine {
         access.scope = self.scope;
         let Self { id, owner_name, created, modified, data, .. } = self;
         let owner_name = owner_name.filter(|name| !name.is_empty());
-        Ok(Record { id, owner_name, created, modified, data, access })
+        Ok(Record { id, owner_name, created, modified, data, access, left_out: Vec::new() })
     }
 }
 

@@ -40,7 +40,7 @@ fn record(resources: &Resources<'_>, n: usize, soon: Timestamp) -> Record {
     }
     let modified = (n % 41 != 1).then(|| at(n * 37 % 200));
     let (id, data) = (resources.table.id(n), Data::new());
-    Record { id, owner_name: None, created: None, modified, data, access }
+    Record { id, owner_name: None, created: None, modified, data, access, left_out: Vec::new() }
 }
 
 async fn compare_with_checks(app: &App, resources: Resources<'_>) -> Outcome {

@@ -185,7 +185,15 @@ pub(super) async fn fill_folder(
         let mut access = Access::new(owner.map(user_id), at(0));
         access.parent = Some(if n < 10 { top.clone() } else { drive.table.id(100 + n % 10) });
         let (id, data) = (drive.table.id(100 + n), Data::new());
-        Record { id, owner_name: None, created: None, modified: Some(at(n)), data, access }
+        Record {
+            id,
+            owner_name: None,
+            created: None,
+            modified: Some(at(n)),
+            data,
+            access,
+            left_out: Vec::new(),
+        }
     };
     for batch in (0..descendants).map(record).collect::<Vec<_>>().chunks(limits::BATCH) {
         app.database.write(|session| session.import(drive.resource_type(), batch)).await?;

@@ -59,7 +59,15 @@ impl<'a> Library<'a> {
             access.inherits = access.parent.is_none() || inherits(n);
             let data = Data::from_iter([("rank".into(), json!(n % 2))]);
             let (id, modified) = (table.id(n), modified(n));
-            Record { id, owner_name: None, created: None, modified, data, access }
+            Record {
+                id,
+                owner_name: None,
+                created: None,
+                modified,
+                data,
+                access,
+                left_out: Vec::new(),
+            }
         };
         for batch in Vec::from_iter((1..=ROWS).map(record)).chunks(limits::BATCH) {
             app.database.write(|session| session.import(notes.resource_type(), batch)).await?;
