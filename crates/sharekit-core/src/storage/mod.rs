@@ -4,6 +4,7 @@
 //! sharekit, in any release, so a backend pins its exact version. `sharekit-testkit` has the
 //! conformance suite that a backend must pass.
 
+mod apart;
 mod directory;
 mod doctor;
 mod events;
@@ -15,6 +16,7 @@ mod revisions;
 mod shares;
 pub mod spaces;
 
+pub use apart::{Naming, require_apart};
 use async_trait::async_trait;
 pub use directory::*;
 pub use doctor::{DoctorStore, Findings, Whose};

@@ -7,18 +7,16 @@ mod resources;
 use mongodb::bson::Document;
 use sharekit_core::{
     ErrorKind, ProblemKind, ResourceType, Result,
-    storage::{Findings, Mode, Session, Whose},
+    storage::{Findings, Mode, Whose},
 };
 
 use crate::{
     schema::{Schema, TYPES},
-    session::MongoSession,
+    session::{MongoSession, in_transaction},
 };
 
 /// Documents that are compared, and mended, in one transaction.
 const BATCH: usize = 500;
-/// Tries of a batch that keeps losing to other writes.
-const ATTEMPTS: u32 = 100;
 
 pub(crate) struct Doctor<'a> {
     pub schema: &'a Schema,
@@ -70,19 +68,8 @@ impl<'a> Doctor<'a> {
     where
         F: Future<Output = Result<(Box<MongoSession<'a>>, T)>>,
     {
-        let (mode, mut attempt) = (if self.repair { Mode::Write } else { Mode::Snapshot }, 0);
-        loop {
-            let outcome = match work(self.session(mode).await?).await {
-                Ok((session, value)) => session.commit().await.map(|()| value),
-                Err(error) => Err(error),
-            };
-            attempt += 1;
-            match outcome {
-                Err(error) if error.kind() == ErrorKind::Contention && attempt < ATTEMPTS => {}
-                outcome => return outcome,
-            }
-            tokio::time::sleep(std::time::Duration::from_millis(fastrand::u64(10..200))).await;
-        }
+        let mode = if self.repair { Mode::Write } else { Mode::Snapshot };
+        in_transaction(self.schema, mode, work).await
     }
 
     fn record(&mut self, subject: &str, faults: Vec<Fault>) {

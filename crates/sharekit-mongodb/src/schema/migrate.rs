@@ -1,11 +1,12 @@
 //! Works out which commands a database lacks, and runs or prints them. Each is safe to repeat, and
-//! the one that says "ready" comes last, so no lock is needed.
+//! the one that says "ready" comes last, so none needs a lock.
 
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{Error, ErrorKind, ResourceType, Result, storage::Mode};
 
 use super::{
     Schema, TYPES, VERSION, VERSION_ID,
+    claim::PENDING,
     indexes::{self, Index},
 };
 use crate::{
@@ -17,19 +18,33 @@ use crate::{
 /// The wire version of MongoDB 6.0.
 const OLDEST_SERVER: i64 = 17;
 
+struct Plan {
+    /// For sharekit's own collections.
+    common: Vec<Document>,
+    of_types: Vec<Document>,
+}
+
 impl Schema {
     pub async fn migrate(&self, kind: Option<&ResourceType>) -> Result<()> {
-        for mut command in self.plan(kind.map_or(&[], std::slice::from_ref)).await? {
+        let plan = self.plan(kind.map_or(&[], std::slice::from_ref)).await?;
+        self.run(plan.common).await?;
+        self.collection(TYPES).await?;
+        if let Some(kind) = kind {
+            self.claim(kind).await?;
+            self.run(plan.of_types).await?;
+            self.remember_key(kind, self.recorded_key(kind).await?);
+        }
+        Ok(())
+    }
+
+    async fn run(&self, commands: Vec<Document>) -> Result<()> {
+        for mut command in commands {
             command.insert("writeConcern", doc! { "w": "majority" });
             match self.database.run_command(command).await {
                 Ok(reply) => require_written(&reply)?,
                 Err(error) if error::code(&error) == Some(error::NAMESPACE_EXISTS) => {}
                 Err(error) => return Err(failed(error)),
             }
-        }
-        self.collection(TYPES).await?;
-        if let Some(kind) = kind {
-            self.remember_key(kind, self.recorded_key(kind).await?);
         }
         Ok(())
     }
@@ -38,7 +53,8 @@ impl Schema {
     pub async fn plan_as_text(&self, kinds: &[ResourceType]) -> Result<Vec<String>> {
         let line =
             |command| format!("db.runCommand({});", Bson::from(command).into_relaxed_extjson());
-        Ok(self.plan(kinds).await?.into_iter().map(line).collect())
+        let Plan { common, of_types } = self.plan(kinds).await?;
+        Ok(common.into_iter().chain(of_types).map(line).collect())
     }
 
     pub(super) async fn require_transactions(&self) -> Result<()> {
@@ -54,22 +70,23 @@ impl Schema {
         Ok(())
     }
 
-    async fn plan(&self, kinds: &[ResourceType]) -> Result<Vec<Document>> {
+    async fn plan(&self, kinds: &[ResourceType]) -> Result<Plan> {
         self.require_transactions().await?;
         let version = self.version().await?;
-        let mut commands = Vec::new();
+        self.require_own_collections(kinds).await?;
+        let (mut common, mut of_types) = (Vec::new(), Vec::new());
         for (collection, indexes) in indexes::common() {
-            commands.extend(self.missing(collection, &indexes).await?);
+            common.extend(self.missing(collection, &indexes).await?);
         }
         if version < VERSION {
-            commands.push(upsert(VERSION_ID, doc! { "$max": { "version": VERSION } }));
+            common.push(upsert(VERSION_ID, doc! { "$max": { "version": VERSION } }));
         }
         for kind in kinds {
             self.require_kept_folders(kind).await?;
-            commands.extend(self.missing(&kind.layout().table, &indexes::of_type(kind)).await?);
-            commands.extend(self.registration(kind).await?);
+            of_types.extend(self.missing(&kind.layout().table, &indexes::of_type(kind)).await?);
+            of_types.extend(self.registration(kind).await?);
         }
-        Ok(commands)
+        Ok(Plan { common, of_types })
     }
 
     /// Without `parent`, an export would lose the folders, and their access could come back later.
@@ -129,15 +146,19 @@ impl Schema {
         let mut session = MongoSession::open(self, None, Mode::Read).await?;
         let key = session.fitting_key(kind, recorded).await?;
         let definition = kind.to_stored();
-        if covers(&entry, kind) && key == recorded && entry.get_str("definition") == Ok(&definition)
-        {
+        let is_same = key == recorded && entry.get_str("definition") == Ok(&definition);
+        if is_same && covers(&entry, kind) && !entry.contains_key(PENDING) {
             return Ok(None);
         }
         let mut set = doc! { "definition": definition, "table": &kind.layout().table };
         set.insert("key", key.map(Key::name));
         let names: Vec<_> = indexes::of_type(kind).iter().map(Index::name).collect();
         // Processes with an earlier declaration go on working while they are replaced.
-        let update = doc! { "$set": set, "$addToSet": { "indexes": { "$each": names } } };
+        let update = doc! {
+            "$set": set,
+            "$unset": { PENDING: "" },
+            "$addToSet": { "indexes": { "$each": names } },
+        };
         Ok(Some(upsert(kind.name(), update)))
     }
 }

@@ -1,5 +1,6 @@
 //! sharekit's own collections, and what `migrate` has recorded about each type.
 
+mod claim;
 mod examine;
 mod hints;
 mod indexes;
@@ -13,6 +14,7 @@ use std::{
     },
 };
 
+use futures_util::TryStreamExt;
 pub(crate) use indexes::{ANY_TIMED, EVERYTHING, everything_key};
 pub(crate) use migrate::require_written;
 use mongodb::{
@@ -109,7 +111,12 @@ impl Schema {
 
     /// Read outside any transaction, whose snapshot may be older than the migration.
     async fn entry(&self, id: &str) -> Result<Option<Document>> {
-        self.database.collection(TYPES).find_one(doc! { "_id": id }).await.map_err(failed)
+        Ok(self.entries(doc! { "_id": id }).await?.pop())
+    }
+
+    async fn entries(&self, filter: Document) -> Result<Vec<Document>> {
+        let found = self.database.collection(TYPES).find(filter).await.map_err(failed)?;
+        found.try_collect().await.map_err(failed)
     }
 
     /// The type's recorded key, if it has one yet. A type that lacks an index is not ready.

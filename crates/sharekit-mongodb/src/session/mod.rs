@@ -5,6 +5,7 @@ mod commands;
 mod find;
 mod locks;
 mod queue;
+mod retry;
 
 use std::{
     collections::HashMap,
@@ -23,6 +24,7 @@ use mongodb::{
     options::{ReadConcern, ReadPreference, WriteConcern},
 };
 pub(crate) use queue::Queues;
+pub(crate) use retry::in_transaction;
 use sharekit_core::{
     ErrorKind, ResourceId, Result, Timestamp,
     storage::{Mode, Session},

@@ -10,6 +10,7 @@ mod harness;
 mod keys;
 mod migration;
 mod order;
+mod refusals;
 mod round_trips;
 mod transactions;
 
