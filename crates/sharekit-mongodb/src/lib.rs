@@ -2,6 +2,11 @@
 //!
 //! Start at [`MongoDb`]. This crate re-exports `sharekit-core`, so an application needs no other.
 
+// Cargo shows a crate none of the driver's features. Only `bson` 2 has this function, so with
+// `bson` 3 the compiler's first error quotes the line.
+#[allow(unused_imports)]
+use mongodb::bson::to_vec as _; // sharekit-mongodb needs the driver's `bson-3` feature turned off.
+
 mod backend;
 mod directory;
 mod doctor;
