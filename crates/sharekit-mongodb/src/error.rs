@@ -3,8 +3,9 @@
 use mongodb::error::{
     Error as DriverError, ErrorKind as DriverKind, TRANSIENT_TRANSACTION_ERROR, WriteFailure,
 };
-use sharekit_core::{Error, ErrorKind};
+use sharekit_core::{Error, ErrorKind, Result};
 
+const UNAUTHORIZED: i32 = 13;
 pub(crate) const NAMESPACE_NOT_FOUND: i32 = 26;
 pub(crate) const NAMESPACE_EXISTS: i32 = 48;
 pub(crate) const MAX_TIME_EXPIRED: i32 = 50;
@@ -53,6 +54,16 @@ pub(crate) fn code(error: &DriverError) -> Option<i32> {
         DriverKind::Write(WriteFailure::WriteConcernError(error)) => Some(error.code),
         DriverKind::InsertMany(errors) => Some(errors.write_errors.as_ref()?.first()?.code),
         _ => None,
+    }
+}
+
+/// For a precaution that takes a privilege which the answers themselves don't need.
+pub(crate) fn unless_unauthorized<T: Default>(outcome: Result<T>) -> Result<T> {
+    match outcome {
+        Err(error) if driver_source(&error).and_then(code) == Some(UNAUTHORIZED) => {
+            Ok(T::default())
+        }
+        outcome => outcome,
     }
 }
 
@@ -113,7 +124,9 @@ fn meaning(code: Option<i32>) -> Meaning {
         Some(6 | 7 | 50 | 64 | 89 | 91 | 189 | 262 | 9001 | 10107) => UNREACHABLE,
         Some(11600 | 11602 | 13435 | 13436) => UNREACHABLE,
         Some(10334 | 17419 | 17420) => TOO_LARGE,
-        Some(13) => (ErrorKind::Configuration, "the database user lacks a privilege for this"),
+        Some(UNAUTHORIZED) => {
+            (ErrorKind::Configuration, "the database user lacks a privilege for this")
+        }
         Some(66 | 11000) => (ErrorKind::Conflict, "an id or another unique value is taken"),
         Some(121) => (ErrorKind::Invalid, "the collection's validator refuses the document"),
         Some(171) => (ErrorKind::Invalid, "the field that listings sort by cannot be an array"),

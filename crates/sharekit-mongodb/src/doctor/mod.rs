@@ -11,7 +11,7 @@ use sharekit_core::{
 };
 
 use crate::{
-    schema::{Schema, TYPES},
+    schema::Schema,
     session::{MongoSession, in_transaction},
 };
 
@@ -34,33 +34,39 @@ struct Fault {
 
 impl<'a> Doctor<'a> {
     pub async fn examine(&mut self, kinds: &[ResourceType]) -> Result<()> {
-        if self.unless_unmigrated(self.schema.collection(TYPES).await)?.is_none() {
+        if self.unless_refused(ErrorKind::NotReady, self.schema.require_format().await)?.is_none() {
             return Ok(());
         }
         self.schema.examine_indexes(None, self.repair, self.found).await?;
         self.examine_directory().await?;
         for kind in kinds {
-            let table = self.session(Mode::Read).await?.table(kind).await;
-            if let Some(table) = self.unless_unmigrated(table)? {
-                self.schema.examine_indexes(Some(kind), self.repair, self.found).await?;
-                self.examine_resources(table).await?;
-            }
+            self.examine_type(kind).await?;
         }
         Ok(())
     }
 
-    fn unless_unmigrated<T>(&mut self, outcome: Result<T>) -> Result<Option<T>> {
+    async fn examine_type(&mut self, kind: &ResourceType) -> Result<()> {
+        let is_apart = self.schema.require_own_collections(std::slice::from_ref(kind)).await;
+        if self.unless_refused(ErrorKind::Configuration, is_apart)?.is_none() {
+            return Ok(());
+        }
+        let ready = self.schema.inspect(kind).await;
+        let Some(ready) = self.unless_refused(ErrorKind::NotReady, ready)? else { return Ok(()) };
+        self.schema.examine_indexes(Some(kind), self.repair, self.found).await?;
+        let mut session = MongoSession::open(self.schema, None, Mode::Read).await?;
+        let table = session.table_with(kind, ready.key).await?;
+        self.examine_resources(table).await
+    }
+
+    /// Records a refusal of this kind as a problem.
+    fn unless_refused<T>(&mut self, refusal: ErrorKind, outcome: Result<T>) -> Result<Option<T>> {
         match outcome {
-            Err(error) if error.kind() == ErrorKind::NotReady => {
+            Err(error) if error.kind() == refusal => {
                 self.found.one(ProblemKind::NotReady, Whose::Application, &error.to_string());
                 Ok(None)
             }
             outcome => outcome.map(Some),
         }
-    }
-
-    async fn session(&self, mode: Mode) -> Result<Box<MongoSession<'a>>> {
-        MongoSession::open(self.schema, None, mode).await.map(Box::new)
     }
 
     /// Runs `work` on one state of the database, in a transaction that may write if this is a repair.

@@ -14,7 +14,7 @@ pub(super) const PENDING: &str = "pending";
 
 impl Schema {
     /// Refuses a type whose collection belongs to a recorded type, or to an earlier one of `kinds`.
-    pub(super) async fn require_own_collections(&self, kinds: &[ResourceType]) -> Result<()> {
+    pub async fn require_own_collections(&self, kinds: &[ResourceType]) -> Result<()> {
         let mut others = declarations(&self.entries(doc! {}).await?)?;
         for kind in kinds {
             require_own(kind, &others)?;

@@ -2,17 +2,17 @@
 //! the one that says "ready" comes last, so none needs a lock.
 
 use mongodb::bson::{Bson, Document, doc};
-use sharekit_core::{Error, ErrorKind, ResourceType, Result, storage::Mode};
+use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 
 use super::{
     Schema, TYPES, VERSION, VERSION_ID,
+    catalog::is_router,
     claim::PENDING,
     indexes::{self, Index},
 };
 use crate::{
     document::{Key, integer, state},
     error::{self, failed},
-    session::MongoSession,
 };
 
 /// The wire version of MongoDB 6.0.
@@ -28,11 +28,12 @@ impl Schema {
     pub async fn migrate(&self, kind: Option<&ResourceType>) -> Result<()> {
         let plan = self.plan(kind.map_or(&[], std::slice::from_ref)).await?;
         self.run(plan.common).await?;
-        self.collection(TYPES).await?;
+        self.require_format().await?;
         if let Some(kind) = kind {
             self.claim(kind).await?;
             self.run(plan.of_types).await?;
-            self.remember_key(kind, self.recorded_key(kind).await?);
+            self.readiness.forget(kind);
+            self.ready_key(kind).await?;
         }
         Ok(())
     }
@@ -72,7 +73,7 @@ impl Schema {
 
     async fn plan(&self, kinds: &[ResourceType]) -> Result<Plan> {
         self.require_transactions().await?;
-        let version = self.version().await?;
+        let version = self.version(ErrorKind::Configuration).await?;
         self.require_own_collections(kinds).await?;
         let (mut common, mut of_types) = (Vec::new(), Vec::new());
         for (collection, indexes) in indexes::common() {
@@ -82,6 +83,7 @@ impl Schema {
             common.push(upsert(VERSION_ID, doc! { "$max": { "version": VERSION } }));
         }
         for kind in kinds {
+            self.require_servable(kind, ErrorKind::Configuration).await?;
             self.require_kept_folders(kind).await?;
             of_types.extend(self.missing(&kind.layout().table, &indexes::of_type(kind)).await?);
             of_types.extend(self.registration(kind).await?);
@@ -108,18 +110,6 @@ impl Schema {
         Err(Error::new(ErrorKind::Configuration, message))
     }
 
-    /// A collection's indexes, or `None` if it is missing.
-    pub(super) async fn indexes_of(&self, collection: &str) -> Result<Option<Vec<Document>>> {
-        let reply = match self.database.run_command(doc! { "listIndexes": collection }).await {
-            Err(error) if error::code(&error) == Some(error::NAMESPACE_NOT_FOUND) => {
-                return Ok(None);
-            }
-            reply => reply.map_err(failed)?,
-        };
-        let batch = reply.get_document("cursor").ok().and_then(|cursor| cursor.get("firstBatch"));
-        Ok(Some(crate::document::entries(batch).cloned().collect()))
-    }
-
     /// The command that gives a collection what it lacks, if it lacks anything.
     async fn missing(&self, collection: &str, wanted: &[Index]) -> Result<Option<Document>> {
         let listing = self.indexes_of(collection).await?;
@@ -143,8 +133,7 @@ impl Schema {
         let entry = self.entry(kind.name()).await?.unwrap_or_default();
         let is_same_table = entry.get_str("table") == Ok(&kind.layout().table);
         let recorded = Key::recorded_in(&entry).filter(|_| is_same_table);
-        let mut session = MongoSession::open(self, None, Mode::Read).await?;
-        let key = session.fitting_key(kind, recorded).await?;
+        let key = self.ids_of(kind).await?.key_for(kind, recorded)?;
         let definition = kind.to_stored();
         let is_same = key == recorded && entry.get_str("definition") == Ok(&definition);
         if is_same && covers(&entry, kind) && !entry.contains_key(PENDING) {
@@ -153,7 +142,7 @@ impl Schema {
         let mut set = doc! { "definition": definition, "table": &kind.layout().table };
         set.insert("key", key.map(Key::name));
         let names: Vec<_> = indexes::of_type(kind).iter().map(Index::name).collect();
-        // Processes with an earlier declaration go on working while they are replaced.
+        // Processes with an earlier order go on working while they are replaced.
         let update = doc! {
             "$set": set,
             "$unset": { PENDING: "" },
@@ -161,11 +150,6 @@ impl Schema {
         };
         Ok(Some(upsert(kind.name(), update)))
     }
-}
-
-/// Whether a reply to `hello` is from a sharded cluster.
-pub(super) fn is_router(hello: &Document) -> bool {
-    hello.get_str("msg") == Ok("isdbgrid")
 }
 
 /// Whether a type's entry says that all its indexes were built.

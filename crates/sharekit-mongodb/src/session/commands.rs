@@ -68,7 +68,8 @@ impl MongoSession<'_> {
         }
         let documents = documents.iter().map(Self::encode).collect::<Result<Vec<_>>>()?;
         let collection = self.for_writing(collection).await?.clone_with_type::<RawDocumentBuf>();
-        collection.insert_many(documents).session(&mut *self.client).await.map(drop).map_err(failed)
+        let insert = collection.insert_many(documents).session(&mut *self.client);
+        self.watch.reply(insert.into_future()).await.map(drop).map_err(failed)
     }
 
     /// Returns how many documents changed.
@@ -79,8 +80,8 @@ impl MongoSession<'_> {
         update: impl Into<UpdateModifications> + Send,
     ) -> Result<u64> {
         let collection = self.for_writing(collection).await?;
-        let update = collection.update_many(filter, update.into());
-        Ok(update.session(&mut *self.client).await.map_err(failed)?.modified_count)
+        let update = collection.update_many(filter, update.into()).session(&mut *self.client);
+        Ok(self.watch.reply(update.into_future()).await.map_err(failed)?.modified_count)
     }
 
     /// Updates one document, and returns the projection of what it has become.
@@ -94,7 +95,11 @@ impl MongoSession<'_> {
         let collection = self.for_writing(collection).await?.clone_with_type::<RawDocumentBuf>();
         let update = collection.find_one_and_update(filter, pipeline).projection(projection);
         let update = update.return_document(ReturnDocument::After);
-        let updated = update.session(&mut *self.client).await.map_err(failed)?;
+        let updated = self
+            .watch
+            .reply(update.session(&mut *self.client).into_future())
+            .await
+            .map_err(failed)?;
         let updated = updated.map(|raw| raw.to_document()).transpose();
         updated.map_err(|cause| error::unreadable("document").with_source(cause))
     }
@@ -109,7 +114,11 @@ impl MongoSession<'_> {
         let collection = self.for_writing(collection).await?;
         let simple = Collation::builder().locale("simple").build();
         let update = collection.update_many(filter, pipeline).collation(simple);
-        update.session(&mut *self.client).await.map(drop).map_err(failed)
+        self.watch
+            .reply(update.session(&mut *self.client).into_future())
+            .await
+            .map(drop)
+            .map_err(failed)
     }
 
     /// Gives each document its own update, in as few commands as fit, and returns how many it
@@ -135,7 +144,7 @@ impl MongoSession<'_> {
     pub async fn delete_many(&mut self, collection: &str, filter: Document) -> Result<u64> {
         let collection = self.for_writing(collection).await?;
         let delete = collection.delete_many(filter).session(&mut *self.client);
-        Ok(delete.await.map_err(failed)?.deleted_count)
+        Ok(self.watch.reply(delete.into_future()).await.map_err(failed)?.deleted_count)
     }
 
     /// A document's bytes, if the server would take it.
@@ -169,7 +178,11 @@ impl MongoSession<'_> {
         if let Some(collation) = collation {
             aggregate = aggregate.collation(collation);
         }
-        let cursor = aggregate.session(&mut *self.client).await.map_err(failed)?;
+        let cursor = self
+            .watch
+            .reply(aggregate.session(&mut *self.client).into_future())
+            .await
+            .map_err(failed)?;
         self.drain(cursor, read).await
     }
 
@@ -179,7 +192,7 @@ impl MongoSession<'_> {
         read: impl Fn(&RawDocument) -> raw::Result<T>,
     ) -> Result<Vec<T>> {
         let mut found = Vec::new();
-        while cursor.advance(&mut self.client).await.map_err(failed)? {
+        while self.watch.reply(cursor.advance(&mut self.client)).await.map_err(failed)? {
             let one = read(cursor.current());
             found.push(one.map_err(|cause| error::unreadable("document").with_source(cause))?);
         }
@@ -194,7 +207,11 @@ impl MongoSession<'_> {
         command.append("update", self.for_writing(collection).await?.name());
         command.append("updates", updates);
         let command = self.schema.database.run_raw_command(command);
-        let reply = command.session(&mut *self.client).await.map_err(failed)?;
+        let reply = self
+            .watch
+            .reply(command.session(&mut *self.client).into_future())
+            .await
+            .map_err(failed)?;
         crate::schema::require_written(&reply)?;
         Ok(reply.get_array("upserted").map_or(0, |ids| ids.len() as u64))
     }

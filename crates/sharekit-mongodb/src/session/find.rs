@@ -71,7 +71,11 @@ impl MongoSession<'_> {
         self.renew_snapshot().await?;
         let collection = self.schema.collection(collection).await?;
         let find = collection.find(find.filter).with_options(find.options);
-        let cursor = find.session(&mut *self.client).await.map_err(failed)?;
+        let cursor = self
+            .watch
+            .reply(find.session(&mut *self.client).into_future())
+            .await
+            .map_err(failed)?;
         self.drain(cursor, read).await
     }
 }

@@ -6,6 +6,7 @@ mod find;
 mod locks;
 mod queue;
 mod retry;
+mod silence;
 
 use std::{
     collections::HashMap,
@@ -29,6 +30,7 @@ use sharekit_core::{
     ErrorKind, ResourceId, Result, Timestamp,
     storage::{Mode, Session},
 };
+pub(crate) use silence::Watch;
 use tokio::sync::{MappedMutexGuard, Mutex, OwnedMutexGuard};
 
 use crate::{
@@ -54,6 +56,7 @@ pub(crate) struct MongoSession<'a> {
     /// The keys of types that may not be migrated yet, by name.
     pub expected: HashMap<String, Key>,
     client: Client<'a>,
+    watch: Watch<'a>,
     mode: Mode,
     transaction: Transaction,
     /// Whether it has written something that must not be committed without the rest.
@@ -84,9 +87,17 @@ impl<'a> MongoSession<'a> {
             Some(session) => Client::Callers(session),
             None => Client::Own(new_session(schema).await?),
         };
-        let (held, expected, transaction) = (HashMap::new(), HashMap::new(), Transaction::None);
-        let mut session =
-            Self { schema, held, expected, client, mode, transaction, dirty: false, turn: None };
+        let mut session = Self {
+            schema,
+            held: HashMap::new(),
+            expected: HashMap::new(),
+            watch: Watch::of(&schema.database, &client),
+            client,
+            mode,
+            transaction: Transaction::None,
+            dirty: false,
+            turn: None,
+        };
         if mode != Mode::Read {
             session.begin().await?;
         }
@@ -142,13 +153,26 @@ impl<'a> MongoSession<'a> {
     }
 
     async fn end_reading(&mut self) -> Result<()> {
-        self.transaction = Transaction::None;
-        match &mut self.client {
-            // Dropping the old one ends its transaction without anyone waiting for that.
-            Client::Own(session) => *session = new_session(self.schema).await?,
-            Client::Callers(session) => session.abort_transaction().await.map_err(failed)?,
+        if let Client::Callers(session) = &mut self.client
+            && !self.watch.is_cut_short()
+        {
+            self.watch.reply(session.abort_transaction().into_future()).await.map_err(failed)?;
+            self.note_end();
+            return Ok(());
         }
+        self.abandon_transaction();
+        if let Client::Own(session) = &mut self.client {
+            *session = new_session(self.schema).await?;
+        }
+        self.watch = Watch::of(&self.schema.database, &self.client);
         Ok(())
+    }
+
+    /// A transaction whose last command had no reply may still be open, and is ended on drop.
+    fn note_end(&mut self) {
+        if !self.watch.is_cut_short() {
+            self.transaction = Transaction::None;
+        }
     }
 
     async fn renew_snapshot(&mut self) -> Result<()> {
@@ -164,8 +188,11 @@ impl<'a> MongoSession<'a> {
     async fn commit_own(&mut self) -> Result<()> {
         let give_up = Instant::now() + COMMIT_FOR;
         loop {
-            let Err(error) = self.client.commit_transaction().await else { return Ok(()) };
-            if !error.contains_label(UNKNOWN_TRANSACTION_COMMIT_RESULT) {
+            let commit = self.watch.reply(self.client.commit_transaction().into_future());
+            let Err(error) = commit.await else { return Ok(()) };
+            if !error.contains_label(UNKNOWN_TRANSACTION_COMMIT_RESULT)
+                && !self.watch.is_cut_short()
+            {
                 return Err(failed(error));
             }
             if Instant::now() >= give_up || error::code(&error) == Some(error::MAX_TIME_EXPIRED) {
@@ -198,6 +225,7 @@ pub(crate) use at_one_moment;
 #[async_trait]
 impl Session for MongoSession<'_> {
     async fn now(&mut self) -> Result<Timestamp> {
+        self.schema.require_unchanged_format().await?;
         let hello = self.schema.hello().await?;
         hello.get("localTime").and_then(timestamp).ok_or_else(|| error::unreadable("clock"))
     }
@@ -208,24 +236,26 @@ impl Session for MongoSession<'_> {
             (Transaction::Own { .. }, _) => self.end_reading().await,
             _ => Ok(()),
         };
-        self.transaction = Transaction::None;
+        self.note_end();
         outcome
     }
 
     async fn rollback(mut self: Box<Self>) {
         // An abort fails only when the server has already ended the transaction, or soon will.
         match self.transaction {
-            Transaction::Own { .. } => drop(self.client.abort_transaction().await),
+            Transaction::Own { .. } if !self.watch.is_cut_short() => {
+                drop(self.watch.reply(self.client.abort_transaction().into_future()).await);
+            }
             // MongoDB has no savepoints. This aborts behind the driver's back, as a failed write
             // does: after its own abort, it would run the caller's next writes unprotected.
             Transaction::Callers if self.dirty => {
                 let admin = self.schema.database.client().database("admin");
                 let abort = admin.run_command(doc! { "abortTransaction": 1 });
-                drop(abort.session(&mut *self.client).await);
+                drop(self.watch.reply(abort.session(&mut *self.client).into_future()).await);
             }
             _ => {}
         }
-        self.transaction = Transaction::None;
+        self.note_end();
     }
 }
 

@@ -1,5 +1,7 @@
 //! A migrated type called `post`, and short ways to ask about it.
 
+use std::time::Duration;
+
 use mongodb::{
     Collection,
     bson::{Document, doc},
@@ -96,6 +98,19 @@ pub async fn pages(listing: Listing<'_>, limit: usize) -> Vec<i64> {
             return ids;
         }
     }
+}
+
+/// Repeats an attempt until it gives something, for up to two minutes.
+pub async fn eventually<T>(attempt: impl AsyncFn() -> Option<T>) -> T {
+    let repeat = async {
+        loop {
+            match attempt().await {
+                Some(outcome) => return outcome,
+                None => tokio::time::sleep(Duration::from_millis(50)).await,
+            }
+        }
+    };
+    tokio::time::timeout(Duration::from_secs(120), repeat).await.unwrap()
 }
 
 pub fn viewer(user: &str, groups: &[&str]) -> Viewer {

@@ -31,14 +31,22 @@ impl Mongo {
         self.driver.collection(name)
     }
 
-    /// The commands that the client sends during `work`, but for the aborts that end reads, which
-    /// nothing waits for.
+    /// The commands that the client sends during `work`. It leaves out the aborts that end reads,
+    /// which nothing waits for, and the reads of the catalog, which depend on the clock.
     pub async fn commands(&self, work: impl Future<Output = ()>) -> Vec<Document> {
+        let mut commands = self.all_commands(work).await;
+        commands.retain(|command| !command.contains_key("abortTransaction") && !is_timed(command));
+        commands
+    }
+
+    pub async fn all_commands(&self, work: impl Future<Output = ()>) -> Vec<Document> {
         self.commands.lock().unwrap().clear();
         work.await;
-        let mut commands = std::mem::take(&mut *self.commands.lock().unwrap());
-        commands.retain(|command| !command.contains_key("abortTransaction"));
-        commands
+        std::mem::take(&mut *self.commands.lock().unwrap())
+    }
+
+    pub async fn options(&self) -> ClientOptions {
+        ClientOptions::parse(self.server.url()).await.unwrap()
     }
 
     pub async fn ids(&self, collection: &str, filter: Document) -> Vec<String> {
@@ -168,8 +176,7 @@ impl Harness for Mongo {
     }
 
     async fn count_statements(&self, work: LocalBoxFuture<'_, ()>) -> usize {
-        // The indexes are listed again after a slow page, and no test may depend on the clock.
-        self.commands(work).await.iter().filter(|sent| !sent.contains_key("listIndexes")).count()
+        self.commands(work).await.len()
     }
 
     async fn pretend_newer_schema(&self) {
@@ -211,6 +218,11 @@ impl Transaction for Open {
     async fn rollback(mut self: Box<Self>) {
         self.session.abort_transaction().await.unwrap();
     }
+}
+
+/// Whether sharekit sends this command because time has passed, and not for a call's answer.
+fn is_timed(command: &Document) -> bool {
+    command.get_str("comment").is_ok_and(|comment| comment.starts_with("sharekit: "))
 }
 
 fn by_id(table: Table, id: &str) -> Document {

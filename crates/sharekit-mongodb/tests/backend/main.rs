@@ -10,8 +10,10 @@ mod harness;
 mod keys;
 mod migration;
 mod order;
+mod readiness;
 mod refusals;
 mod round_trips;
+mod stalls;
 mod transactions;
 
 sharekit_testkit::conformance!(harness::Mongo);

@@ -28,18 +28,18 @@ async fn bob_reads(posts: &Posts) -> bool {
 }
 
 /// A server has one `failCommand` setting, so tests take turns. It strikes only the test's client.
-struct Faults<'p> {
+pub struct Faults<'p> {
     posts: &'p Posts,
     _turn: MutexGuard<'static, ()>,
 }
 
 impl<'p> Faults<'p> {
-    async fn on(posts: &'p Posts) -> Self {
+    pub async fn on(posts: &'p Posts) -> Self {
         static TURN: Mutex<()> = Mutex::const_new(());
         Self { posts, _turn: TURN.lock().await }
     }
 
-    async fn strike(&self, command: &str, times: i32, mut fault: Document) {
+    pub async fn strike(&self, command: &str, times: i32, mut fault: Document) {
         let driver = &self.posts.mongo.driver;
         fault.extend(doc! { "failCommands": [command], "appName": driver.name() });
         let set =
