@@ -3,7 +3,7 @@
 use sharekit_core::{
     Error, ErrorKind, Result,
     storage::{
-        Session,
+        Mode, Session,
         spaces::{Departure, Head, mention_channel, reader_channel},
     },
 };
@@ -11,6 +11,7 @@ use sharekit_core::{
 use crate::{
     Body, Placement, SyncDatabaseIn,
     document::EVERYTHING,
+    read::Records,
     write::{Batch, Draft, unless_failed},
 };
 
@@ -23,7 +24,14 @@ impl SyncDatabaseIn<'_> {
     /// If the policy's [version](crate::Policy::version) has changed, it places every document
     /// anew. Processes that still have the old policy then get `NotReady`.
     pub async fn migrate(&self) -> Result<()> {
-        self.settle(true).await
+        if self.is_up_to_date().await? { Ok(()) } else { self.settle(true).await }
+    }
+
+    /// Takes no lock, since a writer that has died can hold it for a minute or more.
+    async fn is_up_to_date(&self) -> Result<bool> {
+        let mut session = self.database.session(Mode::Read).await?;
+        let records = Records::load(&mut *session, &self.name, &[Head::KEY.into()]).await?;
+        Ok(records.get(Head::KEY)?.is_some_and(|head| self.is_settled(&head).unwrap_or(false)))
     }
 
     /// Whether the database can be served as it is.
