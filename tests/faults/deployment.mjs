@@ -86,6 +86,13 @@ export class Deployment {
     });
   }
 
+  /** What a command prints, which must succeed. */
+  async output(...args) {
+    const { status, stdout, stderr } = await this.run(args);
+    assert.equal(status, 0, `${args.join(" ")}: ${stdout}${stderr}`);
+    return stdout;
+  }
+
   async assertHealthy() {
     assert.deepEqual(await this.run(["doctor"]), {
       status: 0,

@@ -1,34 +1,14 @@
 //! A MongoDB database, and another program's connection to it.
 
-use std::{
-    io::{BufRead, BufReader, Write},
-    process::{Command, Stdio},
-};
-
 use futures_util::TryStreamExt;
 use sharekit_mongodb::{
     Database, MongoDb,
     mongodb::{
         self, Client, Collection,
-        bson::{Bson, Document, doc},
+        bson::{Document, doc},
     },
 };
 use sharekit_testkit::TestDatabase;
-
-/// Gives a script the one thing of `mongosh` that it may use, by asking this process.
-const SHELL: &str = r#"
-const fs = require("node:fs");
-const db = { runCommand(command) {
-  fs.writeSync(1, JSON.stringify(command) + "\n");
-  let reply = "";
-  for (const chunk = Buffer.alloc(65536); !reply.endsWith("\n"); ) {
-    const length = fs.readSync(0, chunk);
-    if (length === 0) process.exit(1);
-    reply += chunk.toString("utf8", 0, length);
-  }
-  return JSON.parse(reply);
-} };
-"#;
 
 pub struct MongoSite {
     pub driver: mongodb::Database,
@@ -56,19 +36,6 @@ impl MongoSite {
         let reply = reply.unwrap_or_else(|error| panic!("{error}\nin {command}"));
         assert!(!reply.contains_key("writeErrors"), "{reply}");
         reply
-    }
-
-    /// Runs JavaScript that was written for `mongosh`.
-    pub async fn run_script(&self, script: &str) {
-        let mut node = Command::new("node");
-        node.args(["-e", &[SHELL, script].concat()]).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut node = node.spawn().unwrap_or_else(|error| panic!("cannot run node: {error}"));
-        let mut replies = node.stdin.take().unwrap();
-        for line in BufReader::new(node.stdout.take().unwrap()).lines() {
-            let reply = self.run(serde_json::from_str(&line.unwrap()).unwrap()).await;
-            writeln!(replies, "{}", Bson::from(reply).into_relaxed_extjson()).unwrap();
-        }
-        assert!(node.wait().unwrap().success(), "{script}");
     }
 
     pub async fn documents(&self, collection: &str) -> Vec<Document> {

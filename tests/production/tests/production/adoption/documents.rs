@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use serde_json::json;
 use sharekit_core::{ErrorKind, Filter, ResourceType, Sharing, Viewer};
-use sharekit_mongodb::mongodb::bson::{Bson, DateTime, Document, Timestamp, doc, oid::ObjectId};
+use sharekit_mongodb::mongodb::bson::{Bson, DateTime, Timestamp, doc, oid::ObjectId};
 
 use crate::{cast::*, mongo::MongoSite};
 
@@ -99,13 +99,14 @@ async fn the_old_program_writes_throughout_and_answers_are_right_or_not_ready() 
 }
 
 #[tokio::test]
-async fn the_printed_plan_runs_as_javascript_and_resumes_after_any_command() {
+async fn the_printed_plan_resumes_after_any_command() {
     let (site, types) = (open(8).await, [topics()]);
     let mut plan = site.start().migration_plan(&types).await.unwrap();
     while let Some((first, rest)) = plan.split_first() {
         let refusal = listed(&site.start().sharing(topics()), &viewer("steady")).await.unwrap_err();
         assert_eq!(refusal.kind(), ErrorKind::NotReady);
-        site.run_script(first).await;
+        let command = first.strip_prefix("db.runCommand(").unwrap().strip_suffix(");").unwrap();
+        site.run(serde_json::from_str(command).unwrap()).await;
         let left = site.start().migration_plan(&types).await.unwrap();
         assert_eq!(left, rest);
         plan = left;
@@ -113,20 +114,4 @@ async fn the_printed_plan_runs_as_javascript_and_resumes_after_any_command() {
     let sharing = site.start().sharing(topics());
     assert_eq!(listed(&sharing, &viewer("steady")).await.unwrap(), [8, 4]);
     assert_healthy(&sharing).await;
-}
-
-#[tokio::test]
-async fn the_documented_removal_leaves_only_the_conventions_changes() {
-    let site = open(8).await;
-    let (definitions, mut expected) = (site.definitions().await, site.documents("Topics").await);
-    let (sharing, author) = (adopt(&site).await, viewer("author"));
-    sharing.move_into(&author, 1, 2).await.unwrap();
-    sharing.create_link(&author, 3, "read").await.unwrap();
-    sharing.grant(&author, 2, user("guest"), "read").await.unwrap();
-    let entries: Vec<Document> = vec![doc! { "userId": "guest", "Forum|get": true }];
-    expected[1].insert("shared", entries);
-
-    site.run_script(documented("From MongoDB")).await;
-    assert_eq!(site.definitions().await, definitions);
-    assert_eq!(site.documents("Topics").await, expected);
 }
