@@ -3,7 +3,7 @@
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readdirSync, realpathSync } from "node:fs";
-import { chown, mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
+import { chown, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { createServer } from "node:net";
 import { homedir, tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
@@ -155,10 +155,10 @@ listen_addr = 127.0.0.1\nlisten_port = ${port}\nunix_socket_dir =\nauth_type = t
   return { url: `postgres://postgres@127.0.0.1:${port}/postgres`, daemon };
 }
 
-async function mongod({ folder, daemons }) {
+/** Starts `mongod` or `mongos`: `{host, daemon, command()}`. */
+async function startMongo({ daemons }, name, settings) {
   const port = await freePort();
-  const [host, data] = [`127.0.0.1:${port}`, join(folder, String(port))];
-  await mkdir(data);
+  const host = `127.0.0.1:${port}`;
   const command = async (command) => {
     const client = new MongoClient(`mongodb://${host}/?directConnection=true`, {
       serverSelectionTimeoutMS: 1000,
@@ -168,12 +168,8 @@ async function mongod({ folder, daemons }) {
       .command(command)
       .finally(() => client.close());
   };
-  const program = findProgram("mongod", process.env.SHAREKIT_TEST_MONGODB_BIN, TOOLS);
-  const args = [`--dbpath=${data}`, "--bind_ip=127.0.0.1", `--port=${port}`, "--nounixsocket"];
-  args.push("--replSet=faults", "--setParameter=enableTestCommands=1");
-  // A killed client's transaction keeps its locks for this long, which is a minute by default.
-  args.push("--setParameter=transactionLifetimeLimitSeconds=6");
-  args.push("--wiredTigerCacheSizeGB=0.25", "--oplogSize=64");
+  const program = findProgram(name, process.env.SHAREKIT_TEST_MONGODB_BIN, TOOLS);
+  const args = ["--bind_ip=127.0.0.1", `--port=${port}`, "--nounixsocket", ...settings];
   const daemon = new Daemon(program, args, {}, () => command({ hello: 1 }));
   daemons.push(daemon);
   await daemon.start();
@@ -182,16 +178,37 @@ async function mongod({ folder, daemons }) {
 
 /** A MongoDB replica set: `{url, nodes, settled()}`, where a node is `{daemon, command()}`. */
 export async function ownReplicaSet(t, size) {
+  // A killed client's transaction keeps its locks for this long, which is a minute by default.
+  const brief = "--setParameter=transactionLifetimeLimitSeconds=6";
+  return replicaSet(await place(t), "faults", size, [brief, "--setParameter=enableTestCommands=1"]);
+}
+
+/** A `mongos` in front of two shards of one node each: `{url}`. */
+export async function ownShardedCluster(t) {
   const home = await place(t);
+  const start = async (name, role) => `${name}/${(await replicaSet(home, name, 1, [role])).hosts}`;
+  const config = await start("config", "--configsvr");
+  const router = await startMongo(home, "mongos", [`--configdb=${config}`]);
+  for (const name of ["one", "two"]) {
+    await router.command({ addShard: await start(name, "--shardsvr") });
+  }
+  return { url: `mongodb://${router.host}/faults` };
+}
+
+async function replicaSet(home, name, size, options) {
   const nodes = [];
-  while (nodes.length < size) nodes.push(await mongod(home));
+  while (nodes.length < size) {
+    const args = [`--dbpath=${await mkdtemp(join(home.folder, name))}`, `--replSet=${name}`];
+    args.push("--wiredTigerCacheSizeGB=0.25", "--oplogSize=64", ...options);
+    nodes.push(await startMongo(home, "mongod", args));
+  }
   const members = nodes.map(({ host }, _id) => ({ _id, host }));
   const settings = {
     electionTimeoutMillis: 3000,
     heartbeatIntervalMillis: 500,
     catchUpTimeoutMillis: 1000,
   };
-  await nodes[0].command({ replSetInitiate: { _id: "faults", members, settings } });
+  await nodes[0].command({ replSetInitiate: { _id: name, members, settings } });
 
   /** Waits until one node is primary and the rest follow it, and returns that one. */
   const settled = () =>
@@ -204,5 +221,5 @@ export async function ownReplicaSet(t, size) {
     });
   await settled();
   const hosts = nodes.map(({ host }) => host).join(",");
-  return { url: `mongodb://${hosts}/faults?replicaSet=faults`, nodes, settled };
+  return { url: `mongodb://${hosts}/faults?replicaSet=${name}`, hosts, nodes, settled };
 }
