@@ -127,16 +127,19 @@ need_node() {
   has node || install_packages nodejs
 }
 
-# The fault tests kill servers of their own, so they need the programs even beside Docker or a URL.
-need_fault_tools() {
+# The TLS and fault tests start servers of their own, even beside Docker or a URL.
+need_own_servers() {
   has_postgres || install_packages postgresql
   has_mongod || install_mongod
+  has openssl || install_packages openssl
+}
+
+need_fault_tools() {
   # A cluster's router and shards must be of one version, so `mongod` is linked again with it.
   [ -x "${SHAREKIT_TEST_MONGODB_BIN:-$tool_cache}/mongos" ] ||
     need_from_conda_forge mongodb "$mongod_conda_package" mongos mongod
   need_from_conda_forge mongo-tools "$mongo_tools_conda_package" mongodump mongorestore
   { has psql && has pg_dump && has pg_restore; } || install_packages postgresql-client
-  has openssl || install_packages openssl
   has sqlite3 || install_packages sqlite3
   has pgbouncer || [ -x /usr/sbin/pgbouncer ] || install_packages pgbouncer
   has pgrep || install_packages procps

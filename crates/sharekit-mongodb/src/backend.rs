@@ -112,6 +112,10 @@ impl Backend for Connection<'_> {
     async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
         self.schema.plan_as_text(resource_types).await
     }
+
+    async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
+        self.schema.notes(resource_types).await
+    }
 }
 
 #[async_trait]

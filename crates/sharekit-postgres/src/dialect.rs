@@ -1,7 +1,10 @@
 use std::collections::BTreeSet;
 
 use async_trait::async_trait;
-use sharekit_core::{Result, storage::Layout};
+use sharekit_core::{
+    Result,
+    storage::{Layout, Naming},
+};
 use sharekit_migrations::{POSTGRES, Templates};
 use sharekit_sql::{
     Column, Dialect, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words, quote,
@@ -100,6 +103,10 @@ impl Dialect for PgDialect {
 
     fn phrases(&self) -> &'static Phrases {
         &PHRASES
+    }
+
+    fn naming(&self) -> Naming {
+        Naming::Tables
     }
 
     fn words(&self) -> Words {

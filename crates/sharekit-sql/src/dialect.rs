@@ -1,5 +1,8 @@
 use async_trait::async_trait;
-use sharekit_core::{Result, storage::Layout};
+use sharekit_core::{
+    Result,
+    storage::{Layout, Naming},
+};
 use sharekit_migrations::Templates;
 
 use crate::{Column, Merge, Param, Shape, SortKey, SqlSession, Words};
@@ -12,6 +15,9 @@ pub trait Dialect: Send + Sync + 'static {
 
     /// The statements that only some databases need.
     fn phrases(&self) -> &'static Phrases;
+
+    /// How names of tables compare.
+    fn naming(&self) -> Naming;
 
     /// The words that any statement can use.
     fn words(&self) -> Words;

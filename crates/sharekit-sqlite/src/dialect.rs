@@ -1,5 +1,8 @@
 use async_trait::async_trait;
-use sharekit_core::{Result, storage::Layout};
+use sharekit_core::{
+    Result,
+    storage::{Layout, Naming},
+};
 use sharekit_migrations::{SQLITE, Templates};
 use sharekit_sql::{
     Column, Dialect, Load, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words,
@@ -80,6 +83,10 @@ impl Dialect for SqliteDialect {
 
     fn phrases(&self) -> &'static Phrases {
         &PHRASES
+    }
+
+    fn naming(&self) -> Naming {
+        Naming::CaselessTables
     }
 
     fn words(&self) -> Words {

@@ -78,6 +78,10 @@ async fn an_administrator_reassigns_what_has_no_owner(world: &World) {
     admin.put(&path, json!({"to": "zoe", "keep": "read"})).await.is(204);
     assert_eq!(world.user("zoe").get("/doc/list?filter=owner").await.each("id"), [&*id]);
     admin.put(&path, json!({"to": "dave"})).await.refused(404, "not_found");
+
+    ownerless(world).await;
+    let all = admin.post("/doc/share/transfer", json!({"from": ":fallback", "to": "carol"}));
+    assert_eq!(all.await.is(200)["transferred"], 1);
 }
 
 async fn an_administrator_extends_a_role_after_a_dry_run(world: &World) {

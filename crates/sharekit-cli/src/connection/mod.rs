@@ -40,7 +40,7 @@ pub struct Connection {
 
 enum Driver {
     Postgres(PgPool, Option<postgres::Relay>),
-    MongoDb,
+    MongoDb(mongodb::Client),
     Sqlite(SqlitePool),
 }
 
@@ -125,7 +125,8 @@ impl Connection {
                         relay.drained().await;
                     }
                 }
-                Driver::MongoDb => {}
+                // This waits for the transactions that reads end in the background.
+                Driver::MongoDb(client) => client.clone().shutdown().await,
                 Driver::Sqlite(pool) => pool.close().await,
             }
         };

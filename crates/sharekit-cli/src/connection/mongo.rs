@@ -42,7 +42,8 @@ pub async fn connect(url: &str, config: &Config) -> Result<Connection> {
         .default_database()
         .context("the URL names no database, as `mongodb://HOST/NAME` does")?;
     database.run_command(doc! { "ping": 1 }).await.map_err(|error| anyhow!(error.kind))?;
-    Ok(Connection { database: MongoDb::new(database).database(), driver: Driver::MongoDb })
+    let driver = Driver::MongoDb(database.client().clone());
+    Ok(Connection { database: MongoDb::new(database).database(), driver })
 }
 
 /// The URL without the [`FIXED`] options. The driver judges the rest.

@@ -5,7 +5,34 @@ use sharekit_testkit::Backend;
 
 use crate::project::{CONFIG, Outcome, Project, spellings};
 
-on_each_backend!(every_key_of_a_type_reaches_the_database);
+on_each_backend!(
+    every_key_of_a_type_reaches_the_database,
+    migrate_says_what_it_created,
+    a_faulty_type_is_refused_before_another_is_migrated,
+);
+
+async fn migrate_says_what_it_created(backend: Backend) {
+    let project = Project::new(backend).await;
+    let said = project.run("migrate").err;
+    assert!(said.starts_with("created ") && said.ends_with("doc`\n"), "{said}");
+    assert_eq!(project.run("migrate").err, "");
+    if backend == Backend::Postgres {
+        project.write("sharekit.toml", format!("schema = \"shrekit\"\n{CONFIG}"));
+        assert_eq!(
+            project.run("migrate").err,
+            "created table `shrekit.doc`; if you meant the one in `sharekit`, set `schema`\n"
+        );
+    }
+}
+
+async fn a_faulty_type_is_refused_before_another_is_migrated(backend: Backend) {
+    let project = Project::new(backend).await;
+    project.configure("[resources.twin]\nclass = \"Twin\"\ntable = \"doc\"\n");
+    let refusal = project.run("migrate");
+    assert!(refusal.status == 2 && refusal.err.contains("cannot both use"), "{refusal:?}");
+    project.configure("");
+    assert!(project.run("migrate").err.starts_with("created "));
+}
 
 async fn every_key_of_a_type_reaches_the_database(backend: Backend) {
     let project = Project::new(backend).await;

@@ -96,7 +96,7 @@ impl SharingIn<'_> {
             );
         let grantable = held.grantable().filter(|_| may_share);
         Ok(Shares {
-            version: version(&access),
+            version: Version::of_shares(&access),
             permanent: access.entries().collect(),
             timed: live_timed(&access),
             inherited: inherited.filter(|entry| !entry.actions.is_empty()).collect(),
@@ -114,8 +114,4 @@ impl SharingIn<'_> {
 
 fn live_timed(access: &Access) -> Vec<ShareEntry> {
     access.timed_entries().filter(|entry| access.is_live(entry.expires())).collect()
-}
-
-pub(super) fn version(access: &Access) -> Version {
-    Version::of(json!([access.owner, access.entries().collect::<Vec<_>>(), live_timed(access)]))
 }

@@ -1,6 +1,6 @@
 use serde::Serialize;
 
-use super::{decide::Request, state::version};
+use super::decide::Request;
 use crate::{
     Error, ErrorKind, EventKind, Member, ResourceId, Result, Rights, ShareEntry, SharingIn,
     Timestamp, Version, Viewer,
@@ -109,7 +109,7 @@ impl Target<'_> {
         let decide = |access: &Access| {
             if self.version.is_some() {
                 may_share(access)?;
-                Version::require(self.version.as_ref(), "the shares", || version(access))?;
+                Version::require_shares(self.version.as_ref(), access)?;
             }
             decide(&Request { kind, actor, id, access })
         };
@@ -124,7 +124,7 @@ impl Target<'_> {
                 .difference(&before.members())
                 .map(|member| (*member).clone())
                 .collect(),
-            version: may_share(&after).ok().map(|_| version(&after)),
+            version: may_share(&after).ok().map(|_| Version::of_shares(&after)),
         })
     }
 }

@@ -65,9 +65,7 @@ pub trait Backend: DoctorStore + Send + Sync {
 
     /// What an operator should hear once these types are migrated, such as that a table was
     /// created. It changes nothing, and refuses what [`migrate`](Self::migrate) would.
-    async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
-        self.migration_plan(resource_types).await.map(|_| Vec::new())
-    }
+    async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>>;
 }
 
 /// One connection's worth of work. Dropping it undoes what it has not committed.

@@ -61,9 +61,8 @@ impl MongoSession<'_> {
             )
             .upsert(true)
             .return_document(ReturnDocument::After)
-            .write_concern(WriteConcern::nodes(1))
-            .await
-            .map_err(failed)?;
+            .write_concern(WriteConcern::nodes(1));
+        let counter = self.schema.watch().reply(counter.into_future()).await.map_err(failed)?;
         counter.and_then(|counter| counter.get_i64("last").ok()).ok_or_else(|| run_out(table))
     }
 }

@@ -58,6 +58,18 @@ impl Schema {
         Ok(common.into_iter().chain(of_types).map(line).collect())
     }
 
+    /// A mistyped name gets an empty twin of the application's collection, which must not pass unnoticed.
+    pub async fn notes(&self, kinds: &[ResourceType]) -> Result<Vec<String>> {
+        self.plan(kinds).await?;
+        let mut notes = Vec::new();
+        for name in kinds.iter().map(|kind| &kind.layout().table) {
+            if self.indexes_of(name).await?.is_none() {
+                notes.push(format!("created collection `{}.{name}`", self.database.name()));
+            }
+        }
+        Ok(notes)
+    }
+
     pub(super) async fn require_transactions(&self) -> Result<()> {
         let hello = self.hello().await?;
         if hello.get("maxWireVersion").and_then(integer).is_none_or(|wire| wire < OLDEST_SERVER) {

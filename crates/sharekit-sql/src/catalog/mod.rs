@@ -14,7 +14,7 @@ use std::{
 
 pub(crate) use registry::Registered;
 pub(crate) use relations::{Relation, tables_of};
-use sharekit_core::{Error, ErrorKind, ResourceType, Result};
+use sharekit_core::{Error, ErrorKind, ResourceType, Result, storage::require_apart};
 use sharekit_migrations::FORMAT;
 pub(crate) use upkeep::Upkeep;
 
@@ -161,6 +161,7 @@ impl SqlSession<'_> {
         kind: &ResourceType,
     ) -> Result<(Table, Registered)> {
         let (version, types) = self.registry().await?;
+        require_apart(kind, types.iter().map(|it| &it.kind), self.store.dialect.naming())?;
         let Some(stored) = types.into_iter().find(|stored| stored.kind.name() == kind.name())
         else {
             return Err(not_ready(kind, NOT_MIGRATED));

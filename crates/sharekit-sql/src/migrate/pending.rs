@@ -1,13 +1,11 @@
 //! Works out what a schema lacks.
 
-use sharekit_core::{ErrorKind, ResourceType, Result};
+use sharekit_core::{ErrorKind, ResourceType, Result, storage::require_apart};
 use sharekit_migrations::{DOUBT, FORMAT};
 
 use super::{
     Purpose,
-    refusals::{
-        require_columns, require_compatible, require_convention, require_own_tables, require_rows,
-    },
+    refusals::{require_columns, require_compatible, require_convention, require_rows},
 };
 use crate::{
     SqlSession, Words,
@@ -51,7 +49,8 @@ impl<'k> Pending<'k> {
             pending.add_common_code(session).await?;
         }
         for kind in kinds {
-            require_own_tables(kind, registered.iter().map(|stored| &stored.kind).chain(kinds))?;
+            let others = registered.iter().map(|stored| &stored.kind).chain(kinds);
+            require_apart(kind, others, session.store.dialect.naming())?;
             let share_columns = ["member_id", "resource_id", "action"];
             require_columns(session, &kind.layout().shares_table, &share_columns).await?;
             let is_indexed = match registered.iter().find(|it| it.kind.name() == kind.name()) {

@@ -47,24 +47,6 @@ pub(super) async fn require_columns(
     }
 }
 
-pub(super) fn require_own_tables<'a>(
-    kind: &ResourceType,
-    others: impl Iterator<Item = &'a ResourceType>,
-) -> Result<()> {
-    let tables =
-        |kind: &ResourceType| [kind.layout().table.clone(), kind.layout().shares_table.clone()];
-    for other in others.filter(|other| other.name() != kind.name()) {
-        if let Some(table) = tables(kind).into_iter().find(|table| tables(other).contains(table)) {
-            return Err(misconfigured(format!(
-                "types `{}` and `{}` cannot both use table `{table}`",
-                other.name(),
-                kind.name()
-            )));
-        }
-    }
-    Ok(())
-}
-
 /// Refuses a change of declaration or of table that would leave stored access behind, or apply it
 /// elsewhere. Returns the templates by which sharekit's tables follow a column to its new type.
 pub(super) async fn require_compatible(

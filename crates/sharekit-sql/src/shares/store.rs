@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 use sharekit_core::{
-    Action, GroupId, ResourceId, Result,
+    Action, Error, ErrorKind, GroupId, ResourceId, Result,
     storage::{Access, StoredLink},
 };
 
@@ -125,17 +125,25 @@ impl<'a> Writes<'a> {
                 "INSERT INTO {own links} (resource_id, hash, id, role, actions, created, expires)
                 SELECT * FROM {rows $1 resource_id key, hash, id, role, actions, created int, expires int} AS new",
             ),
-            (
-                rows(self.placed)?,
-                "UPDATE {own nodes} AS n SET parent = new.parent, inherits = new.inherits, scope = new.scope
-                FROM {rows $1 resource_id key, parent key, inherits bool, scope} AS new
-                WHERE n.resource_id = new.resource_id",
-            ),
         ];
         for (rows, sql) in statements {
             if let Some(rows) = rows {
                 session.execute_on(&table.words, sql, [rows]).await?;
             }
+        }
+        let sql = "UPDATE {own nodes} AS n SET parent = new.parent, inherits = new.inherits, scope = new.scope
+            FROM {rows $1 resource_id key, parent key, inherits bool, scope} AS new
+            WHERE n.resource_id = new.resource_id";
+        let count = self.placed.len() as u64;
+        // A row has no node if its table lost the triggers a moment ago. Its folder would be lost.
+        if let Some(placed) = rows(self.placed)?
+            && session.execute_on(&table.words, sql, [placed]).await? < count
+        {
+            let table = &table.shape.layout.table;
+            let message = format!(
+                "a row of table `{table}` is not indexed: run `migrate`, and then `doctor`"
+            );
+            return Err(Error::new(ErrorKind::NotReady, message));
         }
         Ok(())
     }

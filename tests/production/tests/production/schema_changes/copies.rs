@@ -23,6 +23,9 @@ async fn rebuild(site: &Site) {
 async fn a_rebuilt_table_is_refused_until_migrate_has_mended_it(site: &Site) {
     let posts = blog(site).await;
     rebuild(site).await;
+    // Whether or not the process has noticed yet, a new row must not lose its folder.
+    let created = posts.create(&viewer("alice"), &serde_json::json!({})).parent(1).await;
+    assert_error(&created.unwrap_err(), NotReady, "run `migrate`");
     posts.migrate().await.unwrap();
     assert_shares_kept(&posts).await;
 

@@ -56,6 +56,22 @@ async fn a_key_that_stops_being_unique_is_noticed(site: &Site) {
 }
 
 #[tokio::test]
+async fn types_that_differ_only_in_case_are_refused_on_sqlite() {
+    let site = &Site::sqlite().await;
+    migrated(site, post()).await;
+    assert_error(
+        &refusal(site, declare("POST").table("other")).await,
+        Configuration,
+        "only in case",
+    );
+    assert_error(
+        &refusal(site, declare("other").table("Post")).await,
+        Configuration,
+        "cannot both use",
+    );
+}
+
+#[tokio::test]
 async fn writes_to_a_partition_by_its_own_name_are_followed() {
     let site = &Site::postgres().await;
     site.run(
