@@ -10,7 +10,7 @@ use sharekit_core::{
 };
 
 use crate::{
-    document::{Edit, Stored, Table, date, owner, shared, state},
+    document::{Edit, Stored, Table, date, malformed, owner, shared, state},
     listing::anyone_has,
     session::{Find, MongoSession, Statement, at_one_moment},
 };
@@ -142,7 +142,13 @@ impl MongoSession<'_> {
         let (was_dirty, projection) = (self.is_dirty(), table.projection(with_data));
         let lock = vec![state::lock()];
         let locked = self.update_and_read(table.name(), table.with_ids([id]), lock, projection);
-        let locked = locked.await?.and_then(|projected| table.read(projected));
+        let locked = match locked.await {
+            // The lock is taken, but the driver reads no such reply with text that is not UTF-8.
+            Err(error) if malformed::is_cause_of(&error) => {
+                self.read_resources(table, std::slice::from_ref(id), with_data).await?.pop()
+            }
+            locked => locked?.and_then(|projected| table.read(projected)),
+        };
         self.excuse_writes(was_dirty);
         Ok(locked.filter(|stored| stored.id == *id))
     }

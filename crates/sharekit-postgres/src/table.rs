@@ -112,8 +112,9 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
         ("visibility_of", visibility.unwrap_or_else(|| "NULL::text".into())),
         ("created_of", milliseconds(created)),
         ("modified_of", milliseconds(shape.modified())),
-        ("data", if shape.managed { "r.data::text" } else { "row_to_json(r.*)::text" }.into()),
-        ("exact_data", exact_data(shape)),
+        ("data", as_bytes(data(shape))),
+        ("exact_data", as_bytes(&exact_data(shape))),
+        ("revised_data", REVISED_DATA.into()),
         ("sort_of", format!("coalesce({}, {}::{})", order.value, order.lowest, order.base)),
         ("sort_type", format!("{} {}", order.base, order.collation)),
         ("sort_from_cursor", format!("(%s)::{}", order.base)),
@@ -121,22 +122,37 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
     ]))
 }
 
-/// The data for an export, with each `numeric` that a JSON reader would round as text.
+const REVISED_DATA: &str = "(CASE jsonb_typeof(r.data) WHEN 'object' THEN r.data ELSE '{}' END
+    - ARRAY(SELECT jsonb_object_keys(x.data -> 0))) || (x.data -> 1)";
+
+/// The data as JSON in bytes. A database in `SQL_ASCII` holds any, and fails to send as text those
+/// that are not UTF-8.
+fn as_bytes(json: &str) -> String {
+    format!(
+        "convert_to({json}, (SELECT CASE getdatabaseencoding() WHEN 'SQL_ASCII' THEN 'SQL_ASCII' ELSE 'UTF8' END::name))"
+    )
+}
+
+fn data(shape: &Shape) -> &'static str {
+    if shape.managed { "r.data::text" } else { "row_to_json(r.*)::text" }
+}
+
+/// The data for an export. Each `numeric` that a JSON reader would round comes again as text, and the
+/// later of two keys holds. `jsonb` would refuse some of what a `json` column can have.
 fn exact_data(shape: &Shape) -> String {
     let exact = |column: &Column| {
         let (name, number) =
             (column.name.replace('\'', "''"), format!("r.{}", quote(&column.name)));
         format!(
             " || CASE WHEN length(translate(trim_scale({number})::text, '-.', '')) > 15
-                THEN jsonb_build_object('{name}', {number}::text) ELSE jsonb_build_object() END"
+                THEN ',' || to_json('{name}'::text)::text || ':\"' || {number}::text || '\"' ELSE '' END"
         )
     };
     let exact: String = shape.columns.iter().filter(|it| it.base == "numeric").map(exact).collect();
-    match (shape.managed, exact.is_empty()) {
-        (true, _) => "r.data::text".into(),
-        (false, true) => "row_to_json(r.*)::text".into(),
-        (false, false) => format!("(to_jsonb(r.*){exact})::text"),
+    if shape.managed || exact.is_empty() {
+        return data(shape).into();
     }
+    format!("left({}, -1){exact} || '}}'", data(shape))
 }
 
 /// A time without a zone is in UTC. A small integer counts seconds, and a large one milliseconds.
@@ -147,7 +163,7 @@ fn milliseconds(column: Option<&Column>) -> String {
         ),
         Some((Class::Integer, time)) => {
             format!(
-                "CASE WHEN abs({time}::bigint) < 1e11 THEN {time}::bigint * 1000 ELSE {time} END"
+                "CASE WHEN {time} > -1e11 AND {time} < 1e11 THEN {time}::bigint * 1000 ELSE {time} END"
             )
         }
         _ => "NULL::bigint".into(),

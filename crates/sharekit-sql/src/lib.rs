@@ -7,6 +7,7 @@
 mod backend;
 mod catalog;
 mod connection;
+mod data;
 mod dialect;
 mod directory;
 mod doctor;
@@ -15,6 +16,7 @@ mod export;
 mod hidden;
 mod holder;
 mod listing;
+mod malformed;
 mod migrate;
 mod objects;
 mod resources;

@@ -3,6 +3,8 @@
 use serde::{Serialize, de::DeserializeOwned};
 use sharekit_core::{Error, ErrorKind, Result, Timestamp};
 
+use crate::malformed::{escape, escape_in_json};
+
 /// A bound value. A statement must get the same variant in the same place each time, because
 /// sqlx keeps one prepared statement for each text.
 #[derive(Clone, Debug)]
@@ -72,6 +74,8 @@ pub enum Value {
     Real(f64),
     /// Text.
     Text(String),
+    /// Text that is not UTF-8.
+    Malformed(Vec<u8>),
     /// Bytes.
     Bytes(Vec<u8>),
 }
@@ -92,11 +96,31 @@ impl Row {
         self.0.next().ok_or_else(|| unreadable("a column"))
     }
 
-    /// The next cell, which is text or null.
+    /// The next cell, which is text or null. Text that is not UTF-8 comes out as no valid id can be.
     pub fn maybe_text(&mut self) -> Result<Option<String>> {
+        self.text_with(escape)
+    }
+
+    /// Like [`maybe_text`](Self::maybe_text), for text that is only shown.
+    pub(crate) fn maybe_name(&mut self) -> Result<Option<String>> {
+        self.text_with(|bytes| String::from_utf8_lossy(bytes).into())
+    }
+
+    /// The next cell, which is text, bytes or null.
+    pub(crate) fn maybe_bytes(&mut self) -> Result<Option<Vec<u8>>> {
+        match self.value()? {
+            Value::Null => Ok(None),
+            Value::Text(text) => Ok(Some(text.into_bytes())),
+            Value::Malformed(bytes) | Value::Bytes(bytes) => Ok(Some(bytes)),
+            _ => Err(unreadable("text")),
+        }
+    }
+
+    fn text_with(&mut self, mend: fn(&[u8]) -> String) -> Result<Option<String>> {
         match self.value()? {
             Value::Null => Ok(None),
             Value::Text(text) => Ok(Some(text)),
+            Value::Malformed(bytes) | Value::Bytes(bytes) => Ok(Some(mend(&bytes))),
             _ => Err(unreadable("text")),
         }
     }
@@ -137,7 +161,7 @@ impl Row {
 
     /// The next cell, which is JSON text. Null gives the type's default.
     pub fn json<T: Default + DeserializeOwned>(&mut self) -> Result<T> {
-        self.maybe_text()?.map_or_else(|| Ok(T::default()), |json| parse(&json))
+        self.text_with(escape_in_json)?.map_or_else(|| Ok(T::default()), |json| parse(&json))
     }
 }
 

@@ -66,7 +66,10 @@ fn row(row: &SqliteRow) -> sqlx::Result<Row> {
             "INTEGER" => Value::Int(row.try_get_unchecked(place)?),
             "REAL" => Value::Real(row.try_get_unchecked(place)?),
             "BLOB" => Value::Bytes(row.try_get_unchecked(place)?),
-            _ => Value::Text(row.try_get_unchecked(place)?),
+            _ => match row.try_get_unchecked(place) {
+                Ok(text) => Value::Text(text),
+                Err(_) => Value::Malformed(row.try_get_unchecked(place)?),
+            },
         })
     };
     (0..row.len()).map(cell).collect::<sqlx::Result<Vec<_>>>().map(Row::from)

@@ -58,6 +58,11 @@ pub(crate) fn managed_columns(layout: &Layout) -> Vec<Column> {
         .collect()
 }
 
+/// `json_patch` takes the old fields out. It cannot put the new ones in, since it drops nulls.
+const REVISED_DATA: &str = "(SELECT CASE '{}' WHEN kept THEN given WHEN given THEN kept
+        ELSE CAST(substr(CAST(kept AS BLOB), 1, length(CAST(kept AS BLOB)) - 1) AS TEXT) || ',' || substr(given, 2) END
+    FROM (SELECT json_patch(r.data, x.data -> 0) AS kept, x.data -> 1 AS given))";
+
 pub(crate) fn words(words: Words, shape: &Shape) -> Words {
     let (key_type, key, text) = match shape.id.class {
         Class::Integer => ("INTEGER", "CAST(%s AS INTEGER)", "CAST(%s AS TEXT)"),
@@ -68,7 +73,13 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
             "nullif(lower(substr(hex(%s), 1, 8) || '-' || substr(hex(%s), 9, 4) || '-' || substr(hex(%s), 13, 4)
                 || '-' || substr(hex(%s), 17, 4) || '-' || substr(hex(%s), 21)), '----')",
         ),
-        _ => ("TEXT", "%s", "CAST(%s AS TEXT)"),
+        // A key that is not UTF-8 is read with a mark and hexadecimal digits, which this undoes.
+        _ => (
+            "TEXT",
+            "iif(instr(%s, char(127, 65533)), substr(%s, 1, instr(%s, char(127, 65533)) - 1)
+                || CAST(unhex(substr(%s, instr(%s, char(127, 65533)) + 2)) AS TEXT), %s)",
+            "CAST(%s AS TEXT)",
+        ),
     };
     let exact_text =
         |column: &Column| format!("(CAST({} AS TEXT) COLLATE BINARY)", column.of_argument());
@@ -102,6 +113,7 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         ("modified_of", time(shape.modified())),
         ("exact_data", data.clone()),
         ("data", data),
+        ("revised_data", REVISED_DATA.into()),
         // The index holds no null: a missing value is minus infinity, which is below any other.
         ("sort_of", format!("(coalesce({order}, -9e999) COLLATE BINARY)")),
         ("sort_type", String::new()),

@@ -9,11 +9,26 @@ use sharekit_core::{
     storage::{DataChange, Layout},
 };
 
-use super::{EXACT_DOUBLE, Edit, date};
+use super::{EXACT_DOUBLE, Edit, date, malformed::as_strings};
 
 pub(crate) fn read(layout: &Layout, fields: Document) -> Data {
     let data = fields.into_iter().filter(|(name, _)| !layout.is_reserved(name));
-    data.map(|(name, value)| (name, value.into_relaxed_extjson())).collect()
+    data.map(|(name, value)| (name, to_json(value))).collect()
+}
+
+/// In a debug build, the driver's own recursion overflows a thread's stack before the server's
+/// limit on nesting.
+fn to_json(mut value: Bson) -> Value {
+    match value {
+        Bson::Array(items) => items.into_iter().map(to_json).collect(),
+        Bson::Document(fields) => {
+            fields.into_iter().map(|(name, value)| (name, to_json(value))).collect()
+        }
+        _ => {
+            as_strings(&mut value);
+            value.into_relaxed_extjson()
+        }
+    }
 }
 
 pub(crate) fn write(data: &Data, fields: &mut Document) -> Result<()> {
@@ -73,7 +88,7 @@ fn revise(stored: Option<&Bson>, value: &Value, keep: bool) -> Result<Bson, Pars
 /// Items move, so one that is sent back unchanged is found wherever it was. For any other, the one
 /// that was in its place lends its types but not its values.
 fn revise_items(stored: &[Bson], items: &[Value]) -> Result<Vec<Bson>, ParseError> {
-    let read: Vec<_> = stored.iter().map(|item| item.clone().into_relaxed_extjson()).collect();
+    let read: Vec<_> = stored.iter().cloned().map(to_json).collect();
     let by_value: HashMap<_, _> = read.iter().zip(stored).collect();
     let revised = |(at, item)| {
         let in_place = stored.get(at).filter(|_| read.get(at) == Some(item));

@@ -127,13 +127,13 @@ impl Key {
                     { "$lte": ["$_id", EXACT_DOUBLE] },
                 ] })] }
             }
-            Self::Text => provided(
-                "string",
-                doc! { "$and": [
-                    { "$lte": [{ "$strLenBytes": "$_id" }, limits::ID_BYTES as i64] },
-                    { "$regexMatch": { "input": "$_id", "regex": r"^\P{Cc}+\z" } },
-                ] },
-            ),
+            Self::Text => {
+                let is_short =
+                    doc! { "$lte": [{ "$strLenBytes": "$_id" }, limits::ID_BYTES as i64] };
+                // `$regexMatch` would fail the query at text that is not UTF-8. No index serves this.
+                let is_odd = doc! { "$nor": [{ "_id": { "$regex": r"^\P{Cc}+\z" } }] };
+                return doc! { "$expr": provided("string", is_short), "$nor": [is_odd] };
+            }
             Self::ObjectId => is("objectId"),
             // Binary values sort by length, then subtype.
             Self::Uuid => {

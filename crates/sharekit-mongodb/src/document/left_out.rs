@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use mongodb::bson::Bson;
 use sharekit_core::{Action, ResourceType, storage::Record};
 
-use super::{Key, Stored, modified, owner, shared};
+use super::{Key, Stored, malformed, modified, owner, shared};
 
 /// The phrases for [`Record::left_out`].
 pub(crate) fn of(kind: &ResourceType, stored: &Stored) -> Vec<String> {
@@ -23,6 +23,8 @@ pub(crate) fn of(kind: &ResourceType, stored: &Stored) -> Vec<String> {
     phrases.extend(visibility.and_then(|value| Record::unread_visibility(layout, value.as_str())));
     let of_owner = owner::other_paths(layout, &stored.fields).into_iter();
     phrases.extend(of_owner.map(|path| format!("`{path}`, which is not an owner's id or name")));
+    let garbled = stored.fields.iter().filter(|field| malformed::is_in_field(*field));
+    phrases.extend(garbled.map(|(name, _)| format!("bytes of `{name}` that are not UTF-8")));
     match set("shared") {
         Some(Bson::Array(entries)) => phrases.extend(entries.iter().flat_map(of_entry)),
         Some(_) => phrases.extend(["`shared`, which is not an array".into()]),

@@ -3,6 +3,7 @@
 pub(crate) mod data;
 mod key;
 pub(crate) mod left_out;
+pub(crate) mod malformed;
 pub(crate) mod modified;
 pub(crate) mod owner;
 pub(crate) mod shared;
@@ -165,6 +166,8 @@ pub(crate) struct Edit {
 
 impl Edit {
     pub fn set(&mut self, path: &str, value: impl Into<Bson>) {
+        let mut value = value.into();
+        malformed::as_strings(&mut value);
         self.set.insert(path, value);
     }
 

@@ -8,7 +8,7 @@ use sharekit_core::{
     storage::{Holder, ListQuery},
 };
 
-use crate::document::{Stored, Table, owner, state};
+use crate::document::{Stored, Table, malformed, owner, state};
 
 pub(super) struct Glance<'q> {
     table: Table<'q>,
@@ -41,6 +41,13 @@ impl<'q> Glance<'q> {
     /// A resource, and whether it is known to have what is wanted. `None` for any other document.
     /// It lacks the server's time, so all that can end counts as ended.
     pub fn read(&self, document: &RawDocument) -> raw::Result<Option<(Stored, bool)>> {
+        let whole = |_| malformed::decode(document).map(|fields| (fields, false));
+        let (fields, is_granted) = self.needed_fields(document).or_else(whole)?;
+        let id = fields.get("_id").and_then(|id| self.table.key.decode(id));
+        Ok(id.map(|id| (Stored { id, fields, now: Timestamp::MAX_UTC }, is_granted)))
+    }
+
+    fn needed_fields(&self, document: &RawDocument) -> raw::Result<(Document, bool)> {
         let (mut fields, mut is_granted) = (Document::new(), false);
         for field in document {
             match field? {
@@ -62,8 +69,7 @@ impl<'q> Glance<'q> {
                 fields.insert(name, Bson::try_from(value)?);
             }
         }
-        let id = fields.get("_id").and_then(|id| self.table.key.decode(id));
-        Ok(id.map(|id| (Stored { id, fields, now: Timestamp::MAX_UTC }, is_granted)))
+        Ok((fields, is_granted))
     }
 
     /// Never `true` where [`shared::read`](crate::document::shared::read) would not grant.

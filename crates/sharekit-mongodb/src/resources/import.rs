@@ -11,7 +11,7 @@ use sharekit_core::{
 use super::{Content, Place};
 use crate::{
     document::{
-        Key, Stored, Table, modified, owner, shared,
+        Key, Stored, Table, malformed, modified, owner, shared,
         state::{self, Reference},
     },
     folders::chain_below,
@@ -119,6 +119,7 @@ fn keep_unexpressed(kind: &ResourceType, old: &Document, record: &Record, new: &
         stored => record.modified.and_then(|time| modified::like(stored, time)),
     };
     new.extend(time.map(|time| (layout.modified.clone(), time)));
+    new.iter_mut().for_each(|(_, value)| malformed::as_strings(value));
 }
 
 fn place_of(stored: &Stored) -> Place {

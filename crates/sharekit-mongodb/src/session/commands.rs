@@ -11,7 +11,10 @@ use mongodb::{
 use sharekit_core::Result;
 
 use super::MongoSession;
-use crate::error::{self, failed};
+use crate::{
+    document::malformed::decode,
+    error::{self, failed},
+};
 
 /// Large, so that a reply is cut only by its size, and most reads are one round trip.
 pub(super) const BATCH_DOCUMENTS: u32 = 1_000_000;
@@ -33,7 +36,7 @@ impl MongoSession<'_> {
         collection: &str,
         pipeline: Vec<Document>,
     ) -> Result<Vec<Document>> {
-        self.query_with(collection, pipeline, |raw| Document::try_from(raw)).await
+        self.query_with(collection, pipeline, decode).await
     }
 
     /// Like [`query`](Self::query), giving what `read` takes from each document's bytes.
@@ -54,7 +57,7 @@ impl MongoSession<'_> {
         collection: &str,
         pipeline: Vec<Document>,
     ) -> Result<Vec<Document>> {
-        self.aggregate(collection, pipeline, None, |raw| Document::try_from(raw)).await
+        self.aggregate(collection, pipeline, None, decode).await
     }
 
     /// A `$limit` stage.

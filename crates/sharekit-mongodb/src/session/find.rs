@@ -7,7 +7,7 @@ use mongodb::{
 use sharekit_core::Result;
 
 use super::{MongoSession, commands::BATCH_DOCUMENTS};
-use crate::error::failed;
+use crate::{document::malformed::decode, error::failed};
 
 pub(crate) struct Find {
     filter: Document,
@@ -58,7 +58,7 @@ impl MongoSession<'_> {
     }
 
     pub async fn find_whole(&mut self, collection: &str, find: Find) -> Result<Vec<Document>> {
-        self.find_with(collection, find, |raw| Document::try_from(raw)).await
+        self.find_with(collection, find, decode).await
     }
 
     /// What `read` takes from each document's bytes.

@@ -22,7 +22,7 @@ const PROFILE: &str = "{holder_of m}, coalesce(
 
 /// A row of `members` that is neither a user nor a group is nobody.
 fn profile(row: &mut Row) -> Result<Option<Profile>> {
-    let (key, name) = (row.maybe_text()?, row.maybe_text()?);
+    let (key, name) = (row.maybe_text()?, row.maybe_name()?);
     Ok(key.as_deref().and_then(parse_member).map(|member| Profile::new(member, name)))
 }
 

@@ -13,8 +13,8 @@ use sharekit_core::{
 
 use crate::{
     Param, Row, SqlSession, Value,
+    data::read_data,
     holder::{HolderKeys, ROUTE, Route, parse_route},
-    shares::parse_data,
     table::Table,
 };
 
@@ -130,18 +130,21 @@ fn listed(table: &Table, mut row: Row, with_access: bool) -> Result<storage::Row
         sort_key: cursor_key(row.value()?),
         owner: row.maybe_text()?.map(UserId::from_stored),
         modified: row.maybe_time()?,
-        data: parse_data(table, &mut row)?,
+        data: read_data(table, &mut row, &mut Vec::new())?,
         owner_name: None,
         parent: None,
         permits: Vec::new(),
     };
     if with_access {
-        listed.owner_name = row.maybe_text()?;
+        listed.owner_name = row.maybe_name()?;
         listed.parent = row.maybe_text()?.map(ResourceId::from_stored);
         listed.permits.extend(row.json::<Vec<Route>>()?.into_iter().filter_map(parse_route));
     }
     Ok(listed)
 }
+
+/// Starts the cursor key of text that is not UTF-8.
+const MALFORMED_KEY: char = 'x';
 
 /// A letter for the type, and then the value. [`Dialect::cursor_param`](crate::Dialect) reads it.
 fn cursor_key(value: Value) -> Option<String> {
@@ -150,6 +153,7 @@ fn cursor_key(value: Value) -> Option<String> {
         Value::Int(number) => Some(format!("i{number}")),
         Value::Real(number) => Some(format!("r{number:?}")),
         Value::Text(text) => Some(format!("t{text}")),
+        Value::Malformed(bytes) => Some(format!("{MALFORMED_KEY}{}", hex::encode(bytes))),
         Value::Bytes(bytes) => Some(format!("b{}", hex::encode(bytes))),
     }
 }

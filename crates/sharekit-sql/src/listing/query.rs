@@ -9,6 +9,7 @@ use sharekit_core::{
     storage::{Holder, ListQuery, Position, Reading},
 };
 
+use super::MALFORMED_KEY;
 use crate::{
     Dialect, Merge, Param,
     connection::Bound,
@@ -298,9 +299,16 @@ impl<'a> Query<'a> {
 
     /// The parameters of a cursor's sort key, unless it is null, and of its id.
     fn position(&mut self, position: &Position) -> Result<(Option<String>, String)> {
-        let key =
-            position.key.as_ref().map(|key| self.dialect.cursor_param(key).ok_or_else(bad_cursor));
-        let key = key.transpose()?.map(|key| self.bind(key));
+        let mut bind_key = |key: &str| -> Result<String> {
+            let param = self.dialect.cursor_param(key).ok_or_else(bad_cursor)?;
+            Ok(self.bind(param))
+        };
+        let key = position.key.as_deref().map(|key| match key.strip_prefix(MALFORMED_KEY) {
+            // Such text can be bound only as bytes.
+            Some(bytes) => bind_key(&format!("b{bytes}")).map(|key| format!("CAST({key} AS TEXT)")),
+            None => bind_key(key),
+        });
+        let key = key.transpose()?;
         if !self.table.fits(&ResourceId::from_stored(&position.id)) {
             return Err(bad_cursor());
         }

@@ -63,22 +63,7 @@ impl ResourceStore for SqlSession<'_> {
         change: &DataChange,
     ) -> Result<bool> {
         let table = self.table_with(kind, &change.set).await?;
-        let mut data = Data::new();
-        if table.shape.managed {
-            let sql = "SELECT {data} FROM {resource} r WHERE r.{id} {in_keys $1}";
-            for mut row in self.fetch_on(&table.words, sql, [table.keys([id])]).await? {
-                data = crate::shares::parse_data(&table, &mut row)?;
-            }
-            data.retain(|field, _| !change.left_out.contains(field));
-        } else if change.set.is_empty() {
-            return Ok(false);
-        }
-        data.extend(change.set.clone());
-        let mut values = Values::for_row(&table.shape, id);
-        values.data(&data, false)?;
-        values.modified(Some(self.now().await?));
-        self.update_rows(&table, vec![values]).await?;
-        Ok(true)
+        self.change_row(&table, id, change).await
     }
 
     async fn delete(&mut self, kind: &ResourceType, ids: &[ResourceId]) -> Result<()> {

@@ -2,7 +2,11 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use sharekit_core::{Error, ErrorKind, ResourceId, Result};
+use serde_json::{Value, json};
+use sharekit_core::{
+    Data, Error, ErrorKind, ResourceId, Result,
+    storage::{DataChange, Session},
+};
 
 use super::columns::Values;
 use crate::{Column, Param, Row, SqlSession, quote, table::Table};
@@ -35,7 +39,41 @@ impl SqlSession<'_> {
         self.write_rows(table, rows, "{resource_name}", statement).await
     }
 
+    /// Changes a row's data, and sets it modified now. Returns whether there was anything to write.
+    pub(super) async fn change_row(
+        &mut self,
+        table: &Table,
+        id: &ResourceId,
+        change: &DataChange,
+    ) -> Result<bool> {
+        let (mut values, mut data) = (Values::for_row(&table.shape, id), None);
+        if table.shape.managed {
+            // The database merges, so the other fields keep even what cannot be read exactly.
+            // `{revised_data}` takes the names of the fields that go, and the fields that come.
+            let old =
+                change.set.keys().chain(&change.left_out).map(|name| (name.clone(), Value::Null));
+            values.by_name.insert("data", json!([Data::from_iter(old), change.set]));
+            data = Some(table.words.render("{revised_data}")?);
+        } else if change.set.is_empty() {
+            return Ok(false);
+        } else {
+            values.data(&change.set, false)?;
+        }
+        values.modified(Some(self.now().await?));
+        self.set_columns(table, vec![values], data).await.map(|()| true)
+    }
+
     pub(super) async fn update_rows(&mut self, table: &Table, rows: Vec<Values<'_>>) -> Result<()> {
+        self.set_columns(table, rows, None).await
+    }
+
+    /// `data` is what the column of that name is set to, instead of its value in `rows`.
+    async fn set_columns(
+        &mut self,
+        table: &Table,
+        rows: Vec<Values<'_>>,
+        data: Option<String>,
+    ) -> Result<()> {
         let (resource, id) = (table.words.render("{resource}")?, quote(&table.shape.id.name));
         let statement = |columns: &[&Column], source: String| {
             let changed: Vec<_> = columns
@@ -43,7 +81,10 @@ impl SqlSession<'_> {
                 .copied()
                 .filter(|column| column.name != table.shape.id.name)
                 .collect();
-            let set = list(&changed, |name| format!("{name} = x.{name}"));
+            let set = list(&changed, |name| match &data {
+                Some(data) if name == quote("data") => format!("{name} = {data}"),
+                _ => format!("{name} = x.{name}"),
+            });
             format!("UPDATE {resource} AS r SET {set} FROM {source} WHERE r.{id} = x.{id}")
         };
         self.write_rows(table, rows, "{updated_row}", statement).await.map(drop)

@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use sharekit_core::{
-    Action, Data, GroupId, ResourceId, Result, UserId, Visibility,
+    Action, GroupId, ResourceId, Result, UserId, Visibility,
     storage::{Access, Record, StoredLink},
 };
 
 use crate::{
     Param, Row, Shape, SqlSession,
+    data::read_data,
     holder::{ROUTE, Route, parse_actions, parse_member, parse_route},
     quote,
     table::Table,
@@ -18,7 +19,7 @@ use crate::{
 /// `|| ''` sheds a column's `NOCASE`, since ids are compared exactly.
 const OWN: &str = "SELECT {text r.{id}}, {now}, {owner_of r}, {visibility_of r},
     {text n.parent}, coalesce(n.inherits, TRUE), n.scope,
-    (SELECT {json_list {json_row {holder_of m}, s.action}}
+    (SELECT {json_list {json_row {holder_of m}, CAST(s.action AS TEXT)}}
         FROM {shares} s CROSS JOIN {schema}.members m WHERE s.resource_id = r.{id} AND m.id = s.member_id AND m.id || '' = s.member_id || ''),
     (SELECT {json_list {json_row {holder_of m}, t.action, t.expires}}
         FROM {own timed} t CROSS JOIN {schema}.members m WHERE t.resource_id = r.{id} AND m.id = t.member_id),
@@ -57,7 +58,7 @@ impl SqlSession<'_> {
 fn record(table: &Table, mut row: Row) -> Result<Record> {
     let id = ResourceId::from_stored(row.text()?);
     let mut access = own_access(&mut row)?;
-    let (owner_name, created, modified) = (row.maybe_text()?, row.maybe_time()?, row.maybe_time()?);
+    let (owner_name, created, modified) = (row.maybe_name()?, row.maybe_time()?, row.maybe_time()?);
     let (layout, mut left_out) = (&table.shape.layout, unread_columns(&table.shape));
     if row.flag()? && modified.is_none() {
         left_out.push(Record::unread_time(&layout.modified));
@@ -122,27 +123,4 @@ fn own_access(row: &mut Row) -> Result<Access> {
     }
     access.links.sort_by(|one, other| (one.created, &one.id).cmp(&(other.created, &other.id)));
     Ok(access)
-}
-
-/// Reads a `{data}` column. What is not an object is no data.
-pub(crate) fn parse_data(table: &Table, row: &mut Row) -> Result<Data> {
-    read_data(table, row, &mut Vec::new())
-}
-
-fn read_data(table: &Table, row: &mut Row, left_out: &mut Vec<String>) -> Result<Data> {
-    let mut data = match row.json()? {
-        serde_json::Value::Object(data) => data,
-        serde_json::Value::Null => Data::new(),
-        _ => {
-            left_out.push("`data`, which is not an object".into());
-            Data::new()
-        }
-    };
-    data.retain(|field, _| {
-        let is_reserved = table.shape.layout.is_reserved(field);
-        left_out
-            .extend((is_reserved && table.shape.managed).then(|| Record::reserved_field(field)));
-        !is_reserved
-    });
-    Ok(data)
 }

@@ -4,7 +4,6 @@ mod load;
 mod store;
 
 use async_trait::async_trait;
-pub(crate) use load::parse_data;
 use sharekit_core::{
     ResourceId, ResourceType, Result,
     storage::{AccessChange, Load, Record, Selector, ShareStore, TreeLock},

@@ -27,6 +27,7 @@ mod extremes;
 mod fuzzing;
 mod mongo;
 mod neighbours;
+mod odd_rows;
 mod owner_columns;
 mod refusals;
 mod roles;

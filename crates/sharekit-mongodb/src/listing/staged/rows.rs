@@ -9,7 +9,7 @@ use sharekit_core::Result;
 
 use super::stages::{Stages, is_listed, state};
 use crate::{
-    document::{Stored, entries, owner, state as own, timestamp},
+    document::{Stored, entries, malformed, owner, state as own, timestamp},
     error,
     listing::{
         expression::has_type,
@@ -154,11 +154,11 @@ impl Piece {
     fn read(glance: &Glance<'_>, piece: &RawDocument) -> raw::Result<Self> {
         let part = |name| Ok::<_, raw::Error>(piece.get(name)?.and_then(|part| part.as_document()));
         if let Some(head) = part("head")? {
-            return head.try_into().map(Self::Head);
+            return malformed::decode(head).map(Self::Head);
         }
         let Some(found) = part("found")? else { return Ok(Self::Nothing) };
         if piece.get_bool("isRow") == Ok(false) {
-            return found.try_into().map(Self::Ancestor);
+            return malformed::decode(found).map(Self::Ancestor);
         }
         let row = glance.read(found)?;
         Ok(row.map_or(Self::Nothing, |(stored, is_granted)| Self::Row(stored, is_granted)))
