@@ -65,6 +65,10 @@ const WORDS: [(&str, &str); 28] = [
     ),
 ];
 
+/// `SQL_ASCII` stores whatever bytes it is sent.
+const HOLDS_UNICODE: (&str, &str) =
+    ("holds_unicode", "getdatabaseencoding() IN ('UTF8', 'SQL_ASCII')");
+
 const DEFER: &str = "SELECT set_config('sharekit.bulk', 'on', true)";
 
 const PHRASES: Phrases = Phrases {
@@ -126,7 +130,7 @@ impl Dialect for PgDialect {
             ("require_ready", require_ready),
             ("schema", schema),
         ];
-        Words::default().with(WORDS).with([("any_key", "TEXT")]).with(named)
+        Words::default().with(WORDS).with([("any_key", "TEXT"), HOLDS_UNICODE]).with(named)
     }
 
     fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words> {

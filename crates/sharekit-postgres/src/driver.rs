@@ -109,6 +109,9 @@ fn meaning(refusal: &PgDatabaseError) -> (ErrorKind, String) {
         }
         (_, "23") => (ErrorKind::Invalid, "a value breaks a rule of its table"),
         ("22001", _) => (ErrorKind::Invalid, "an id or a value is longer than its column allows"),
+        ("22P05", _) => {
+            (ErrorKind::Invalid, "the database's encoding lacks a character of the text")
+        }
         (_, "22") => (ErrorKind::Invalid, "a value does not fit its column's type"),
         (_, "54") => (ErrorKind::LimitExceeded, "a value is too large for the database"),
         ("42P01" | "3F000" | "SK001", _) => {

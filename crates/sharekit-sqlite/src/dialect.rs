@@ -90,7 +90,7 @@ impl Dialect for SqliteDialect {
     }
 
     fn words(&self) -> Words {
-        Words::default().with(WORDS).with([("any_key", "BLOB")])
+        Words::default().with(WORDS).with([("any_key", "BLOB"), ("holds_unicode", "TRUE")])
     }
 
     fn table_words(&self, words: Words, shape: &Shape, _: bool) -> Result<Words> {

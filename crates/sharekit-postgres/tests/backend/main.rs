@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod encodings;
 mod fast_path;
 mod harness;
 mod schema;

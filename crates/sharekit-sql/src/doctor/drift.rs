@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use sharekit_core::{
     ProblemKind, ResourceId, ResourceType, Result,
-    storage::{Access, DirectoryStore, Mode, Permit, Record, Session, Whose, search_words},
+    storage::{Access, DirectoryStore, Mode, Permit, Record, Session, Whose},
 };
 
 use sharekit_migrations::DOUBT;
@@ -65,13 +65,13 @@ impl Doctor<'_> {
             for mut row in session.fetch(sql, [ids]).await? {
                 stored.insert((row.text()?, row.maybe_text()?));
             }
-            let words = session.words;
+            let (words, expected) = (session.words, session.words_to_store(&profiles).await?);
             drop(session);
             let mut lost = Vec::new();
-            for profile in &profiles {
-                let has = |word| stored.contains(&(profile.member.id().to_owned(), word));
-                if !has(None) && !search_words(profile).into_iter().map(Some).all(has) {
-                    lost.push(profile.member.id());
+            for (word, id) in expected {
+                let has = |word| stored.contains(&(id.to_owned(), word));
+                if !has(None) && !has(Some(word)) && lost.last() != Some(&id) {
+                    lost.push(id);
                 }
             }
             let message = "users and groups that a search for their name misses";
