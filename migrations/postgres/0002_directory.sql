@@ -1,3 +1,7 @@
+-- Outside UTF-8, words are stored in a spelling that every encoding has.
+INSERT INTO {schema}.sharekit_unsearchable (member_id)
+SELECT DISTINCT member_id FROM {schema}.sharekit_words WHERE NOT ({holds_unicode}) AND word !~ '^[ -~]*$';
+
 -- With no key, data that is restored over a migrated schema leaves a second row, and so is noticed.
 ALTER TABLE {schema}.sharekit_schema DROP CONSTRAINT sharekit_schema_pkey, REPLICA IDENTITY FULL;
 

@@ -78,8 +78,8 @@ pub const POSTGRES: Templates = Templates {
         step(1, include_str!("../postgres/0001_directory.sql")),
         step(1, include_str!("../portable/0001_events.sql")),
         step(1, include_str!("../portable/0001_sync.sql")),
-        step(2, include_str!("../portable/0002_catalog.sql")),
         step(2, include_str!("../postgres/0002_directory.sql")),
+        step(2, include_str!("../portable/0002_catalog.sql")),
     ],
     table: include_str!("../postgres/0001_table.sql"),
     per_type: &[

@@ -1,5 +1,4 @@
 use serde::Serialize;
-use serde_json::json;
 
 use crate::{
     Action, GroupId, Guard, Member, ResourceId, Result, ShareEntry, SharingIn, Timestamp, UserId,
