@@ -33,7 +33,8 @@ CREATE OR REPLACE FUNCTION {schema}.sharekit_require_ready(type_name text) RETUR
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
     declared json := (
-        SELECT definition FROM {schema}.sharekit_types WHERE name = type_name AND ready AND NOT missed_writes);
+        SELECT definition FROM {schema}.sharekit_types WHERE name = type_name AND ready AND NOT EXISTS (
+            SELECT FROM {schema}.sharekit_locks WHERE starts_with(name, format('{missed_mark %s}', type_name))));
     resource text := coalesce(declared ->> 'table', type_name);
     shares text := coalesce(declared ->> 'shares_table', resource || '_shares');
 BEGIN

@@ -3,10 +3,14 @@
 CREATE OR REPLACE FUNCTION {own can_follow}() RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
     IF (SELECT count(*) FROM pg_attribute WHERE attrelid = to_regclass('{resource}') AND attname IN ({watched_names}))
-        = cardinality(ARRAY[{watched_names}]) AND NOT {restricted} THEN
+        = cardinality(ARRAY[{watched_names}])
+        AND 2 = (SELECT count(*) FROM pg_class WHERE oid IN (to_regclass('{resource}'), to_regclass('{shares}')) AND relkind IN ('r', 'p'))
+        AND NOT {restricted} THEN
         RETURN true;
     END IF;
-    UPDATE {schema}.sharekit_types SET ready = false, missed_writes = true WHERE name = '{type}' AND NOT missed_writes;
+    -- Each transaction's mark has a name of its own, so that none waits for another.
+    INSERT INTO {schema}.sharekit_locks (name) SELECT '{missed_mark {type}}' || pg_current_xact_id()
+    WHERE NOT EXISTS (SELECT FROM {schema}.sharekit_locks WHERE starts_with(name, '{missed_mark {type}}'));
     IF FOUND THEN
         RAISE WARNING 'sharekit cannot follow writes to type `{type}`, and refuses its calls until `migrate` has run';
     END IF;

@@ -22,5 +22,7 @@ SELECT 'trigger', g.tgname::text, t.relname::text,
 FROM pg_trigger g JOIN pg_class t ON t.oid = g.tgrelid
 WHERE t.relnamespace = to_regnamespace('{schema}') AND starts_with(g.tgname, 'sharekit_')
 UNION ALL
-SELECT 'function', f.proname::text, '', 'sound', '$$' || f.prosrc || '$$', NULL
+SELECT 'function', f.proname::text, '',
+    CASE WHEN f.prosecdef AND has_function_privilege('public', f.oid, 'EXECUTE') THEN 'exposed' ELSE 'sound' END,
+    '$$' || f.prosrc || '$$', NULL
 FROM pg_proc f WHERE f.pronamespace = to_regnamespace('{schema}') AND starts_with(f.proname, 'sharekit_')

@@ -1,4 +1,14 @@
-DROP TRIGGER IF EXISTS {name move} ON {own nodes};
+DROP FUNCTION IF EXISTS {own on_move}, {own on_shares}, {own on_link} CASCADE;
+-- The keys of deleted rows need not fit the new type.
+WITH gone AS (
+    DELETE FROM {own nodes} n WHERE NOT EXISTS (
+        SELECT FROM {resource} r WHERE lower(r.{id}::text COLLATE "C") = lower(n.resource_id::text COLLATE "C"))
+    RETURNING resource_id
+), unshared AS (
+    DELETE FROM {shares} WHERE resource_id::text COLLATE "C" IN (SELECT resource_id::text FROM gone)
+) UPDATE {own nodes} SET parent = NULL WHERE parent IN (TABLE gone) AND resource_id NOT IN (TABLE gone);
+DELETE FROM {own timed} t WHERE NOT EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = t.resource_id);
+DELETE FROM {own links} l WHERE NOT EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = l.resource_id);
 DROP FUNCTION IF EXISTS {own refresh}, {own copy}, {own sync};
 TRUNCATE {own routes};
 ALTER TABLE {own routes} ALTER resource_id TYPE {key_type} {key_collation} USING {key resource_id::text},

@@ -2,6 +2,8 @@
     -- Every change of a catalog row gives it another `xmin`.
     SELECT concat(xmin) FROM {schema}.sharekit_types WHERE name = '{type}'
     UNION ALL
+    SELECT name FROM {schema}.sharekit_locks WHERE starts_with(name, '{missed_mark {type}}')
+    UNION ALL
     SELECT concat(oid, ':', xmin) FROM pg_proc
     WHERE proname BETWEEN 'sharekit_{type}_' AND 'sharekit_{type}_~' AND pronamespace = to_regnamespace('{schema}')
     UNION ALL

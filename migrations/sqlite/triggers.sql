@@ -32,9 +32,13 @@ CREATE TRIGGER {name row_delete} AFTER DELETE ON {resource} BEGIN
 END;
 
 -- `OR REPLACE` also deletes, just as silently, the rows that collide on another unique index.
--- Those that might are noted before the write, and looked for after it.
+-- Those that might are noted before the write, and looked for after it. One that went through an
+-- index that these triggers don't know is forgotten at the latest before its key is reused.
 DROP TRIGGER IF EXISTS {name row_inserting};
-CREATE TRIGGER {name row_inserting} BEFORE INSERT ON {resource} WHEN {has_other_keys} BEGIN
+CREATE TRIGGER {name row_inserting} BEFORE INSERT ON {resource}
+WHEN {has_other_keys} OR EXISTS ({left_behind}) BEGIN
+    INSERT INTO {own displaced} {left_behind} ON CONFLICT DO NOTHING;
+    {settle_displaced};
     INSERT INTO {own displaced} SELECT r.{id} FROM {resource} r
     WHERE {collides NEW} AND r.{id} IS NOT NULL ON CONFLICT DO NOTHING;
 END;

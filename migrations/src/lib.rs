@@ -34,6 +34,8 @@ pub struct Templates {
     pub retype_key: &'static str,
     /// Removes what belonged to rows that were deleted while no trigger watched.
     pub forget_gone: &'static str,
+    /// Whether that can happen under outdated triggers too, as by `OR REPLACE` on a new unique index.
+    pub deletes_unseen: bool,
     /// The triggers that fill `members`, where that table is new.
     pub members: &'static str,
     /// Indexes one more batch of a table, and marks the type ready after the last.
@@ -86,6 +88,7 @@ pub const POSTGRES: Templates = Templates {
         step(1, include_str!("../portable/0001_type.sql")),
         step(1, include_str!("../postgres/0001_type.sql")),
         step(2, include_str!("../portable/0002_type.sql")),
+        step(2, include_str!("../postgres/0002_type.sql")),
     ],
     triggers: concat!(
         include_str!("../postgres/index.sql"),
@@ -96,6 +99,7 @@ pub const POSTGRES: Templates = Templates {
     retype_key: include_str!("../postgres/retype_key.sql"),
     forget_gone: "SELECT {own sync}(ARRAY(SELECT n.resource_id FROM {own nodes} n
         WHERE NOT EXISTS (SELECT FROM {resource} r WHERE r.{id} = n.resource_id)));",
+    deletes_unseen: false,
     members: include_str!("../postgres/members.sql"),
     build: "SELECT {own build}(1000)",
     build_all: include_str!("../postgres/build_all.sql"),
@@ -129,12 +133,14 @@ pub const SQLITE: Templates = Templates {
         step(1, include_str!("../portable/0001_type.sql")),
         step(1, include_str!("../sqlite/0001_type.sql")),
         step(2, include_str!("../portable/0002_type.sql")),
+        step(2, include_str!("../sqlite/0002_type.sql")),
     ],
     triggers: concat!(include_str!("../sqlite/index.sql"), include_str!("../sqlite/triggers.sql")),
     pause_writers: "",
     retype_order: "",
     retype_key: "",
     forget_gone: include_str!("../sqlite/forget_gone.sql"),
+    deletes_unseen: true,
     members: include_str!("../sqlite/members.sql"),
     build: include_str!("../sqlite/build.sql"),
     build_all: include_str!("../sqlite/build_all.sql"),

@@ -117,6 +117,8 @@ pub(crate) fn portable_words(dialect: &dyn Dialect) -> Result<Words> {
     let is_action = format!("({} > 0 AND {} = 0)", find("|")?, find(" ")?);
     Ok(words.with([
         ("is_action", is_action.as_str()),
+        // Starts the name of a row of `sharekit_locks` that says that triggers missed a type's write.
+        ("missed_mark", "missed a write of %s in "),
         ("forever", "9223372036854775807"),
         (
             "holder_of",

@@ -151,6 +151,8 @@ pub(crate) enum State {
     /// A trigger that fires on other events or columns than it should.
     Misdirected,
     Disabled,
+    /// A function with its owner's rights that anyone may execute.
+    Exposed,
     /// An index whose concurrent build was cut short.
     Invalid,
     /// An index that another process is building.
@@ -166,6 +168,7 @@ impl State {
             Self::Altered => Some("has been altered"),
             Self::Misdirected => Some("watches the wrong events or columns"),
             Self::Disabled => Some("is disabled"),
+            Self::Exposed => Some("may be executed by every role"),
             Self::Invalid => Some("is invalid"),
         }
     }
@@ -235,6 +238,7 @@ impl Inventory {
                 if is_same { State::Sound } else { State::Misdirected }
             }
             Some(entry) if !object.statement.contains(&entry.body) => State::Altered,
+            Some(entry) if entry.state == "exposed" => State::Exposed,
             Some(_) => State::Sound,
         }
     }

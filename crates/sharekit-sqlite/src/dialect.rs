@@ -99,7 +99,13 @@ impl Dialect for SqliteDialect {
     WHERE NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = {own displaced}.resource_id);
     DELETE FROM {own displaced}",
         )?;
-        Ok(table::words(words.with([("settle_displaced", settle_displaced)]), shape))
+        // The nodes whose key a new row may be about to take. One that SQLite will choose is -1 so far.
+        let left_behind = words.render(
+            "SELECT resource_id FROM {own nodes} WHERE resource_id = NEW.{id} UNION ALL
+    SELECT resource_id FROM {own nodes} WHERE NEW.{id} = -1 AND resource_id > coalesce((SELECT max({id}) FROM {resource}), 0)",
+        )?;
+        let own = [("settle_displaced", settle_displaced), ("left_behind", left_behind)];
+        Ok(table::words(words.with(own), shape))
     }
 
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {

@@ -6,6 +6,7 @@ use serde::{
     Deserialize, Deserializer,
     de::{self, DeserializeSeed, MapAccess, Visitor},
 };
+use sharekit_core::storage::{Naming, require_apart};
 use sharekit_core::{Guard, KeyKind, ResourceType, ResourceTypeBuilder};
 use toml::Spanned;
 
@@ -110,19 +111,7 @@ impl<'de> DeserializeSeed<'de> for Named<'_> {
 
     fn deserialize<D: Deserializer<'de>>(self, table: D) -> Result<ResourceType, D::Error> {
         let kind = Declaration::deserialize(table)?.build(&self.name).map_err(de::Error::custom)?;
-        // SQLite ignores case in names.
-        let tables = |kind: &ResourceType| {
-            [kind.layout().table.to_lowercase(), kind.layout().shares_table.to_lowercase()]
-        };
-        for other in self.earlier {
-            if let Some(table) = tables(&kind).iter().find(|table| tables(other).contains(table)) {
-                return Err(de::Error::custom(format!(
-                    "types `{}` and `{}` both use the table `{table}`",
-                    other.name(),
-                    kind.name()
-                )));
-            }
-        }
+        require_apart(&kind, self.earlier, Naming::Tables).map_err(de::Error::custom)?;
         Ok(kind)
     }
 }

@@ -27,7 +27,9 @@ async fn migrate_says_what_it_created(backend: Backend) {
 
 async fn a_faulty_type_is_refused_before_another_is_migrated(backend: Backend) {
     let project = Project::new(backend).await;
-    project.configure("[resources.twin]\nclass = \"Twin\"\ntable = \"doc\"\n");
+    project.write("sharekit.toml", "[resources.twin]\nclass = \"Twin\"\n");
+    project.run("migrate").done();
+    project.configure("[resources.rival]\nclass = \"Rival\"\ntable = \"twin\"\n");
     let refusal = project.run("migrate");
     assert!(refusal.status == 2 && refusal.err.contains("cannot both use"), "{refusal:?}");
     project.configure("");
@@ -122,7 +124,10 @@ async fn a_fault_is_named_with_its_line_and_the_key_that_was_meant() {
         ),
         (format!("{doc}parent = \"yes\""), "line 3: invalid type"),
         (format!("{doc}table = \"a;b\""), "line 1: type `doc`: the table"),
-        (format!("{doc}[resources.b]\nclass = \"B\"\ntable = \"doc\""), "both use the table `doc`"),
+        (
+            format!("{doc}[resources.b]\nclass = \"B\"\ntable = \"doc\""),
+            "cannot both use table `doc`",
+        ),
         ("schema = \"a b\"".into(), "line 1: the schema"),
         (
             "\n[server]\nlisen = \"a\"".into(),

@@ -16,6 +16,7 @@ pub(crate) struct Registered {
     pub triggers: Option<String>,
     /// The digest of the expressions that they index. Format 1 has none.
     pub indexed_by: Option<String>,
+    /// Whether its triggers let a write through that they could not follow.
     pub missed_writes: bool,
 }
 
@@ -75,10 +76,13 @@ impl SqlSession<'_> {
         let upkeep = match version {
             0 => return Ok((0, Vec::new())),
             1 => "NULL, NULL, FALSE",
-            _ => "triggers, indexed_by, missed_writes",
+            _ => {
+                "triggers, indexed_by, EXISTS (SELECT 1 FROM {schema}.sharekit_locks l
+                    WHERE {find l.name, replace('{missed_mark ?}', '?', t.name)} = 1)"
+            }
         };
         let sql = format!(
-            "SELECT version, definition, managed, ready, {upkeep} FROM {{schema}}.sharekit_types ORDER BY name"
+            "SELECT version, definition, managed, ready, {upkeep} FROM {{schema}}.sharekit_types t ORDER BY name"
         );
         let types = self.fetch(&sql, []).await?.into_iter().map(|mut row| {
             Ok(Registered {

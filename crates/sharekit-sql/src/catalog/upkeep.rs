@@ -13,7 +13,8 @@ use crate::{
 pub(crate) enum Upkeep {
     /// They are the ones that this release would install.
     Current,
-    /// They were written by another release or for other columns, and still see every write.
+    /// They were written by another release or for other columns, or have too wide a grant, and
+    /// still follow the table.
     Outdated,
     /// Writes may have been missed, for this reason.
     Broken(String),
@@ -31,8 +32,13 @@ impl SqlSession<'_> {
         }
         let triggers = self.store.dialect.templates().triggers;
         let is_current = stored.triggers == Some(table.digest(triggers)?);
+        let mut is_exposed = false;
         for object in Object::all_of(&table.words, &[], triggers)? {
             let state = inventory.state(&object);
+            if state == State::Exposed {
+                is_exposed = true;
+                continue;
+            }
             let may_be_older = match state {
                 State::Altered => true,
                 State::Missing => object.kind != "trigger",
@@ -42,7 +48,7 @@ impl SqlSession<'_> {
                 return Ok(Upkeep::Broken(format!("{object} {fault}")));
             }
         }
-        Ok(if is_current { Upkeep::Current } else { Upkeep::Outdated })
+        Ok(if is_current && !is_exposed { Upkeep::Current } else { Upkeep::Outdated })
     }
 
     /// The directory's triggers and functions that are not as this release has them.

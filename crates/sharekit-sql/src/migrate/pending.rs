@@ -14,6 +14,9 @@ use crate::{
     table::Table,
 };
 
+const CLEAR_MARKS: &str =
+    "DELETE FROM {schema}.sharekit_locks WHERE {find name, '{missed_mark {type}}'} = 1;";
+
 pub(super) enum Step {
     /// Statements that index an existing table. Each runs outside any transaction.
     Index { statements: Vec<String>, is_being_built: bool },
@@ -168,6 +171,10 @@ impl<'k> Pending<'k> {
                 kind.name()
             ));
         }
+        if templates.deletes_unseen && !is_broken && !parts.is_empty() {
+            parts.push(templates.forget_gone);
+        }
+        parts.extend(stored.missed_writes.then_some(CLEAR_MARKS));
         if !parts.is_empty() || stored.kind != *kind {
             let record = record(&table, kind, table.digest(templates.triggers)?, rebuilds)?;
             let indexes = indexes_on_theirs(&table.words, templates.per_type)?;
@@ -220,8 +227,7 @@ impl<'k> Pending<'k> {
 
 /// The statement that records a type. With `rebuilds`, its rows are to be indexed from the first.
 fn record(table: &Table, kind: &ResourceType, triggers: String, rebuilds: bool) -> Result<String> {
-    let restart =
-        if rebuilds { ",\n    ready = FALSE, built_to = NULL, missed_writes = FALSE" } else { "" };
+    let restart = if rebuilds { ",\n    ready = FALSE, built_to = NULL" } else { "" };
     Ok(format!(
         "INSERT INTO {} (name, version, definition, managed, triggers, indexed_by)\n\
          VALUES ('{}', {FORMAT}, '{}', {}, '{triggers}', '{}')\n\

@@ -154,9 +154,15 @@ async fn a_role_cannot_borrow_the_rights_of_the_triggers() {
         "pg_proc WHERE pronamespace = 'forum'::regnamespace AND prosecdef AND has_function_privilege('{ROLE}', oid, 'EXECUTE')"
     );
     assert_eq!(site.count(&executable).await, 0);
-    site.run("DROP FUNCTION sharekit_on_name CASCADE").await;
-    posts.migrate().await.unwrap();
-    assert_eq!(site.count(&executable).await, 0);
+    // A restore without privileges does the second.
+    for change in [
+        "DROP FUNCTION sharekit_on_name CASCADE",
+        "GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA forum TO PUBLIC",
+    ] {
+        site.run(change).await;
+        posts.migrate().await.unwrap();
+        assert_eq!(site.count(&executable).await, 0);
+    }
 
     // A blanket grant gives the right back, and still the functions serve only their own tables.
     site.run(&format!(

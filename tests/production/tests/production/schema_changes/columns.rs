@@ -60,17 +60,46 @@ async fn a_column_that_takes_the_owners_name_is_the_owner(site: &Site) {
 
 #[tokio::test]
 async fn a_write_that_the_triggers_could_not_follow_is_not_forgotten() {
+    for (stand_in, gone) in [("", ""), ("CREATE VIEW post AS TABLE aside;", "DROP VIEW post;")] {
+        let site = &Site::postgres().await;
+        let posts = blog(site).await;
+        site.run(&format!(
+            "ALTER TABLE post RENAME TO aside; {stand_in} DELETE FROM aside WHERE id = 3;
+            {gone} ALTER TABLE aside RENAME TO post"
+        ))
+        .await;
+        assert_error(&noticed(&posts).await, NotReady, "could not follow a write");
+        assert!(site.filtered(posts.resource_type(), &viewer("carol")).await.is_err());
+        posts.migrate().await.unwrap();
+        site.run("INSERT INTO post (id, owner) VALUES (3, 'dave')").await;
+        assert_eq!(seen_by(&posts, "carol").await, [0; 0]);
+    }
+}
+
+#[tokio::test]
+async fn writes_that_the_triggers_cannot_follow_do_not_wait_for_each_other() {
     let site = &Site::postgres().await;
-    let posts = blog(site).await;
-    site.run(
-        "ALTER TABLE post RENAME TO aside; DELETE FROM aside WHERE id = 3; ALTER TABLE aside RENAME TO post",
-    )
-    .await;
-    assert_error(&noticed(&posts).await, NotReady, "could not follow a write");
-    assert!(site.filtered(posts.resource_type(), &viewer("carol")).await.is_err());
+    blog(site).await;
+    site.run("ALTER TABLE post RENAME modified TO edited").await;
+    let mut open = site.pg_pool().unwrap().begin().await.unwrap();
+    sqlx::raw_sql("INSERT INTO post (id) VALUES (4)").execute(&mut *open).await.unwrap();
+    site.run("SET LOCAL lock_timeout = '1s'; DELETE FROM post WHERE id = 3").await;
+    open.rollback().await.unwrap();
+    assert_eq!(seen_by(&migrated(site, post().order_by("edited")).await, "carol").await, [0; 0]);
+}
+
+#[tokio::test]
+async fn the_documented_rename_of_the_schema_fails_no_write() {
+    let site = &Site::postgres().await;
+    let kind = blog(site).await.resource_type().clone();
+    site.run(documented("Rename the schema")).await;
+    site.run("INSERT INTO board.users (id) VALUES ('dave'); INSERT INTO board.post (id, owner) VALUES (4, 'dave')").await;
+    let posts = sharekit_postgres::Postgres::new(site.pg_pool().unwrap().clone())
+        .schema("board")
+        .sharing(kind);
     posts.migrate().await.unwrap();
-    site.run("INSERT INTO post (id, owner) VALUES (3, 'dave')").await;
-    assert_eq!(seen_by(&posts, "carol").await, [0; 0]);
+    assert_eq!(seen_by(&posts, "dave").await, [4]);
+    assert_shares_kept(&posts).await;
 }
 
 #[tokio::test]
@@ -101,6 +130,19 @@ async fn the_documented_change_of_types_loses_no_share() {
     assert_shares_kept(&posts).await;
     site.run("INSERT INTO post_shares VALUES ('bob', '4', 'Forum|get')").await;
     assert_eq!(listed(&posts, &viewer("bob")).await.unwrap(), [4, 2, 1]);
+
+    // And back, with a row that goes meanwhile and whose key is no number.
+    posts.create(&viewer("alice"), &json!({})).id("draft").await.unwrap();
+    posts.move_into(&viewer("alice"), 3, "draft").await.unwrap();
+    posts.create_link(&viewer("alice"), "draft", "read").await.unwrap();
+    site.run(
+        "DROP FUNCTION sharekit_post_on_row, sharekit_post_on_shares, sharekit_post_on_member CASCADE;
+        DELETE FROM post WHERE id IN ('draft', '4');
+        ALTER TABLE post ALTER id TYPE bigint USING id::bigint;
+        ALTER TABLE post_shares ALTER resource_id TYPE bigint USING resource_id::bigint",
+    )
+    .await;
+    assert_shares_kept(&migrated(site, post()).await).await;
 }
 
 #[tokio::test]

@@ -113,13 +113,21 @@ async fn the_conventions_tables_can_be_rebuilt_on_sqlite() {
 }
 
 #[tokio::test]
-async fn migrate_follows_a_new_unique_index_on_sqlite() {
+async fn unique_indexes_come_and_go_on_sqlite() {
     let site = &Site::sqlite().await;
-    blog(site).await;
-    site.run("CREATE UNIQUE INDEX by_time ON post (modified)").await;
-    let posts = site.start().await.sharing(post().build().unwrap());
-    assert_eq!(seen_by(&posts, "carol").await, [3]);
+    let posts = blog(site).await;
+    site.run("ALTER TABLE post ADD rank INTEGER; UPDATE post SET rank = id; CREATE UNIQUE INDEX by_rank ON post (rank)").await;
+    // The triggers don't know the index yet. Row 3 goes unseen, and a new row gets its key.
+    site.run("UPDATE OR REPLACE post SET rank = 3 WHERE id = 1; INSERT INTO post (owner) VALUES ('dave')").await;
+    assert_eq!((seen_by(&posts, "dave").await, seen_by(&posts, "carol").await), (vec![3], vec![]));
+    site.run("UPDATE OR REPLACE post SET rank = 2 WHERE id = 1").await;
     posts.migrate().await.unwrap();
-    site.run("INSERT OR REPLACE INTO post (id, owner, modified) VALUES (4, 'dave', 3)").await;
-    assert!(!posts.check(&viewer("carol"), 3, "get").await.unwrap());
+    assert!(!posts.check(&viewer("bob"), 2, "get").await.unwrap());
+    site.run("INSERT OR REPLACE INTO post (id, owner, rank) VALUES (4, 'dave', 2)").await;
+    assert!(!posts.check(&viewer("bob"), 1, "get").await.unwrap());
+
+    site.run("DROP INDEX by_rank").await;
+    posts.migrate().await.unwrap();
+    site.run("ALTER TABLE post DROP COLUMN rank").await;
+    assert_healthy(&posts).await;
 }
