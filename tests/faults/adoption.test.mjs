@@ -54,7 +54,10 @@ test("psql runs the dry run's script, and doctor finds and mends later damage", 
   const kinds = JSON.parse(found.stdout).problems.map((problem) => problem.kind);
   assert.deepEqual([found.status, kinds.sort()], [1, ["drift", "schema"]]);
   const mended = await forum.run(["doctor", "--repair"]);
-  assert.match(`${mended.status} ${mended.stdout}`, /^0 (repaired: .*\n){2}no problems\n$/);
+  assert.match(
+    `${mended.status} ${mended.stdout}`,
+    /^0 repaired: trigger .* is disabled\nno problems\n$/,
+  );
   assert.deepEqual(await listed(forum), ["2500"]);
 });
 
