@@ -41,10 +41,13 @@ RETURNS TABLE (holder text, expires bigint, actions text) LANGUAGE sql STABLE AS
 $$;
 
 -- Derives the index rows of `ids` and their descendants anew, for these holders or (null) for all.
+-- Below a large folder, only the large ones have rows that depend on it.
 -- It goes level by level and locks each before reading it, so that whatever another transaction
 -- adds below a level is either seen here or waits for this one.
 CREATE OR REPLACE FUNCTION {own refresh}(ids {key_type}[], holders text[])
 RETURNS void LANGUAGE plpgsql {by_index} AS $$
+DECLARE
+    large {key_type}[];
 BEGIN
     -- Past this, comparing each row with the list costs more than rewriting the row.
     IF cardinality(holders) > 200 THEN
@@ -57,22 +60,47 @@ BEGIN
         WHERE n.resource_id = ANY (ids) AND n.xmin <> pg_current_xact_id()::xid;
 
         DELETE FROM {own routes} a
-        WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR a.holder = ANY (holders));
+        WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR ltrim(a.holder, '>') = ANY (holders));
 
         INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
         SELECT n.resource_id, route.holder, route.source, route.expires, n.sort_key, route.actions
         FROM {own nodes} n CROSS JOIN LATERAL (
             SELECT p.holder COLLATE "C", n.resource_id, p.expires, p.actions COLLATE "C" FROM {own permits}(n) p
             UNION ALL
-            SELECT CASE WHEN a.holder LIKE 'o:%' THEN 'f' || substr(a.holder, 2) ELSE a.holder END,
-                a.source, a.expires, a.actions
-            FROM {own routes} a
-            WHERE n.inherits AND a.resource_id = n.parent AND a.source <> n.resource_id
+            SELECT {as_inherited a.holder}, a.source, a.expires, a.actions
+            FROM {own nodes} up JOIN {own routes} a ON a.resource_id = up.resource_id
+            WHERE n.inherits AND up.resource_id = n.parent AND NOT up.is_large AND a.source <> n.resource_id
+            UNION ALL
+            SELECT 'c:' || {key_text up.resource_id} COLLATE "C", up.resource_id, {forever}, '*'
+            FROM {own nodes} up WHERE n.inherits AND up.resource_id = n.parent AND up.is_large
             OFFSET 0
         ) AS route (holder, source, expires, actions)
         WHERE n.resource_id = ANY (ids) AND (holders IS NULL OR route.holder = ANY (holders));
 
-        SELECT array_agg(n.resource_id) INTO ids FROM {own nodes} n WHERE n.parent = ANY (ids) AND n.inherits;
+        -- The stronger lock, and a write under it, are for transactions that hold a large folder.
+        large := ARRAY(SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (ids) AND n.is_large FOR UPDATE);
+        IF cardinality(large) > 0 THEN
+            UPDATE {own nodes} n SET version = n.version + 1 WHERE n.resource_id = ANY (large);
+            INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
+            SELECT n.resource_id, '>' || route.holder, route.source, route.expires, n.sort_key, route.actions
+            FROM {own nodes} n CROSS JOIN LATERAL (
+                SELECT {as_inherited a.holder}, a.source, a.expires, a.actions
+                FROM {own routes} a WHERE a.resource_id = n.resource_id AND a.holder > 'c'
+                UNION ALL
+                SELECT substr(a.holder, 2), a.source, a.expires, a.actions FROM {own routes} a
+                WHERE n.inherits AND a.resource_id = n.parent AND a.holder > '>f' AND a.holder < '>~'
+                    AND a.source <> n.resource_id
+                OFFSET 0
+            ) AS route (holder, source, expires, actions)
+            WHERE n.resource_id = ANY (large) AND (holders IS NULL OR route.holder = ANY (holders));
+            ids := ARRAY(SELECT unnest(ids) EXCEPT SELECT unnest(large));
+        END IF;
+
+        SELECT array_agg(below.resource_id) INTO ids FROM (
+            SELECT n.resource_id FROM {own nodes} n WHERE n.parent = ANY (ids) AND n.inherits
+            UNION ALL
+            SELECT a.resource_id FROM unnest(large) AS up (id) JOIN {own routes} a ON a.holder = '>c:' || {key_text up.id}
+        ) AS below;
     END LOOP;
 END $$;
 

@@ -1,20 +1,26 @@
 -- SQLite has no stored procedures, so an insert into one of these views stands for a call.
 -- Dropping a view drops its trigger.
 
--- Derives the stale index rows anew, and those of the stale resources' descendants.
+-- Derives the stale index rows anew, and those of the stale resources' descendants. Below a large
+-- folder, only the large ones have rows that depend on it.
 DROP VIEW IF EXISTS {own refresh};
 CREATE VIEW {own refresh} AS SELECT NULL AS call WHERE FALSE;
 CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
     INSERT INTO {own stale}
-    WITH RECURSIVE below (id) AS (
-        SELECT n.resource_id FROM {own stale} s CROSS JOIN {own nodes} n ON n.parent = s.resource_id AND n.inherits
+    WITH RECURSIVE below (id, is_large) AS (
+        SELECT n.resource_id, n.is_large FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id
+        WHERE EXISTS (SELECT 1 FROM {own nodes} child WHERE child.parent = s.resource_id)
         UNION
-        SELECT n.resource_id FROM below CROSS JOIN {own nodes} n ON n.parent = below.id AND n.inherits
+        SELECT n.resource_id, n.is_large FROM below CROSS JOIN {own nodes} n ON n.parent = below.id AND n.inherits
+        WHERE NOT below.is_large
+        UNION
+        SELECT a.resource_id, TRUE FROM below CROSS JOIN {own routes} a ON a.holder = '>c:' || {key_text below.id}
+        WHERE below.is_large
     )
     SELECT id FROM below WHERE TRUE ON CONFLICT DO NOTHING;
 
     DELETE FROM {own routes} WHERE resource_id IN {own stale}
-        AND ('*' IN {own stale_holders} OR +holder IN {own stale_holders});
+        AND ('*' IN {own stale_holders} OR ltrim(holder, '>') IN {own stale_holders});
 
     INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
     WITH RECURSIVE chain (resource_id, sort_key, depth, source, parent, owner, visibility) AS (
@@ -22,11 +28,14 @@ CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
         FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id
         UNION ALL
         SELECT c.resource_id, c.sort_key, c.depth + 1, n.resource_id, iif(n.inherits, n.parent, NULL), n.owner, n.visibility
-        FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent
+        FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent AND NOT n.is_large
         WHERE c.depth < 64
     )
     SELECT * FROM (
         SELECT resource_id, iif(depth = 0, 'o:', 'f:') || owner AS holder, source, {forever}, sort_key, '*' FROM chain
+        UNION ALL
+        SELECT c.resource_id, 'c:' || {key_text n.resource_id}, n.resource_id, {forever}, c.sort_key, '*'
+        FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent AND n.is_large
         UNION ALL
         SELECT resource_id, 'v:' || visibility, source, {forever}, sort_key, '*' FROM chain
         UNION ALL
@@ -45,6 +54,21 @@ CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
         FROM chain c CROSS JOIN {own links} l ON l.resource_id = c.source
     )
     WHERE holder IS NOT NULL AND ('*' IN {own stale_holders} OR holder IN {own stale_holders});
+
+    -- What a large folder passes down is the own routes of it and of the large folders above it.
+    INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
+    WITH RECURSIVE chain (resource_id, sort_key, depth, source, parent) AS (
+        SELECT n.resource_id, n.sort_key, 0, n.resource_id, iif(n.inherits, n.parent, NULL)
+        FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id AND n.is_large
+        UNION ALL
+        SELECT c.resource_id, c.sort_key, c.depth + 1, n.resource_id, iif(n.inherits, n.parent, NULL)
+        FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent
+        WHERE c.depth < 64
+    )
+    SELECT c.resource_id, '>' || {as_inherited a.holder}, a.source, a.expires, c.sort_key, a.actions
+    FROM chain c CROSS JOIN {own routes} a ON a.resource_id = c.source AND a.holder > 'c'
+    WHERE (a.source = a.resource_id OR c.depth = 0 AND a.holder < 'f')
+        AND ('*' IN {own stale_holders} OR +a.holder IN {own stale_holders});
 
     DELETE FROM {own stale};
     DELETE FROM {own stale_holders};

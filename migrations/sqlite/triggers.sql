@@ -69,9 +69,13 @@ CREATE TRIGGER {name node_insert} AFTER INSERT ON {own nodes} BEGIN
 END;
 
 DROP TRIGGER IF EXISTS {name node_change};
-CREATE TRIGGER {name node_change} AFTER UPDATE OF parent, inherits, owner, visibility ON {own nodes}
-WHEN (OLD.parent, OLD.inherits, OLD.owner, OLD.visibility) IS NOT (NEW.parent, NEW.inherits, NEW.owner, NEW.visibility)
+CREATE TRIGGER {name node_change} AFTER UPDATE OF parent, inherits, owner, visibility, is_large ON {own nodes}
+WHEN (OLD.parent, OLD.inherits, OLD.owner, OLD.visibility, OLD.is_large)
+    IS NOT (NEW.parent, NEW.inherits, NEW.owner, NEW.visibility, NEW.is_large)
 BEGIN
+    -- The children of a folder that has become large swap their copies for a reference.
+    INSERT INTO {own stale} SELECT resource_id FROM {own nodes}
+    WHERE OLD.is_large <> NEW.is_large AND parent = NEW.resource_id ON CONFLICT DO NOTHING;
     INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');
 END;
 

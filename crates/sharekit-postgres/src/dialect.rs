@@ -16,7 +16,7 @@ pub(crate) struct PgDialect {
     pub schema: String,
 }
 
-const WORDS: [(&str, &str); 28] = [
+const WORDS: [(&str, &str); 31] = [
     // The transaction's own time stands still, and a long one would outlive an expiry.
     ("now", "(SELECT floor(date_part('epoch', statement_timestamp()) * 1000)::bigint)"),
     // A list that the planner cannot see makes it keep one plan, instead of planning each call.
@@ -25,7 +25,10 @@ const WORDS: [(&str, &str); 28] = [
     // Under `IS TRUE` it is hashed once, where `ANY` compares each row with the whole list.
     ("in_many", "IN (SELECT unnest((SELECT %s)::text[]))"),
     ("in_query", "= ANY (ARRAY(%s))"),
-    ("texts", "SELECT json_array_elements_text(%s::json)"),
+    ("key_text", "(%s)::text"),
+    ("items", "unnest((SELECT %s)::text[]) AS item (value)"),
+    ("list_of", "ARRAY(%s)"),
+    ("texts", "SELECT json_array_elements_text(%s::json) AS value"),
     // The planner cannot see how few rows there are, and would join them to a scan of the whole table.
     ("each_row", "LATERAL (SELECT * FROM %s OFFSET 0) AS r"),
     ("elements", "json_array_elements(%s::json) AS e (value)"),

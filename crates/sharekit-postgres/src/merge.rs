@@ -14,7 +14,7 @@ const NEWEST: &str = "ORDER BY sort_key DESC, resource_id DESC";
 
 pub(crate) fn first_rows(words: &Words, merge: &Merge) -> Result<String> {
     let by_holder = by_holder(words, merge)?;
-    if merge.holder_count < CROWD * merge.rows {
+    if merge.holder_count.is_none_or(|count| count < CROWD * merge.rows) {
         return Ok(by_holder);
     }
     // One scan for all the holders costs half as much as one for each, but it cannot stop early,
@@ -45,7 +45,7 @@ fn by_holder(words: &Words, merge: &Merge) -> Result<String> {
     let rows = format!(
         "a.sort_key, a.resource_id FROM {access} a WHERE a.holder = asked.holder AND {after} AND {wanted}"
     );
-    if merge.holder_count * merge.rows <= ONE_PASS_ROWS {
+    if merge.holder_count.is_some_and(|count| count * merge.rows <= ONE_PASS_ROWS) {
         return Ok(format!(
             "SELECT DISTINCT sort_key, resource_id
             FROM {asked}, LATERAL (SELECT DISTINCT {rows} {NEWEST} LIMIT {limit}) AS first
@@ -54,7 +54,7 @@ fn by_holder(words: &Words, merge: &Merge) -> Result<String> {
     }
     // A few rows of each holder show how old the page's last row is at most. Only a holder whose
     // few rows are all newer than that can have more on the page, and is read again.
-    let few = format!("(SELECT 1 + 3 * {limit} / (2 * cardinality({holders})))");
+    let few = format!("(SELECT 1 + 3 * {limit} / greatest(2 * cardinality({holders}), 1))");
     Ok(format!(
         "WITH heads AS MATERIALIZED (
             SELECT asked.holder, head.* FROM {asked}, LATERAL (SELECT {rows} {NEWEST} LIMIT {few}) AS head

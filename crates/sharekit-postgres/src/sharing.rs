@@ -29,6 +29,14 @@ impl Postgres {
         Self { store: store(schema.into()), ..self }
     }
 
+    /// For tests: makes a folder large with fewer index rows.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn large_above(self, rows: usize) -> Self {
+        self.store.set_large_above(rows);
+        self
+    }
+
     /// Shares, checks and listings for one type of resource.
     pub fn sharing(&self, resource_type: ResourceType) -> PostgresSharing {
         PostgresSharing { sharing: self.database().sharing(resource_type), postgres: self.clone() }

@@ -3,7 +3,7 @@ use std::sync::{Arc, OnceLock};
 use async_trait::async_trait;
 use sharekit_core::{
     Database, DatabaseIn, ResourceType, Result,
-    storage::{Backend, Mode, Session},
+    storage::{Backend, LARGE_ABOVE, Mode, Session},
 };
 use sqlx::Pool;
 use tokio::sync::Mutex;
@@ -24,6 +24,7 @@ pub struct Store {
     words: Result<Words>,
     writers: OnceLock<Writers>,
     is_proxied: OnceLock<bool>,
+    large_above: OnceLock<usize>,
 }
 
 impl Store {
@@ -35,6 +36,7 @@ impl Store {
             catalog: Catalog::default(),
             writers: OnceLock::new(),
             is_proxied: OnceLock::new(),
+            large_above: OnceLock::new(),
         })
     }
 
@@ -57,6 +59,15 @@ impl Store {
     ) -> DatabaseIn<'c> {
         let source = Borrowed::<D>(Mutex::new(conn));
         DatabaseIn::new(SqlBackend { store: self.clone(), source: Box::new(source) })
+    }
+
+    /// For tests: sets, once, how many index rows make a folder large.
+    pub fn set_large_above(&self, rows: usize) {
+        self.large_above.get_or_init(|| rows);
+    }
+
+    pub(crate) fn large_above(&self) -> usize {
+        self.large_above.get().copied().unwrap_or(LARGE_ABOVE)
     }
 
     pub(crate) fn words(&self) -> Result<&Words> {

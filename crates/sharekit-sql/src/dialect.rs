@@ -119,6 +119,11 @@ pub(crate) fn portable_words(dialect: &dyn Dialect) -> Result<Words> {
         ("is_action", is_action.as_str()),
         // Starts the name of a row of `sharekit_locks` that says that triggers missed a type's write.
         ("missed_mark", "missed a write of %s in "),
+        // A folder's owner reaches what is in it as the owner of a folder.
+        (
+            "as_inherited",
+            "(CASE WHEN substr(%s, 1, 2) = 'o:' THEN 'f' || substr(%s, 2) ELSE %s END)",
+        ),
         ("forever", "9223372036854775807"),
         (
             "holder_of",

@@ -7,6 +7,7 @@
 mod backend;
 mod catalog;
 mod connection;
+mod containers;
 mod data;
 mod dialect;
 mod directory;

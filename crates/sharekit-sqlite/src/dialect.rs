@@ -13,13 +13,17 @@ use crate::{load, merge, table};
 pub(crate) struct SqliteDialect;
 
 /// A writer has the whole database, so no statement locks rows.
-const WORDS: [(&str, &str); 28] = [
+const WORDS: [(&str, &str); 31] = [
     ("schema", ""),
     ("now", "(SELECT CAST(round(unixepoch('subsec') * 1000) AS INTEGER))"),
     ("in", "IN (SELECT value FROM json_each(%s))"),
     ("in_planned", "IN (SELECT value FROM json_each(%s))"),
     ("in_many", "IN (SELECT value FROM json_each(%s))"),
     ("in_query", "IN (%s)"),
+    // A key as a large folder's holder spells it, whatever its type.
+    ("key_text", "quote(%s)"),
+    ("items", "json_each(%s) AS item"),
+    ("list_of", "(SELECT json_group_array(item) FROM (%s))"),
     ("texts", "SELECT value FROM json_each(%s)"),
     ("each_row", "%s"),
     ("elements", "json_each(%s) AS e"),

@@ -8,16 +8,15 @@ const BRANCHES: usize = 64;
 
 pub(crate) fn first_rows(words: &Words, merge: &Merge) -> Result<String> {
     let access = words.apply("own", "routes")?;
-    if merge.holder_count <= BRANCHES {
-        Ok(by_branches(&access, merge))
-    } else {
-        Ok(by_cut_off(&access, &words.apply("own", "nodes")?, merge))
+    match merge.holder_count.filter(|count| *count <= BRANCHES) {
+        Some(count) => Ok(by_branches(&access, merge, count)),
+        None => Ok(by_cut_off(&access, &words.apply("own", "nodes")?, merge)),
     }
 }
 
 /// SQLite merges the branches of a sorted compound as it goes, so it reads little more than the
 /// page. Spare branches, whose holder is null, let one statement serve similar viewers.
-fn by_branches(access: &str, merge: &Merge) -> String {
+fn by_branches(access: &str, merge: &Merge, holder_count: usize) -> String {
     let Merge { holders, after, wanted, limit, .. } = merge;
     let branch = |place| {
         format!(
@@ -25,7 +24,7 @@ fn by_branches(access: &str, merge: &Merge) -> String {
             WHERE a.holder = {holders} ->> {place} AND {after}"
         )
     };
-    let branches = Vec::from_iter((0..merge.holder_count.max(1).next_multiple_of(4)).map(branch));
+    let branches = Vec::from_iter((0..holder_count.max(1).next_multiple_of(4)).map(branch));
     format!(
         "SELECT DISTINCT a.sort_key, a.resource_id
         FROM ({} ORDER BY 1 DESC, 2 DESC LIMIT -1) AS a WHERE {wanted} LIMIT {limit}",

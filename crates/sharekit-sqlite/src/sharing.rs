@@ -57,6 +57,14 @@ impl Sqlite {
         &self.pool
     }
 
+    /// For tests: makes a folder large with fewer index rows.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn large_above(self, rows: usize) -> Self {
+        self.store.set_large_above(rows);
+        self
+    }
+
     /// Shares, checks and listings for one type of resource.
     pub fn sharing(&self, resource_type: ResourceType) -> SqliteSharing {
         SqliteSharing { sharing: self.database().sharing(resource_type), sqlite: self.clone() }

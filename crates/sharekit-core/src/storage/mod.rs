@@ -5,6 +5,7 @@
 //! conformance suite that a backend must pass.
 
 mod apart;
+mod containers;
 mod directory;
 mod doctor;
 mod events;
@@ -18,6 +19,7 @@ pub mod spaces;
 
 pub use apart::{Naming, require_apart};
 use async_trait::async_trait;
+pub use containers::{LARGE_ABOVE, TreeNode, is_sampled, newly_large};
 pub use directory::*;
 pub use doctor::{DoctorStore, Findings, Whose};
 pub use events::{ClaimedEvent, EventStore};

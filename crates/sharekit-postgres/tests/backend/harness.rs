@@ -8,7 +8,7 @@ use sharekit_postgres::{
 };
 use sharekit_testkit::{
     TestDatabase,
-    conformance::{Entry, Harness, Row, Table, Transaction, count_sqlx_statements},
+    conformance::{Entry, Harness, Row, Table, Transaction, count_sqlx_statements, large_above},
 };
 use sqlx::{AssertSqlSafe, PgExecutor, PgPool, QueryBuilder};
 
@@ -22,7 +22,7 @@ struct OpenTransaction(Postgres, sqlx::Transaction<'static, sqlx::Postgres>);
 
 async fn connect(database: &TestDatabase) -> (PgPool, Postgres) {
     let pool = PgPool::connect(database.url()).await.unwrap();
-    (pool.clone(), Postgres::new(pool).schema("app"))
+    (pool.clone(), Postgres::new(pool).schema("app").large_above(large_above()))
 }
 
 async fn run(on: impl PgExecutor<'_>, sql: impl Into<String>, values: &[&str]) -> Vec<String> {

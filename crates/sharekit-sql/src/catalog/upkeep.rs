@@ -1,6 +1,7 @@
 //! Whether a type's triggers are in place, judged by their content.
 
 use sharekit_core::Result;
+use sharekit_migrations::FORMAT;
 
 use super::Registered;
 use crate::{
@@ -42,6 +43,9 @@ impl SqlSession<'_> {
             let may_be_older = match state {
                 State::Altered => true,
                 State::Missing => object.kind != "trigger",
+                State::Misdirected => {
+                    stored.version < FORMAT && object.table.as_deref().is_some_and(is_sharekits)
+                }
                 _ => false,
             };
             if let Some(fault) = state.fault().filter(|_| is_current || !may_be_older) {

@@ -13,6 +13,7 @@ use sharekit_migrations::DOUBT;
 use super::{BATCH, Doctor};
 use crate::{
     Param, SqlSession,
+    containers::routes_to,
     holder::{ROUTE, holder_key, parse_actions},
     table::Table,
 };
@@ -24,7 +25,9 @@ const STALE_COPIES: &str = "SELECT {text r.{id}} FROM {resource} r
     LEFT JOIN {own nodes} n ON n.resource_id = r.{id}
     WHERE r.{id} {in_keys $1} AND (n.sort_key IS DISTINCT FROM {sort_of r}
         OR n.owner IS DISTINCT FROM {owner_of r} OR n.visibility IS DISTINCT FROM {visibility_of r}
-        OR (SELECT count(*) FROM {own routes} a WHERE a.resource_id = r.{id} AND a.sort_key <> n.sort_key) > 0)";
+        OR (SELECT count(*) FROM {own routes} a WHERE a.resource_id = r.{id} AND a.sort_key <> n.sort_key) > 0
+        OR n.is_large AND n.inherits AND n.parent IS NOT NULL AND (SELECT count(*) FROM {own routes} a
+            WHERE a.resource_id = r.{id} AND a.holder = '>c:' || {key_text n.parent} {bytewise}) = 0)";
 
 impl Doctor<'_> {
     pub(super) async fn examine_index(&mut self, kind: &ResourceType, table: &Table) -> Result<()> {
@@ -104,6 +107,11 @@ impl SqlSession<'_> {
         for mut row in self.fetch_on(&table.words, STALE_COPIES, [table.keys(ids())]).await? {
             stale.insert(row.text()?);
         }
+        let mut large = HashSet::new();
+        let sql = "SELECT {text resource_id} FROM {own nodes} WHERE resource_id {in_keys $1} AND is_large";
+        for mut row in self.fetch_on(&table.words, sql, [table.keys(ids())]).await? {
+            large.insert(row.text()?);
+        }
         let mut indexed = self.indexed(table, table.keys(ids())).await?;
         // The index keeps what has ended until it is swept.
         let now = self.now().await?.timestamp_millis();
@@ -112,7 +120,11 @@ impl SqlSession<'_> {
         };
         let is_drifted = |id: &&ResourceId| {
             let indexed = indexed.remove(id.as_str()).unwrap_or_default();
-            stale.contains(id.as_str()) || live(indexed) != live(expected(id, &known))
+            let mut expected = expected(id, &known);
+            if large.contains(id.as_str()) {
+                expected.extend(expected.clone().into_iter().map(passed_down));
+            }
+            stale.contains(id.as_str()) || live(indexed) != live(expected)
         };
         Ok(ids().filter(is_drifted).cloned().collect())
     }
@@ -140,7 +152,10 @@ impl SqlSession<'_> {
 
     async fn indexed(&mut self, table: &Table, keys: Param) -> Result<HashMap<String, Vec<Grant>>> {
         let sql = format!(
-            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own routes}} a WHERE a.resource_id {{in_keys $1}}"
+            "SELECT {{text a.resource_id}}, {ROUTE} FROM {}
+            UNION ALL SELECT {{text a.resource_id}}, {ROUTE} FROM {{own routes}} a
+            WHERE a.resource_id {{in_keys $1}} AND a.holder > '>f' AND a.holder < '>~'",
+            routes_to(table, "{in_keys $1}")
         );
         let mut indexed: HashMap<_, Vec<_>> = HashMap::new();
         for mut row in self.fetch_on(&table.words, &sql, [keys]).await? {
@@ -171,6 +186,13 @@ fn expected(id: &ResourceId, known: &HashMap<ResourceId, Access>) -> Vec<Grant> 
         next = access.parent.as_ref().filter(|_| access.inherits);
     }
     permits.into_iter().flat_map(grants).collect()
+}
+
+/// How a large folder's row spells what it passes down. Its owner is then a folder's owner.
+fn passed_down((holder, action, end, from): Grant) -> Grant {
+    let holder =
+        holder.strip_prefix("o:").map_or_else(|| format!(">{holder}"), |id| format!(">f:{id}"));
+    (holder, action, end, from)
 }
 
 fn grants(permit: Permit) -> Vec<Grant> {

@@ -2,6 +2,7 @@ use sharekit_core::{Result, SharingIn, Viewer};
 
 use crate::{
     Store,
+    containers::with_containers,
     holder::{holder_key, spaced},
     quote,
     table::type_words,
@@ -35,12 +36,26 @@ impl FilterParts {
         let (action, holders) = sharing.filter_parts(viewer, action)?;
         let Some(holders) = holders else { return Ok(None) };
         let words = type_words(store.words()?, sharing.resource_type())?;
-        let sql = words.render(
-            "({require_ready {type}} AND ?.{id} IN (
-                SELECT sharekit_a.resource_id FROM {own routes} sharekit_a
-                WHERE sharekit_a.holder {in_planned ?} AND sharekit_a.expires > {now}
-                    AND (sharekit_a.actions = '*' OR {find sharekit_a.actions, ?} > 0)))",
-        )?;
+        let grants = |row: &str, action: &str| {
+            format!(
+                "{row}.expires > {{now}} AND ({row}.actions = '*' OR {{find {row}.actions, {action}}} > 0)"
+            )
+        };
+        // A builder binds each value once, and folders need them twice.
+        let (asked, listed, wanted) = match sharing.resource_type().has_parent() {
+            true => (
+                "(SELECT ? AS holders, ? AS action) AS asked CROSS JOIN",
+                with_containers("asked.holders", &grants("p", "asked.action")),
+                "asked.action",
+            ),
+            false => ("", "?".into(), "?"),
+        };
+        let sql = words.render(&format!(
+            "({{require_ready {{type}}}} AND ?.{{id}} IN (
+                SELECT sharekit_a.resource_id FROM {asked} {{own routes}} sharekit_a
+                WHERE sharekit_a.holder {{in_planned {listed}}} AND {}))",
+            grants("sharekit_a", wanted)
+        ))?;
         let mut pieces = sql.split('?').map(String::from);
         let mut next = || pieces.next().unwrap_or_default();
         Ok(Some(Self {

@@ -13,6 +13,7 @@ use sharekit_core::{
 
 use crate::{
     Param, Row, SqlSession, Value,
+    containers::{container_of, routes_to},
     data::read_data,
     holder::{HolderKeys, ROUTE, Route, parse_route},
     table::Table,
@@ -32,10 +33,10 @@ pub struct SortKey {
 /// The SQL that a dialect merges the first rows of several holders with.
 #[derive(Clone, Debug)]
 pub struct Merge {
-    /// The parameter with the list of holders.
+    /// The list of holders.
     pub holders: String,
-    /// How many those are.
-    pub holder_count: usize,
+    /// How many those are, unless the statement itself finds them.
+    pub holder_count: Option<usize>,
     /// Where in the order to start, as a condition on index rows `a` that the index can answer.
     pub after: String,
     /// All else that an index row `a` must meet.
@@ -59,24 +60,21 @@ impl ListingStore for SqlSession<'_> {
         holders: Holders<'_>,
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let table = self.table(kind).await?;
-        let routes = format!(
-            "SELECT {{text a.resource_id}}, {ROUTE} FROM {{own routes}} a WHERE a.expires > {{now}}"
-        );
         let (sql, ids) = match ids {
             [id] if table.fits(id) => {
-                let its_own = "a.resource_id = {key $1}";
-                let if_crowded = format!(
-                    "(SELECT $2 FROM {{own routes}} a WHERE {its_own} LIMIT 1 OFFSET {FEW_ROUTES})"
-                );
-                let sql = format!(
-                    "SELECT * FROM ({routes} AND {its_own} LIMIT {FEW_ROUTES}) AS few
-                    UNION ALL {routes} AND {its_own} AND a.holder {{in_query {{texts {if_crowded}}}}}"
-                );
+                let mut sql = routes_on("{key $1}", "");
+                if table.has_parent {
+                    sql = format!("{sql} UNION ALL {}", routes_on(&container_of("{key $1}"), ">"));
+                }
                 (sql, id.as_str().into())
             }
             _ => {
-                let theirs = "({unindexed a.holder} IN ({texts (SELECT $2)})) IS TRUE";
-                (format!("{routes} AND a.resource_id {{in_keys $1}} AND {theirs}"), table.keys(ids))
+                let sql = format!(
+                    "SELECT {{text a.resource_id}}, {ROUTE} FROM {} WHERE a.expires > {{now}}
+                        AND ({{unindexed a.holder}} IN ({{texts (SELECT $2)}})) IS TRUE",
+                    routes_to(&table, "{in_keys $1}")
+                );
+                (sql, table.keys(ids))
             }
         };
         let params = [ids, Param::json(&HolderKeys(holders))?];
@@ -111,6 +109,25 @@ impl SqlSession<'_> {
         let params = query.into_params();
         self.conn.fetch(sql, conditions, params).await
     }
+}
+
+/// A template: the routes of resource `$1` that are stored on the resource `host` with this prefix,
+/// for at least the holders `$2`.
+fn routes_on(host: &str, prefix: &str) -> String {
+    let stored =
+        format!("a.resource_id = {host} AND a.holder > '{prefix}f' AND a.holder < '{prefix}~'");
+    let routes = format!(
+        "SELECT {{text {{key $1}}}}, substr(a.holder, {}), a.actions, a.expires, CASE WHEN a.source <> {{key $1}} THEN {{text a.source}} END
+        FROM {{own routes}} a WHERE a.expires > {{now}}",
+        prefix.len() + 1
+    );
+    let if_crowded =
+        format!("(SELECT $2 FROM {{own routes}} a WHERE {stored} LIMIT 1 OFFSET {FEW_ROUTES})");
+    format!(
+        "SELECT * FROM ({routes} AND {stored} LIMIT {FEW_ROUTES}) AS few
+        UNION ALL {routes} AND a.resource_id = {host}
+            AND a.holder {{in_query SELECT '{prefix}' || value FROM ({{texts {if_crowded}}}) AS asked}}"
+    )
 }
 
 fn permits_of(holders: Holders<'_>, rows: Vec<Row>) -> Result<Vec<(ResourceId, Permit)>> {

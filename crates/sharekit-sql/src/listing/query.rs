@@ -13,6 +13,7 @@ use super::MALFORMED_KEY;
 use crate::{
     Dialect, Merge, Param,
     connection::Bound,
+    containers::{containers_reached, routes_to, with_containers},
     holder::{ROUTE, holder_key, holder_keys, spaced},
     table::Table,
 };
@@ -29,6 +30,15 @@ pub(super) struct Query<'a> {
     params: Vec<Param>,
     /// What is still to be required of a candidate, once its source has been chosen.
     holders: Option<&'a [Holder]>,
+}
+
+/// The holders whose index rows are the candidates.
+struct Leading {
+    holders: String,
+    /// What such a row `a` must grant.
+    grants: String,
+    /// What a large folder's row `p` must grant, if there can be any.
+    passing: Option<String>,
 }
 
 impl<'a> Query<'a> {
@@ -68,8 +78,8 @@ impl<'a> Query<'a> {
             let parent = if self.table.has_parent { parent } else { "NULL" };
             columns += &self.sql(&format!(
                 ", (SELECT u.username FROM {{schema}}.users u WHERE u.id = {{owner_of r}}), {parent},
-                (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own routes}} a
-                    WHERE a.resource_id = page.resource_id AND a.expires > {{now}})"
+                (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {} WHERE a.expires > {{now}})",
+                routes_to(self.table, "= page.resource_id")
             ))?;
         }
         let join =
@@ -79,7 +89,9 @@ impl<'a> Query<'a> {
 
     pub fn count(&mut self) -> Result<String> {
         let candidates = match self.leading_holders() {
-            Some((holders, grants)) => {
+            Some(Leading { holders, grants, passing }) => {
+                let holders =
+                    passing.map_or(holders.clone(), |passing| with_containers(&holders, &passing));
                 let sql = format!(
                     "{{own routes}} a WHERE a.holder {{in_planned {holders}}} AND {grants}"
                 );
@@ -115,16 +127,15 @@ impl<'a> Query<'a> {
         let holder_count =
             self.holders.filter(|_| self.list.owned_by.is_none()).map_or(1, <[_]>::len);
         let leading = self.leading_holders();
-        let grants = self.sql(leading.as_ref().map_or("TRUE", |(_, grants)| grants))?;
+        let grants = self.sql(leading.as_ref().map_or("TRUE", |leading| &leading.grants))?;
         // The planner takes `IS NOT NULL` to let nearly all rows through. It then reads the index
         // in order and stops early, instead of sorting what it guesses to be a handful.
         let narrowing = self.narrowing("a.resource_id", true)?;
         let wanted = format!("CASE WHEN {grants} AND {narrowing} THEN 1 END IS NOT NULL");
         match leading {
-            Some((holders, _)) => {
-                let rows = self.list.limit;
-                let merge = Merge { holders, holder_count, after, wanted, limit, rows };
-                self.dialect.first_rows(&self.table.words, &merge)
+            Some(Leading { holders, passing, .. }) => {
+                let (rows, holder_count) = (self.list.limit, Some(holder_count));
+                self.merged(Merge { holders, holder_count, after, wanted, limit, rows }, passing)
             }
             None => {
                 let nodes = format!("{{own nodes}} a WHERE {}", self.place("a"));
@@ -135,6 +146,24 @@ impl<'a> Query<'a> {
                 ))
             }
         }
+    }
+
+    /// The first rows of the holders, and of the large folders that pass something down to them.
+    fn merged(&self, merge: Merge, passing: Option<String>) -> Result<String> {
+        let own = self.dialect.first_rows(&self.table.words, &merge)?;
+        let Some(passing) = passing else { return Ok(own) };
+        let containers = self.sql(&containers_reached(&merge.holders, &passing))?;
+        let holders = self.sql("{list_of SELECT item FROM sharekit_reached}")?;
+        let merge = Merge { holders, holder_count: None, ..merge };
+        Ok(format!(
+            "WITH sharekit_reached AS MATERIALIZED ({containers})
+            SELECT DISTINCT sort_key, resource_id FROM (
+                SELECT * FROM ({own}) AS own
+                UNION ALL SELECT * FROM ({}) AS inherited WHERE EXISTS (SELECT 1 FROM sharekit_reached)
+            ) AS first ORDER BY sort_key DESC, resource_id DESC LIMIT {}",
+            self.dialect.first_rows(&self.table.words, &merge)?,
+            merge.limit
+        ))
     }
 
     /// The first candidates in the application's order, by whatever plan the database finds.
@@ -150,7 +179,7 @@ impl<'a> Query<'a> {
         let mut wanted = Vec::new();
         if let Some(holders) = self.holders.take() {
             let (holders, grants) =
-                (self.bind(holder_keys(holders)), self.grants("a", &self.list.actions));
+                (self.reaching(holders, &self.list.actions), self.grants("a", &self.list.actions));
             wanted.push(self.sql(&format!(
                 "{id} IN (SELECT a.resource_id FROM {{own routes}} a
                     WHERE a.holder {{in_planned {holders}}} AND {grants})"
@@ -186,17 +215,31 @@ impl<'a> Query<'a> {
         ))
     }
 
-    /// The holders whose index rows are the candidates, and what those rows must grant. `None` if
-    /// the [place](Self::place) has fewer, or if everything is listed.
-    fn leading_holders(&mut self) -> Option<(String, String)> {
+    /// `None` if the [place](Self::place) has fewer candidates, or if everything is listed.
+    fn leading_holders(&mut self) -> Option<Leading> {
         if self.is_placed() {
             return None;
         }
         if let Some(owner) = &self.list.owned_by {
-            return Some((self.bind(holder_keys(&[Holder::Owner(owner.clone())])), "TRUE".into()));
+            let holders = self.bind(holder_keys(&[Holder::Owner(owner.clone())]));
+            return Some(Leading { holders, grants: "TRUE".into(), passing: None });
         }
-        let holders = self.holders.take()?;
-        Some((self.bind(holder_keys(holders)), self.grants("a", &self.list.actions)))
+        let (holders, actions) = (self.holders.take()?, &self.list.actions);
+        Some(Leading {
+            holders: self.bind(holder_keys(holders)),
+            grants: self.grants("a", actions),
+            passing: self.table.has_parent.then(|| self.grants("p", actions)),
+        })
+    }
+
+    /// A template: a list of these holders, and of the large folders that pass them one of the actions.
+    fn reaching(&mut self, holders: &[Holder], actions: &[Action]) -> String {
+        let holders = self.bind(holder_keys(holders));
+        if self.table.has_parent {
+            with_containers(&holders, &self.grants("p", actions))
+        } else {
+            holders
+        }
     }
 
     fn is_placed(&self) -> bool {
@@ -274,7 +317,7 @@ impl<'a> Query<'a> {
 
     /// A template: the routes by which these holders have one of the actions on a resource.
     fn routes(&mut self, id: &str, holders: &[Holder], actions: &[Action]) -> String {
-        let (holders, grants) = (self.bind(holder_keys(holders)), self.grants("h", actions));
+        let (holders, grants) = (self.reaching(holders, actions), self.grants("h", actions));
         format!(
             "SELECT 1 FROM {{own routes}} h
             WHERE h.resource_id = {id} AND ({{unindexed h.holder}} {{in_many {holders}}}) IS TRUE

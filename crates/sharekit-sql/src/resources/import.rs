@@ -3,12 +3,13 @@ use std::{collections::BTreeSet, sync::Arc};
 use serde_json::Value;
 use sharekit_core::{
     Error, ErrorKind, ResourceType, Result, Timestamp, limits,
-    storage::{Access, Record, ResourceStore},
+    storage::{Access, Record, ResourceStore, is_sampled},
 };
 
 use super::columns::{Values, require_key};
 use crate::{
     Class, Column, Load, Param, Shape, SqlSession,
+    containers::Extent,
     shares::Writes,
     table::{Table, type_words},
 };
@@ -143,6 +144,16 @@ pub(super) async fn write(
     writes.run(session, &table).await?;
     require_tree(session, kind, &table, records).await?;
     session.execute_on(words, phrases.after_bulk_write, [table.keys(ids())]).await?;
+    // One that was there before may be large, and in a new folder.
+    let is_weighed = |record: &&Record| {
+        existing.contains(&record.id) || is_sampled(&record.id, session.store.large_above())
+    };
+    let grown =
+        records.iter().filter(is_weighed).filter_map(|record| record.access.parent.as_ref());
+    let grown = grown.map(|folder| (folder, 0)).collect();
+    session.execute(phrases.before_change, []).await?;
+    session.weigh(&table, &grown, Extent::Around).await?;
+    session.execute(phrases.after_change, []).await?;
     session.execute_on(words, phrases.lock_keys, []).await?;
     session.advance_keys(&table, ids()).await
 }

@@ -9,10 +9,13 @@ use async_trait::async_trait;
 use columns::Values;
 use sharekit_core::{
     Data, Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result,
-    storage::{Access, DataChange, NewResource, Record, ResourceStore, Session},
+    storage::{Access, DataChange, NewResource, Record, ResourceStore, Session, is_sampled},
 };
 
-use crate::{Param, SqlSession, hidden::withheld, shares::Writes, table::Table, value::unreadable};
+use crate::{
+    Param, SqlSession, containers::Extent, hidden::withheld, shares::Writes, table::Table,
+    value::unreadable,
+};
 
 #[async_trait]
 impl ResourceStore for SqlSession<'_> {
@@ -51,6 +54,9 @@ impl ResourceStore for SqlSession<'_> {
         let (nothing, mut writes) = (Access::new(None, resource.access.now), Writes::default());
         writes.add(&id, &nothing, resource.access);
         writes.run(self, &table).await?;
+        let grown =
+            resource.access.parent.iter().filter(|_| is_sampled(&id, self.store.large_above()));
+        self.weigh(&table, &grown.map(|folder| (folder, 0)).collect(), Extent::Around).await?;
         self.execute(phrases.after_change, []).await?;
         self.advance_keys(&table, resource.id).await?;
         Ok(id)

@@ -9,6 +9,7 @@ use sharekit_core::{
 
 use crate::{
     Param, Row, Shape, SqlSession,
+    containers::routes_to,
     data::read_data,
     holder::{ROUTE, Route, parse_actions, parse_member, parse_route},
     quote,
@@ -45,9 +46,10 @@ impl SqlSession<'_> {
         };
         let (time, visibility) =
             (as_text(Some(&layout.modified)), as_text(layout.visibility.as_ref()));
+        let routes = routes_to(table, "= n.resource_id");
         let sql = format!(
-            "{OWN}, {time} IS NOT NULL, {visibility}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {{own routes}} a
-                WHERE n.parent IS NOT NULL AND a.resource_id = n.resource_id AND a.source <> a.resource_id)
+            "{OWN}, {time} IS NOT NULL, {visibility}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {routes}
+                WHERE n.parent IS NOT NULL AND a.source <> a.resource_id)
             FROM {{resource}} r LEFT JOIN {{own nodes}} n ON n.resource_id = r.{{id}} {rest}"
         );
         let rows = self.fetch_on(&table.words, &sql, params).await?;

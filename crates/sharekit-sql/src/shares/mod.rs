@@ -10,7 +10,9 @@ use sharekit_core::{
 };
 pub(crate) use store::Writes;
 
-use crate::{Param, Row, SqlSession, hidden::withheld, holder::spaced, table::Table};
+use crate::{
+    Param, Row, SqlSession, containers::Extent, hidden::withheld, holder::spaced, table::Table,
+};
 
 fn ids(rows: Vec<Row>) -> Result<Vec<ResourceId>> {
     rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
@@ -30,6 +32,7 @@ impl ShareStore for SqlSession<'_> {
             let sql = "UPDATE {own nodes} SET version = version + 1 WHERE resource_id IN (
                 SELECT r.{id} FROM {resource} r WHERE r.{id} {in_keys $1} ORDER BY 1 {for_no_key_update})";
             self.execute_on(&table.words, sql, [table.keys(ids)]).await?;
+            self.hold_containers(&table, ids).await?;
         }
         let wanted = "WHERE r.{id} {in_keys $1}";
         let data = if load.data { "{data}" } else { "NULL" };
@@ -51,6 +54,8 @@ impl ShareStore for SqlSession<'_> {
         for change in changes {
             writes.add(&change.id, &change.before, &change.after);
         }
+        let routes = changes.iter().map(|change| (&change.id, change.after.permits().count()));
+        self.weigh(&table, &routes.collect(), Extent::Below).await?;
         self.write_holders(&table, changes).await?;
         if let Some(members) = writes.members_of_several() {
             self.execute(phrases.before_shares, []).await?;
@@ -61,6 +66,9 @@ impl ShareStore for SqlSession<'_> {
         } else {
             writes.run(self, &table).await?;
         }
+        let moved = changes.iter().filter(|change| change.before.parent != change.after.parent);
+        let grown = moved.filter_map(|change| Some((change.after.parent.as_ref()?, 0)));
+        self.weigh(&table, &grown.collect(), Extent::Around).await?;
         self.execute(phrases.after_change, []).await?;
         self.require_revoked(&table, changes).await
     }

@@ -8,7 +8,7 @@ use sharekit_sqlite::{
 };
 use sharekit_testkit::{
     TestDatabase,
-    conformance::{Entry, Harness, Row, Table, Transaction, count_sqlx_statements},
+    conformance::{Entry, Harness, Row, Table, Transaction, count_sqlx_statements, large_above},
 };
 use sqlx::{AssertSqlSafe, QueryBuilder, SqliteExecutor, SqlitePool};
 
@@ -54,7 +54,10 @@ async fn insert(on: impl SqliteExecutor<'_>, table: Table, rows: &[Row]) {
 impl Harness for Application {
     async fn start() -> Self {
         let database = TestDatabase::sqlite().await;
-        Self { sqlite: Sqlite::open(database.name()).await.unwrap(), database }
+        Self {
+            sqlite: Sqlite::open(database.name()).await.unwrap().large_above(large_above()),
+            database,
+        }
     }
 
     fn database(&self) -> Database {

@@ -124,6 +124,12 @@ pub(super) fn own_table(key: KeyKind) -> Table {
     Table { name, key }
 }
 
+/// The index rows above which a folder is large. A few, so that the cases meet both kinds of folder.
+pub fn large_above() -> usize {
+    std::env::var("SHAREKIT_TEST_LARGE_ABOVE")
+        .map_or(6, |rows| rows.parse().expect("a number of rows"))
+}
+
 /// A size that is quick to test, or with `SHAREKIT_TEST_LARGE` set, the size that is promised.
 pub(super) fn size(quick: usize, promised: usize) -> usize {
     if crate::databases::is_large_run() { promised } else { quick }

@@ -17,6 +17,7 @@ mod statements;
 mod teams;
 
 #[doc(hidden)]
+pub use app::large_above;
 pub use catalogue::run;
 pub use harness::{Entry, Harness, Row, Table, Transaction};
 pub use statements::count_sqlx_statements;

@@ -25,6 +25,7 @@ mod contention;
 mod doctor;
 mod extremes;
 mod fuzzing;
+mod large_folders;
 mod mongo;
 mod neighbours;
 mod odd_rows;
