@@ -17,7 +17,7 @@ use crate::{MongoDbSharing, doctor::Doctor, schema::Schema, session::MongoSessio
 ///
 /// Whatever the client's own settings, it reads from the primary and writes to a majority.
 ///
-/// A read of a type with folders ends its transaction in the background. Await the client's
+/// A read of several steps ends its transaction in the background. Await the client's
 /// `shutdown` before the program exits, or the last one stays open until the server times it out.
 #[derive(Clone)]
 pub struct MongoDb {

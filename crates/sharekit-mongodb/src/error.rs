@@ -78,14 +78,6 @@ pub(crate) fn blame_condition(error: Error) -> Error {
     }
 }
 
-/// Whether the server gave up a pipeline for the size of something that its stages pass on.
-pub(crate) fn has_outgrown_pipeline(error: &Error) -> bool {
-    matches!(
-        driver_source(error).and_then(code),
-        Some(146 | 292 | 4568 | 10334 | 13548 | 40099 | 8442700)
-    )
-}
-
 pub(crate) fn standalone() -> Error {
     Error::new(
         ErrorKind::Configuration,

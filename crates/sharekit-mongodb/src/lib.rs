@@ -18,6 +18,7 @@ mod folders;
 mod listing;
 mod resources;
 mod revisions;
+mod routes;
 mod schema;
 mod session;
 mod shares;

@@ -11,7 +11,7 @@ use sharekit_core::{
 
 use crate::{
     document::{Edit, Stored, Table, date, malformed, owner, shared, state},
-    listing::anyone_has,
+    routes::anyone_has,
     session::{Find, MongoSession, Statement, at_one_moment},
 };
 

@@ -7,7 +7,7 @@ use sharekit_core::{
 
 use crate::{
     MongoDb,
-    listing::{Routes, Wanted},
+    routes::{Routes, Wanted},
     session::{MongoSession, at_one_moment},
 };
 

@@ -13,7 +13,7 @@ pub(crate) use key::Key;
 use mongodb::bson::{Bson, DateTime, Document, doc};
 use sharekit_core::{
     ResourceId, ResourceType, Timestamp, Visibility,
-    storage::{Access, Record},
+    storage::{Access, Layout, Record},
 };
 use state::{Reference, State};
 
@@ -121,6 +121,15 @@ impl Stored {
             access,
             left_out: Vec::new(),
         }
+    }
+}
+
+/// The path in a document of a field that a listing names.
+pub(crate) fn sort_path<'l>(layout: &'l Layout, field: &'l str) -> &'l str {
+    match field {
+        _ if field == layout.id_field() => "_id",
+        _ if field == layout.owner_field() => owner::path(layout),
+        _ => field,
     }
 }
 

@@ -24,7 +24,7 @@ pub(crate) const FIRST_END: &str = "_sharekit.firstEnd";
 pub(crate) const SCOPE: &str = "_sharekit.scope";
 /// A [`Reference`] to the folder.
 pub(crate) const PARENT: &str = "_sharekit.parent";
-/// The folder's `_id`, which the server cannot work out from [`PARENT`].
+/// The folder's `_id`, as the collection has it.
 pub(crate) const PARENT_KEY: &str = "_sharekit.parentKey";
 /// `false` once a resource has stopped inheriting.
 pub(crate) const INHERITS: &str = "_sharekit.inherits";
@@ -116,8 +116,9 @@ impl<'d> State<'d> {
         self.get("folder") == Some(&Bson::Boolean(true))
     }
 
-    pub fn has_timed(self) -> bool {
-        self.get("timed").is_some()
+    /// Whether it takes the server's time to tell what the document grants.
+    pub fn has_ending_permits(self) -> bool {
+        self.get("timed").is_some() || self.links().iter().any(|link| link.expires.is_some())
     }
 
     pub fn timed(self) -> BTreeMap<Member, BTreeMap<Action, Timestamp>> {
@@ -197,13 +198,6 @@ pub(crate) fn is_own() -> Document {
 pub(crate) fn listed_ancestors() -> Document {
     let listed = format!("${INHERITS_FROM}");
     doc! { "$cond": [{ "$and": [{ "$isArray": [&listed] }, is_own()] }, &listed, []] }
-}
-
-/// The expression for the keys of the parent, and of all that the document inherits from.
-pub(crate) fn keys_above() -> Document {
-    let key = format!("${PARENT_KEY}");
-    let parent = doc! { "$cond": [{ "$eq": [{ "$type": &key }, "missing"] }, [], [key]] };
-    doc! { "$concatArrays": [parent, listed_ancestors()] }
 }
 
 /// The expression for [`State::inherits`].

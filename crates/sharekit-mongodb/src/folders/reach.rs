@@ -7,10 +7,10 @@ use sharekit_core::{ResourceId, Result};
 
 use crate::{
     document::{
-        Table,
+        Stored, Table,
         state::{self, Reference, State},
     },
-    listing::{Routes, Wanted},
+    routes::{Routes, Wanted, unindexed},
     session::{Find, MongoSession},
 };
 
@@ -21,6 +21,55 @@ pub(super) const REFERENCES_PER_QUERY: usize = 20_000;
 type Folders = HashMap<Reference, Option<Reference>>;
 
 impl MongoSession<'_> {
+    /// The folders that match `filter`, unless there are `many` or more.
+    pub async fn folders_if_fewer(
+        &mut self,
+        table: Table<'_>,
+        filter: Document,
+        many: usize,
+    ) -> Result<Option<Vec<ResourceId>>> {
+        let ids = self.ids(table, Find::matching(filter).first(doc! {}, many)).await?;
+        Ok((ids.len() < many).then(|| ids.into_iter().flatten().collect()))
+    }
+
+    /// Those of `ids` that match `filter`.
+    pub async fn folders_among(
+        &mut self,
+        table: Table<'_>,
+        filter: &Document,
+        ids: &[ResourceId],
+    ) -> Result<Vec<ResourceId>> {
+        let mut folders = Vec::new();
+        for ids in ids.chunks(REFERENCES_PER_QUERY) {
+            let both = doc! { "$and": [table.with_ids(ids), unindexed(filter.clone())] };
+            folders.extend(self.ids(table, Find::matching(both)).await?.into_iter().flatten());
+        }
+        Ok(folders)
+    }
+
+    /// Those of `ids` that can have children, each with whether it passes on what is `wanted`.
+    pub async fn passing_on(
+        &mut self,
+        table: Table<'_>,
+        ids: &[ResourceId],
+        wanted: Option<Wanted<'_>>,
+    ) -> Result<Vec<(Reference, bool)>> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (folders, lineage) = self.with_lineage(table, ids).await?;
+        let is_wanted = wanted.map(Wanted::test);
+        let grants = |folder: &Stored| {
+            is_wanted.as_ref().is_none_or(|is_wanted| {
+                let access = folder.own_access(table.kind);
+                access.own_permits().any(|own| is_wanted(&own.inherited_from(&folder.id)))
+                    || lineage.inherited(folder).any(is_wanted)
+            })
+        };
+        let passes_on = |folder: &Stored| folder.state().is_folder() && grants(folder);
+        Ok(folders.iter().filter_map(|one| Some((one.reference()?, passes_on(one)))).collect())
+    }
+
     /// The folders that have a permit of their own for `wanted`.
     pub async fn granting_folders(
         &mut self,
@@ -63,6 +112,12 @@ impl MongoSession<'_> {
 
     pub async fn all_folders(&mut self, table: Table<'_>) -> Result<Vec<Reference>> {
         Ok(self.folders(table, doc! { state::FOLDER: true }).await?.into_keys().collect())
+    }
+
+    /// The id of each document found, which is `None` for one that is no resource.
+    async fn ids(&mut self, table: Table<'_>, find: Find) -> Result<Vec<Option<ResourceId>>> {
+        let found = self.find_whole(table.name(), find.only(doc! { "_id": 1 })).await?;
+        Ok(found.iter().map(|fields| table.key.decode(fields.get("_id")?)).collect())
     }
 
     async fn folders(&mut self, table: Table<'_>, filter: Document) -> Result<Folders> {

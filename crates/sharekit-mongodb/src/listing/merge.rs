@@ -1,64 +1,123 @@
-//! A page from filters that are known before it is read.
+//! Reads the first documents that a plan matches.
 
-use mongodb::bson::{Document, doc};
+use mongodb::bson::{Bson, Document, RawDocument, doc};
 use sharekit_core::Result;
 
 use super::{
-    judge::{Candidate, Found, owner_lookup},
-    page::Request,
-    plan::Part,
+    decode::{Candidate, Decoder, owner_lookup},
+    order::{Order, Range},
+    plan::{MERGED_SCANS, Plan, Precision},
 };
-use crate::session::MongoSession;
+use crate::session::{Find, MongoSession};
 
 impl MongoSession<'_> {
-    /// The first documents that match any of `parts`. It is one query if there is one part or no
-    /// transaction, and no folders.
-    pub(super) async fn merge(&mut self, request: Request<'_>, parts: Vec<Part>) -> Result<Found> {
-        let Request { table, query, order, .. } = request;
-        let mut projection = table.projection(true);
-        projection.insert("key", order.key_expression());
-        let mut pipeline = self.union(request, parts).await?;
-        // Straight after the query, the server joins twice as fast as after a projection.
-        pipeline.extend(query.with_access.then(|| owner_lookup(table)));
-        pipeline.push(doc! { "$project": projection });
-
-        let found = self.query(table.name(), pipeline).await?;
-        let is_whole = found.len() < query.limit;
-        let candidate = |mut found: Document| {
-            Some(Candidate::joined(found.remove("key")?, table.read(found)?, false))
-        };
-        let candidates = Vec::from_iter(found.into_iter().filter_map(candidate));
-        let lineage = self.lineage(table, candidates.iter().map(|one| &one.stored)).await?;
-        Ok(Found { candidates, lineage, is_whole, has_clock: true })
+    /// The first candidates in order, and whether none follows them. `None` if the plan's
+    /// precision cannot tell which those are.
+    pub(super) async fn candidates(
+        &mut self,
+        plan: &Plan<'_>,
+        order: &Order<'_>,
+    ) -> Result<Option<(Vec<Candidate>, bool)>> {
+        let mut ranges = order.ranges(plan.precision == Precision::Keys)?;
+        let mut candidates = Vec::new();
+        while let Some(range) = ranges.pop_front() {
+            let limit = plan.candidates() - candidates.len() + range.repeats;
+            let Some(mut found) = self.first_in(plan, order, &range, limit).await? else {
+                return Ok(None);
+            };
+            let mut is_full = found.len() == limit;
+            if range.repeats > 0 {
+                let rows = found.iter().map(|one| (&one.key, &one.stored.id));
+                let Some(listed) = order.count_listed(plan.table.key, rows) else {
+                    return Ok(None);
+                };
+                found.drain(..listed);
+            }
+            let first_null = found.iter().position(|one| one.key == Bson::Null);
+            if let Some(first_null) = first_null.filter(|_| range.shuffles_nulls) {
+                found.truncate(first_null);
+                (ranges, is_full) = (order.ranges_from_nulls(), false);
+            }
+            candidates.extend(found);
+            if is_full || candidates.len() >= plan.candidates() {
+                return Ok(Some((candidates, false)));
+            }
+            // Outside a snapshot, a document could move from one range to the next.
+            if !ranges.is_empty() && !self.may_be_in_transaction() {
+                return Ok(None);
+            }
+        }
+        Ok(Some((candidates, true)))
     }
 
-    async fn union(&mut self, request: Request<'_>, parts: Vec<Part>) -> Result<Vec<Document>> {
-        let (collection, limit) = (request.table.name(), request.query.limit);
-        let cut = [doc! { "$sort": request.order.sort() }, Self::limit(limit)];
-        let mut parts = parts.into_iter().map(|part| part.first(limit));
-        if parts.len() > 1 && self.may_be_in_transaction() {
-            // A transaction cannot use `$unionWith`.
+    /// `None` if one of them is no resource, or has a sort key that only the server can work out.
+    async fn first_in(
+        &mut self,
+        plan: &Plan<'_>,
+        order: &Order<'_>,
+        range: &Range,
+        limit: usize,
+    ) -> Result<Option<Vec<Candidate>>> {
+        let (table, mut filters) = (plan.table, self.filters(plan, order, range));
+        if filters.len() > 1 && self.may_be_in_transaction() {
+            // A transaction cannot use `$unionWith`, so each filter is a query for ids.
             let mut ids = Vec::new();
-            for mut pipeline in parts {
-                pipeline.push(doc! { "$project": { "_id": 1 } });
-                let found = self.query(collection, pipeline).await?.into_iter();
-                ids.extend(found.filter_map(|mut found| found.remove("_id")));
+            for filter in filters {
+                let find = Find::matching(filter).first(range.sort.clone(), limit);
+                let found = self.find_whole(table.name(), find.only(doc! { "_id": 1 })).await?;
+                ids.extend(found.into_iter().filter_map(|mut one| one.remove("_id")));
             }
-            return Ok([&[doc! { "$match": { "_id": { "$in": ids } } }], &cut[..]].concat());
+            if ids.iter().any(|id| table.key.decode(id).is_none()) {
+                return Ok(None);
+            }
+            filters = vec![doc! { "_id": { "$in": ids } }];
         }
-        let mut pipeline = parts.next().unwrap_or_default();
-        if parts.len() > 0 {
-            let join = |part| doc! { "$unionWith": { "coll": collection, "pipeline": part } };
-            pipeline.extend(parts.map(join).chain(each_once()).chain(cut));
+
+        let decoder = Decoder::new(plan, order);
+        let decode = |document: &RawDocument| decoder.decode(document);
+        // Straight after the query, the server joins twice as fast as after a projection.
+        let lookup = plan.query.with_access.then(|| owner_lookup(table));
+        let stages = Vec::from_iter(lookup.into_iter().chain(decoder.projection(order)));
+        let found = match filters.as_mut_slice() {
+            [filter] if stages.is_empty() => {
+                let find = Find::matching(std::mem::take(filter)).first(range.sort.clone(), limit);
+                self.find_with(table.name(), find, decode).await?
+            }
+            _ => {
+                let mut pipeline = union(table.name(), filters, &range.sort, limit);
+                pipeline.extend(stages);
+                self.query_with(table.name(), pipeline, decode).await?
+            }
+        };
+        Ok(found.into_iter().collect())
+    }
+
+    /// Filters whose first documents the server finds cheaply, and which include the range's.
+    fn filters(&self, plan: &Plan<'_>, order: &Order<'_>, range: &Range) -> Vec<Document> {
+        if !order.is_indexed {
+            return vec![plan.whole(&range.bounds)];
         }
-        Ok(pipeline)
+        if range.is_tie {
+            // The index on `_id` competes for a tie. And "null or missing" takes two scans.
+            return plan.in_order(&range.bounds, true, MERGED_SCANS / 2);
+        }
+        let competes = !range.bounds.is_empty() && self.schema.has_sort_index(plan.table.kind);
+        plan.in_order(&range.bounds, competes, MERGED_SCANS)
     }
 }
 
-/// The stages that drop a document's repeats.
-pub(super) fn each_once() -> [Document; 2] {
-    [
-        doc! { "$group": { "_id": "$_id", "document": { "$first": "$$ROOT" } } },
-        doc! { "$replaceWith": "$document" },
-    ]
+/// The pipeline for the first documents that match any of `filters`, each once.
+fn union(collection: &str, filters: Vec<Document>, sort: &Document, limit: usize) -> Vec<Document> {
+    let cut = || [doc! { "$sort": sort }, MongoSession::limit(limit)];
+    let first = |filter| Vec::from_iter([doc! { "$match": filter }].into_iter().chain(cut()));
+    let mut parts = filters.into_iter().map(first);
+    let mut pipeline = parts.next().unwrap_or_default();
+    if parts.len() > 0 {
+        let join = |part| doc! { "$unionWith": { "coll": collection, "pipeline": part } };
+        pipeline.extend(parts.map(join));
+        pipeline.push(doc! { "$group": { "_id": "$_id", "document": { "$first": "$$ROOT" } } });
+        pipeline.push(doc! { "$replaceWith": "$document" });
+        pipeline.extend(cut());
+    }
+    pipeline
 }

@@ -1,30 +1,16 @@
-//! Checks, listings and counts.
-//!
-//! A page is read from the indexes by member alone, and each row is then judged by the code that
-//! answers a check. Only if that leaves the page short is it read again, with more rows or with the
-//! exact condition, which costs the server several times more. That listing's next pages start so.
+//! Checks, listings and counts. [`page`] has the steps of a page.
 
-mod care;
-mod expression;
-mod glance;
-mod judge;
+mod decode;
 mod merge;
 mod order;
 mod page;
 mod plan;
-mod quick;
-mod routes;
-mod staged;
-
-use std::time::{Duration, Instant};
+mod rows;
+mod walk;
 
 use async_trait::async_trait;
-use care::Precision;
-pub(crate) use care::{Care, ListingCare, TypeCare};
-pub(crate) use expression::anyone_has;
 use mongodb::bson::{Document, doc};
-pub(crate) use order::sort_path;
-pub(crate) use routes::{Routes, Wanted};
+use plan::Precision;
 use sharekit_core::{
     Condition, ResourceId, ResourceType, Result,
     storage::{Holders, ListQuery, ListingStore, Permit, Row},
@@ -35,9 +21,6 @@ use crate::{
     error,
     session::{MongoSession, at_one_moment},
 };
-
-/// A later page that takes this long may have met an index that was built since the last look.
-const SLOW_PAGE: Duration = Duration::from_millis(100);
 
 /// The application's own condition on a listing: a filter, as for `find`. It can only narrow the
 /// listing, and it compares strings by their bytes, whatever the collection's collation.
@@ -69,12 +52,7 @@ impl ListingStore for MongoSession<'_> {
 
     async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<Row>> {
         let table = self.table(kind).await?;
-        let start = Instant::now();
-        let rows = self.read_page(table, query).await;
-        if query.after.is_some() && start.elapsed() > SLOW_PAGE {
-            self.schema.forget_indexes(kind);
-        }
-        blame_conditions(query, rows)
+        blame_conditions(query, self.read_page(table, query).await)
     }
 
     async fn count(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<u64> {
@@ -86,7 +64,7 @@ impl ListingStore for MongoSession<'_> {
 
 impl MongoSession<'_> {
     async fn read_count(&mut self, table: Table<'_>, query: &ListQuery) -> Result<u64> {
-        let plan = self.plan_with_folders(table, query, Precision::Exact).await?;
+        let plan = self.plan(table, query, Precision::Exact).await?;
         let pipeline = vec![doc! { "$match": plan.whole(&[]) }, doc! { "$count": "count" }];
         let counted = self.query(table.name(), pipeline).await?.pop();
         let count = counted.and_then(|counted| integer(counted.get("count")?));

@@ -1,13 +1,11 @@
 //! A listing's order, and the filters that resume it after a row.
 
-use mongodb::bson::{Bson, Document, doc};
-use sharekit_core::{
-    Direction, Error, ErrorKind, ResourceId, Result,
-    storage::{Layout, ListQuery},
-};
+use std::collections::VecDeque;
 
-use super::plan::MERGED_SCANS;
-use crate::document::{Table, owner};
+use mongodb::bson::{Bson, Document, doc};
+use sharekit_core::{Direction, Error, ErrorKind, ResourceId, Result, storage::ListQuery};
+
+use crate::document::{Key, Table, sort_path};
 
 /// Past this many rows with one sort key, a page seeks to its place among them, at the price of a
 /// second merge for what follows them.
@@ -33,19 +31,10 @@ const KINDS: [&str; 15] = [
     "maxKey",
 ];
 
-/// The path in a document of a field that a listing names.
-pub(crate) fn sort_path<'l>(layout: &'l Layout, field: &'l str) -> &'l str {
-    match field {
-        _ if field == layout.id_field() => "_id",
-        _ if field == layout.owner_field() => owner::path(layout),
-        _ => field,
-    }
-}
-
 pub(super) struct Order<'q> {
-    pub path: &'q str,
+    path: &'q str,
     descending: bool,
-    /// Whether this is the type's own order, which its indexes have.
+    /// Whether this is the type's own order or its reverse, which its indexes have.
     pub is_indexed: bool,
     after: Option<(SortKey, Bson)>,
 }
@@ -57,20 +46,17 @@ pub(super) struct SortKey {
     run: u32,
 }
 
-/// A part of the order that one query reads.
-pub(super) struct Stretch {
-    pub narrowing: Vec<Document>,
+/// A part of the order that one merge reads.
+pub(super) struct Range {
+    pub bounds: Vec<Document>,
     pub sort: Document,
     /// Whether all its rows have one sort key.
     pub is_tie: bool,
-}
-
-impl Stretch {
-    /// How many values one merge can have. An index has two keys for "null or missing", and each
-    /// takes a scan.
-    pub fn scans(&self) -> usize {
-        if self.is_tie { MERGED_SCANS / 2 } else { MERGED_SCANS }
-    }
+    /// How many rows of earlier pages it is expected to start with.
+    pub repeats: usize,
+    /// Where the server merges whole documents, it tells null from missing, though its indexes
+    /// don't. So the rows with no sort key are in order only in a range of their own.
+    pub shuffles_nulls: bool,
 }
 
 impl<'q> Order<'q> {
@@ -89,7 +75,7 @@ impl<'q> Order<'q> {
         Ok(Self {
             path: sort_path(layout, field),
             descending: direction == Direction::Descending,
-            is_indexed: query.order.is_none(),
+            is_indexed: *field == layout.order_by,
             after: after.transpose()?,
         })
     }
@@ -112,95 +98,107 @@ impl<'q> Order<'q> {
         })
     }
 
-    /// What is left of the listing.
-    ///
-    /// Where the server merges whole documents, it tells null from missing, though its indexes
-    /// don't, and so shuffles the rows with no sort key. They are in order only in a stretch of
-    /// their own, which is there `with_nulls` or if the cursor [is among them](Self::is_among_nulls).
-    pub fn stretches(&self, with_nulls: bool) -> Result<Vec<Stretch>> {
+    /// What is left of the listing, in order. If it `may_repeat` rows, the bounds are far cheaper.
+    pub fn ranges(&self, may_repeat: bool) -> Result<VecDeque<Range>> {
         let (path, (before, _, past)) = (self.path, self.operators());
-        let nulls = (with_nulls && path != "_id").then(|| self.tie("null", &Bson::Null, None));
-        let Some((SortKey { value, .. }, id)) = &self.after else {
-            return Ok([self.stretch(Vec::new())].into_iter().chain(nulls).collect());
+        let Some((SortKey { value, run }, id)) = &self.after else {
+            return Ok([self.range(Vec::new())].into());
         };
         if path == "_id" {
-            return Ok(vec![self.stretch(vec![doc! { "_id": { past: id } }])]);
+            return Ok([self.range(vec![doc! { "_id": { past: id } }])].into());
         }
         let kind = kind_of(value).ok_or_else(|| {
             let message = format!("a listing cannot go on past this kind of value in `{path}`");
             Error::new(ErrorKind::Invalid, message)
         })?;
-        let mut stretches = if self.is_among_nulls() || self.is_in_long_run() {
-            self.stretches_from_tie(kind, value, id)
-        } else {
-            let mut listed = self.kinds_before(kind, value);
-            listed.push(doc! { path: { "$eq": value }, "_id": { "$not": { past: id } } });
-            let mut rest = doc! { "$nor": listed };
-            if is_comparable(kind) {
-                rest.insert(path, doc! { "$not": { before: value } });
+        if kind == "null" || (self.is_indexed && *run > LONG_RUN && is_comparable(kind)) {
+            return Ok(self.ranges_from_tie(kind, value, Some(id)));
+        }
+        let mut bounds = Vec::from_iter(is_comparable(kind).then(|| self.not(before, value)));
+        if may_repeat && self.plain_field().is_some() && is_simple(value) {
+            return Ok([Range { repeats: (*run).max(1) as usize, ..self.range(bounds) }].into());
+        }
+        let mut listed = self.kinds_before(kind, value);
+        listed.push(doc! { path: { "$eq": value }, "_id": { "$not": { past: id } } });
+        bounds.push(doc! { "$nor": listed });
+        Ok([self.range(bounds)].into())
+    }
+
+    /// The rows with no sort key, and then those that follow them.
+    pub fn ranges_from_nulls(&self) -> VecDeque<Range> {
+        self.ranges_from_tie("null", &Bson::Null, None)
+    }
+
+    /// How many of the first `rows` of a range with repeats were on earlier pages. `None` if the
+    /// next one has another kind of key than the cursor, and so may have been too.
+    pub fn count_listed<'r>(
+        &self,
+        ids: Key,
+        rows: impl Iterator<Item = (&'r Bson, &'r ResourceId)>,
+    ) -> Option<usize> {
+        let (SortKey { value, .. }, last) = self.after.as_ref()?;
+        let (last, mut listed) = (ids.decode(last)?, 0);
+        for (key, id) in rows {
+            let place = ids.compare(id, &last);
+            if key != value || if self.descending { place.is_lt() } else { place.is_gt() } {
+                let is_alike = key.element_type() == value.element_type() && is_simple(key);
+                return is_alike.then_some(listed);
             }
-            vec![self.stretch(vec![rest])]
-        };
-        let is_below_null = ["minKey", "empty array"].contains(&kind);
-        stretches.extend(nulls.filter(|_| kind != "null" && is_below_null != self.descending));
-        Ok(stretches)
+            listed += 1;
+        }
+        Some(listed)
     }
 
-    pub fn sort(&self) -> Document {
-        doc! { self.path: self.direction(), "_id": self.direction() }
-    }
-
-    /// Whether the cursor's row has no sort key.
-    pub fn is_among_nulls(&self) -> bool {
-        self.after.as_ref().is_some_and(|(key, _)| key.value == Bson::Null)
-    }
-
-    /// Whether so many rows have had the cursor's sort key that a page seeks among them.
-    pub fn is_in_long_run(&self) -> bool {
-        let is_long =
-            |key: &SortKey| key.run > LONG_RUN && kind_of(&key.value).is_some_and(is_comparable);
-        self.is_indexed && self.after.as_ref().is_some_and(|(key, _)| is_long(key))
-    }
-
-    /// The sort key's field, if this is the type's own order by a top-level field.
+    /// The sort key's field, if the indexes have this order and the field is at the top level.
     pub fn plain_field(&self) -> Option<&'q str> {
         (self.is_indexed && !self.path.contains('.')).then_some(self.path)
     }
 
-    /// The cursor's sort key and id, and how many rows up to it have had that key.
-    pub fn cursor(&self) -> Option<(&Bson, &Bson, usize)> {
-        self.after.as_ref().map(|(key, id)| (&key.value, id, key.run.min(LONG_RUN) as usize))
+    /// Matches the cursor's sort key and the later ones of its kind. `None` unless it [`is_simple`].
+    pub fn start(&self) -> Option<Document> {
+        let Some((SortKey { value, .. }, _)) = &self.after else { return Some(Document::new()) };
+        let from = if self.descending { "$lte" } else { "$gte" };
+        is_simple(value).then(|| doc! { self.path: { from: value } })
     }
 
-    /// A field's value, unless it is one that takes special care as a sort key.
-    pub fn plain_key(value: Option<Bson>) -> Option<Bson> {
-        value.filter(|value| !matches!(kind_of(value), None | Some("null" | "empty array")))
+    /// Matches the sort keys that come before `end`. As an expression, it compares across kinds.
+    pub fn before(&self, end: Bson) -> Document {
+        let (before, ..) = self.operators();
+        doc! { "$expr": { before: [format!("${}", self.path), { "$literal": end }] } }
     }
 
-    /// The rows past `id` whose sort key is `value`, and then those that follow them.
-    fn stretches_from_tie(&self, kind: &str, value: &Bson, id: &Bson) -> Vec<Stretch> {
-        let (mut stretches, (_, up_to, _)) =
-            (vec![self.tie(kind, value, Some(id))], self.operators());
-        // Only an empty array or `MinKey` is below null, and looking for those in the type's own
-        // order would read the whole listing again.
-        if kind != "null" || !self.is_indexed {
-            let listed = doc! { "$nor": self.kinds_before(kind, value) };
-            stretches
-                .push(self.stretch(vec![doc! { self.path: { "$not": { up_to: value } } }, listed]));
-        }
-        stretches
+    pub fn direction(&self) -> i32 {
+        if self.descending { -1 } else { 1 }
     }
 
-    fn tie(&self, kind: &str, value: &Bson, after: Option<&Bson>) -> Stretch {
-        let (listed, (.., past)) =
-            (doc! { "$nor": self.kinds_before(kind, value) }, self.operators());
-        let mut narrowing = vec![doc! { self.path: { "$eq": value } }, listed];
-        narrowing.extend(after.map(|id| doc! { "_id": { past: id } }));
-        Stretch { narrowing, sort: doc! { "_id": self.direction() }, is_tie: true }
+    /// The rows past the id `after` whose sort key is `value`, and then those that follow them.
+    fn ranges_from_tie(&self, kind: &str, value: &Bson, after: Option<&Bson>) -> VecDeque<Range> {
+        let (path, (_, up_to, past)) = (self.path, self.operators());
+        let not_earlier = doc! { "$nor": self.kinds_before(kind, value) };
+        let mut tie = vec![doc! { path: { "$eq": value } }, not_earlier.clone()];
+        tie.extend(after.map(|id| doc! { "_id": { past: id } }));
+        let sort = doc! { "_id": self.direction() };
+        let tie = Range { sort, is_tie: true, shuffles_nulls: false, ..self.range(tie) };
+        let rest = match kind {
+            // These alone are below null. A negation would read the whole listing again.
+            "null" if self.descending => doc! { path: { "$in": [Bson::MinKey, []] } },
+            _ => self.not(up_to, value),
+        };
+        let rest = Range { shuffles_nulls: kind != "null", ..self.range(vec![rest, not_earlier]) };
+        [tie, rest].into()
     }
 
-    fn stretch(&self, narrowing: Vec<Document>) -> Stretch {
-        Stretch { narrowing, sort: self.sort(), is_tie: false }
+    fn range(&self, bounds: Vec<Document>) -> Range {
+        let sort = doc! { self.path: self.direction(), "_id": self.direction() };
+        Range { bounds, sort, is_tie: false, repeats: 0, shuffles_nulls: true }
+    }
+
+    /// Matches the sort keys that fail a comparison with `value`, which those of other kinds do.
+    fn not(&self, comparison: &str, value: &Bson) -> Document {
+        let mut test = doc! { "$not": { comparison: value } };
+        // Rising, the rows with no sort key are behind, and a scan need not pass them again.
+        test.extend((!self.descending).then(|| ("$ne".into(), Bson::Null)));
+        doc! { self.path: test }
     }
 
     /// The comparisons for "before", "before or at" and "past".
@@ -232,10 +230,6 @@ impl<'q> Order<'q> {
         }
         tests.into_iter().map(|test| doc! { self.path: test }).collect()
     }
-
-    fn direction(&self) -> i32 {
-        if self.descending { -1 } else { 1 }
-    }
 }
 
 impl SortKey {
@@ -259,6 +253,16 @@ impl SortKey {
         // A key with a NUL in it, for one, is no BSON.
         mongodb::bson::to_vec(&doc! { "value": &value }).ok()?;
         Some(Self { value, run: run.parse().ok()? })
+    }
+}
+
+/// Whether sort keys of this kind are equal here just when they are on the server.
+pub(super) fn is_simple(key: &Bson) -> bool {
+    match key {
+        Bson::Double(number) => !number.is_nan(),
+        Bson::DateTime(_) | Bson::String(_) | Bson::ObjectId(_) => true,
+        Bson::Int32(_) | Bson::Int64(_) => true,
+        _ => false,
     }
 }
 

@@ -2,17 +2,16 @@
 
 use mongodb::bson::{Document, doc};
 use sharekit_core::{
-    ResourceId, Result,
+    Guard, ResourceId, Result,
     storage::{ListQuery, Reading},
 };
 
-use super::{Routes, Wanted, care::Precision, judge::Judge, order::Stretch, page::Request};
 use crate::{
     document::{
-        Table, owner,
+        Table, entries, owner,
         state::{self, Reference},
     },
-    folders::topmost_of,
+    routes::{Routes, Wanted, unindexed},
     schema::EVERYTHING,
     session::MongoSession,
 };
@@ -20,180 +19,127 @@ use crate::{
 /// The most index scans that the server merges in order for one query. With more, it reads and
 /// sorts all that the viewer can see.
 pub(super) const MERGED_SCANS: usize = 200;
+/// Enough to make up for the odd share that has ended and is not swept yet.
+const SPARE_CANDIDATES: usize = 4;
+/// A listing of the topmost reads this many times the candidates, since many are in folders.
+const TOPMOST_FACTOR: usize = 3;
 
+/// How much the server checks. Each level costs more, and matches fewer documents that are no rows.
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
+pub(super) enum Precision {
+    /// Only what index keys tell. It also matches the rows before the cursor that have its sort
+    /// key, and without folders, whatever has a time-limited share to anyone.
+    Keys,
+    /// Whatever names the viewer, with any actions and until any time.
+    Members,
+    /// Exact, but for what is under a deleted folder, and what a listing of the topmost leaves out.
+    Shares,
+    /// Only rows. It has to read every folder that the viewer reaches.
+    Exact,
+}
+
+impl Precision {
+    /// Nearly every share has the action that reads, so for that the cheapest level nearly always does.
+    pub fn first_for(table: Table<'_>, query: &ListQuery) -> Self {
+        match table.kind.has_parent() {
+            _ if query.actions.contains(table.kind.guard(Guard::Get)) => Self::Keys,
+            true => Self::Shares,
+            false => Self::Exact,
+        }
+    }
+
+    pub fn next(self, table: Table<'_>) -> Option<Self> {
+        match self {
+            Self::Keys => Some(Self::Members),
+            Self::Members if table.kind.has_parent() => Some(Self::Shares),
+            Self::Members | Self::Shares => Some(Self::Exact),
+            Self::Exact => None,
+        }
+    }
+
+    fn checks_shares(self) -> bool {
+        self >= Self::Shares
+    }
+}
+
+#[derive(Clone)]
 pub(super) struct Plan<'q> {
+    pub table: Table<'q>,
+    pub query: &'q ListQuery,
+    pub precision: Precision,
+    /// Matches the folders to give to [`with_descendants_of`](Self::with_descendants_of), if any.
+    pub folder_filter: Option<Document>,
+    /// For a walk: matches the first documents of the collection, the only ones that it tries.
+    pub window: Option<Document>,
     /// `None` if the narrowing says it all.
     routes: Option<Routes<'q>>,
-    precision: Precision,
     narrowing: Vec<Document>,
-    has_conditions: bool,
-}
-
-/// A filter whose first documents one query finds cheaply.
-#[derive(Clone)]
-pub(super) struct Part {
-    pub filter: Document,
-    pub sort: Document,
-}
-
-impl Part {
-    pub fn first(self, limit: usize) -> Vec<Document> {
-        vec![
-            doc! { "$match": self.filter },
-            doc! { "$sort": self.sort },
-            MongoSession::limit(limit),
-        ]
-    }
-}
-
-impl<'q> Plan<'q> {
-    /// All of a query that doesn't depend on folders.
-    fn new(table: Table<'_>, query: &ListQuery, precision: Precision) -> Result<Self> {
-        let mut narrowing = narrowing(table, query)?;
-        narrowing.extend((precision > Precision::Members).then(|| table.key.fits()));
-        let is_of_everything =
-            query.holders.is_none() && query.parent.is_none() && query.owned_by.is_none();
-        narrowing
-            .extend((is_of_everything && query.order.is_none()).then(|| doc! { EVERYTHING: null }));
-        Ok(Self {
-            routes: None,
-            precision,
-            narrowing,
-            has_conditions: !query.conditions.is_empty(),
-        })
-    }
-
-    /// With the routes of a document's own access.
-    pub fn for_page(request: Request<'q>) -> Result<Self> {
-        let Request { table, query, .. } = request;
-        let routes = if request.takes_any_timed() { Routes::with_any_timed } else { Routes::own };
-        let routes = request.wanted().map(|wanted| routes(table.kind, wanted));
-        let mut plan = Self { routes, ..Self::new(table, query, request.precision())? };
-        plan.narrowing.extend(query.reading.iter().map(|reading| by_reading(table, reading, &[])));
-        Ok(plan)
-    }
-
-    /// One filter, for the server to plan as it likes.
-    pub fn whole(&self, further: &[Document]) -> Document {
-        let routes = self.routes.iter().map(|routes| routes.filter(self.is_exact(), &[]));
-        self.narrowing(routes.chain(further.iter().cloned()).collect())
-    }
-
-    /// The filter without the routes, and with `further`.
-    pub fn narrowing(&self, mut further: Vec<Document>) -> Document {
-        further.extend_from_slice(&self.narrowing);
-        if further.is_empty() {
-            Document::new()
-        } else {
-            doc! { "$and": further }
-        }
-    }
-
-    /// A stretch without the routes.
-    pub fn narrowed(&self, stretch: &Stretch, further: &[Document]) -> Part {
-        let filter = self.narrowing([further, &stretch.narrowing].concat());
-        Part { filter, sort: stretch.sort.clone() }
-    }
-
-    /// The first documents of these include the page's.
-    pub fn parts(&self, request: Request<'_>) -> Result<Vec<Part>> {
-        let mut parts = Vec::new();
-        for stretch in request.stretches()? {
-            let filters = if request.order.is_indexed {
-                // A tie is sorted by `_id`, which always has an index.
-                let has_rivals = stretch.is_tie || request.has_rival_index;
-                self.in_order(&stretch.narrowing, has_rivals, stretch.scans())
-            } else {
-                vec![self.whole(&stretch.narrowing)]
-            };
-            parts.extend(
-                filters.into_iter().map(|filter| Part { filter, sort: stretch.sort.clone() }),
-            );
-        }
-        Ok(parts)
-    }
-
-    pub fn has_text_search(&self) -> bool {
-        self.narrowing.iter().any(has_text_search)
-    }
-
-    /// Filters that together match the same, and that the server reads in the type's order with
-    /// at most `scans` index scans each.
-    ///
-    /// A condition lets other indexes compete for each branch of an `$or`, and so does `further` if
-    /// it `has_rivals`. If one wins a branch, as it does for a viewer who sees most rows, the server
-    /// gives up merging and sorts the whole collection. Alone, a route keeps its order and its limit
-    /// whichever index wins.
-    pub fn in_order(&self, further: &[Document], has_rivals: bool, scans: usize) -> Vec<Document> {
-        match &self.routes {
-            // A query can have one `$text`, and its index gives no order anyway.
-            Some(routes) if !self.has_text_search() => {
-                let narrowing = [&self.narrowing, further].concat();
-                routes
-                    .split(scans, self.has_conditions || has_rivals)
-                    .iter()
-                    .map(|part| part.filter(self.is_exact(), &narrowing))
-                    .collect()
-            }
-            _ => vec![self.whole(further)],
-        }
-    }
-
-    fn is_exact(&self) -> bool {
-        self.precision > Precision::Members
-    }
+    /// Whether each route needs a query of its own.
+    is_apart: bool,
 }
 
 impl MongoSession<'_> {
-    /// Reads whichever folders the query depends on.
-    pub(super) async fn plan_with_folders<'q>(
+    pub(super) async fn plan<'q>(
         &mut self,
-        table: Table<'_>,
+        table: Table<'q>,
         query: &'q ListQuery,
         precision: Precision,
     ) -> Result<Plan<'q>> {
-        let (kind, actions) = (table.kind, query.actions.as_slice());
-        let mut plan = Plan::new(table, query, precision)?;
-        let hidden_parents = match &query.parent_hidden_from {
-            Some(holders) => self.reached_folders(table, Wanted { holders, actions }).await?,
-            None if query.roots && kind.has_parent() => self.all_folders(table).await?,
-            None => Vec::new(),
-        };
-        if !hidden_parents.is_empty() {
-            let parents = Reference::encode_all(&hidden_parents);
-            let is_inside = doc! { state::PARENT: { "$in": parents }, "$expr": state::is_own() };
-            plan.narrowing.push(doc! { "$nor": [is_inside] });
-        }
-
-        if let Some(reading) = &query.reading {
-            let folders = match kind.has_parent() {
-                true => self.reached_folders(table, Wanted::to_read(kind, reading)).await?,
-                false => Vec::new(),
+        let (kind, is_exact) = (table.kind, precision == Precision::Exact);
+        let (mut narrowing, mut is_apart) =
+            (narrowing(table, query)?, !query.conditions.is_empty());
+        narrowing.extend(precision.checks_shares().then(|| table.key.fits()));
+        if is_exact && is_topmost(query) {
+            let hidden = match Wanted::to_hide(query) {
+                Some(wanted) => self.reached_folders(table, wanted).await?,
+                None => self.all_folders(table).await?,
             };
-            plan.narrowing.push(by_reading(table, reading, &folders));
+            let parents = Reference::encode_all(&hidden);
+            let is_inside = doc! { state::PARENT: { "$in": parents }, "$expr": state::is_own() };
+            narrowing.push(doc! { "$nor": [is_inside] });
+            // One command may have no room for a copy of the list in each route.
+            is_apart = true;
+        }
+        if let Some(reading) = &query.reading {
+            narrowing.push(self.reading_filter(table, reading).await?);
         }
 
-        let wanted = Wanted::by(query);
-        plan.routes = match (wanted, &query.parent) {
-            (_, Some(folder)) => {
-                plan.narrowing.push(self.children_filter(table, folder, wanted).await?);
+        let mut folder_filter = None;
+        let routes = match (Wanted::by(query), &query.parent) {
+            (wanted, Some(folder)) => {
+                narrowing.push(self.children_filter(table, folder, wanted).await?);
                 None
             }
             (None, None) => None,
+            (Some(wanted), None) if !kind.has_parent() && precision == Precision::Keys => {
+                Some(Routes::with_any_timed(kind, wanted))
+            }
             // Whatever inherits a permit has a parent with that permit, so it is not topmost.
             (Some(wanted), None) if !kind.has_parent() || query.parent_hidden_from.is_some() => {
                 Some(Routes::own(kind, wanted))
             }
-            (Some(wanted), None) if precision == Precision::Exact => {
+            (Some(wanted), None) if is_exact => {
                 let folders = self.reached_folders(table, wanted).await?;
                 Some(Routes::own(kind, wanted).with_children_of(&folders))
             }
             (Some(wanted), None) => {
-                let folders = topmost_of(&self.granting_folders(table, wanted).await?);
-                Some(Routes::own(kind, wanted).with_descendants_of(table.key, &folders))
+                let routes = Some(Routes::of_folders(kind, wanted)).filter(|all| !all.is_empty());
+                let is_folder = [doc! { state::FOLDER: true }];
+                folder_filter = routes.map(|all| all.filter(precision.checks_shares(), &is_folder));
+                Some(Routes::own(kind, wanted))
             }
         };
-        Ok(plan)
+        let window = None;
+        Ok(Plan { table, query, precision, folder_filter, window, routes, narrowing, is_apart })
+    }
+
+    async fn reading_filter(&mut self, table: Table<'_>, reading: &Reading) -> Result<Document> {
+        let wanted = Wanted::to_read(table.kind, reading);
+        let mut routes = Routes::own(table.kind, wanted);
+        if table.kind.has_parent() {
+            routes = routes.with_children_of(&self.reached_folders(table, wanted).await?);
+        }
+        Ok(doc! { "$expr": { "$eq": [routes.expression(), reading.is_allowed] } })
     }
 
     /// Matches a folder's children that have what is wanted. One index scan reads them in order.
@@ -203,42 +149,100 @@ impl MongoSession<'_> {
         folder: &ResourceId,
         wanted: Option<Wanted<'_>>,
     ) -> Result<Document> {
-        let found = self.read_resources(table, std::slice::from_ref(folder), false).await?;
-        let Some((reference, folder)) = found.first().and_then(|one| Some((one.reference()?, one)))
-        else {
+        let found = self.passing_on(table, std::slice::from_ref(folder), wanted).await?;
+        let Some((folder, passes_on)) = found.into_iter().next() else {
             return Ok(doc! { "_id": { "$in": [] } });
         };
         let mut filter =
-            doc! { state::PARENT: reference.encode(), "$and": [{ "$expr": state::is_own() }] };
+            doc! { state::PARENT: folder.encode(), "$and": [{ "$expr": state::is_own() }] };
         if let Some(wanted) = wanted {
-            let (lineage, judge) = (self.lineage(table, &found).await?, Judge::new(wanted));
-            let access = folder.own_access(table.kind);
-            let passes_on = lineage.inherited(folder).any(|permit| judge.accepts(permit))
-                || access.own_permits().any(|own| judge.accepts(&own.inherited_from(&folder.id)));
-            let reached =
-                Vec::from_iter((passes_on && folder.state().is_folder()).then_some(reference));
-            filter.insert(
-                "$expr",
-                Routes::own(table.kind, wanted).with_children_of(&reached).expression(),
-            );
+            let reached = passes_on.then_some(folder);
+            let routes = Routes::own(table.kind, wanted).with_children_of(reached.as_slice());
+            filter.insert("$expr", routes.expression());
         }
         Ok(filter)
     }
 }
 
-pub(super) fn is_narrowed(query: &ListQuery) -> bool {
-    let by_owner = query.owned_by.is_some() || query.not_owned_by.is_some();
-    let by_folder = query.parent.is_some() || query.parent_hidden_from.is_some() || query.roots;
-    let by_fields = query.reading.is_some() || !query.conditions.is_empty();
-    by_owner || by_folder || by_fields || query.scope.is_some()
+impl<'q> Plan<'q> {
+    pub fn wanted(&self) -> Option<Wanted<'q>> {
+        Wanted::by(self.query)
+    }
+
+    /// How many holders a merge scans the indexes for.
+    pub fn holders(&self) -> usize {
+        self.wanted().filter(|_| self.routes.is_some()).map_or(0, |wanted| wanted.holders.len())
+    }
+
+    pub fn with_descendants_of(self, folders: &[ResourceId]) -> Self {
+        let routes = self.routes.map(|routes| routes.with_descendants_of(self.table.key, folders));
+        Self { routes, ..self }
+    }
+
+    /// How many candidates to read. Reading some in vain costs far less than a retry does.
+    pub fn candidates(&self) -> usize {
+        let limit = self.query.limit;
+        match self.precision {
+            Precision::Exact => limit,
+            _ if is_topmost(self.query) => limit * TOPMOST_FACTOR + SPARE_CANDIDATES,
+            Precision::Members => limit * 2 + SPARE_CANDIDATES,
+            _ if self.table.kind.has_parent() => limit + SPARE_CANDIDATES,
+            _ => limit,
+        }
+    }
+
+    /// One filter, with `further` too, for the server to plan as it likes.
+    pub fn whole(&self, further: &[Document]) -> Document {
+        let mut routes = self.routes.as_ref().map(|routes| self.filter(routes, &[]));
+        if let Some(window) = &self.window {
+            routes = routes.map(|routes| doc! { "$and": [window, unindexed(routes)] });
+        }
+        let all = Vec::from_iter(routes.iter().chain(further).chain(&self.narrowing));
+        if all.is_empty() {
+            Document::new()
+        } else {
+            doc! { "$and": all }
+        }
+    }
+
+    /// Filters that together match the same, and that the server reads in the type's order with
+    /// at most `scans` index scans each.
+    ///
+    /// A condition lets other indexes compete for each branch of an `$or`. If one wins a branch, as
+    /// it does for a viewer who sees most rows, the server gives up merging and sorts the whole
+    /// collection. A route that is `apart` keeps its order and its limit whichever index wins.
+    pub fn in_order(&self, further: &[Document], apart: bool, scans: usize) -> Vec<Document> {
+        match &self.routes {
+            // A query can have one `$text`, and its index gives no order anyway.
+            Some(routes)
+                if self.window.is_none() && !self.narrowing.iter().any(has_text_search) =>
+            {
+                let narrowing = [&self.narrowing, further].concat();
+                let parts = routes.split(scans, self.is_apart || apart);
+                parts.iter().map(|part| self.filter(part, &narrowing)).collect()
+            }
+            _ if self.window.is_none() && self.is_of_everything() => {
+                vec![self.whole(&[further, &[doc! { EVERYTHING: null }]].concat())]
+            }
+            _ => vec![self.whole(further)],
+        }
+    }
+
+    fn is_of_everything(&self) -> bool {
+        self.query.holders.is_none() && self.query.parent.is_none() && self.query.owned_by.is_none()
+    }
+
+    fn filter(&self, routes: &Routes<'_>, narrowing: &[Document]) -> Document {
+        routes.filter(self.precision.checks_shares(), narrowing)
+    }
 }
 
-/// `folders` are all that pass on the right to read.
-fn by_reading(table: Table<'_>, reading: &Reading, folders: &[Reference]) -> Document {
-    let routes = Routes::own(table.kind, Wanted::to_read(table.kind, reading));
-    doc! { "$expr": { "$eq": [routes.with_children_of(folders).expression(), reading.is_allowed] } }
+/// Whether the listing leaves out the children of some folders, or of all.
+pub(super) fn is_topmost(query: &ListQuery) -> bool {
+    query.roots || query.parent_hidden_from.is_some()
 }
 
+/// The filters that depend on no other document.
 fn narrowing(table: Table<'_>, query: &ListQuery) -> Result<Vec<Document>> {
     let layout = table.kind.layout();
     let conditions =
@@ -254,7 +258,6 @@ fn narrowing(table: Table<'_>, query: &ListQuery) -> Result<Vec<Document>> {
 }
 
 fn has_text_search(filter: &Document) -> bool {
-    let mut nested =
-        ["$and", "$or"].into_iter().flat_map(|name| crate::document::entries(filter.get(name)));
+    let mut nested = ["$and", "$or"].into_iter().flat_map(|name| entries(filter.get(name)));
     filter.contains_key("$text") || nested.any(has_text_search)
 }

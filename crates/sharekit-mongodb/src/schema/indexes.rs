@@ -7,10 +7,7 @@ use super::{
     BOOKMARKS, COUNTERS, EVENTS, GROUPS, LOCKS, MEMBERS, MEMBERSHIPS, SYNC_FEED, SYNC_RECORDS,
     TYPES,
 };
-use crate::{
-    document::{integer, owner, state},
-    listing::sort_path,
-};
+use crate::document::{integer, owner, sort_path, state};
 
 /// A field that no document has. It leads the index for the operator's listing, so that the
 /// planner cannot choose that index for a viewer's, and walk the whole collection.
@@ -106,9 +103,12 @@ pub(super) fn common() -> Vec<(&'static str, Vec<Index>)> {
     ]
 }
 
-/// The key of the index that has a whole collection in the type's order.
-pub(crate) fn everything_key(kind: &ResourceType) -> Document {
-    ordered_key(kind, EVERYTHING)
+/// Whether one of a collection's indexes starts with the type's sort key.
+pub(super) fn has_sort_index(kind: &ResourceType, existing: &[Document]) -> bool {
+    let path = sort_path(kind.layout(), &kind.layout().order_by);
+    let mut firsts =
+        existing.iter().filter_map(|index| index.get_document("key").ok()?.keys().next());
+    firsts.any(|first| first == path || first.ends_with("$**"))
 }
 
 fn ordered_key(kind: &ResourceType, first: &str) -> Document {

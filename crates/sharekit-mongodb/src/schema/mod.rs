@@ -3,13 +3,12 @@
 mod catalog;
 mod claim;
 mod examine;
-mod hints;
 mod indexes;
 mod migrate;
 mod readiness;
 mod table;
 
-pub(crate) use indexes::{ANY_TIMED, EVERYTHING, everything_key};
+pub(crate) use indexes::{ANY_TIMED, EVERYTHING};
 pub(crate) use migrate::require_written;
 use mongodb::{Collection, Database, bson::Document};
 use sharekit_core::Result;
@@ -40,7 +39,6 @@ pub(crate) struct Schema {
     pub queues: Queues,
     is_sharded: OnceCell<bool>,
     readiness: readiness::Readiness,
-    hints: hints::Hints,
 }
 
 impl Schema {
@@ -50,7 +48,6 @@ impl Schema {
             queues: Queues::default(),
             is_sharded: OnceCell::new(),
             readiness: readiness::Readiness::default(),
-            hints: hints::Hints::default(),
         }
     }
 

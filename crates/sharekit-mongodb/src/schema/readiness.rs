@@ -32,6 +32,7 @@ pub(crate) struct Ready {
     pub key: Option<Key>,
     /// The UUID of the collection whose documents were seen to fit the key.
     collection: Option<Bson>,
+    has_sort_index: bool,
     at: Instant,
 }
 
@@ -109,10 +110,16 @@ impl Schema {
         // Boxed, since it is rare and would make every call's future large.
         let both = Box::pin(join(self.inspect(kind), self.require_indexed(kind)));
         let (ready, indexed) = both.await;
-        let ready = ready?;
-        error::unless_unauthorized(indexed)?;
+        let mut ready = ready?;
+        ready.has_sort_index = error::unless_unauthorized(indexed)?;
         self.readiness.remember(kind, ready.clone());
         Ok(ready.key)
+    }
+
+    /// Whether an index of the application's starts with the type's sort key, and so competes with
+    /// sharekit's for a page that has a cursor.
+    pub fn has_sort_index(&self, kind: &ResourceType) -> bool {
+        self.readiness.of(kind, |ready| Some(ready.has_sort_index)).unwrap_or_default()
     }
 
     /// Looks afresh at all that a type needs to be ready, but for its indexes.
@@ -121,9 +128,10 @@ impl Schema {
         let (key, collection) =
             join(self.recorded_key(kind), self.require_servable(kind, ErrorKind::NotReady)).await;
         let (key, collection) = (key?, collection?);
+        let ready = |collection| Ready { key, collection, has_sort_index: false, at };
         let known = self.readiness.of(kind, |ready| ready.collection.clone().zip(ready.key));
         if known.is_some() && known == collection.clone().zip(key) {
-            return Ok(Ready { key, collection, at });
+            return Ok(ready(collection));
         }
         match (self.ids_of(kind).await?, key) {
             (Ids::All(seen), Some(recorded)) if seen != recorded => {
@@ -133,8 +141,8 @@ impl Schema {
                     &format!("has the key `{recorded}`, but its `_id`s are `{seen}`"),
                 ))
             }
-            (Ids::None, _) => Ok(Ready { key, collection: None, at }),
-            _ => Ok(Ready { key, collection, at }),
+            (Ids::None, _) => Ok(ready(None)),
+            _ => Ok(ready(collection)),
         }
     }
 
@@ -152,8 +160,9 @@ impl Schema {
     }
 
     /// Refuses a collection that has none of sharekit's indexes, as a copy has. To miss only some
-    /// is for `doctor` to report, so that one can be rebuilt while the application runs.
-    async fn require_indexed(&self, kind: &ResourceType) -> Result<()> {
+    /// is for `doctor` to report, so that one can be rebuilt while the application runs. Returns
+    /// what [`has_sort_index`](Self::has_sort_index) is to say.
+    async fn require_indexed(&self, kind: &ResourceType) -> Result<bool> {
         let name = &kind.layout().table;
         let Some(existing) = self.indexes_of(name).await? else {
             return Err(not_ready(kind, &format!("has lost its collection `{name}`")));
@@ -163,7 +172,7 @@ impl Schema {
         if names.any(|name| name.starts_with("sharekit_"))
             || wanted.iter().all(|index| existing.iter().any(|it| index.is_served_by(it)))
         {
-            return Ok(());
+            return Ok(indexes::has_sort_index(kind, &existing));
         }
         Err(not_ready(kind, &format!("has lost its indexes on collection `{name}`")))
     }

@@ -34,6 +34,11 @@ impl Find {
         self
     }
 
+    pub fn skip(mut self, count: usize) -> Self {
+        self.options.skip = Some(count as u64);
+        self
+    }
+
     pub fn only(mut self, projection: Document) -> Self {
         self.options.projection = Some(projection);
         self

@@ -1,7 +1,7 @@
 //! What the server examines for a page, according to `explain`.
 
 use mongodb::bson::{Bson, DateTime, Document, doc};
-use sharekit_mongodb::{Listing, UserId, Viewer, condition, storage::Mode};
+use sharekit_mongodb::{Direction, Listing, UserId, Viewer, condition, storage::Mode};
 use sharekit_testkit::conformance::Harness;
 
 use crate::{
@@ -56,7 +56,7 @@ async fn assert_examines(posts: &Posts, listing: Listing<'_>, skipped: usize, bo
 
 async fn assert_explained(posts: &Posts, commands: Vec<Document>, skipped: usize, bound: i64) {
     let mut explained = Vec::new();
-    for sent in commands.into_iter().filter(|sent| !sent.contains_key("listIndexes")) {
+    for sent in commands.into_iter().filter(|sent| !sent.contains_key("hello")) {
         let kept = [
             "aggregate",
             "pipeline",
@@ -64,6 +64,7 @@ async fn assert_explained(posts: &Posts, commands: Vec<Document>, skipped: usize
             "find",
             "filter",
             "sort",
+            "skip",
             "limit",
             "projection",
             "collation",
@@ -100,11 +101,26 @@ async fn a_page_examines_about_its_own_rows_however_many_the_viewer_sees() {
 }
 
 #[tokio::test]
-async fn the_applications_own_index_on_the_sort_key_does_not_slow_a_page() {
+async fn a_page_in_the_reverse_of_the_types_order_examines_about_its_own_rows() {
     let posts = Posts::with(documents()).await;
+    let (bob, operator) = (viewer("bob", &["dense", "g1"]), Viewer::operator());
+    let oldest = |viewer| posts.sharing.list(viewer).order_by("modified", Direction::Ascending);
+    // Rows with no sort key come first, and a page that meets them is retried.
+    assert_examines(&posts, oldest(&bob), 0, 120).await;
+    // Among missing sort keys, among equal ones, and among distinct ones.
+    for skipped in [200, 800, 2000] {
+        assert_examines(&posts, oldest(&bob), skipped, 60).await;
+    }
+    assert_examines(&posts, oldest(&operator), 3000, 60).await;
+}
+
+#[tokio::test]
+async fn the_applications_own_index_on_the_sort_key_does_not_slow_a_page() {
+    let mongo = Mongo::start().await;
     let index = doc! { "key": { "modified": -1, "_id": -1 }, "name": "newest" };
     let create = doc! { "createIndexes": "post", "indexes": [index] };
-    posts.mongo.driver.run_command(create).await.unwrap();
+    mongo.driver.run_command(create).await.unwrap();
+    let posts = Posts::on(mongo, post(), documents()).await;
     let recent = condition(doc! { "modified": { "$gt": DateTime::from_millis(0) } });
     for viewer in [viewer("alice", &[]), viewer("bob", &["dense", "g1"])] {
         assert_examines(&posts, posts.sharing.list(&viewer), 100, 60).await;
@@ -152,20 +168,23 @@ async fn a_page_of_a_large_folder_examines_about_its_own_rows() {
 async fn a_viewer_in_hundreds_of_groups_gets_every_row_whether_they_are_close_or_far_apart() {
     let posts = Posts::with(documents()).await;
     let strangers = || (0..300).map(|n| format!("other{n}"));
-    // One in 2, in 25 and in 500: a walk of one step, of several, and one that is given up.
+    // One in 2, in 25 and in 500: a walk that fills every page, one that may, and one that never does.
     for groups in
         [vec!["dense".into()], (0..20).map(|n| format!("g{}", n * 25)).collect(), vec!["g7".into()]]
     {
         let few = viewer("bob", &[]).with_groups(groups).unwrap();
         let many = few.clone().with_groups(strangers()).unwrap();
-        let mut after = None;
-        loop {
-            let page = |viewer| posts.sharing.list(viewer).limit(90).after(after.clone()).items();
-            let (merged, walked) = (page(&few).await.unwrap(), page(&many).await.unwrap());
-            assert_eq!(walked, merged);
-            after = merged.next;
-            if after.is_none() {
-                break;
+        for direction in [Direction::Descending, Direction::Ascending] {
+            let mut after = None;
+            loop {
+                let listing = |viewer| posts.sharing.list(viewer).order_by("modified", direction);
+                let page = |viewer| listing(viewer).limit(70).after(after.clone()).items();
+                let (merged, walked) = (page(&few).await.unwrap(), page(&many).await.unwrap());
+                assert_eq!(walked, merged);
+                after = merged.next;
+                if after.is_none() {
+                    break;
+                }
             }
         }
     }

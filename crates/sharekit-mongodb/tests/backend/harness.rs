@@ -179,6 +179,12 @@ impl Harness for Mongo {
         self.commands(work).await.len()
     }
 
+    /// The worst is a retried page of rows with no sort key, for hundreds of groups and folders.
+    /// `round_trips` has the counts of the usual ones.
+    fn most_statements_for_a_page(&self) -> usize {
+        50
+    }
+
     async fn pretend_newer_schema(&self) {
         let (version, newer) = (doc! { "_id": ":version" }, doc! { "$inc": { "version": 1 } });
         self.collection("sharekit_types").update_one(version, newer).await.unwrap();

@@ -73,12 +73,17 @@ async fn sort_keys_of_mixed_kinds_page_in_the_servers_order() {
 
 #[tokio::test]
 async fn plain_rows_page_through_ties_and_mixed_kinds_and_past_a_deleted_row() {
-    let (posts, bob) = (posts_with("modified", &scalars()).await, viewer("bob", &["red"]));
-    let expected = sorted_by_the_server(&posts, "modified", -1).await;
-    for (limit, deletes) in [(1, false), (2, false), (4, false), (2, true)] {
+    // Only plain rows can have `MinKey`: MongoDB 6.0's `$lookup` turns it into an object.
+    let values = [scalars(), vec![Some(Bson::MinKey)]].concat();
+    let (posts, bob) = (posts_with("modified", &values).await, viewer("bob", &["red"]));
+    let orders = [(Direction::Ascending, 1), (Direction::Descending, -1)];
+    let reads = orders.into_iter().flat_map(|order| [1, 2, 4].map(|limit| (order, limit, false)));
+    for ((direction, sign), limit, deletes) in reads.chain([(orders[1], 2, true)]) {
+        let expected = sorted_by_the_server(&posts, "modified", sign).await;
         let (mut listed, mut after) = (Vec::new(), None);
         loop {
-            let listing = posts.sharing.list(&bob).limit(limit).after(after);
+            let listing = posts.sharing.list(&bob).order_by("modified", direction);
+            let listing = listing.limit(limit).after(after);
             let page = listing.fetch::<serde_json::Value>().await.unwrap();
             let id = |row: &serde_json::Value| row["id"].as_str().unwrap().parse::<i64>().unwrap();
             listed.extend(page.items.iter().map(id));
@@ -90,7 +95,7 @@ async fn plain_rows_page_through_ties_and_mixed_kinds_and_past_a_deleted_row() {
                 break;
             }
         }
-        assert_eq!(listed, expected, "{limit} to a page");
+        assert_eq!(listed, expected, "{limit} to a page, {direction:?}");
     }
 }
 

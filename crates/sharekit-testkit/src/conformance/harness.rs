@@ -91,6 +91,12 @@ pub trait Harness: 'static {
     /// meanwhile. For sqlx there is [`count_sqlx_statements`](super::count_sqlx_statements).
     async fn count_statements(&self, work: LocalBoxFuture<'_, ()>) -> usize;
 
+    /// The most statements that a page may take when it has more to it than direct, permanent
+    /// shares: folders, shares that end, missing sort keys or hundreds of groups.
+    fn most_statements_for_a_page(&self) -> usize {
+        1
+    }
+
     /// Records that a later release of sharekit has migrated the database.
     async fn pretend_newer_schema(&self);
 

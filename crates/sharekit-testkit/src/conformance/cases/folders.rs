@@ -235,7 +235,8 @@ async fn a_large_subtree_changes_all_at_once(app: &App) -> Outcome {
     watch(&mut Box::pin(drive.move_into(&alice, &top, &shared)), 1, all + 1).await;
     let page = app.statements(async || drive.list(&bob).items().await).await;
     let check = app.statements(async || drive.check(&bob, 200, "get").await).await;
-    assert_eq!([page, check], [1, 1]);
+    assert!(page <= app.harness.most_statements_for_a_page(), "{page} statements");
+    assert_eq!(check, 1);
     watch(&mut drive.delete(&alice, &top).recursive().into_future(), all + 1, 1).await;
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! Every page is one statement and has the right rows, whoever lists and however.
+//! Every page takes a bounded number of statements and has the right rows, whoever lists and however.
 
 use std::cmp::Reverse;
 
@@ -7,9 +7,9 @@ use sharekit_core::storage::{Access, Record};
 use crate::conformance::prelude::*;
 
 cases!(round_trips:
-    each_page_is_one_statement_without_folders,
-    each_page_is_one_statement_with_folders,
-    each_page_of_a_folder_or_of_the_topmost_is_one_statement,
+    each_page_takes_few_statements_without_folders,
+    each_page_takes_few_statements_with_folders,
+    each_page_of_a_folder_or_of_the_topmost_takes_few_statements,
     folders_reach_their_descendants_with_every_kind_of_key,
 );
 
@@ -111,8 +111,10 @@ impl<'a> Library<'a> {
         self.notes.table.ids(numbers)
     }
 
-    /// Every id of a listing, after making sure that each page takes so many `statements`.
-    async fn pages(&self, listing: Listing<'_>, statements: usize) -> Vec<ResourceId> {
+    /// Every id of a listing, after making sure that each page takes no more statements than the
+    /// backend may, and `extra`.
+    async fn pages(&self, listing: Listing<'_>, extra: usize) -> Vec<ResourceId> {
+        let statements = self.app.harness.most_statements_for_a_page() + extra;
         let (mut ids, mut after) = (Vec::new(), None);
         for limit in LIMITS {
             let listing = listing.clone().limit(limit).after(after);
@@ -122,7 +124,7 @@ impl<'a> Library<'a> {
                 assert_eq!((rows.items.len(), &rows.next), (page.items.len(), &page.next));
             };
             let sent = self.app.harness.count_statements(Box::pin(rows)).await;
-            assert_eq!(sent, statements, "`fetch` after {} rows", ids.len());
+            assert!((1..=statements).contains(&sent), "`fetch` after {} rows: {sent}", ids.len());
             let items = async { assert_eq!(listing.items().await.unwrap(), page) };
             let sent = self.app.harness.count_statements(Box::pin(items)).await;
             // An item names its folder only to one who may read that, which can take a batch check.
@@ -137,12 +139,12 @@ impl<'a> Library<'a> {
         ids
     }
 
-    async fn assert_each_page_is_one_statement(&self) {
+    async fn assert_each_page_takes_few_statements(&self) {
         let Self { app, notes } = self;
         for (groups, strangers) in [(1, 0), (12, 0), (GROUPS, 0), (1, 300), (GROUPS, 300)] {
             let (bob, expected) =
                 (member_of(groups, strangers), self.newest(|n| self.reads(groups, n)));
-            assert_eq!(self.pages(notes.list(&bob), 1).await, expected, "{groups} and {strangers}");
+            assert_eq!(self.pages(notes.list(&bob), 0).await, expected, "{groups} and {strangers}");
             let ids = notes.table.ids(1001..=1100);
             let checks = async || notes.check_many(&bob, &ids, "get").await;
             assert_eq!(app.statements(checks).await, 1);
@@ -154,44 +156,44 @@ impl<'a> Library<'a> {
         let mut expected = self.newest(|n| self.reads(12, n));
         expected.reverse();
         let oldest_first = notes.list(&bob).order_by("modified", Direction::Ascending);
-        assert_eq!(self.pages(oldest_first, 1).await, expected);
+        assert_eq!(self.pages(oldest_first, 0).await, expected);
 
         let mut transaction = app.harness.begin().await;
         let within = transaction.database().sharing(notes.resource_type().clone());
         let even = within.list(&bob).matching(app.harness.rank_below_or_titled(1, "none"));
         let expected = self.newest(|n| self.reads(12, n) && n.is_multiple_of(2));
-        assert_eq!(self.pages(even, 1).await, expected);
+        assert_eq!(self.pages(even, 0).await, expected);
         drop(within);
         transaction.rollback().await;
     }
 }
 
-async fn each_page_is_one_statement_without_folders(app: &App) -> Outcome {
-    Library::new(app, false).await?.assert_each_page_is_one_statement().await;
+async fn each_page_takes_few_statements_without_folders(app: &App) -> Outcome {
+    Library::new(app, false).await?.assert_each_page_takes_few_statements().await;
     Ok(())
 }
 
-async fn each_page_is_one_statement_with_folders(app: &App) -> Outcome {
-    Library::new(app, true).await?.assert_each_page_is_one_statement().await;
+async fn each_page_takes_few_statements_with_folders(app: &App) -> Outcome {
+    Library::new(app, true).await?.assert_each_page_takes_few_statements().await;
     Ok(())
 }
 
-async fn each_page_of_a_folder_or_of_the_topmost_is_one_statement(app: &App) -> Outcome {
+async fn each_page_of_a_folder_or_of_the_topmost_takes_few_statements(app: &App) -> Outcome {
     let library = Library::new(app, true).await?;
     let (notes, operator) = (&library.notes, Viewer::operator());
     for groups in [1, GROUPS] {
         let (bob, reads) = (member_of(groups, 0), |n| library.reads(groups, n));
         let expected = library.newest(|n| reads(n) && !library.parent(n).is_some_and(reads));
-        assert_eq!(library.pages(notes.list(&bob).topmost(), 1).await, expected, "{groups}");
+        assert_eq!(library.pages(notes.list(&bob).topmost(), 0).await, expected, "{groups}");
         for folder in [30, 330] {
             let expected = library.newest(|n| reads(n) && library.parent(n) == Some(folder));
             // The other statement checks the folder.
             let children = notes.list(&bob).children_of(notes.table.id(folder));
-            assert_eq!(library.pages(children, 2).await, expected, "{groups} in {folder}");
+            assert_eq!(library.pages(children, 1).await, expected, "{groups} in {folder}");
         }
     }
     let roots = library.newest(|n| library.parent(n).is_none());
-    assert_eq!(library.pages(notes.list(&operator).topmost(), 1).await, roots);
+    assert_eq!(library.pages(notes.list(&operator).topmost(), 0).await, roots);
     Ok(())
 }
 

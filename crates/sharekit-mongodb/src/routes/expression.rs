@@ -73,6 +73,6 @@ fn any_entry(path: &str, test: impl Into<Bson>, actions: &[Action]) -> Document 
     } }] }
 }
 
-pub(super) fn has_type(value: &str, name: &str) -> Document {
+fn has_type(value: &str, name: &str) -> Document {
     doc! { "$eq": [{ "$type": value }, name] }
 }

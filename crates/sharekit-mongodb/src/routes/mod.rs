@@ -1,12 +1,14 @@
 //! The ways in which a viewer reaches documents, each with its index.
 
-use mongodb::bson::{Document, doc};
-use sharekit_core::{
-    Action, Guard, Member, ResourceId, ResourceType,
-    storage::{Holder, ListQuery, Reading},
-};
+mod expression;
+mod wanted;
 
-use super::expression::{is_among, shared_with, timed_with};
+pub(crate) use expression::anyone_has;
+use expression::{is_among, shared_with, timed_with};
+use mongodb::bson::{Document, doc};
+use sharekit_core::{Action, Member, ResourceId, ResourceType, storage::Holder};
+pub(crate) use wanted::Wanted;
+
 use crate::{
     document::{
         Key, owner,
@@ -14,24 +16,6 @@ use crate::{
     },
     schema::ANY_TIMED,
 };
-
-/// A permit for one of `holders` that has one of `actions`.
-#[derive(Clone, Copy)]
-pub(crate) struct Wanted<'q> {
-    pub holders: &'q [Holder],
-    pub actions: &'q [Action],
-}
-
-impl<'q> Wanted<'q> {
-    /// `None` for a listing of everything.
-    pub fn by(query: &'q ListQuery) -> Option<Self> {
-        query.holders.as_deref().map(|holders| Self { holders, actions: &query.actions })
-    }
-
-    pub fn to_read(kind: &'q ResourceType, reading: &'q Reading) -> Self {
-        Self { holders: &reading.holders, actions: std::slice::from_ref(kind.guard(Guard::Get)) }
-    }
-}
 
 /// A document matches if it has any of these routes.
 #[derive(Clone)]
@@ -203,6 +187,11 @@ impl<'q> Routes<'q> {
             self.routes.push(Route { path: path.into(), values, kind });
         }
     }
+}
+
+/// The same filter, in a form for which the planner considers no index.
+pub(crate) fn unindexed(filter: Document) -> Document {
+    doc! { "$nor": [{ "$nor": [filter] }] }
 }
 
 impl Route {

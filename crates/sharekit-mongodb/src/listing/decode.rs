@@ -1,0 +1,166 @@
+//! Decodes a page's documents, no more of each than it takes to tell whether it is a row.
+
+use std::collections::HashSet;
+
+use mongodb::bson::{Bson, Document, RawBsonRef, RawDocument, doc, raw};
+use sharekit_core::{Guard, Member, Timestamp, storage::Holder};
+
+use super::{
+    order::Order,
+    plan::{Plan, Precision, is_topmost},
+};
+use crate::{
+    document::{Stored, Table, entries, malformed, owner, state},
+    schema::MEMBERS,
+};
+
+/// The time of a document that came without the server's. All that can end has ended by then.
+pub(super) const UNKNOWN_TIME: Timestamp = Timestamp::MAX_UTC;
+/// Where a page's query puts the owner's entry in the directory.
+const OWNER: &str = "_sharekit.owner";
+
+/// A document that may belong on a page.
+pub(super) struct Candidate {
+    pub key: Bson,
+    pub stored: Stored,
+    /// Whether it is known to have a permit that the listing asks for.
+    pub is_granted: bool,
+}
+
+impl Candidate {
+    /// From the [`owner_lookup`]. The directory's name is newer than the document's.
+    pub fn owner_name(&self) -> Option<String> {
+        let members = self.stored.fields.get_document(state::FIELD).ok()?.get(state::within(OWNER));
+        let user = entries(members).find(|member| member.get_str("kind") == Ok("user"))?;
+        user.get_str("name").ok().map(Into::into)
+    }
+}
+
+/// The stage that gives a document its owner from the directory.
+pub(super) fn owner_lookup(table: Table<'_>) -> Document {
+    let owner = owner::path(table.kind.layout());
+    doc! { "$lookup": { "from": MEMBERS, "localField": owner, "foreignField": "_id", "as": OWNER } }
+}
+
+pub(super) struct Decoder<'q> {
+    table: Table<'q>,
+    /// The sort key's field, if the documents come as they are stored. A projection, which adds
+    /// the sort key and the server's time, costs a quarter more.
+    sort_field: Option<&'q str>,
+    /// Whether the listing asks for no permit, or its filter has the last word.
+    grants_all: bool,
+    /// Whether a document that is known to be granted still needs its shares and its folder.
+    needs_access: bool,
+    owner: Option<&'q str>,
+    /// These are empty unless the listing is by the `get` guard's action.
+    users: HashSet<&'q str>,
+    groups: HashSet<&'q str>,
+}
+
+impl<'q> Decoder<'q> {
+    pub fn new(plan: &Plan<'q>, order: &Order<'q>) -> Self {
+        let Plan { table, query, precision, .. } = *plan;
+        let holders = query.holders.as_deref().unwrap_or_default();
+        let (mut owner, mut users) = (None, HashSet::new());
+        let mut groups = HashSet::with_capacity(holders.len());
+        let is_by_get = query.actions.contains(table.kind.guard(Guard::Get));
+        for holder in holders {
+            match holder {
+                Holder::Owner(user) => owner = Some(user.as_str()),
+                Holder::Member(Member::User(user)) if is_by_get => users.extend([user.as_str()]),
+                Holder::Member(Member::Group(group)) if is_by_get => {
+                    groups.extend([group.as_str()])
+                }
+                _ => {}
+            }
+        }
+        let sort_field = order.plain_field().filter(|_| precision == Precision::Keys);
+        let needs_access = query.with_access || is_topmost(query);
+        let grants_all = query.holders.is_none() || precision == Precision::Exact;
+        Self { table, sort_field, grants_all, needs_access, owner, users, groups }
+    }
+
+    /// The last stage of the query, if it needs one.
+    pub fn projection(&self, order: &Order<'_>) -> Option<Document> {
+        self.sort_field.is_none().then(|| {
+            let mut projection = self.table.projection(true);
+            projection.insert("key", order.key_expression());
+            doc! { "$project": projection }
+        })
+    }
+
+    /// `None` if it is no resource, or if its sort key is an array and came with no projection.
+    pub fn decode(&self, document: &RawDocument) -> raw::Result<Option<Candidate>> {
+        let Some(sort_field) = self.sort_field else {
+            let mut projected = malformed::decode(document)?;
+            let found = projected.remove("key").zip(self.table.read(projected));
+            let is_granted = self.grants_all;
+            return Ok(found.map(|(key, stored)| Candidate { key, stored, is_granted }));
+        };
+        let whole = |_| malformed::decode(document).map(|fields| (fields, false));
+        let (fields, is_granted) = self.needed_fields(document).or_else(whole)?;
+        let key = match fields.get(sort_field) {
+            Some(Bson::Array(_)) => return Ok(None),
+            None | Some(Bson::Undefined) => Bson::Null,
+            Some(key) => key.clone(),
+        };
+        let id = fields.get("_id").and_then(|id| self.table.key.decode(id));
+        let stored = id.map(|id| Stored { id, fields, now: UNKNOWN_TIME });
+        Ok(stored.map(|stored| Candidate { key, stored, is_granted }))
+    }
+
+    fn needed_fields(&self, document: &RawDocument) -> raw::Result<(Document, bool)> {
+        let (mut fields, mut is_granted) = (Document::new(), false);
+        for field in document {
+            match field? {
+                ("shared", value) => {
+                    let entries = value.as_array().into_iter().flatten().flatten();
+                    let mut entries = entries.filter_map(RawBsonRef::as_document);
+                    is_granted = entries.any(|entry| self.is_granted_by(entry));
+                }
+                (state::FIELD, _) => {}
+                (name, value) => drop(fields.insert(name, Bson::try_from(value)?)),
+            }
+        }
+        is_granted = is_granted
+            || self.grants_all
+            || owner::read(self.table.kind.layout(), &fields)
+                .is_some_and(|owner| Some(owner.as_str()) == self.owner);
+        for name in
+            ["shared", state::FIELD].into_iter().filter(|_| self.needs_access || !is_granted)
+        {
+            if let Some(value) = document.get(name)? {
+                fields.insert(name, Bson::try_from(value)?);
+            }
+        }
+        Ok((fields, is_granted))
+    }
+
+    /// Never `true` where [`shared::read`](crate::document::shared::read) would not grant.
+    fn is_granted_by(&self, entry: &RawDocument) -> bool {
+        let (mut user, mut group, mut has_action) = (None, None, false);
+        for field in entry {
+            match field {
+                Ok(("userId", id)) => user = Some(id).filter(|id| *id != RawBsonRef::Null),
+                Ok(("groupId", id)) => group = Some(id).filter(|id| *id != RawBsonRef::Null),
+                Ok((key, flag)) if self.is_action(key) => {
+                    has_action = flag == RawBsonRef::Boolean(true);
+                }
+                Ok(_) => {}
+                Err(_) => return false,
+            }
+        }
+        has_action
+            && match (user, group) {
+                (Some(RawBsonRef::String(id)), None) => self.users.contains(id),
+                (None, Some(RawBsonRef::String(id))) => self.groups.contains(id),
+                _ => false,
+            }
+    }
+
+    fn is_action(&self, key: &str) -> bool {
+        let dashed = |byte| if byte == b'.' { b'-' } else { byte };
+        let action = self.table.kind.guard(Guard::Get).as_str();
+        key.len() == action.len() && key.bytes().map(dashed).eq(action.bytes())
+    }
+}
