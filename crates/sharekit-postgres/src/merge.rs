@@ -20,17 +20,17 @@ pub(crate) fn first_rows(words: &Words, merge: &Merge) -> Result<String> {
     // One scan for all the holders costs half as much as one for each, but it cannot stop early,
     // so it covers only the most recent resources. If they don't fill the page, it was in vain.
     let Merge { holders, after, wanted, limit, .. } = merge;
-    let (access, nodes) = (words.apply("own", "routes")?, words.apply("own", "nodes")?);
+    let (routes, nodes) = (words.apply("own", "routes")?, words.apply("own", "nodes")?);
     Ok(format!(
         "WITH edge AS MATERIALIZED (
             SELECT sort_key, resource_id FROM {nodes} a WHERE {after} {NEWEST} OFFSET {RECENT} * {limit} LIMIT 1
         ), recent AS MATERIALIZED (
             SELECT DISTINCT sort_key, resource_id FROM (
-                SELECT a.sort_key, a.resource_id FROM {access} a
+                SELECT a.sort_key, a.resource_id FROM {routes} a
                 WHERE a.holder = ANY ((SELECT {holders})::text[]) AND {after} AND {wanted}
                     AND (a.sort_key, a.resource_id) > ((SELECT sort_key FROM edge), (SELECT resource_id FROM edge))
                 OFFSET 0
-            ) AS routes {NEWEST} LIMIT {limit}
+            ) AS theirs {NEWEST} LIMIT {limit}
         )
         SELECT * FROM recent WHERE (SELECT count(*) FROM recent) = {limit}
         UNION ALL
@@ -40,10 +40,10 @@ pub(crate) fn first_rows(words: &Words, merge: &Merge) -> Result<String> {
 
 fn by_holder(words: &Words, merge: &Merge) -> Result<String> {
     let Merge { holders, after, wanted, limit, .. } = merge;
-    let (access, lowest) = (words.apply("own", "routes")?, words.apply("lowest", "")?);
+    let (routes, lowest) = (words.apply("own", "routes")?, words.apply("lowest", "")?);
     let asked = format!("unnest((SELECT {holders})::text[]) AS asked (holder)");
     let rows = format!(
-        "a.sort_key, a.resource_id FROM {access} a WHERE a.holder = asked.holder AND {after} AND {wanted}"
+        "a.sort_key, a.resource_id FROM {routes} a WHERE a.holder = asked.holder AND {after} AND {wanted}"
     );
     if merge.holder_count.is_some_and(|count| count * merge.rows <= ONE_PASS_ROWS) {
         return Ok(format!(

@@ -7,20 +7,20 @@ use sharekit_sql::{Merge, Words};
 const BRANCHES: usize = 64;
 
 pub(crate) fn first_rows(words: &Words, merge: &Merge) -> Result<String> {
-    let access = words.apply("own", "routes")?;
+    let routes = words.apply("own", "routes")?;
     match merge.holder_count.filter(|count| *count <= BRANCHES) {
-        Some(count) => Ok(by_branches(&access, merge, count)),
-        None => Ok(by_cut_off(&access, &words.apply("own", "nodes")?, merge)),
+        Some(count) => Ok(by_branches(&routes, merge, count)),
+        None => Ok(by_cut_off(&routes, &words.apply("own", "nodes")?, merge)),
     }
 }
 
 /// SQLite merges the branches of a sorted compound as it goes, so it reads little more than the
 /// page. Spare branches, whose holder is null, let one statement serve similar viewers.
-fn by_branches(access: &str, merge: &Merge, holder_count: usize) -> String {
+fn by_branches(routes: &str, merge: &Merge, holder_count: usize) -> String {
     let Merge { holders, after, wanted, limit, .. } = merge;
     let branch = |place| {
         format!(
-            "SELECT a.sort_key, a.resource_id, a.expires, a.actions FROM {access} a
+            "SELECT a.sort_key, a.resource_id, a.expires, a.actions FROM {routes} a
             WHERE a.holder = {holders} ->> {place} AND {after}"
         )
     };
@@ -34,9 +34,9 @@ fn by_branches(access: &str, merge: &Merge, holder_count: usize) -> String {
 
 /// Each holder's first row shows how old the page's last row is at most. Only the holders that
 /// have something newer are read again.
-fn by_cut_off(access: &str, nodes: &str, merge: &Merge) -> String {
+fn by_cut_off(routes: &str, nodes: &str, merge: &Merge) -> String {
     let Merge { holders, after, wanted, limit, .. } = merge;
-    let rows = format!("FROM {access} a WHERE a.holder = asked.value AND {after} AND {wanted}");
+    let rows = format!("FROM {routes} a WHERE a.holder = asked.value AND {after} AND {wanted}");
     let newest = "ORDER BY a.sort_key DESC, a.resource_id DESC";
     format!(
         "WITH heads AS MATERIALIZED (
