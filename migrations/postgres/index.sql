@@ -85,10 +85,10 @@ BEGIN
             SELECT n.resource_id, '>' || route.holder, route.source, route.expires, n.sort_key, route.actions
             FROM {own nodes} n CROSS JOIN LATERAL (
                 SELECT {as_inherited a.holder}, a.source, a.expires, a.actions
-                FROM {own routes} a WHERE a.resource_id = n.resource_id AND a.holder > 'c'
+                FROM {own routes} a WHERE a.resource_id = n.resource_id AND {unindexed a.holder} > 'c'
                 UNION ALL
                 SELECT substr(a.holder, 2), a.source, a.expires, a.actions FROM {own routes} a
-                WHERE n.inherits AND a.resource_id = n.parent AND a.holder > '>f' AND a.holder < '>~'
+                WHERE n.inherits AND a.resource_id = n.parent AND {unindexed a.holder} BETWEEN '>f' AND '>~'
                     AND a.source <> n.resource_id
                 OFFSET 0
             ) AS route (holder, source, expires, actions)

@@ -16,15 +16,16 @@ use sharekit_core::{
 
 use crate::{SqlSession, table::Table};
 
-/// Index rows `c` that refer to a large folder.
-const IS_REFERENCE: &str = "c.holder > 'c:' AND c.holder < 'c;'";
+/// Index rows `c` that refer to a large folder. Wherever the resource is known, a range of holders
+/// is unindexed: the planner would take it for narrow, and read it for every resource.
+const IS_REFERENCE: &str = "{unindexed c.holder} BETWEEN 'c:' AND 'c;'";
 
 /// A template: a table `a` of the routes that reach the resources whose key meets `which`, such as
 /// `= 7`. It has the index's columns.
 pub(crate) fn routes_to(table: &Table, which: &str) -> String {
     let stored = format!(
         "SELECT resource_id, holder, source, expires, actions FROM {{own routes}}
-        WHERE resource_id {which} AND holder > 'f'"
+        WHERE resource_id {which} AND {{unindexed holder}} > 'f'"
     );
     if !table.has_parent {
         return format!("({stored}) AS a");
@@ -33,7 +34,7 @@ pub(crate) fn routes_to(table: &Table, which: &str) -> String {
         "({stored} UNION ALL
         SELECT c.resource_id, substr(r.holder, 2), r.source, r.expires, r.actions
         FROM (SELECT * FROM {{own routes}} c WHERE c.resource_id {which} AND {IS_REFERENCE}) AS c
-        CROSS JOIN {{each_row {{own routes}} r WHERE r.resource_id = c.source AND r.holder > '>f' AND r.holder < '>~'}}) AS a"
+        CROSS JOIN {{each_row {{own routes}} r WHERE r.resource_id = c.source AND {{unindexed r.holder}} BETWEEN '>f' AND '>~'}}) AS a"
     )
 }
 

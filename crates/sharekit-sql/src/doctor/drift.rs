@@ -154,7 +154,7 @@ impl SqlSession<'_> {
         let sql = format!(
             "SELECT {{text a.resource_id}}, {ROUTE} FROM {}
             UNION ALL SELECT {{text a.resource_id}}, {ROUTE} FROM {{own routes}} a
-            WHERE a.resource_id {{in_keys $1}} AND a.holder > '>f' AND a.holder < '>~'",
+            WHERE a.resource_id {{in_keys $1}} AND {{unindexed a.holder}} BETWEEN '>f' AND '>~'",
             routes_to(table, "{in_keys $1}")
         );
         let mut indexed: HashMap<_, Vec<_>> = HashMap::new();

@@ -114,8 +114,9 @@ impl SqlSession<'_> {
 /// A template: the routes of resource `$1` that are stored on the resource `host` with this prefix,
 /// for at least the holders `$2`.
 fn routes_on(host: &str, prefix: &str) -> String {
-    let stored =
-        format!("a.resource_id = {host} AND a.holder > '{prefix}f' AND a.holder < '{prefix}~'");
+    let stored = format!(
+        "a.resource_id = {host} AND {{unindexed a.holder}} BETWEEN '{prefix}f' AND '{prefix}~'"
+    );
     let routes = format!(
         "SELECT {{text {{key $1}}}}, substr(a.holder, {}), a.actions, a.expires, CASE WHEN a.source <> {{key $1}} THEN {{text a.source}} END
         FROM {{own routes}} a WHERE a.expires > {{now}}",
