@@ -113,10 +113,13 @@ impl SqlSession<'_> {
             Extent::Below => "WHERE id {in_keys $1}",
             Extent::Around => "",
         };
+        // Children are found by ranges. For an equality, the planner would expect as many as the
+        // large folders have, and read the whole table.
         let sql = format!(
             "WITH RECURSIVE above (id, parent) AS (
                 SELECT n.resource_id, n.parent FROM {{own nodes}} n WHERE n.resource_id {{in_keys $1}} AND NOT n.is_large
-                    AND (SELECT 1 FROM {{own nodes}} child WHERE child.parent = n.resource_id LIMIT 1) = 1
+                    AND n.resource_id = (SELECT child.parent FROM {{own nodes}} child
+                        WHERE child.parent >= n.resource_id ORDER BY child.parent LIMIT 1)
                 UNION
                 SELECT r.resource_id, r.parent FROM above
                 CROSS JOIN {{each_row {{own nodes}} r WHERE r.resource_id = above.parent AND NOT r.is_large}}
@@ -124,7 +127,7 @@ impl SqlSession<'_> {
                 SELECT id, parent, FALSE FROM above {tops}
                 UNION
                 SELECT r.resource_id, r.parent, r.is_large FROM below
-                CROSS JOIN {{each_row {{own nodes}} r WHERE r.parent = below.id AND NOT below.is_large}}
+                CROSS JOIN {{each_row {{own nodes}} r WHERE r.parent BETWEEN below.id AND below.id AND NOT below.is_large}}
             )
             SELECT {{text id}}, {{text parent}}, is_large, 0 FROM below
             UNION ALL
