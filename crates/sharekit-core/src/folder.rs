@@ -1,13 +1,13 @@
 //! Folders: moving a resource, and stopping or resuming its inheritance.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, slice};
 
 use crate::{
     Error, EventKind, Guard, ResourceId, ResourceType, Result, SharingIn, Version, Viewer,
     access::{Holdings, outlasts},
     limits,
     share::require_sharer,
-    storage::{Access, AccessChange, Holder, Load, Session, TreeLock},
+    storage::{Access, AccessChange, Holder, Load, Session, Source, TreeLock},
 };
 
 impl SharingIn<'_> {
@@ -87,7 +87,11 @@ impl SharingIn<'_> {
         version: Option<&Version>,
     ) -> Result<()> {
         let kind = &self.kind;
-        session.lock_tree(kind, TreeLock::Reshape).await?;
+        let into = match step {
+            Step::Into(folder) => slice::from_ref(folder),
+            Step::ToTop | Step::Inherit(_) => &[],
+        };
+        session.lock_tree(kind, TreeLock::Reshape { tops: slice::from_ref(id), into }).await?;
         let before = self.load(session, id, Load::LOCKED).await?.access;
         let held = require_sharer(kind, viewer, id, &before)?;
         Version::require_shares(version, &before)?;
@@ -107,11 +111,12 @@ impl SharingIn<'_> {
                 folder.holdings(kind, viewer).require_guard(&parent, Guard::Update)?;
                 self.require_room(session, viewer, id, &parent).await?;
             }
+            let source = Source::new(kind, parent);
             after.inherited.extend(
                 folder
                     .permits()
                     .filter(|_| after.inherits)
-                    .map(|permit| permit.inherited_from(&parent)),
+                    .map(|permit| permit.inherited_from(&source)),
             );
         }
         require_no_escalation(kind, &held, &before, &after)?;

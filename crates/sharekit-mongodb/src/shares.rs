@@ -89,11 +89,11 @@ impl ShareStore for MongoSession<'_> {
         Ok(ids.filter(|id| seen.insert(id.clone())).collect())
     }
 
-    async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock) -> Result<()> {
+    async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock<'_>) -> Result<()> {
         let name = format!("tree:{}", kind.layout().table);
         match lock {
-            TreeLock::Grow => self.lock_shared([name].into()).await,
-            TreeLock::Reshape => self.lock_alone(&name).await,
+            TreeLock::Grow(_) => self.lock_shared([name].into()).await,
+            TreeLock::Reshape { .. } => self.lock_alone(&name).await,
         }
     }
 

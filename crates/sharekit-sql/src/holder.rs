@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use serde::{Serialize, Serializer, ser::SerializeSeq};
 use sharekit_core::{
     Action, GroupId, Member, ResourceId, Timestamp, UserId, Visibility,
-    storage::{Holder, Holders, Permit},
+    storage::{Holder, Holders, Permit, Source},
 };
 
-use crate::Param;
+use crate::{Param, table::Table};
 
 pub(crate) fn holder_key(holder: &Holder) -> String {
     match holder {
@@ -84,12 +84,15 @@ pub(crate) type Route = (String, String, i64, Option<String>);
 pub(crate) const ROUTE: &str =
     "a.holder, a.actions, a.expires, CASE WHEN a.source <> a.resource_id THEN {text a.source} END";
 
-pub(crate) fn parse_route((holder, actions, expires, from): Route) -> Option<Permit> {
+pub(crate) fn parse_route(
+    table: &Table,
+    (holder, actions, expires, from): Route,
+) -> Option<Permit> {
     Some(Permit {
         holder: parse_holder(&holder)?,
         actions: parse_actions(&actions),
         // "For ever" is past any instant.
         expires: Timestamp::from_timestamp_millis(expires),
-        from: from.map(ResourceId::from_stored),
+        from: from.map(|id| Source::new(&table.kind, ResourceId::from_stored(id))),
     })
 }

@@ -149,6 +149,7 @@ impl Shape {
 /// A resource table, ready for statements.
 #[derive(Debug)]
 pub(crate) struct Table {
+    pub kind: ResourceType,
     pub shape: Shape,
     pub has_parent: bool,
     /// Whether any of the type's tables has row-level security, whoever it binds.
@@ -178,7 +179,14 @@ impl Table {
         let has_row_security = relations.iter().any(|relation| relation.has_row_security);
         let phrases = dialect.phrases();
         let phrases = if has_row_security { phrases.leaving_all_to_triggers() } else { *phrases };
-        Ok(Self { shape, has_parent: kind.has_parent(), has_row_security, phrases, words })
+        Ok(Self {
+            kind: kind.clone(),
+            shape,
+            has_parent: kind.has_parent(),
+            has_row_security,
+            phrases,
+            words,
+        })
     }
 
     /// Whether this is the table of that declaration.

@@ -24,6 +24,10 @@ struct Declaration {
     key: Option<KeyKind>,
     owner: Option<String>,
     order_by: Option<String>,
+    #[serde(default)]
+    orders: Vec<String>,
+    #[serde(default)]
+    indexed_actions: Vec<String>,
     modified: Option<String>,
     visibility: Option<String>,
     private_visibility: Option<String>,
@@ -50,7 +54,8 @@ fn actions<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D:
 impl Declaration {
     fn build(self, name: &str) -> sharekit_core::Result<ResourceType> {
         type Builder = ResourceTypeBuilder;
-        let mut builder = ResourceType::builder(name);
+        let mut builder =
+            ResourceType::builder(name).orders(self.orders).indexed_actions(self.indexed_actions);
         builder = self.class.into_iter().fold(builder, Builder::class);
         builder = self.table.into_iter().fold(builder, Builder::table);
         builder = self.shares_table.into_iter().fold(builder, Builder::shares_table);

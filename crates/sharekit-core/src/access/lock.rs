@@ -60,7 +60,7 @@ impl SharingIn<'_> {
         action: &Action,
     ) -> Result<Vec<ResourceId>> {
         let comes_from = |source: Option<&ResourceId>| {
-            let permits = access.permits().filter(|permit| permit.from.as_ref() == source);
+            let permits = access.permits().filter(|permit| permit.folder(&self.kind) == source);
             Holdings::of(&self.kind, viewer, permits).has(action)
         };
         if session.locks_descendants() || comes_from(None) {

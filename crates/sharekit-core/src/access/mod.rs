@@ -7,7 +7,7 @@ mod permit;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use holdings::{Holdings, outlasts};
-pub use permit::{Holder, LinkHash, Permit};
+pub use permit::{Holder, LinkHash, Permit, Source};
 pub(crate) use permit::{holders_besides_groups, holders_for};
 
 use crate::{

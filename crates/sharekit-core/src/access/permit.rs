@@ -1,4 +1,4 @@
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -81,6 +81,23 @@ impl Holder {
     }
 }
 
+/// The resource that an inherited route comes from. An id alone would not do: project 7 can hold
+/// document 7.
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
+pub struct Source {
+    /// The name of its type.
+    pub kind: Arc<str>,
+    /// Its key.
+    pub id: ResourceId,
+}
+
+impl Source {
+    /// The resource of this type with this key.
+    pub fn new(kind: &ResourceType, id: ResourceId) -> Self {
+        Self { kind: kind.shared_name(), id }
+    }
+}
+
 /// One route to a resource.
 #[derive(Clone, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub struct Permit {
@@ -91,7 +108,7 @@ pub struct Permit {
     /// When it ends.
     pub expires: Option<Timestamp>,
     /// The ancestor that it comes from, or `None` if it is the resource's own.
-    pub from: Option<ResourceId>,
+    pub from: Option<Source>,
 }
 
 impl Permit {
@@ -101,7 +118,7 @@ impl Permit {
 
     /// This permit of `parent`'s, as a child that inherits has it.
     #[must_use]
-    pub fn inherited_from(self, parent: &ResourceId) -> Self {
+    pub fn inherited_from(self, parent: &Source) -> Self {
         let holder = match self.holder {
             Holder::Owner(user) => Holder::FolderOwner(user),
             other => other,
@@ -109,8 +126,13 @@ impl Permit {
         Self { holder, from: self.from.or_else(|| Some(parent.clone())), ..self }
     }
 
+    /// The ancestor that it comes from, if that is of this type.
+    pub fn folder(&self, kind: &ResourceType) -> Option<&ResourceId> {
+        self.from.as_ref().filter(|source| *source.kind == *kind.name()).map(|source| &source.id)
+    }
+
     /// Whether it gives this declared action. This is the one place that says what a route is worth.
-    pub(crate) fn gives(&self, kind: &ResourceType, action: &Action) -> bool {
+    pub fn gives(&self, kind: &ResourceType, action: &Action) -> bool {
         match self.holder {
             _ if !self.holder.is_admitted_by(kind) => false,
             Holder::Owner(_) | Holder::FolderOwner(_) => true,
@@ -120,7 +142,8 @@ impl Permit {
         }
     }
 
-    pub(crate) fn given<'a>(&'a self, kind: &'a ResourceType) -> impl Iterator<Item = &'a Action> {
+    /// Exactly the actions that it gives.
+    pub fn given<'a>(&'a self, kind: &'a ResourceType) -> impl Iterator<Item = &'a Action> {
         kind.actions().iter().filter(move |action| self.gives(kind, action))
     }
 }

@@ -99,7 +99,7 @@ impl SharingIn<'_> {
             .readable(
                 &mut *session,
                 caller,
-                permits.iter().filter_map(|permit| permit.from.clone()).collect(),
+                permits.iter().filter_map(|permit| permit.folder(kind).cloned()).collect(),
             )
             .await?;
         let starts: Vec<_> = subject
@@ -115,6 +115,7 @@ impl SharingIn<'_> {
         let graph = Graph::new(memberships);
 
         let routes = permits.into_iter().map(|permit| Route {
+            from: permit.folder(kind).filter(|folder| readable.contains(folder)).cloned(),
             via: match permit.holder {
                 Holder::Owner(_) | Holder::FolderOwner(_) => Via::Owner,
                 Holder::Member(Member::User(_)) => Via::Direct,
@@ -125,7 +126,6 @@ impl SharingIn<'_> {
                 Holder::Visibility(visibility) => Via::Visibility { visibility },
             },
             inherited: permit.from.is_some(),
-            from: permit.from.filter(|folder| readable.contains(folder)),
             expires: permit.expires,
         });
         let operator = subject.is_operator().then_some(Route {

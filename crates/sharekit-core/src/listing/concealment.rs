@@ -4,7 +4,7 @@
 //! fields by matching, and an order by their places and their cursors.
 
 use crate::{
-    Direction, Filter, Guard, ResourceType, Viewer,
+    Filter, Guard, ResourceType, Viewer,
     storage::{Holder, ListQuery, Reading},
 };
 
@@ -20,10 +20,9 @@ pub(super) fn set_unreadable_apart(
     if query.actions == get || query.holders.iter().flatten().all(is_owner) {
         return None;
     }
-    let (field, direction) =
-        query.order.clone().unwrap_or_else(|| (layout.order_by.clone(), Direction::Descending));
+    let (field, direction) = query.sorted_by(kind);
     let shown = ["_id", layout.id_field(), layout.owner_field(), &layout.modified];
-    if query.conditions.is_empty() && shown.contains(&field.as_str()) {
+    if query.conditions.is_empty() && shown.contains(&field) {
         return None;
     }
     let holders = Filter::All.holders(kind, viewer, get)?;

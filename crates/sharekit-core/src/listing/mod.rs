@@ -14,7 +14,7 @@ use crate::{
     folder,
     page::{DEFAULT_LIMIT, validate_limit},
     resource::Fields,
-    storage::{Holder, ListQuery, Position, Row, Session, validate_identifier},
+    storage::{Holder, ListQuery, Position, Row, Session, validate_sort_key},
 };
 
 /// The direction of an order. A missing value counts as the lowest.
@@ -92,8 +92,9 @@ impl Listing<'_> {
         self
     }
 
-    /// Sorts by a column or top-level field. Only the type's own order has sharekit's index, so
-    /// this one costs in proportion to what the viewer can see, or to what your own index skips.
+    /// Sorts by a column or top-level field. The type's own order and its
+    /// [`orders`](crate::ResourceTypeBuilder::orders) have sharekit's indexes, in both directions.
+    /// Any other costs in proportion to what the viewer can see, or to what your own index skips.
     pub fn order_by(mut self, field: impl Into<String>, direction: Direction) -> Self {
         self.query.order = Some((field.into(), direction));
         self
@@ -229,12 +230,7 @@ impl Listing<'_> {
             *field == kind.layout().order_by && *direction == Direction::Descending
         });
         if let Some((field, _)) = &query.order {
-            validate_identifier("the field to sort by", field)
-                .map_err(|error| Error::invalid(error.to_string()))?;
-            // A cursor carries the sort key, and these hold what a reader may not see.
-            if ["shared", "_sharekit"].contains(&field.as_str()) {
-                return Err(Error::invalid(format!("a listing cannot be sorted by `{field}`")));
-            }
+            validate_sort_key("the field to sort by", field)?;
         }
         if let Some(parent) = &query.parent {
             folder::require_folders(kind)?;

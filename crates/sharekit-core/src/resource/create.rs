@@ -120,7 +120,7 @@ impl Plan<'_> {
     ) -> Result<Item> {
         let (sharing, kind) = (self.sharing, &self.sharing.kind);
         if let Some(parent) = &self.parent {
-            session.lock_tree(kind, TreeLock::Grow).await?;
+            session.lock_tree(kind, TreeLock::Grow(std::slice::from_ref(parent))).await?;
             let folder = sharing.load(session, parent, Load::LOCKED).await?;
             folder.access.holdings(kind, self.viewer).require_guard(parent, Guard::Update)?;
             folder::require_depth(session.ancestors(kind, parent).await?.len() + 1)?;

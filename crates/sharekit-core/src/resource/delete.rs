@@ -46,7 +46,8 @@ impl Delete<'_> {
     async fn delete(&self, session: &mut dyn Session) -> Result<()> {
         let (kind, id) = (&self.sharing.kind, &self.id);
         if kind.has_parent() && self.recursive {
-            session.lock_tree(kind, TreeLock::Reshape).await?;
+            let tops = std::slice::from_ref(id);
+            session.lock_tree(kind, TreeLock::Reshape { tops, into: &[] }).await?;
         }
         let record = self
             .sharing

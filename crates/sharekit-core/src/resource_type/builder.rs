@@ -94,6 +94,20 @@ impl ResourceTypeBuilder {
         self
     }
 
+    /// Up to four further columns or fields whose pages are as fast as those in the type's own order,
+    /// in both directions. Each adds indexes, which every write pays for.
+    pub fn orders(mut self, fields: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.definition.orders.extend(fields.into_iter().map(Into::into));
+        self
+    }
+
+    /// Up to four actions that few shares have, and whose [listings](crate::Listing::action) must
+    /// be fast. Each adds indexes, which every write pays for.
+    pub fn indexed_actions(mut self, actions: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.definition.indexed_actions.extend(actions.into_iter().map(Into::into));
+        self
+    }
+
     /// The column or field that creating and updating set to the current time. Default: the
     /// [`order_by`](Self::order_by) one if its name contains `modif` or `updat`, otherwise `modified`.
     pub fn modified(mut self, field: impl Into<String>) -> Self {

@@ -11,11 +11,14 @@ use super::{Guard, Guards, KeyKind, Resolved, ResourceType, Role};
 use crate::{
     Action, Error, ErrorKind, Result,
     error::suggestion,
+    limits,
     storage::{Layout, validate_identifier},
 };
 
 /// Leaves room in PostgreSQL's 63 bytes for the names that are derived from a type's.
 const NAME_BYTES: usize = 36;
+/// Of `orders`, and of `indexed_actions`. Each is paid for by every write.
+const MOST_INDEXED: usize = 4;
 
 #[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
 #[serde(default)]
@@ -34,6 +37,10 @@ pub(super) struct Definition {
     pub visibility: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub private_visibility: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub orders: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub indexed_actions: Vec<String>,
     pub parent: bool,
     pub public: bool,
     pub protected: bool,
@@ -72,7 +79,29 @@ impl Definition {
             delete: self.resolve_guard(Guard::Delete, "delete", &mut actions)?,
             share: self.resolve_guard(Guard::Share, "share", &mut actions)?,
         };
-        Ok(Resolved { layout: self.resolve_layout()?, definition: self, actions, roles, guards })
+        Ok(Resolved {
+            name: self.name.as_str().into(),
+            layout: self.resolve_layout()?,
+            indexed_actions: self.resolve_indexed_actions(&actions)?,
+            definition: self,
+            actions,
+            roles,
+            guards,
+        })
+    }
+
+    fn resolve_indexed_actions(&self, actions: &[Action]) -> Result<Vec<Action>> {
+        let declared = |name: &String| {
+            find(self.class.as_deref(), actions, name).cloned().ok_or_else(|| {
+                let nearest = suggestion(name, actions.iter().map(Action::method));
+                Error::invalid(format!(
+                    "`indexed_actions` has `{name}`, which no role has{nearest}"
+                ))
+            })
+        };
+        let indexed = self.indexed_actions.iter().map(declared).collect::<Result<BTreeSet<_>>>()?;
+        limits::at_most(MOST_INDEXED, indexed.len(), "`indexed_actions`")?;
+        Ok(indexed.into_iter().collect())
     }
 
     fn parse_action(&self, name: &str) -> Result<Action> {
@@ -181,13 +210,17 @@ impl Definition {
         let modified = self.modified.as_ref().or(self.order_by.as_ref().filter(is_update_time));
         let modified = modified.cloned().unwrap_or_else(|| "modified".into());
         let table = self.table.clone().unwrap_or_else(|| self.name.clone());
+        let order_by = self.order_by.clone().unwrap_or_else(|| modified.clone());
+        let orders = BTreeSet::from_iter(self.orders.iter().filter(|field| **field != order_by));
+        limits::at_most(MOST_INDEXED, orders.len(), "`orders`")?;
         let layout = Layout {
+            orders: orders.into_iter().cloned().collect(),
             shares_table: self.shares_table.clone().unwrap_or_else(|| format!("{table}_shares")),
             table,
             id: self.id.clone(),
             key: self.key,
             owner: self.owner.clone(),
-            order_by: self.order_by.clone().unwrap_or_else(|| modified.clone()),
+            order_by,
             modified,
             visibility: self.visibility.clone(),
             private_visibility: self.private_visibility.clone(),

@@ -19,9 +19,11 @@ pub struct ResourceType(Arc<Resolved>);
 
 #[derive(Debug)]
 struct Resolved {
+    name: Arc<str>,
     definition: Definition,
     layout: Layout,
     actions: Vec<Action>,
+    indexed_actions: Vec<Action>,
     roles: Vec<Role>,
     guards: Guards,
 }
@@ -173,6 +175,12 @@ impl ResourceType {
         &self.0.layout
     }
 
+    /// For backends: the actions whose listings have indexes of their own.
+    #[doc(hidden)]
+    pub fn indexed_actions(&self) -> &[Action] {
+        &self.0.indexed_actions
+    }
+
     /// For backends: the declaration as JSON, stored so that any process can reach every type.
     #[doc(hidden)]
     pub fn to_stored(&self) -> String {
@@ -188,6 +196,10 @@ impl ResourceType {
                     .with_source(error)
             })?
             .resolve()
+    }
+
+    pub(crate) fn shared_name(&self) -> Arc<str> {
+        self.0.name.clone()
     }
 
     pub(crate) fn declares(&self, action: &Action) -> bool {
@@ -264,6 +276,9 @@ pub(crate) mod tests {
         assert!(refusal(posts().requires("raed")).contains("the nearest is `read`"));
         assert!(refusal(posts().role("read", ["get"])).contains("twice"));
         assert!(refusal(posts().guard(Guard::Get, "gte")).contains("the nearest is `get`"));
+        assert!(refusal(posts().indexed_actions(["shar"])).contains("the nearest is `share`"));
+        assert!(refusal(posts().orders(["shared"])).contains("cannot be sorted by `shared`"));
+        assert!(refusal(posts().orders(["a", "b", "c", "d", "e"])).contains("the limit is 4"));
         assert!(refusal(posts().table("post\"; DROP")).contains("table"));
         assert!(refusal(ResourceType::builder("post").role("read", ["get"])).contains("class"));
         assert!(

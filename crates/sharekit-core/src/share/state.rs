@@ -77,7 +77,7 @@ impl SharingIn<'_> {
         let folders = access
             .inherited
             .iter()
-            .filter_map(|permit| permit.from.clone())
+            .filter_map(|permit| permit.folder(&self.kind).cloned())
             .chain(access.parent.clone());
         let readable = self.readable(&mut *session, viewer, folders.collect()).await?;
         access.inherited.sort();
@@ -89,7 +89,7 @@ impl SharingIn<'_> {
                         actions: permit.given(&self.kind).cloned().collect(),
                         expires: permit.expires,
                         owner: matches!(permit.holder, Holder::FolderOwner(_)),
-                        from: permit.from.clone().filter(|folder| readable.contains(folder)),
+                        from: permit.folder(&self.kind).filter(|it| readable.contains(it)).cloned(),
                     })
                 },
             );

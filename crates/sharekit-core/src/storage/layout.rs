@@ -19,6 +19,8 @@ pub struct Layout {
     pub owner: Option<String>,
     /// The sort key of a listing.
     pub order_by: String,
+    /// Further sort keys that have indexes. `order_by` is not among them.
+    pub orders: Vec<String>,
     /// What a write sets to the current time. A table need not have it.
     pub modified: String,
     /// The column or field that holds `PUBLIC` or `PROTECTED`.
@@ -35,6 +37,11 @@ impl Layout {
     /// The top-level field that holds the owner.
     pub fn owner_field(&self) -> &str {
         self.owner.as_deref().and_then(|path| path.split('.').next()).unwrap_or("owner")
+    }
+
+    /// Every sort key that has indexes, the type's own first.
+    pub fn sort_keys(&self) -> impl Iterator<Item = &String> {
+        [&self.order_by].into_iter().chain(&self.orders)
     }
 
     /// Whether a top-level field is sharekit's or the convention's, and so is no part of the data.
@@ -71,6 +78,9 @@ impl Layout {
         validate_identifier("the shares table", &self.shares_table)?;
         validate_identifier("the id field", self.id_field())?;
         validate_identifier("the `order_by` field", &self.order_by)?;
+        for field in &self.orders {
+            validate_sort_key("the field in `orders`", field)?;
+        }
         validate_identifier("the `modified` field", &self.modified)?;
         self.owner
             .iter()
@@ -112,6 +122,16 @@ pub fn validate_identifier(what: &str, name: &str) -> Result<()> {
             "{what} {name:?} must be 1 to {IDENTIFIER_BYTES} bytes of letters, digits, `_` and `-`"
         );
         return Err(Error::new(ErrorKind::Configuration, message));
+    }
+    Ok(())
+}
+
+/// Accepts a field that a listing can be sorted by.
+pub(crate) fn validate_sort_key(what: &str, field: &str) -> Result<()> {
+    validate_identifier(what, field).map_err(|error| Error::invalid(error.to_string()))?;
+    // A cursor carries the sort key, and these hold what a reader may not see.
+    if ["shared", "_sharekit"].contains(&field) {
+        return Err(Error::invalid(format!("a listing cannot be sorted by `{field}`")));
     }
     Ok(())
 }

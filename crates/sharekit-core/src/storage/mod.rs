@@ -14,6 +14,7 @@ mod layout;
 mod listing;
 mod resources;
 mod revisions;
+mod scan;
 mod shares;
 pub mod spaces;
 
@@ -24,15 +25,17 @@ pub use directory::*;
 pub use doctor::{DoctorStore, Findings, Whose};
 pub use events::{ClaimedEvent, EventStore};
 pub use export::ExportStore;
+pub(crate) use layout::validate_sort_key;
 pub use layout::{Layout, validate_identifier};
 pub use listing::{Holders, ListQuery, ListingStore, Position, Reading, Row};
 pub use resources::{DataChange, NewResource, Record, ResourceStore};
 pub use revisions::*;
+pub use scan::{Scan, Subset, Wanted};
 pub use shares::{AccessChange, Load, Selector, ShareStore, TreeLock};
 
 use crate::{ResourceType, Result, Timestamp};
 pub use crate::{
-    access::{Access, Holder, LinkHash, Permit, StoredLink},
+    access::{Access, Holder, LinkHash, Permit, Source, StoredLink},
     directory::search_words,
     error::describe,
     resource::validate_import,

@@ -38,11 +38,17 @@ pub enum Selector<'a> {
 
 /// What a transaction will do to a type's folders.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub enum TreeLock {
-    /// Add a leaf. It excludes `Reshape`, and may run beside another `Grow`.
-    Grow,
-    /// Move or delete a subtree. It excludes both.
-    Reshape,
+pub enum TreeLock<'a> {
+    /// Add a leaf to these folders. It keeps them, and all that is above them, from being moved.
+    Grow(&'a [ResourceId]),
+    /// Move or delete subtrees. It keeps others from changing their shape, and keeps all that is
+    /// above them, before and after, from being moved.
+    Reshape {
+        /// The subtrees' topmost resources.
+        tops: &'a [ResourceId],
+        /// The folders that they go into.
+        into: &'a [ResourceId],
+    },
 }
 
 /// Stores who may do what.
@@ -74,8 +80,8 @@ pub trait ShareStore {
         selector: Selector<'_>,
     ) -> Result<Vec<ResourceId>>;
 
-    /// Locks the shape of the type's folders until the transaction ends.
-    async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock) -> Result<()>;
+    /// Locks this much of the shape of the type's folders, or more, until the transaction ends.
+    async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock<'_>) -> Result<()>;
 
     /// The parent, its parent and so on, whether or not they inherit.
     async fn ancestors(&mut self, kind: &ResourceType, id: &ResourceId) -> Result<Vec<ResourceId>>;

@@ -74,7 +74,8 @@ impl MongoSession<'_> {
         };
         let statements: Vec<_> = faults.iter().filter_map(mending).collect();
         if repair && !statements.is_empty() {
-            self.lock_tree(table.kind, TreeLock::Grow).await?;
+            let ids = Vec::from_iter(resources.iter().map(|resource| resource.id.clone()));
+            self.lock_tree(table.kind, TreeLock::Grow(&ids)).await?;
             self.update_each(table.name(), statements).await?;
         }
         Ok((faults, resources.last().map(Stored::key)))

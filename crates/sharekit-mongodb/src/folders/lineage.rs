@@ -3,7 +3,7 @@ use std::collections::{HashMap, HashSet};
 use mongodb::bson::doc;
 use sharekit_core::{
     ResourceId, ResourceType, Result,
-    storage::{Access, Permit},
+    storage::{Access, Permit, Source},
 };
 
 use crate::{
@@ -74,7 +74,8 @@ impl Lineage {
         // Listings find folders by this mark, which a replace with an older copy can lose.
         if folder.state().is_folder() {
             let access = folder.own_access(kind);
-            let permits = access.own_permits().map(|permit| permit.inherited_from(&folder.id));
+            let source = Source::new(kind, folder.id.clone());
+            let permits = access.own_permits().map(|permit| permit.inherited_from(&source));
             ancestor.permits.extend(permits);
             ancestor.inherits_from = folder.state().parent().filter(|_| access.inherits);
         }

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use mongodb::bson::{Document, doc};
-use sharekit_core::{ResourceId, Result};
+use sharekit_core::{ResourceId, Result, storage::Source};
 
 use crate::{
     document::{
@@ -58,11 +58,12 @@ impl MongoSession<'_> {
             return Ok(Vec::new());
         }
         let (folders, lineage) = self.with_lineage(table, ids).await?;
-        let is_wanted = wanted.map(Wanted::test);
+        let is_wanted = wanted.map(|wanted| wanted.test(table.kind));
         let grants = |folder: &Stored| {
             is_wanted.as_ref().is_none_or(|is_wanted| {
                 let access = folder.own_access(table.kind);
-                access.own_permits().any(|own| is_wanted(&own.inherited_from(&folder.id)))
+                let source = Source::new(table.kind, folder.id.clone());
+                access.own_permits().any(|own| is_wanted(&own.inherited_from(&source)))
                     || lineage.inherited(folder).any(is_wanted)
             })
         };

@@ -40,7 +40,7 @@ impl MongoSession<'_> {
         let lineage = self.lineage(table, Vec::from_iter(shown.map(|one| &one.stored))).await?;
 
         let is_open = candidates.iter().any(|one| !one.is_granted);
-        let is_wanted = plan.wanted().filter(|_| is_open).map(Wanted::test);
+        let is_wanted = plan.wanted().filter(|_| is_open).map(|it| it.test(table.kind));
         let is_granted = |one: &Candidate| {
             is_wanted.as_ref().filter(|_| !one.is_granted).is_none_or(|is_wanted| {
                 one.stored.own_access(table.kind).own_permits().any(|permit| is_wanted(&permit))

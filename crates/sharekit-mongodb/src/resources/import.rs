@@ -30,8 +30,10 @@ impl MongoSession<'_> {
         let parents: HashSet<_> =
             records.iter().filter_map(|record| record.access.parent.clone()).collect();
         if kind.has_parent() {
-            self.lock_tree(kind, TreeLock::Reshape).await?;
-            self.open_stored_folders(table, &Vec::from_iter(parents.iter().cloned())).await?;
+            let tops = &Vec::from_iter(records.iter().map(|record| record.id.clone()));
+            let into = &Vec::from_iter(parents.iter().cloned());
+            self.lock_tree(kind, TreeLock::Reshape { tops, into }).await?;
+            self.open_stored_folders(table, into).await?;
         }
         let ids: Vec<_> =
             records.iter().map(|record| &record.id).chain(&parents).cloned().collect();

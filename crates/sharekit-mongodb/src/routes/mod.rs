@@ -1,13 +1,12 @@
 //! The ways in which a viewer reaches documents, each with its index.
 
 mod expression;
-mod wanted;
 
 pub(crate) use expression::anyone_has;
 use expression::{is_among, shared_with, timed_with};
 use mongodb::bson::{Document, doc};
+pub(crate) use sharekit_core::storage::Wanted;
 use sharekit_core::{Action, Member, ResourceId, ResourceType, storage::Holder};
-pub(crate) use wanted::Wanted;
 
 use crate::{
     document::{

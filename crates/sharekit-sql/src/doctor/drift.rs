@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use sharekit_core::{
     ProblemKind, ResourceId, ResourceType, Result,
-    storage::{Access, DirectoryStore, Mode, Permit, Record, Session, Whose},
+    storage::{Access, DirectoryStore, Mode, Permit, Record, Session, Source, Whose},
 };
 
 use sharekit_migrations::DOUBT;
@@ -120,7 +120,7 @@ impl SqlSession<'_> {
         };
         let is_drifted = |id: &&ResourceId| {
             let indexed = indexed.remove(id.as_str()).unwrap_or_default();
-            let mut expected = expected(id, &known);
+            let mut expected = expected(&table.kind, id, &known);
             if large.contains(id.as_str()) {
                 expected.extend(expected.clone().into_iter().map(passed_down));
             }
@@ -175,13 +175,18 @@ impl SqlSession<'_> {
     }
 }
 
-fn expected(id: &ResourceId, known: &HashMap<ResourceId, Access>) -> Vec<Grant> {
+fn expected(
+    kind: &ResourceType,
+    id: &ResourceId,
+    known: &HashMap<ResourceId, Access>,
+) -> Vec<Grant> {
     let (mut permits, mut seen, mut next) = (Vec::new(), HashSet::new(), Some(id));
     while let Some(source) = next.filter(|source| seen.insert(*source))
         && let Some(access) = known.get(source)
     {
+        let from = Source::new(kind, source.clone());
         let reaching =
-            |permit: Permit| if source == id { permit } else { permit.inherited_from(source) };
+            |permit: Permit| if source == id { permit } else { permit.inherited_from(&from) };
         permits.extend(access.own_permits().map(reaching));
         next = access.parent.as_ref().filter(|_| access.inherits);
     }
@@ -202,6 +207,7 @@ fn grants(permit: Permit) -> Vec<Grant> {
         _ => vec!["*".to_owned()],
     };
     let end = permit.expires.map_or(i64::MAX, |end| end.timestamp_millis());
-    let (holder, from) = (holder_key(&permit.holder), permit.from.map(|id| id.to_string()));
+    let (holder, from) =
+        (holder_key(&permit.holder), permit.from.map(|source| source.id.to_string()));
     actions.into_iter().map(|action| (holder.clone(), action, end, from.clone())).collect()
 }

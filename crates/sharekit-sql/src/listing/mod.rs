@@ -78,7 +78,7 @@ impl ListingStore for SqlSession<'_> {
             }
         };
         let params = [ids, Param::json(&HolderKeys(holders))?];
-        permits_of(holders, self.fetch_on(&table.words, &sql, params).await?)
+        permits_of(&table, holders, self.fetch_on(&table.words, &sql, params).await?)
     }
 
     async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<storage::Row>> {
@@ -131,12 +131,16 @@ fn routes_on(host: &str, prefix: &str) -> String {
     )
 }
 
-fn permits_of(holders: Holders<'_>, rows: Vec<Row>) -> Result<Vec<(ResourceId, Permit)>> {
+fn permits_of(
+    table: &Table,
+    holders: Holders<'_>,
+    rows: Vec<Row>,
+) -> Result<Vec<(ResourceId, Permit)>> {
     let mut permits = Vec::new();
     for mut row in rows {
         let id = ResourceId::from_stored(row.text()?);
         let route = (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
-        let permit = parse_route(route).filter(|permit| holders.contains(&permit.holder));
+        let permit = parse_route(table, route).filter(|permit| holders.contains(&permit.holder));
         permits.extend(permit.map(|permit| (id, permit)));
     }
     Ok(permits)
@@ -156,7 +160,9 @@ fn listed(table: &Table, mut row: Row, with_access: bool) -> Result<storage::Row
     if with_access {
         listed.owner_name = row.maybe_name()?;
         listed.parent = row.maybe_text()?.map(ResourceId::from_stored);
-        listed.permits.extend(row.json::<Vec<Route>>()?.into_iter().filter_map(parse_route));
+        listed.permits.extend(
+            row.json::<Vec<Route>>()?.into_iter().filter_map(|route| parse_route(table, route)),
+        );
     }
     Ok(listed)
 }

@@ -70,7 +70,9 @@ fn record(table: &Table, mut row: Row) -> Result<Record> {
     let flags = BTreeSet::from_iter(access.flags.values().flatten());
     left_out.extend(flags.into_iter().map(|flag| Record::no_action(flag)));
     let data = read_data(table, &mut row, &mut left_out)?;
-    access.inherited.extend(row.json::<Vec<Route>>()?.into_iter().filter_map(parse_route));
+    access.inherited.extend(
+        row.json::<Vec<Route>>()?.into_iter().filter_map(|route| parse_route(table, route)),
+    );
     access.inherited.sort();
     Ok(Record { id, owner_name, created, modified, data, access, left_out })
 }

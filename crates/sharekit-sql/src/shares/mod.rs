@@ -111,12 +111,12 @@ impl ShareStore for SqlSession<'_> {
         self.require_seen(&table, Some(&selected)).await.map(|()| selected)
     }
 
-    async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock) -> Result<()> {
+    async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock<'_>) -> Result<()> {
         self.table(kind).await?;
         let name = format!("folders of {}", kind.name());
         match lock {
-            TreeLock::Reshape => self.lock(&name).await,
-            TreeLock::Grow => {
+            TreeLock::Reshape { .. } => self.lock(&name).await,
+            TreeLock::Grow(_) => {
                 let sql = "SELECT 1 FROM {schema}.sharekit_locks
                     WHERE name = $1 AND {in_shared_turn $1} {for_share}";
                 self.fetch(sql, [name.into()]).await.map(drop)

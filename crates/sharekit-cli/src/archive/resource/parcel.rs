@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result};
 use sharekit_core::{
     Database, ResourceType,
-    storage::{Record, Session, TreeLock},
+    storage::{Record, Session},
 };
 
 use crate::archive::source::Turn;
@@ -39,7 +39,7 @@ impl<'k> Parcel<'k> {
     /// One transaction for each type.
     pub async fn write(&self, database: &Database) -> Result<()> {
         for (kind, records) in self.records.values() {
-            let written = database.write(|session| Box::pin(import(session, kind, records))).await;
+            let written = database.write(|session| Box::pin(session.import(kind, records))).await;
             written.with_context(|| self.span.clone())?;
         }
         Ok(())
@@ -47,19 +47,8 @@ impl<'k> Parcel<'k> {
 
     pub async fn write_in(&self, session: &mut dyn Session) -> Result<()> {
         for (kind, records) in self.records.values() {
-            import(session, kind, records).await.with_context(|| self.span.clone())?;
+            session.import(kind, records).await.with_context(|| self.span.clone())?;
         }
         Ok(())
     }
-}
-
-async fn import(
-    session: &mut dyn Session,
-    kind: &ResourceType,
-    records: &[Record],
-) -> sharekit_core::Result<()> {
-    if kind.has_parent() {
-        session.lock_tree(kind, TreeLock::Reshape).await?;
-    }
-    session.import(kind, records).await
 }

@@ -1,0 +1,96 @@
+//! Which routes a listing wants, and where it finds its candidates. A backend reads them in order,
+//! and keeps those that meet the rest of the [`ListQuery`].
+
+use std::collections::HashSet;
+
+use super::{Holder, ListQuery, Permit, Reading};
+use crate::{Action, Direction, Guard, ResourceType, UserId};
+
+/// The routes that are for one of `holders`, and give one of `actions`.
+#[derive(Clone, Copy, Debug)]
+pub struct Wanted<'q> {
+    /// See the type.
+    pub holders: &'q [Holder],
+    /// See the type.
+    pub actions: &'q [Action],
+}
+
+impl<'q> Wanted<'q> {
+    /// What a listed resource must have. `None` for a listing of everything.
+    pub fn by(query: &'q ListQuery) -> Option<Self> {
+        query.holders.as_deref().map(|holders| Self { holders, actions: &query.actions })
+    }
+
+    /// What its folder must lack, in a listing of the topmost.
+    pub fn to_hide(query: &'q ListQuery) -> Option<Self> {
+        query.parent_hidden_from.as_deref().map(|holders| Self { holders, actions: &query.actions })
+    }
+
+    /// What lets the viewer read it.
+    pub fn to_read(kind: &'q ResourceType, reading: &'q Reading) -> Self {
+        Self { holders: &reading.holders, actions: std::slice::from_ref(kind.guard(Guard::Get)) }
+    }
+
+    /// The test of whether a live permit is one of these routes.
+    pub fn test(self, kind: &'q ResourceType) -> impl Fn(&Permit) -> bool {
+        let holders = HashSet::<_>::from_iter(self.holders);
+        move |permit| {
+            holders.contains(&permit.holder)
+                && self.actions.iter().any(|action| permit.gives(kind, action))
+        }
+    }
+}
+
+/// Where a listing's candidates come from.
+#[derive(Clone, Copy, Debug)]
+pub enum Scan<'q> {
+    /// The resources in the query's folder or scope, those with no owner, or else all.
+    Place,
+    /// What this user owns.
+    Owned(&'q UserId),
+    /// One scan for each holder, merged.
+    Routes(Wanted<'q>, Subset<'q>),
+}
+
+/// The part of each holder's routes that is enough for a listing. Reading more changes only the cost.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Subset<'q> {
+    /// All of them.
+    All,
+    /// Those that give this one of the type's indexed actions.
+    Giving(&'q Action),
+    /// Those that are a resource's own. What inherits a route has a folder with that route, and so
+    /// is not topmost. Nor is what a user owns in a folder of their own.
+    Topmost,
+    /// Those to what this user doesn't own.
+    NotOwnedBy(&'q UserId),
+}
+
+impl ListQuery {
+    /// The narrowest scan that has every row of this listing.
+    pub fn scan(&self, kind: &ResourceType) -> Scan<'_> {
+        match (&self.owned_by, Wanted::by(self)) {
+            _ if self.parent.is_some() || self.scope.is_some() => Scan::Place,
+            (Some(owner), _) if !owner.is_fallback() => Scan::Owned(owner),
+            (None, Some(wanted)) => Scan::Routes(wanted, self.subset(kind)),
+            _ => Scan::Place,
+        }
+    }
+
+    /// The field that the listing is sorted by, and the direction.
+    pub fn sorted_by<'a>(&'a self, kind: &'a ResourceType) -> (&'a str, Direction) {
+        match &self.order {
+            Some((field, direction)) => (field, *direction),
+            None => (&kind.layout().order_by, Direction::Descending),
+        }
+    }
+
+    fn subset(&self, kind: &ResourceType) -> Subset<'_> {
+        match (self.actions.as_slice(), &self.not_owned_by) {
+            _ if self.parent_hidden_from.is_some() => Subset::Topmost,
+            ([action], _) if kind.indexed_actions().contains(action) => Subset::Giving(action),
+            (_, Some(user)) => Subset::NotOwnedBy(user),
+            _ => Subset::All,
+        }
+    }
+}
