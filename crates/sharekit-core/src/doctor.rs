@@ -65,7 +65,7 @@ impl Database {
     /// It reads every resource, changes nothing, and can run while others write.
     pub async fn doctor(&self, resource_types: &[ResourceType]) -> Result<Diagnosis> {
         let mut found = Findings::default();
-        self.backend().examine(resource_types, false, &mut found).await?;
+        self.backend().doctor_store()?.examine(resource_types, false, &mut found).await?;
         Ok(Diagnosis { problems: found.into_problems(), repaired: Vec::new() })
     }
 
@@ -73,7 +73,7 @@ impl Database {
     /// looks again. It can run while others write, and again if it is interrupted.
     pub async fn repair(&self, resource_types: &[ResourceType]) -> Result<Diagnosis> {
         let mut found = Findings::default();
-        self.backend().examine(resource_types, true, &mut found).await?;
+        self.backend().doctor_store()?.examine(resource_types, true, &mut found).await?;
         let mut repaired = found.into_problems();
         if !repaired.iter().any(|problem| problem.repairable) {
             return Ok(Diagnosis { problems: repaired, repaired: Vec::new() });

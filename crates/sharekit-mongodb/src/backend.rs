@@ -116,6 +116,10 @@ impl Backend for Connection<'_> {
     async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
         self.schema.notes(resource_types).await
     }
+
+    fn doctor_store(&self) -> Result<&dyn DoctorStore> {
+        Ok(self)
+    }
 }
 
 #[async_trait]

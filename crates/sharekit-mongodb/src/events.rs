@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use mongodb::bson::{Bson, DateTime, Document, doc, oid::ObjectId};
 use sharekit_core::{
     Event, ResourceId, ResourceType, Result,
-    storage::{ClaimedEvent, EventStore, Session},
+    storage::{ClaimedEvent, EventStore, HistoryStore, Session},
 };
 
 use crate::{
@@ -38,7 +38,10 @@ impl EventStore for MongoSession<'_> {
         }
         self.insert_many(EVENTS, &documents).await
     }
+}
 
+#[async_trait]
+impl HistoryStore for MongoSession<'_> {
     async fn history(
         &mut self,
         kind: &ResourceType,

@@ -3,7 +3,7 @@ use std::sync::{Arc, OnceLock};
 use async_trait::async_trait;
 use sharekit_core::{
     Database, DatabaseIn, ResourceType, Result,
-    storage::{Backend, LARGE_ABOVE, Mode, Session},
+    storage::{Backend, DoctorStore, LARGE_ABOVE, Mode, Session},
 };
 use sqlx::Pool;
 use tokio::sync::Mutex;
@@ -120,5 +120,9 @@ impl Backend for SqlBackend<'_> {
 
     async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
         migrate::notes(&mut self.open(Mode::Snapshot).await?, resource_types).await
+    }
+
+    fn doctor_store(&self) -> Result<&dyn DoctorStore> {
+        Ok(self)
     }
 }

@@ -3,7 +3,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use sharekit_core::{
     Event, ResourceId, ResourceType, Result,
-    storage::{ClaimedEvent, EventStore},
+    storage::{ClaimedEvent, EventStore, HistoryStore},
 };
 
 use crate::{Param, SqlSession, value::parse};
@@ -16,7 +16,10 @@ impl EventStore for SqlSession<'_> {
             SELECT id, $2, resource_id, {now}, {now}, body FROM {rows $1 id, resource_id, body} AS new";
         self.execute(sql, [Param::rows(rows)?, kind.name().into()]).await.map(drop)
     }
+}
 
+#[async_trait]
+impl HistoryStore for SqlSession<'_> {
     async fn history(
         &mut self,
         kind: &ResourceType,

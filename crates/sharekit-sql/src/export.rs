@@ -1,7 +1,10 @@
-//! What an export asks beside the records themselves.
+//! Whole resources, and what else an export asks.
 
 use async_trait::async_trait;
-use sharekit_core::{ResourceId, ResourceType, Result, storage::ExportStore};
+use sharekit_core::{
+    ResourceId, ResourceType, Result,
+    storage::{ExportStore, Record},
+};
 
 use crate::SqlSession;
 
@@ -14,6 +17,28 @@ const SIZES: &str = "SELECT coalesce(octet_length({exact_data}), 0) + 100 * (
 
 #[async_trait]
 impl ExportStore for SqlSession<'_> {
+    async fn scan(
+        &mut self,
+        kind: &ResourceType,
+        after: Option<&ResourceId>,
+        limit: usize,
+    ) -> Result<Vec<Record>> {
+        let table = self.table(kind).await?;
+        if after.is_none() {
+            self.require_seen(&table, None).await?;
+        }
+        let (rest, params) = match after {
+            None => ("WHERE r.{id} IS NOT NULL ORDER BY r.{id} LIMIT $1", vec![limit.into()]),
+            Some(id) => (
+                "WHERE r.{id} > {key $2} ORDER BY r.{id} LIMIT $1",
+                vec![limit.into(), id.as_str().into()],
+            ),
+        };
+        let mut records = self.records(&table, "{exact_data}", rest, params).await?;
+        records.iter_mut().for_each(|record| record.access.inherited.clear());
+        Ok(records)
+    }
+
     async fn sizes(
         &mut self,
         kind: &ResourceType,

@@ -4,7 +4,10 @@ use std::{
 };
 
 use async_trait::async_trait;
-use sharekit_core::{Member, Result, Timestamp, storage::Session};
+use sharekit_core::{
+    Member, Result, Timestamp,
+    storage::{self, Session},
+};
 
 use crate::{Param, Row, Store, Words, connection::Connection, table::Table, value::unreadable};
 
@@ -113,5 +116,33 @@ impl Session for SqlSession<'_> {
 
     async fn rollback(mut self: Box<Self>) {
         self.conn.rollback().await;
+    }
+
+    fn group_store(&mut self) -> Result<&mut dyn storage::GroupStore> {
+        Ok(self)
+    }
+
+    fn search_store(&mut self) -> Result<&mut dyn storage::SearchStore> {
+        Ok(self)
+    }
+
+    fn bookmark_store(&mut self) -> Result<&mut dyn storage::BookmarkStore> {
+        Ok(self)
+    }
+
+    fn history_store(&mut self) -> Result<&mut dyn storage::HistoryStore> {
+        Ok(self)
+    }
+
+    fn import_store(&mut self) -> Result<&mut dyn storage::ImportStore> {
+        Ok(self)
+    }
+
+    fn export_store(&mut self) -> Result<&mut dyn storage::ExportStore> {
+        Ok(self)
+    }
+
+    fn revision_store(&mut self) -> Result<&mut dyn storage::RevisionStore> {
+        Ok(self)
     }
 }

@@ -76,7 +76,7 @@ async fn replace(
         (None, None) => Err(missing()),
         (Some(stored), _) if rev != Some(&stored.rev()) => Err(conflict()),
         (_, None) => {
-            session.write_sync_records(space, &[(key.into(), None)]).await?;
+            session.revision_store()?.write_sync_records(space, &[(key.into(), None)]).await?;
             Ok("0-0".into())
         }
         (_, Some(body)) => {

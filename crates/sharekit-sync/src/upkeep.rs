@@ -101,7 +101,8 @@ impl SyncDatabaseIn<'_> {
         channels: &[String],
         after: i64,
     ) -> Result<(Vec<String>, Option<i64>)> {
-        let entries = batch.session.feed(&self.name, channels, after, STEP).await?;
+        let entries =
+            batch.session.revision_store()?.feed(&self.name, channels, after, STEP).await?;
         let last = entries.last().map(|(seq, _)| *seq);
         let ids: Vec<_> = entries.into_iter().map(|(_, id)| id).collect();
         batch.prefetch(&Vec::from_iter(ids.iter().map(String::as_str))).await?;

@@ -63,7 +63,7 @@ impl Bookmarks {
 
     pub async fn check(&self, session: &mut dyn Session) -> Result<()> {
         for (owner, lines) in &self.0 {
-            let mut kept = stored(session.bookmarks(owner).await)?;
+            let mut kept = stored(session.bookmark_store()?.bookmarks(owner).await)?;
             kept.retain(|bookmark| !lines.contains_key(&bookmark.id));
             if let Some(last) =
                 lines.values().max().filter(|_| kept.len() + lines.len() > limits::BATCH)
@@ -96,7 +96,7 @@ async fn put_all(
     bookmarks: &[(UserId, Bookmark)],
 ) -> sharekit_core::Result<()> {
     for (owner, bookmark) in bookmarks {
-        session.put_bookmark(owner, bookmark).await?;
+        session.bookmark_store()?.put_bookmark(owner, bookmark).await?;
     }
     Ok(())
 }
@@ -104,11 +104,11 @@ async fn put_all(
 pub async fn export(session: &mut dyn Session, output: &mut Output) -> Result<()> {
     let mut after: Option<String> = None;
     loop {
-        let page = session.bookmark_owners(after.as_deref(), PAGE).await?;
+        let page = session.bookmark_store()?.bookmark_owners(after.as_deref(), PAGE).await?;
         let Some(last) = page.last() else { return Ok(()) };
         after = Some(last.into());
         for owner in &page {
-            let mut bookmarks = session.bookmarks(owner).await?;
+            let mut bookmarks = session.bookmark_store()?.bookmarks(owner).await?;
             bookmarks.sort_by(|one, other| one.id.cmp(&other.id));
             for Bookmark { id, name, members, .. } in bookmarks {
                 output.write(&Line::Bookmark(BookmarkLine {

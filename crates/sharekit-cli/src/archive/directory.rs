@@ -78,7 +78,11 @@ pub async fn add_members(database: &Database, lines: &[(LineNumber, Line)]) -> R
         }
     }
     for page in Vec::from_iter(memberships).chunks(5 * PAGE) {
-        database.write(|session| session.add_memberships(page)).await?;
+        database
+            .write(|session| {
+                Box::pin(async move { session.group_store()?.add_memberships(page).await })
+            })
+            .await?;
     }
     Ok(())
 }
@@ -111,7 +115,9 @@ async fn export_profiles(
             }
             Member::User(id) => output.write(&Line::User(UserLine { id, username: name }))?,
             Member::Group(id) => {
-                if id.is_system() && !session.members_of(&id, None, 1).await?.is_empty() {
+                if id.is_system()
+                    && !session.group_store()?.members_of(&id, None, 1).await?.is_empty()
+                {
                     note(&format!(
                         "warning: the system group `{id}` is computed, so its stored members are \
                          left out"

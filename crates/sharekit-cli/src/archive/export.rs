@@ -35,8 +35,8 @@ impl Export {
             resource::export(&mut *session, kind, &mut output).await?;
         }
         sync::export(&mut *session, &context.config, &mut output).await?;
-        if session.has_events(false).await? {
-            let undelivered = session.has_events(true).await?;
+        if session.export_store()?.has_events(false).await? {
+            let undelivered = session.export_store()?.has_events(true).await?;
             let outbox = if undelivered { ", and the notifications not yet delivered" } else { "" };
             note(&format!("warning: events are left out: the resources' history{outbox}"));
         }

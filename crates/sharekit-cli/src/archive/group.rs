@@ -139,7 +139,13 @@ pub async fn prepare(database: &Database, lines: &[(LineNumber, Line)]) -> Resul
     for group in groups {
         let leaving = leaving(&mut *database.session(Mode::Read).await?, group).await?;
         for page in leaving.chunks(PAGE) {
-            database.write(|session| session.remove_memberships(&group.id, page)).await?;
+            database
+                .write(|session| {
+                    Box::pin(async move {
+                        session.group_store()?.remove_memberships(&group.id, page).await
+                    })
+                })
+                .await?;
         }
     }
     Ok(())
@@ -173,8 +179,10 @@ async fn leaving(session: &mut dyn Session, group: &GroupLine) -> Result<Vec<Mem
 async fn members_of(session: &mut dyn Session, group: &GroupId) -> Result<Vec<Membership>> {
     let mut members: Vec<Membership> = Vec::new();
     loop {
-        let page =
-            session.members_of(group, members.last().map(|last| last.member.id()), PAGE).await?;
+        let page = session
+            .group_store()?
+            .members_of(group, members.last().map(|last| last.member.id()), PAGE)
+            .await?;
         let is_last = page.len() < PAGE;
         members.extend(page);
         if is_last {

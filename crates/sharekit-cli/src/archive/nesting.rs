@@ -30,8 +30,8 @@ impl Nesting {
             self.subgroups.keys().chain(self.subgroups.values().flatten()).cloned().collect();
         for page in Vec::from_iter(nested).chunks(PAGE) {
             let members = Vec::from_iter(page.iter().map(Member::from));
-            let mut around = stored(session.memberships_above(&members).await)?;
-            around.extend(stored(session.subgroups_below(page).await)?);
+            let mut around = stored(session.group_store()?.memberships_above(&members).await)?;
+            around.extend(stored(session.group_store()?.subgroups_below(page).await)?);
             for Membership { group, member, .. } in around {
                 if let (Member::Group(subgroup), None) = (member, self.lines.get(&group)) {
                     self.subgroups.entry(group).or_default().insert(subgroup);

@@ -40,8 +40,10 @@ async fn an_export_warns_of_each_thing_once_it_is_there(backend: Backend) {
     let history = "warning: events are left out: the resources' history";
     assert_eq!(warnings(), format!("{history}, and the notifications not yet delivered\n"));
     let mut session = database.session(Mode::Read).await.unwrap();
-    for claimed in session.claim_events(10, Duration::from_secs(60)).await.unwrap() {
-        session.settle_event(&claimed.event.id, None).await.unwrap();
+    for claimed in
+        session.history_store().unwrap().claim_events(10, Duration::from_secs(60)).await.unwrap()
+    {
+        session.history_store().unwrap().settle_event(&claimed.event.id, None).await.unwrap();
     }
     drop(session);
     assert_eq!(warnings(), format!("{history}\n"));

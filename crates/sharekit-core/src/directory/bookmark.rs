@@ -38,14 +38,14 @@ impl Bookmark {
 impl DirectoryIn<'_> {
     /// A user's bookmarks, by name.
     pub async fn bookmarks(&self, owner: &UserId) -> Result<Vec<Bookmark>> {
-        let mut bookmarks = self.read_session().await?.bookmarks(owner).await?;
+        let mut bookmarks = self.read_session().await?.bookmark_store()?.bookmarks(owner).await?;
         bookmarks.sort_by(|one, other| (&one.name, &one.id).cmp(&(&other.name, &other.id)));
         Ok(bookmarks)
     }
 
     /// One of a user's bookmarks.
     pub async fn bookmark(&self, owner: &UserId, id: &str) -> Result<Bookmark> {
-        let bookmarks = self.read_session().await?.bookmarks(owner).await?;
+        let bookmarks = self.read_session().await?.bookmark_store()?.bookmarks(owner).await?;
         bookmarks
             .into_iter()
             .find(|bookmark| bookmark.id == id)
@@ -65,18 +65,27 @@ impl DirectoryIn<'_> {
         if validate_text("a bookmark's id", id).is_err() {
             return Ok(false);
         }
-        self.database.write(|session| session.delete_bookmark(owner, id)).await
+        self.database
+            .write(|session| {
+                Box::pin(async move { session.bookmark_store()?.delete_bookmark(owner, id).await })
+            })
+            .await
     }
 }
 
 async fn put(session: &mut dyn Session, owner: &UserId, bookmark: &Bookmark) -> Result<()> {
-    let others =
-        session.bookmarks(owner).await?.into_iter().filter(|other| other.id != bookmark.id).count();
+    let others = session
+        .bookmark_store()?
+        .bookmarks(owner)
+        .await?
+        .into_iter()
+        .filter(|other| other.id != bookmark.id)
+        .count();
     limits::at_most(limits::BATCH, others + 1, "bookmarks")?;
     register(
         session,
         bookmark.members.iter().cloned().chain([owner.into()]).map(Profile::from).collect(),
     )
     .await?;
-    session.put_bookmark(owner, bookmark).await
+    session.bookmark_store()?.put_bookmark(owner, bookmark).await
 }

@@ -74,7 +74,10 @@ impl<'a> MemberListing<'a> {
         validate_limit(self.limit)?;
         let after = self.after.as_ref().map(|cursor| place(cursor, "members")).transpose()?;
         let mut session = self.directory.read_session().await?;
-        let memberships = session.members_of(&self.group, after.as_deref(), self.limit + 1).await?;
+        let memberships = session
+            .group_store()?
+            .members_of(&self.group, after.as_deref(), self.limit + 1)
+            .await?;
         let members: Vec<_> = memberships.into_iter().map(|membership| membership.member).collect();
         Ok(Page::cut(members, self.limit, |last| Cursor::encode("members", &last.id())))
     }

@@ -36,11 +36,14 @@ impl DirectoryIn<'_> {
             return Ok(users);
         }
         let mut session = self.read_session().await?;
-        let groups =
-            Vec::from_iter(Graph::new(session.subgroups_below(&groups).await?).below(groups));
+        let groups = Vec::from_iter(
+            Graph::new(session.group_store()?.subgroups_below(&groups).await?).below(groups),
+        );
         loop {
-            let page =
-                session.users_in(&groups, users.last().map(UserId::as_str), limits::BATCH).await?;
+            let page = session
+                .group_store()?
+                .users_in(&groups, users.last().map(UserId::as_str), limits::BATCH)
+                .await?;
             let is_last = page.len() < limits::BATCH;
             users.extend(page.into_iter().map(|(user, _)| user));
             if is_last {
@@ -73,16 +76,16 @@ pub(super) async fn add_members(
 ) -> Result<u64> {
     let subgroups: Vec<_> = members.iter().filter_map(Member::as_group).cloned().collect();
     if !subgroups.is_empty() {
-        session.lock_nesting().await?;
-        let mut around = session.memberships_above(&[group.into()]).await?;
-        around.extend(session.subgroups_below(&subgroups).await?);
+        session.group_store()?.lock_nesting().await?;
+        let mut around = session.group_store()?.memberships_above(&[group.into()]).await?;
+        around.extend(session.group_store()?.subgroups_below(&subgroups).await?);
         let graph = Graph::new(around);
         subgroups.iter().try_for_each(|subgroup| require_nestable(&graph, subgroup, group))?;
     }
     register(session, members.iter().cloned().chain([group.into()]).map(Profile::from).collect())
         .await?;
     let memberships: Vec<_> = members.iter().map(|member| Membership::new(group, member)).collect();
-    session.add_memberships(&memberships).await
+    session.group_store()?.add_memberships(&memberships).await
 }
 
 pub(super) async fn remove_members(
@@ -96,7 +99,7 @@ pub(super) async fn remove_members(
             "{owner} owns group `{group}`, and must hand it over before leaving it"
         )));
     }
-    session.remove_memberships(group, members).await
+    session.group_store()?.remove_memberships(group, members).await
 }
 
 fn require_nestable(graph: &Graph, subgroup: &GroupId, group: &GroupId) -> Result<()> {

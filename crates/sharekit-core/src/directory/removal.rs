@@ -32,10 +32,15 @@ pub(super) async fn remove(
     member: &Member,
     successor: Option<&UserId>,
 ) -> Result<bool> {
-    session.lock_nesting().await?;
+    let has_groups = session.group_store().is_ok();
+    if has_groups {
+        session.group_store()?.lock_nesting().await?;
+    }
     session.lock_member(member).await?;
     let replicated = spaces::Locked::all(session).await?;
-    release_groups(session, actor, member, successor).await?;
+    if has_groups {
+        release_groups(session, actor, member, successor).await?;
+    }
     let heir = successor.cloned().unwrap_or_else(UserId::fallback);
     let edit = |access: &mut Access| {
         access.retain(|holder, _, _| holder != member);

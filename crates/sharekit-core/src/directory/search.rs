@@ -18,7 +18,7 @@ impl DirectoryIn<'_> {
         if prefixes.is_empty() {
             return Ok(Vec::new());
         }
-        let mut found = self.read_session().await?.search(&prefixes, limit).await?;
+        let mut found = self.read_session().await?.search_store()?.search(&prefixes, limit).await?;
         found.sort_by_cached_key(|profile| (fold(profile.display_name()), profile.member.clone()));
         Ok(found)
     }

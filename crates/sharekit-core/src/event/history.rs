@@ -45,8 +45,10 @@ impl History<'_> {
                 &sharing.load(&mut *session, &id, Load::ACCESS).await?.access,
             )?;
         }
-        let events =
-            session.history(&sharing.kind, &id, viewer.is_operator(), before, limit + 1).await?;
+        let events = session
+            .history_store()?
+            .history(&sharing.kind, &id, viewer.is_operator(), before, limit + 1)
+            .await?;
         if viewer.is_operator() && events.is_empty() && before.is_none() {
             sharing.load(&mut *session, &id, Load::ACCESS).await?;
         }
@@ -83,6 +85,7 @@ impl DatabaseIn<'_> {
             match self
                 .session(Mode::Read)
                 .await?
+                .history_store()?
                 .prune_events(age, undelivered_too, limits::BATCH)
                 .await?
             {

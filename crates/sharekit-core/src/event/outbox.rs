@@ -202,7 +202,12 @@ impl Outbox {
         }
         let lease = self.timeout * 2;
         self.in_time(async {
-            self.database.session(Mode::Read).await?.claim_events(limit, lease).await
+            self.database
+                .session(Mode::Read)
+                .await?
+                .history_store()?
+                .claim_events(limit, lease)
+                .await
         })
         .await
     }
@@ -233,8 +238,14 @@ impl Outbox {
                 .saturating_mul(2u32.saturating_pow(attempt.saturating_sub(1)))
                 .min(self.longest_retry)
         });
-        let settled =
-            async { self.database.session(Mode::Read).await?.settle_event(event, retry_in).await };
+        let settled = async {
+            self.database
+                .session(Mode::Read)
+                .await?
+                .history_store()?
+                .settle_event(event, retry_in)
+                .await
+        };
         if let Err(error) = self.in_time(settled).await {
             tracing::warn!(event, %error, "could not record a delivery, so it will be repeated");
         }

@@ -108,7 +108,10 @@ impl SharingIn<'_> {
             .into_iter()
             .chain(subject.groups().map(Member::from))
             .collect();
-        let mut memberships = session.memberships_above(&starts).await?;
+        let mut memberships = match session.group_store() {
+            Ok(groups) => groups.memberships_above(&starts).await?,
+            Err(_) => Vec::new(),
+        };
         memberships.retain(|membership| {
             subject.is(&membership.member) && subject.is(&Member::from(&membership.group))
         });

@@ -142,10 +142,10 @@ impl Who<'_> {
         reached: &mut Reached<'p>,
     ) -> Result<()> {
         let tops: Vec<_> = shared_with.keys().cloned().collect();
-        let graph = Graph::new(session.subgroups_below(&tops).await?);
+        let graph = Graph::new(session.group_store()?.subgroups_below(&tops).await?);
         let groups = Vec::from_iter(graph.below(tops));
         for (user, direct) in
-            session.users_in(&groups, after.map(Member::id), self.limit + 1).await?
+            session.group_store()?.users_in(&groups, after.map(Member::id), self.limit + 1).await?
         {
             let above = graph.above(direct);
             add(

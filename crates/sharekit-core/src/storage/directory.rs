@@ -23,8 +23,8 @@ impl Membership {
     }
 }
 
-/// Stores users, groups and who belongs where. Users and groups have one id space, and ids are
-/// ordered by their bytes.
+/// Stores the ids and names of users and groups. They have one id space, and ids are ordered by
+/// their bytes.
 #[async_trait]
 pub trait DirectoryStore {
     /// The users and groups that have these ids, in any order.
@@ -45,7 +45,11 @@ pub trait DirectoryStore {
     /// its record and its place among any group's holders.
     /// Returns whether it was registered.
     async fn unregister(&mut self, member: &Member) -> Result<bool>;
+}
 
+/// Stores who belongs where. It is offered together with [`GroupStore`], whose rules limit it.
+#[async_trait]
+pub trait MembershipStore: Send {
     /// The directory's lock: until this transaction ends, it excludes others that nest groups or
     /// write their records.
     async fn lock_nesting(&mut self) -> Result<()>;
@@ -123,7 +127,7 @@ pub enum GroupSelector<'a> {
 
 /// Stores groups' records.
 #[async_trait]
-pub trait GroupStore {
+pub trait GroupStore: MembershipStore {
     /// The first `limit` selected groups, in id order, each once.
     async fn find_groups(
         &mut self,
@@ -138,7 +142,7 @@ pub trait GroupStore {
     /// Creates or replaces a registered group's record.
     async fn put_group_record(&mut self, id: &GroupId, record: &StoredRecord) -> Result<()>;
 
-    /// In one round trip: [`memberships_above`](DirectoryStore::memberships_above), and the rules
+    /// In one round trip: [`memberships_above`](MembershipStore::memberships_above), and the rules
     /// of each group that is among `members`, is above them, or has one of `keys`.
     async fn standing(
         &mut self,
@@ -149,7 +153,7 @@ pub trait GroupStore {
 
 /// Finds users and groups by name.
 #[async_trait]
-pub trait SearchStore {
+pub trait SearchStore: Send {
     /// Up to `limit` users and groups that have, for each of `prefixes`, one of their
     /// [`search_words`](super::search_words) start with it. An index answers the first prefix,
     /// which is the longest. It works in a `Read` session.
@@ -158,7 +162,7 @@ pub trait SearchStore {
 
 /// Stores users' saved lists of recipients.
 #[async_trait]
-pub trait BookmarkStore {
+pub trait BookmarkStore: Send {
     /// A user's bookmarks, in any order.
     async fn bookmarks(&mut self, owner: &UserId) -> Result<Vec<Bookmark>>;
 

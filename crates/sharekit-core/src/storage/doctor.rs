@@ -4,7 +4,7 @@ use crate::{Problem, ProblemKind, ResourceType, Result};
 
 /// Examines a database.
 #[async_trait]
-pub trait DoctorStore {
+pub trait DoctorStore: Sync {
     /// Records every problem of the directory and these types. With `repair`, it also mends those
     /// that it records as sharekit's. It must not rely on whatever keeps derived data in step, and
     /// must not take a concurrent change for a problem.

@@ -13,12 +13,16 @@ pub struct ClaimedEvent {
     pub attempt: u32,
 }
 
-/// Stores events, as each resource's history and as the outbox.
+/// Takes the event of each change, in that change's transaction.
 #[async_trait]
 pub trait EventStore {
     /// Stores events about resources that exist and are locked. Each is due for delivery at once.
     async fn append_events(&mut self, kind: &ResourceType, events: &[Event]) -> Result<()>;
+}
 
+/// Reads events back, as each resource's history and as the outbox.
+#[async_trait]
+pub trait HistoryStore: Send {
     /// A resource's events, newest first, each with a number that rises in the order of commit.
     /// Those of a deleted resource that had this id are included only with `with_deleted`.
     async fn history(

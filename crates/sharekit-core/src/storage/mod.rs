@@ -23,17 +23,17 @@ use async_trait::async_trait;
 pub use containers::{LARGE_ABOVE, TreeNode, is_sampled, newly_large};
 pub use directory::*;
 pub use doctor::{DoctorStore, Findings, Whose};
-pub use events::{ClaimedEvent, EventStore};
+pub use events::{ClaimedEvent, EventStore, HistoryStore};
 pub use export::ExportStore;
 pub(crate) use layout::validate_sort_key;
 pub use layout::{Layout, validate_identifier};
 pub use listing::{Holders, ListQuery, ListingStore, Position, Reading, Row};
-pub use resources::{DataChange, NewResource, Record, ResourceStore};
+pub use resources::{DataChange, ImportStore, NewResource, Record, ResourceStore};
 pub use revisions::*;
 pub use scan::{Scan, Subset, Wanted};
 pub use shares::{AccessChange, Load, Selector, ShareStore, TreeLock};
 
-use crate::{ResourceType, Result, Timestamp};
+use crate::{Error, ErrorKind, ResourceType, Result, Timestamp};
 pub use crate::{
     access::{Access, Holder, LinkHash, Permit, Source, StoredLink},
     directory::search_words,
@@ -54,7 +54,7 @@ pub enum Mode {
 
 /// A database.
 #[async_trait]
-pub trait Backend: DoctorStore + Send + Sync {
+pub trait Backend: Send + Sync {
     /// Opens a session. Whatever the mode, it runs inside the caller's transaction if there is one.
     async fn session<'a>(&'a self, mode: Mode) -> Result<Box<dyn Session + 'a>>;
 
@@ -71,22 +71,21 @@ pub trait Backend: DoctorStore + Send + Sync {
     /// What an operator should hear once these types are migrated, such as that a table was
     /// created. It changes nothing, and refuses what [`migrate`](Self::migrate) would.
     async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>>;
+
+    /// The optional part that examines and repairs.
+    fn doctor_store(&self) -> Result<&dyn DoctorStore> {
+        Err(missing("the doctor", "DoctorStore"))
+    }
 }
 
 /// One connection's worth of work. Dropping it undoes what it has not committed.
+///
+/// What it requires is enough to share, check and list. Each `…_store` method hands out an optional
+/// part that works in this same session. It fails only if the backend lacks that part, and core
+/// takes that to mean that nothing of the part is stored.
 #[async_trait]
 pub trait Session:
-    BookmarkStore
-    + DirectoryStore
-    + EventStore
-    + ExportStore
-    + GroupStore
-    + ListingStore
-    + ResourceStore
-    + RevisionStore
-    + SearchStore
-    + ShareStore
-    + Send
+    DirectoryStore + EventStore + ListingStore + ResourceStore + ShareStore + Send
 {
     /// The database's clock, to the millisecond.
     async fn now(&mut self) -> Result<Timestamp>;
@@ -96,4 +95,44 @@ pub trait Session:
 
     /// Undoes the session's writes, and frees its locks at once.
     async fn rollback(self: Box<Self>);
+
+    /// The part for groups and memberships.
+    fn group_store(&mut self) -> Result<&mut dyn GroupStore> {
+        Err(missing("groups and memberships", "GroupStore"))
+    }
+
+    /// The part for search.
+    fn search_store(&mut self) -> Result<&mut dyn SearchStore> {
+        Err(missing("search", "SearchStore"))
+    }
+
+    /// The part for bookmarks.
+    fn bookmark_store(&mut self) -> Result<&mut dyn BookmarkStore> {
+        Err(missing("bookmarks", "BookmarkStore"))
+    }
+
+    /// The part for history and the outbox.
+    fn history_store(&mut self) -> Result<&mut dyn HistoryStore> {
+        Err(missing("history and the outbox", "HistoryStore"))
+    }
+
+    /// The part for import.
+    fn import_store(&mut self) -> Result<&mut dyn ImportStore> {
+        Err(missing("import", "ImportStore"))
+    }
+
+    /// The part for export.
+    fn export_store(&mut self) -> Result<&mut dyn ExportStore> {
+        Err(missing("export", "ExportStore"))
+    }
+
+    /// The part for sync.
+    fn revision_store(&mut self) -> Result<&mut dyn RevisionStore> {
+        Err(missing("sync", "RevisionStore"))
+    }
+}
+
+fn missing(feature: &str, part: &str) -> Error {
+    let message = format!("this backend does not support {feature}: it has no `{part}`");
+    Error::new(ErrorKind::Configuration, message)
 }

@@ -18,7 +18,7 @@ pub struct Record {
     pub data: Data,
     /// Who may do what.
     pub access: Access,
-    /// From a [`scan`](ResourceStore::scan): what is stored that the rest has no place for. Each is
+    /// From a [`scan`](super::ExportStore::scan): what is stored that the rest has no place for. Each is
     /// a phrase that follows "leaves out", and is the same for every resource that it is true of.
     pub left_out: Vec<String>,
 }
@@ -97,7 +97,11 @@ pub trait ResourceStore {
 
     /// Deletes locked resources with all their access, and detaches their events from their ids.
     async fn delete(&mut self, kind: &ResourceType, ids: &[ResourceId]) -> Result<()>;
+}
 
+/// Writes whole resources, as an export gave them.
+#[async_trait]
+pub trait ImportStore: Send {
     /// Says, without writing, why [`import`](Self::import) would refuse this record: a key of the
     /// wrong type, a field with no column. It works before the type is migrated.
     async fn check_import(&mut self, kind: &ResourceType, record: &Record) -> Result<()>;
@@ -110,18 +114,5 @@ pub trait ResourceStore {
     /// backend that accepts may put off indexing them until the commit.
     async fn begin_load(&mut self, _kinds: &[ResourceType]) -> Result<bool> {
         Ok(false)
-    }
-
-    /// Up to `limit` resources in key order, with their data and without inherited access.
-    async fn scan(
-        &mut self,
-        kind: &ResourceType,
-        after: Option<&ResourceId>,
-        limit: usize,
-    ) -> Result<Vec<Record>>;
-
-    /// How many of the collection's entries are no resources, for a key of another type.
-    async fn count_unkeyed(&mut self, _kind: &ResourceType) -> Result<u64> {
-        Ok(0)
     }
 }

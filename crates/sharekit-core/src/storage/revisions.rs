@@ -18,7 +18,7 @@ pub struct FeedEntry {
 /// Each sync database has a `space` of its own. A key is up to 1,000 bytes of text with no NUL, and
 /// keys are compared by their bytes. A value is up to 8 MiB. A call may carry any number of items.
 #[async_trait]
-pub trait RevisionStore {
+pub trait RevisionStore: Send {
     /// The records that have these keys, in any order.
     async fn sync_records(
         &mut self,

@@ -23,7 +23,8 @@ impl Catalog {
 
     /// Reads the record. It is empty until the first sync database is used.
     pub async fn load(session: &mut dyn Session) -> Result<Self> {
-        let found = session.sync_records(Self::SPACE, &[Self::KEY.into()]).await?;
+        let found =
+            session.revision_store()?.sync_records(Self::SPACE, &[Self::KEY.into()]).await?;
         Ok(found.first().map(|(_, value)| decode(value)).transpose()?.unwrap_or_default())
     }
 }
@@ -88,7 +89,7 @@ pub async fn keys_under(
     limit: usize,
 ) -> Result<Vec<String>> {
     let until = format!("{}\u{20}", prefix.strip_suffix('\u{1f}').unwrap_or(prefix));
-    session.sync_keys(space, prefix, &until, limit).await
+    session.revision_store()?.sync_keys(space, prefix, &until, limit).await
 }
 
 /// A record's value.
@@ -111,7 +112,7 @@ pub async fn lock<T: DeserializeOwned>(
     space: &str,
     key: &str,
 ) -> Result<Option<T>> {
-    let value = session.lock_sync_record(space, key).await?;
+    let value = session.revision_store()?.lock_sync_record(space, key).await?;
     if value.is_empty() { Ok(None) } else { decode(&value).map(Some) }
 }
 
@@ -122,7 +123,10 @@ pub async fn save(
     key: &str,
     record: &(impl Serialize + Sync),
 ) -> Result<()> {
-    session.write_sync_records(space, &[(key.into(), Some(encode(record)?))]).await
+    session
+        .revision_store()?
+        .write_sync_records(space, &[(key.into(), Some(encode(record)?))])
+        .await
 }
 
 /// Brings a user's automatic memberships in line with their sign-in. It comes before [`resolve`].
@@ -144,6 +148,9 @@ pub(crate) struct Locked(Vec<(String, Head)>);
 impl Locked {
     pub async fn all(session: &mut dyn Session) -> Result<Self> {
         let mut heads = Vec::new();
+        if session.revision_store().is_err() {
+            return Ok(Self(heads));
+        }
         for space in Catalog::load(session).await?.databases {
             let head = lock(session, &space, Head::KEY).await?.unwrap_or_default();
             heads.push((space, head));
@@ -167,7 +174,7 @@ impl Locked {
                 earlier.heir.as_ref().is_some_and(|heir| member.as_user() == Some(heir))
             };
             let is_named = head.departures.iter().any(inherits)
-                || !session.feed(&space, &channels, 0, 1).await?.is_empty();
+                || !session.revision_store()?.feed(&space, &channels, 0, 1).await?.is_empty();
             if is_named || head.placed_until.is_some() {
                 let heir = Some(heir.clone()).filter(|heir| !heir.is_fallback());
                 head.departures.push(Departure { member: member.clone(), heir, settled_until: 0 });
@@ -190,6 +197,6 @@ async fn drop_private_records(session: &mut dyn Session, space: &str, user: &Use
             return Ok(());
         }
         let deletions: Vec<_> = keys.into_iter().map(|key| (key, None)).collect();
-        session.write_sync_records(space, &deletions).await?;
+        session.revision_store()?.write_sync_records(space, &deletions).await?;
     }
 }

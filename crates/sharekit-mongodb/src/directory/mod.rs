@@ -14,7 +14,7 @@ use async_trait::async_trait;
 use mongodb::bson::{Document, doc};
 use sharekit_core::{
     GroupId, Member, Profile, Result, UserId,
-    storage::{DirectoryStore, Membership},
+    storage::{DirectoryStore, Membership, MembershipStore},
 };
 
 use crate::{
@@ -63,7 +63,10 @@ impl DirectoryStore for MongoSession<'_> {
         self.update_many(GROUPS, doc! { "holders.id": id }, forget).await?;
         Ok(true)
     }
+}
 
+#[async_trait]
+impl MembershipStore for MongoSession<'_> {
     async fn lock_nesting(&mut self) -> Result<()> {
         self.lock_alone("nesting").await
     }

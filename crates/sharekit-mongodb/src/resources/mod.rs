@@ -1,4 +1,4 @@
-//! Inserting, updating, deleting and scanning the resources themselves.
+//! Inserting, updating, deleting and importing the resources themselves.
 
 mod ids;
 mod import;
@@ -7,17 +7,17 @@ use async_trait::async_trait;
 use mongodb::bson::{Bson, Document, doc, oid::ObjectId};
 use sharekit_core::{
     Data, Error, ErrorKind, ResourceId, ResourceType, Result, Timestamp,
-    storage::{Access, DataChange, NewResource, Record, ResourceStore, Session},
+    storage::{Access, DataChange, ImportStore, NewResource, Record, ResourceStore, Session},
 };
 
 use crate::{
     document::{
-        Key, Stored, Table, data, date, integer, left_out, modified, owner, shared,
+        Key, Stored, Table, data, date, modified, owner, shared,
         state::{self, Reference},
     },
     error,
     schema::TYPES,
-    session::{MongoSession, at_one_moment},
+    session::MongoSession,
 };
 
 #[async_trait]
@@ -98,7 +98,10 @@ impl ResourceStore for MongoSession<'_> {
         }
         self.delete_many(table.name(), table.with_ids(ids)).await.map(drop)
     }
+}
 
+#[async_trait]
+impl ImportStore for MongoSession<'_> {
     async fn check_import(&mut self, kind: &ResourceType, record: &Record) -> Result<()> {
         let table = self.expected_table(kind).await?;
         record
@@ -113,45 +116,6 @@ impl ResourceStore for MongoSession<'_> {
     async fn import(&mut self, kind: &ResourceType, records: &[Record]) -> Result<()> {
         let table = self.table(kind).await?;
         self.import_records(table, records).await
-    }
-
-    async fn scan(
-        &mut self,
-        kind: &ResourceType,
-        after: Option<&ResourceId>,
-        limit: usize,
-    ) -> Result<Vec<Record>> {
-        let table = self.table(kind).await?;
-        let mut filter = table.key.fits();
-        if let Some(after) = after {
-            filter.insert("_id", doc! { "$gt": table.key.require(kind, after)? });
-        }
-        let pipeline = vec![
-            doc! { "$match": filter },
-            doc! { "$sort": { "_id": 1 } },
-            Self::limit(limit),
-            doc! { "$project": table.projection(true) },
-        ];
-        let mut records: Vec<_> = at_one_moment!(self, kind.has_parent(), async {
-            let found = self.query_by_id(table.name(), pipeline.clone()).await?;
-            let found: Vec<_> = found.into_iter().filter_map(|found| table.read(found)).collect();
-            let lineage = self.lineage(table, &found).await?;
-            let record = |stored: Stored| {
-                let access = lineage.placed(kind, &stored);
-                Record { left_out: left_out::of(kind, &stored), ..stored.into_record(kind, access) }
-            };
-            Ok(found.into_iter().map(record).collect())
-        })?;
-        self.name_owners(&mut records).await?;
-        Ok(records)
-    }
-
-    async fn count_unkeyed(&mut self, kind: &ResourceType) -> Result<u64> {
-        let table = self.table(kind).await?;
-        let others = doc! { "_id": { "$not": { "$type": table.key.bson_types() } } };
-        let pipeline = vec![doc! { "$match": others }, doc! { "$count": "count" }];
-        let counted = self.query_by_id(table.name(), pipeline).await?.pop();
-        Ok(counted.and_then(|counted| integer(counted.get("count")?)).map_or(0, i64::unsigned_abs))
     }
 }
 

@@ -28,7 +28,7 @@ pub(crate) use queue::Queues;
 pub(crate) use retry::in_transaction;
 use sharekit_core::{
     ErrorKind, ResourceId, Result, Timestamp,
-    storage::{Mode, Session},
+    storage::{self, Mode, Session},
 };
 pub(crate) use silence::Watch;
 use tokio::sync::{MappedMutexGuard, Mutex, OwnedMutexGuard};
@@ -256,6 +256,34 @@ impl Session for MongoSession<'_> {
             _ => {}
         }
         self.note_end();
+    }
+
+    fn group_store(&mut self) -> Result<&mut dyn storage::GroupStore> {
+        Ok(self)
+    }
+
+    fn search_store(&mut self) -> Result<&mut dyn storage::SearchStore> {
+        Ok(self)
+    }
+
+    fn bookmark_store(&mut self) -> Result<&mut dyn storage::BookmarkStore> {
+        Ok(self)
+    }
+
+    fn history_store(&mut self) -> Result<&mut dyn storage::HistoryStore> {
+        Ok(self)
+    }
+
+    fn import_store(&mut self) -> Result<&mut dyn storage::ImportStore> {
+        Ok(self)
+    }
+
+    fn export_store(&mut self) -> Result<&mut dyn storage::ExportStore> {
+        Ok(self)
+    }
+
+    fn revision_store(&mut self) -> Result<&mut dyn storage::RevisionStore> {
+        Ok(self)
     }
 }
 

@@ -97,16 +97,17 @@ async fn an_export_and_an_import_keep_what_json_cannot_express() {
     let (source, target) = (posts_with(beyond_json()).await, Posts::with([]).await);
     let kind = source.sharing.resource_type();
     let mut session = source.sharing.database().session(Mode::Snapshot).await.unwrap();
-    let mut records = session.scan(kind, None, 10).await.unwrap();
+    let mut records = session.export_store().unwrap().scan(kind, None, 10).await.unwrap();
     records[0].data = serde_json::from_str(&json!(records[0].data).to_string()).unwrap();
 
     validate_import(kind, &records[0]).unwrap();
     let database = target.sharing.database();
-    database.write(|session| session.import(kind, &records)).await.unwrap();
+    database.write(|session| session.import_store().unwrap().import(kind, &records)).await.unwrap();
     assert_eq!(data_of(&target).await, beyond_json());
 
     records[0].data.insert("due".into(), json!({ "$date": "soon" }));
-    let refusal = session.check_import(kind, &records[0]).await.unwrap_err();
+    let refusal =
+        session.import_store().unwrap().check_import(kind, &records[0]).await.unwrap_err();
     assert!(refusal.to_string().starts_with("field `due`"), "{refusal}");
 }
 
@@ -156,8 +157,16 @@ async fn importing_an_export_over_its_source_keeps_what_it_cannot_express() {
     };
     let posts = Posts::with([source.clone()]).await;
     let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
-    let records = database.session(Mode::Read).await.unwrap().scan(kind, None, 1).await.unwrap();
-    database.write(|session| session.import(kind, &records)).await.unwrap();
+    let records = database
+        .session(Mode::Read)
+        .await
+        .unwrap()
+        .export_store()
+        .unwrap()
+        .scan(kind, None, 1)
+        .await
+        .unwrap();
+    database.write(|session| session.import_store().unwrap().import(kind, &records)).await.unwrap();
     let mut stored = posts.stored(doc! {}).await;
     stored.remove("_sharekit");
     assert_eq!(stored, source);

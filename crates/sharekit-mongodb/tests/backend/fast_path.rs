@@ -146,14 +146,21 @@ async fn a_viewer_in_hundreds_of_groups_examines_about_two_keys_for_each() {
 async fn a_page_of_a_large_folder_examines_about_its_own_rows() {
     let posts = Posts::on(Mongo::start().await, post().parent(true), documents()).await;
     let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
-    let mut records =
-        database.session(Mode::Read).await.unwrap().scan(kind, None, 2000).await.unwrap();
+    let mut records = database
+        .session(Mode::Read)
+        .await
+        .unwrap()
+        .export_store()
+        .unwrap()
+        .scan(kind, None, 2000)
+        .await
+        .unwrap();
     for (record, n) in records.iter_mut().zip(0..) {
         record.id = (10_000 + n).into();
         record.access.parent = (n > 0).then(|| (10_000 + if n < 5 { 0 } else { n % 5 }).into());
         record.modified = sharekit_mongodb::Timestamp::from_timestamp_millis(n);
     }
-    database.write(|session| session.import(kind, &records)).await.unwrap();
+    database.write(|session| session.import_store().unwrap().import(kind, &records)).await.unwrap();
     let (alice, bob) = (viewer("alice", &[]), viewer("bob", &["dense"]));
     posts.sharing.grant(&alice, 10_000, user("carol"), "read").await.unwrap();
 
@@ -211,8 +218,15 @@ async fn a_viewer_in_hundreds_of_groups_gets_a_page_after_the_walks_index_is_dro
 async fn a_viewer_of_hundreds_of_folders_examines_a_few_hundred_rows() {
     let posts = Posts::on(Mongo::start().await, post().parent(true), documents()).await;
     let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
-    let mut records =
-        database.session(Mode::Read).await.unwrap().scan(kind, None, 3000).await.unwrap();
+    let mut records = database
+        .session(Mode::Read)
+        .await
+        .unwrap()
+        .export_store()
+        .unwrap()
+        .scan(kind, None, 3000)
+        .await
+        .unwrap();
     // 1,500 folders, of which `dense` has half, each with one child that has no share of its own.
     for (record, n) in records.iter_mut().zip(1..) {
         record.id = (10_000 + n).into();
@@ -222,7 +236,7 @@ async fn a_viewer_of_hundreds_of_folders_examines_a_few_hundred_rows() {
             record.access.shares.clear();
         }
     }
-    database.write(|session| session.import(kind, &records)).await.unwrap();
+    database.write(|session| session.import_store().unwrap().import(kind, &records)).await.unwrap();
 
     let bob = viewer("bob", &["dense"]);
     assert_examines(&posts, posts.sharing.list(&bob), 20, 800).await;

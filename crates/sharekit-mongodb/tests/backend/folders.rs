@@ -111,14 +111,24 @@ async fn a_type_cannot_drop_folders_that_are_in_use() {
 async fn an_import_can_turn_a_tree_upside_down_but_not_into_a_cycle() {
     let (posts, _, bob) = chain().await;
     let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
-    let mut records =
-        database.session(Mode::Read).await.unwrap().scan(kind, None, 2).await.unwrap();
+    let mut records = database
+        .session(Mode::Read)
+        .await
+        .unwrap()
+        .export_store()
+        .unwrap()
+        .scan(kind, None, 2)
+        .await
+        .unwrap();
     records[0].access.parent = Some(2.into());
-    let cycle = database.write(|session| session.import(kind, &records)).await.unwrap_err();
+    let cycle = database
+        .write(|session| session.import_store().unwrap().import(kind, &records))
+        .await
+        .unwrap_err();
     assert_eq!(cycle.kind(), ErrorKind::Conflict);
 
     records[1].access.parent = None;
-    database.write(|session| session.import(kind, &records)).await.unwrap();
+    database.write(|session| session.import_store().unwrap().import(kind, &records)).await.unwrap();
     assert_eq!(posts.allowed(&bob, "get", 4).await, [1]);
     posts.sharing.grant(&Viewer::operator(), 2, user("carol"), "read").await.unwrap();
     assert_eq!(posts.allowed(&viewer("carol", &[]), "get", 4).await, [1, 2, 3, 4]);

@@ -51,7 +51,12 @@ async fn after_the_format_is_raised_every_call_is_not_ready() {
         sharing.grant(&alice, 1, user("bob"), "read").await.unwrap_err(),
         database.directory().search("a", 5).await.unwrap_err(),
         database.directory().put_user(&UserId::new("bob").unwrap(), "Bob").await.unwrap_err(),
-        session.sync_records("notes", &["head".into()]).await.unwrap_err(),
+        session
+            .revision_store()
+            .unwrap()
+            .sync_records("notes", &["head".into()])
+            .await
+            .unwrap_err(),
         database.now().await.unwrap_err(),
     ] {
         assert_eq!(refusal.kind(), ErrorKind::NotReady, "{refusal}");

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use async_trait::async_trait;
 use sharekit_core::{
     GroupId, Member, Profile, Result, UserId,
-    storage::{DirectoryStore, Membership},
+    storage::{DirectoryStore, Membership, MembershipStore},
 };
 
 use crate::{Param, Row, SqlSession, holder::parse_member};
@@ -106,7 +106,10 @@ impl DirectoryStore for SqlSession<'_> {
         let sql = format!("DELETE FROM {{schema}}.{table} WHERE id = $1");
         Ok(removed + self.execute(&sql, [member.id().into()]).await? > 0)
     }
+}
 
+#[async_trait]
+impl MembershipStore for SqlSession<'_> {
     async fn lock_nesting(&mut self) -> Result<()> {
         self.lock("nesting of groups").await
     }

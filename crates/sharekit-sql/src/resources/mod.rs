@@ -9,7 +9,9 @@ use async_trait::async_trait;
 use columns::Values;
 use sharekit_core::{
     Data, Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result,
-    storage::{Access, DataChange, NewResource, Record, ResourceStore, Session, is_sampled},
+    storage::{
+        Access, DataChange, ImportStore, NewResource, Record, ResourceStore, Session, is_sampled,
+    },
 };
 
 use crate::{
@@ -92,7 +94,10 @@ impl ResourceStore for SqlSession<'_> {
         }
         Ok(())
     }
+}
 
+#[async_trait]
+impl ImportStore for SqlSession<'_> {
     async fn check_import(&mut self, kind: &ResourceType, record: &Record) -> Result<()> {
         import::check(self, kind, record).await
     }
@@ -103,28 +108,6 @@ impl ResourceStore for SqlSession<'_> {
 
     async fn begin_load(&mut self, kinds: &[ResourceType]) -> Result<bool> {
         import::begin_load(self, kinds).await
-    }
-
-    async fn scan(
-        &mut self,
-        kind: &ResourceType,
-        after: Option<&ResourceId>,
-        limit: usize,
-    ) -> Result<Vec<Record>> {
-        let table = self.table(kind).await?;
-        if after.is_none() {
-            self.require_seen(&table, None).await?;
-        }
-        let (rest, params) = match after {
-            None => ("WHERE r.{id} IS NOT NULL ORDER BY r.{id} LIMIT $1", vec![limit.into()]),
-            Some(id) => (
-                "WHERE r.{id} > {key $2} ORDER BY r.{id} LIMIT $1",
-                vec![limit.into(), id.as_str().into()],
-            ),
-        };
-        let mut records = self.records(&table, "{exact_data}", rest, params).await?;
-        records.iter_mut().for_each(|record| record.access.inherited.clear());
-        Ok(records)
     }
 }
 

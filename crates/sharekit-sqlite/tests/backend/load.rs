@@ -45,9 +45,9 @@ async fn a_load_is_whole_or_nothing_and_leaves_the_schema_as_it_was() {
 
     for (commits, listed) in [(false, 0), (true, 2)] {
         let mut session = database.session(Mode::Write).await.unwrap();
-        assert!(session.begin_load(&kinds).await.unwrap());
+        assert!(session.import_store().unwrap().begin_load(&kinds).await.unwrap());
         for batch in records().chunks(1) {
-            session.import(&kinds[0], batch).await.unwrap();
+            session.import_store().unwrap().import(&kinds[0], batch).await.unwrap();
         }
         if commits {
             session.commit().await.unwrap()
@@ -59,5 +59,8 @@ async fn a_load_is_whole_or_nothing_and_leaves_the_schema_as_it_was() {
         assert!(database.doctor(&kinds).await.unwrap().problems.is_empty());
     }
     let mut session = database.session(Mode::Write).await.unwrap();
-    assert!(!session.begin_load(&kinds).await.unwrap(), "a file in use would be held up");
+    assert!(
+        !session.import_store().unwrap().begin_load(&kinds).await.unwrap(),
+        "a file in use would be held up"
+    );
 }

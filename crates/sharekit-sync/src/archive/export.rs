@@ -27,7 +27,7 @@ pub async fn export<E: From<Error>>(
     }
     let (detail, mut after) = (Detail { revs: true, attachments: true, ..Detail::default() }, 0);
     loop {
-        let page = session.feed(name, &[EVERYTHING.into()], after, PAGE).await?;
+        let page = session.revision_store()?.feed(name, &[EVERYTHING.into()], after, PAGE).await?;
         let Some((last, _)) = page.last() else { return Ok(()) };
         after = *last;
         let ids: Vec<_> = page.iter().map(|(_, id)| id.as_str()).collect();

@@ -26,7 +26,8 @@ impl Entitlement {
         viewers: &[&Viewer],
     ) -> Result<Vec<Self>> {
         let members = BTreeSet::from_iter(viewers.iter().flat_map(|viewer| own_members(viewer)));
-        let (memberships, rules) = session.standing(&Vec::from_iter(members), &[]).await?;
+        let (memberships, rules) =
+            session.group_store()?.standing(&Vec::from_iter(members), &[]).await?;
         let directory = Directory::new(memberships, rules);
         let keys = BTreeSet::from_iter(viewers.iter().flat_map(|viewer| record_keys(viewer)));
         let records = Records::load(session, space, &Vec::from_iter(keys)).await?;

@@ -96,7 +96,7 @@ impl SyncDatabaseIn<'_> {
             writes.extend(unused.map(|id| (key::view(viewer, &id), None)));
         }
         writes.insert(key::ledger(viewer), Some(encode(&ledger)?));
-        session.write_sync_records(&self.name, &Vec::from_iter(writes)).await?;
+        session.revision_store()?.write_sync_records(&self.name, &Vec::from_iter(writes)).await?;
         Ok(ledger.secret)
     }
 

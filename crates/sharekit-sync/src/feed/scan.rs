@@ -50,7 +50,11 @@ impl Scan<'_> {
             let wanted = (self.query.limit - rows.len() + 1).clamp(FEWEST, MOST);
             let (mut entries, mut reached) = (BTreeMap::new(), reader.head);
             for (after, channels) in self.view.layers(position) {
-                let found = reader.session.feed(reader.space, &channels, after, wanted).await?;
+                let found = reader
+                    .session
+                    .revision_store()?
+                    .feed(reader.space, &channels, after, wanted)
+                    .await?;
                 if let Some((last, _)) = found.get(wanted - 1) {
                     reached = reached.min(*last);
                 }

@@ -184,7 +184,10 @@ impl SyncDatabase {
         let mut after = polls.iter().map(|poll| poll.checked()).min().unwrap_or(head);
         let mut latest: HashMap<String, i64> = HashMap::new();
         while after < head {
-            let written = session.feed(&self.name, &[EVERYTHING.into()], after, PAGE).await?;
+            let written = session
+                .revision_store()?
+                .feed(&self.name, &[EVERYTHING.into()], after, PAGE)
+                .await?;
             let ids = Vec::from_iter(written.iter().map(|(_, id)| id.as_str()));
             for (id, document) in load_documents(session, &self.name, &ids).await? {
                 for entry in document.entries(&id) {

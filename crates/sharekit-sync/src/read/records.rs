@@ -21,7 +21,7 @@ impl Records {
         if keys.is_empty() {
             return Ok(Self::default());
         }
-        Ok(Self(session.sync_records(space, keys).await?.into_iter().collect()))
+        Ok(Self(session.revision_store()?.sync_records(space, keys).await?.into_iter().collect()))
     }
 
     pub fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {

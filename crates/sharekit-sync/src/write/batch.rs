@@ -41,7 +41,8 @@ impl<'a> Batch<'a> {
         database: &'a SyncDatabaseIn<'a>,
         session: &'a mut dyn Session,
     ) -> Result<Self> {
-        let mut stored_head = session.lock_sync_record(&database.name, Head::KEY).await?;
+        let mut stored_head =
+            session.revision_store()?.lock_sync_record(&database.name, Head::KEY).await?;
         if stored_head.is_empty() {
             stored_head = create(database, session).await?;
         }
@@ -107,9 +108,12 @@ impl<'a> Batch<'a> {
             self.writes.insert(Head::KEY.into(), Some(head));
         }
         let space = &self.database.name;
-        self.session.write_sync_records(space, &Vec::from_iter(self.writes)).await?;
+        self.session
+            .revision_store()?
+            .write_sync_records(space, &Vec::from_iter(self.writes))
+            .await?;
         let [removed, added] = [self.removed_entries, self.added_entries].map(Vec::from_iter);
-        self.session.write_feed(space, &removed, &added).await
+        self.session.revision_store()?.write_feed(space, &removed, &added).await
     }
 }
 

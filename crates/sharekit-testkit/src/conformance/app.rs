@@ -5,7 +5,7 @@ use std::time::Duration;
 use chrono::TimeDelta;
 use sharekit_core::{
     Database, Directory, ErrorKind, KeyKind, Member, ResourceId, ResourceType, ResourceTypeBuilder,
-    Result, Timestamp,
+    Result, Timestamp, storage::Record,
 };
 
 use super::{
@@ -104,6 +104,19 @@ impl App {
     pub async fn statements<T>(&self, work: impl AsyncFn() -> Result<T>) -> usize {
         work().await.unwrap();
         self.harness.count_statements(Box::pin(async { drop(work().await.unwrap()) })).await
+    }
+
+    /// Stores resources as they are given, in one transaction.
+    pub(crate) async fn import(
+        &self,
+        kind: &ResourceType,
+        records: &[Record],
+    ) -> sharekit_core::Result<()> {
+        self.database
+            .write(|session| {
+                Box::pin(async move { session.import_store()?.import(kind, records).await })
+            })
+            .await
     }
 }
 

@@ -74,10 +74,10 @@ async fn an_import_fills_the_applications_created_column(site: &Site) {
     let posts = adopt(site, "", |kind| kind).await;
     let (kind, mut session) =
         (posts.resource_type(), posts.database().session(Mode::Write).await.unwrap());
-    let mut records = session.scan(kind, None, 1).await.unwrap();
+    let mut records = session.export_store().unwrap().scan(kind, None, 1).await.unwrap();
     records[0].data.remove("created");
     records[0].created = "2020-01-02T00:00:00Z".parse().ok();
-    session.import(kind, &records).await.unwrap();
+    session.import_store().unwrap().import(kind, &records).await.unwrap();
     session.commit().await.unwrap();
     let created = site.texts("SELECT CAST(created AS TEXT) FROM post WHERE id = 1").await;
     assert!(created[0].starts_with("2020-01-02"), "{created:?}");
@@ -159,7 +159,8 @@ async fn an_export_keeps_every_digit_of_a_numeric() {
     let posts = adopt(&site, "", |kind| kind).await;
     site.run("UPDATE post SET price = (ARRAY[12345678901234567.89, 1.5, NULL])[id]").await;
     let mut session = posts.database().session(Mode::Read).await.unwrap();
-    let records = session.scan(posts.resource_type(), None, 3).await.unwrap();
+    let records =
+        session.export_store().unwrap().scan(posts.resource_type(), None, 3).await.unwrap();
     let prices: Vec<_> = records.iter().map(|record| &record.data["price"]).collect();
     assert_eq!(json!(prices), json!(["12345678901234567.89", 1.5, null]));
 }

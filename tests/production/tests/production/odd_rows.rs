@@ -33,7 +33,13 @@ async fn scanned(sharing: &Sharing) -> Vec<Record> {
     let mut records: Vec<Record> = Vec::new();
     loop {
         let after = records.last().map(|last| &last.id);
-        let Some(next) = session.scan(sharing.resource_type(), after, 1).await.unwrap().pop()
+        let Some(next) = session
+            .export_store()
+            .unwrap()
+            .scan(sharing.resource_type(), after, 1)
+            .await
+            .unwrap()
+            .pop()
         else {
             return records;
         };

@@ -56,9 +56,9 @@ async fn the_documented_grants_are_enough_under_a_policy_that_hides_nothing() {
 
     let (kind, mut session) =
         (posts.resource_type(), posts.database().session(Mode::Write).await.unwrap());
-    let mut records = session.scan(kind, None, 10).await.unwrap();
+    let mut records = session.export_store().unwrap().scan(kind, None, 10).await.unwrap();
     records[1].id = 50.into();
-    session.import(kind, &records).await.unwrap();
+    session.import_store().unwrap().import(kind, &records).await.unwrap();
     session.commit().await.unwrap();
     assert_eq!(posts.create(&alice, &json!({})).parent(1).await.unwrap().id.as_i64(), Some(51));
     assert_eq!(sorted(listed(&posts, &viewer("bob")).await.unwrap()), [1, 2, 3, 50, 51]);
@@ -80,7 +80,15 @@ async fn a_hidden_row_is_never_taken_for_a_deleted_one() {
     for refusal in [
         database.repair(&types).await.map(drop),
         database.doctor(&types).await.map(drop),
-        database.session(Mode::Snapshot).await.unwrap().scan(&types[0], None, 10).await.map(drop),
+        database
+            .session(Mode::Snapshot)
+            .await
+            .unwrap()
+            .export_store()
+            .unwrap()
+            .scan(&types[0], None, 10)
+            .await
+            .map(drop),
         posts.delete(&alice, 1).recursive().await,
         posts.transfer_all(&alice, user_id("alice"), user_id("bob")).await.map(drop),
         database.directory().remove_user(&user_id("alice"), None).await.map(drop),

@@ -49,7 +49,8 @@ pub async fn export(
 ) -> Result<()> {
     let (mut after, mut warnings) = (None::<ResourceId>, 0..WARNINGS);
     let mut pages = Pages::default();
-    let (mut omissions, unkeyed) = (Omissions::default(), session.count_unkeyed(kind).await?);
+    let (mut omissions, unkeyed) =
+        (Omissions::default(), session.export_store()?.count_unkeyed(kind).await?);
     if unkeyed > 0 {
         note(&format!(
             "warning: type `{}`: the export leaves out documents whose `_id` is of another type: {unkeyed}",
@@ -58,13 +59,14 @@ pub async fn export(
     }
     loop {
         let length = pages.next_length(session, kind, after.as_ref()).await?;
-        let page =
-            session.scan(kind, after.as_ref(), length).await.with_context(|| match &after {
+        let page = session.export_store()?.scan(kind, after.as_ref(), length).await.with_context(
+            || match &after {
                 Some(id) => {
                     format!("cannot read the {length} of type `{}` after `{id}`", kind.name())
                 }
                 None => format!("cannot read the first {length} of type `{}`", kind.name()),
-            })?;
+            },
+        )?;
         let Some(last) = page.last() else {
             omissions.warn(kind);
             return Ok(());

@@ -60,7 +60,7 @@ impl Resources {
         let record = resource.into_record()?;
         // Whatever its kind, this is a fault of the input, and no denial.
         validate_import(&kind, &record).map_err(|fault| anyhow!("{fault}"))?;
-        let checked = session.check_import(&kind, &record).await;
+        let checked = session.import_store()?.check_import(&kind, &record).await;
         checked.map_err(|fault| with_advice(fault, &kind, &record.id))?;
         let access = &record.access;
         let owner = access.owner.as_ref().filter(|owner| !owner.is_fallback());
@@ -89,7 +89,7 @@ impl Resources {
             if migrated.iter().any(|old| old.name() == kind.name())
                 && self.trees.get(kind.name()).is_some_and(Tree::has_parents)
             {
-                session.scan(kind, None, 1).await?;
+                session.export_store()?.scan(kind, None, 1).await?;
             }
             if let Some(tree) = self.trees.remove(kind.name()) {
                 tree.check(session, kind, stages).await?;
@@ -185,7 +185,7 @@ async fn begin_load<'d>(
         Err(error) if error.kind() == ErrorKind::Contention => return Ok(None),
         session => session?,
     };
-    if session.begin_load(types).await? {
+    if session.import_store()?.begin_load(types).await? {
         return Ok(Some(session));
     }
     session.rollback().await;

@@ -21,7 +21,7 @@ impl Pages {
         after: Option<&ResourceId>,
     ) -> Result<usize> {
         if self.0.is_empty() {
-            self.0 = session.sizes(kind, after, PAGE_RESOURCES).await?.into();
+            self.0 = session.export_store()?.sizes(kind, after, PAGE_RESOURCES).await?.into();
         }
         let (mut length, mut bytes) = (1, self.0.pop_front().unwrap_or(0));
         while let Some(size) = self.0.pop_front_if(|size| bytes.saturating_add(*size) <= PAGE_BYTES)

@@ -39,7 +39,9 @@ impl<'k> Parcel<'k> {
     /// One transaction for each type.
     pub async fn write(&self, database: &Database) -> Result<()> {
         for (kind, records) in self.records.values() {
-            let written = database.write(|session| Box::pin(session.import(kind, records))).await;
+            let written = database
+                .write(|session| Box::pin(session.import_store()?.import(kind, records)))
+                .await;
             written.with_context(|| self.span.clone())?;
         }
         Ok(())
@@ -47,7 +49,11 @@ impl<'k> Parcel<'k> {
 
     pub async fn write_in(&self, session: &mut dyn Session) -> Result<()> {
         for (kind, records) in self.records.values() {
-            session.import(kind, records).await.with_context(|| self.span.clone())?;
+            session
+                .import_store()?
+                .import(kind, records)
+                .await
+                .with_context(|| self.span.clone())?;
         }
         Ok(())
     }

@@ -39,7 +39,7 @@ pub async fn import_group_record(
     id: &GroupId,
     record: &GroupRecord,
 ) -> Result<()> {
-    session.lock_nesting().await?;
+    session.group_store()?.lock_nesting().await?;
     session.lock_member(&id.into()).await?;
     let acl = AclEntry::gather(record.acl.iter().map(|entry| (entry.who.clone(), entry.right)));
     let record = GroupRecord { acl, ..record.clone() };

@@ -19,7 +19,7 @@ impl Groups<'_> {
         self.database()
             .write(|session| {
                 Box::pin(async move {
-                    session.lock_nesting().await?;
+                    session.group_store()?.lock_nesting().await?;
                     lock_for(session, viewer, group, GroupRight::Delete).await?;
                     removal::remove(session, viewer, member, None).await.map(drop)
                 })

@@ -76,7 +76,7 @@ pub(super) async fn require_may_admit(
             "the members of group `{id}` hold {what}, so only someone who holds it can let others in"
         )))
     };
-    let above = session.memberships_above(&[id.into()]).await?;
+    let above = session.group_store()?.memberships_above(&[id.into()]).await?;
     let joined: BTreeSet<GroupId> =
         above.into_iter().map(|membership| membership.group).chain([id.clone()]).collect();
     if let Some(right) = first_group_right_not_held(session, viewer, &joined).await? {

@@ -155,7 +155,7 @@ impl GroupListing<'_> {
                 _ => Some(GroupSelector::All),
             };
             if let Some(selector) = selector {
-                ids.extend(session.find_groups(selector, after, limit).await?);
+                ids.extend(session.group_store()?.find_groups(selector, after, limit).await?);
             }
         }
         Ok(ids.into_iter().filter(|id| Some(id.as_str()) > after).take(limit).collect())
@@ -177,7 +177,7 @@ impl Wanted {
 }
 
 async fn direct_links(session: &mut dyn Session, member: &Member) -> Result<Links> {
-    let above = session.memberships_above(std::slice::from_ref(member)).await?;
+    let above = session.group_store()?.memberships_above(std::slice::from_ref(member)).await?;
     let direct = above.into_iter().filter(|membership| membership.member == *member);
     Ok(direct.map(|membership| (membership.group, membership.automatic)).collect())
 }

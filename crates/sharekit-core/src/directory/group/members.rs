@@ -26,7 +26,7 @@ impl<'a> Groups<'a> {
             .write(|session| {
                 Box::pin(async move {
                     if members.iter().any(|member| member.as_group().is_some()) {
-                        session.lock_nesting().await?;
+                        session.group_store()?.lock_nesting().await?;
                     }
                     let entry = lock_for(session, viewer, group, GroupRight::Write).await?;
                     require_may_add(session, viewer, &entry, members).await?;

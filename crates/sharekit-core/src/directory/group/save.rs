@@ -36,7 +36,7 @@ impl Groups<'_> {
         self.database()
             .write(|session| {
                 Box::pin(async move {
-                    session.lock_nesting().await?;
+                    session.group_store()?.lock_nesting().await?;
                     let mut saved = Vec::new();
                     for draft in drafts {
                         saved.push(save(session, viewer, draft).await?);
@@ -164,7 +164,7 @@ fn validate_name(name: &str) -> Result<()> {
 /// Names are read where the convention keeps them, so those that other programs write count too.
 async fn require_free_name(session: &mut dyn Session, id: &GroupId, name: &str) -> Result<()> {
     validate_name(name)?;
-    let named = session.find_groups(GroupSelector::Named(name), None, 2).await?;
+    let named = session.group_store()?.find_groups(GroupSelector::Named(name), None, 2).await?;
     if named.iter().any(|other| other != id) {
         return Err(name_taken(name));
     }
@@ -192,12 +192,14 @@ pub(in crate::directory) async fn put_name(
     name: &str,
 ) -> Result<()> {
     validate_name(name)?;
-    session.lock_nesting().await?;
-    if Entry::find(session, id).await?.is_some_and(|group| group.has_record) {
-        let draft = GroupDraft::edit(id.clone()).name(name);
-        return save(session, &Viewer::operator(), &draft).await.map(drop);
+    if let Ok(groups) = session.group_store() {
+        groups.lock_nesting().await?;
+        if Entry::find(session, id).await?.is_some_and(|group| group.has_record) {
+            let draft = GroupDraft::edit(id.clone()).name(name);
+            return save(session, &Viewer::operator(), &draft).await.map(drop);
+        }
+        require_usable_name(session, id, name, false).await?;
     }
-    require_usable_name(session, id, name, false).await?;
     register(session, vec![Profile::new(id, Some(name.into()))]).await
 }
 
@@ -209,7 +211,8 @@ pub(super) async fn require_usable_name(
     name: &str,
     gets_record: bool,
 ) -> Result<()> {
-    let mut involved = session.find_groups(GroupSelector::Named(name), None, limits::BATCH).await?;
+    let mut involved =
+        session.group_store()?.find_groups(GroupSelector::Named(name), None, limits::BATCH).await?;
     if involved.is_empty() || involved.contains(id) {
         return Ok(());
     }

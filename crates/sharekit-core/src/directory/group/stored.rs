@@ -38,7 +38,7 @@ impl Entry {
         if ids.is_empty() {
             return Ok(Vec::new());
         }
-        let stored = session.load_groups(ids).await?;
+        let stored = session.group_store()?.load_groups(ids).await?;
         let mut entries = stored.into_iter().map(Self::parse).collect::<Result<Vec<_>>>()?;
         let built_in = ids.iter().filter(|id| SYSTEM_GROUPS.contains(&id.as_str()));
         entries.extend(built_in.cloned().map(Self::blank));
@@ -103,7 +103,7 @@ impl Entry {
             keys,
             holders,
         };
-        session.put_group_record(&self.id, &stored).await
+        session.group_store()?.put_group_record(&self.id, &stored).await
     }
 }
 
@@ -112,8 +112,10 @@ pub(super) async fn held_by(session: &mut dyn Session, holders: &[Member]) -> Re
     let mut ids: Vec<GroupId> = Vec::new();
     loop {
         let after = ids.last().map(GroupId::as_str);
-        let page =
-            session.find_groups(GroupSelector::HeldBy(holders), after, limits::BATCH).await?;
+        let page = session
+            .group_store()?
+            .find_groups(GroupSelector::HeldBy(holders), after, limits::BATCH)
+            .await?;
         let is_last = page.len() < limits::BATCH;
         ids.extend(page);
         if is_last {
@@ -128,7 +130,8 @@ pub(super) async fn require_unique_keys(
     record: &GroupRecord,
 ) -> Result<()> {
     for (key, what) in unique_keys(record) {
-        let found = session.find_groups(GroupSelector::Keys(&[key]), None, 2).await?;
+        let found =
+            session.group_store()?.find_groups(GroupSelector::Keys(&[key]), None, 2).await?;
         if found.iter().any(|other| other != id) {
             return Err(Error::conflict(format!("another group has {what}")));
         }

@@ -53,6 +53,7 @@ pub(crate) async fn apply_sign_on_maps(directory: &DirectoryIn<'_>, viewer: &Vie
 }
 
 /// The memberships above a viewer, and the rules of those groups and of any that may link them.
+#[derive(Default)]
 struct Standing {
     memberships: Vec<Membership>,
     rules: BTreeMap<GroupId, Rules>,
@@ -73,11 +74,12 @@ impl LinkChanges {
 
 impl Standing {
     async fn read(session: &mut dyn Session, viewer: &Viewer) -> Result<Self> {
+        let Ok(store) = session.group_store() else { return Ok(Self::default()) };
         let own_groups = viewer.groups().filter(|group| !group.is_system()).map(Member::from);
         let starts: Vec<_> =
             viewer.user_id().map(Member::from).into_iter().chain(own_groups).collect();
         let (memberships, rules) =
-            session.standing(&starts, &Rules::keys_for(viewer.sign_in())).await?;
+            store.standing(&starts, &Rules::keys_for(viewer.sign_in())).await?;
         let rules =
             rules.into_iter().map(|(group, json)| Ok((group.clone(), parse(&group, &json)?)));
         Ok(Self { memberships, rules: rules.collect::<Result<_>>()? })
@@ -139,7 +141,7 @@ async fn relink(
     register(session, vec![Profile::new(&user, viewer.name().map(Into::into))]).await?;
     let changes = Standing::read(session, viewer).await?.link_changes(viewer)?;
     for group in &changes.dropped {
-        session.remove_memberships(group, std::slice::from_ref(&user)).await?;
+        session.group_store()?.remove_memberships(group, std::slice::from_ref(&user)).await?;
     }
     let (method, timestamp) = (viewer.sign_in().method.clone(), session.now().await?);
     let locked = changes.added.into_iter().filter(|(group, _)| seen.added.contains_key(group));
@@ -151,7 +153,7 @@ async fn relink(
         })
         .collect();
     if !links.is_empty() {
-        session.add_memberships(&links).await?;
+        session.group_store()?.add_memberships(&links).await?;
     }
     Standing::read(session, viewer).await
 }

@@ -107,13 +107,14 @@ async fn a_resource_has_up_to_a_thousand_links(app: &App) -> Outcome {
     let (posts, alice) = (app.posts().await, viewer("alice"));
     let (kind, id) = (posts.resource_type(), posts.add(&alice).await);
     posts.create_link(&alice, &id, "read").await?;
-    let mut records = app.database.session(Mode::Read).await?.scan(kind, None, 1).await?;
+    let mut records =
+        app.database.session(Mode::Read).await?.export_store()?.scan(kind, None, 1).await?;
     let links = &mut records[0].access.links;
     for n in 2..limits::LINKS {
         let (id, hash) = (format!("link{n}"), format!("{n:064x}").try_into()?);
         links.push(StoredLink { id, hash, ..links[0].clone() });
     }
-    app.database.write(|session| session.import(kind, &records)).await?;
+    app.import(kind, &records).await?;
 
     let last = posts.create_link(&alice, &id, "read").await?;
     assert_eq!(refusal(posts.create_link(&alice, &id, "read").await), LimitExceeded);

@@ -48,7 +48,7 @@ async fn compare_with_checks(app: &App, resources: Resources<'_>) -> Outcome {
     let mut records = Vec::from_iter((1..=RESOURCES).map(|n| record(&resources, n, soon)));
     let named = [group("common"), group("rare"), user("other")].map(Profile::from);
     app.database.write(|session| session.register(&named)).await?;
-    app.database.write(|session| session.import(resources.resource_type(), &records)).await?;
+    app.import(resources.resource_type(), &records).await?;
     records.sort_by_key(|record| Reverse((record.modified, record.id.as_i64())));
     let ids = Vec::from_iter(records.into_iter().map(|record| record.id));
 

@@ -201,7 +201,14 @@ async fn several_workers_deliver_each_event_once(app: &App) -> Outcome {
 async fn another_worker_takes_over_from_one_that_died(app: &App) -> Outcome {
     let (posts, alice, inbox) = (app.posts().await, viewer("alice"), Inbox::default());
     let die_holding = async |lease| -> Outcome<usize> {
-        Ok(app.database.session(Mode::Read).await?.claim_events(1, lease).await?.len())
+        Ok(app
+            .database
+            .session(Mode::Read)
+            .await?
+            .history_store()?
+            .claim_events(1, lease)
+            .await?
+            .len())
     };
     posts.add(&alice).await;
     assert_eq!(die_holding(HOUR).await?, 1);

@@ -196,7 +196,7 @@ pub(super) async fn fill_folder(
         }
     };
     for batch in (0..descendants).map(record).collect::<Vec<_>>().chunks(limits::BATCH) {
-        app.database.write(|session| session.import(drive.resource_type(), batch)).await?;
+        app.import(drive.resource_type(), batch).await?;
     }
     Ok(())
 }

@@ -39,9 +39,16 @@ async fn records_of_any_size_come_back_as_they_went_in(app: &App) -> Outcome {
     let large: Vec<u8> = (0..=250).cycle().take(limits::BODY_BYTES).collect();
     let values = [vec![], vec![0], large.clone(), vec![0xff, 0], large.clone(), large];
     let keys: Vec<_> = (0..values.len()).map(|n| format!("key{n}")).collect();
-    let records: Vec<_> = keys.iter().cloned().zip(values.iter().cloned().map(Some)).collect();
-    app.database.write(|session| session.write_sync_records("a", &records)).await?;
-    let mut found = app.database.session(Mode::Read).await?.sync_records("a", &keys).await?;
+    let records = &Vec::from_iter(keys.iter().cloned().zip(values.iter().cloned().map(Some)));
+    app.database
+        .write(|session| {
+            Box::pin(
+                async move { session.revision_store()?.write_sync_records("a", records).await },
+            )
+        })
+        .await?;
+    let mut found =
+        app.database.session(Mode::Read).await?.revision_store()?.sync_records("a", &keys).await?;
     found.sort();
     assert!(found.into_iter().eq(keys.into_iter().zip(values)));
     Ok(())

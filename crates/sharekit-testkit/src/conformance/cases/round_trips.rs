@@ -70,7 +70,7 @@ impl<'a> Library<'a> {
             }
         };
         for batch in Vec::from_iter((1..=ROWS).map(record)).chunks(limits::BATCH) {
-            app.database.write(|session| session.import(notes.resource_type(), batch)).await?;
+            app.import(notes.resource_type(), batch).await?;
         }
         let entry = |n| {
             let (number, reads) = share_of(n)?;
