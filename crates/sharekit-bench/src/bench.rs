@@ -16,6 +16,7 @@ use crate::{
     command::Sharekit,
     data::{DataSet, Shape},
     options::Options,
+    relay,
     store::{Backend, Host, Store},
     timing::{self, Contender, Timings},
 };
@@ -23,7 +24,9 @@ use crate::{
 pub struct Bench<'o> {
     pub backend: Backend,
     pub options: &'o Options,
-    host: Box<dyn Host>,
+    direct: Box<dyn Host>,
+    /// The same server, behind the relay that delays it.
+    relayed: Option<Box<dyn Host>>,
     /// Has a file for each database, or set of baselines, that is complete.
     folder: PathBuf,
     /// Of the databases' names. It keeps a throwaway run apart from any other on the same server.
@@ -59,26 +62,30 @@ impl<'o> Bench<'o> {
         let folder = std::path::absolute(folder)?;
         fs::create_dir_all(&folder)
             .with_context(|| format!("cannot create `{}`", folder.display()))?;
-        let host = backend.host(&folder, options).await;
-        let host = host.with_context(|| format!("cannot start {}", backend.title()))?;
+        let direct = backend.host(&folder, options).await;
+        let direct = direct.with_context(|| format!("cannot start {}", backend.title()))?;
+        let relayed = match options.delay.map(|delay| Duration::from_millis(delay.into())) {
+            Some(delay) => Some(direct.through(relay::start(direct.address(), delay)?).await?),
+            None => None,
+        };
         let (created, started) = (RefCell::default(), Instant::now());
-        Ok(Self { backend, options, host, folder, prefix, created, started, temporary })
+        Ok(Self { backend, options, direct, relayed, folder, prefix, created, started, temporary })
     }
 
     /// Removes the databases, unless they are to be kept.
     pub async fn finish(self) -> Result<()> {
         for name in self.created.take().iter().filter(|_| self.temporary.is_some()) {
-            self.host.remove(&self.database(name)).await?;
+            self.host().remove(&self.database(name)).await?;
         }
         Ok(())
     }
 
     pub fn address(&self) -> String {
-        self.host.address()
+        self.host().address()
     }
 
     pub async fn version(&self) -> Result<String> {
-        self.host.version().await
+        self.host().version().await
     }
 
     pub fn note(&self, message: &str) {
@@ -89,13 +96,9 @@ impl<'o> Bench<'o> {
         DataSet { shape, resources: self.options.resources }
     }
 
-    pub fn tenth(&self) -> DataSet {
-        DataSet { shape: Shape::Plain, resources: self.options.resources / 10 }
-    }
-
-    /// A folder with a tenth of the resources under it.
-    pub fn tree(&self) -> DataSet {
-        DataSet { shape: Shape::Tree, resources: self.options.resources / 10 + 1 }
+    /// A drive that holds a tenth of the resources.
+    pub fn drive(&self) -> DataSet {
+        self.data(Shape::Drive).tenth()
     }
 
     /// The plain data at full size, with the baselines' copy of it.
@@ -115,8 +118,20 @@ impl<'o> Bench<'o> {
         if !self.has(&data.name()) {
             self.import(data).await?;
         }
-        let store = self.host.open(&self.database(&data.name())).await?;
+        let store = self.host().open(&self.database(&data.name())).await?;
         Ok(Loaded { data, sharing: store.database().sharing(data.resource_type()?), store })
+    }
+
+    /// The data no longer counts as loaded, unless it is restored and then [complete](Self::complete).
+    pub async fn load_to_change(&self, data: DataSet) -> Result<Loaded> {
+        let loaded = self.load(data).await?;
+        fs::remove_file(self.mark(&data.name(), "loaded"))?;
+        Ok(loaded)
+    }
+
+    /// Loaded data, with no delay.
+    pub async fn open_directly(&self, data: DataSet) -> Result<Box<dyn Store>> {
+        self.direct.open(&self.database(&data.name())).await
     }
 
     /// Fills an empty database with `sharekit import`.
@@ -145,18 +160,18 @@ impl<'o> Bench<'o> {
         let marks = ["loaded", "baselines"].map(|what| self.mark(name, what));
         marks.iter().filter(|mark| mark.exists()).try_for_each(fs::remove_file)?;
         self.created.borrow_mut().insert(name.into());
-        self.host.remove(&self.database(name)).await?;
-        self.host.create(&self.database(name)).await
+        self.host().remove(&self.database(name)).await?;
+        self.host().create(&self.database(name)).await
     }
 
     pub async fn complete(&self, name: &str) -> Result<()> {
-        self.host.open(&self.database(name)).await?.tidy().await?;
+        self.host().open(&self.database(name)).await?.tidy().await?;
         Ok(fs::write(self.mark(name, "loaded"), "")?)
     }
 
     /// The command line, on one of the databases.
     pub fn sharekit(&self, name: &str, config: &str) -> Result<Sharekit> {
-        Sharekit::new(&self.host.url(&self.database(name))?, config)
+        Sharekit::new(&self.host().url(&self.database(name))?, config)
     }
 
     pub async fn race(&self, contenders: Vec<Contender<'_>>, on: &[&Loaded]) -> Result<Timings> {
@@ -172,6 +187,10 @@ impl<'o> Bench<'o> {
     /// How long to keep up a load whose throughput is measured.
     pub fn stint(&self) -> Duration {
         Duration::from_millis(10) * self.options.rounds
+    }
+
+    fn host(&self) -> &dyn Host {
+        self.relayed.as_deref().unwrap_or(&*self.direct)
     }
 
     fn database(&self, name: &str) -> String {

@@ -6,6 +6,7 @@ mod data;
 mod machine;
 mod measure;
 mod options;
+mod relay;
 mod report;
 mod store;
 mod timing;
@@ -14,6 +15,7 @@ use std::{env, fs, process::ExitCode};
 
 use anyhow::{Context, Result};
 use clap::Parser;
+use futures_util::future::try_join;
 
 use crate::{bench::Bench, data::Shape, options::Options, report::Report};
 
@@ -34,9 +36,11 @@ fn main() -> ExitCode {
 }
 
 async fn run(options: &Options) -> Result<()> {
-    let mut report = Report::new(machine::describe(), options.resources);
+    let delay = options.delay.map(|delay| format!(", {delay} ms of delay to the database"));
+    let mut report =
+        Report::new(machine::describe() + &delay.unwrap_or_default(), options.resources);
     if options.from.is_empty() {
-        for &backend in &options.backend {
+        for backend in options.backends() {
             let bench = Bench::start(backend, options).await?;
             let measured = measure_parts(&bench, &mut report).await;
             let finished = bench.finish().await;
@@ -53,12 +57,15 @@ async fn run(options: &Options) -> Result<()> {
 async fn measure_parts(bench: &Bench<'_>, report: &mut Report) -> Result<()> {
     let options = bench.options;
     if options.prepare {
-        for data in [bench.data(Shape::Folders), bench.tenth(), bench.tree()] {
-            bench.load(data).await?;
-        }
-        return Ok(());
+        // Side by side, since an import with folders keeps only one core busy.
+        let others = async {
+            bench.plain().await?;
+            bench.load(bench.drive().tenth()).await?;
+            bench.load(bench.drive()).await
+        };
+        return try_join(bench.load(bench.data(Shape::Folders)), others).await.map(drop);
     }
-    for part in options.parts() {
+    for part in options.parts(bench.backend) {
         bench.note(&format!("measuring: {part}"));
         let figures = part.measure(bench).await.with_context(|| part.to_string())?;
         report.add(bench.backend, bench.version().await?, part, figures);

@@ -17,13 +17,16 @@ pub struct Options {
         value_delimiter = ',',
         default_value = "postgres,mongodb,sqlite"
     )]
-    pub backend: Vec<Backend>,
+    backend: Vec<Backend>,
     /// Only these measurements
     #[arg(long, value_name = "PART", value_delimiter = ',')]
     only: Vec<Part>,
     /// How often to time each quick contender; slow ones are timed less often
     #[arg(long, value_name = "N", default_value_t = 500, value_parser = value_parser!(u32).range(1..))]
     pub rounds: u32,
+    /// Add this many milliseconds to each round trip to the database, and leave SQLite out
+    #[arg(long, value_name = "MS")]
+    pub delay: Option<u32>,
     /// Write every figure to this file
     #[arg(long, value_name = "FILE")]
     pub json: Option<PathBuf>,
@@ -36,7 +39,7 @@ pub struct Options {
     /// Load kept data anew, as is needed after a change to the schema
     #[arg(long, requires = "keep")]
     pub reload: bool,
-    /// Measure nothing, and load the other resources than those that `import` loads
+    /// Measure nothing, and load the data that most parts use
     #[arg(long, requires = "keep")]
     pub prepare: bool,
     /// Leave the database server up at the end, until Ctrl-C
@@ -54,9 +57,17 @@ pub struct Options {
 }
 
 impl Options {
-    /// The chosen parts, in the order in which they have to run.
-    pub fn parts(&self) -> impl Iterator<Item = Part> {
-        let is_chosen = |part: &Part| self.only.is_empty() || self.only.contains(part);
-        Part::value_variants().iter().copied().filter(is_chosen)
+    pub fn backends(&self) -> impl Iterator<Item = Backend> {
+        let applies = |backend: &Backend| self.delay.is_none() || *backend != Backend::Sqlite;
+        self.backend.iter().copied().filter(applies)
+    }
+
+    /// The chosen parts that apply to a backend, in the order in which they have to run.
+    pub fn parts(&self, backend: Backend) -> impl Iterator<Item = Part> {
+        Part::value_variants().iter().copied().filter(move |part| match part {
+            Part::Delay => self.delay.is_some(),
+            Part::Application if backend != Backend::Postgres => false,
+            _ => self.only.is_empty() || self.only.contains(part),
+        })
     }
 }

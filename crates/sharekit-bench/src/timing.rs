@@ -84,6 +84,15 @@ pub async fn race(
         .collect())
 }
 
+/// Times one call.
+pub async fn timed<T>(
+    call: impl IntoFuture<Output = sharekit_core::Result<T>>,
+) -> Result<Duration> {
+    let start = Instant::now();
+    call.await?;
+    Ok(start.elapsed())
+}
+
 impl Runner<'_> {
     async fn call(&mut self, stores: &[&dyn Store]) -> Result<Duration> {
         let start = Instant::now();

@@ -1,10 +1,12 @@
 //! The seeded data. A resource is a function of its id, so any answer can be worked out here, with
 //! no database.
 
+pub mod drive;
 mod file;
+mod folders;
 mod people;
 
-use std::cmp::Reverse;
+use std::{cmp::Reverse, collections::BTreeMap, iter::successors};
 
 use anyhow::Result;
 use fastrand::Rng;
@@ -16,6 +18,8 @@ pub const CLASS: &str = "org-example-PostController";
 pub const PAGE: usize = 50;
 /// One share in a thousand has it.
 pub const RARE_ACTION: &str = "publish";
+/// The further sort key that [`Shape::Folders`] declares.
+pub const ORDER: &str = "title";
 
 /// Each role's own methods, and the role that it requires.
 const ROLES: [(&str, &[&str], Option<&str>); 4] = [
@@ -29,15 +33,10 @@ const MEMBER_COUNTS: [u32; 9] = [30, 55, 72, 83, 90, 94, 97, 99, 100];
 const YEAR_2025_MS: i64 = 1_735_689_600_000;
 const YEAR_MS: i64 = 365 * 24 * 3_600_000;
 
-/// A tree has five levels of folders, 1 + 2 + 4 + 8 + 16, and 20 posts in each of the last.
-const TREE_FOLDERS: i64 = 31;
-const LOWEST_FOLDERS: i64 = 16;
-const TREE: i64 = TREE_FOLDERS + 20 * LOWEST_FOLDERS;
-const SUBFOLDERS: i64 = 50;
-
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct DataSet {
     pub shape: Shape,
+    /// Of [`Shape::Drive`], only those in the drive.
     pub resources: u32,
 }
 
@@ -45,10 +44,11 @@ pub struct DataSet {
 pub enum Shape {
     /// Direct, permanent shares.
     Plain,
-    /// The same shares, a tenth of them expiring, and a third of the resources in folders.
+    /// The same shares, a tenth of them expiring, and four resources in nine in folders. Its type
+    /// declares [`ORDER`], and [`RARE_ACTION`] as indexed.
     Folders,
-    /// Resource 1 has all the others as descendants.
-    Tree,
+    /// One user's nested folders, and smaller trees beside them.
+    Drive,
 }
 
 /// The application's own type, into which every contender reads a row.
@@ -65,9 +65,15 @@ pub struct Post {
 /// A post's data.
 #[derive(Deserialize, Serialize)]
 pub struct Fields {
-    title: String,
+    pub title: String,
     draft: bool,
     words: i64,
+}
+
+pub struct Folder {
+    pub id: i64,
+    /// By the rule of the SQL backends.
+    pub is_large: bool,
 }
 
 struct Resource {
@@ -89,12 +95,21 @@ impl DataSet {
         format!("{:?}_{}", self.shape, self.resources).to_lowercase()
     }
 
+    pub fn tenth(self) -> Self {
+        Self { resources: self.resources / 10, ..self }
+    }
+
     pub fn users(self) -> u32 {
         self.resources.clamp(2_000, 100_000)
     }
 
     pub fn ids(self) -> impl Iterator<Item = i64> {
-        1..=i64::from(self.resources)
+        1..=self.trees().last().map_or(self.resources.into(), |tree| *tree.ids().end())
+    }
+
+    /// None, unless this is a drive.
+    pub fn trees(self) -> impl Iterator<Item = drive::Tree> {
+        (self.shape == Shape::Drive).then(|| drive::trees(self.resources)).into_iter().flatten()
     }
 
     pub fn resource_type(self) -> Result<ResourceType> {
@@ -102,6 +117,9 @@ impl DataSet {
         for (role, methods, requires) in ROLES {
             kind = kind.role(role, methods.iter().copied());
             kind = requires.into_iter().fold(kind, |kind, role| kind.requires(role));
+        }
+        if self.shape == Shape::Folders {
+            kind = kind.orders([ORDER]).indexed_actions([RARE_ACTION]);
         }
         Ok(kind.build()?)
     }
@@ -113,12 +131,39 @@ impl DataSet {
             format!("roles.{role} = {{ actions = {methods:?}, requires = {requires:?} }}\n")
         });
         let (parent, roles) = (self.has_folders(), roles.concat());
-        format!("[resources.post]\nclass = {CLASS:?}\nparent = {parent}\n{roles}")
+        let indexed = match self.shape {
+            Shape::Folders => {
+                format!("orders = [{ORDER:?}]\nindexed_actions = [{RARE_ACTION:?}]\n")
+            }
+            _ => String::new(),
+        };
+        format!("[resources.post]\nclass = {CLASS:?}\nparent = {parent}\n{indexed}{roles}")
     }
 
     pub fn post(self, id: i64) -> Post {
         let Resource { owner, modified, .. } = self.resource(id);
         Fields::of(id).into_post(id, owner.id(), modified)
+    }
+
+    /// A resource's rows in the convention's table of shares: the member and the action.
+    pub fn share_rows(self, id: i64) -> impl Iterator<Item = (String, String)> {
+        self.resource(id).shares.into_iter().flat_map(|Share { member, methods, .. }| {
+            methods.iter().map(move |method| (member.id(), format!("{CLASS}|{method}")))
+        })
+    }
+
+    /// The resources that have descendants.
+    pub fn folders(self) -> Vec<Folder> {
+        let from = |id| successors(id, move |id| self.parent(*id));
+        let mut descendants = BTreeMap::<i64, usize>::new();
+        for folder in self.ids().flat_map(|id| from(self.parent(id))) {
+            *descendants.entry(folder).or_default() += 1;
+        }
+        let folder = |(id, descendants): (i64, usize)| {
+            let routes: usize = from(Some(id)).map(|id| 1 + self.resource(id).shares.len()).sum();
+            Folder { id, is_large: descendants * routes.max(4) > 2_000 }
+        };
+        descendants.into_iter().map(folder).collect()
     }
 
     pub fn allows(self, person: &Person, id: i64, method: &str) -> bool {
@@ -150,7 +195,8 @@ impl DataSet {
 
     fn resource(self, id: i64) -> Resource {
         let random = &mut Rng::with_seed(id.unsigned_abs()).fork();
-        let owner = Someone::User(random.u32(..self.users()));
+        let (drawn, tree) = (Someone::User(random.u32(..self.users())), self.tree_of(id));
+        let owner = tree.map_or(drawn, drive::Tree::owner);
         let modified = time(random.i64(0..YEAR_MS));
         let draw = random.u32(..100);
         let mut shares: Vec<Share> = Vec::new();
@@ -159,6 +205,11 @@ impl DataSet {
             if share.member != owner && shares.iter().all(|other| other.member != share.member) {
                 shares.push(share);
             }
+        }
+        if let Some(tree) = tree {
+            shares = tree.shares(id, shares);
+        } else if self.shape == Shape::Folders {
+            shares = folders::team_shares(id, random).unwrap_or(shares);
         }
         Resource { id, owner, modified, parent: self.parent(id), shares }
     }
@@ -185,19 +236,20 @@ impl DataSet {
 
     pub fn parent(self, id: i64) -> Option<i64> {
         match self.shape {
-            Shape::Folders if id % 3 == 0 => {
-                let place = (id / 3 - 1) % TREE;
-                let above = match place {
-                    0 => return None,
-                    ..TREE_FOLDERS => (place - 1) / 2,
-                    _ => TREE_FOLDERS - LOWEST_FOLDERS + place % LOWEST_FOLDERS,
-                };
-                Some(id - 3 * (place - above))
-            }
-            Shape::Tree if id > 1 + SUBFOLDERS => Some(2 + id % SUBFOLDERS),
-            Shape::Tree if id > 1 => Some(1),
-            _ => None,
+            Shape::Plain => None,
+            Shape::Folders => folders::parent(id),
+            Shape::Drive => self.tree_of(id)?.parent(id),
         }
+    }
+
+    fn tree_of(self, id: i64) -> Option<drive::Tree> {
+        self.trees().find(|tree| tree.ids().contains(&id))
+    }
+}
+
+impl Share {
+    fn read(member: Someone) -> Self {
+        Self { member, methods: &["get"], expires: None }
     }
 }
 

@@ -70,12 +70,20 @@ impl Person {
     /// Sparse, typical, dense, wide and very wide.
     pub fn all() -> [Self; 5] {
         [
-            Self::new("sparse", 0, 3, [], (5_000, 1_000)),
+            Self::sparse(),
             Self::typical(),
-            Self::new("dense", 2, 20, [1, 2], (225, 53)),
+            Self::dense(),
             Self::new("wide", 3, 150, [], (1_500, 45)),
             Self::new("very wide", 4, 1_000, [], (170, 9)),
         ]
+    }
+
+    pub fn sparse() -> Self {
+        Self::new("sparse", 0, 3, [], (5_000, 1_000))
+    }
+
+    pub fn dense() -> Self {
+        Self::new("dense", 2, 20, [1, 2], (225, 53))
     }
 
     pub fn typical() -> Self {

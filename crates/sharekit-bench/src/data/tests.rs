@@ -24,10 +24,33 @@ fn a_resource_has_up_to_eight_members_and_two_and_a_half_share_rows_on_average()
 }
 
 #[test]
-fn a_third_is_in_folders_five_deep_and_a_tenth_of_the_shares_expire() {
+fn four_in_nine_are_in_folders_up_to_five_deep_and_a_tenth_of_the_shares_expire() {
     let depth = |id| std::iter::successors(FOLDERS.parent(id), |id| FOLDERS.parent(*id)).count();
     assert_eq!(FOLDERS.ids().map(depth).max(), Some(5));
-    assert!((fraction(FOLDERS.ids(), |id| depth(*id) > 0) - 1.0 / 3.0).abs() < 0.01);
+    assert!((fraction(FOLDERS.ids(), |id| depth(*id) > 0) - 4.0 / 9.0).abs() < 0.01);
     let shares = FOLDERS.ids().flat_map(|id| FOLDERS.resource(id).shares);
     assert!((fraction(shares, |share| share.expires.is_some()) - 0.1).abs() < 0.01);
+}
+
+#[test]
+fn every_viewer_reaches_a_large_folder() {
+    let data = DataSet { resources: 45_000, ..FOLDERS };
+    let large = Vec::from_iter(data.folders().into_iter().filter(|folder| folder.is_large));
+    for person in &Person::all() {
+        assert!(large.iter().any(|one| data.allows(person, one.id, "get")), "{}", person.name);
+    }
+}
+
+#[test]
+fn a_drive_is_nested_and_its_two_viewers_read_as_much_beside_it_at_any_size() {
+    let large = DataSet { shape: Shape::Drive, resources: 10_000 };
+    assert_eq!(
+        large.ids().map(|id| successors(Some(id), |id| large.parent(*id)).count()).max(),
+        Some(5)
+    );
+    for data in [large, large.tenth()] {
+        for person in [&drive::OWNER, &drive::GUEST] {
+            assert_eq!(data.listing(person, "get").len(), data.resources as usize + 1 + 20);
+        }
+    }
 }

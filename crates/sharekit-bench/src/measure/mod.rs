@@ -1,38 +1,62 @@
 //! The measurements. Each checks its contenders' answers before it times them.
 
+mod application;
 mod checking;
+mod delay;
+mod folders;
+mod growth;
 mod import;
 mod listing;
+mod orders;
+mod pages;
 mod server;
 mod sync;
+mod trees;
 mod writing;
 
 use std::fmt::{self, Debug};
 
 use anyhow::{Result, bail};
 use clap::ValueEnum;
-pub use listing::{FLOOR, SHAREKIT, first_page};
+pub use listing::first_page;
 use serde::{Deserialize, Serialize};
 
 use crate::{bench::Bench, report::Figures};
+
+pub const SHAREKIT: &str = "sharekit";
+pub const FLOOR: &str = "the floor";
 
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize, ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Part {
     /// `sharekit import` against the database's bulk load; it always loads anew
     Import,
-    /// Pages against the baselines and the floor
+    /// What `--delay` really adds; it runs with that option, and only then
+    Delay,
+    /// Pages against an unfiltered one, and resolving a viewer's groups
+    Pages,
+    /// Pages against hand-written queries
     Listing,
     /// Pages against those of a tenth of the data
     Growth,
     /// Pages and checks with folders and expiry, against without
     Folders,
+    /// Pages in other orders and by an indexed action, against a plain page
+    Orders,
     /// Checks against one row by key
     Check,
+    /// `topmost` and `Filter::Shared`, as a drive grows to a tenth of the resources
+    Drive,
+    /// Sharing that drive and smaller folders, against a single resource
+    Share,
+    /// Moving that drive
+    Move,
+    /// 200 members on a folder that is a fifth of its size
+    Members,
     /// Replacing shares, updating the sort key, and eight writers
     Write,
-    /// Sharing and moving a folder that holds a tenth of the resources
-    Tree,
+    /// The application's own statements on PostgreSQL, against no sharekit
+    Application,
     /// An idle poll and a pull, as the database grows
     Sync,
     /// The server's memory with 256 busy connections
@@ -43,14 +67,21 @@ impl Part {
     pub async fn measure(self, bench: &Bench<'_>) -> Result<Figures> {
         match self {
             Self::Import => import::against_bulk_load(bench).await,
+            Self::Delay => delay::of_a_round_trip(bench).await,
+            Self::Pages => pages::against_floor(bench).await,
             Self::Listing => listing::against_baselines(bench).await,
-            Self::Growth => listing::as_data_grows(bench).await,
+            Self::Growth => growth::of_pages(bench).await,
             Self::Folders => {
-                Ok(listing::with_folders(bench).await?.and(checking::with_folders(bench).await?))
+                Ok(folders::against_plain(bench).await?.and(checking::with_folders(bench).await?))
             }
+            Self::Orders => orders::against_plain(bench).await,
             Self::Check => checking::against_floor(bench).await,
+            Self::Drive => growth::of_a_drive(bench).await,
+            Self::Share => trees::sharing(bench).await,
+            Self::Move => trees::moving(bench).await,
+            Self::Members => trees::crowding(bench).await,
             Self::Write => writing::on_resources(bench).await,
-            Self::Tree => writing::on_a_folder(bench).await,
+            Self::Application => application::against_no_sharekit(bench).await,
             Self::Sync => sync::as_data_grows(bench).await,
             Self::Server => server::under_load(bench).await,
         }

@@ -12,13 +12,12 @@ use crate::{
     data::{self, FIRST_BYSTANDER, Fields, Someone},
     report::{Bound, Figures, Unit},
     store::PLAIN_TRANSACTION,
-    timing::{Contender, Timing, Timings},
+    timing::Contender,
 };
 
 const REPLACED: u32 = 10;
 const WRITERS: i64 = 8;
 const MEMBER_COUNTS: [u32; 3] = [1, 10, 1_000];
-const FOLDER_SAMPLES: usize = 3;
 
 struct Scratch<'a> {
     loaded: &'a Loaded,
@@ -38,48 +37,6 @@ pub async fn on_resources(bench: &Bench<'_>) -> Result<Figures> {
     let figures: Result<_> = figures.await;
     scratch.clear().await?;
     figures
-}
-
-pub async fn on_a_folder(bench: &Bench<'_>) -> Result<Figures> {
-    let tree = bench.load(bench.tree()).await?;
-    let descendants = tree.data.resources - 1;
-    let (sharing, operator) = (&tree.sharing, Viewer::operator());
-    let (member, guest) = (Member::user("guest")?, Viewer::user("guest")?);
-    // An interrupted run may have left its own.
-    sharing.revoke(&operator, 1, &member).await?;
-    sharing.move_to_top(&operator, 1).await?;
-    for left in sharing.list(&guest).items().await?.items {
-        sharing.delete(&guest, left.id).await?;
-    }
-    let (mut granting, mut revoking) = (Vec::new(), Vec::new());
-    for _ in 0..FOLDER_SAMPLES {
-        granting.push(timed(sharing.grant(&operator, 1, &member, "read")).await?);
-        let seen = sharing.list(&guest).count().await?;
-        ensure!(seen == u64::from(descendants) + 1, "the share reached {seen} resources");
-        revoking.push(timed(sharing.revoke(&operator, 1, &member)).await?);
-        ensure!(sharing.list(&guest).count().await? == 0, "the share outlived its revoke");
-    }
-    let above = sharing.create(&guest, &Fields::of(0)).await?.id;
-    let moving_in = timed(sharing.move_into(&operator, 1, &above)).await?;
-    let seen = sharing.list(&guest).count().await?;
-    ensure!(seen == u64::from(descendants) + 2, "the move brought {seen} resources");
-    let moving_out = timed(sharing.move_to_top(&operator, 1)).await?;
-    sharing.delete(&guest, above).await?;
-    let timings = Timings::from_iter([
-        Timing::of("share", granting),
-        Timing::of("unshare", revoking),
-        Timing::of("move into a folder", vec![moving_in]),
-        Timing::of("move out again", vec![moving_out]),
-    ]);
-    let mut figures = Figures::default();
-    figures.timed(format!("A folder of {descendants} descendants"), &timings);
-    Ok(figures)
-}
-
-async fn timed<T>(call: impl IntoFuture<Output = sharekit_core::Result<T>>) -> Result<Duration> {
-    let start = Instant::now();
-    call.await?;
-    Ok(start.elapsed())
 }
 
 impl Scratch<'_> {

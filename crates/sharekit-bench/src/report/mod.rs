@@ -55,6 +55,7 @@ pub enum Unit {
     Times,
     Bytes,
     Seconds,
+    Milliseconds,
     PerSecond,
     Count,
 }

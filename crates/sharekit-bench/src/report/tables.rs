@@ -20,7 +20,9 @@ impl Report {
                 grouped(self.resources.into()),
                 self.machine
             ),
-            self.table("Targets", &["Ratio of p50, and its target"], |part| figures(&part.targets)),
+            self.table("Targets", &["Figure or ratio of p50, and its target"], |part| {
+                figures(&part.targets)
+            }),
             self.table("Costs", &["What"], |part| figures(&part.costs)),
             self.table("Times", &["Case, p50 / p99 in ms", "Contender"], times),
         ]
@@ -79,6 +81,7 @@ impl Figure {
             Unit::Times => format!("{}×", rounded(self.value)),
             Unit::Bytes => format!("{} MB", rounded(self.value / 1e6)),
             Unit::Seconds => format!("{} s", rounded(self.value)),
+            Unit::Milliseconds => format!("{} ms", rounded(self.value)),
             Unit::PerSecond => format!("{} a second", rounded(self.value)),
             Unit::Count => grouped(self.value as u64),
         };

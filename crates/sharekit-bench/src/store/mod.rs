@@ -4,12 +4,13 @@ mod mongodb;
 mod postgres;
 mod sqlite;
 
-use std::{path::Path, time::Duration};
+use std::{net::SocketAddr, path::Path, time::Duration};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use async_trait::async_trait;
 use clap::ValueEnum;
 use futures_util::{FutureExt, future::LocalBoxFuture};
+pub use postgres::Tables;
 use serde::{Deserialize, Serialize};
 use sharekit_core::{Database, Timestamp};
 
@@ -44,6 +45,10 @@ pub trait Host {
     /// A database's URL, for the command line.
     fn url(&self, name: &str) -> Result<String>;
     async fn open(&self, name: &str) -> Result<Box<dyn Store>>;
+    /// The same server, reached only through a relay.
+    async fn through(&self, _relay: SocketAddr) -> Result<Box<dyn Host>> {
+        bail!("it has no server")
+    }
 }
 
 /// One database, with the one pool that sharekit and its baselines share.
@@ -54,11 +59,19 @@ pub trait Store {
     async fn settle(&self);
     /// Refreshes statistics, and writes out what a load left in memory.
     async fn tidy(&self) -> Result<()>;
+    /// Gives back free space, in which new rows would hide from [`sizes`](Self::sizes).
+    async fn compact(&self) -> Result<()> {
+        self.tidy().await
+    }
     /// Loads a copy of all that the database holds by its own fastest means, and discards it.
     async fn bulk_load(&self) -> Result<BulkLoad>;
     async fn sizes(&self) -> Result<Sizes>;
     /// The application's own update of a resource's sort key.
     async fn touch(&self, id: i64, modified: Timestamp) -> Result<()>;
+    /// The convention's tables with sharekit, and a copy of them without.
+    async fn application_tables(&self) -> Result<[Tables; 2]> {
+        bail!("this is measured only on PostgreSQL")
+    }
 
     /// Copies the convention's data, with every index that helps and nothing of sharekit's. The
     /// methods below use that copy.

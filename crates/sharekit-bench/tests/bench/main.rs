@@ -7,8 +7,10 @@ use std::{fs, path::Path, process::Command};
 use serde_json::Value;
 use sharekit_testkit::Server;
 
-const PARTS: [&str; 9] =
-    ["import", "listing", "growth", "folders", "check", "write", "tree", "sync", "server"];
+const PARTS: [&str; 14] = [
+    "import", "pages", "listing", "growth", "folders", "orders", "check", "drive", "share", "move",
+    "members", "write", "sync", "server",
+];
 
 /// These use one data set, and each further one takes a server most of a minute to load.
 const ON_SERVERS: [&str; 3] = ["listing", "check", "write"];
@@ -47,14 +49,17 @@ fn measures(folder: &Path, backend: &str, parts: &[&str], arguments: &[&str]) ->
 #[tokio::test]
 async fn the_main_parts_run_on_postgres() {
     let (folder, server) = (tempfile::tempdir().unwrap(), Server::postgres().await);
-    let tables = measures(folder.path(), "postgres", &ON_SERVERS, &["--postgres", server.url()]);
+    let parts = [&ON_SERVERS[..], &["application"]].concat();
+    let tables = measures(folder.path(), "postgres", &parts, &["--postgres", server.url()]);
     assert!(tables.contains("row-level security"), "{tables}");
 }
 
 #[tokio::test]
-async fn the_main_parts_run_on_mongodb() {
+async fn the_main_parts_run_on_mongodb_behind_the_relay() {
     let (folder, server) = (tempfile::tempdir().unwrap(), Server::mongodb().await);
-    measures(folder.path(), "mongodb", &ON_SERVERS, &["--mongodb", server.url()]);
+    let arguments = ["--mongodb", server.url(), "--delay=1"];
+    let tables = measures(folder.path(), "mongodb", &ON_SERVERS, &arguments);
+    assert!(tables.contains("The delay that a round trip gets"), "{tables}");
 }
 
 #[test]

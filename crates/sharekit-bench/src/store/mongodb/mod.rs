@@ -1,7 +1,7 @@
 mod baselines;
 mod bulk;
 
-use std::path::Path;
+use std::{net::SocketAddr, path::Path};
 
 use anyhow::{Context, Result, anyhow};
 use async_trait::async_trait;
@@ -43,14 +43,18 @@ pub async fn host(folder: &Path, url: Option<String>) -> Result<MongoHost> {
             (server.url().into(), Some(server))
         }
     };
-    let mut options = ClientOptions::parse(&url).await?;
-    options.max_pool_size = Some(POOL);
-    // What sharekit asks for, and the server's own default.
-    options.write_concern = Some(WriteConcern::majority());
-    Ok(MongoHost { url, client: Client::with_options(options)?, _server: server })
+    MongoHost::connect(url, server).await
 }
 
 impl MongoHost {
+    async fn connect(url: String, server: Option<Server>) -> Result<Self> {
+        let mut options = ClientOptions::parse(&url).await?;
+        options.max_pool_size = Some(POOL);
+        // What sharekit asks for, and the server's own default.
+        options.write_concern = Some(WriteConcern::majority());
+        Ok(Self { url, client: Client::with_options(options)?, _server: server })
+    }
+
     /// The URL before its database, and its options.
     fn parts(&self) -> (&str, &str) {
         let (address, options) = self.url.split_once('?').unwrap_or((&self.url, ""));
@@ -86,6 +90,14 @@ impl Host for MongoHost {
     async fn open(&self, name: &str) -> Result<Box<dyn Store>> {
         let database = self.client.database(name);
         Ok(Box::new(MongoStore { sharekit: MongoDb::new(database.clone()), database }))
+    }
+
+    async fn through(&self, relay: SocketAddr) -> Result<Box<dyn Host>> {
+        let (server, options) = self.parts();
+        let server = server.replacen(&self.address(), &relay.to_string(), 1);
+        // Otherwise the driver would learn the member's own address, and go there.
+        let url = format!("{server}/?directConnection=true&{options}");
+        Ok(Box::new(Self::connect(url.trim_end_matches('&').into(), None).await?))
     }
 }
 
@@ -128,6 +140,8 @@ impl Store for MongoStore {
     }
 
     async fn sizes(&self) -> Result<Sizes> {
+        // An index's size is that of its file.
+        self.tidy().await?;
         let own =
             doc! { "$group": { "_id": null, "bytes": { "$sum": { "$bsonSize": "$_sharekit" } } } };
         let (own, keys) = (self.bytes([own]).await?, self.statistic("indexSizes._id_").await?);

@@ -1,9 +1,11 @@
+mod application;
 mod baselines;
 mod bulk;
 
-use std::path::Path;
+use std::{net::SocketAddr, path::Path};
 
 use anyhow::{Result, anyhow};
+pub use application::Tables;
 use async_trait::async_trait;
 use sharekit_core::{Database, Timestamp};
 use sharekit_postgres::Postgres;
@@ -87,6 +89,11 @@ impl Host for PgHost {
         let pool = pool_options().connect_with(options).await?;
         Ok(Box::new(PgStore { sharekit: Postgres::new(pool.clone()), pool }))
     }
+
+    async fn through(&self, relay: SocketAddr) -> Result<Box<dyn Host>> {
+        let url = self.url.as_str().replacen(&self.address(), &relay.to_string(), 1);
+        Ok(Box::new(Self { url: url.parse()?, _server: None }))
+    }
 }
 
 #[async_trait(?Send)]
@@ -104,6 +111,11 @@ impl Store for PgStore {
             sqlx::raw_sql(sql).execute(&self.pool).await?;
         }
         Ok(())
+    }
+
+    async fn compact(&self) -> Result<()> {
+        sqlx::raw_sql("VACUUM FULL").execute(&self.pool).await?;
+        self.tidy().await
     }
 
     async fn bulk_load(&self) -> Result<BulkLoad> {
@@ -125,6 +137,10 @@ impl Store for PgStore {
         let update = sqlx::query("UPDATE sharekit.post SET modified = $2 WHERE id = $1");
         update.bind(id).bind(modified).execute(&self.pool).await?;
         Ok(())
+    }
+
+    async fn application_tables(&self) -> Result<[Tables; 2]> {
+        Tables::with_and_without(&self.pool).await
     }
 
     async fn prepare_baselines(&self) -> Result<()> {
