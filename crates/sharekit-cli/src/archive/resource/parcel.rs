@@ -40,7 +40,9 @@ impl<'k> Parcel<'k> {
     pub async fn write(&self, database: &Database) -> Result<()> {
         for (kind, records) in self.records.values() {
             let written = database
-                .write(|session| Box::pin(session.import_store()?.import(kind, records)))
+                .write(|session| {
+                    Box::pin(async move { session.import_store()?.import(kind, records).await })
+                })
                 .await;
             written.with_context(|| self.span.clone())?;
         }
