@@ -171,8 +171,8 @@ CREATE TRIGGER {name member_update} AFTER UPDATE ON members BEGIN
 END;
 
 DROP TRIGGER IF EXISTS {name member_delete};
-CREATE TRIGGER {name member_delete} AFTER DELETE ON members BEGIN
-    DELETE FROM {shares} WHERE member_id = OLD.id;
-    DELETE FROM {own timed} WHERE member_id = OLD.id;
-    UPDATE {own nodes} SET scope = NULL WHERE scope = OLD.id;
+CREATE TRIGGER {name member_delete} INSTEAD OF INSERT ON sharekit_departures BEGIN
+    DELETE FROM {shares} WHERE member_id = NEW.id;
+    DELETE FROM {own timed} WHERE member_id = NEW.id;
+    UPDATE {own nodes} SET scope = NULL WHERE scope = NEW.id;
 END;

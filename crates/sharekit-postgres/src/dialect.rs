@@ -10,7 +10,7 @@ use sharekit_sql::{
     Column, Dialect, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words, quote,
 };
 
-use crate::{merge, table};
+use crate::{encoding, merge, table};
 
 pub(crate) struct PgDialect {
     pub schema: String,
@@ -133,7 +133,8 @@ impl Dialect for PgDialect {
             ("require_ready", require_ready),
             ("schema", schema),
         ];
-        Words::default().with(WORDS).with([("any_key", "TEXT"), HOLDS_UNICODE]).with(named)
+        let others = [("any_key", "TEXT"), HOLDS_UNICODE, ("sent", encoding::AS_BYTES)];
+        Words::default().with(WORDS).with(others).with(named)
     }
 
     fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words> {
@@ -149,7 +150,7 @@ impl Dialect for PgDialect {
             ("restricted", restricted),
             ("watched_names", watched_names(shape)),
         ]);
-        table::words(words, shape)
+        Ok(encoding::words(table::words(words, shape)?, shape))
     }
 
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {

@@ -4,6 +4,7 @@
 
 mod dialect;
 mod driver;
+mod encoding;
 mod filter;
 mod merge;
 mod monitor;

@@ -3,6 +3,8 @@
 use sharekit_core::{Error, ErrorKind, KeyKind, Result, storage::Layout};
 use sharekit_sql::{Class, Column, Row, Shape, SortKey, SqlSession, Words, quote};
 
+use crate::encoding::{AS_BYTES, from_cursor};
+
 /// Characters of a text sort key that are indexed. An index row has about 2,700 bytes.
 const SORTED_CHARS: usize = 256;
 
@@ -14,7 +16,8 @@ pub(crate) async fn columns(
     let sql = "SELECT a.attname::text, format_type(a.atttypid, a.atttypmod),
             format_type(coalesce(nullif(t.typbasetype, 0), t.oid), -1), t.typcategory::text,
             CASE WHEN a.attcollation NOT IN (0, 100) THEN 'COLLATE ' || a.attcollation::regcollation ELSE '' END,
-            a.attnotnull, a.atthasdef OR a.attidentity <> '' OR t.typdefault IS NOT NULL, a.attgenerated <> ''
+            a.attnotnull, a.atthasdef OR a.attidentity <> '' OR t.typdefault IS NOT NULL, a.attgenerated <> '',
+            getdatabaseencoding() = 'SQL_ASCII'
         FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid
         JOIN pg_class c ON c.oid = a.attrelid JOIN pg_namespace n ON n.oid = c.relnamespace
         WHERE n.nspname = $1::name AND c.relname = $2::name AND a.attnum > 0 AND NOT a.attisdropped
@@ -27,6 +30,7 @@ pub(crate) async fn columns(
             not_null: row.flag()?,
             has_default: row.flag()?,
             generated: row.flag()?,
+            holds_any_bytes: row.flag()?,
             unique_in: Vec::new(),
             name,
             declared,
@@ -112,26 +116,18 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
         ("visibility_of", visibility.unwrap_or_else(|| "NULL::text".into())),
         ("created_of", milliseconds(created)),
         ("modified_of", milliseconds(shape.modified())),
-        ("data", as_bytes(data(shape))),
-        ("exact_data", as_bytes(&exact_data(shape))),
+        ("data", AS_BYTES.replace("%s", data(shape))),
+        ("exact_data", AS_BYTES.replace("%s", &exact_data(shape))),
         ("revised_data", REVISED_DATA.into()),
         ("sort_of", format!("coalesce({}, {}::{})", order.value, order.lowest, order.base)),
         ("sort_type", format!("{} {}", order.base, order.collation)),
-        ("sort_from_cursor", format!("(%s)::{}", order.base)),
+        ("sort_from_cursor", from_cursor(shape, order.base)),
         ("lowest", format!("{}::{}", order.lowest, order.base)),
     ]))
 }
 
 const REVISED_DATA: &str = "(CASE jsonb_typeof(r.data) WHEN 'object' THEN r.data ELSE '{}' END
     - ARRAY(SELECT jsonb_object_keys(x.data -> 0))) || (x.data -> 1)";
-
-/// The data as JSON in bytes. A database in `SQL_ASCII` holds any, and fails to send as text those
-/// that are not UTF-8.
-fn as_bytes(json: &str) -> String {
-    format!(
-        "convert_to({json}, (SELECT CASE getdatabaseencoding() WHEN 'SQL_ASCII' THEN 'SQL_ASCII' ELSE 'UTF8' END::name))"
-    )
-}
 
 fn data(shape: &Shape) -> &'static str {
     if shape.managed { "r.data::text" } else { "row_to_json(r.*)::text" }
@@ -210,12 +206,12 @@ pub(crate) fn sort_key(shape: &Shape, field: &str) -> Option<SortKey> {
         Some(column) if column.base == "json" => None,
         Some(column) => Some(SortKey {
             value: column.of_argument().replace("%s", "r"),
-            from_cursor: format!("(%s)::{}", column.base),
+            from_cursor: from_cursor(shape, &column.base),
             nullable: !column.not_null,
         }),
         None => shape.managed.then(|| SortKey {
             value: format!("nullif(r.data -> '{field}', 'null')"),
-            from_cursor: "(%s)::jsonb".into(),
+            from_cursor: from_cursor(shape, "jsonb"),
             nullable: true,
         }),
     }

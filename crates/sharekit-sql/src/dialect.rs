@@ -95,7 +95,8 @@ pub struct Phrases {
 
 impl Phrases {
     /// Without those that index many rows at once. They run with the rights of the current role,
-    /// from which row-level security may hide what the triggers see.
+    /// from which row-level security may hide what the triggers see, and they take keys as they
+    /// are given, even escaped ones.
     pub(crate) fn leaving_all_to_triggers(self) -> Self {
         Self {
             before_shares: "",

@@ -8,7 +8,7 @@ use sharekit_core::{
     storage::{Holder, Holders, Permit, Source},
 };
 
-use crate::{Param, table::Table};
+use crate::{Param, malformed::sound_words, table::Table};
 
 pub(crate) fn holder_key(holder: &Holder) -> String {
     match holder {
@@ -70,7 +70,7 @@ pub(crate) fn spaced<'a>(actions: impl IntoIterator<Item = &'a Action>) -> Strin
 }
 
 pub(crate) fn parse_actions(spaced: &str) -> BTreeSet<Action> {
-    spaced
+    sound_words(spaced)
         .split(' ')
         .filter(|word| word.contains('|'))
         .filter_map(|word| word.parse().ok())
@@ -80,9 +80,13 @@ pub(crate) fn parse_actions(spaced: &str) -> BTreeSet<Action> {
 /// An index row: its holder, actions, end, and the ancestor that it comes from.
 pub(crate) type Route = (String, String, i64, Option<String>);
 
-/// The columns of a [`Route`], from index rows `a`.
+/// The columns of a [`Route`], from index rows `a`, for a `{json_row}`.
 pub(crate) const ROUTE: &str =
     "a.holder, a.actions, a.expires, CASE WHEN a.source <> a.resource_id THEN {text a.source} END";
+
+/// The same, as cells of a result.
+pub(crate) const ROUTE_CELLS: &str = "{sent a.holder}, {sent a.actions}, a.expires,
+    CASE WHEN a.source <> a.resource_id THEN {text a.source} END";
 
 pub(crate) fn parse_route(
     table: &Table,

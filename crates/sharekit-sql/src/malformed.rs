@@ -1,7 +1,10 @@
-//! Stored text that is not UTF-8. SQLite keeps whatever bytes a program gives it.
+//! Stored text that is not UTF-8. SQLite, and PostgreSQL in `SQL_ASCII`, keep whatever bytes a
+//! program gives them.
 
-/// No valid id has a control character, so text with this in it passes for nobody's. SQLite's
-/// `{key}` knows it too.
+use std::borrow::Cow;
+
+/// No valid id has a control character, so text with this in it passes for nobody's. Each
+/// dialect's `{key}` knows it too.
 const MARK: &str = "\u{7f}\u{fffd}";
 
 /// The text up to its first bad byte, and then [`MARK`] and the rest in hexadecimal.
@@ -11,6 +14,14 @@ pub(crate) fn escape(bytes: &[u8]) -> String {
         [] => valid.into(),
         rest => [valid, MARK, &hex::encode(rest)].concat(),
     }
+}
+
+/// [Escaped](escape) words with spaces between them, less those that have a bad byte.
+pub(crate) fn sound_words(spaced: &str) -> Cow<'_, str> {
+    let Some((valid, rest)) = spaced.split_once(MARK) else { return spaced.into() };
+    let bytes = [valid.as_bytes(), &hex::decode(rest).unwrap_or_default()].concat();
+    let words = bytes.split(|byte| *byte == b' ').map(|word| str::from_utf8(word).unwrap_or(""));
+    Vec::from_iter(words).join(" ").into()
 }
 
 /// JSON with each of its strings [escaped](escape).

@@ -47,6 +47,8 @@ pub struct Column {
     pub has_default: bool,
     /// Whether it is computed from other columns.
     pub generated: bool,
+    /// Whether its database stores text that it may then refuse to send, as `SQL_ASCII` does.
+    pub holds_any_bytes: bool,
     /// The unique indexes that it is part of, each with its collation, if the dialect needs them.
     pub unique_in: Vec<(String, String)>,
 }
@@ -63,6 +65,7 @@ impl Column {
             not_null: false,
             has_default: false,
             generated: false,
+            holds_any_bytes: false,
             unique_in: Vec::new(),
         }
     }
@@ -178,7 +181,12 @@ impl Table {
         let words = dialect.table_words(words, &shape, relations.iter().any(is_split))?;
         let has_row_security = relations.iter().any(|relation| relation.has_row_security);
         let phrases = dialect.phrases();
-        let phrases = if has_row_security { phrases.leaving_all_to_triggers() } else { *phrases };
+        let has_escaped_keys = shape.id.holds_any_bytes && shape.id.class == Class::Text;
+        let phrases = if has_row_security || has_escaped_keys {
+            phrases.leaving_all_to_triggers()
+        } else {
+            *phrases
+        };
         Ok(Self {
             kind: kind.clone(),
             shape,

@@ -48,9 +48,10 @@ const WORDS: [(&str, &str); 31] = [
     // A query cannot raise an error of its own, but the one for a bad path quotes that path.
     (
         "require_ready",
-        "coalesce((SELECT TRUE FROM sharekit_types t WHERE name = '%s' AND ready AND 2 = (
+        "coalesce((SELECT TRUE FROM sharekit_types t WHERE name = '%s' AND ready AND 3 = (
                 SELECT count(*) FROM sqlite_master
                 WHERE name = 'sharekit_%s_row_update' AND tbl_name = coalesce(t.definition ->> 'table', t.name) COLLATE NOCASE
+                    OR name = 'sharekit_%s_member_update' AND tbl_name = 'members' COLLATE NOCASE
                     OR name = 'sharekit_%s_share_update' AND tbl_name COLLATE NOCASE = coalesce(
                         t.definition ->> 'shares_table', coalesce(t.definition ->> 'table', t.name) || '_shares'))),
             json_extract('0', 'type `%s` is not ready: run `migrate`, or wait for it'))",
@@ -94,7 +95,8 @@ impl Dialect for SqliteDialect {
     }
 
     fn words(&self) -> Words {
-        Words::default().with(WORDS).with([("any_key", "BLOB"), ("holds_unicode", "TRUE")])
+        let others = [("any_key", "BLOB"), ("holds_unicode", "TRUE"), ("sent", "%s")];
+        Words::default().with(WORDS).with(others)
     }
 
     fn table_words(&self, words: Words, shape: &Shape, _: bool) -> Result<Words> {

@@ -42,6 +42,10 @@ impl SqlSession<'_> {
             }
             let may_be_older = match state {
                 State::Altered => true,
+                // Format 1 has this one on `members`.
+                State::Missing if object.table.as_deref() == Some("sharekit_departures") => {
+                    stored.version < FORMAT
+                }
                 State::Missing => object.kind != "trigger",
                 State::Misdirected => {
                     stored.version < FORMAT && object.table.as_deref().is_some_and(is_sharekits)

@@ -16,9 +16,9 @@ use sharekit_core::{
 use crate::{Param, Row, SqlSession, holder::parse_member};
 
 /// The columns of a profile, from members `m`.
-const PROFILE: &str = "{holder_of m}, coalesce(
+const PROFILE: &str = "{sent {holder_of m}}, {sent coalesce(
     (SELECT u.username FROM {schema}.users u WHERE u.id = m.user_id),
-    (SELECT g.name FROM {schema}.groups g WHERE g.id = m.group_id))";
+    (SELECT g.name FROM {schema}.groups g WHERE g.id = m.group_id))}";
 
 /// A row of `members` that is neither a user nor a group is nobody.
 fn profile(row: &mut Row) -> Result<Option<Profile>> {

@@ -14,7 +14,8 @@ use super::{BATCH, Doctor};
 use crate::{
     Param, SqlSession,
     containers::routes_to,
-    holder::{ROUTE, holder_key, parse_actions},
+    holder::{ROUTE_CELLS, holder_key, parse_actions},
+    malformed::sound_words,
     table::Table,
 };
 
@@ -152,16 +153,20 @@ impl SqlSession<'_> {
 
     async fn indexed(&mut self, table: &Table, keys: Param) -> Result<HashMap<String, Vec<Grant>>> {
         let sql = format!(
-            "SELECT {{text a.resource_id}}, {ROUTE} FROM {}
-            UNION ALL SELECT {{text a.resource_id}}, {ROUTE} FROM {{own routes}} a
+            "SELECT {{text a.resource_id}}, {ROUTE_CELLS} FROM {}
+            UNION ALL SELECT {{text a.resource_id}}, {ROUTE_CELLS} FROM {{own routes}} a
             WHERE a.resource_id {{in_keys $1}} AND {{unindexed a.holder}} BETWEEN '>f' AND '>~'",
             routes_to(table, "{in_keys $1}")
         );
         let mut indexed: HashMap<_, Vec<_>> = HashMap::new();
         for mut row in self.fetch_on(&table.words, &sql, [keys]).await? {
             let grants = indexed.entry(row.text()?).or_default();
-            let (holder, spelled, end, from) =
-                (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
+            let (holder, spelled, end, from) = (
+                row.text()?,
+                sound_words(&row.text()?).into_owned(),
+                row.int()?,
+                row.maybe_text()?,
+            );
             let actions = match spelled.starts_with(' ') && spelled.ends_with(' ') {
                 true => parse_actions(&spelled).iter().map(ToString::to_string).collect(),
                 false if spelled == "*" => vec![spelled],

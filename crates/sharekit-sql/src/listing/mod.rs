@@ -15,7 +15,7 @@ use crate::{
     Param, Row, SqlSession, Value,
     containers::{container_of, routes_to},
     data::read_data,
-    holder::{HolderKeys, ROUTE, Route, parse_route},
+    holder::{HolderKeys, ROUTE_CELLS, Route, parse_route},
     table::Table,
 };
 
@@ -70,7 +70,7 @@ impl ListingStore for SqlSession<'_> {
             }
             _ => {
                 let sql = format!(
-                    "SELECT {{text a.resource_id}}, {ROUTE} FROM {} WHERE a.expires > {{now}}
+                    "SELECT {{text a.resource_id}}, {ROUTE_CELLS} FROM {} WHERE a.expires > {{now}}
                         AND ({{unindexed a.holder}} IN ({{texts (SELECT $2)}})) IS TRUE",
                     routes_to(&table, "{in_keys $1}")
                 );
@@ -118,7 +118,7 @@ fn routes_on(host: &str, prefix: &str) -> String {
         "a.resource_id = {host} AND {{unindexed a.holder}} BETWEEN '{prefix}f' AND '{prefix}~'"
     );
     let routes = format!(
-        "SELECT {{text {{key $1}}}}, substr(a.holder, {}), a.actions, a.expires, CASE WHEN a.source <> {{key $1}} THEN {{text a.source}} END
+        "SELECT {{text {{key $1}}}}, {{sent substr(a.holder, {})}}, {{sent a.actions}}, a.expires, CASE WHEN a.source <> {{key $1}} THEN {{text a.source}} END
         FROM {{own routes}} a WHERE a.expires > {{now}}",
         prefix.len() + 1
     );

@@ -19,7 +19,7 @@ use crate::{
 };
 
 const COLUMNS: &str =
-    "{text r.{id}}, {cursor page.sort_key}, {owner_of r}, {modified_of r}, {data}";
+    "{text r.{id}}, {cursor page.sort_key}, {sent {owner_of r}}, {modified_of r}, {data}";
 
 pub(super) struct Query<'a> {
     dialect: &'a dyn Dialect,
@@ -77,7 +77,7 @@ impl<'a> Query<'a> {
             let parent = "(SELECT {text n.parent} FROM {own nodes} n WHERE n.resource_id = page.resource_id)";
             let parent = if self.table.has_parent { parent } else { "NULL" };
             columns += &self.sql(&format!(
-                ", (SELECT u.username FROM {{schema}}.users u WHERE u.id = {{owner_of r}}), {parent},
+                ", (SELECT {{sent u.username}} FROM {{schema}}.users u WHERE u.id = {{owner_of r}}), {parent},
                 (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {} WHERE a.expires > {{now}})",
                 routes_to(self.table, "= page.resource_id")
             ))?;

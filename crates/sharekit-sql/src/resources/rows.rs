@@ -9,7 +9,7 @@ use sharekit_core::{
 };
 
 use super::columns::Values;
-use crate::{Column, Param, Row, SqlSession, quote, table::Table};
+use crate::{Class, Column, Param, Row, SqlSession, quote, table::Table};
 
 impl SqlSession<'_> {
     /// Those of `ids` that have a row, which is locked.
@@ -75,6 +75,11 @@ impl SqlSession<'_> {
         data: Option<String>,
     ) -> Result<()> {
         let (resource, id) = (table.words.render("{resource}")?, quote(&table.shape.id.name));
+        // Text that is not UTF-8 comes escaped.
+        let key = match table.shape.id.class {
+            Class::Text => table.words.render("{key x.{id}}")?,
+            _ => format!("x.{id}"),
+        };
         let statement = |columns: &[&Column], source: String| {
             let changed: Vec<_> = columns
                 .iter()
@@ -85,7 +90,7 @@ impl SqlSession<'_> {
                 Some(data) if name == quote("data") => format!("{name} = {data}"),
                 _ => format!("{name} = x.{name}"),
             });
-            format!("UPDATE {resource} AS r SET {set} FROM {source} WHERE r.{id} = x.{id}")
+            format!("UPDATE {resource} AS r SET {set} FROM {source} WHERE r.{id} = {key}")
         };
         self.write_rows(table, rows, "{updated_row}", statement).await.map(drop)
     }
@@ -103,7 +108,8 @@ impl SqlSession<'_> {
         for row in rows {
             by_columns.entry(row.by_name.keys().copied().collect()).or_default().push(row);
         }
-        let returning = format!(" RETURNING {{text {written}.{{id}}}}, {{owner_of {written}}}");
+        let returning =
+            format!(" RETURNING {{text {written}.{{id}}}}, {{sent {{owner_of {written}}}}}");
         let mut ids = Vec::new();
         for rows in by_columns.into_values() {
             let columns = rows.first().map(Values::columns).unwrap_or_default();

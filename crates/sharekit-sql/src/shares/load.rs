@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// `|| ''` sheds a column's `NOCASE`, since ids are compared exactly.
-const OWN: &str = "SELECT {text r.{id}}, {now}, {owner_of r}, {visibility_of r},
+const OWN: &str = "SELECT {text r.{id}}, {now}, {sent {owner_of r}}, {visibility_of r},
     {text n.parent}, coalesce(n.inherits, TRUE), n.scope,
     (SELECT {json_list {json_row {holder_of m}, CAST(s.action AS TEXT)}}
         FROM {shares} s CROSS JOIN {schema}.members m WHERE s.resource_id = r.{id} AND m.id = s.member_id AND m.id || '' = s.member_id || ''),
@@ -26,7 +26,7 @@ const OWN: &str = "SELECT {text r.{id}}, {now}, {owner_of r}, {visibility_of r},
         FROM {own timed} t CROSS JOIN {schema}.members m WHERE t.resource_id = r.{id} AND m.id = t.member_id),
     (SELECT {json_list {json_row l.id, l.hash, l.role, l.actions, l.created, l.expires}}
         FROM {own links} l WHERE l.resource_id = r.{id}),
-    (SELECT u.username FROM {schema}.users u WHERE u.id = n.owner), {created_of r}, {modified_of r}";
+    (SELECT {sent u.username} FROM {schema}.users u WHERE u.id = n.owner), {created_of r}, {modified_of r}";
 
 type LinkColumns = (String, String, String, String, i64, Option<i64>);
 
@@ -48,7 +48,7 @@ impl SqlSession<'_> {
             (as_text(Some(&layout.modified)), as_text(layout.visibility.as_ref()));
         let routes = routes_to(table, "= n.resource_id");
         let sql = format!(
-            "{OWN}, {time} IS NOT NULL, {visibility}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {routes}
+            "{OWN}, {time} IS NOT NULL, {{sent {visibility}}}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {routes}
                 WHERE n.parent IS NOT NULL AND a.source <> a.resource_id)
             FROM {{resource}} r LEFT JOIN {{own nodes}} n ON n.resource_id = r.{{id}} {rest}"
         );

@@ -113,6 +113,36 @@ async fn the_conventions_tables_can_be_rebuilt_on_sqlite() {
 }
 
 #[tokio::test]
+async fn nobody_inherits_an_id_that_is_reused_after_a_rebuild_of_members() {
+    let site = &Site::sqlite().await;
+    let posts = blog(site).await;
+    posts.grant(&viewer("alice"), 3, group_id("crew"), "read").await.unwrap();
+    posts.grant(&viewer("alice"), 2, user("dave"), "read").await.unwrap();
+    site.run("INSERT INTO sharekit_memberships VALUES ('bob', 'crew', FALSE, NULL)").await;
+
+    site.run(
+        "PRAGMA legacy_alter_table = ON;
+        CREATE TABLE fresh (id TEXT PRIMARY KEY, user_id TEXT, group_id TEXT);
+        INSERT INTO fresh SELECT * FROM members; DROP TABLE members; ALTER TABLE fresh RENAME TO members;
+        PRAGMA legacy_alter_table = OFF",
+    )
+    .await;
+    assert!(site.filtered(posts.resource_type(), &viewer("bob")).await.is_err());
+    site.run(
+        "DELETE FROM users WHERE id IN ('bob', 'carol'); INSERT INTO users (id) VALUES ('bob'), ('carol');
+        DELETE FROM groups; INSERT INTO groups (id) VALUES ('crew')",
+    )
+    .await;
+    assert_error(&noticed(&posts).await, NotReady, "on `members` is missing: run `migrate`");
+    posts.migrate().await.unwrap();
+    for (who, seen) in [("bob", vec![]), ("carol", vec![]), ("dave", vec![2])] {
+        assert_eq!(seen_by(&posts, who).await, seen);
+    }
+    assert_eq!((site.count("post_shares").await, site.count("sharekit_memberships").await), (1, 0));
+    assert_healthy(&posts).await;
+}
+
+#[tokio::test]
 async fn unique_indexes_come_and_go_on_sqlite() {
     let site = &Site::sqlite().await;
     let posts = blog(site).await;
