@@ -91,6 +91,8 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
         )
     });
     let created = shape.column("created").filter(|_| shape.managed);
+    let time_text = shape.modified().filter(|column| column.class == Class::Text);
+    let time_text = time_text.map(|column| AS_BYTES.replace("%s", &exact_text(column)));
     let order = Order::of(shape)?;
     // The table and the column that each deferrable foreign key of a column points at, quoted.
     let late_references = words.render(
@@ -115,7 +117,8 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
         ("owner_of", exact_text(&shape.owner)),
         ("visibility_of", visibility.unwrap_or_else(|| "NULL::text".into())),
         ("created_of", milliseconds(created)),
-        ("modified_of", milliseconds(shape.modified())),
+        ("modified_of", time_text.clone().unwrap_or_else(|| milliseconds(shape.modified()))),
+        ("modified_text", time_text.unwrap_or_default()),
         ("data", AS_BYTES.replace("%s", data(shape))),
         ("exact_data", AS_BYTES.replace("%s", &exact_data(shape))),
         ("revised_data", REVISED_DATA.into()),

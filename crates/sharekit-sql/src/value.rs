@@ -1,7 +1,7 @@
 //! What goes into a statement, and what comes out of one.
 
 use serde::{Serialize, de::DeserializeOwned};
-use sharekit_core::{Error, ErrorKind, Result, Timestamp};
+use sharekit_core::{Error, ErrorKind, Result, Timestamp, storage::time_text};
 
 use crate::malformed::{escape, escape_in_json};
 
@@ -149,9 +149,14 @@ impl Row {
         Ok(self.maybe_int()?.is_some_and(|flag| flag != 0))
     }
 
-    /// The next cell, which is milliseconds since 1970, or null.
+    /// The next cell, if it is milliseconds since 1970, or text that names a time.
     pub fn maybe_time(&mut self) -> Result<Option<Timestamp>> {
-        Ok(self.maybe_int()?.and_then(Timestamp::from_timestamp_millis))
+        Ok(match self.value()? {
+            Value::Int(milliseconds) => Timestamp::from_timestamp_millis(milliseconds),
+            Value::Text(text) => time_text::read(&text),
+            Value::Bytes(bytes) => str::from_utf8(&bytes).ok().and_then(time_text::read),
+            Value::Null | Value::Real(_) | Value::Malformed(_) => None,
+        })
     }
 
     /// The next cell, which is milliseconds since 1970.

@@ -90,6 +90,13 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         )
     });
     let time = |column: Option<&Column>| column.map_or_else(|| "NULL".into(), milliseconds);
+    // Any column of the application's can hold text, in more forms than `julianday` reads.
+    let time_text = shape.modified().filter(|_| !shape.managed).map(Column::of_argument);
+    let time_text = time_text.map(|time| format!("iif(typeof({time}) = 'text', {time}, NULL)"));
+    let modified = match &time_text {
+        Some(text) => format!("coalesce({}, {text})", time(shape.modified())),
+        None => time(shape.modified()),
+    };
     let order = sort_value(shape, &shape.layout.order_by).unwrap_or_else(|| "0".into());
     let collisions = collisions(shape);
     let data = if shape.managed { "r.data".into() } else { to_json(shape) };
@@ -110,7 +117,8 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         ("owner_of", exact_text(&shape.owner)),
         ("visibility_of", visibility.unwrap_or_else(|| "NULL".into())),
         ("created_of", time(shape.column("created").filter(|_| shape.managed))),
-        ("modified_of", time(shape.modified())),
+        ("modified_of", modified),
+        ("modified_text", time_text.unwrap_or_default()),
         ("exact_data", data.clone()),
         ("data", data),
         ("revised_data", REVISED_DATA.into()),

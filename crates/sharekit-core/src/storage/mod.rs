@@ -17,6 +17,7 @@ mod revisions;
 mod scan;
 mod shares;
 pub mod spaces;
+pub mod time_text;
 
 pub use apart::{Naming, require_apart};
 use async_trait::async_trait;

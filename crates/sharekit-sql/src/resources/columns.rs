@@ -94,6 +94,11 @@ impl<'t> Values<'t> {
         self.time(self.shape.modified(), time);
     }
 
+    pub fn modified_as(&mut self, text: String) {
+        self.by_name
+            .extend(self.shape.modified().map(|column| (column.name.as_str(), text.into())));
+    }
+
     fn time(&mut self, column: Option<&'t Column>, time: Option<Timestamp>) {
         let Some(column) = column.filter(|column| time.is_some() || !column.not_null) else {
             return;

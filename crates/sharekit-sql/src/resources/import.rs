@@ -118,10 +118,13 @@ pub(super) async fn write(
     }
     session.require_seen(&table, Some(&Vec::from_iter(ids().cloned()))).await?;
     let existing = session.existing(&table, ids()).await?;
+    let spellings = session.spellings(&table, &existing).await?;
     let (mut new, mut replaced) = (Vec::new(), Vec::new());
     for record in records {
         let rows = if existing.contains(&record.id) { &mut replaced } else { &mut new };
-        rows.push(values(&table.shape, record)?);
+        let mut values = values(&table.shape, record)?;
+        spellings.keep(&mut values, &record.id, record.modified);
+        rows.push(values);
     }
     session.execute(phrases.before_bulk, []).await?;
     session.insert_rows(&table, new).await?;

@@ -3,6 +3,7 @@
 mod columns;
 mod holders;
 mod import;
+mod modified;
 mod rows;
 
 use async_trait::async_trait;
@@ -35,13 +36,13 @@ impl ResourceStore for SqlSession<'_> {
             Some(id) => Some(id.clone()),
             None => self.new_key(kind, &table).await?,
         };
-        let now = Some(self.now().await?);
+        let now = self.now().await?;
         let mut values = Values::new(&table.shape);
         id.iter().try_for_each(|id| values.id(id))?;
         values.holders(resource.access);
         values.data(resource.data, false)?;
-        values.created(now);
-        values.modified(now);
+        values.created(Some(now));
+        self.spellings(&table, []).await?.touch(&mut values, None, now);
         values.require_complete()?;
         if let Some(id) = resource.id
             && !self.existing(&table, [id]).await?.is_empty()

@@ -59,7 +59,7 @@ impl SqlSession<'_> {
         } else {
             values.data(&change.set, false)?;
         }
-        values.modified(Some(self.now().await?));
+        self.spellings(table, [id]).await?.touch(&mut values, Some(id), self.now().await?);
         self.set_columns(table, vec![values], data).await.map(|()| true)
     }
 

@@ -35,3 +35,4 @@ mod roles;
 mod schema_changes;
 mod sql;
 mod stalls;
+mod text_times;
