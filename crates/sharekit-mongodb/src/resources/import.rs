@@ -15,7 +15,7 @@ use crate::{
         state::{self, Reference},
     },
     folders::chain_below,
-    session::{MongoSession, Statement},
+    session::{Find, MongoSession, Statement},
 };
 
 impl MongoSession<'_> {
@@ -35,9 +35,8 @@ impl MongoSession<'_> {
             self.lock_tree(kind, TreeLock::Reshape { tops, into }).await?;
             self.open_stored_folders(table, into).await?;
         }
-        let ids: Vec<_> =
-            records.iter().map(|record| &record.id).chain(&parents).cloned().collect();
-        let stored = self.read_resources(table, &ids, true).await?;
+        let ids = records.iter().map(|record| &record.id).chain(&parents);
+        let stored = self.read_reserved_fields(table, table.with_ids(ids)).await?;
         let mut places: HashMap<_, _> =
             stored.iter().map(|stored| (stored.id.clone(), place_of(stored))).collect();
         let stored: HashMap<_, _> = stored.iter().map(|stored| (&stored.id, stored)).collect();
@@ -92,6 +91,18 @@ impl MongoSession<'_> {
             self.advance_counter(table, highest, 0).await?;
         }
         Ok(())
+    }
+
+    /// What an import keeps of documents. Their data may be far larger than what replaces it.
+    async fn read_reserved_fields(
+        &mut self,
+        table: Table<'_>,
+        ids: Document,
+    ) -> Result<Vec<Stored>> {
+        let mut fields = table.projection(false);
+        fields.insert(table.kind.layout().id_field(), 1);
+        let found = self.find_whole(table.name(), Find::by_id(ids).only(fields)).await?;
+        Ok(found.into_iter().filter_map(|projected| table.read(projected)).collect())
     }
 
     async fn open_stored_folders(&mut self, table: Table<'_>, ids: &[ResourceId]) -> Result<()> {
