@@ -32,17 +32,20 @@ pub(super) fn for_create(kind: &ResourceType, mut data: Data) -> Result<Data> {
 }
 
 /// What differs between a resource and its new data. Whatever is sent back as it was read is no
-/// change, so it is neither judged nor written.
+/// change, so it is neither judged nor written. A blind writer has read nothing, and must not learn
+/// that a guess was right.
 pub(super) fn difference(
     kind: &ResourceType,
     stored: &Record,
     data: &Data,
     merge: bool,
+    is_blind: bool,
 ) -> Result<DataChange> {
-    let mut change = DataChange::default();
+    let mut change = DataChange { is_blind, ..DataChange::default() };
     for (field, value) in data {
-        if stored.data.get(field) != Some(value) && !is_echo(kind, stored, field, value) {
-            let read = stored.data.get(field).map(extended_parts).unwrap_or_default();
+        let read = stored.data.get(field).filter(|_| !is_blind);
+        if read != Some(value) && !is_echo(kind, stored, field, value) {
+            let read = read.map(extended_parts).unwrap_or_default();
             validate_field(kind, field, value, &|part| read.contains(part))?;
             change.set.insert(field.clone(), value.clone());
         }

@@ -66,7 +66,8 @@ impl Update<'_> {
                     let held = record.access.holdings(kind, viewer);
                     held.require_guard(id, Guard::Update)?;
                     Version::require(version, "the resource", || version_for(&held, &record))?;
-                    let change = data::difference(kind, &record, data, merge)?;
+                    let is_blind = !held.may(Guard::Get);
+                    let change = data::difference(kind, &record, data, merge, is_blind)?;
                     if change != DataChange::default() && session.update(kind, id, &change).await? {
                         let event = Event::of(
                             sharing.change(viewer, EventKind::Updated),

@@ -70,6 +70,8 @@ pub struct DataChange {
     /// Fields that the new data leaves out. A column, or a value that JSON cannot express, is
     /// kept: only `null` clears those.
     pub left_out: Vec<String>,
+    /// The writer may not read the data, so whether this counts as a change must not depend on it.
+    pub is_blind: bool,
 }
 
 /// Stores the resources themselves.

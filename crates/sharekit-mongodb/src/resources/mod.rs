@@ -73,7 +73,7 @@ impl ResourceStore for MongoSession<'_> {
         let stored = self.read_resources(table, std::slice::from_ref(id), true).await?.pop();
         let Some(stored) = stored else { return Ok(false) };
         let mut edit = data::change(&stored.fields, change)?;
-        if edit.is_empty() {
+        if edit.is_empty() && !change.is_blind {
             return Ok(false);
         }
         let field = &kind.layout().modified;
@@ -86,7 +86,9 @@ impl ResourceStore for MongoSession<'_> {
         }
         let update = edit.into_update();
         Self::encode(&update)?;
-        self.update_many(table.name(), doc! { "_id": stored.key() }, update).await?;
+        if !update.is_empty() {
+            self.update_many(table.name(), doc! { "_id": stored.key() }, update).await?;
+        }
         Ok(true)
     }
 

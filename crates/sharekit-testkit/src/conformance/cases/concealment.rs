@@ -9,6 +9,7 @@ cases!(concealment:
     a_row_that_is_readable_through_a_folder_keeps_its_place,
     an_order_by_what_every_holder_sees_takes_one_statement,
     no_error_tells_the_data_of_an_unreadable_row,
+    an_update_does_not_confirm_a_guess_at_unreadable_data,
 );
 
 /// Bob may update rows 1 to 6. He reads 2 by the same share, 4 through a group and 6 as anyone does.
@@ -135,7 +136,18 @@ async fn no_error_tells_the_data_of_an_unreadable_row(app: &App) -> Outcome {
     let delete = || posts.delete(&bob, &whole.id);
     assert_eq!(refusal(delete().if_version(whole.version()).await), StaleVersion);
     let own = listing.items().await?.items[0].version();
-    update().if_version(own.clone()).await?;
-    delete().if_version(own).await?;
+    let updated = update().if_version(own).await?;
+    delete().if_version(updated.version()).await?;
+    Ok(())
+}
+
+async fn an_update_does_not_confirm_a_guess_at_unreadable_data(app: &App) -> Outcome {
+    let (notes, bob) = (seeded(app).await, viewer("bob"));
+    // A right guess, a wrong one, and what he can read for himself.
+    for (n, title, is_change) in [(1, "z", true), (3, "z", true), (2, "m", false)] {
+        let before = notes.retrieve(&viewer("alice"), notes.table.id(n)).await?;
+        let after = notes.update(&bob, &before.id, &json!({ "title": title })).merge().await?;
+        assert_eq!(after.modified != before.modified, is_change, "{n}");
+    }
     Ok(())
 }
