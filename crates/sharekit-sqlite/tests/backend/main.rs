@@ -5,5 +5,6 @@
 mod fast_path;
 mod harness;
 mod load;
+mod required_part;
 
 sharekit_testkit::conformance!(harness::Application);
