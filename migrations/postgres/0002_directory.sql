@@ -2,6 +2,10 @@
 INSERT INTO {schema}.sharekit_unsearchable (member_id)
 SELECT DISTINCT member_id FROM {schema}.sharekit_words WHERE NOT ({holds_unicode}) AND word !~ '^[ -~]*$';
 
+-- Resolving a viewer looks here once for each of their groups. The primary key has every user too, and
+-- compares by the database's language, which takes several times as long.
+CREATE INDEX sharekit_memberships_nested ON {schema}.sharekit_memberships (member_id {bytewise}, group_id) WHERE is_group;
+
 -- With no key, data that is restored over a migrated schema leaves a second row, and so is noticed.
 ALTER TABLE {schema}.sharekit_schema DROP CONSTRAINT sharekit_schema_pkey, REPLICA IDENTITY FULL;
 

@@ -128,8 +128,8 @@ impl Viewer {
 
     /// Replaces every group but the system groups.
     pub(crate) fn with_only_groups(mut self, groups: BTreeSet<GroupId>) -> Result<Self> {
-        self.groups.retain(GroupId::is_system);
-        self.groups.extend(groups);
+        let before = std::mem::replace(&mut self.groups, groups);
+        self.groups.extend(before.into_iter().filter(GroupId::is_system));
         self.within_limit()
     }
 

@@ -120,7 +120,9 @@ impl Row {
         match self.value()? {
             Value::Null => Ok(None),
             Value::Text(text) => Ok(Some(text)),
-            Value::Malformed(bytes) | Value::Bytes(bytes) => Ok(Some(mend(&bytes))),
+            Value::Malformed(bytes) | Value::Bytes(bytes) => {
+                Ok(Some(String::from_utf8(bytes).unwrap_or_else(|bad| mend(bad.as_bytes()))))
+            }
             _ => Err(unreadable("text")),
         }
     }

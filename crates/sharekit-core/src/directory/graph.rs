@@ -1,8 +1,8 @@
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 
 use crate::{GroupId, Member, storage::Membership};
 
-type Edges = BTreeMap<GroupId, BTreeSet<GroupId>>;
+type Edges = HashMap<GroupId, BTreeSet<GroupId>>;
 
 /// Some memberships, to walk in memory. Every walk ends, even on a cycle that another program wrote.
 #[derive(Debug, Default)]
@@ -29,12 +29,12 @@ impl Graph {
 
     /// These groups and all that contain them.
     pub fn above(&self, groups: impl IntoIterator<Item = GroupId>) -> BTreeSet<GroupId> {
-        walk(&self.parents, groups).into_iter().map(|(group, _)| group).collect()
+        reached(&self.parents, groups)
     }
 
     /// These groups and all inside them.
     pub fn below(&self, groups: impl IntoIterator<Item = GroupId>) -> BTreeSet<GroupId> {
-        walk(&self.children, groups).into_iter().map(|(group, _)| group).collect()
+        reached(&self.children, groups)
     }
 
     /// The shortest chain of groups that ends in `top`, from one that has a user or no subgroup.
@@ -51,10 +51,10 @@ impl Graph {
         top: &GroupId,
         is_start: impl Fn(&GroupId) -> bool,
     ) -> Option<Vec<GroupId>> {
-        let visits = walk(&self.children, [top.clone()]);
+        let visits = walk(&self.children, [top]);
         let start = visits.iter().find(|(group, _)| is_start(group))?;
         let steps = std::iter::successors(Some(start), |(_, from)| visits.get((*from)?));
-        Some(steps.map(|(group, _)| group.clone()).collect())
+        Some(steps.map(|&(group, _)| group.clone()).collect())
     }
 
     /// The number of groups in the longest chain above `group`, counted no further than `limit`.
@@ -68,19 +68,22 @@ impl Graph {
     }
 }
 
+fn reached(edges: &Edges, starts: impl IntoIterator<Item = GroupId>) -> BTreeSet<GroupId> {
+    let starts = Vec::from_iter(starts);
+    walk(edges, &starts).into_iter().map(|(group, _)| group.clone()).collect()
+}
+
 /// Breadth first. Each visit has the index of the one that led to it.
-fn walk(edges: &Edges, starts: impl IntoIterator<Item = GroupId>) -> Vec<(GroupId, Option<usize>)> {
+fn walk<'a>(
+    edges: &'a Edges,
+    starts: impl IntoIterator<Item = &'a GroupId>,
+) -> Vec<(&'a GroupId, Option<usize>)> {
     let mut queue: VecDeque<_> = starts.into_iter().map(|group| (group, None)).collect();
-    let (mut seen, mut visits) = (BTreeSet::new(), Vec::new());
+    let (mut seen, mut visits) = (HashSet::with_capacity(queue.len() + edges.len()), Vec::new());
     while let Some((group, from)) = queue.pop_front() {
-        if seen.insert(group.clone()) {
-            queue.extend(
-                edges
-                    .get(&group)
-                    .into_iter()
-                    .flatten()
-                    .map(|next| (next.clone(), Some(visits.len()))),
-            );
+        if seen.insert(group) {
+            let next = edges.get(group).into_iter().flatten();
+            queue.extend(next.map(|next| (next, Some(visits.len()))));
             visits.push((group, from));
         }
     }

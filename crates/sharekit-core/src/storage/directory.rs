@@ -12,7 +12,7 @@ pub struct Membership {
     pub group: GroupId,
     /// The user or group that is in it.
     pub member: Member,
-    /// If a sign-in made it, an [`AutomaticAuth`](crate::AutomaticAuth) as JSON.
+    /// If a sign-in made it, which it does only for a user, an [`AutomaticAuth`](crate::AutomaticAuth) as JSON.
     pub automatic: Option<String>,
 }
 

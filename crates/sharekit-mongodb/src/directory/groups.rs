@@ -2,7 +2,8 @@
 //! that have a record.
 
 use async_trait::async_trait;
-use mongodb::bson::{Document, doc};
+use futures_util::future::Either;
+use mongodb::bson::{Document, RawDocument, doc};
 use sharekit_core::{
     GroupId, Member, Result,
     storage::{GroupSelector, GroupStore, Membership, StoredGroup, StoredRecord},
@@ -81,7 +82,7 @@ impl GroupStore for MongoSession<'_> {
         // `$unionWith` would be plainer, but a transaction refuses it.
         let mut pipeline = memberships::follow(memberships::of_members(members), "group", "member");
         pipeline.extend([
-            doc! { "$set": { "ids": { "$setUnion": ["$all.group", { "$literal": given }] } } },
+            doc! { "$set": { "ids": { "$concatArrays": ["$all.group", { "$literal": given }] } } },
             doc! { "$lookup": {
                 "from": GROUPS, "localField": "ids", "foreignField": "_id", "as": "above",
                 "pipeline": [{ "$match": { "rules": { "$type": "string" } } }, only_rules()],
@@ -89,7 +90,10 @@ impl GroupStore for MongoSession<'_> {
         ]);
         let mut parts = vec!["$all", "$above"];
         if !keys.is_empty() {
-            let mapped = vec![doc! { "$match": { "keys": { "$in": keys } } }, only_rules()];
+            let mapped = vec![
+                doc! { "$match": { "keys": { "$in": keys }, "rules": { "$type": "string" } } },
+                only_rules(),
+            ];
             pipeline
                 .push(doc! { "$lookup": { "from": GROUPS, "pipeline": mapped, "as": "mapped" } });
             parts.push("$mapped");
@@ -97,12 +101,17 @@ impl GroupStore for MongoSession<'_> {
         pipeline.push(doc! { "$project": { "all": { "$concatArrays": parts } } });
         pipeline.extend(memberships::one_by_one());
 
+        let read = |found: &RawDocument| {
+            Ok(match (found.get_str("_id"), found.get_str("rules")) {
+                (Ok(id), Ok(json)) => Either::Right((GroupId::from_stored(id), json.to_owned())),
+                _ => Either::Left(memberships::membership(found)),
+            })
+        };
         let (mut above, mut rules) = (Vec::new(), Vec::new());
-        for found in self.query(MEMBERSHIPS, pipeline).await? {
-            if found.contains_key("member") {
-                above.push(memberships::membership(&found)?);
-            } else if let Ok(json) = found.get_str("rules") {
-                rules.push((group_id(&found)?, json.into()));
+        for found in self.query_with(MEMBERSHIPS, pipeline, read).await? {
+            match found {
+                Either::Left(membership) => above.push(membership?),
+                Either::Right(ruled) => rules.push(ruled),
             }
         }
         Ok((above, rules))

@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use mongodb::bson::{Document, doc};
+use mongodb::bson::{Document, RawDocument, doc};
 use sharekit_core::{GroupId, Member, Result, UserId, storage::Membership};
 
-use super::member;
+use super::member_of;
 use crate::{
     error,
     schema::MEMBERSHIPS,
-    session::{MongoSession, Statement},
+    session::{Find, MongoSession, Statement},
 };
 
 impl MongoSession<'_> {
@@ -22,8 +22,18 @@ impl MongoSession<'_> {
     ) -> Result<Vec<Membership>> {
         let mut pipeline = follow(first, from, to);
         pipeline.extend(one_by_one());
-        let found = self.query(MEMBERSHIPS, pipeline).await?;
-        found.iter().map(membership).collect::<Result<BTreeSet<_>>>().map(Vec::from_iter)
+        let found = self.query_with(MEMBERSHIPS, pipeline, |raw| Ok(membership(raw))).await?;
+        found.into_iter().collect::<Result<BTreeSet<_>>>().map(Vec::from_iter)
+    }
+
+    /// The first `limit` memberships that match, in the order of their members' ids.
+    pub(super) async fn first_memberships(
+        &mut self,
+        filter: Document,
+        limit: usize,
+    ) -> Result<Vec<Membership>> {
+        let find = Find::matching(filter).first(doc! { "member": 1 }, limit);
+        self.find_with(MEMBERSHIPS, find, |raw| Ok(membership(raw))).await?.into_iter().collect()
     }
 
     pub(super) async fn first_users_in(
@@ -40,15 +50,15 @@ impl MongoSession<'_> {
             let after = users.last().map_or(after, |(user, _)| user.as_str());
             let filter =
                 doc! { "kind": "user", "group": { "$in": &ids }, "member": { "$gt": after } };
-            let rows = self.find_first(MEMBERSHIPS, filter, doc! { "member": 1 }, batch).await?;
-            for row in &rows {
-                let Membership { group, member, .. } = membership(row)?;
+            let rows = self.first_memberships(filter, batch).await?;
+            let is_last = rows.len() < batch;
+            for Membership { group, member, .. } in rows {
                 match users.last_mut() {
                     Some((user, groups)) if user.as_str() == member.id() => groups.push(group),
                     _ => users.push((UserId::from_stored(member.id()), vec![group])),
                 }
             }
-            if rows.len() < batch {
+            if is_last {
                 break;
             }
             users.pop();
@@ -63,7 +73,9 @@ impl MongoSession<'_> {
 pub(super) fn follow(first: Document, from: &str, to: &str) -> Vec<Document> {
     vec![
         doc! { "$match": first },
-        doc! { "$facet": { "first": [{ "$project": { "_id": 0 } }] } },
+        // An index has all of these, so no document is read.
+        doc! { "$project": { "_id": 0, "member": 1, "kind": 1, "group": 1, "automatic": 1 } },
+        doc! { "$facet": { "first": [{ "$match": {} }] } },
         doc! { "$graphLookup": {
             "from": MEMBERSHIPS,
             "startWith": format!("$first.{from}"),
@@ -87,6 +99,10 @@ pub(super) fn of_members(members: &[Member]) -> Document {
         let ids = members.iter().filter(|member| member.kind() == kind).map(Member::id);
         doc! { "member": { "$in": ids.collect::<Vec<_>>() }, "kind": kind }
     };
+    // The server plans each branch of an `$or`, even one that can match nothing.
+    if members.iter().all(|member| member.as_user().is_some()) {
+        return of_kind("user");
+    }
     doc! { "$or": [of_kind("user"), of_kind("group")] }
 }
 
@@ -103,11 +119,12 @@ pub(super) fn insertion(Membership { group, member, automatic }: &Membership) ->
     Statement { id: id.into(), update, upsert: true }
 }
 
-pub(super) fn membership(stored: &Document) -> Result<Membership> {
-    let group = stored.get_str("group").map_err(|_| error::unreadable("membership"))?;
+/// A viewer can have thousands, so each is read from its bytes.
+pub(super) fn membership(stored: &RawDocument) -> Result<Membership> {
+    let text = |field| stored.get_str(field).ok();
     Ok(Membership {
-        group: GroupId::from_stored(group),
-        member: member(stored, "member")?,
-        automatic: stored.get_str("automatic").ok().map(Into::into),
+        group: GroupId::from_stored(text("group").ok_or_else(|| error::unreadable("membership"))?),
+        member: member_of(text("kind"), text("member"))?,
+        automatic: text("automatic").map(Into::into),
     })
 }

@@ -90,8 +90,7 @@ impl MembershipStore for MongoSession<'_> {
     ) -> Result<Vec<Membership>> {
         let filter =
             doc! { "group": group.as_str(), "member": { "$gt": after.unwrap_or_default() } };
-        let found = self.find_first(MEMBERSHIPS, filter, doc! { "member": 1 }, limit).await?;
-        found.iter().map(memberships::membership).collect()
+        self.first_memberships(filter, limit).await
     }
 
     async fn memberships_above(&mut self, members: &[Member]) -> Result<Vec<Membership>> {
@@ -116,9 +115,13 @@ impl MembershipStore for MongoSession<'_> {
 
 /// The member whose id is in `field`, beside its `kind`.
 fn member(stored: &Document, field: &str) -> Result<Member> {
-    match (stored.get_str("kind"), stored.get_str(field)) {
-        (Ok("user"), Ok(id)) => Ok(UserId::from_stored(id).into()),
-        (Ok("group"), Ok(id)) => Ok(GroupId::from_stored(id).into()),
+    member_of(stored.get_str("kind").ok(), stored.get_str(field).ok())
+}
+
+fn member_of(kind: Option<&str>, id: Option<&str>) -> Result<Member> {
+    match (kind, id) {
+        (Some("user"), Some(id)) => Ok(UserId::from_stored(id).into()),
+        (Some("group"), Some(id)) => Ok(GroupId::from_stored(id).into()),
         _ => Err(error::unreadable("user or group")),
     }
 }

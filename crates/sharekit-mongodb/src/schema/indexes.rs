@@ -86,7 +86,7 @@ pub(super) fn common() -> Vec<(&'static str, Vec<Index>)> {
         (
             MEMBERSHIPS,
             vec![
-                Index::on(doc! { "member": 1 }),
+                Index::on(doc! { "member": 1, "kind": 1, "group": 1, "automatic": 1 }),
                 Index::on(doc! { "group": 1, "member": 1 }),
                 Index::on(doc! { "kind": 1, "group": 1, "member": 1 }),
             ],

@@ -8,7 +8,7 @@ use sharekit_core::{
     storage::{GroupSelector, GroupStore, Membership, StoredGroup, StoredRecord},
 };
 
-use super::{ABOVE, ids_by_kind, member};
+use super::{ids_by_kind, member};
 use crate::{Param, SqlSession};
 
 #[async_trait]
@@ -102,29 +102,6 @@ impl GroupStore for SqlSession<'_> {
         members: &[Member],
         keys: &[String],
     ) -> Result<(Vec<Membership>, Vec<(GroupId, String)>)> {
-        let rest = " SELECT * FROM above
-            UNION ALL
-            SELECT group_id, NULL, FALSE, rules FROM {schema}.sharekit_groups
-            WHERE rules IS NOT NULL AND group_id {in $2}
-            UNION ALL
-            SELECT group_id, NULL, FALSE, rules FROM {schema}.sharekit_groups
-            WHERE rules IS NOT NULL AND group_id IN (
-                SELECT group_id FROM above
-                UNION ALL SELECT group_id FROM {schema}.sharekit_group_keys WHERE lookup {in $3})";
-        let [users, groups] = ids_by_kind(members);
-        let (mut memberships, mut rules) = (Vec::new(), Vec::new());
-        for mut row in
-            self.fetch(&[ABOVE, rest].concat(), [users, groups, Param::list(keys)]).await?
-        {
-            let group = GroupId::from_stored(row.text()?);
-            match (row.maybe_text()?, row.flag()?) {
-                (Some(id), is_group) => {
-                    let (member, automatic) = (member(id, is_group), row.maybe_text()?);
-                    memberships.push(Membership { group, member, automatic });
-                }
-                (None, _) => rules.push((group, row.text()?)),
-            }
-        }
-        Ok((memberships, rules))
+        self.read_standing(members, Some(keys)).await
     }
 }

@@ -4,6 +4,7 @@ mod bookmarks;
 mod groups;
 mod register;
 mod search;
+mod standing;
 
 use std::collections::BTreeMap;
 
@@ -29,15 +30,6 @@ fn profile(row: &mut Row) -> Result<Option<Profile>> {
 fn profiles(rows: Vec<Row>) -> Result<Vec<Profile>> {
     rows.into_iter().filter_map(|mut row| profile(&mut row).transpose()).collect()
 }
-
-/// The memberships of the users `$1` and the groups `$2`, of their groups, and so on upward.
-const ABOVE: &str = "WITH RECURSIVE above (group_id, member_id, is_group, automatic) AS (
-        SELECT group_id, member_id, is_group, automatic FROM {schema}.sharekit_memberships
-        WHERE member_id {in $1} AND NOT is_group OR member_id {in $2} AND is_group
-        UNION
-        SELECT r.group_id, r.member_id, r.is_group, r.automatic FROM above
-        CROSS JOIN {each_row {schema}.sharekit_memberships r WHERE r.member_id = above.group_id AND r.is_group}
-    )";
 
 fn member(id: String, is_group: bool) -> Member {
     if is_group { GroupId::from_stored(id).into() } else { UserId::from_stored(id).into() }
@@ -154,9 +146,7 @@ impl MembershipStore for SqlSession<'_> {
     }
 
     async fn memberships_above(&mut self, members: &[Member]) -> Result<Vec<Membership>> {
-        memberships(
-            self.fetch(&[ABOVE, " SELECT * FROM above"].concat(), ids_by_kind(members)).await?,
-        )
+        Ok(self.read_standing(members, None).await?.0)
     }
 
     async fn subgroups_below(&mut self, groups: &[GroupId]) -> Result<Vec<Membership>> {

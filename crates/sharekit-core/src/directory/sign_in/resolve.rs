@@ -93,7 +93,8 @@ impl Standing {
                 .added
                 .extend(rules.first_match(sign_in)?.map(|name| (group.clone(), name.clone())));
         }
-        for Membership { group, automatic, .. } in self.direct(viewer) {
+        let direct = self.memberships.iter().filter(|membership| is_of_user(membership, viewer));
+        for Membership { group, automatic, .. } in direct {
             let link = automatic.as_ref().map(|json| parse::<AutomaticAuth>(group, json));
             let stays = link
                 .transpose()?
@@ -107,24 +108,23 @@ impl Standing {
         Ok(changes)
     }
 
-    fn direct(&self, viewer: &Viewer) -> impl Iterator<Item = &Membership> {
-        let user = viewer.user_id().map(Member::from);
-        self.memberships.iter().filter(move |membership| Some(&membership.member) == user.as_ref())
-    }
-
-    fn groups_that_count(mut self, viewer: &Viewer) -> BTreeSet<GroupId> {
-        let address = viewer.sign_in().address;
-        let rules = std::mem::take(&mut self.rules);
+    fn groups_that_count(self, viewer: &Viewer) -> BTreeSet<GroupId> {
+        let (Self { memberships, rules }, address) = (self, viewer.sign_in().address);
         // A system group is never assigned, even by a row that another program wrote.
         let counts = |group: &GroupId| {
             !group.is_system() && rules.get(group).is_none_or(|rules| rules.admits(address))
         };
-        self.memberships.retain(|membership| counts(&membership.group));
-        let direct = self.direct(viewer).map(|membership| &membership.group);
-        let starts: Vec<_> =
-            viewer.groups().filter(|group| counts(group)).chain(direct).cloned().collect();
-        Graph::new(self.memberships).above(starts)
+        let (direct, nested): (Vec<_>, _) = memberships
+            .into_iter()
+            .filter(|membership| counts(&membership.group))
+            .partition(|membership| is_of_user(membership, viewer));
+        let given = viewer.groups().filter(|group| counts(group)).cloned();
+        Graph::new(nested).above(given.chain(direct.into_iter().map(|membership| membership.group)))
     }
+}
+
+fn is_of_user(membership: &Membership, viewer: &Viewer) -> bool {
+    membership.member.as_user().is_some_and(|user| viewer.user_id() == Some(user))
 }
 
 /// Decides again under locks, since a map may have changed or someone may have added the user.
