@@ -8,7 +8,6 @@ use crate::project::{BINARY, Outcome, Project};
 on_each_backend!(
     an_export_holds_few_large_resources_at_a_time,
     an_import_holds_one_line_of_many_values_at_a_time,
-    an_import_does_not_hold_the_data_that_it_replaces,
 );
 
 fn run_within(project: &Project, mebibytes: usize, line: &str) -> Outcome {
@@ -39,13 +38,21 @@ async fn an_export_holds_few_large_resources_at_a_time(backend: Backend) {
     assert!(ids.eq(1..=600) && exported.len() > 300 * large.len());
 }
 
-async fn an_import_does_not_hold_the_data_that_it_replaces(backend: Backend) {
-    let (project, large) = (Project::new(backend).await, json!("x".repeat(200_000)).to_string());
-    project.write("large.jsonl", String::from_iter((1..=300).map(|id| doc(id, &large))));
-    project.run("import large.jsonl").done();
-    project.write("small.jsonl", String::from_iter((1..=300).map(|id| doc(id, "0"))));
-    assert_eq!(run_within(&project, 56, "import small.jsonl").done(), "imported 300 resources\n");
-    assert!(project.export().len() < large.len());
+/// SQLite's own cache would fill the cap.
+#[tokio::test]
+async fn an_import_does_not_hold_the_data_that_it_replaces() {
+    for backend in [Backend::Postgres, Backend::MongoDb] {
+        let (project, large) =
+            (Project::new(backend).await, json!("x".repeat(200_000)).to_string());
+        project.write("large.jsonl", String::from_iter((1..=300).map(|id| doc(id, &large))));
+        project.run("import large.jsonl").done();
+        project.write("small.jsonl", String::from_iter((1..=300).map(|id| doc(id, "0"))));
+        assert_eq!(
+            run_within(&project, 56, "import small.jsonl").done(),
+            "imported 300 resources\n"
+        );
+        assert!(project.export().len() < large.len());
+    }
 }
 
 async fn an_import_holds_one_line_of_many_values_at_a_time(backend: Backend) {
