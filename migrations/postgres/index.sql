@@ -62,8 +62,8 @@ BEGIN
         DELETE FROM {own routes} a
         WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR ltrim(a.holder, '>') = ANY (holders));
 
-        INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
-        SELECT n.resource_id, route.holder, route.source, route.expires, n.sort_key, route.actions
+        INSERT INTO {own routes} (resource_id, holder, source, expires, actions, is_implied, {sort_columns})
+        SELECT n.resource_id, route.*, {is_implied}, {sorts n}
         FROM {own nodes} n CROSS JOIN LATERAL (
             SELECT p.holder COLLATE "C", n.resource_id, p.expires, p.actions COLLATE "C" FROM {own permits}(n) p
             UNION ALL
@@ -81,8 +81,8 @@ BEGIN
         large := ARRAY(SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (ids) AND n.is_large FOR UPDATE);
         IF cardinality(large) > 0 THEN
             UPDATE {own nodes} n SET version = n.version + 1 WHERE n.resource_id = ANY (large);
-            INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
-            SELECT n.resource_id, '>' || route.holder, route.source, route.expires, n.sort_key, route.actions
+            INSERT INTO {own routes} (resource_id, holder, source, expires, actions, {sort_columns})
+            SELECT n.resource_id, '>' || route.holder, route.source, route.expires, route.actions, {sorts n}
             FROM {own nodes} n CROSS JOIN LATERAL (
                 SELECT {as_inherited a.holder}, a.source, a.expires, a.actions
                 FROM {own routes} a WHERE a.resource_id = n.resource_id AND {unindexed a.holder} > 'c'
@@ -104,15 +104,14 @@ BEGIN
     END LOOP;
 END $$;
 
--- Copies owner, visibility and sort key from the resources' rows.
+-- Copies owner, visibility and sort keys from the resources' rows.
 CREATE OR REPLACE FUNCTION {own copy}(ids {key_type}[])
 RETURNS void LANGUAGE plpgsql {by_index} AS $$
 #variable_conflict use_variable
 BEGIN
-    INSERT INTO {own nodes} AS n (resource_id, sort_key, owner, visibility)
-    SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} = ANY (ids)
-    ON CONFLICT (resource_id) DO UPDATE SET sort_key = excluded.sort_key, owner = excluded.owner,
-        visibility = excluded.visibility, version = n.version + 1;
+    INSERT INTO {own nodes} AS n (resource_id, {copies})
+    SELECT r.{id}, {copied_from r} FROM {resource} r WHERE r.{id} = ANY (ids)
+    ON CONFLICT (resource_id) DO UPDATE SET ({copies}) = ({copies_in excluded}), version = n.version + 1;
 END $$;
 
 -- Makes everything that is kept beside these resources agree with their rows, or with their absence.
@@ -141,18 +140,40 @@ BEGIN
     END IF;
 END $$;
 
--- Indexes the next batch of the rows that were there before the triggers, and says whether that
--- was the last. It gives up on a lock sooner than a deadlock could end another program's write.
+-- Follows an update of these rows. One that keeps its owner and visibility keeps its routes too.
+CREATE OR REPLACE FUNCTION {own follow}(ids {key_type}[])
+RETURNS void LANGUAGE plpgsql {by_index} AS $$
+#variable_conflict use_variable
+DECLARE
+    reordered {key_type}[];
+BEGIN
+    WITH updated AS (
+        UPDATE {own nodes} n SET ({sort_columns}, version) = ({sorts_of r}, n.version + 1) FROM {resource} r
+        WHERE r.{id} = ANY (ids) AND n.resource_id = r.{id}
+            AND (n.owner, n.visibility) IS NOT DISTINCT FROM ({owner_of r}, {visibility_of r})
+        RETURNING n.resource_id
+    )
+    SELECT ARRAY(TABLE updated) INTO reordered;
+    UPDATE {own routes} a SET ({sort_columns}) = ROW({sorts n}) FROM {own nodes} n
+    WHERE n.resource_id = ANY (reordered) AND a.resource_id = n.resource_id;
+    IF cardinality(reordered) < cardinality(ids) THEN
+        PERFORM {own sync}(ARRAY(SELECT unnest(ids) EXCEPT SELECT unnest(reordered)));
+    END IF;
+END $$;
+
+-- Indexes the next batch of the rows that were there before the triggers or before an order, and says
+-- whether that was the last. It gives up on a lock sooner than a deadlock could end another program's write.
 CREATE OR REPLACE FUNCTION {own build}(batch integer)
 RETURNS boolean LANGUAGE plpgsql {by_index} SET lock_timeout = '50ms' AS $$
 #variable_conflict use_variable
 DECLARE
     progress record;
     ids {key_type}[];
+    locked {key_type}[];
 BEGIN
-    SELECT t.ready, t.built_to INTO STRICT progress FROM {schema}.sharekit_types t
+    SELECT t.ready, t.filling, t.built_to INTO STRICT progress FROM {schema}.sharekit_types t
     WHERE t.name = '{type}' FOR NO KEY UPDATE;
-    IF progress.ready THEN
+    IF progress.ready AND progress.filling IS NULL THEN
         RETURN true;
     ELSIF progress.built_to IS NULL THEN
         ids := ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} IS NOT NULL ORDER BY 1 LIMIT batch);
@@ -160,8 +181,14 @@ BEGIN
         ids := ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} > {key progress.built_to} ORDER BY 1 LIMIT batch);
     END IF;
     -- Apart from choosing the batch, whose last key must not become one that a row was given meanwhile.
-    PERFORM {own sync}(ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} = ANY (ids) FOR SHARE)::{key_type}[]);
-    UPDATE {schema}.sharekit_types t SET ready = cardinality(ids) < batch, built_to = ids[batch]::text
+    locked := ARRAY(SELECT r.{id} FROM {resource} r WHERE r.{id} = ANY (ids) FOR SHARE);
+    IF progress.ready THEN
+        PERFORM {own follow}(locked);
+    ELSE
+        PERFORM {own sync}(locked);
+    END IF;
+    UPDATE {schema}.sharekit_types t SET built_to = ids[batch]::text, ready = t.ready OR cardinality(ids) < batch,
+        filling = CASE WHEN cardinality(ids) = batch THEN t.filling END
     WHERE t.name = '{type}';
     RETURN cardinality(ids) < batch;
 END $$;

@@ -2,11 +2,29 @@
 -- convention's tables goes on working. One that acts on a row's values first checks whose row it
 -- is, since a role that may execute it could put it on a table of its own.
 CREATE OR REPLACE FUNCTION {own on_row}() RETURNS trigger LANGUAGE plpgsql {as_definer} {by_index} AS $$
+#variable_conflict use_variable
+DECLARE
+    ids {key_type}[];
 BEGIN
     IF NOT {own can_follow}() OR NOT {fired_on {resource}} THEN
         RETURN NULL;
     ELSIF TG_OP = 'TRUNCATE' THEN
         PERFORM {own sync}(ARRAY(SELECT resource_id FROM {own nodes}));
+    ELSIF TG_LEVEL = 'STATEMENT' AND TG_OP = 'INSERT' THEN
+        FOR ids IN {in_batches SELECT r.{id} FROM added r} LOOP
+            PERFORM {own sync}(ids);
+        END LOOP;
+    ELSIF TG_LEVEL = 'STATEMENT' AND TG_OP = 'DELETE' THEN
+        FOR ids IN {in_batches SELECT r.{id} FROM removed r} LOOP
+            PERFORM {own sync}(ids);
+        END LOOP;
+    ELSIF TG_LEVEL = 'STATEMENT' THEN
+        -- `EXCEPT` would keep every row in memory.
+        FOR ids IN {in_batches SELECT key FROM (
+            SELECT 1, r.{id}, {copied_from r} FROM added r UNION ALL SELECT -1, r.{id}, {copied_from r} FROM removed r
+        ) AS versions (side, key, {copies}) GROUP BY key, {copies} HAVING sum(side) > 0} LOOP
+            PERFORM {own follow}(ids);
+        END LOOP;
     ELSIF TG_OP = 'INSERT' THEN
         PERFORM {own sync}(ARRAY[NEW.{id}]::{key_type}[]);
     ELSIF TG_OP = 'DELETE' THEN
@@ -26,22 +44,24 @@ BEGIN
         UPDATE {own timed} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
         UPDATE {own links} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
         PERFORM {own sync}(ARRAY[OLD.{id}, NEW.{id}]::{key_type}[]);
-    ELSIF ({owner_of OLD}, {visibility_of OLD}) IS DISTINCT FROM ({owner_of NEW}, {visibility_of NEW}) THEN
-        PERFORM {own sync}(ARRAY[NEW.{id}]::{key_type}[]);
     ELSE
-        PERFORM {own copy}(ARRAY[NEW.{id}]::{key_type}[]);
-        UPDATE {own routes} a SET sort_key = n.sort_key FROM {own nodes} n
-        WHERE n.resource_id = NEW.{id} AND a.resource_id = NEW.{id};
+        PERFORM {own follow}(ARRAY[NEW.{id}]::{key_type}[]);
     END IF;
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER {name rows} AFTER INSERT OR DELETE ON {resource}
-    FOR EACH ROW WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_row}();
+-- The first has the name of one that format 1 has, since dropping a trigger would hold up readers.
+CREATE OR REPLACE TRIGGER {name rows} AFTER INSERT ON {resource} {for_rows NEW TABLE AS added}
+    WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_row}();
+CREATE OR REPLACE TRIGGER {name delete} AFTER DELETE ON {resource} {for_rows OLD TABLE AS removed}
+    WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_row}();
+CREATE OR REPLACE TRIGGER {name updates} AFTER UPDATE ON {resource} {for_rows OLD TABLE AS removed NEW TABLE AS added}
+    WHEN ({in_sets} AND {not_in_bulk}) EXECUTE FUNCTION {own on_row}();
+-- Only a row's own trigger can tell which key became which. Its condition also keeps the columns
+-- that it names from changing their types unseen.
 CREATE OR REPLACE TRIGGER {name update} AFTER UPDATE ON {resource}
-    FOR EACH ROW WHEN ({not_in_bulk} AND
-        (OLD.{id}, {sort_of OLD}, {owner_of OLD}, {visibility_of OLD}) IS DISTINCT FROM
-        (NEW.{id}, {sort_of NEW}, {owner_of NEW}, {visibility_of NEW}))
+    FOR EACH ROW WHEN ((NOT {in_sets} OR OLD.{id} IS DISTINCT FROM NEW.{id}) AND {not_in_bulk} AND
+        (OLD.{id}, {copied_from OLD}) IS DISTINCT FROM (NEW.{id}, {copied_from NEW}))
     EXECUTE FUNCTION {own on_row}();
 CREATE OR REPLACE TRIGGER {name truncate} AFTER TRUNCATE ON {resource}
     EXECUTE FUNCTION {own on_row}();
@@ -76,8 +96,8 @@ BEGIN
     -- While the index is being built, a resource may not have the node yet that is its lock.
     known := ARRAY(SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (ids));
     IF cardinality(known) < cardinality(ids) THEN
-        INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
-        SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r
+        INSERT INTO {own nodes} (resource_id, {copies})
+        SELECT r.{id}, {copied_from r} FROM {resource} r
         WHERE r.{id} = ANY (ids) FOR KEY SHARE
         ON CONFLICT DO NOTHING;
     END IF;

@@ -22,52 +22,52 @@ CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
     DELETE FROM {own routes} WHERE resource_id IN {own stale}
         AND ('*' IN {own stale_holders} OR ltrim(holder, '>') IN {own stale_holders});
 
-    INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
-    WITH RECURSIVE chain (resource_id, sort_key, depth, source, parent, owner, visibility) AS (
-        SELECT n.resource_id, n.sort_key, 0, n.resource_id, iif(n.inherits, n.parent, NULL), n.owner, n.visibility
+    INSERT INTO {own routes} (resource_id, holder, source, expires, actions, is_implied, {sort_columns})
+    WITH RECURSIVE chain (resource_id, depth, source, parent, owner, visibility) AS (
+        SELECT n.resource_id, 0, n.resource_id, iif(n.inherits, n.parent, NULL), n.owner, n.visibility
         FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id
         UNION ALL
-        SELECT c.resource_id, c.sort_key, c.depth + 1, n.resource_id, iif(n.inherits, n.parent, NULL), n.owner, n.visibility
+        SELECT c.resource_id, c.depth + 1, n.resource_id, iif(n.inherits, n.parent, NULL), n.owner, n.visibility
         FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent AND NOT n.is_large
         WHERE c.depth < 64
     )
-    SELECT * FROM (
-        SELECT resource_id, iif(depth = 0, 'o:', 'f:') || owner AS holder, source, {forever}, sort_key, '*' FROM chain
+    SELECT route.*, {is_implied}, {sorts n} FROM (
+        SELECT resource_id, iif(depth = 0, 'o:', 'f:') || owner AS holder, source, {forever}, '*' FROM chain
         UNION ALL
-        SELECT c.resource_id, 'c:' || {key_text n.resource_id}, n.resource_id, {forever}, c.sort_key, '*'
+        SELECT c.resource_id, 'c:' || {key_text n.resource_id}, n.resource_id, {forever}, '*'
         FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent AND n.is_large
         UNION ALL
-        SELECT resource_id, 'v:' || visibility, source, {forever}, sort_key, '*' FROM chain
+        SELECT resource_id, 'v:' || visibility, source, {forever}, '*' FROM chain
         UNION ALL
-        SELECT c.resource_id, {holder_of m}, c.source, {forever}, c.sort_key,
+        SELECT c.resource_id, {holder_of m}, c.source, {forever},
             ' ' || group_concat(replace(s.action, '.', '-'), ' ') || ' '
         FROM chain c CROSS JOIN {shares} s ON s.resource_id = c.source AND {is_action s.action}
         CROSS JOIN members m ON m.id = s.member_id AND m.id || '' = s.member_id || ''
         GROUP BY c.resource_id, c.source, s.member_id
         UNION ALL
-        SELECT c.resource_id, {holder_of m}, c.source, t.expires, c.sort_key, ' ' || group_concat(t.action, ' ') || ' '
+        SELECT c.resource_id, {holder_of m}, c.source, t.expires, ' ' || group_concat(t.action, ' ') || ' '
         FROM chain c CROSS JOIN {own timed} t ON t.resource_id = c.source AND {is_action t.action}
         CROSS JOIN members m ON m.id = t.member_id
         GROUP BY c.resource_id, c.source, t.member_id, t.expires
         UNION ALL
-        SELECT c.resource_id, 'l:' || l.hash, c.source, coalesce(l.expires, {forever}), c.sort_key, l.actions
+        SELECT c.resource_id, 'l:' || l.hash, c.source, coalesce(l.expires, {forever}), l.actions
         FROM chain c CROSS JOIN {own links} l ON l.resource_id = c.source
-    )
+    ) AS route CROSS JOIN {own nodes} n ON n.resource_id = route.resource_id
     WHERE holder IS NOT NULL AND ('*' IN {own stale_holders} OR holder IN {own stale_holders});
 
     -- What a large folder passes down is the own routes of it and of the large folders above it.
-    INSERT INTO {own routes} (resource_id, holder, source, expires, sort_key, actions)
-    WITH RECURSIVE chain (resource_id, sort_key, depth, source, parent) AS (
-        SELECT n.resource_id, n.sort_key, 0, n.resource_id, iif(n.inherits, n.parent, NULL)
+    INSERT INTO {own routes} (resource_id, holder, source, expires, actions, {sort_columns})
+    WITH RECURSIVE chain (resource_id, depth, source, parent, {sort_columns}) AS (
+        SELECT n.resource_id, 0, n.resource_id, iif(n.inherits, n.parent, NULL), {sorts n}
         FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id AND n.is_large
         UNION ALL
-        SELECT c.resource_id, c.sort_key, c.depth + 1, n.resource_id, iif(n.inherits, n.parent, NULL)
+        SELECT c.resource_id, c.depth + 1, n.resource_id, iif(n.inherits, n.parent, NULL), {sorts c}
         FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent
         WHERE c.depth < 64
     )
-    SELECT c.resource_id, '>' || {as_inherited a.holder}, a.source, a.expires, c.sort_key, a.actions
+    SELECT c.resource_id, '>' || {as_inherited a.holder}, a.source, a.expires, a.actions, {sorts c}
     FROM chain c CROSS JOIN {own routes} a ON a.resource_id = c.source AND a.holder > 'c'
-    WHERE (a.source = a.resource_id OR c.depth = 0 AND a.holder < 'f')
+    WHERE ({is_own a} OR c.depth = 0 AND a.holder < 'f')
         AND ('*' IN {own stale_holders} OR +a.holder IN {own stale_holders});
 
     DELETE FROM {own stale};

@@ -1,3 +1,3 @@
 /* sharekit looks */ SELECT json_array(schema_version, $1, (
-    SELECT json_array(version, definition, ready) FROM sharekit_types WHERE name = '{type}'
-)) FROM pragma_schema_version
+    SELECT json_array(version, definition, ready, filling) FROM sharekit_types WHERE name = '{type}'
+)) FROM pragma_schema_version, (SELECT NULL AS filling) AS in_format_1

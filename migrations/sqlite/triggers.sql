@@ -3,17 +3,15 @@
 DROP TRIGGER IF EXISTS {name row_insert};
 CREATE TRIGGER {name row_insert} AFTER INSERT ON {resource} WHEN NEW.{id} IS NOT NULL BEGIN
     {settle_displaced};
-    INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
-    SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} = NEW.{id}
-    ON CONFLICT (resource_id) DO UPDATE
-    SET sort_key = excluded.sort_key, owner = excluded.owner, visibility = excluded.visibility;
+    INSERT INTO {own nodes} (resource_id, {copies})
+    SELECT r.{id}, {copied_from r} FROM {resource} r WHERE r.{id} = NEW.{id}
+    ON CONFLICT (resource_id) DO UPDATE SET ({copies}) = ({copies_in excluded});
 END;
 
 -- What belongs to a resource follows it to a new key.
 DROP TRIGGER IF EXISTS {name row_update};
 CREATE TRIGGER {name row_update} AFTER UPDATE ON {resource}
-WHEN (OLD.{id}, {sort_of OLD}, {owner_of OLD}, {visibility_of OLD})
-    IS NOT (NEW.{id} COLLATE BINARY, {sort_of NEW}, {owner_of NEW}, {visibility_of NEW}) BEGIN
+WHEN (OLD.{id}, {copied_from OLD}) IS NOT (NEW.{id} COLLATE BINARY, {copied_from NEW}) BEGIN
     -- While the index is being built, the row may have no node yet.
     INSERT INTO {own nodes} (resource_id, sort_key)
     SELECT coalesce(OLD.{id}, NEW.{id}), 0 WHERE NEW.{id} IS NOT NULL ON CONFLICT DO NOTHING;
@@ -21,7 +19,7 @@ WHEN (OLD.{id}, {sort_of OLD}, {owner_of OLD}, {visibility_of OLD})
         SELECT resource_id FROM {own nodes} WHERE resource_id = NEW.{id} AND resource_id <> OLD.{id});
     DELETE FROM {own nodes} WHERE resource_id = NEW.{id} AND resource_id <> OLD.{id};
     UPDATE {own nodes} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id} AND resource_id <> NEW.{id};
-    UPDATE {own nodes} SET sort_key = {sort_of r}, owner = {owner_of r}, visibility = {visibility_of r}
+    UPDATE {own nodes} SET ({copies}) = ({copied_from r})
     FROM {resource} r WHERE r.{id} = NEW.{id} AND {own nodes}.resource_id = NEW.{id};
 END;
 
@@ -80,8 +78,9 @@ BEGIN
 END;
 
 DROP TRIGGER IF EXISTS {name node_order};
-CREATE TRIGGER {name node_order} AFTER UPDATE OF sort_key ON {own nodes} WHEN OLD.sort_key IS NOT NEW.sort_key BEGIN
-    UPDATE {own routes} SET sort_key = NEW.sort_key WHERE resource_id = NEW.resource_id;
+CREATE TRIGGER {name node_order} AFTER UPDATE OF {sort_columns} ON {own nodes}
+WHEN ({sorts OLD}) IS NOT ({sorts NEW}) BEGIN
+    UPDATE {own routes} SET ({sort_columns}) = ({sorts NEW}) WHERE resource_id = NEW.resource_id;
 END;
 
 DROP TRIGGER IF EXISTS {name node_rekey};

@@ -1,7 +1,16 @@
 //! The numbered SQL templates that sharekit's PostgreSQL and SQLite backends run.
 //!
-//! A file's number is the format version that introduces it. A word in braces, such as `{schema}`,
-//! is filled in by `sharekit-sql`. This crate is an inner part of sharekit, with no stable interface.
+//! A file's number is the format version that introduces it. This crate is an inner part of sharekit,
+//! with no stable interface.
+#![doc = include_str!("../WORDS.md")]
+
+/// The words that the table above has for `PostgreSQL` or for `SQLite`.
+pub fn documented_words(database: &str) -> impl Iterator<Item = &'static str> {
+    include_str!("../WORDS.md").lines().filter_map(move |row| {
+        let (word, rest) = row.strip_prefix("| `")?.split_once("` | ")?;
+        word.split(' ').next().filter(|_| rest.starts_with("both") || rest.starts_with(database))
+    })
+}
 
 /// The newest format version.
 pub const FORMAT: i64 = 2;
@@ -26,6 +35,8 @@ pub struct Templates {
     pub per_type: &'static [Step],
     /// What keeps a type's index true. It holds no data, and replaces an earlier version of itself.
     pub triggers: &'static str,
+    /// The triggers by which a type of format 1 is judged.
+    pub format_1_triggers: &'static str,
     /// Waits for the application's writes, and keeps new ones out, before the triggers are replaced.
     pub pause_writers: &'static str,
     /// Gives the index the sort key's new type.
@@ -54,10 +65,14 @@ pub struct Templates {
     pub namesakes: &'static str,
     /// Drops `{trigger}` from `{table}`, if it is there.
     pub drop_trigger: &'static str,
+    /// Drops `{column}` from `{table}`. Empty where that would rewrite the table.
+    pub drop_column: &'static str,
     /// Makes a transaction fail soon when it waits for a lock, since writers queue behind it.
     pub give_way: &'static str,
     /// What comes after `CREATE INDEX` to let others write meanwhile.
     pub online: &'static str,
+    /// What an index of routes has after its order, so that a page need not read the table.
+    pub covered: &'static str,
     /// Whether one transaction's writes hold up every other's.
     pub has_one_writer: bool,
 }
@@ -94,6 +109,7 @@ pub const POSTGRES: Templates = Templates {
         include_str!("../postgres/index.sql"),
         include_str!("../postgres/triggers.sql")
     ),
+    format_1_triggers: include_str!("../postgres/format_1_triggers.sql"),
     pause_writers: "LOCK TABLE {resource}, {shares}, {schema}.members IN SHARE ROW EXCLUSIVE MODE;",
     retype_order: include_str!("../postgres/retype_order.sql"),
     retype_key: include_str!("../postgres/retype_key.sql"),
@@ -110,10 +126,15 @@ pub const POSTGRES: Templates = Templates {
     stamp: include_str!("../postgres/stamp.sql"),
     namesakes: "SELECT schemaname::text FROM pg_tables WHERE tablename = $1::name ORDER BY 1 LIMIT 3",
     drop_trigger: "DROP TRIGGER IF EXISTS {trigger} ON {schema}.{table}",
+    drop_column: "ALTER TABLE {table} DROP COLUMN {column};\n",
     give_way: "SET LOCAL lock_timeout = '150ms';\n",
     online: "CONCURRENTLY ",
+    covered: "",
     has_one_writer: false,
 };
+
+const SQLITE_TRIGGERS: &str =
+    concat!(include_str!("../sqlite/index.sql"), include_str!("../sqlite/triggers.sql"));
 
 /// For SQLite.
 pub const SQLITE: Templates = Templates {
@@ -135,7 +156,8 @@ pub const SQLITE: Templates = Templates {
         step(2, include_str!("../portable/0002_type.sql")),
         step(2, include_str!("../sqlite/0002_type.sql")),
     ],
-    triggers: concat!(include_str!("../sqlite/index.sql"), include_str!("../sqlite/triggers.sql")),
+    triggers: SQLITE_TRIGGERS,
+    format_1_triggers: SQLITE_TRIGGERS,
     pause_writers: "",
     retype_order: "",
     retype_key: "",
@@ -145,10 +167,9 @@ pub const SQLITE: Templates = Templates {
     build: include_str!("../sqlite/build.sql"),
     build_all: include_str!("../sqlite/build_all.sql"),
     resync: &[
-        "INSERT INTO {own nodes} (resource_id, sort_key, owner, visibility)
-        SELECT r.{id}, {sort_of r}, {owner_of r}, {visibility_of r} FROM {resource} r WHERE r.{id} {in_keys $1}
-        ON CONFLICT (resource_id) DO UPDATE
-        SET sort_key = excluded.sort_key, owner = excluded.owner, visibility = excluded.visibility",
+        "INSERT INTO {own nodes} (resource_id, {copies})
+        SELECT r.{id}, {copied_from r} FROM {resource} r WHERE r.{id} {in_keys $1}
+        ON CONFLICT (resource_id) DO UPDATE SET ({copies}) = ({copies_in excluded})",
         "INSERT INTO {own touch} SELECT resource_id, '*', '*' FROM {own nodes} WHERE resource_id {in_keys $1}",
     ],
     inventory: include_str!("../sqlite/inventory.sql"),
@@ -156,7 +177,9 @@ pub const SQLITE: Templates = Templates {
     stamp: include_str!("../sqlite/stamp.sql"),
     namesakes: "",
     drop_trigger: "DROP TRIGGER IF EXISTS {trigger}",
+    drop_column: "",
     give_way: "",
     online: "",
+    covered: ", expires, actions",
     has_one_writer: true,
 };

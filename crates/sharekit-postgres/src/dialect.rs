@@ -7,16 +7,17 @@ use sharekit_core::{
 };
 use sharekit_migrations::{POSTGRES, Templates};
 use sharekit_sql::{
-    Column, Dialect, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words, quote,
+    Column, Dialect, IndexedKey, Merge, Param, Phrases, Shape, SortKey, Split, SqlSession, Words,
+    quote,
 };
 
-use crate::{encoding, merge, table};
+use crate::{encoding, merge, order, table};
 
 pub(crate) struct PgDialect {
     pub schema: String,
 }
 
-const WORDS: [(&str, &str); 31] = [
+const WORDS: [(&str, &str); 34] = [
     // The transaction's own time stands still, and a long one would outlive an expiry.
     ("now", "(SELECT floor(date_part('epoch', statement_timestamp()) * 1000)::bigint)"),
     // A list that the planner cannot see makes it keep one plan, instead of planning each call.
@@ -33,6 +34,15 @@ const WORDS: [(&str, &str); 31] = [
     ("each_row", "LATERAL (SELECT * FROM %s OFFSET 0) AS r"),
     ("elements", "json_array_elements(%s::json) AS e (value)"),
     ("find", "strpos(%s)"),
+    ("character", "chr(%s)"),
+    ("indexed_by", ""),
+    // A statement can write more rows than an array holds.
+    (
+        "in_batches",
+        "SELECT array_agg(id) FROM (
+            SELECT id, (row_number() OVER (ORDER BY id) - 1) / 10000 FROM (%s) AS written (id)
+        ) AS numbered (id, batch) GROUP BY batch",
+    ),
     ("json_list", "json_agg(%s)::text"),
     ("json_row", "json_build_array(%s)"),
     ("unindexed", "(%s || '')"),
@@ -137,16 +147,23 @@ impl Dialect for PgDialect {
         Words::default().with(WORDS).with(others).with(named)
     }
 
-    fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words> {
+    fn table_words(&self, words: Words, shape: &Shape, split: Split) -> Result<Words> {
         // A statement's trigger fires only for the table that the statement names.
-        let for_shares =
-            if has_split_shares { "FOR EACH ROW" } else { "REFERENCING %s FOR EACH STATEMENT" };
+        let level = |is_split| {
+            String::from(if is_split {
+                "FOR EACH ROW"
+            } else {
+                "REFERENCING %s FOR EACH STATEMENT"
+            })
+        };
         let restricted = words.render(
             "(row_security_active(to_regclass('{resource}')) OR row_security_active(to_regclass('{shares}'))
                 OR row_security_active(to_regclass('{schema}.members')))",
         )?;
         let words = words.with([
-            ("for_shares", for_shares.into()),
+            ("for_rows", level(split.rows)),
+            ("for_shares", level(split.shares)),
+            ("in_sets", (!split.rows).to_string()),
             ("restricted", restricted),
             ("watched_names", watched_names(shape)),
         ]);
@@ -171,23 +188,43 @@ impl Dialect for PgDialect {
     }
 
     fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey> {
-        table::sort_key(shape, field)
+        order::sort_key(shape, field)
+    }
+
+    fn indexed_key(&self, shape: &Shape, field: &str) -> Result<IndexedKey> {
+        order::indexed_key(shape, field)
     }
 
     fn cursor_param(&self, key: &str) -> Option<Param> {
         key.strip_prefix('t').filter(|text| !text.contains('\0')).map(Param::from)
     }
 
-    fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String> {
-        merge::first_rows(words, merge)
+    fn first_rows(&self, merge: &Merge) -> String {
+        merge::first_rows(merge)
     }
 }
 
 /// The columns that the triggers read, as a list of literals.
 fn watched_names(shape: &Shape) -> String {
-    let order =
-        shape.column(&shape.layout.order_by).or(shape.column("data").filter(|_| shape.managed));
-    let columns = [Some(&shape.id), Some(&shape.owner), shape.visibility.as_ref(), order];
-    let names = columns.into_iter().flatten().map(|column| format!("'{}'", column.name));
+    let data = shape.column("data").filter(|_| shape.managed);
+    let orders = shape.layout.sort_keys().map(|field| shape.column(field).or(data));
+    let columns = [Some(&shape.id), Some(&shape.owner), shape.visibility.as_ref()];
+    let columns = columns.into_iter().chain(orders).flatten();
+    let names = columns.map(|column| format!("'{}'", column.name));
     Vec::from_iter(BTreeSet::from_iter(names)).join(", ")
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn its_words_are_those_in_the_table() {
+        let kind = sharekit_core::ResourceType::builder("note").class("Note").role("read", ["get"]);
+        let kind = kind.role("manager", ["update", "delete", "share"]).build().unwrap();
+        let defined =
+            sharekit_sql::defined_words(&super::PgDialect { schema: "app".into() }, &kind).unwrap();
+        let documented = sharekit_migrations::documented_words("PostgreSQL");
+        assert_eq!(BTreeSet::from_iter(defined), documented.collect());
+    }
 }

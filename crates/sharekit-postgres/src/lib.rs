@@ -8,6 +8,7 @@ mod encoding;
 mod filter;
 mod merge;
 mod monitor;
+mod order;
 mod sharing;
 mod table;
 

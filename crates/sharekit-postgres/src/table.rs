@@ -1,12 +1,9 @@
 //! Reads a resource table's columns, and writes the SQL that depends on their types.
 
 use sharekit_core::{Error, ErrorKind, KeyKind, Result, storage::Layout};
-use sharekit_sql::{Class, Column, Row, Shape, SortKey, SqlSession, Words, quote};
+use sharekit_sql::{Class, Column, Row, Shape, SqlSession, Words, quote};
 
-use crate::encoding::{AS_BYTES, from_cursor};
-
-/// Characters of a text sort key that are indexed. An index row has about 2,700 bytes.
-const SORTED_CHARS: usize = 256;
+use crate::encoding::AS_BYTES;
 
 pub(crate) async fn columns(
     session: &mut SqlSession<'_>,
@@ -93,7 +90,6 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
     let created = shape.column("created").filter(|_| shape.managed);
     let time_text = shape.modified().filter(|column| column.class == Class::Text);
     let time_text = time_text.map(|column| AS_BYTES.replace("%s", &exact_text(column)));
-    let order = Order::of(shape)?;
     // The table and the column that each deferrable foreign key of a column points at, quoted.
     let late_references = words.render(
         "SELECT k.confrelid::regclass::text, quote_ident(target.attname)
@@ -122,10 +118,6 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
         ("data", AS_BYTES.replace("%s", data(shape))),
         ("exact_data", AS_BYTES.replace("%s", &exact_data(shape))),
         ("revised_data", REVISED_DATA.into()),
-        ("sort_of", format!("coalesce({}, {}::{})", order.value, order.lowest, order.base)),
-        ("sort_type", format!("{} {}", order.base, order.collation)),
-        ("sort_from_cursor", from_cursor(shape, order.base)),
-        ("lowest", format!("{}::{}", order.lowest, order.base)),
     ]))
 }
 
@@ -169,58 +161,7 @@ fn milliseconds(column: Option<&Column>) -> String {
     }
 }
 
-/// The type's own order. The index holds no null: a missing value is its type's lowest.
-struct Order<'a> {
-    value: String,
-    base: &'a str,
-    collation: &'a str,
-    lowest: &'static str,
-}
-
-impl<'a> Order<'a> {
-    fn of(shape: &'a Shape) -> Result<Self> {
-        let field = &shape.layout.order_by;
-        let Some(column) = shape.column(field) else {
-            if !shape.managed {
-                return Ok(Self { value: "0".into(), base: "integer", collation: "", lowest: "0" });
-            }
-            let value = format!(
-                "CASE jsonb_typeof(%s.data -> '{field}') WHEN 'number' THEN %s.data -> '{field}'
-                WHEN 'boolean' THEN %s.data -> '{field}'
-                WHEN 'string' THEN to_jsonb(left(%s.data ->> '{field}', {SORTED_CHARS})) END"
-            );
-            return Ok(Self { value, base: "jsonb", collation: "", lowest: "'null'" });
-        };
-        let value = column.of_argument();
-        let (value, base, lowest) = match column.class {
-            Class::Time | Class::Number => (value, column.base.as_str(), "'-infinity'"),
-            Class::Integer => (value, "bigint", "'-9223372036854775808'"),
-            Class::Text => (format!("left({value}::text, {SORTED_CHARS})"), "text", "''"),
-            Class::Uuid => (value, "uuid", "'00000000-0000-0000-0000-000000000000'"),
-            Class::Boolean => (value, "boolean", "false"),
-            _ => return Err(unusable(shape, column, "a sort key")),
-        };
-        Ok(Self { value, base, collation: &column.collation, lowest })
-    }
-}
-
-pub(crate) fn sort_key(shape: &Shape, field: &str) -> Option<SortKey> {
-    match shape.column(field).filter(|_| !(shape.managed && field == "data")) {
-        Some(column) if column.base == "json" => None,
-        Some(column) => Some(SortKey {
-            value: column.of_argument().replace("%s", "r"),
-            from_cursor: from_cursor(shape, &column.base),
-            nullable: !column.not_null,
-        }),
-        None => shape.managed.then(|| SortKey {
-            value: format!("nullif(r.data -> '{field}', 'null')"),
-            from_cursor: from_cursor(shape, "jsonb"),
-            nullable: true,
-        }),
-    }
-}
-
-fn unusable(shape: &Shape, column: &Column, role: &str) -> Error {
+pub(crate) fn unusable(shape: &Shape, column: &Column, role: &str) -> Error {
     let message = format!(
         "column `{}` of table `{}` has type {}, which cannot be {role}",
         column.name, shape.layout.table, column.declared

@@ -45,12 +45,12 @@ pub(crate) fn container_of(id: &str) -> String {
     )
 }
 
-/// A template: a query of the holders `c:KEY` of the large folders that pass something down to the
-/// list `holders`, by an index row `p` that meets `grants`. The range tells the planner how few
-/// such rows there are.
+/// A template: a query of the large folders that pass something down to the list `holders`, by an
+/// index row `p` that meets `grants`. It has each one's holder, `item`, and its key. The range tells
+/// the planner how few such rows there are.
 pub(crate) fn containers_reached(holders: &str, grants: &str) -> String {
     format!(
-        "SELECT DISTINCT 'c:' || {{key_text p.resource_id}} {{bytewise}} AS item FROM {{own routes}} p
+        "SELECT DISTINCT 'c:' || {{key_text p.resource_id}} {{bytewise}} AS item, p.resource_id FROM {{own routes}} p
         WHERE p.holder {{in_query SELECT '>' || item.value FROM {{items {holders}}}}}
             AND p.holder > '>' AND p.holder < '>~' AND {grants}"
     )
@@ -59,7 +59,10 @@ pub(crate) fn containers_reached(holders: &str, grants: &str) -> String {
 /// A template: the list `holders`, and the [large folders that they reach](containers_reached).
 pub(crate) fn with_containers(holders: &str, grants: &str) -> String {
     let containers = containers_reached(holders, grants);
-    format!("{{list_of SELECT item.value AS item FROM {{items {holders}}} UNION ALL {containers}}}")
+    format!(
+        "{{list_of SELECT item.value AS item FROM {{items {holders}}}
+        UNION ALL SELECT item FROM ({containers}) AS reached}}"
+    )
 }
 
 /// How much of a tree is weighed.
@@ -90,7 +93,7 @@ impl SqlSession<'_> {
             if large.is_empty() {
                 break;
             } else if needed.is_subset(&locked) {
-                let sql = "UPDATE {own nodes} SET is_large = TRUE WHERE resource_id {in_keys $1}";
+                let sql = "UPDATE {own nodes} SET is_large = TRUE, keeper = owner WHERE resource_id {in_keys $1}";
                 return self.execute_on(&table.words, sql, [table.keys(&large)]).await.map(drop);
             }
             // They may have moved before they were locked, so the next round weighs them again.

@@ -5,7 +5,7 @@ use sharekit_core::{
 };
 use sharekit_migrations::Templates;
 
-use crate::{Column, Merge, Param, Shape, SortKey, SqlSession, Words};
+use crate::{Column, IndexedKey, Merge, Param, Shape, SortKey, SqlSession, Words};
 
 /// What one database's SQL does differently.
 #[async_trait]
@@ -22,9 +22,8 @@ pub trait Dialect: Send + Sync + 'static {
     /// The words that any statement can use.
     fn words(&self) -> Words;
 
-    /// Adds the words that describe a resource table. With `has_split_shares`, its shares can be
-    /// written under more than one table's name.
-    fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words>;
+    /// Adds the words that describe a resource table.
+    fn table_words(&self, words: Words, shape: &Shape, split: Split) -> Result<Words>;
 
     /// A table's columns. There are none if it is missing.
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>>;
@@ -38,17 +37,29 @@ pub trait Dialect: Send + Sync + 'static {
     /// How to sort rows `r` by a column, or by a field of a managed table's data.
     fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey>;
 
+    /// How the index holds that field, if the type's pages are to have its order.
+    fn indexed_key(&self, shape: &Shape, field: &str) -> Result<IndexedKey>;
+
     /// The sort key in a cursor, as a value to bind.
     fn cursor_param(&self, key: &str) -> Option<Param>;
 
-    /// The first distinct `(sort_key, resource_id)` of some holders, newest first. It reads each
-    /// holder's index rows in order, and stops early.
-    fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String>;
+    /// The first distinct `(sort_key, resource_id)` of some holders. It reads each holder's index
+    /// rows in order, and stops early.
+    fn first_rows(&self, merge: &Merge) -> String;
 
     /// How to fill a type's empty tables in one transaction, if that beats a batch at a time.
     async fn load(&self, _session: &mut SqlSession<'_>, _words: &Words) -> Result<Option<Load>> {
         Ok(None)
     }
+}
+
+/// Which of a type's tables can be written under more than one name, as a partitioned one can.
+#[derive(Clone, Copy, Debug)]
+pub struct Split {
+    /// The resource table.
+    pub rows: bool,
+    /// The shares table.
+    pub shares: bool,
 }
 
 /// The scripts around a transaction's imports.
@@ -125,6 +136,8 @@ pub(crate) fn portable_words(dialect: &dyn Dialect) -> Result<Words> {
             "as_inherited",
             "(CASE WHEN substr(%s, 1, 2) = 'o:' THEN 'f' || substr(%s, 2) ELSE %s END)",
         ),
+        ("is_own", "%s.source = %s.resource_id"),
+        ("is_ownerless", "(owner IS NULL OR owner = ':fallback')"),
         ("forever", "9223372036854775807"),
         (
             "holder_of",

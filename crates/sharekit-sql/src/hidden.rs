@@ -10,7 +10,7 @@ const HIDDEN: &str = "SELECT 1 FROM {own nodes} n WHERE {restricted} AND (
     NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = n.resource_id)
     OR EXISTS (
         SELECT 1 FROM {own routes} a
-        WHERE a.resource_id = n.resource_id AND a.source = a.resource_id AND a.expires = {forever}
+        WHERE a.resource_id = n.resource_id AND {is_own a} AND a.expires = {forever}
             AND substr(a.holder, 1, 2) IN ('u:', 'g:') AND NOT EXISTS (
                 SELECT 1 FROM {shares} s JOIN {schema}.members m ON m.id = s.member_id
                 WHERE s.resource_id = n.resource_id AND {holder_of m} {bytewise} = a.holder)))";

@@ -82,11 +82,11 @@ pub(crate) type Route = (String, String, i64, Option<String>);
 
 /// The columns of a [`Route`], from index rows `a`, for a `{json_row}`.
 pub(crate) const ROUTE: &str =
-    "a.holder, a.actions, a.expires, CASE WHEN a.source <> a.resource_id THEN {text a.source} END";
+    "a.holder, a.actions, a.expires, CASE WHEN NOT {is_own a} THEN {text a.source} END";
 
 /// The same, as cells of a result.
 pub(crate) const ROUTE_CELLS: &str = "{sent a.holder}, {sent a.actions}, a.expires,
-    CASE WHEN a.source <> a.resource_id THEN {text a.source} END";
+    CASE WHEN NOT {is_own a} THEN {text a.source} END";
 
 pub(crate) fn parse_route(
     table: &Table,

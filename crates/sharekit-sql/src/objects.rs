@@ -117,9 +117,9 @@ fn follow_renames(script: String) -> String {
     renames.iter().fold(script, |script, (old, new)| script.replace(old, new))
 }
 
-/// What survives of a PostgreSQL trigger when the catalog spells it again: its events, the columns
-/// that its condition watches, and its function.
-fn outline(trigger: &str) -> Option<(BTreeSet<String>, BTreeSet<String>, String)> {
+/// What survives of a PostgreSQL trigger when the catalog spells it again: its events, whether it
+/// fires for each row, the columns that its condition watches, and its function.
+fn outline(trigger: &str) -> Option<(BTreeSet<String>, bool, BTreeSet<String>, String)> {
     let trigger = trigger.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
     let (head, function) = trigger.rsplit_once(" execute function ")?;
     let (events, rest) = head.split_once(" after ")?.1.split_once(" on ")?;
@@ -129,7 +129,8 @@ fn outline(trigger: &str) -> Option<(BTreeSet<String>, BTreeSet<String>, String)
         after.trim_start_matches('"').chars().take_while(is_in_name).collect()
     };
     let columns = condition.split("new.").skip(1).map(column).collect();
-    Some((events.split(" or ").map(String::from).collect(), columns, bare(function)?))
+    let events = events.split(" or ").map(String::from).collect();
+    Some((events, rest.contains(" for each row"), columns, bare(function)?))
 }
 
 fn is_whole(statement: &str) -> bool {
@@ -204,6 +205,16 @@ impl Inventory {
         rows.into_iter().map(entry).collect::<Result<_>>().map(Self)
     }
 
+    /// The names of the indexes.
+    pub fn indexes(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().filter(|entry| entry.kind == "index").map(|entry| entry.name.as_str())
+    }
+
+    /// Whether statements can use the index with this name.
+    pub fn has_index(&self, name: &str) -> bool {
+        self.0.iter().any(|it| it.kind == "index" && it.name == name && it.state == "sound")
+    }
+
     /// An index is sound too if the application has one of its own that does the job.
     pub fn state(&self, object: &Object) -> State {
         let on_table = |entry: &&Entry| {
@@ -256,12 +267,13 @@ impl Inventory {
         };
         let online = alone && !self.0.iter().any(is_partitioned);
         let how = if online { session.store.dialect.templates().online } else { "" };
-        let drop = format!(
-            "DROP INDEX {how}IF EXISTS {}{};",
-            session.words.render("{schema}.")?,
-            quote(&index.name)
-        );
+        let drop = drop_index(session, &index.name, online)?;
         let create = index.statement.replacen("INDEX ", &format!("INDEX {how}IF NOT EXISTS "), 1);
         Ok(if self.state(index) == State::Missing { vec![create] } else { vec![drop, create] })
     }
+}
+
+pub(crate) fn drop_index(session: &SqlSession<'_>, name: &str, online: bool) -> Result<String> {
+    let how = if online { session.store.dialect.templates().online } else { "" };
+    Ok(format!("DROP INDEX {how}IF EXISTS {}{};", session.words.render("{schema}.")?, quote(name)))
 }

@@ -3,7 +3,10 @@
 use sha2::{Digest, Sha256};
 use sharekit_core::{Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result, storage::Layout};
 
-use crate::{Dialect, Param, Phrases, Words, catalog::Relation};
+use crate::{
+    Dialect, Param, Phrases, Split, Words, catalog::Relation, dialect::portable_words,
+    indexes::Indexes,
+};
 
 /// What a column holds, as far as sharekit tells types apart.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -84,7 +87,7 @@ pub fn quote(name: &str) -> String {
 /// A resource table's columns, and the parts that they play.
 #[derive(Clone, Debug)]
 pub struct Shape {
-    /// Where the type says that things are.
+    /// Where the type says that things are, with the `orders` that have indexes.
     pub layout: Layout,
     /// Whether sharekit created the table, which then keeps a resource's fields in `data`.
     pub managed: bool,
@@ -155,6 +158,7 @@ pub(crate) struct Table {
     pub kind: ResourceType,
     pub shape: Shape,
     pub has_parent: bool,
+    pub indexes: Indexes,
     /// Whether any of the type's tables has row-level security, whoever it binds.
     pub has_row_security: bool,
     pub phrases: Phrases,
@@ -167,10 +171,13 @@ impl Table {
         words: &Words,
         kind: &ResourceType,
         shape: Shape,
+        indexes: Indexes,
         relations: &[Relation],
     ) -> Result<Self> {
         let layout = &shape.layout;
-        let is_split = |it: &Relation| it.name == layout.shares_table && it.has_other_names;
+        let is_split = |name| relations.iter().any(|it| it.name == name && it.has_other_names);
+        let split =
+            Split { rows: is_split(&*layout.table), shares: is_split(&layout.shares_table) };
         let visibility_column =
             layout.visibility.as_ref().map(|name| format!(", {} TEXT", quote(name)));
         let words = type_words(words, kind)?.with([
@@ -178,7 +185,7 @@ impl Table {
             ("modified", quote(&layout.modified)),
             ("visibility_column", visibility_column.unwrap_or_default()),
         ]);
-        let words = dialect.table_words(words, &shape, relations.iter().any(is_split))?;
+        let words = indexes.words(dialect.table_words(words, &shape, split)?)?;
         let has_row_security = relations.iter().any(|relation| relation.has_row_security);
         let phrases = dialect.phrases();
         let has_escaped_keys = shape.id.holds_any_bytes && shape.id.class == Class::Text;
@@ -191,6 +198,7 @@ impl Table {
             kind: kind.clone(),
             shape,
             has_parent: kind.has_parent(),
+            indexes,
             has_row_security,
             phrases,
             words,
@@ -199,7 +207,7 @@ impl Table {
 
     /// Whether this is the table of that declaration.
     pub fn serves(&self, kind: &ResourceType) -> bool {
-        self.shape.layout == *kind.layout() && self.has_parent == kind.has_parent()
+        self.kind.layout() == kind.layout() && self.has_parent == kind.has_parent()
     }
 
     /// A digest of the SQL that a template makes for this table.
@@ -241,4 +249,12 @@ pub(crate) fn type_words(words: &Words, kind: &ResourceType) -> Result<Words> {
         ("own", format!("{schema}{name}")),
         ("name", name),
     ]))
+}
+
+/// Every word that a dialect defines, for a test to compare with the table of them.
+pub fn defined_words(dialect: &dyn Dialect, kind: &ResourceType) -> Result<Vec<&'static str>> {
+    let shape = Shape::new(kind, dialect.managed_columns(kind.layout()), true)?;
+    let indexes = Indexes::new(dialect, &shape, kind)?;
+    let table = Table::new(dialect, &portable_words(dialect)?, kind, shape, indexes, &[])?;
+    Ok(table.words.names().collect())
 }

@@ -3,13 +3,9 @@ use std::collections::HashMap;
 use sharekit_core::{Error, ErrorKind, Result};
 
 /// What the words in a template's braces stand for.
+/// [`sharekit_migrations`] has the table of them.
 ///
-/// `{word}` becomes its meaning, and `{word argument}` its meaning with the argument for each
-/// `%s`. An argument may have words in it; a meaning is never expanded again. Two are built in:
-///
-/// - `{schema}.` disappears, with its dot, where there are no schemas.
-/// - `{rows $1 name, age int, admin bool, resource_id key}` is a table made of a
-///   [`Param::rows`](crate::Param::rows). Its columns are text unless they say otherwise.
+/// A meaning has `%s` where its argument goes, and is never expanded again.
 ///
 /// SQLite needs a `WHERE` between `INSERT … SELECT … FROM` and `ON CONFLICT`.
 #[derive(Clone, Debug, Default)]
@@ -24,6 +20,10 @@ impl Words {
     ) -> Self {
         self.0.extend(words.into_iter().map(|(word, meaning)| (word, meaning.into())));
         self
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.0.keys().copied()
     }
 
     /// Turns a template into SQL.

@@ -5,7 +5,8 @@ use sharekit_core::{
 };
 use sharekit_migrations::{SQLITE, Templates};
 use sharekit_sql::{
-    Column, Dialect, Load, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words,
+    Column, Dialect, IndexedKey, Load, Merge, Param, Phrases, Shape, SortKey, Split, SqlSession,
+    Words,
 };
 
 use crate::{load, merge, table};
@@ -42,9 +43,9 @@ const WORDS: [(&str, &str); 31] = [
     ("for_key_share", ""),
     ("skip_locked", ""),
     ("in_turn", "TRUE"),
-    ("in_shared_turn", "TRUE"),
     ("restricted", "FALSE"),
-    ("lowest", "-9e999"),
+    ("character", "char(%s)"),
+    ("indexed_by", "INDEXED BY %s"),
     // A query cannot raise an error of its own, but the one for a bad path quotes that path.
     (
         "require_ready",
@@ -99,7 +100,7 @@ impl Dialect for SqliteDialect {
         Words::default().with(WORDS).with(others)
     }
 
-    fn table_words(&self, words: Words, shape: &Shape, _: bool) -> Result<Words> {
+    fn table_words(&self, words: Words, shape: &Shape, _: Split) -> Result<Words> {
         let settle_displaced = words.render(
             "UPDATE {own displaced} SET resource_id = resource_id
     WHERE NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = {own displaced}.resource_id);
@@ -132,6 +133,19 @@ impl Dialect for SqliteDialect {
         Some(SortKey { value, from_cursor: "%s".into(), nullable: true })
     }
 
+    fn indexed_key(&self, shape: &Shape, field: &str) -> Result<IndexedKey> {
+        let (value, lowest) = (table::sort_value(shape, field), "-9e999".to_owned());
+        Ok(IndexedKey {
+            value: format!(
+                "(coalesce({}, {lowest}) COLLATE BINARY)",
+                value.as_deref().unwrap_or("0")
+            ),
+            from_cursor: "%s".into(),
+            sql_type: String::new(),
+            lowest,
+        })
+    }
+
     fn cursor_param(&self, key: &str) -> Option<Param> {
         match key.split_at_checked(1)? {
             ("i", number) => number.parse::<i64>().ok().map(Param::from),
@@ -142,11 +156,25 @@ impl Dialect for SqliteDialect {
         }
     }
 
-    fn first_rows(&self, words: &Words, merge: &Merge) -> Result<String> {
-        merge::first_rows(words, merge)
+    fn first_rows(&self, merge: &Merge) -> String {
+        merge::first_rows(merge)
     }
 
     async fn load(&self, session: &mut SqlSession<'_>, words: &Words) -> Result<Option<Load>> {
         load::scripts(session, words).await.map(Some)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn its_words_are_those_in_the_table() {
+        let kind = sharekit_core::ResourceType::builder("note").class("Note").role("read", ["get"]);
+        let kind = kind.role("manager", ["update", "delete", "share"]).build().unwrap();
+        let defined = sharekit_sql::defined_words(&super::SqliteDialect, &kind).unwrap();
+        let documented = sharekit_migrations::documented_words("SQLite");
+        assert_eq!(BTreeSet::from_iter(defined), documented.collect());
     }
 }

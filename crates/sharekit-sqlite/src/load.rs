@@ -4,7 +4,7 @@
 //! every table in the order of its key, and builds the indexes afterwards.
 
 use sharekit_core::Result;
-use sharekit_sql::{Load, SqlSession, Words};
+use sharekit_sql::{Load, SqlSession, Words, quote};
 
 /// Sorting takes as much memory again as the cache, of which writing in order needs little.
 const BEGIN: &str = "PRAGMA cache_size = -24000; PRAGMA threads = 1;
@@ -24,18 +24,18 @@ const DERIVE: &str = "INSERT INTO {own refresh} VALUES (NULL);";
 /// Each step of the finish, with the indexes and triggers that are set aside until after it.
 const STEPS: [(&str, &[&str]); 2] = [
     (STORE_SHARES, &["shares_key", "share_insert"]),
-    (DERIVE, &["access_order", "nodes_order", "resumed"]),
+    (DERIVE, &["access_order", "nodes_order", "by_[0-9a-f]???????????", "resumed"]),
 ];
 
 pub(crate) async fn scripts(session: &mut SqlSession<'_>, words: &Words) -> Result<Load> {
     let mut load = Load { begin: words.render(BEGIN)?, finish: String::new() };
-    for (step, objects) in STEPS {
+    for (step, patterns) in STEPS {
         load.finish += &words.render(step)?;
-        for object in objects {
-            let name = words.apply("name", object)?;
-            let sql = "SELECT type, sql FROM sqlite_schema WHERE name = $1";
-            for mut row in session.fetch(sql, [name.trim_matches('"').into()]).await? {
-                load.begin += &format!("DROP {} {name};", row.text()?);
+        for pattern in patterns {
+            let pattern = words.apply("name", pattern)?;
+            let sql = "SELECT type, name, sql FROM sqlite_schema WHERE name GLOB $1";
+            for mut row in session.fetch(sql, [pattern.trim_matches('"').into()]).await? {
+                load.begin += &format!("DROP {} {};", row.text()?, quote(&row.text()?));
                 load.finish += &format!("{};", row.text()?);
             }
         }

@@ -97,7 +97,6 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         Some(text) => format!("coalesce({}, {text})", time(shape.modified())),
         None => time(shape.modified()),
     };
-    let order = sort_value(shape, &shape.layout.order_by).unwrap_or_else(|| "0".into());
     let collisions = collisions(shape);
     let data = if shape.managed { "r.data".into() } else { to_json(shape) };
     words.with([
@@ -122,10 +121,6 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         ("exact_data", data.clone()),
         ("data", data),
         ("revised_data", REVISED_DATA.into()),
-        // The index holds no null: a missing value is minus infinity, which is below any other.
-        ("sort_of", format!("(coalesce({order}, -9e999) COLLATE BINARY)")),
-        ("sort_type", String::new()),
-        ("sort_from_cursor", "%s".into()),
     ])
 }
 

@@ -1,19 +1,24 @@
 //! The calls whose work must not grow with the data, for the SQL backends to measure.
 
 use futures_util::{FutureExt, future::LocalBoxFuture};
-use sharekit_core::{Listing, Member, ResourceType, Sharing, Viewer};
+use sharekit_core::{Direction, Filter, Listing, Member, ResourceType, Sharing, Viewer};
 
 /// Fills the tables of [`resource_type`] as another program would. Of 12,000 notes, each of four
-/// groups has a quarter, and `few` has the ten oldest. Runs of 20 have the same sort key.
+/// groups has a quarter, and `few` has the ten oldest. Runs of 20 have the same sort key. Dora's
+/// folder 20,000 has 3,000 more, of which the first three are Ann's.
 /// `{time}` stands for the time that is `seconds` after some start.
 pub const FILL: &str = "
-    INSERT INTO users (id) VALUES ('ann'), ('bob');
+    INSERT INTO users (id) VALUES ('ann'), ('bob'), ('dora');
     INSERT INTO groups (id) VALUES ('g0'), ('g1'), ('g2'), ('g3'), ('few');
-    INSERT INTO note (id, owner, modified)
+    INSERT INTO note (id, owner, modified, created)
     WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 12000)
-    SELECT n, 'ann', {time} FROM (SELECT n, n / 20 AS seconds FROM numbers) AS notes;
+    SELECT n, 'ann', {time}, {time} FROM (SELECT n, n / 20 AS seconds FROM numbers) AS notes;
     INSERT INTO note_shares (member_id, resource_id, action)
-    SELECT 'g' || (id % 4), id, 'Note|get' FROM note UNION ALL SELECT 'few', id, 'Note|get' FROM note WHERE id <= 10;
+    SELECT 'g' || (id % 4), id, 'Note|get' FROM note UNION ALL SELECT 'few', id, 'Note|get' FROM note WHERE id <= 10
+    UNION ALL SELECT 'g1', id, 'Note|update' FROM note WHERE id <= 40 AND id % 4 = 1;
+    INSERT INTO note (id, owner, modified)
+    SELECT 19999 + id, CASE WHEN id BETWEEN 2 AND 4 THEN 'ann' ELSE 'dora' END, modified FROM note WHERE id <= 3001;
+    UPDATE sharekit_note_nodes SET parent = 20000 WHERE resource_id > 20000;
     ANALYZE;";
 
 /// One call, and the most rows that it has reason to read.
@@ -44,7 +49,8 @@ impl<'a> Call<'a> {
 /// The type whose tables [`FILL`] fills.
 pub fn resource_type() -> ResourceType {
     let kind = ResourceType::builder("note").class("Note").role("read", ["get"]);
-    kind.role("manager", ["update", "delete", "share"]).parent(true).build().unwrap()
+    let kind = kind.role("manager", ["update", "delete", "share"]).parent(true);
+    kind.orders(["created"]).indexed_actions(["update"]).build().unwrap()
 }
 
 fn member_of(groups: impl IntoIterator<Item = impl Into<String>>) -> Viewer {
@@ -74,17 +80,20 @@ pub async fn bounded_calls(sharing: &Sharing) -> Vec<Call<'_>> {
     }
     let next_year = chrono::Utc::now() + chrono::Days::new(365);
     sharing.grant(&operator, 100, guest, "read").until(next_year).await.unwrap();
+    sharing.grant(&operator, 20_000, Member::user("eve").unwrap(), "read").await.unwrap();
     let mut cursor = None;
     for _ in 0..4 {
         cursor = sharing.list(&dense()).limit(1_000).after(cursor).items().await.unwrap().next;
     }
 
-    let first_page = |name, sizes, viewer: Viewer| {
+    let page = |name, sizes, viewer: Viewer, adjust: fn(Listing<'_>) -> Listing<'_>| {
         Call::new(name, sizes, move || {
             let viewer = viewer.clone();
-            async move { length(sharing.list(&viewer)).await }
+            async move { length(adjust(sharing.list(&viewer))).await }
         })
     };
+    let first_page = |name, sizes, viewer| page(name, sizes, viewer, |all| all);
+    let user = |id| Viewer::user(id).unwrap();
     let groups = |count| (0..count).map(|number| format!("g{number}"));
     let strangers = groups(500).skip(4).chain(["few".into()]);
     vec![
@@ -93,9 +102,27 @@ pub async fn bounded_calls(sharing: &Sharing) -> Vec<Call<'_>> {
         first_page("a wide viewer's page", (50, 1_200), member_of(groups(200))),
         first_page("a very wide viewer's page", (50, 5_000), member_of(groups(500))),
         first_page("a very wide viewer's old rows", (10, 3_000), member_of(strangers)),
-        first_page("an owner's page", (50, 400), Viewer::user("ann").unwrap()),
+        first_page("an owner's page", (50, 400), user("ann")),
         first_page("the operator's page", (50, 400), operator),
-        first_page("a page of what is inherited", (50, 400), Viewer::user("guest").unwrap()),
+        first_page("a page of what is inherited", (50, 400), user("guest")),
+        page("the oldest", (50, 600), dense(), |all| {
+            all.order_by("modified", Direction::Ascending)
+        }),
+        page("a declared order", (50, 600), dense(), |all| {
+            all.order_by("created", Direction::Descending)
+        }),
+        page("a declared order, ascending", (50, 5_000), member_of(groups(500)), |all| {
+            all.order_by("created", Direction::Ascending)
+        }),
+        page("a folder in a declared order", (50, 600), user("eve"), |all| {
+            all.children_of(20_000).order_by("created", Direction::Ascending)
+        }),
+        page("an indexed action", (10, 150), dense(), |all| all.action("update")),
+        page("an owner's topmost", (1, 100), user("dora"), |all| all.topmost()),
+        page("a guest's topmost", (1, 100), user("eve"), |all| all.topmost()),
+        page("what is shared with an owner", (3, 150), user("dora"), |all| {
+            all.filter(Filter::Shared)
+        }),
         Call::new("a late page", (50, 600), move || {
             let cursor = cursor.clone();
             async move { length(sharing.list(&dense()).after(cursor)).await }

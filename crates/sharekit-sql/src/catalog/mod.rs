@@ -20,6 +20,7 @@ pub(crate) use upkeep::Upkeep;
 
 use crate::{
     Param, Shape, SqlSession,
+    indexes::Indexes,
     objects::{Inventory, Object, State},
     table::{Table, type_words},
 };
@@ -139,7 +140,7 @@ impl SqlSession<'_> {
     }
 
     async fn ready_table(&mut self, kind: &ResourceType) -> Result<Table> {
-        let (table, stored) = self.migrated_table(kind).await?;
+        let (mut table, stored) = self.migrated_table(kind).await?;
         let inventory = Inventory::read(self).await?;
         let stale =
             |cause| not_ready(kind, &format!("may be out of date, as {cause}: run `migrate`"));
@@ -152,6 +153,9 @@ impl SqlSession<'_> {
             return Err(stale(format!("{lost} is missing")));
         }
         stored.require_built()?;
+        let is_sound =
+            |name: &str| inventory.has_index(&format!("sharekit_{}_{name}", kind.name()));
+        table.indexes.narrow(|column| stored.has_filled(column), is_sound);
         Ok(table)
     }
 
@@ -183,24 +187,37 @@ impl SqlSession<'_> {
         Ok((table, stored))
     }
 
-    /// A type's table as it is, or as `migrate` would create it, and whether it is there. Every
-    /// path to a table comes through here, and so refuses one that sharekit cannot follow.
+    /// A type's table as it is, or as `migrate` would create it, and whether it is there. It has the
+    /// indexes that were migrated, whichever `kind` declares.
     pub(crate) async fn inspect(
         &mut self,
         kind: &ResourceType,
         stored: Option<&Registered>,
     ) -> Result<(Table, bool)> {
+        let is_managed = stored.is_some_and(|stored| stored.managed);
+        self.inspect_as(kind, stored.map_or(kind, |stored| &stored.kind), is_managed).await
+    }
+
+    /// Every path to a table comes through here, and so refuses one that sharekit cannot follow.
+    pub(crate) async fn inspect_as(
+        &mut self,
+        kind: &ResourceType,
+        indexed: &ResourceType,
+        is_managed: bool,
+    ) -> Result<(Table, bool)> {
         let dialect = &*self.store.dialect;
         let columns = dialect.columns(self, &kind.layout().table).await?;
         let exists = !columns.is_empty();
-        let shape = if exists {
-            Shape::new(kind, columns, stored.is_some_and(|stored| stored.managed))?
+        let mut shape = if exists {
+            Shape::new(kind, columns, is_managed)?
         } else {
             Shape::new(kind, dialect.managed_columns(kind.layout()), true)?
         };
+        shape.layout.orders.clone_from(&indexed.layout().orders);
         let relations = self.relations(tables_of(kind)).await?;
         relations::require_followable(kind, &relations)?;
-        Ok((Table::new(dialect, self.words, kind, shape, &relations)?, exists))
+        let indexes = Indexes::new(dialect, &shape, indexed)?;
+        Ok((Table::new(dialect, self.words, kind, shape, indexes, &relations)?, exists))
     }
 
     pub(crate) async fn has_table(&mut self, name: &str) -> Result<bool> {

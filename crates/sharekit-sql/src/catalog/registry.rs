@@ -16,6 +16,10 @@ pub(crate) struct Registered {
     pub triggers: Option<String>,
     /// The digest of the expressions that they index. Format 1 has none.
     pub indexed_by: Option<String>,
+    /// The columns of further orders that they keep, with spaces between.
+    pub order_columns: String,
+    /// Those of them that some rows still lack.
+    pub filling: Option<String>,
     /// Whether its triggers let a write through that they could not follow.
     pub missed_writes: bool,
 }
@@ -34,6 +38,11 @@ impl Registered {
         let (old, new) = (self.kind.layout(), kind.layout());
         (&old.table, &old.shares_table, old.id_field())
             == (&new.table, &new.shares_table, new.id_field())
+    }
+
+    /// Whether every row has its value in this column of a further order.
+    pub fn has_filled(&self, column: &str) -> bool {
+        self.order_columns.contains(column) && !self.filling.iter().any(|it| it.contains(column))
     }
 
     pub fn require_built(&self) -> Result<()> {
@@ -75,9 +84,9 @@ impl SqlSession<'_> {
         let version = self.format().await?;
         let upkeep = match version {
             0 => return Ok((0, Vec::new())),
-            1 => "NULL, NULL, FALSE",
+            1 => "NULL, NULL, NULL, NULL, FALSE",
             _ => {
-                "triggers, indexed_by, EXISTS (SELECT 1 FROM {schema}.sharekit_locks l
+                "triggers, indexed_by, order_columns, filling, EXISTS (SELECT 1 FROM {schema}.sharekit_locks l
                     WHERE {find l.name, replace('{missed_mark ?}', '?', t.name)} = 1)"
             }
         };
@@ -92,6 +101,8 @@ impl SqlSession<'_> {
                 ready: row.flag()?,
                 triggers: row.maybe_text()?,
                 indexed_by: row.maybe_text()?,
+                order_columns: row.maybe_text()?.unwrap_or_default(),
+                filling: row.maybe_text()?,
                 missed_writes: row.flag()?,
             })
         });

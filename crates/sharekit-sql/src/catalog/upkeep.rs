@@ -1,7 +1,7 @@
 //! Whether a type's triggers are in place, judged by their content.
 
 use sharekit_core::Result;
-use sharekit_migrations::FORMAT;
+use sharekit_migrations::{FORMAT, Templates};
 
 use super::Registered;
 use crate::{
@@ -31,8 +31,9 @@ impl SqlSession<'_> {
         if stored.missed_writes {
             return Ok(Upkeep::Broken("its triggers could not follow a write".into()));
         }
-        let triggers = self.store.dialect.templates().triggers;
+        let Templates { triggers, format_1_triggers, .. } = self.store.dialect.templates();
         let is_current = stored.triggers == Some(table.digest(triggers)?);
+        let triggers = if stored.version < FORMAT { format_1_triggers } else { triggers };
         let mut is_exposed = false;
         for object in Object::all_of(&table.words, &[], triggers)? {
             let state = inventory.state(&object);
@@ -47,9 +48,6 @@ impl SqlSession<'_> {
                     stored.version < FORMAT
                 }
                 State::Missing => object.kind != "trigger",
-                State::Misdirected => {
-                    stored.version < FORMAT && object.table.as_deref().is_some_and(is_sharekits)
-                }
                 _ => false,
             };
             if let Some(fault) = state.fault().filter(|_| is_current || !may_be_older) {

@@ -24,9 +24,9 @@ type Grant = (String, String, i64, Option<String>);
 
 const STALE_COPIES: &str = "SELECT {text r.{id}} FROM {resource} r
     LEFT JOIN {own nodes} n ON n.resource_id = r.{id}
-    WHERE r.{id} {in_keys $1} AND (n.sort_key IS DISTINCT FROM {sort_of r}
-        OR n.owner IS DISTINCT FROM {owner_of r} OR n.visibility IS DISTINCT FROM {visibility_of r}
-        OR (SELECT count(*) FROM {own routes} a WHERE a.resource_id = r.{id} AND a.sort_key <> n.sort_key) > 0
+    WHERE r.{id} {in_keys $1} AND (({copies_in n}) IS DISTINCT FROM ({copied_from r})
+        OR (SELECT count(*) FROM {own routes} route WHERE route.resource_id = r.{id}
+            AND (({sorts route}) IS DISTINCT FROM ({sorts n}) OR route.is_implied AND NOT {is_implied})) > 0
         OR n.is_large AND n.inherits AND n.parent IS NOT NULL AND (SELECT count(*) FROM {own routes} a
             WHERE a.resource_id = r.{id} AND a.holder = '>c:' || {key_text n.parent} {bytewise}) = 0)";
 

@@ -86,7 +86,7 @@ impl Doctor<'_> {
 
     async fn examine_type(&mut self, kind: &ResourceType) -> Result<()> {
         let mut session = self.backend.open(Mode::Read).await?;
-        let templates = session.store.dialect.templates();
+        let (dialect, templates) = (&*session.store.dialect, session.store.dialect.templates());
         let (table, stored) = match session.migrated_table(kind).await {
             Ok(migrated) => migrated,
             Err(error) => return self.found_unusable(error),
@@ -107,11 +107,23 @@ impl Doctor<'_> {
         if !self.examine_objects(&[&kind.layout().shares_table], &objects).await? {
             return Ok(());
         }
+        // `migrate` makes these again, after the columns that they need.
+        for index in Object::all_in(&table.words.render(&table.indexes.statements(dialect))?) {
+            if let Some(fault) = inventory.state(&index).fault() {
+                self.found.one(ProblemKind::Schema, Whose::Sharekit, &format!("{index} {fault}"));
+            }
+        }
+        if stored.filling.is_some() {
+            let message = format!("an order of type `{}` is not yet indexed whole", kind.name());
+            self.found.one(ProblemKind::Schema, Whose::Sharekit, &message);
+        }
         if self.repair {
             migrate::run(self.backend, Some(&stored.kind), Purpose::Repair).await?;
         }
         self.examine_leftovers(kind, &table.words, &objects).await?;
-        self.examine_index(kind, &table).await?;
+        if self.repair || stored.filling.is_none() {
+            self.examine_index(kind, &table).await?;
+        }
         self.examine_doubts(kind, &table.words).await
     }
 

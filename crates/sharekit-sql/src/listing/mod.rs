@@ -1,10 +1,15 @@
 //! Checks and listings, from the ordered index.
 
 mod filter;
+mod merge;
+mod narrowing;
 mod query;
+mod scan;
+mod unindexed;
 
 use async_trait::async_trait;
 pub use filter::FilterParts;
+pub use merge::Merge;
 use query::Query;
 use sharekit_core::{
     ResourceId, ResourceType, Result, UserId,
@@ -28,23 +33,6 @@ pub struct SortKey {
     pub from_cursor: String,
     /// Whether it can be null.
     pub nullable: bool,
-}
-
-/// The SQL that a dialect merges the first rows of several holders with.
-#[derive(Clone, Debug)]
-pub struct Merge {
-    /// The list of holders.
-    pub holders: String,
-    /// How many those are, unless the statement itself finds them.
-    pub holder_count: Option<usize>,
-    /// Where in the order to start, as a condition on index rows `a` that the index can answer.
-    pub after: String,
-    /// All else that an index row `a` must meet.
-    pub wanted: String,
-    /// The number of resources to find, hidden from the planner.
-    pub limit: String,
-    /// That number.
-    pub rows: usize,
 }
 
 /// One check reads up to this many of the resource's routes, whoever they are for, which is cheaper
@@ -104,9 +92,11 @@ impl SqlSession<'_> {
     ) -> Result<Vec<Row>> {
         let conditions = (!list.conditions.is_empty()).then(|| self.conn.bind(&list.conditions));
         let conditions = conditions.transpose()?;
-        let mut query = Query::new(&*self.store.dialect, kind, table, list, conditions.as_ref());
+        let (dialect, params) = (&*self.store.dialect, Vec::new());
+        let mut query =
+            Query { dialect, kind, table, list, conditions: conditions.as_ref(), params };
         let sql = statement(&mut query)?;
-        let params = query.into_params();
+        let params = query.params;
         self.conn.fetch(sql, conditions, params).await
     }
 }

@@ -1,6 +1,7 @@
 //! Brings a schema up to date while other programs write. A dry run prints the very scripts that a
 //! real one runs.
 
+mod declared;
 mod pending;
 mod refusals;
 
@@ -77,8 +78,9 @@ pub(crate) async fn plan(
     }
     let (_, registered) = session.registry().await?;
     for kind in pending.unindexed {
-        let stored = registered.iter().find(|stored| stored.kind.name() == kind.name());
-        scripts.push(session.inspect(kind, stored).await?.0.words.render(templates.build_all)?);
+        let is_managed = registered.iter().any(|it| it.kind.name() == kind.name() && it.managed);
+        let (table, _) = session.inspect_as(kind, kind, is_managed).await?;
+        scripts.push(table.words.render(templates.build_all)?);
     }
     Ok(scripts)
 }
@@ -162,7 +164,7 @@ async fn index_batch(backend: &SqlBackend<'_>, kind: &ResourceType) -> Result<bo
         session.inspect(kind, stored).await?
     };
     session.conn.script(table.words.render(templates.build)?).await?;
-    let sql = "SELECT ready FROM {schema}.sharekit_types WHERE name = $1";
+    let sql = "SELECT ready AND filling IS NULL FROM {schema}.sharekit_types WHERE name = $1";
     let is_ready = session.fetch_one(sql, [kind.name().into()]).await?.flag()?;
     session.conn.commit().await?;
     drop(session);

@@ -5,12 +5,15 @@ use sharekit_migrations::{DOUBT, FORMAT};
 
 use super::{
     Purpose,
-    refusals::{require_columns, require_compatible, require_convention, require_rows},
+    declared::Declared,
+    refusals::{
+        require_columns, require_compatible, require_convention, require_orders, require_rows,
+    },
 };
 use crate::{
     SqlSession, Words,
     catalog::{Registered, Upkeep},
-    objects::{Inventory, Object, State, is_sharekits},
+    objects::{Inventory, Object, State, drop_index, is_sharekits},
     table::Table,
 };
 
@@ -117,14 +120,17 @@ impl<'k> Pending<'k> {
     async fn add_type(&mut self, session: &mut SqlSession<'_>, kind: &ResourceType) -> Result<()> {
         let templates = session.store.dialect.templates();
         let (table, exists) = session.inspect(kind, None).await?;
+        require_orders(session, &table)?;
         session.require_unrestricted(kind).await?;
         let mut parts = Vec::new();
         if !exists {
             parts.push(templates.table);
             self.note_new_table(session, kind).await?;
         }
-        parts.extend(templates.per_type.iter().map(|step| step.sql).chain([templates.triggers]));
-        let record = record(&table, kind, table.digest(templates.triggers)?, true)?;
+        let declared = Declared::whole(session, &table);
+        parts.extend(templates.per_type.iter().map(|step| step.sql));
+        parts.extend([&declared.columns, &declared.indexes, templates.triggers]);
+        let record = record(&table, table.digest(templates.triggers)?, Restart::Everything)?;
         self.add_script(session, render(&table.words, &parts)? + &record).await
     }
 
@@ -137,23 +143,32 @@ impl<'k> Pending<'k> {
         stored: &Registered,
     ) -> Result<bool> {
         let templates = session.store.dialect.templates();
-        let (table, exists) = session.inspect(kind, Some(stored)).await?;
+        let (before, _) = session.inspect(kind, Some(stored)).await?;
+        let (table, exists) = session.inspect_as(kind, kind, stored.managed).await?;
+        require_orders(session, &table)?;
         let retyping = require_compatible(session, stored, kind, &table, exists).await?;
         let inventory = Inventory::read(session).await?;
-        let upkeep = session.upkeep(&inventory, &table, stored)?;
+        let upkeep = session.upkeep(&inventory, &before, stored)?;
         let is_broken = matches!(upkeep, Upkeep::Broken(_));
         let indexed_by = table.indexed_by()?;
         let rebuilds = is_broken
             || !retyping.is_empty()
             || !stored.indexes(kind)
             || stored.indexed_by.as_ref().is_some_and(|stored| *stored != indexed_by);
-        let is_indexed = stored.ready && !rebuilds;
+        let declared = Declared::changes(session, &inventory, &table, stored).await?;
+        let restart =
+            if rebuilds { Restart::Everything } else { Restart::of_orders(&table, stored) };
+        let is_indexed = stored.ready && stored.filling.is_none() && restart == Restart::Nothing;
         if !is_indexed {
             session.require_unrestricted(kind).await?;
         }
 
+        let triggers = table.digest(templates.triggers)?;
         let (mut parts, doubt) = (Vec::new(), format!("{DOUBT};"));
-        if rebuilds || upkeep != Upkeep::Current || stored.version < FORMAT {
+        if restart != Restart::Nothing
+            || upkeep != Upkeep::Current
+            || stored.triggers.as_ref() != Some(&triggers)
+        {
             parts.extend((!exists).then_some(templates.table));
             parts.push(templates.pause_writers);
             let newer = templates.per_type.iter().filter(|step| step.version > stored.version);
@@ -175,11 +190,20 @@ impl<'k> Pending<'k> {
             parts.push(templates.forget_gone);
         }
         parts.extend(stored.missed_writes.then_some(CLEAR_MARKS));
-        if !parts.is_empty() || stored.kind != *kind {
-            let record = record(&table, kind, table.digest(templates.triggers)?, rebuilds)?;
-            let indexes = indexes_on_theirs(&table.words, templates.per_type)?;
-            self.add_script(session, indexes + &render(&table.words, &parts)? + &record).await?;
+        if !declared.columns.is_empty() {
+            self.steps.push(Step::Script(render(&table.words, &[&declared.columns])?));
         }
+        let mut script = table.words.render(&declared.indexes)?;
+        if !parts.is_empty() || stored.kind != *kind {
+            script += &indexes_on_theirs(&table.words, templates.per_type)?;
+            script += &(render(&table.words, &parts)? + &record(&table, triggers, restart)?);
+        }
+        self.add_script(session, script).await?;
+        for name in &declared.unused_indexes {
+            let statements = vec![drop_index(session, name, self.alone)?];
+            self.steps.push(Step::Index { statements, is_being_built: false });
+        }
+        self.add_script(session, declared.drop_columns).await?;
         Ok(is_indexed)
     }
 
@@ -220,25 +244,49 @@ impl<'k> Pending<'k> {
                     .push(Step::Index { statements, is_being_built: state == State::Building });
             }
         }
-        self.steps.push(Step::Script(script));
+        self.steps.extend((!script.is_empty()).then_some(Step::Script(script)));
         Ok(())
     }
 }
 
-/// The statement that records a type. With `rebuilds`, its rows are to be indexed from the first.
-fn record(table: &Table, kind: &ResourceType, triggers: String, rebuilds: bool) -> Result<String> {
-    let restart = if rebuilds { ",\n    ready = FALSE, built_to = NULL" } else { "" };
+/// What is to be indexed from the first row on.
+#[derive(PartialEq)]
+enum Restart {
+    Nothing,
+    /// These columns, while the type stays ready.
+    Orders(String),
+    Everything,
+}
+
+impl Restart {
+    fn of_orders(table: &Table, stored: &Registered) -> Self {
+        let columns = || table.indexes.further_columns();
+        if columns().all(|column| stored.order_columns.contains(column)) {
+            return Self::Nothing;
+        }
+        Self::Orders(Vec::from_iter(columns().filter(|it| !stored.has_filled(it))).join(" "))
+    }
+}
+
+/// The statement that records a type.
+fn record(table: &Table, triggers: String, restart: Restart) -> Result<String> {
+    let restart = match restart {
+        Restart::Nothing => String::new(),
+        Restart::Orders(columns) => format!(",\n    filling = '{columns}', built_to = NULL"),
+        Restart::Everything => ",\n    ready = FALSE, built_to = NULL".into(),
+    };
     Ok(format!(
-        "INSERT INTO {} (name, version, definition, managed, triggers, indexed_by)\n\
-         VALUES ('{}', {FORMAT}, '{}', {}, '{triggers}', '{}')\n\
+        "INSERT INTO {} (name, version, definition, managed, triggers, indexed_by, order_columns)\n\
+         VALUES ('{}', {FORMAT}, '{}', {}, '{triggers}', '{}', '{}')\n\
          ON CONFLICT (name) DO UPDATE\n\
          SET version = excluded.version, definition = excluded.definition, managed = excluded.managed,\n    \
-         triggers = excluded.triggers, indexed_by = excluded.indexed_by{restart};",
+         triggers = excluded.triggers, indexed_by = excluded.indexed_by, order_columns = excluded.order_columns{restart};",
         table.words.render("{schema}.sharekit_types")?,
-        kind.name(),
-        kind.to_stored().replace('\'', "''"),
+        table.kind.name(),
+        table.kind.to_stored().replace('\'', "''"),
         table.shape.managed,
         table.indexed_by()?,
+        Vec::from_iter(table.indexes.further_columns()).join(" "),
     ))
 }
 

@@ -5,6 +5,7 @@ use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 use crate::{
     Class, Column, SqlSession,
     catalog::{Registered, missing_table},
+    indexes::Order,
     table::Table,
 };
 
@@ -148,6 +149,12 @@ async fn retyping(
     }
     templates.extend(differs("sort_key", "{sort_type}")?.map(|_| dialect.templates().retype_order));
     Ok(templates)
+}
+
+/// Refuses an order by a column that is missing, or whose type has none.
+pub(super) fn require_orders(session: &SqlSession<'_>, table: &Table) -> Result<()> {
+    let order = |field: &String| Order::of(&*session.store.dialect, &table.shape, field).map(drop);
+    table.shape.layout.orders.iter().try_for_each(order)
 }
 
 /// Refuses a copy that has not been filled yet, all of whose shares would be deleted.

@@ -3,7 +3,7 @@ use std::{collections::BTreeSet, sync::Arc};
 use serde_json::Value;
 use sharekit_core::{
     Error, ErrorKind, ResourceType, Result, Timestamp, limits,
-    storage::{Access, Record, ResourceStore, is_sampled},
+    storage::{Access, Record, ResourceStore, TreeLock, is_sampled},
 };
 
 use super::columns::{Values, require_key};
@@ -114,7 +114,9 @@ pub(super) async fn write(
     let phrases = &table.phrases;
     let (words, ids) = (&table.words, || records.iter().map(|record| &record.id));
     if table.has_parent {
-        session.lock(&format!("folders of {}", kind.name())).await?;
+        let tops = &Vec::from_iter(ids().cloned());
+        let into = &Vec::from_iter(records.iter().filter_map(|it| it.access.parent.clone()));
+        session.lock_paths(&table, TreeLock::Reshape { tops, into }).await?;
     }
     session.require_seen(&table, Some(&Vec::from_iter(ids().cloned()))).await?;
     let existing = session.existing(&table, ids()).await?;

@@ -49,7 +49,7 @@ impl SqlSession<'_> {
         let routes = routes_to(table, "= n.resource_id");
         let sql = format!(
             "{OWN}, {time} IS NOT NULL, {{sent {visibility}}}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {routes}
-                WHERE n.parent IS NOT NULL AND a.source <> a.resource_id)
+                WHERE n.parent IS NOT NULL AND NOT {{is_own a}})
             FROM {{resource}} r LEFT JOIN {{own nodes}} n ON n.resource_id = r.{{id}} {rest}"
         );
         let rows = self.fetch_on(&table.words, &sql, params).await?;

@@ -1,6 +1,7 @@
 //! Who may do what.
 
 mod load;
+mod paths;
 mod store;
 
 use async_trait::async_trait;
@@ -79,10 +80,9 @@ impl ShareStore for SqlSession<'_> {
         selector: Selector<'_>,
     ) -> Result<Vec<ResourceId>> {
         let (keys, params) = match selector {
-            Selector::OwnedBy(user) if user.is_fallback() => (
-                "SELECT resource_id FROM {own nodes} WHERE owner IS NULL OR owner = ':fallback'",
-                vec![],
-            ),
+            Selector::OwnedBy(user) if user.is_fallback() => {
+                ("SELECT resource_id FROM {own nodes} WHERE {is_ownerless}", vec![])
+            }
             Selector::OwnedBy(user) => (
                 "SELECT resource_id FROM {own routes} WHERE holder = 'o:' || $1",
                 vec![user.as_str().into()],
@@ -94,8 +94,8 @@ impl ShareStore for SqlSession<'_> {
                 vec![member.id().into()],
             ),
             Selector::WithAction(action) => (
-                "SELECT DISTINCT resource_id FROM {own routes}
-                WHERE source = resource_id AND {find actions, $1} > 0",
+                "SELECT DISTINCT resource_id FROM {own routes} a
+                WHERE {is_own a} AND {find actions, $1} > 0",
                 vec![spaced([action]).into()],
             ),
             Selector::Expired => (
@@ -112,16 +112,8 @@ impl ShareStore for SqlSession<'_> {
     }
 
     async fn lock_tree(&mut self, kind: &ResourceType, lock: TreeLock<'_>) -> Result<()> {
-        self.table(kind).await?;
-        let name = format!("folders of {}", kind.name());
-        match lock {
-            TreeLock::Reshape { .. } => self.lock(&name).await,
-            TreeLock::Grow(_) => {
-                let sql = "SELECT 1 FROM {schema}.sharekit_locks
-                    WHERE name = $1 AND {in_shared_turn $1} {for_share}";
-                self.fetch(sql, [name.into()]).await.map(drop)
-            }
-        }
+        let table = self.table(kind).await?;
+        self.lock_paths(&table, lock).await
     }
 
     async fn ancestors(&mut self, kind: &ResourceType, id: &ResourceId) -> Result<Vec<ResourceId>> {

@@ -19,6 +19,7 @@ macro_rules! on_sql {
 }
 
 mod adoption;
+mod bulk;
 mod cancellation;
 mod cast;
 mod contention;
@@ -29,8 +30,10 @@ mod large_folders;
 mod mongo;
 mod neighbours;
 mod odd_rows;
+mod orders;
 mod owner_columns;
 mod refusals;
+mod rendered;
 mod roles;
 mod schema_changes;
 mod sql;

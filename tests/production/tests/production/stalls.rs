@@ -11,6 +11,7 @@ use std::{
 use futures_util::future::join_all;
 use serde_json::json;
 use sharekit_core::{Database, ErrorKind, Sharing, storage::Mode};
+use sharekit_postgres::Postgres;
 use sqlx::PgTransaction;
 use tokio::net::{TcpListener, TcpStream};
 
@@ -91,6 +92,51 @@ async fn a_move_gets_its_turn_in_a_busy_folder() {
         is_done.set(true);
     };
     tokio::join!(join_all((0..6).map(create)), relocate);
+}
+
+#[tokio::test]
+async fn an_open_move_holds_up_only_the_folders_that_it_touches() {
+    let site = &Site::postgres().await;
+    let (files, alice, pool) = (drive(site.start().await).await, viewer("alice"), site.pg_pool());
+    let create = async |id: i64, folder: i64| {
+        files.create(&alice, &json!({})).id(id).parent(folder).await.unwrap();
+    };
+    // 1 holds 3 and 4, and 3 holds 5.
+    create(4, 1).await;
+    create(5, 3).await;
+    let joined = Postgres::new(pool.unwrap().clone()).schema("forum");
+    let joined = joined.sharing(files.resource_type().clone());
+    let mut open = pool.unwrap().begin().await.unwrap();
+    joined.within(&mut open).set_inherits(&alice, 3, false).await.unwrap();
+
+    create(6, 2).await;
+    files.move_to_top(&alice, 6).await.unwrap();
+    files.delete(&alice, 2).recursive().await.unwrap();
+    let commit = async {
+        until_one_waits(site).await;
+        assert_eq!(site.count("file WHERE id = 7").await, 0);
+        open.commit().await.unwrap();
+    };
+    tokio::join!(create(7, 5), commit);
+}
+
+#[tokio::test]
+async fn an_old_snapshot_cannot_close_a_cycle_through_a_folder_that_has_moved() {
+    let site = &Site::postgres().await;
+    let (files, alice, pool) = (drive(site.start().await).await, viewer("alice"), site.pg_pool());
+    for (id, folder) in [(4, 2), (5, 4)] {
+        files.create(&alice, &json!({})).id(id).parent(folder).await.unwrap();
+    }
+    // So a move of 2 writes neither 1 nor 5.
+    files.set_inherits(&alice, 4, false).await.unwrap();
+    let joined = Postgres::new(pool.unwrap().clone()).schema("forum");
+    let joined = joined.sharing(files.resource_type().clone());
+    let mut stale =
+        pool.unwrap().begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ").await.unwrap();
+    assert!(joined.within(&mut stale).check(&alice, 1, "get").await.unwrap());
+    files.move_into(&alice, 2, 3).await.unwrap();
+    let outcome = joined.within(&mut stale).move_into(&alice, 1, 5).await;
+    assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Contention);
 }
 
 #[tokio::test]

@@ -17,6 +17,7 @@ mod group_races;
 mod group_records;
 mod group_rights;
 mod group_sign_in;
+mod indexes;
 mod links;
 mod listing;
 mod locking;
@@ -52,6 +53,7 @@ files! {
     group_records,
     group_rights,
     group_sign_in,
+    indexes,
     links,
     listing,
     locking,

@@ -31,11 +31,14 @@ impl World<'_> {
         let asker = self.asker(random.usize(..=USERS)).await;
         let (slot, method) = (random.usize(..SLOTS), METHODS[random.usize(..6).saturating_sub(2)]);
         self.compare_checks(&asker, method).await;
-        self.compare_listing(&asker, method, FILTERS[random.usize(..FILTERS.len())]).await;
+        let filter = FILTERS[random.usize(..FILTERS.len())];
+        self.compare_listing(&asker, method, filter).await;
         self.compare_explanation(&asker, slot, method).await;
         self.compare_who(slot, random.bool()).await;
-        match random.u8(..4) {
+        match random.u8(..6) {
             0 => self.compare_folders(&asker, slot, method).await,
+            4 => self.compare_topmost(&asker, method, filter).await,
+            5 => self.compare_orders(&asker, filter).await,
             1 if !self.links.is_empty() => {
                 self.compare_link(random.usize(..self.links.len())).await
             }
@@ -54,8 +57,10 @@ impl World<'_> {
             for (slot, filter) in FILTERS.into_iter().enumerate() {
                 self.compare_listing(&asker, "get", filter).await;
                 self.compare_explanation(&asker, slot, "get").await;
+                self.compare_topmost(&asker, "get", filter).await;
             }
             self.compare_folders(&asker, n, "get").await;
+            self.compare_orders(&asker, Filter::All).await;
         }
         for slot in 0..SLOTS {
             self.compare_who(slot, false).await;
@@ -124,19 +129,49 @@ impl World<'_> {
         }
     }
 
-    async fn compare_folders(&self, asker: &Asker, folder: usize, method: Method) {
-        let parent = |slot| self.model.resources.get(&slot).and_then(|resource| resource.parent);
-        let lists = |slot| self.model.lists(asker.user, "owner_and_shared", slot, method);
-        let listing = self.things.list(&asker.viewer).action(method);
-        let topmost = self.ids_where(|slot| lists(slot) && !parent(slot).is_some_and(lists));
-        let question = format!("by `{method}` for {:?}", asker.parties);
-        assert_eq!(sorted(listed(listing.clone().topmost()).await), topmost, "topmost {question}");
+    async fn compare_orders(&self, asker: &Asker, filter: Filter) {
+        let question = format!("`{filter}` for {:?}", asker.parties);
+        let expected =
+            self.ids_where(|slot| self.model.lists(asker.user, filter.as_str(), slot, "get"));
+        let listing = self.things.list(&asker.viewer).filter(filter);
+        for field in ["modified", "rank"] {
+            let by = |direction| paged_items(listing.clone().order_by(field, direction), 3);
+            let (rising, falling) =
+                (by(Direction::Ascending).await, by(Direction::Descending).await);
+            let key = |item: &Item| match field {
+                "rank" => item.data.get("rank").and_then(serde_json::Value::as_i64),
+                _ => item.modified.map(|time| time.timestamp_millis()),
+            };
+            assert!(rising.is_sorted_by_key(key), "rising `{field}` in {question}");
+            assert!(rising.iter().eq(falling.iter().rev()), "falling `{field}` in {question}");
+            assert_eq!(sorted(rising.into_iter().map(|item| item.id)), expected, "{question}");
+        }
+    }
 
-        let children = listing.children_of(self.id(folder));
+    fn parent(&self, slot: usize) -> Option<usize> {
+        self.model.resources.get(&slot)?.parent
+    }
+
+    async fn compare_topmost(&self, asker: &Asker, method: Method, filter: Filter) {
+        let lists = |filter: &str, slot| self.model.lists(asker.user, filter, slot, method);
+        let hides = |folder| lists(filter.as_str(), folder) || lists("owner_and_shared", folder);
+        let expected = self.ids_where(|slot| {
+            lists(filter.as_str(), slot) && !self.parent(slot).is_some_and(hides)
+        });
+        let listing = self.things.list(&asker.viewer).action(method).filter(filter).topmost();
+        let question = format!("topmost `{filter}` by `{method}` for {:?}", asker.parties);
+        assert_eq!(sorted(listed(listing).await), expected, "{question}");
+    }
+
+    async fn compare_folders(&self, asker: &Asker, folder: usize, method: Method) {
+        self.compare_topmost(asker, method, Filter::OwnerAndShared).await;
+        let lists = |slot| self.model.lists(asker.user, "owner_and_shared", slot, method);
+        let question = format!("by `{method}` for {:?}", asker.parties);
+        let children = self.things.list(&asker.viewer).action(method).children_of(self.id(folder));
         if !self.things.resource_type().has_parent() {
             assert_eq!(refusal(children.items().await), Invalid);
         } else if self.model.holds(&asker.parties, folder, "get").is_some() {
-            let expected = self.ids_where(|slot| lists(slot) && parent(slot) == Some(folder));
+            let expected = self.ids_where(|slot| lists(slot) && self.parent(slot) == Some(folder));
             assert_eq!(sorted(listed(children).await), expected, "in {folder} {question}");
         } else {
             assert_eq!(refusal(children.items().await), NotFound);

@@ -74,6 +74,11 @@ async fn agree_on(
         let (table, kind) = (Table { name, key }, declare(name).key(key).parent(has_folders));
         let kind = kind.public(!closed_to.contains(&Party::Everyone));
         let kind = kind.protected(!closed_to.contains(&Party::SignedIn));
+        // The other keys get the same answers without these indexes.
+        let kind = match key {
+            KeyKind::Integer | KeyKind::Text => kind.orders(["rank"]).indexed_actions(["update"]),
+            _ => kind,
+        };
         app.harness.create_table(table).await;
         let things = app.migrated(table, kind).await;
         let play = async |operations: &[Operation]| {

@@ -1,0 +1,125 @@
+//! The conditions that a listing's candidates must meet.
+
+use sharekit_core::{
+    Action, Result, UserId,
+    storage::{Holder, Scan, Wanted},
+};
+
+use super::Query;
+use crate::{
+    containers::with_containers,
+    holder::{holder_key, holder_keys, spaced},
+};
+
+/// Ends a subquery that is to run for each candidate. A planner that expects many would hash the
+/// whole table instead, however soon the page is full.
+const ONE_BY_ONE: &str = "LIMIT 1 OFFSET 0";
+
+impl Query<'_> {
+    /// A template: the folder and the scope that a node must have, and the owner that it must lack.
+    pub fn place(&mut self) -> String {
+        let mut place = "TRUE".to_owned();
+        match &self.list.parent {
+            Some(parent) if self.table.fits(parent) => {
+                place = format!("parent = (SELECT {{key {}}})", self.bind(parent.as_str().into()));
+            }
+            Some(_) => place = "FALSE".into(),
+            None => {}
+        }
+        if let Some(scope) = &self.list.scope {
+            place += &format!(" AND scope = {}", self.opaque(scope.as_str().into()));
+        }
+        if self.list.owned_by.as_ref().is_some_and(UserId::is_fallback) {
+            place += " AND {is_ownerless}";
+        }
+        place
+    }
+
+    /// All that is required of a candidate `a` besides what its scan ensures.
+    pub fn beyond(&mut self, scan: Scan<'_>) -> Result<String> {
+        let mut required = self.narrowing("a.resource_id")?;
+        if let Some(wanted) = Wanted::by(self.list).filter(|_| !matches!(scan, Scan::Routes(..))) {
+            let routes = self.routes("a.resource_id", wanted);
+            required = format!("EXISTS ({}) AND {required}", self.sql(&routes)?);
+        }
+        // A row that a policy hides must not take a place on the page.
+        if self.conditions.is_some() || self.table.has_row_security {
+            let (rows, key) = (self.matching_rows()?, self.sql("r.{id}")?);
+            required +=
+                &format!(" AND EXISTS (SELECT 1 FROM {rows} AS r WHERE {key} = a.resource_id)");
+        }
+        Ok(required)
+    }
+
+    /// What is required of the resource with the key `id`, however it was found.
+    pub fn narrowing(&mut self, id: &str) -> Result<String> {
+        let mut required = vec!["TRUE".to_owned()];
+        if let Some(reading) = &self.list.reading {
+            let routes = self.routes(id, Wanted::to_read(self.kind, reading));
+            let exists = if reading.is_allowed { "EXISTS" } else { "NOT EXISTS" };
+            required.push(format!("{exists} ({routes})"));
+        }
+        let owned_by = self.list.owned_by.as_ref().filter(|owner| !owner.is_fallback());
+        for (owner, exists) in
+            [(owned_by, "EXISTS"), (self.list.not_owned_by.as_ref(), "NOT EXISTS")]
+        {
+            if let Some(owner) = owner {
+                let holder = self.opaque(holder_key(&Holder::Owner(owner.clone())).into());
+                required.push(format!(
+                    "{exists} (SELECT 1 FROM {{own routes}} o WHERE o.resource_id = {id} AND o.holder = {holder} {ONE_BY_ONE})"
+                ));
+            }
+        }
+        let parent = format!("(SELECT n.parent FROM {{own nodes}} n WHERE n.resource_id = {id})");
+        if self.list.roots {
+            required.push(format!("{parent} IS NULL"));
+        }
+        if let Some(wanted) = Wanted::to_hide(self.list) {
+            required.push(format!("NOT EXISTS ({})", self.routes(&parent, wanted)));
+        }
+        self.sql(&required.join(" AND "))
+    }
+
+    /// A template: the wanted routes to one resource.
+    fn routes(&mut self, id: &str, wanted: Wanted<'_>) -> String {
+        let (holders, grants) = (self.reaching(wanted), self.grants("h", wanted.actions));
+        format!(
+            "SELECT 1 FROM {{own routes}} h
+            WHERE h.resource_id = {id} AND ({{unindexed h.holder}} {{in_many {holders}}}) IS TRUE
+                AND {grants} {ONE_BY_ONE}"
+        )
+    }
+
+    /// A template: the index row is live, and has one of the actions.
+    pub fn grants(&mut self, row: &str, actions: &[Action]) -> String {
+        let mut any = format!("{row}.actions = '*'");
+        for action in actions {
+            any +=
+                &format!(" OR {{find {row}.actions, {}}} > 0", self.bind(spaced([action]).into()));
+        }
+        format!("{row}.expires > {{now}} AND ({any})")
+    }
+
+    /// The resource table, narrowed by the application's conditions.
+    pub fn matching_rows(&self) -> Result<String> {
+        self.sql(if self.conditions.is_some() { "sharekit_matching" } else { "{resource}" })
+    }
+
+    /// A template: what follows `SELECT` for the keys that have a wanted route, each once or more.
+    pub fn with_route(&mut self, wanted: Wanted<'_>) -> String {
+        let (holders, grants) = (self.reaching(wanted), self.grants("a", wanted.actions));
+        format!(
+            "a.resource_id FROM {{own routes}} a WHERE a.holder {{in_planned {holders}}} AND {grants}"
+        )
+    }
+
+    /// A template: a list of the holders, and of the large folders that pass them one of the actions.
+    fn reaching(&mut self, wanted: Wanted<'_>) -> String {
+        let holders = self.bind(holder_keys(wanted.holders));
+        if self.table.has_parent {
+            with_containers(&holders, &self.grants("p", wanted.actions))
+        } else {
+            holders
+        }
+    }
+}
