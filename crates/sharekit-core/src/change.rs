@@ -101,6 +101,9 @@ fn within_limits(kind: &ResourceType, change: &AccessChange) -> Result<()> {
         after.links.len(),
         "links on a resource",
     )?;
+    if after.links.len() > before.links.len() && !kind.allows_links() {
+        return Err(Error::forbidden(format!("type `{}` cannot have links", kind.name())));
+    }
     after.share_actions_not_in(before).try_for_each(|(member, ..)| require_open(kind, member))
 }
 

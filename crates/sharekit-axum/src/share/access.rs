@@ -156,7 +156,7 @@ fn offer(kind: &ResourceType, role: &Role, shares: &Shares) -> RoleOffer {
         actions: texts(role.actions()),
         grantable: held.is_some(),
         until: held.into_iter().flatten().filter_map(|held| held.until).min(),
-        linkable: !role.actions().contains(kind.guard(Guard::Share)),
+        linkable: kind.allows_links() && !role.actions().contains(kind.guard(Guard::Share)),
     }
 }
 

@@ -34,6 +34,7 @@ struct Declaration {
     parent: Option<bool>,
     public: Option<bool>,
     protected: Option<bool>,
+    links: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -69,6 +70,7 @@ impl Declaration {
         builder = self.parent.into_iter().fold(builder, Builder::parent);
         builder = self.public.into_iter().fold(builder, Builder::public);
         builder = self.protected.into_iter().fold(builder, Builder::protected);
+        builder = self.links.into_iter().fold(builder, Builder::links);
         for (guard, action) in self.guards {
             builder = builder.guard(guard, action);
         }

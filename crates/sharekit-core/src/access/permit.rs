@@ -61,12 +61,13 @@ impl Holder {
         }
     }
 
-    /// A share that the type forbids gives nothing, whoever stored it and whenever.
+    /// A share or a link that the type forbids gives nothing, whoever stored it and whenever.
     pub(crate) fn is_admitted_by(&self, kind: &ResourceType) -> bool {
         match self {
             Self::Member(member) => kind.is_open_to(member),
             Self::Visibility(visibility) => kind.is_open_to(&visibility.group().into()),
-            Self::Owner(_) | Self::FolderOwner(_) | Self::Link(_) => true,
+            Self::Link(_) => kind.allows_links(),
+            Self::Owner(_) | Self::FolderOwner(_) => true,
         }
     }
 

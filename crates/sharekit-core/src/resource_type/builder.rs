@@ -148,6 +148,12 @@ impl ResourceTypeBuilder {
         self
     }
 
+    /// Whether a resource can have links. Default: it can. Without them, stored ones give nothing.
+    pub fn links(mut self, allowed: bool) -> Self {
+        self.definition.links = Some(allowed);
+        self
+    }
+
     /// Checks the declaration.
     pub fn build(self) -> Result<ResourceType> {
         if self.requires_before_role {

@@ -44,6 +44,8 @@ pub(super) struct Definition {
     pub parent: bool,
     pub public: bool,
     pub protected: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub links: Option<bool>,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]

@@ -169,6 +169,11 @@ impl ResourceType {
         self.0.definition.protected && (self.0.definition.public || has_only_signed_in_users(group))
     }
 
+    /// Whether a resource can have links.
+    pub fn allows_links(&self) -> bool {
+        self.0.definition.links.unwrap_or(true)
+    }
+
     /// For backends: where the resources are stored.
     #[doc(hidden)]
     pub fn layout(&self) -> &Layout {

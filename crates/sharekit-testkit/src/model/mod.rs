@@ -72,7 +72,7 @@ pub(crate) struct Model {
     /// Each member with a group that it is directly in.
     pub memberships: BTreeSet<(Party, usize)>,
     pub links_made: usize,
-    /// Whom the type cannot be shared with.
+    /// Whom the type cannot be shared with. `Bearer(0)` stands for every link.
     pub closed_to: &'static [Party],
 }
 

@@ -114,6 +114,7 @@ impl Model {
                     self.require_grantable(acting, slot, method, end)?;
                     after.at(slot).others.insert((Party::Bearer(self.links_made), method), end);
                 }
+                self.require_open(Party::Bearer(0))?;
                 after.links_made += 1;
             }
             Operation::Unlink { by, slot } => {

@@ -202,9 +202,11 @@ fn idle_shares<'a>(kind: &'a ResourceType, access: &'a Access) -> impl Iterator<
         is_closed.then(|| format!("type `{}` cannot be shared with {member}", kind.name()))
     };
     let visible = access.visibility.and_then(|visibility| closed(&visibility.group().into()));
+    let links = access.links.first().filter(|_| !kind.allows_links());
     undeclared
         .chain(access.shares.keys().chain(access.timed.keys()).filter_map(closed))
         .chain(visible)
+        .chain(links.map(|_| format!("type `{}` cannot have links", kind.name())))
 }
 
 /// An export of text keys meets a type that has the default, integer ones.

@@ -8,6 +8,7 @@ cases!(links:
     a_link_ends_on_time,
     a_link_never_gives_the_share_action,
     a_token_is_shown_once_and_stored_nowhere,
+    a_type_without_links_makes_none_and_its_stored_ones_give_nothing,
 );
 
 async fn a_link_gives_its_role_to_its_bearer_until_it_is_revoked(app: &App) -> Outcome {
@@ -88,5 +89,26 @@ async fn a_token_is_shown_once_and_stored_nowhere(app: &App) -> Outcome {
     for text in [stored, posts.state(&id).await.to_string(), format!("{made:?} {bearer:?}")] {
         assert!(!text.contains(secret));
     }
+    Ok(())
+}
+
+async fn a_type_without_links_makes_none_and_its_stored_ones_give_nothing(app: &App) -> Outcome {
+    let (open, alice) =
+        (app.own_table(KeyKind::Integer, |it| it.parent(true)).await, viewer("alice"));
+    let folder = open.add(&alice).await;
+    let child = open.add_in(&alice, &folder).await;
+    let made = open.create_link(&alice, &folder, "contrib").await?;
+    let bearer = Viewer::anonymous().with_link(&made.token);
+    assert_eq!(open.checked(&bearer, &child).await, "get update");
+
+    let kind = crate::conformance::app::declare(open.table.name).key(open.table.key);
+    let closed = app.migrated(open.table, kind.parent(true).links(false)).await;
+    for id in [&folder, &child] {
+        assert_eq!(closed.checked(&bearer, id).await, NOTHING);
+        assert_eq!(refusal(closed.retrieve(&bearer, id).await), NotFound);
+    }
+    assert_eq!(refusal(closed.create_link(&Viewer::operator(), &child, "read").await), Forbidden);
+    closed.grant(&alice, &folder, user("bob"), "read").await?;
+    assert!(closed.revoke_link(&alice, &folder, &made.link.id).await?);
     Ok(())
 }

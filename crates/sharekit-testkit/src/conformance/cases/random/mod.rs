@@ -17,7 +17,7 @@ cases!(random:
     every_answer_agrees_with_the_model_on_text_keys,
     every_answer_agrees_with_the_model_on_object_id_keys,
     every_answer_agrees_with_the_model_on_a_type_that_is_never_public,
-    every_answer_agrees_with_the_model_on_a_type_closed_to_system_groups,
+    every_answer_agrees_with_the_model_on_a_type_closed_to_system_groups_and_links,
     every_answer_agrees_after_concurrent_operations,
 );
 
@@ -41,11 +41,11 @@ async fn every_answer_agrees_with_the_model_on_a_type_that_is_never_public(app: 
     agree_on(app, KeyKind::Integer, &[Party::Everyone], 60_000, Pace::OneByOne).await
 }
 
-async fn every_answer_agrees_with_the_model_on_a_type_closed_to_system_groups(
+async fn every_answer_agrees_with_the_model_on_a_type_closed_to_system_groups_and_links(
     app: &App,
 ) -> Outcome {
-    agree_on(app, KeyKind::Integer, &[Party::SignedIn, Party::Everyone], 70_000, Pace::OneByOne)
-        .await
+    let closed_to = &[Party::SignedIn, Party::Everyone, Party::Bearer(0)];
+    agree_on(app, KeyKind::Integer, closed_to, 70_000, Pace::OneByOne).await
 }
 
 async fn every_answer_agrees_after_concurrent_operations(app: &App) -> Outcome {
@@ -74,6 +74,7 @@ async fn agree_on(
         let (table, kind) = (Table { name, key }, declare(name).key(key).parent(has_folders));
         let kind = kind.public(!closed_to.contains(&Party::Everyone));
         let kind = kind.protected(!closed_to.contains(&Party::SignedIn));
+        let kind = kind.links(!closed_to.contains(&Party::Bearer(0)));
         // The other keys get the same answers without these indexes.
         let kind = match key {
             KeyKind::Integer | KeyKind::Text => kind.orders(["rank"]).indexed_actions(["update"]),
