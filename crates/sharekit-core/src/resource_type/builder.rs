@@ -19,7 +19,8 @@ impl ResourceTypeBuilder {
         Self { definition, requires_before_role: false }
     }
 
-    /// The class that a bare method name stands for, such as `org.example.PostController`.
+    /// The class that a bare method name stands for, such as `org.example.PostController`. Default:
+    /// the type's name. Shares are stored with it, so under another class they give nothing.
     pub fn class(mut self, class: impl Into<String>) -> Self {
         self.definition.class = Some(class.into());
         self

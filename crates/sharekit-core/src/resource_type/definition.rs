@@ -94,7 +94,7 @@ impl Definition {
 
     fn resolve_indexed_actions(&self, actions: &[Action]) -> Result<Vec<Action>> {
         let declared = |name: &String| {
-            find(self.class.as_deref(), actions, name).cloned().ok_or_else(|| {
+            find(self.class(), actions, name).cloned().ok_or_else(|| {
                 let nearest = suggestion(name, actions.iter().map(Action::method));
                 Error::invalid(format!(
                     "`indexed_actions` has `{name}`, which no role has{nearest}"
@@ -107,13 +107,16 @@ impl Definition {
     }
 
     fn parse_action(&self, name: &str) -> Result<Action> {
-        match &self.class {
-            _ if name.contains('|') => Action::new(name),
-            Some(class) => Action::new(&format!("{class}|{name}")),
-            None => {
-                Err(Error::invalid(format!("the method `{name}` needs the type to have a class")))
-            }
+        if name.contains('|') {
+            return Action::new(name);
         }
+        Action::new(&format!("{}|{name}", self.class().unwrap_or(&self.name)))
+    }
+
+    /// The type's name stands in for a missing class, unless the roles have only whole actions.
+    pub fn class(&self) -> Option<&str> {
+        let has_bare = self.roles.iter().flat_map(|role| &role.actions).any(|it| !it.contains('|'));
+        self.class.as_deref().or(has_bare.then_some(&self.name))
     }
 
     /// Orders the roles so that each follows those that it requires.
@@ -182,9 +185,7 @@ impl Definition {
         actions: &mut Vec<Action>,
     ) -> Result<Action> {
         let named = self.guards.get(&guard);
-        if let Some(action) =
-            find(self.class.as_deref(), actions, named.map_or(default, String::as_str))
-        {
+        if let Some(action) = find(self.class(), actions, named.map_or(default, String::as_str)) {
             return Ok(action.clone());
         }
         if let Some(name) = named {
@@ -193,12 +194,13 @@ impl Definition {
                 "the `{default}` guard is `{name}`, which no role has{nearest}"
             )));
         }
-        let action =
-            match (&self.class, actions.first().and_then(|action| action.as_str().split_once('|')))
-            {
-                (None, Some((class, _))) => Action::new(&format!("{class}|{default}"))?,
-                _ => self.parse_action(default)?,
-            };
+        let action = match (
+            self.class(),
+            actions.first().and_then(|action| action.as_str().split_once('|')),
+        ) {
+            (None, Some((class, _))) => Action::new(&format!("{class}|{default}"))?,
+            _ => self.parse_action(default)?,
+        };
         if !actions.contains(&action) {
             actions.push(action.clone());
         }

@@ -212,7 +212,7 @@ impl ResourceType {
     }
 
     pub(crate) fn find_action(&self, name: &str) -> Option<&Action> {
-        definition::find(self.0.definition.class.as_deref(), self.actions(), name)
+        definition::find(self.0.definition.class(), self.actions(), name)
     }
 
     pub(crate) fn missing(&self, id: &crate::ResourceId) -> Error {
@@ -265,6 +265,17 @@ pub(crate) mod tests {
     }
 
     #[test]
+    fn the_name_stands_in_for_a_missing_class() {
+        let actions = |role: &[&str]| {
+            let posts = ResourceType::builder("post").role("edit", role.to_vec()).build().unwrap();
+            Vec::from_iter(posts.actions().iter().map(ToString::to_string)).join(" ")
+        };
+        assert_eq!(actions(&["get", "update"]), "post|get post|update post|delete post|share");
+        assert_eq!(actions(&["P|get", "update"]), "P|get post|update post|delete post|share");
+        assert_eq!(actions(&["P|get", "P|update"]), "P|get P|update P|delete P|share");
+    }
+
+    #[test]
     fn an_unknown_name_suggests_the_nearest() {
         let posts = posts().build().unwrap();
         assert_eq!(posts.action("org.example.Post|get").unwrap(), posts.action("get").unwrap());
@@ -285,7 +296,6 @@ pub(crate) mod tests {
         assert!(refusal(posts().orders(["shared"])).contains("cannot be sorted by `shared`"));
         assert!(refusal(posts().orders(["a", "b", "c", "d", "e"])).contains("the limit is 4"));
         assert!(refusal(posts().table("post\"; DROP")).contains("table"));
-        assert!(refusal(ResourceType::builder("post").role("read", ["get"])).contains("class"));
         assert!(
             refusal(ResourceType::builder("post").class("P").requires("read")).contains("role")
         );
