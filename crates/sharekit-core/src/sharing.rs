@@ -41,7 +41,7 @@ impl<'c> SharingIn<'c> {
         self.database.session(Mode::Read).await
     }
 
-    /// One resource, or the error for a missing one.
+    /// One resource without its hidden fields, or the error for a missing one.
     pub(crate) async fn load(
         &self,
         session: &mut dyn Session,
@@ -52,7 +52,9 @@ impl<'c> SharingIn<'c> {
             return Err(self.kind.missing(id));
         }
         let mut found = session.load(&self.kind, std::slice::from_ref(id), load).await?;
-        found.pop().ok_or_else(|| self.kind.missing(id))
+        let mut record = found.pop().ok_or_else(|| self.kind.missing(id))?;
+        self.kind.hide(&mut record.data);
+        Ok(record)
     }
 }
 

@@ -2,7 +2,7 @@
 //! and its folders. They change what a page costs, never its rows.
 
 use sha2::{Digest, Sha256};
-use sharekit_core::{Action, Error, ErrorKind, ResourceType, Result};
+use sharekit_core::{Action, ResourceType, Result};
 
 use crate::{Dialect, Shape, Words, holder::spaced};
 
@@ -37,13 +37,10 @@ impl Order {
         let key = dialect.indexed_key(shape, field)?;
         let column = if field == shape.layout.order_by {
             "sort_key".into()
-        } else if shape.managed || shape.column(field).is_some() {
+        } else {
+            shape.require_field(field, "orders")?;
             // Another type or expression gets another column.
             [COLUMN, &short_digest(&[&key.value, &key.sql_type])].concat()
-        } else {
-            let table = &shape.layout.table;
-            let message = format!("table `{table}` has no column `{field}`, which `orders` names");
-            return Err(Error::new(ErrorKind::Configuration, message));
         };
         Ok(Self { field: field.into(), column, key })
     }

@@ -144,6 +144,16 @@ impl Shape {
         self.columns.iter().find(|column| column.name == name)
     }
 
+    /// Refuses a field that no row can have. `setting` is the key of the configuration that names it.
+    pub(crate) fn require_field(&self, field: &str, setting: &str) -> Result<()> {
+        if self.managed || self.column(field).is_some() {
+            return Ok(());
+        }
+        let table = &self.layout.table;
+        let message = format!("table `{table}` has no column `{field}`, which `{setting}` names");
+        Err(Error::new(ErrorKind::Configuration, message))
+    }
+
     /// The column that a write sets to the current time. An integer holds milliseconds since 1970.
     pub fn modified(&self) -> Option<&Column> {
         self.column(&self.layout.modified).filter(|column| {

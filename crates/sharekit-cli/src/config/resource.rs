@@ -31,6 +31,9 @@ struct Declaration {
     modified: Option<String>,
     visibility: Option<String>,
     private_visibility: Option<String>,
+    writable: Option<Vec<String>>,
+    #[serde(default)]
+    hidden: Vec<String>,
     parent: Option<bool>,
     public: Option<bool>,
     protected: Option<bool>,
@@ -67,6 +70,7 @@ impl Declaration {
         builder = self.modified.into_iter().fold(builder, Builder::modified);
         builder = self.visibility.into_iter().fold(builder, Builder::visibility);
         builder = self.private_visibility.into_iter().fold(builder, Builder::private_visibility);
+        builder = self.writable.into_iter().fold(builder, Builder::writable).hidden(self.hidden);
         builder = self.parent.into_iter().fold(builder, Builder::parent);
         builder = self.public.into_iter().fold(builder, Builder::public);
         builder = self.protected.into_iter().fold(builder, Builder::protected);

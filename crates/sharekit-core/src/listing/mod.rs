@@ -14,6 +14,7 @@ use crate::{
     folder,
     page::{DEFAULT_LIMIT, validate_limit},
     resource::Fields,
+    resource_type::hidden_order,
     storage::{Holder, ListQuery, Position, Row, Session, validate_sort_key},
 };
 
@@ -209,6 +210,7 @@ impl Listing<'_> {
             rest.retain(|row| rows.iter().all(|listed| listed.id != row.id));
             rows.extend(rest);
         }
+        rows.iter_mut().for_each(|row| kind.hide(&mut row.data));
         Ok(Page::cut(rows, limit, |last| {
             Cursor::encode(
                 if in_order >= limit { &order } else { &unreadable_order },
@@ -231,6 +233,9 @@ impl Listing<'_> {
         });
         if let Some((field, _)) = &query.order {
             validate_sort_key("the field to sort by", field)?;
+            if kind.hides(field) {
+                return Err(hidden_order(field));
+            }
         }
         if let Some(parent) = &query.parent {
             folder::require_folders(kind)?;

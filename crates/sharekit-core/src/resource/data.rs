@@ -24,16 +24,20 @@ pub(super) fn to_data(value: &(impl Serialize + ?Sized)) -> Result<Data> {
     }
 }
 
-/// The data of a new resource. A reserved field that is null is an unset field of the caller's type.
+/// The data of a new resource. A null that could not be written is an unset field of the caller's type.
 pub(super) fn for_create(kind: &ResourceType, mut data: Data) -> Result<Data> {
-    data.retain(|field, value| !(value.is_null() && kind.layout().is_reserved(field)));
-    data.iter().try_for_each(|(field, value)| validate_field(kind, field, value, &|_| false))?;
+    let is_closed = |field: &str| kind.layout().is_reserved(field) || !kind.is_writable(field);
+    data.retain(|field, value| !(value.is_null() && is_closed(field)));
+    for (field, value) in &data {
+        validate_field(kind, field, value, &|_| false)?;
+        require_writable(kind, field)?;
+    }
     Ok(data)
 }
 
 /// What differs between a resource and its new data. Whatever is sent back as it was read is no
-/// change, so it is neither judged nor written. A blind writer has read nothing, and must not learn
-/// that a guess was right.
+/// change, so it is neither judged nor written. A blind writer has read nothing, and no writer a
+/// hidden field, so they must not learn that a guess was right.
 pub(super) fn difference(
     kind: &ResourceType,
     stored: &Record,
@@ -44,16 +48,28 @@ pub(super) fn difference(
     let mut change = DataChange { is_blind, ..DataChange::default() };
     for (field, value) in data {
         let read = stored.data.get(field).filter(|_| !is_blind);
-        if read != Some(value) && !is_echo(kind, stored, field, value) {
+        if read != Some(value) && !is_echo(kind, stored, (field, value), read.is_some()) {
             let read = read.map(extended_parts).unwrap_or_default();
             validate_field(kind, field, value, &|part| read.contains(part))?;
+            require_writable(kind, field)?;
+            change.is_blind |= kind.hides(field);
             change.set.insert(field.clone(), value.clone());
         }
     }
-    change
-        .left_out
-        .extend(stored.data.keys().filter(|field| !merge && !data.contains_key(*field)).cloned());
+    let is_removed =
+        |field: &&String| !merge && !data.contains_key(*field) && kind.is_writable(field);
+    change.left_out.extend(stored.data.keys().filter(is_removed).cloned());
     Ok(change)
+}
+
+fn require_writable(kind: &ResourceType, field: &str) -> Result<()> {
+    if kind.is_writable(field) {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "`{field}` is not among the writable fields of type `{}`",
+        kind.name()
+    )))
 }
 
 /// The objects in a stored value that have a `$` key, such as a date inside an array. They may be
@@ -69,11 +85,18 @@ fn extended_parts(value: &Value) -> HashSet<&Value> {
     }
 }
 
-/// Whether a reserved field only repeats what `fetch` put into the caller's type.
-fn is_echo(kind: &ResourceType, stored: &Record, field: &str, value: &Value) -> bool {
+/// Whether a field that cannot be written only repeats what `fetch` put into the caller's type.
+fn is_echo(
+    kind: &ResourceType,
+    stored: &Record,
+    (field, value): (&str, &Value),
+    was_read: bool,
+) -> bool {
     let layout = kind.layout();
     match value {
-        Value::Null => layout.is_reserved(field),
+        Value::Null if layout.is_reserved(field) => true,
+        // A field that was not there is `None` in that type.
+        Value::Null => !kind.is_writable(field) && !was_read,
         Value::String(id) if field == layout.id_field() => id == stored.id.as_str(),
         Value::Number(id) if field == layout.id_field() => id.to_string() == stored.id.as_str(),
         Value::String(owner) if field == layout.owner_field() => {

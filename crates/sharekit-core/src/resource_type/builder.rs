@@ -130,6 +130,20 @@ impl ResourceTypeBuilder {
         self
     }
 
+    /// The only fields of the data that `create` and `update` accept. Default: any. An update may
+    /// send others back as it read them, and keeps those that it leaves out.
+    pub fn writable(mut self, fields: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.definition.writable.get_or_insert_default().extend(fields.into_iter().map(Into::into));
+        self
+    }
+
+    /// Fields of the data that no call returns or sorts by. An update keeps those that it leaves
+    /// out, and an export has them.
+    pub fn hidden(mut self, fields: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.definition.hidden.extend(fields.into_iter().map(Into::into));
+        self
+    }
+
     /// Lets a resource have a parent of the same type, and inherit its access.
     pub fn parent(mut self, allowed: bool) -> Self {
         self.definition.parent = allowed;

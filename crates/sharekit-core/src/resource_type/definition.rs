@@ -41,6 +41,10 @@ pub(super) struct Definition {
     pub orders: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub indexed_actions: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub writable: Option<BTreeSet<String>>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub hidden: BTreeSet<String>,
     pub parent: bool,
     pub public: bool,
     pub protected: bool,
@@ -230,7 +234,30 @@ impl Definition {
             private_visibility: self.private_visibility.clone(),
         };
         layout.validate()?;
+        self.validate_fields(&layout)?;
         Ok(layout)
+    }
+
+    fn validate_fields(&self, layout: &Layout) -> Result<()> {
+        for (setting, field) in self.named_fields() {
+            if layout.is_reserved(field) {
+                let message = format!("`{setting}` has `{field}`, which is no part of the data");
+                return Err(Error::invalid(message));
+            }
+            if field.is_empty() || field.contains('.') {
+                let message = format!("`{setting}` has `{field}`, which is no top-level field");
+                return Err(Error::invalid(message));
+            }
+        }
+        match layout.sort_keys().find(|field| self.hidden.contains(*field)) {
+            Some(field) => Err(super::hidden_order(field)),
+            None => Ok(()),
+        }
+    }
+
+    pub fn named_fields(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        let writable = self.writable.iter().flatten().map(|field| ("writable", field));
+        writable.chain(self.hidden.iter().map(|field| ("hidden", field)))
     }
 }
 

@@ -186,6 +186,12 @@ impl ResourceType {
         &self.0.indexed_actions
     }
 
+    /// For backends: each field that `writable` or `hidden` names, after that setting's name.
+    #[doc(hidden)]
+    pub fn named_fields(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        self.0.definition.named_fields()
+    }
+
     /// For backends: the declaration as JSON, stored so that any process can reach every type.
     #[doc(hidden)]
     pub fn to_stored(&self) -> String {
@@ -201,6 +207,21 @@ impl ResourceType {
                     .with_source(error)
             })?
             .resolve()
+    }
+
+    pub(crate) fn is_writable(&self, field: &str) -> bool {
+        self.0.definition.writable.as_ref().is_none_or(|fields| fields.contains(field))
+    }
+
+    pub(crate) fn hides(&self, field: &str) -> bool {
+        self.0.definition.hidden.contains(field)
+    }
+
+    /// Takes the hidden fields out.
+    pub(crate) fn hide(&self, data: &mut crate::Data) {
+        if !self.0.definition.hidden.is_empty() {
+            data.retain(|field, _| !self.hides(field));
+        }
     }
 
     pub(crate) fn shared_name(&self) -> Arc<str> {
@@ -224,6 +245,11 @@ impl PartialEq for ResourceType {
     fn eq(&self, other: &Self) -> bool {
         self.0.definition == other.0.definition
     }
+}
+
+/// A page's order and its cursor would tell the field.
+pub(crate) fn hidden_order(field: &str) -> Error {
+    Error::invalid(format!("a listing cannot be sorted by `{field}`, which is hidden"))
 }
 
 fn has_only_signed_in_users(group: &GroupId) -> bool {
@@ -295,6 +321,9 @@ pub(crate) mod tests {
         assert!(refusal(posts().indexed_actions(["shar"])).contains("the nearest is `share`"));
         assert!(refusal(posts().orders(["shared"])).contains("cannot be sorted by `shared`"));
         assert!(refusal(posts().orders(["a", "b", "c", "d", "e"])).contains("the limit is 4"));
+        assert!(refusal(posts().hidden(["owner"])).contains("no part of the data"));
+        assert!(refusal(posts().writable(["a.b"])).contains("no top-level field"));
+        assert!(refusal(posts().hidden(["pay"]).orders(["pay"])).contains("which is hidden"));
         assert!(refusal(posts().table("post\"; DROP")).contains("table"));
         assert!(
             refusal(ResourceType::builder("post").class("P").requires("read")).contains("role")

@@ -7,7 +7,7 @@ use super::{
     Purpose,
     declared::Declared,
     refusals::{
-        require_columns, require_compatible, require_convention, require_orders, require_rows,
+        require_columns, require_compatible, require_convention, require_fields, require_rows,
     },
 };
 use crate::{
@@ -120,7 +120,7 @@ impl<'k> Pending<'k> {
     async fn add_type(&mut self, session: &mut SqlSession<'_>, kind: &ResourceType) -> Result<()> {
         let templates = session.store.dialect.templates();
         let (table, exists) = session.inspect(kind, None).await?;
-        require_orders(session, &table)?;
+        require_fields(session, &table)?;
         session.require_unrestricted(kind).await?;
         let mut parts = Vec::new();
         if !exists {
@@ -145,7 +145,7 @@ impl<'k> Pending<'k> {
         let templates = session.store.dialect.templates();
         let (before, _) = session.inspect(kind, Some(stored)).await?;
         let (table, exists) = session.inspect_as(kind, kind, stored.managed).await?;
-        require_orders(session, &table)?;
+        require_fields(session, &table)?;
         let retyping = require_compatible(session, stored, kind, &table, exists).await?;
         let inventory = Inventory::read(session).await?;
         let upkeep = session.upkeep(&inventory, &before, stored)?;

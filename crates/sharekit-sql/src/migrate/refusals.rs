@@ -151,10 +151,13 @@ async fn retyping(
     Ok(templates)
 }
 
-/// Refuses an order by a column that is missing, or whose type has none.
-pub(super) fn require_orders(session: &SqlSession<'_>, table: &Table) -> Result<()> {
-    let order = |field: &String| Order::of(&*session.store.dialect, &table.shape, field).map(drop);
-    table.shape.layout.orders.iter().try_for_each(order)
+/// Refuses a declaration that names a missing column, or an order by a type that has none. A
+/// mistyped `hidden` would hide nothing.
+pub(super) fn require_fields(session: &SqlSession<'_>, table: &Table) -> Result<()> {
+    let shape = &table.shape;
+    let order = |field: &String| Order::of(&*session.store.dialect, shape, field).map(drop);
+    shape.layout.orders.iter().try_for_each(order)?;
+    table.kind.named_fields().try_for_each(|(setting, field)| shape.require_field(field, setting))
 }
 
 /// Refuses a copy that has not been filled yet, all of whose shares would be deleted.

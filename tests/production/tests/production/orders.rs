@@ -7,7 +7,7 @@ use crate::{cast::*, sql::Site};
 on_sql!(
     an_order_is_added_step_by_step_beside_writes,
     an_order_that_is_given_up_and_declared_again_is_filled_again,
-    an_order_by_a_missing_column_is_refused,
+    a_declaration_that_names_a_missing_column_is_refused,
     a_lost_index_costs_only_time_until_it_is_made_again,
 );
 
@@ -70,11 +70,14 @@ async fn an_order_that_is_given_up_and_declared_again_is_filled_again(site: &Sit
     assert_eq!(ranked(site).await, [1, 2, 3]);
 }
 
-async fn an_order_by_a_missing_column_is_refused(site: &Site) {
+async fn a_declaration_that_names_a_missing_column_is_refused(site: &Site) {
     adopted(site, &[]).await;
     let before = site.definitions().await;
     let error = posts(site, &["rnak"]).await.migrate().await.unwrap_err();
     assert_error(&error, ErrorKind::Configuration, "has no column `rnak`, which `orders` names");
+    let mistyped = site.start().await.sharing(declare("post").hidden(["Rank"]).build().unwrap());
+    let error = mistyped.migrate().await.unwrap_err();
+    assert_error(&error, ErrorKind::Configuration, "has no column `Rank`, which `hidden` names");
     assert_eq!(site.definitions().await, before);
 }
 

@@ -10,6 +10,7 @@ mod events;
 mod expiry;
 mod explaining;
 mod feeds;
+mod fields;
 mod folders;
 mod group_model;
 mod group_owners;
@@ -46,6 +47,7 @@ files! {
     expiry,
     explaining,
     feeds,
+    fields,
     folders,
     group_model,
     group_owners,
