@@ -11,7 +11,7 @@ use sharekit_core::{
 };
 use tokio::sync::{Mutex, MutexGuard};
 
-use crate::{MongoDbSharing, doctor::Doctor, schema::Schema, session::MongoSession};
+use crate::{doctor::Doctor, schema::Schema, session::MongoSession};
 
 /// sharekit on one database of a MongoDB replica set or sharded cluster. Cheap to clone.
 ///
@@ -35,11 +35,6 @@ impl MongoDb {
             .build();
         let database = database.client().database_with_options(database.name(), options);
         Self { schema: Arc::new(Schema::new(database)) }
-    }
-
-    /// Shares, checks and listings for one type of resource.
-    pub fn sharing(&self, resource_type: ResourceType) -> MongoDbSharing {
-        MongoDbSharing::new(self.clone(), resource_type)
     }
 
     /// Users, groups and who belongs where.

@@ -1,12 +1,16 @@
 //! The driver's errors as sharekit's, and back.
 
-use mongodb::error::{
-    Error as DriverError, ErrorKind as DriverKind, TRANSIENT_TRANSACTION_ERROR, WriteFailure,
+use mongodb::{
+    bson::{Bson, Document},
+    error::{
+        Error as DriverError, ErrorKind as DriverKind, TRANSIENT_TRANSACTION_ERROR, WriteFailure,
+    },
 };
 use sharekit_core::{Error, ErrorKind, Result};
 
 const UNAUTHORIZED: i32 = 13;
 pub(crate) const NAMESPACE_NOT_FOUND: i32 = 26;
+pub(crate) const INDEX_NOT_FOUND: i32 = 27;
 pub(crate) const NAMESPACE_EXISTS: i32 = 48;
 pub(crate) const MAX_TIME_EXPIRED: i32 = 50;
 
@@ -45,6 +49,18 @@ pub(crate) fn caused(kind: ErrorKind, message: &str, cause: DriverError) -> Erro
 pub(crate) fn statement_failed(code: Option<i32>, detail: &str) -> Error {
     let (kind, message) = meaning(code);
     Error::new(kind, message).with_source(detail.to_owned())
+}
+
+/// A raw write command succeeds even when its statements fail.
+pub(crate) fn require_written(reply: &Document) -> Result<()> {
+    let statement = reply.get_array("writeErrors").ok().and_then(|errors| errors.first());
+    match statement.or(reply.get("writeConcernError")).and_then(Bson::as_document) {
+        Some(fault) => Err(statement_failed(
+            fault.get_i32("code").ok(),
+            fault.get_str("errmsg").unwrap_or_default(),
+        )),
+        None => Ok(()),
+    }
 }
 
 pub(crate) fn code(error: &DriverError) -> Option<i32> {
@@ -112,7 +128,7 @@ const TOO_LARGE: Meaning =
 /// The server's codes, from its `error_codes.yml`.
 fn meaning(code: Option<i32>) -> Meaning {
     match code {
-        Some(24 | 112 | 239 | 246) => CONTENTION,
+        Some(24 | 112 | 175 | 239 | 246) => CONTENTION,
         Some(6 | 7 | 50 | 64 | 89 | 91 | 189 | 262 | 9001 | 10107) => UNREACHABLE,
         Some(11600 | 11602 | 13435 | 13436) => UNREACHABLE,
         Some(10334 | 17419 | 17420) => TOO_LARGE,
@@ -121,7 +137,7 @@ fn meaning(code: Option<i32>) -> Meaning {
         }
         Some(66 | 11000) => (ErrorKind::Conflict, "an id or another unique value is taken"),
         Some(121) => (ErrorKind::Invalid, "the collection's validator refuses the document"),
-        Some(171) => (ErrorKind::Invalid, "the field that listings sort by cannot be an array"),
+        Some(171) => (ErrorKind::Invalid, "a field that listings sort by cannot be an array"),
         Some(290 | 388) => {
             (ErrorKind::LimitExceeded, "the change is too large for one MongoDB transaction")
         }

@@ -16,6 +16,8 @@ mod events;
 mod export;
 mod folders;
 mod listing;
+mod migration;
+mod queue;
 mod resources;
 mod revisions;
 mod routes;
@@ -23,6 +25,7 @@ mod schema;
 mod session;
 mod shares;
 mod sharing;
+mod silence;
 
 pub use backend::MongoDb;
 pub use error::into_driver_error;

@@ -12,7 +12,7 @@ use sharekit_core::{
 use crate::{
     document::{Edit, Stored, Table, date, malformed, owner, shared, state},
     routes::anyone_has,
-    session::{Find, MongoSession, Statement, at_one_moment},
+    session::{MongoSession, Statement, at_one_moment},
 };
 
 #[async_trait]
@@ -114,23 +114,6 @@ impl ShareStore for MongoSession<'_> {
 }
 
 impl MongoSession<'_> {
-    /// The resources that have exactly these ids. No ids take no query.
-    pub async fn read_resources(
-        &mut self,
-        table: Table<'_>,
-        ids: &[ResourceId],
-        with_data: bool,
-    ) -> Result<Vec<Stored>> {
-        if ids.is_empty() {
-            return Ok(Vec::new());
-        }
-        let find = Find::by_id(table.with_ids(ids)).only(table.projection(with_data));
-        let found = self.find_whole(table.name(), find).await?.into_iter();
-        let wanted: HashSet<_> = ids.iter().collect();
-        let found = found.filter_map(|projected| table.read(projected));
-        Ok(found.filter(|stored| wanted.contains(&stored.id)).collect())
-    }
-
     /// Locks and reads one resource with one command.
     async fn lock_resource(
         &mut self,

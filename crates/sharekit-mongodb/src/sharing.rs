@@ -2,12 +2,13 @@ use std::ops::Deref;
 
 use mongodb::{ClientSession, bson::Document};
 use sharekit_core::{
-    Error, ErrorKind, ResourceType, Result, Sharing, SharingIn, Viewer, storage::Mode,
+    Error, ErrorKind, ResourceType, Result, Sharing, SharingIn, Viewer,
+    storage::{Mode, Wanted},
 };
 
 use crate::{
-    MongoDb,
-    routes::{Routes, Wanted},
+    backend::MongoDb,
+    routes::Routes,
     session::{MongoSession, at_one_moment},
 };
 
@@ -18,11 +19,14 @@ pub struct MongoDbSharing {
     sharing: Sharing,
 }
 
-impl MongoDbSharing {
-    pub(crate) fn new(mongo: MongoDb, resource_type: ResourceType) -> Self {
-        Self { sharing: mongo.database().sharing(resource_type), mongo }
+impl MongoDb {
+    /// Shares, checks and listings for one type of resource.
+    pub fn sharing(&self, resource_type: ResourceType) -> MongoDbSharing {
+        MongoDbSharing { sharing: self.database().sharing(resource_type), mongo: self.clone() }
     }
+}
 
+impl MongoDbSharing {
     /// The same calls inside the caller's session. See [`MongoDb::within`].
     pub fn within<'c>(&self, session: &'c mut ClientSession) -> SharingIn<'c> {
         self.mongo.within(session).sharing(self.resource_type().clone())
@@ -43,7 +47,7 @@ impl MongoDbSharing {
             return Err(Error::new(ErrorKind::Invalid, message));
         }
         Ok(holders.map_or_else(Document::new, |holders| {
-            Routes::own(kind, Wanted { holders: &holders, actions: &[action] }).exact_filter()
+            Routes::own(kind, Wanted { holders: &holders, actions: &[action] }).filter(true, &[])
         }))
     }
 
@@ -82,7 +86,7 @@ impl MongoDbSharing {
         let mut session = MongoSession::open(&self.mongo.schema, caller, Mode::Read).await?;
         let table = session.table(kind).await?;
         let folders = at_one_moment!(session, true, session.reached_folders(table, wanted))?;
-        Ok(Routes::own(kind, wanted).with_children_of(&folders).exact_filter())
+        Ok(Routes::own(kind, wanted).with_children_of(&folders).filter(true, &[]))
     }
 }
 

@@ -3,14 +3,17 @@
 use std::collections::{HashMap, HashSet};
 
 use mongodb::bson::{Document, doc};
-use sharekit_core::{ResourceId, Result, storage::Source};
+use sharekit_core::{
+    ResourceId, Result,
+    storage::{Source, Wanted},
+};
 
 use crate::{
     document::{
         Stored, Table,
         state::{self, Reference, State},
     },
-    routes::{Routes, Wanted, unindexed},
+    routes::{Routes, unindexed},
     session::{Find, MongoSession},
 };
 
@@ -78,7 +81,7 @@ impl MongoSession<'_> {
         wanted: Wanted<'_>,
     ) -> Result<Folders> {
         let routes = Routes::of_folders(table.kind, wanted);
-        if routes.is_empty() {
+        if routes.is_empty() || !table.kind.has_parent() {
             return Ok(Folders::new());
         }
         self.folders(table, routes.filter(true, &[doc! { state::FOLDER: true }])).await

@@ -3,12 +3,9 @@
 use std::collections::HashSet;
 
 use mongodb::bson::{Bson, Document, RawBsonRef, RawDocument, doc, raw};
-use sharekit_core::{Guard, Member, Timestamp, storage::Holder};
+use sharekit_core::{Member, Timestamp, UserId, storage::Holder};
 
-use super::{
-    order::Order,
-    plan::{Plan, Precision, is_topmost},
-};
+use super::plan::{Plan, Precision, is_topmost};
 use crate::{
     document::{Stored, Table, entries, malformed, owner, state},
     schema::MEMBERS,
@@ -43,48 +40,34 @@ pub(super) fn owner_lookup(table: Table<'_>) -> Document {
 }
 
 pub(super) struct Decoder<'q> {
-    table: Table<'q>,
+    plan: &'q Plan<'q>,
     /// The sort key's field, if the documents come as they are stored. A projection, which adds
     /// the sort key and the server's time, costs a quarter more.
     sort_field: Option<&'q str>,
     /// Whether the listing asks for no permit, or its filter has the last word.
     grants_all: bool,
-    /// Whether a document that is known to be granted still needs its shares and its folder.
-    needs_access: bool,
-    owner: Option<&'q str>,
-    /// These are empty unless the listing is by the `get` guard's action.
-    users: HashSet<&'q str>,
-    groups: HashSet<&'q str>,
+    /// The holders, each by the field that would name it and its id.
+    holders: HashSet<(&'q str, &'q str)>,
 }
 
 impl<'q> Decoder<'q> {
-    pub fn new(plan: &Plan<'q>, order: &Order<'q>) -> Self {
-        let Plan { table, query, precision, .. } = *plan;
-        let holders = query.holders.as_deref().unwrap_or_default();
-        let (mut owner, mut users) = (None, HashSet::new());
-        let mut groups = HashSet::with_capacity(holders.len());
-        let is_by_get = query.actions.contains(table.kind.guard(Guard::Get));
-        for holder in holders {
-            match holder {
-                Holder::Owner(user) => owner = Some(user.as_str()),
-                Holder::Member(Member::User(user)) if is_by_get => users.extend([user.as_str()]),
-                Holder::Member(Member::Group(group)) if is_by_get => {
-                    groups.extend([group.as_str()])
-                }
-                _ => {}
-            }
-        }
-        let sort_field = order.plain_field().filter(|_| precision == Precision::Keys);
-        let needs_access = query.with_access || is_topmost(query);
-        let grants_all = query.holders.is_none() || precision == Precision::Exact;
-        Self { table, sort_field, grants_all, needs_access, owner, users, groups }
+    pub fn new(plan: &'q Plan<'q>) -> Self {
+        let holders = plan.query.holders.iter().flatten().filter_map(|holder| match holder {
+            Holder::Owner(user) => Some(("owner", user.as_str())),
+            Holder::Member(Member::User(user)) => Some(("userId", user.as_str())),
+            Holder::Member(Member::Group(group)) => Some(("groupId", group.as_str())),
+            _ => None,
+        });
+        let sort_field = plan.order.plain_field().filter(|_| plan.precision == Precision::Keys);
+        let grants_all = plan.query.holders.is_none() || plan.precision == Precision::Exact;
+        Self { plan, sort_field, grants_all, holders: holders.collect() }
     }
 
     /// The last stage of the query, if it needs one.
-    pub fn projection(&self, order: &Order<'_>) -> Option<Document> {
+    pub fn projection(&self) -> Option<Document> {
         self.sort_field.is_none().then(|| {
-            let mut projection = self.table.projection(true);
-            projection.insert("key", order.key_expression());
+            let mut projection = self.plan.table.projection(true);
+            projection.insert("key", self.plan.order.key_expression());
             doc! { "$project": projection }
         })
     }
@@ -93,7 +76,7 @@ impl<'q> Decoder<'q> {
     pub fn decode(&self, document: &RawDocument) -> raw::Result<Option<Candidate>> {
         let Some(sort_field) = self.sort_field else {
             let mut projected = malformed::decode(document)?;
-            let found = projected.remove("key").zip(self.table.read(projected));
+            let found = projected.remove("key").zip(self.plan.table.read(projected));
             let is_granted = self.grants_all;
             return Ok(found.map(|(key, stored)| Candidate { key, stored, is_granted }));
         };
@@ -104,7 +87,7 @@ impl<'q> Decoder<'q> {
             None | Some(Bson::Undefined) => Bson::Null,
             Some(key) => key.clone(),
         };
-        let id = fields.get("_id").and_then(|id| self.table.key.decode(id));
+        let id = fields.get("_id").and_then(|id| self.plan.table.key.decode(id));
         let stored = id.map(|id| Stored { id, fields, now: UNKNOWN_TIME });
         Ok(stored.map(|stored| Candidate { key, stored, is_granted }))
     }
@@ -122,13 +105,12 @@ impl<'q> Decoder<'q> {
                 (name, value) => drop(fields.insert(name, Bson::try_from(value)?)),
             }
         }
-        is_granted = is_granted
-            || self.grants_all
-            || owner::read(self.table.kind.layout(), &fields)
-                .is_some_and(|owner| Some(owner.as_str()) == self.owner);
-        for name in
-            ["shared", state::FIELD].into_iter().filter(|_| self.needs_access || !is_granted)
-        {
+        let (query, layout) = (self.plan.query, self.plan.table.kind.layout());
+        let is_owner = |user: UserId| self.holders.contains(&("owner", user.as_str()));
+        is_granted =
+            is_granted || self.grants_all || owner::read(layout, &fields).is_some_and(is_owner);
+        let needs_access = !is_granted || query.with_access || is_topmost(query);
+        for name in ["shared", state::FIELD].into_iter().filter(|_| needs_access) {
             if let Some(value) = document.get(name)? {
                 fields.insert(name, Bson::try_from(value)?);
             }
@@ -150,17 +132,16 @@ impl<'q> Decoder<'q> {
                 Err(_) => return false,
             }
         }
-        has_action
-            && match (user, group) {
-                (Some(RawBsonRef::String(id)), None) => self.users.contains(id),
-                (None, Some(RawBsonRef::String(id))) => self.groups.contains(id),
-                _ => false,
-            }
+        let named = match (user, group) {
+            (Some(RawBsonRef::String(id)), None) => ("userId", id),
+            (None, Some(RawBsonRef::String(id))) => ("groupId", id),
+            _ => return false,
+        };
+        has_action && self.holders.contains(&named)
     }
 
     fn is_action(&self, key: &str) -> bool {
-        let dashed = |byte| if byte == b'.' { b'-' } else { byte };
-        let action = self.table.kind.guard(Guard::Get).as_str();
-        key.len() == action.len() && key.bytes().map(dashed).eq(action.bytes())
+        let dashed = || key.bytes().map(|byte| if byte == b'.' { b'-' } else { byte });
+        self.plan.query.actions.iter().any(|action| dashed().eq(action.as_str().bytes()))
     }
 }

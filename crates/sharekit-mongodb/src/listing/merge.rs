@@ -5,7 +5,7 @@ use sharekit_core::Result;
 
 use super::{
     decode::{Candidate, Decoder, owner_lookup},
-    order::{Order, Range},
+    order::{Indexes, Range},
     plan::{MERGED_SCANS, Plan, Precision},
 };
 use crate::session::{Find, MongoSession};
@@ -16,13 +16,12 @@ impl MongoSession<'_> {
     pub(super) async fn candidates(
         &mut self,
         plan: &Plan<'_>,
-        order: &Order<'_>,
     ) -> Result<Option<(Vec<Candidate>, bool)>> {
+        let (order, mut candidates) = (&plan.order, Vec::new());
         let mut ranges = order.ranges(plan.precision == Precision::Keys)?;
-        let mut candidates = Vec::new();
         while let Some(range) = ranges.pop_front() {
             let limit = plan.candidates() - candidates.len() + range.repeats;
-            let Some(mut found) = self.first_in(plan, order, &range, limit).await? else {
+            let Some(mut found) = self.first_in(plan, &range, limit).await? else {
                 return Ok(None);
             };
             let mut is_full = found.len() == limit;
@@ -54,11 +53,10 @@ impl MongoSession<'_> {
     async fn first_in(
         &mut self,
         plan: &Plan<'_>,
-        order: &Order<'_>,
         range: &Range,
         limit: usize,
     ) -> Result<Option<Vec<Candidate>>> {
-        let (table, mut filters) = (plan.table, self.filters(plan, order, range));
+        let (table, mut filters) = (plan.table, self.filters(plan, range));
         if filters.len() > 1 && self.may_be_in_transaction() {
             // A transaction cannot use `$unionWith`, so each filter is a query for ids.
             let mut ids = Vec::new();
@@ -73,11 +71,11 @@ impl MongoSession<'_> {
             filters = vec![doc! { "_id": { "$in": ids } }];
         }
 
-        let decoder = Decoder::new(plan, order);
+        let decoder = Decoder::new(plan);
         let decode = |document: &RawDocument| decoder.decode(document);
         // Straight after the query, the server joins twice as fast as after a projection.
         let lookup = plan.query.with_access.then(|| owner_lookup(table));
-        let stages = Vec::from_iter(lookup.into_iter().chain(decoder.projection(order)));
+        let stages = Vec::from_iter(lookup.into_iter().chain(decoder.projection()));
         let found = match filters.as_mut_slice() {
             [filter] if stages.is_empty() => {
                 let find = Find::matching(std::mem::take(filter)).first(range.sort.clone(), limit);
@@ -93,16 +91,19 @@ impl MongoSession<'_> {
     }
 
     /// Filters whose first documents the server finds cheaply, and which include the range's.
-    fn filters(&self, plan: &Plan<'_>, order: &Order<'_>, range: &Range) -> Vec<Document> {
-        if !order.is_indexed {
-            return vec![plan.whole(&range.bounds)];
-        }
-        if range.is_tie {
+    fn filters(&self, plan: &Plan<'_>, range: &Range) -> Vec<Document> {
+        let (bounds, kind) = (&range.bounds, plan.table.kind);
+        match plan.order.indexes {
+            Indexes::None => vec![plan.whole(bounds)],
             // The index on `_id` competes for a tie. And "null or missing" takes two scans.
-            return plan.in_order(&range.bounds, true, MERGED_SCANS / 2);
+            _ if range.is_tie => plan.in_order(bounds, true, MERGED_SCANS / 2),
+            // The indexes of the type's own order compete.
+            Indexes::Declared => plan.in_order(bounds, true, MERGED_SCANS),
+            Indexes::Own => {
+                let competes = !bounds.is_empty() && self.schema.has_sort_index(kind);
+                plan.in_order(bounds, competes, MERGED_SCANS)
+            }
         }
-        let competes = !range.bounds.is_empty() && self.schema.has_sort_index(plan.table.kind);
-        plan.in_order(&range.bounds, competes, MERGED_SCANS)
     }
 }
 

@@ -5,7 +5,10 @@ use std::collections::VecDeque;
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{Direction, Error, ErrorKind, ResourceId, Result, storage::ListQuery};
 
-use crate::document::{Key, Table, sort_path};
+use crate::{
+    document::{Key, Table, sort_path},
+    schema::indexes::order_marker,
+};
 
 /// Past this many rows with one sort key, a page seeks to its place among them, at the price of a
 /// second merge for what follows them.
@@ -31,11 +34,19 @@ const KINDS: [&str; 15] = [
     "maxKey",
 ];
 
+/// Which indexes have an order, in either direction.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Indexes {
+    Own,
+    Declared,
+    None,
+}
+
+#[derive(Clone)]
 pub(super) struct Order<'q> {
     path: &'q str,
     descending: bool,
-    /// Whether this is the type's own order or its reverse, which its indexes have.
-    pub is_indexed: bool,
+    pub indexes: Indexes,
     after: Option<(SortKey, Bson)>,
 }
 
@@ -61,10 +72,11 @@ pub(super) struct Range {
 
 impl<'q> Order<'q> {
     pub fn new(table: Table<'q>, query: &'q ListQuery) -> Result<Self> {
-        let layout = table.kind.layout();
-        let (field, direction) = match &query.order {
-            Some((field, direction)) => (field, *direction),
-            None => (&layout.order_by, Direction::Descending),
+        let (layout, (field, direction)) = (table.kind.layout(), query.sorted_by(table.kind));
+        let indexes = match layout.sort_keys().position(|key| key == field) {
+            Some(0) => Indexes::Own,
+            Some(_) => Indexes::Declared,
+            None => Indexes::None,
         };
         let after = query.after.as_ref().map(|position| {
             let id = table.key.encode(&ResourceId::from(&position.id));
@@ -72,12 +84,8 @@ impl<'q> Order<'q> {
                 Error::new(ErrorKind::Invalid, "the cursor is not one that this listing gave")
             })
         });
-        Ok(Self {
-            path: sort_path(layout, field),
-            descending: direction == Direction::Descending,
-            is_indexed: *field == layout.order_by,
-            after: after.transpose()?,
-        })
+        let (path, descending) = (sort_path(layout, field), direction == Direction::Descending);
+        Ok(Self { path, descending, indexes, after: after.transpose()? })
     }
 
     /// The expression for what the server sorts a document by: of an array, its foremost item.
@@ -111,7 +119,8 @@ impl<'q> Order<'q> {
             let message = format!("a listing cannot go on past this kind of value in `{path}`");
             Error::new(ErrorKind::Invalid, message)
         })?;
-        if kind == "null" || (self.is_indexed && *run > LONG_RUN && is_comparable(kind)) {
+        let is_long = self.indexes != Indexes::None && *run > LONG_RUN;
+        if kind == "null" || (is_long && is_comparable(kind)) {
             return Ok(self.ranges_from_tie(kind, value, Some(id)));
         }
         let mut bounds = Vec::from_iter(is_comparable(kind).then(|| self.not(before, value)));
@@ -151,14 +160,16 @@ impl<'q> Order<'q> {
 
     /// The sort key's field, if the indexes have this order and the field is at the top level.
     pub fn plain_field(&self) -> Option<&'q str> {
-        (self.is_indexed && !self.path.contains('.')).then_some(self.path)
+        (self.indexes != Indexes::None && !self.path.contains('.')).then_some(self.path)
     }
 
     /// Matches the cursor's sort key and the later ones of its kind. `None` unless it [`is_simple`].
-    pub fn start(&self) -> Option<Document> {
-        let Some((SortKey { value, .. }, _)) = &self.after else { return Some(Document::new()) };
+    pub fn start(&self) -> Option<Vec<Document>> {
+        let Some((SortKey { value, .. }, _)) = &self.after else {
+            return Some(self.range(vec![]).bounds);
+        };
         let from = if self.descending { "$lte" } else { "$gte" };
-        is_simple(value).then(|| doc! { self.path: { from: value } })
+        is_simple(value).then(|| self.range(vec![doc! { self.path: { from: value } }]).bounds)
     }
 
     /// Matches the sort keys that come before `end`. As an expression, it compares across kinds.
@@ -188,7 +199,8 @@ impl<'q> Order<'q> {
         [tie, rest].into()
     }
 
-    fn range(&self, bounds: Vec<Document>) -> Range {
+    fn range(&self, mut bounds: Vec<Document>) -> Range {
+        bounds.extend((self.indexes == Indexes::Declared).then(|| order_marker(self.path)));
         let sort = doc! { self.path: self.direction(), "_id": self.direction() };
         Range { bounds, sort, is_tie: false, repeats: 0, shuffles_nulls: true }
     }

@@ -8,11 +8,10 @@
 
 use sharekit_core::{
     Result,
-    storage::{ListQuery, Row},
+    storage::{ListQuery, Row, Wanted},
 };
 
 use super::{
-    order::Order,
     plan::{MERGED_SCANS, Plan, Precision},
     walk,
 };
@@ -29,18 +28,18 @@ impl MongoSession<'_> {
         table: Table<'_>,
         query: &ListQuery,
     ) -> Result<Vec<Row>> {
-        let order = &Order::new(table, query)?;
-        let mut precision = Precision::first_for(table, query);
+        let mut levels = Precision::levels(table.kind, query);
         // Without folders, one query settles most pages, and needs no snapshot.
         if !table.kind.has_parent() && !self.may_be_in_transaction() {
-            if let Some(rows) = self.try_page(table, query, order, precision).await? {
+            let first = levels.first().copied().unwrap_or(Precision::Exact);
+            if let Some(rows) = self.try_page(table, query, first).await? {
                 return Ok(rows);
             }
-            precision = precision.next(table).unwrap_or(precision);
+            levels.retain(|precision| *precision != Precision::Keys);
         }
         at_one_moment!(self, true, async {
-            for precision in std::iter::successors(Some(precision), |last| last.next(table)) {
-                if let Some(rows) = self.try_page(table, query, order, precision).await? {
+            for precision in &levels {
+                if let Some(rows) = self.try_page(table, query, *precision).await? {
                     return Ok(rows);
                 }
             }
@@ -53,41 +52,39 @@ impl MongoSession<'_> {
         &mut self,
         table: Table<'_>,
         query: &ListQuery,
-        order: &Order<'_>,
         precision: Precision,
     ) -> Result<Option<Vec<Row>>> {
         let plan = self.plan(table, query, precision).await?;
+        let mut folders = plan.folder_filter.is_none().then(Vec::new);
         for length in walk::lengths(query) {
+            if let (None, Some(filter)) = (&folders, &plan.folder_filter) {
+                let most = (length * walk::FOLDERS_PER_DOCUMENT).max(MERGED_SCANS);
+                folders = self.folders_if_fewer(table, filter.clone(), most).await?;
+            }
             // With this many groups or folders, merging costs more than the walk does.
             let many = (length / walk::DOCUMENTS_PER_SCAN).max(MERGED_SCANS);
-            if plan.holders() < many {
-                let folders = match &plan.folder_filter {
-                    Some(filter) => self.folders_if_fewer(table, filter.clone(), many).await?,
-                    None => Some(Vec::new()),
-                };
-                if let Some(folders) = folders {
-                    return self.read_rows(&plan.with_descendants_of(&folders), order).await;
-                }
+            if let Some(few) = folders.as_ref().filter(|all| all.len().max(plan.holders()) < many) {
+                return self.read_rows(&plan.with_descendants_of(few)).await;
             }
-            if let Some(walk) = self.plan_walk(&plan, order, length).await?
-                && let Some(rows) = self.read_rows(&walk, order).await?
+            if let Some(walk) = self.plan_walk(&plan, folders.as_deref(), length).await?
+                && let Some(rows) = self.read_rows(&walk).await?
             {
                 return Ok(Some(rows));
             }
         }
-        let folders = match plan.wanted().filter(|_| plan.folder_filter.is_some()) {
+        let folders = match Wanted::by(query).filter(|_| plan.folder_filter.is_some()) {
             Some(wanted) => topmost_of(&self.granting_folders(table, wanted).await?),
             None => Vec::new(),
         };
-        self.read_rows(&plan.with_descendants_of(&folders), order).await
+        self.read_rows(&plan.with_descendants_of(&folders)).await
     }
 
     /// `None` if the rows are too few for a page, and more may follow them.
-    async fn read_rows(&mut self, plan: &Plan<'_>, order: &Order<'_>) -> Result<Option<Vec<Row>>> {
-        let Some((candidates, is_last)) = self.candidates(plan, order).await? else {
+    async fn read_rows(&mut self, plan: &Plan<'_>) -> Result<Option<Vec<Row>>> {
+        let Some((candidates, is_last)) = self.candidates(plan).await? else {
             return Ok(None);
         };
-        let rows = self.rows(plan, order, candidates).await?;
+        let rows = self.rows(plan, candidates).await?;
         let is_settled = rows.len() == plan.query.limit || (is_last && plan.window.is_none());
         Ok(is_settled.then_some(rows))
     }

@@ -2,17 +2,18 @@
 
 use mongodb::bson::{Document, doc};
 use sharekit_core::{
-    Guard, ResourceId, Result,
-    storage::{ListQuery, Reading},
+    Action, Guard, ResourceId, ResourceType, Result,
+    storage::{ListQuery, Scan, Subset, Wanted},
 };
 
+use super::order::Order;
 use crate::{
     document::{
         Table, entries, owner,
         state::{self, Reference},
     },
-    routes::{Routes, Wanted, unindexed},
-    schema::EVERYTHING,
+    routes::{Routes, unindexed},
+    schema::indexes::{EVERYTHING, can_index},
     session::MongoSession,
 };
 
@@ -25,12 +26,12 @@ const SPARE_CANDIDATES: usize = 4;
 const TOPMOST_FACTOR: usize = 3;
 
 /// How much the server checks. Each level costs more, and matches fewer documents that are no rows.
-#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum Precision {
     /// Only what index keys tell. It also matches the rows before the cursor that have its sort
     /// key, and without folders, whatever has a time-limited share to anyone.
     Keys,
-    /// Whatever names the viewer, with any actions and until any time.
+    /// Whatever names the viewer, until any time.
     Members,
     /// Exact, but for what is under a deleted folder, and what a listing of the topmost leaves out.
     Shares,
@@ -39,22 +40,13 @@ pub(super) enum Precision {
 }
 
 impl Precision {
-    /// Nearly every share has the action that reads, so for that the cheapest level nearly always does.
-    pub fn first_for(table: Table<'_>, query: &ListQuery) -> Self {
-        match table.kind.has_parent() {
-            _ if query.actions.contains(table.kind.guard(Guard::Get)) => Self::Keys,
-            true => Self::Shares,
-            false => Self::Exact,
-        }
-    }
-
-    pub fn next(self, table: Table<'_>) -> Option<Self> {
-        match self {
-            Self::Keys => Some(Self::Members),
-            Self::Members if table.kind.has_parent() => Some(Self::Shares),
-            Self::Members | Self::Shares => Some(Self::Exact),
-            Self::Exact => None,
-        }
+    /// The levels to try, in order. Nearly every share has the action that reads, so for that and
+    /// for an indexed action, the keys nearly always do.
+    pub fn levels(kind: &ResourceType, query: &ListQuery) -> Vec<Self> {
+        let by_keys = query.actions.contains(kind.guard(Guard::Get))
+            || indexed_action(query.scan(kind)).is_some();
+        let cheap = [Self::Keys, Self::Members].into_iter().filter(|_| by_keys);
+        cheap.chain(kind.has_parent().then_some(Self::Shares)).chain([Self::Exact]).collect()
     }
 
     fn checks_shares(self) -> bool {
@@ -66,16 +58,16 @@ impl Precision {
 pub(super) struct Plan<'q> {
     pub table: Table<'q>,
     pub query: &'q ListQuery,
+    pub order: Order<'q>,
     pub precision: Precision,
     /// Matches the folders to give to [`with_descendants_of`](Self::with_descendants_of), if any.
     pub folder_filter: Option<Document>,
     /// For a walk: matches the first documents of the collection, the only ones that it tries.
     pub window: Option<Document>,
+    scan: Scan<'q>,
     /// `None` if the narrowing says it all.
     routes: Option<Routes<'q>>,
     narrowing: Vec<Document>,
-    /// Whether each route needs a query of its own.
-    is_apart: bool,
 }
 
 impl MongoSession<'_> {
@@ -85,61 +77,64 @@ impl MongoSession<'_> {
         query: &'q ListQuery,
         precision: Precision,
     ) -> Result<Plan<'q>> {
-        let (kind, is_exact) = (table.kind, precision == Precision::Exact);
-        let (mut narrowing, mut is_apart) =
-            (narrowing(table, query)?, !query.conditions.is_empty());
-        narrowing.extend(precision.checks_shares().then(|| table.key.fits()));
-        if is_exact && is_topmost(query) {
-            let hidden = match Wanted::to_hide(query) {
-                Some(wanted) => self.reached_folders(table, wanted).await?,
-                None => self.all_folders(table).await?,
-            };
-            let parents = Reference::encode_all(&hidden);
-            let is_inside = doc! { state::PARENT: { "$in": parents }, "$expr": state::is_own() };
-            narrowing.push(doc! { "$nor": [is_inside] });
-            // One command may have no room for a copy of the list in each route.
-            is_apart = true;
+        let (kind, scan, order) = (table.kind, query.scan(table.kind), Order::new(table, query)?);
+        let (indexed, narrowing) =
+            (indexed_action(scan), self.narrowing(table, query, precision).await?);
+        let (mut routes, mut folder_filter) = (None, None);
+        if let Some(wanted) = Wanted::by(query).filter(|_| query.parent.is_none()) {
+            let mut own = Routes::own(kind, wanted).giving(indexed);
+            let inherits = kind.has_parent() && !matches!(scan, Scan::Routes(_, Subset::Topmost));
+            if inherits && precision == Precision::Exact {
+                own = own.with_children_of(&self.reached_folders(table, wanted).await?);
+            } else if inherits {
+                let (of_folders, only) =
+                    (Routes::of_folders(kind, wanted), doc! { state::FOLDER: true });
+                let of_folders = Some(of_folders.giving(indexed)).filter(|it| !it.is_empty());
+                folder_filter =
+                    of_folders.map(|routes| routes.filter(precision.checks_shares(), &[only]));
+            } else if !kind.has_parent() && precision == Precision::Keys && indexed.is_none() {
+                own = own.with_any_timed();
+            }
+            routes = Some(own);
         }
-        if let Some(reading) = &query.reading {
-            narrowing.push(self.reading_filter(table, reading).await?);
-        }
-
-        let mut folder_filter = None;
-        let routes = match (Wanted::by(query), &query.parent) {
-            (wanted, Some(folder)) => {
-                narrowing.push(self.children_filter(table, folder, wanted).await?);
-                None
-            }
-            (None, None) => None,
-            (Some(wanted), None) if !kind.has_parent() && precision == Precision::Keys => {
-                Some(Routes::with_any_timed(kind, wanted))
-            }
-            // Whatever inherits a permit has a parent with that permit, so it is not topmost.
-            (Some(wanted), None) if !kind.has_parent() || query.parent_hidden_from.is_some() => {
-                Some(Routes::own(kind, wanted))
-            }
-            (Some(wanted), None) if is_exact => {
-                let folders = self.reached_folders(table, wanted).await?;
-                Some(Routes::own(kind, wanted).with_children_of(&folders))
-            }
-            (Some(wanted), None) => {
-                let routes = Some(Routes::of_folders(kind, wanted)).filter(|all| !all.is_empty());
-                let is_folder = [doc! { state::FOLDER: true }];
-                folder_filter = routes.map(|all| all.filter(precision.checks_shares(), &is_folder));
-                Some(Routes::own(kind, wanted))
-            }
-        };
         let window = None;
-        Ok(Plan { table, query, precision, folder_filter, window, routes, narrowing, is_apart })
+        Ok(Plan { table, query, order, precision, folder_filter, window, scan, routes, narrowing })
     }
 
-    async fn reading_filter(&mut self, table: Table<'_>, reading: &Reading) -> Result<Document> {
-        let wanted = Wanted::to_read(table.kind, reading);
-        let mut routes = Routes::own(table.kind, wanted);
-        if table.kind.has_parent() {
-            routes = routes.with_children_of(&self.reached_folders(table, wanted).await?);
+    /// What a row must meet, besides having one of the plan's routes.
+    async fn narrowing(
+        &mut self,
+        table: Table<'_>,
+        query: &ListQuery,
+        precision: Precision,
+    ) -> Result<Vec<Document>> {
+        let (kind, layout) = (table.kind, table.kind.layout());
+        let conditions = query.conditions.iter().map(|it| it.downcast::<Document>().cloned());
+        let mut all = conditions.collect::<Result<Vec<_>>>()?;
+        all.extend(query.owned_by.iter().map(|user| owner::is(layout, user)));
+        all.extend(query.not_owned_by.iter().map(|it| doc! { "$nor": [owner::is(layout, it)] }));
+        all.extend(precision.checks_shares().then(|| table.key.fits()));
+        if let Some(group) = &query.scope {
+            all.push(doc! { state::SCOPE: group.as_str(), "$expr": state::is_own() });
         }
-        Ok(doc! { "$expr": { "$eq": [routes.expression(), reading.is_allowed] } })
+        if let Some(folder) = &query.parent {
+            all.push(self.children_filter(table, folder, Wanted::by(query)).await?);
+        }
+        if let Some(reading) = &query.reading {
+            let wanted = Wanted::to_read(kind, reading);
+            let folders = self.reached_folders(table, wanted).await?;
+            let may_read = Routes::own(kind, wanted).with_children_of(&folders).expression();
+            all.push(doc! { "$expr": { "$eq": [may_read, reading.is_allowed] } });
+        }
+        if precision == Precision::Exact && is_topmost(query) {
+            let parents = Reference::encode_all(&match Wanted::to_hide(query) {
+                Some(wanted) => self.reached_folders(table, wanted).await?,
+                None => self.all_folders(table).await?,
+            });
+            let is_inside = doc! { state::PARENT: { "$in": parents }, "$expr": state::is_own() };
+            all.push(doc! { "$nor": [is_inside] });
+        }
+        Ok(all)
     }
 
     /// Matches a folder's children that have what is wanted. One index scan reads them in order.
@@ -149,29 +144,23 @@ impl MongoSession<'_> {
         folder: &ResourceId,
         wanted: Option<Wanted<'_>>,
     ) -> Result<Document> {
-        let found = self.passing_on(table, std::slice::from_ref(folder), wanted).await?;
-        let Some((folder, passes_on)) = found.into_iter().next() else {
-            return Ok(doc! { "_id": { "$in": [] } });
-        };
-        let mut filter =
-            doc! { state::PARENT: folder.encode(), "$and": [{ "$expr": state::is_own() }] };
-        if let Some(wanted) = wanted {
-            let reached = passes_on.then_some(folder);
-            let routes = Routes::own(table.kind, wanted).with_children_of(reached.as_slice());
-            filter.insert("$expr", routes.expression());
-        }
-        Ok(filter)
+        let found = self.passing_on(table, std::slice::from_ref(folder), wanted).await?.pop();
+        let Some((folder, passes_on)) = found else { return Ok(doc! { "_id": { "$in": [] } }) };
+        let (parent, reached) = (folder.encode(), passes_on.then_some(folder));
+        let routes =
+            wanted.map(|it| Routes::own(table.kind, it).with_children_of(reached.as_slice()));
+        let tests = [state::is_own()].into_iter().chain(routes.map(|it| it.expression()));
+        Ok(doc! { state::PARENT: parent, "$expr": { "$and": Vec::from_iter(tests) } })
     }
 }
 
-impl<'q> Plan<'q> {
-    pub fn wanted(&self) -> Option<Wanted<'q>> {
-        Wanted::by(self.query)
-    }
-
-    /// How many holders a merge scans the indexes for.
+impl Plan<'_> {
+    /// How many holders' scans a walk could save. Too few shares have an indexed action to fill one.
     pub fn holders(&self) -> usize {
-        self.wanted().filter(|_| self.routes.is_some()).map_or(0, |wanted| wanted.holders.len())
+        match self.scan {
+            Scan::Routes(wanted, _) if indexed_action(self.scan).is_none() => wanted.holders.len(),
+            _ => 0,
+        }
     }
 
     pub fn with_descendants_of(self, folders: &[ResourceId]) -> Self {
@@ -198,38 +187,32 @@ impl<'q> Plan<'q> {
             routes = routes.map(|routes| doc! { "$and": [window, unindexed(routes)] });
         }
         let all = Vec::from_iter(routes.iter().chain(further).chain(&self.narrowing));
-        if all.is_empty() {
-            Document::new()
-        } else {
-            doc! { "$and": all }
-        }
+        Document::from_iter((!all.is_empty()).then(|| ("$and".into(), all.into())))
     }
 
-    /// Filters that together match the same, and that the server reads in the type's order with
-    /// at most `scans` index scans each.
+    /// Filters that together match the same, and that the server reads in order with at most
+    /// `scans` index scans each.
     ///
-    /// A condition lets other indexes compete for each branch of an `$or`. If one wins a branch, as
-    /// it does for a viewer who sees most rows, the server gives up merging and sorts the whole
-    /// collection. A route that is `apart` keeps its order and its limit whichever index wins.
+    /// If another index competes for a branch of an `$or` and wins, the server sorts all that the
+    /// viewer can see. A route that is `apart` keeps its limit whichever index wins.
     pub fn in_order(&self, further: &[Document], apart: bool, scans: usize) -> Vec<Document> {
-        match &self.routes {
+        let query = self.query;
+        match (self.scan, &self.routes) {
             // A query can have one `$text`, and its index gives no order anyway.
-            Some(routes)
+            (Scan::Routes(..), Some(routes))
                 if self.window.is_none() && !self.narrowing.iter().any(has_text_search) =>
             {
+                // A command may have no room for a copy of the hidden folders in each route.
+                let is_long = self.precision == Precision::Exact && is_topmost(query);
+                let parts = routes.split(scans, apart || is_long || !query.conditions.is_empty());
                 let narrowing = [&self.narrowing, further].concat();
-                let parts = routes.split(scans, self.is_apart || apart);
                 parts.iter().map(|part| self.filter(part, &narrowing)).collect()
             }
-            _ if self.window.is_none() && self.is_of_everything() => {
+            (_, None) if query.parent.is_none() && query.owned_by.is_none() => {
                 vec![self.whole(&[further, &[doc! { EVERYTHING: null }]].concat())]
             }
             _ => vec![self.whole(further)],
         }
-    }
-
-    fn is_of_everything(&self) -> bool {
-        self.query.holders.is_none() && self.query.parent.is_none() && self.query.owned_by.is_none()
     }
 
     fn filter(&self, routes: &Routes<'_>, narrowing: &[Document]) -> Document {
@@ -242,19 +225,9 @@ pub(super) fn is_topmost(query: &ListQuery) -> bool {
     query.roots || query.parent_hidden_from.is_some()
 }
 
-/// The filters that depend on no other document.
-fn narrowing(table: Table<'_>, query: &ListQuery) -> Result<Vec<Document>> {
-    let layout = table.kind.layout();
-    let conditions =
-        query.conditions.iter().map(|condition| condition.downcast::<Document>().cloned());
-    let mut narrowing = conditions.collect::<Result<Vec<_>>>()?;
-    narrowing.extend(query.owned_by.iter().map(|user| owner::is(layout, user)));
-    narrowing
-        .extend(query.not_owned_by.iter().map(|user| doc! { "$nor": [owner::is(layout, user)] }));
-    if let Some(group) = &query.scope {
-        narrowing.push(doc! { state::SCOPE: group.as_str(), "$expr": state::is_own() });
-    }
-    Ok(narrowing)
+fn indexed_action(scan: Scan<'_>) -> Option<&Action> {
+    let Scan::Routes(_, Subset::Giving(action)) = scan else { return None };
+    can_index(action).then_some(action)
 }
 
 fn has_text_search(filter: &Document) -> bool {

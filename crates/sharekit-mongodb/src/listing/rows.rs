@@ -4,26 +4,24 @@ use std::collections::HashSet;
 
 use sharekit_core::{
     Result,
-    storage::{Record, Row, Session},
+    storage::{Record, Row, Session, Wanted},
 };
 
 use super::{
     decode::{Candidate, UNKNOWN_TIME},
-    order::Order,
     plan::{Plan, Precision, is_topmost},
 };
-use crate::{document::state::Reference, folders::Lineage, routes::Wanted, session::MongoSession};
+use crate::{document::state::Reference, folders::Lineage, session::MongoSession};
 
 impl MongoSession<'_> {
     /// The first candidates that the listing asks for, up to its limit.
     pub(super) async fn rows(
         &mut self,
         plan: &Plan<'_>,
-        order: &Order<'_>,
         mut candidates: Vec<Candidate>,
     ) -> Result<Vec<Row>> {
         let Plan { table, query, .. } = *plan;
-        let keys = Vec::from_iter(order.keys(candidates.iter().map(|one| one.key.clone())));
+        let keys = Vec::from_iter(plan.order.keys(candidates.iter().map(|one| one.key.clone())));
         let needs_permits = |one: &&Candidate| query.with_access || !one.is_granted;
         let needs_time = |one: &Candidate| {
             one.stored.now == UNKNOWN_TIME && one.stored.state().has_ending_permits()
@@ -40,7 +38,7 @@ impl MongoSession<'_> {
         let lineage = self.lineage(table, Vec::from_iter(shown.map(|one| &one.stored))).await?;
 
         let is_open = candidates.iter().any(|one| !one.is_granted);
-        let is_wanted = plan.wanted().filter(|_| is_open).map(|it| it.test(table.kind));
+        let is_wanted = Wanted::by(query).filter(|_| is_open).map(|it| it.test(table.kind));
         let is_granted = |one: &Candidate| {
             is_wanted.as_ref().filter(|_| !one.is_granted).is_none_or(|is_wanted| {
                 one.stored.own_access(table.kind).own_permits().any(|permit| is_wanted(&permit))

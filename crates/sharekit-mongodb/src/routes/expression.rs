@@ -28,12 +28,7 @@ pub(super) fn is_among(value: impl Into<Bson>, texts: &[impl AsRef<str>]) -> Doc
 }
 
 /// An entry of `shared` names one of `ids` in `field`, and nobody in `other`, and grants.
-pub(super) fn shared_with(
-    field: &str,
-    other: &str,
-    ids: &[String],
-    actions: &[Action],
-) -> Document {
+pub(super) fn shared_with(field: &str, other: &str, ids: &[&str], actions: &[Action]) -> Document {
     let names_one = doc! { "$and": [
         { "$in": [{ "$type": format!("$$entry.{other}") }, ["missing", "null"]] },
         is_among(format!("$$entry.{field}"), ids),
@@ -42,7 +37,7 @@ pub(super) fn shared_with(
 }
 
 /// A time-limited share to one of `members` grants, and has not ended by the server's clock.
-pub(super) fn timed_with(members: &[String], actions: &[Action]) -> Document {
+pub(super) fn timed_with(members: &[&str], actions: &[Action]) -> Document {
     let is_live = doc! { "$and": [
         has_type("$$entry.expires", "date"),
         { "$gt": ["$$entry.expires", "$$NOW"] },

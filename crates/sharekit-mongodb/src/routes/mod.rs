@@ -4,34 +4,38 @@ mod expression;
 
 pub(crate) use expression::anyone_has;
 use expression::{is_among, shared_with, timed_with};
-use mongodb::bson::{Document, doc};
-pub(crate) use sharekit_core::storage::Wanted;
-use sharekit_core::{Action, Member, ResourceId, ResourceType, storage::Holder};
+use mongodb::bson::{Bson, Document, doc};
+use sharekit_core::{
+    Action, Member, ResourceId, ResourceType,
+    storage::{Holder, Wanted},
+};
 
 use crate::{
     document::{
         Key, owner,
         state::{self, Reference},
     },
-    schema::ANY_TIMED,
+    schema::indexes::ANY_TIMED,
 };
 
 /// A document matches if it has any of these routes.
 #[derive(Clone)]
 pub(crate) struct Routes<'q> {
-    routes: Vec<Route>,
+    routes: Vec<Route<'q>>,
     actions: &'q [Action],
+    /// The action whose own indexes to scan.
+    indexed: Option<&'q Action>,
 }
 
 /// The documents that have one of `values` at `path`. Each value is one scan of an index.
 #[derive(Clone)]
-struct Route {
-    path: String,
-    values: Vec<String>,
+struct Route<'q> {
+    path: &'q str,
     kind: Kind,
+    values: Vec<Bson>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Kind {
     /// The owner or the visibility.
     Field,
@@ -41,150 +45,117 @@ enum Kind {
     /// Whatever has a time-limited share, to anyone.
     AnyTimed,
     /// Whatever lists a folder among those that it inherits from.
-    Descendants(Key),
+    Descendants,
     /// The children of a folder that inherit.
     Children,
 }
 
 impl<'q> Routes<'q> {
     /// The routes of a document's own owner, shares and visibility.
-    pub fn own(kind: &ResourceType, wanted: Wanted<'q>) -> Self {
-        Self::new(kind, wanted, |holder| match holder {
-            Holder::Owner(user) => Some(user.to_string()),
-            _ => None,
-        })
+    pub fn own(kind: &'q ResourceType, wanted: Wanted<'q>) -> Self {
+        Self::new(kind, wanted, false)
     }
 
     /// The routes by which a folder gives its descendants what is wanted.
-    pub fn of_folders(kind: &ResourceType, wanted: Wanted<'q>) -> Self {
-        Self::new(kind, wanted, |holder| match holder {
-            Holder::FolderOwner(user) => Some(user.to_string()),
-            _ => None,
-        })
+    pub fn of_folders(kind: &'q ResourceType, wanted: Wanted<'q>) -> Self {
+        Self::new(kind, wanted, true)
     }
 
-    fn new(
-        kind: &ResourceType,
-        wanted: Wanted<'q>,
-        as_owner: fn(&Holder) -> Option<String>,
-    ) -> Self {
-        let (layout, holders) = (kind.layout(), wanted.holders.iter());
-        let members = holders.clone().filter_map(|holder| match holder {
-            Holder::Member(member) => Some(member),
-            _ => None,
-        });
-        let visibilities = holders.clone().filter_map(|holder| match holder {
-            Holder::Visibility(visibility) => Some(visibility.to_stored().into()),
-            _ => None,
-        });
-        let users = members.clone().filter_map(Member::as_user).map(Into::into);
-        let groups = members.clone().filter_map(Member::as_group).map(Into::into);
-
-        let mut routes = Self { routes: Vec::new(), actions: wanted.actions };
-        routes.add(owner::path(layout), Kind::Field, holders.filter_map(as_owner));
-        routes.add("shared.userId", Kind::User, users);
-        routes.add("shared.groupId", Kind::Group, groups);
-        routes.add(state::TIMED_MEMBER, Kind::Timed, members.map(state::member_key));
-        if let Some(field) = &layout.visibility {
-            routes.add(field, Kind::Field, visibilities);
+    fn new(kind: &'q ResourceType, wanted: Wanted<'q>, of_folders: bool) -> Self {
+        let [mut owners, mut users, mut groups, mut timed, mut open] = [const { Vec::new() }; 5];
+        for holder in wanted.holders {
+            match holder {
+                Holder::Owner(user) if !of_folders => owners.push(user.as_str().into()),
+                Holder::FolderOwner(user) if of_folders => owners.push(user.as_str().into()),
+                Holder::Member(member) => {
+                    let ids = if let Member::User(_) = member { &mut users } else { &mut groups };
+                    ids.push(member.id().into());
+                    timed.push(state::member_key(member).into());
+                }
+                Holder::Visibility(visibility) => open.push(visibility.to_stored().into()),
+                _ => {}
+            }
         }
-        routes
+        Self { routes: Vec::new(), actions: wanted.actions, indexed: None }
+            .with(owner::path(kind.layout()), Kind::Field, owners)
+            .with("shared.userId", Kind::User, users)
+            .with("shared.groupId", Kind::Group, groups)
+            .with(state::TIMED_MEMBER, Kind::Timed, timed)
+            .with(kind.layout().visibility.as_deref().unwrap_or_default(), Kind::Field, open)
     }
 
-    /// Like [`own`](Self::own), with one route to every time-limited share instead of one for each
-    /// member. That halves the scans, and matches the same where there are no such shares.
-    pub fn with_any_timed(kind: &ResourceType, wanted: Wanted<'q>) -> Self {
-        let mut routes = Self::own(kind, wanted);
-        routes.routes.retain(|route| !matches!(route.kind, Kind::Timed));
+    /// Finds the shares by the indexes of this action, if one is given.
+    pub fn giving(self, indexed: Option<&'q Action>) -> Self {
+        Self { indexed, ..self }
+    }
+
+    /// Has one route to every time-limited share instead of one for each member. That halves the
+    /// scans, and matches the same where there are no such shares.
+    pub fn with_any_timed(mut self) -> Self {
+        self.routes.retain(|route| route.kind != Kind::Timed);
         // An index has two keys for "null or missing", and each takes a scan.
-        routes.add(ANY_TIMED, Kind::AnyTimed, [String::new(), String::new()].into_iter());
-        routes
+        self.with(ANY_TIMED, Kind::AnyTimed, vec![Bson::Null; 2])
     }
 
     /// Adds what may inherit from these folders. It has too much under a deleted folder.
-    pub fn with_descendants_of(mut self, key: Key, folders: &[ResourceId]) -> Self {
-        let ids = folders.iter().map(ResourceId::to_string);
-        self.add(state::INHERITS_FROM, Kind::Descendants(key), ids);
-        self
+    pub fn with_descendants_of(self, key: Key, folders: &[ResourceId]) -> Self {
+        self.with(state::INHERITS_FROM, Kind::Descendants, key.encode_all(folders))
     }
 
     /// Adds the children of these folders that inherit.
-    pub fn with_children_of(mut self, folders: &[Reference]) -> Self {
-        self.add(state::PARENT, Kind::Children, folders.iter().map(Reference::to_string));
-        self
+    pub fn with_children_of(self, folders: &[Reference]) -> Self {
+        self.with(state::PARENT, Kind::Children, Reference::encode_all(folders))
     }
 
     pub fn is_empty(&self) -> bool {
         self.routes.is_empty()
     }
 
-    /// Matches the documents that have a route.
-    pub fn exact_filter(&self) -> Document {
-        self.filter(true, &[])
-    }
-
     /// Matches the documents that have a route and pass every one of `narrowing`. Unless `exact`,
-    /// it looks only at who is named, and not at actions, ends or malformed entries.
+    /// it looks only at index keys, and not at ends, malformed entries or unindexed actions.
     ///
     /// The server merges index scans in order only under an `$or` at the very top, so every branch
     /// repeats the narrowing.
     pub fn filter(&self, exact: bool, narrowing: &[Document]) -> Document {
-        let branch = |route: &Route| {
-            let mut branch = match route.kind {
-                Kind::AnyTimed => doc! { &route.path: null, state::TIMED: { "$exists": true } },
-                Kind::Descendants(key) => {
-                    let ids = Vec::from_iter(route.values.iter().map(ResourceId::from));
-                    doc! { &route.path: { "$in": key.encode_all(&ids) } }
-                }
-                _ => doc! { &route.path: { "$in": &route.values } },
-            };
-            if exact {
-                branch.insert("$expr", route.expression(self.actions));
-            }
-            if matches!(route.kind, Kind::Children) {
-                branch.insert(state::INHERITS, doc! { "$ne": false });
-            }
-            if !narrowing.is_empty() {
-                branch.insert("$and", narrowing);
-            }
+        let branch = |route: &Route<'_>| {
+            let mut branch = route.keys(self.indexed);
+            branch.extend(exact.then(|| ("$expr".into(), route.expression(self.actions).into())));
+            branch.extend((!narrowing.is_empty()).then(|| ("$and".into(), narrowing.into())));
             branch
         };
-        match self.routes.iter().map(branch).collect::<Vec<_>>() {
+        match Vec::from_iter(self.routes.iter().map(branch)) {
             branches if branches.is_empty() => doc! { "_id": { "$in": [] } },
             branches => doc! { "$or": branches },
         }
     }
 
-    /// Like [`exact_filter`](Self::exact_filter), as an expression, which uses no index.
+    /// The exact filter as an expression, which uses no index.
     pub fn expression(&self) -> Document {
-        let routes = self.routes.iter().map(|route| route.expression(self.actions));
-        doc! { "$or": routes.collect::<Vec<_>>() }
+        doc! { "$or": Vec::from_iter(self.routes.iter().map(|it| it.expression(self.actions))) }
     }
 
     /// The same routes, in parts of at most `scans` index scans, and if `apart`, of one route.
     pub fn split(&self, scans: usize, apart: bool) -> Vec<Self> {
-        let mut parts = vec![Self { routes: Vec::new(), actions: self.actions }];
-        let mut room = scans;
+        let empty = || Self { routes: Vec::new(), ..*self };
+        let (mut parts, mut part, mut room) = (Vec::new(), empty(), scans);
         for route in &self.routes {
             for values in route.values.chunks(scans) {
                 if values.len() > room || (apart && room < scans) {
-                    parts.push(Self { routes: Vec::new(), actions: self.actions });
+                    parts.push(std::mem::replace(&mut part, empty()));
                     room = scans;
                 }
                 room -= values.len();
-                if let Some(part) = parts.last_mut() {
-                    part.add(&route.path, route.kind, values.iter().cloned());
-                }
+                part = part.with(route.path, route.kind, values.into());
             }
         }
-        parts
+        parts.into_iter().chain([part]).collect()
     }
 
-    fn add(&mut self, path: &str, kind: Kind, values: impl Iterator<Item = String>) {
-        let values: Vec<_> = values.collect();
-        if !values.is_empty() {
-            self.routes.push(Route { path: path.into(), values, kind });
+    fn with(mut self, path: &'q str, kind: Kind, values: Vec<Bson>) -> Self {
+        if !values.is_empty() && !path.is_empty() {
+            self.routes.push(Route { path, kind, values });
         }
+        self
     }
 }
 
@@ -193,15 +164,30 @@ pub(crate) fn unindexed(filter: Document) -> Document {
     doc! { "$nor": [{ "$nor": [filter] }] }
 }
 
-impl Route {
+impl Route<'_> {
+    fn keys(&self, indexed: Option<&Action>) -> Document {
+        let (path, among) = (self.path, || doc! { "$in": &self.values });
+        match (self.kind, indexed.zip(path.rsplit_once('.'))) {
+            (Kind::User | Kind::Group | Kind::Timed, Some((action, (entries, member)))) => doc! {
+                entries: { "$elemMatch": { member: among(), action.as_str(): true } },
+                // The planner sees only from this that the partial index has every match.
+                format!("{entries}.{action}"): true,
+            },
+            (Kind::AnyTimed, _) => doc! { path: null, state::TIMED: { "$exists": true } },
+            (Kind::Children, _) => doc! { path: among(), state::INHERITS: { "$ne": false } },
+            _ => doc! { path: among() },
+        }
+    }
+
     fn expression(&self, actions: &[Action]) -> Document {
-        let is_among_values = || is_among(format!("${}", self.path), &self.values);
+        let values = &Vec::from_iter(self.values.iter().filter_map(Bson::as_str));
+        let is_among_values = || is_among(format!("${}", self.path), values);
         match self.kind {
             Kind::Field => is_among_values(),
-            Kind::User => shared_with("userId", "groupId", &self.values, actions),
-            Kind::Group => shared_with("groupId", "userId", &self.values, actions),
-            Kind::Timed => doc! { "$and": [state::is_own(), timed_with(&self.values, actions)] },
-            Kind::Descendants(_) | Kind::AnyTimed => state::is_own(),
+            Kind::User => shared_with("userId", "groupId", values, actions),
+            Kind::Group => shared_with("groupId", "userId", values, actions),
+            Kind::Timed => doc! { "$and": [state::is_own(), timed_with(values, actions)] },
+            Kind::Descendants | Kind::AnyTimed => state::is_own(),
             Kind::Children => {
                 doc! { "$and": [state::is_own(), state::inherits(), is_among_values()] }
             }

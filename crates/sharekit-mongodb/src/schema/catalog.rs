@@ -11,16 +11,18 @@ use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 
 use super::{Schema, TYPES};
 use crate::{
-    document::Key,
+    document::{Key, integer},
     error::{self, failed},
 };
 
+/// The wire version of MongoDB 6.0.
+const OLDEST_SERVER: i64 = 17;
 /// Tells these commands from a call's own, in the server's log and profiler.
 const COMMENT: &str = "sharekit: catalog";
 
 /// What a collection's `_id`s are.
 #[derive(Clone, Copy)]
-pub(super) enum Ids {
+pub(crate) enum Ids {
     None,
     All(Key),
     Mixed,
@@ -54,17 +56,17 @@ impl Ids {
 
 impl Schema {
     /// A document of `sharekit_types`.
-    pub(super) async fn entry(&self, id: &str) -> Result<Option<Document>> {
+    pub async fn entry(&self, id: &str) -> Result<Option<Document>> {
         Ok(self.entries(doc! { "_id": id }).await?.pop())
     }
 
-    pub(super) async fn entries(&self, filter: Document) -> Result<Vec<Document>> {
+    pub async fn entries(&self, filter: Document) -> Result<Vec<Document>> {
         let types: Collection<Document> = self.database.collection(TYPES);
         self.read_all(types.find(filter).comment(COMMENT).into_future()).await.map_err(failed)
     }
 
     /// A collection's indexes, or `None` if it is missing.
-    pub(super) async fn indexes_of(&self, collection: &str) -> Result<Option<Vec<Document>>> {
+    pub async fn indexes_of(&self, collection: &str) -> Result<Option<Vec<Document>>> {
         let collection: Collection<Document> = self.database.collection(collection);
         match self.read_all(collection.list_indexes().comment(COMMENT).into_future()).await {
             Err(error) if error::code(&error) == Some(error::NAMESPACE_NOT_FOUND) => Ok(None),
@@ -72,7 +74,7 @@ impl Schema {
         }
     }
 
-    pub(super) async fn ids_of(&self, kind: &ResourceType) -> Result<Ids> {
+    pub async fn ids_of(&self, kind: &ResourceType) -> Result<Ids> {
         let (lowest, highest) = try_join(self.end_id(kind, 1), self.end_id(kind, -1)).await?;
         Ok(Ids::between(lowest.as_ref(), highest.as_ref()))
     }
@@ -86,7 +88,7 @@ impl Schema {
 
     /// The UUID that tells a type's collection from a copy, if it exists and the user may ask. One
     /// that sharekit cannot serve is refused as `refusal`.
-    pub(super) async fn require_servable(
+    pub async fn require_servable(
         &self,
         kind: &ResourceType,
         refusal: ErrorKind,
@@ -135,6 +137,19 @@ impl Schema {
             .map_err(failed)
     }
 
+    pub async fn require_transactions(&self) -> Result<()> {
+        let hello = self.hello().await?;
+        if hello.get("maxWireVersion").and_then(integer).is_none_or(|wire| wire < OLDEST_SERVER) {
+            let message = "this MongoDB server is too old; sharekit needs 6.0 or later";
+            return Err(Error::new(ErrorKind::Configuration, message));
+        }
+        let is_sharded = self.is_sharded.get_or_init(async || is_router(&hello)).await;
+        if !hello.contains_key("setName") && !is_sharded {
+            return Err(error::standalone());
+        }
+        Ok(())
+    }
+
     /// Before MongoDB 8, a transaction cannot `$lookup` in a sharded collection.
     pub async fn is_sharded(&self) -> Result<bool> {
         let ask = async || Ok(is_router(&self.hello().await?));
@@ -154,6 +169,6 @@ impl Schema {
 }
 
 /// Whether a reply to `hello` is from a sharded cluster.
-pub(super) fn is_router(hello: &Document) -> bool {
+fn is_router(hello: &Document) -> bool {
     hello.get_str("msg") == Ok("isdbgrid")
 }

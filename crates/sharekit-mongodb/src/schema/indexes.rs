@@ -1,7 +1,7 @@
 //! Every index that sharekit needs.
 
 use mongodb::bson::{Bson, Document, doc};
-use sharekit_core::ResourceType;
+use sharekit_core::{Action, ResourceType};
 
 use super::{
     BOOKMARKS, COUNTERS, EVENTS, GROUPS, LOCKS, MEMBERS, MEMBERSHIPS, SYNC_FEED, SYNC_RECORDS,
@@ -16,15 +16,31 @@ pub(crate) const EVERYTHING: &str = "_sharekit.all";
 pub(crate) const ANY_TIMED: &str = "_sharekit.anyTimed";
 
 #[derive(Clone)]
-pub(super) struct Index {
+pub(crate) struct Index {
     key: Document,
     /// Only documents that match are indexed.
     only: Option<Document>,
+    /// Ends its name, where a required index could have the same fields.
+    suffix: &'static str,
 }
 
 impl Index {
     fn on(key: Document) -> Self {
-        Self { key, only: None }
+        Self { key, only: None, suffix: "" }
+    }
+
+    /// `fields`, and then a listing's order.
+    fn ordered(fields: &[&str], sort_path: &str) -> Self {
+        let mut key = Document::from_iter(fields.iter().map(|field| ((*field).into(), 1.into())));
+        for field in [sort_path, "_id"] {
+            key.entry(field.into()).or_insert(Bson::Int32(-1));
+        }
+        Self::on(key)
+    }
+
+    fn only(mut self, filter: Document) -> Self {
+        self.only.get_or_insert_default().extend(filter);
+        self
     }
 
     /// Leaves out the documents that lack the first field.
@@ -33,14 +49,19 @@ impl Index {
         self
     }
 
+    /// Whether it is for the declared order by this field.
+    pub fn sorts_by(&self, path: &str) -> bool {
+        self.only.as_ref().is_some_and(|only| only.contains_key(path))
+    }
+
     /// Leaves out the members that are users.
     fn of_groups(self) -> Self {
-        Self { only: Some(doc! { "kind": "group" }), ..self }
+        self.only(doc! { "kind": "group" })
     }
 
     pub fn name(&self) -> String {
         let fields = self.key.keys().map(|field| field.trim_start_matches("_sharekit."));
-        format!("sharekit_{}", fields.collect::<Vec<_>>().join("_"))
+        format!("sharekit_{}{}", fields.collect::<Vec<_>>().join("_"), self.suffix)
     }
 
     pub fn specification(&self) -> Document {
@@ -64,7 +85,7 @@ impl Index {
 }
 
 /// sharekit's own collections, with their indexes.
-pub(super) fn common() -> Vec<(&'static str, Vec<Index>)> {
+pub(crate) fn common() -> Vec<(&'static str, Vec<Index>)> {
     vec![
         (TYPES, vec![]),
         (LOCKS, vec![]),
@@ -104,46 +125,79 @@ pub(super) fn common() -> Vec<(&'static str, Vec<Index>)> {
 }
 
 /// Whether one of a collection's indexes starts with the type's sort key.
-pub(super) fn has_sort_index(kind: &ResourceType, existing: &[Document]) -> bool {
+pub(crate) fn has_sort_index(kind: &ResourceType, existing: &[Document]) -> bool {
     let path = sort_path(kind.layout(), &kind.layout().order_by);
     let mut firsts =
         existing.iter().filter_map(|index| index.get_document("key").ok()?.keys().next());
     firsts.any(|first| first == path || first.ends_with("$**"))
 }
 
-fn ordered_key(kind: &ResourceType, first: &str) -> Document {
-    let (layout, mut key) = (kind.layout(), doc! { first: 1 });
-    for field in [sort_path(layout, &layout.order_by), "_id"] {
-        key.entry(field.into()).or_insert(Bson::Int32(-1));
-    }
-    key
-}
-
 /// A collection with a collation has `_id` indexed in that alone, and a page finds its rows by bytes.
-pub(super) fn of_collation(existing: &[Document]) -> Option<Index> {
+pub(crate) fn of_collation(existing: &[Document]) -> Option<Index> {
     let is_collated =
         |index: &Document| index.get_str("name") == Ok("_id_") && index.contains_key("collation");
     existing.iter().any(is_collated).then(|| Index::on(doc! { "_id": 1, EVERYTHING: 1 }))
 }
 
 /// The indexes on a type's own collection.
-pub(super) fn of_type(kind: &ResourceType) -> Vec<Index> {
-    let layout = kind.layout();
-    let ordered = |field: &str| Index::on(ordered_key(kind, field));
-    let mut routes = vec![owner::path(layout), "shared.userId", "shared.groupId"];
-    routes.extend(layout.visibility.as_deref());
-
-    let mut indexes: Vec<_> = routes.iter().copied().chain([EVERYTHING]).map(ordered).collect();
-    indexes.extend([state::TIMED_MEMBER, state::SCOPE].map(|field| ordered(field).partial()));
-    indexes.push(Index::on(doc! { state::FIRST_END: 1 }).partial());
-    if kind.has_parent() {
-        indexes.extend([state::PARENT, state::INHERITS_FROM].map(|field| ordered(field).partial()));
-        let of_folders = |field| Index::on(doc! { state::FOLDER: 1, field: 1, "_id": 1 }).partial();
-        routes.extend([state::TIMED_MEMBER, state::INHERITS_FROM]);
-        indexes.extend(routes.into_iter().map(of_folders));
-    } else {
-        let only = Some(doc! { state::TIMED: { "$exists": true } });
-        indexes.push(Index { only, ..ordered(ANY_TIMED) });
+pub(crate) fn of_type(kind: &ResourceType) -> Vec<Index> {
+    let (layout, mut indexes) = (kind.layout(), required(kind));
+    for path in layout.orders.iter().map(|field| sort_path(layout, field)) {
+        let marked = |index| Index { suffix: ":order", ..index }.only(order_marker(path));
+        indexes.extend(of_order(kind, path).into_iter().map(marked));
+    }
+    for action in kind.indexed_actions().iter().filter(|action| can_index(action)) {
+        for (entries, member) in
+            [("shared", "userId"), ("shared", "groupId"), (state::TIMED, "member")]
+        {
+            let (member, flag) = (format!("{entries}.{member}"), format!("{entries}.{action}"));
+            let index = Index::ordered(&[&member, &flag], sort_path(layout, &layout.order_by));
+            indexes.push(index.only(doc! { flag: true }));
+        }
     }
     indexes
+}
+
+/// Those without which the type is not ready. The others only make some pages faster.
+pub(crate) fn required(kind: &ResourceType) -> Vec<Index> {
+    let layout = kind.layout();
+    let mut indexes = of_order(kind, sort_path(layout, &layout.order_by));
+    indexes.push(Index::on(doc! { state::FIRST_END: 1 }).partial());
+    if kind.has_parent() {
+        let fields = routes(kind).chain([state::TIMED_MEMBER, state::INHERITS_FROM]);
+        let of_folders = |field| Index::on(doc! { state::FOLDER: 1, field: 1, "_id": 1 }).partial();
+        indexes.extend(fields.map(of_folders));
+    }
+    indexes
+}
+
+/// Matches every document. The indexes of a declared order are partial by it, so the planner
+/// considers them only for a query that has it, and they slow no other.
+pub(crate) fn order_marker(path: &str) -> Document {
+    doc! { path: { "$gte": Bson::MinKey } }
+}
+
+/// A dash in an action may be stored as a dot, and no index sees a key that has a dot in it. A
+/// listing by such an index would miss rows that a check allows.
+pub(crate) fn can_index(action: &Action) -> bool {
+    !action.as_str().contains('-')
+}
+
+/// One index for each way to find a listing's documents in the order of `path`.
+fn of_order(kind: &ResourceType, path: &str) -> Vec<Index> {
+    let ordered = |field| Index::ordered(&[field], path);
+    let mut indexes = Vec::from_iter(routes(kind).chain([EVERYTHING]).map(ordered));
+    indexes.extend([state::TIMED_MEMBER, state::SCOPE].map(|field| ordered(field).partial()));
+    if kind.has_parent() {
+        indexes.extend([state::PARENT, state::INHERITS_FROM].map(|field| ordered(field).partial()));
+    } else {
+        indexes.push(ordered(ANY_TIMED).only(doc! { state::TIMED: { "$exists": true } }));
+    }
+    indexes
+}
+
+/// The convention's fields by which a viewer reaches a document.
+fn routes(kind: &ResourceType) -> impl Iterator<Item = &str> {
+    let members = [owner::path(kind.layout()), "shared.userId", "shared.groupId"];
+    members.into_iter().chain(kind.layout().visibility.as_deref())
 }

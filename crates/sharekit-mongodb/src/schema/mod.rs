@@ -1,20 +1,16 @@
 //! sharekit's own collections, and what `migrate` has recorded about each type.
 
 mod catalog;
-mod claim;
-mod examine;
-mod indexes;
-mod migrate;
+pub(crate) mod indexes;
 mod readiness;
-mod table;
 
-pub(crate) use indexes::{ANY_TIMED, EVERYTHING};
-pub(crate) use migrate::require_written;
+pub(crate) use catalog::Ids;
 use mongodb::{Collection, Database, bson::Document};
+pub(crate) use readiness::covers;
 use sharekit_core::Result;
 use tokio::sync::OnceCell;
 
-use crate::session::{Queues, Watch};
+use crate::{queue::Queues, silence::Watch};
 
 pub(crate) const BOOKMARKS: &str = "sharekit_bookmarks";
 pub(crate) const COUNTERS: &str = "sharekit_counters";
@@ -29,16 +25,16 @@ pub(crate) const SYNC_RECORDS: &str = "sharekit_sync_records";
 pub(crate) const TYPES: &str = "sharekit_types";
 
 /// No type can have this name.
-const VERSION_ID: &str = ":version";
+pub(crate) const VERSION_ID: &str = ":version";
 /// The format that this release reads and writes.
-const VERSION: i32 = 1;
+pub(crate) const VERSION: i32 = 1;
 
 /// A database, with what is known about its layout. It remembers nothing about access.
 pub(crate) struct Schema {
     pub database: Database,
     pub queues: Queues,
     is_sharded: OnceCell<bool>,
-    readiness: readiness::Readiness,
+    pub readiness: readiness::Readiness,
 }
 
 impl Schema {

@@ -7,10 +7,10 @@ use std::{
 };
 
 use futures_util::future::join;
-use mongodb::bson::Bson;
+use mongodb::bson::{Bson, Document};
 use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 
-use super::{Schema, VERSION, VERSION_ID, catalog::Ids, indexes, migrate};
+use super::{Schema, VERSION, VERSION_ID, catalog::Ids, indexes};
 use crate::{
     document::{Key, integer, owner},
     error,
@@ -20,7 +20,7 @@ const TRUSTED_FOR: Duration = Duration::from_secs(2);
 
 /// What was last found in order.
 #[derive(Default)]
-pub(super) struct Readiness {
+pub(crate) struct Readiness {
     format: RwLock<Option<Instant>>,
     types: RwLock<Vec<(ResourceType, Ready)>>,
 }
@@ -88,7 +88,7 @@ impl Schema {
     }
 
     /// The stored format, or 0. A newer one than this release's is refused as `if_newer`.
-    pub(super) async fn version(&self, if_newer: ErrorKind) -> Result<i32> {
+    pub async fn version(&self, if_newer: ErrorKind) -> Result<i32> {
         let Some(stored) = self.entry(VERSION_ID).await? else { return Ok(0) };
         let version = stored.get("version").and_then(integer);
         let version = version.ok_or_else(|| error::unreadable("schema version"))?;
@@ -102,7 +102,7 @@ impl Schema {
     }
 
     /// The recorded key of a type that is ready, if it has one yet.
-    pub(super) async fn ready_key(&self, kind: &ResourceType) -> Result<Option<Key>> {
+    pub async fn ready_key(&self, kind: &ResourceType) -> Result<Option<Key>> {
         self.require_format().await?;
         if let Some(key) = self.readiness.recent_key(kind) {
             return Ok(key);
@@ -147,13 +147,12 @@ impl Schema {
     }
 
     /// The key in the type's entry, if that entry allows this declaration.
-    pub(super) async fn recorded_key(&self, kind: &ResourceType) -> Result<Option<Key>> {
+    pub async fn recorded_key(&self, kind: &ResourceType) -> Result<Option<Key>> {
         let entry = self.entry(kind.name()).await?.unwrap_or_default();
         let Ok(definition) = entry.get_str("definition") else {
             return Err(not_ready(kind, "is not set up yet"));
         };
-        if !migrate::covers(&entry, kind) || !agrees(kind, &ResourceType::from_stored(definition)?)
-        {
+        if !covers(&entry, kind) || !agrees(kind, &ResourceType::from_stored(definition)?) {
             return Err(not_ready(kind, "was last migrated with another declaration"));
         }
         Ok(Key::recorded_in(&entry))
@@ -167,7 +166,7 @@ impl Schema {
         let Some(existing) = self.indexes_of(name).await? else {
             return Err(not_ready(kind, &format!("has lost its collection `{name}`")));
         };
-        let wanted = indexes::of_type(kind);
+        let wanted = indexes::required(kind);
         let mut names = existing.iter().filter_map(|index| index.get_str("name").ok());
         if names.any(|name| name.starts_with("sharekit_"))
             || wanted.iter().all(|index| existing.iter().any(|it| index.is_served_by(it)))
@@ -185,6 +184,13 @@ fn is_recent(at: Instant) -> bool {
 fn is_stored_alike(one: &ResourceType, other: &ResourceType) -> bool {
     (one.name(), one.layout(), one.has_parent())
         == (other.name(), other.layout(), other.has_parent())
+}
+
+/// Whether a type's entry says that the indexes that it requires were built.
+pub(crate) fn covers(entry: &Document, kind: &ResourceType) -> bool {
+    let built = entry.get_array("indexes").map_or(&[][..], Vec::as_slice);
+    entry.get_str("table") == Ok(&kind.layout().table)
+        && indexes::required(kind).iter().all(|index| built.contains(&index.name().into()))
 }
 
 /// Whether a declaration finds access where the migrated one keeps it. Its order may differ.

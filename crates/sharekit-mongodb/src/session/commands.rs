@@ -215,7 +215,7 @@ impl MongoSession<'_> {
             .reply(command.session(&mut *self.client).into_future())
             .await
             .map_err(failed)?;
-        crate::schema::require_written(&reply)?;
+        error::require_written(&reply)?;
         Ok(reply.get_array("upserted").map_or(0, |ids| ids.len() as u64))
     }
 

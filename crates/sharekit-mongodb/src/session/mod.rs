@@ -4,9 +4,8 @@ mod cancellation;
 mod commands;
 mod find;
 mod locks;
-mod queue;
 mod retry;
-mod silence;
+mod table;
 
 use std::{
     collections::HashMap,
@@ -24,19 +23,19 @@ use mongodb::{
     error::{ErrorKind as DriverKind, UNKNOWN_TRANSACTION_COMMIT_RESULT},
     options::{ReadConcern, ReadPreference, WriteConcern},
 };
-pub(crate) use queue::Queues;
 pub(crate) use retry::in_transaction;
 use sharekit_core::{
     ErrorKind, ResourceId, Result, Timestamp,
     storage::{self, Mode, Session},
 };
-pub(crate) use silence::Watch;
 use tokio::sync::{MappedMutexGuard, Mutex, OwnedMutexGuard};
 
 use crate::{
     document::{Key, Stored, timestamp},
     error::{self, failed},
+    queue::Turn,
     schema::Schema,
+    silence::Watch,
 };
 
 /// The server ends a transaction after a minute, so a long read starts a new one before that.
@@ -61,7 +60,7 @@ pub(crate) struct MongoSession<'a> {
     transaction: Transaction,
     /// Whether it has written something that must not be committed without the rest.
     dirty: bool,
-    turn: Option<queue::Turn>,
+    turn: Option<Turn>,
 }
 
 enum Client<'a> {

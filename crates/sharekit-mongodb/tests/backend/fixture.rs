@@ -15,6 +15,7 @@ use crate::harness::Mongo;
 
 pub const GET: &str = "org-my-app-Post|get";
 pub const UPDATE: &str = "org-my-app-Post|update";
+pub const PUBLISH: &str = "Article|publish";
 
 pub fn post() -> ResourceTypeBuilder {
     ResourceType::builder("post")
@@ -22,6 +23,12 @@ pub fn post() -> ResourceTypeBuilder {
         .role("read", ["get"])
         .role("contrib", ["update"])
         .requires("read")
+}
+
+/// The same collection, with actions that have no dash and so only one spelling.
+pub fn article() -> ResourceTypeBuilder {
+    let kind = ResourceType::builder("post").class("Article");
+    kind.role("read", ["get"]).role("publisher", ["publish"]).requires("read")
 }
 
 pub struct Posts {

@@ -4,7 +4,7 @@ use mongodb::{
     Client,
     bson::{Bson, Document, doc},
 };
-use sharekit_mongodb::{ErrorKind, MongoDb, UserId};
+use sharekit_mongodb::{ErrorKind, MongoDb, ResourceTypeBuilder, UserId};
 use sharekit_testkit::conformance::Harness;
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
@@ -12,18 +12,22 @@ use tokio::{
 };
 
 use crate::{
-    fixture::{Posts, post, viewer},
+    fixture::{Posts, article, post, viewer},
     harness::Mongo,
 };
 
 #[tokio::test]
 async fn the_printed_plan_is_a_whole_migration() {
-    let (mongo, kind) = (Mongo::start().await, post().parent(true).build().unwrap());
+    let kind = article().parent(true).orders(["title"]).indexed_actions(["publish"]);
+    let (mongo, kind) = (Mongo::start().await, kind.build().unwrap());
     let (database, kinds) = (mongo.backend.database(), [kind.clone()]);
     for line in database.migration_plan(&kinds).await.unwrap() {
         let json = line.strip_prefix("db.runCommand(").unwrap().strip_suffix(");").unwrap();
+        // `mongosh` would send extended JSON as it stands.
+        assert!(!json.contains("$minKey"), "{json}");
+        let json = json.replace("MinKey()", r#"{"$minKey":1}"#);
         let command =
-            Bson::try_from(serde_json::from_str::<serde_json::Value>(json).unwrap()).unwrap();
+            Bson::try_from(serde_json::from_str::<serde_json::Value>(&json).unwrap()).unwrap();
         mongo.driver.run_command(command.as_document().unwrap().clone()).await.unwrap();
     }
     assert_eq!(database.migration_plan(&kinds).await.unwrap(), [""; 0]);
@@ -53,6 +57,89 @@ async fn a_declaration_that_needs_other_indexes_is_not_ready_until_it_is_migrate
     by_rank.migrate().await.unwrap();
     assert_eq!(by_rank.list(&alice).count().await.unwrap(), 0);
     assert_eq!(posts.sharing.list(&alice).count().await.unwrap(), 0);
+}
+
+async fn migrate(
+    posts: &Posts,
+    kind: ResourceTypeBuilder,
+) -> sharekit_mongodb::Result<Vec<String>> {
+    posts.mongo.backend.sharing(kind.build()?).migrate().await?;
+    Ok(index_names(posts).await)
+}
+
+async fn index_names(posts: &Posts) -> Vec<String> {
+    let mut names = posts.collection.list_index_names().await.unwrap();
+    names.sort();
+    names
+}
+
+async fn create_indexes(posts: &Posts, names: impl IntoIterator<Item = String>) {
+    let indexes =
+        Vec::from_iter(names.into_iter().map(|it| doc! { "key": { &it: 1 }, "name": &it }));
+    posts
+        .mongo
+        .driver
+        .run_command(doc! { "createIndexes": "post", "indexes": indexes })
+        .await
+        .unwrap();
+}
+
+#[tokio::test]
+async fn the_indexes_of_an_earlier_declaration_are_dropped_and_the_applications_stay() {
+    let posts = Posts::on(Mongo::start().await, article(), []).await;
+    create_indexes(&posts, ["title".into(), "sharekit_mine".into()]).await;
+    let plain = index_names(&posts).await;
+    let declared = article().orders(["title"]).indexed_actions(["publish"]);
+    assert_eq!(migrate(&posts, declared).await.unwrap().len(), plain.len() + 7 + 3);
+
+    let swapped = migrate(&posts, article().order_by("title").orders(["modified"])).await.unwrap();
+    assert_eq!(swapped.len(), plain.len() + 7);
+    let kinds = [article().build().unwrap()];
+    let plan = posts.mongo.database().migration_plan(&kinds).await.unwrap();
+    assert_eq!(plan.iter().filter(|line| line.contains("dropIndexes")).count(), 14);
+    assert_eq!(migrate(&posts, article()).await.unwrap(), plain);
+}
+
+#[tokio::test]
+async fn more_indexes_than_mongodb_allows_are_refused_and_a_swap_that_fits_is_made() {
+    let posts = Posts::on(Mongo::start().await, post().orders(["title"]), []).await;
+    create_indexes(&posts, (index_names(&posts).await.len()..64).map(|n| format!("own{n}"))).await;
+    let full = index_names(&posts).await;
+
+    let refusal = migrate(&posts, post().orders(["title", "rank"])).await.unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::Configuration);
+    assert!(refusal.to_string().contains("would have 71 indexes"), "{refusal}");
+    assert_eq!(index_names(&posts).await, full);
+
+    let swapped = migrate(&posts, post().orders(["rank"])).await.unwrap();
+    assert!(swapped.len() == 64 && !swapped.concat().contains("title"), "{swapped:?}");
+}
+
+#[tokio::test]
+async fn an_order_by_a_field_that_holds_an_array_is_refused() {
+    let posts = Posts::with([doc! { "_id": 1, "tags": "a" }, doc! { "_id": 2, "tags": [] }]).await;
+    let before = index_names(&posts).await;
+    let refusal = migrate(&posts, post().orders(["tags"])).await.unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::Configuration);
+    assert!(refusal.to_string().contains("an array in the document with `_id` 2"), "{refusal}");
+    assert_eq!(index_names(&posts).await, before);
+}
+
+#[tokio::test]
+async fn the_doctor_reports_and_rebuilds_a_declared_index() {
+    let kind = article().orders(["title"]).indexed_actions(["publish"]);
+    let posts = Posts::on(Mongo::start().await, kind, []).await;
+    let (before, kinds) = (index_names(&posts).await, [posts.sharing.resource_type().clone()]);
+    let names = [
+        "sharekit_all_title__id:order",
+        "sharekit_timed.member_timed.Article|publish_modified__id",
+    ];
+    for name in names {
+        posts.collection.drop_index(name).await.unwrap();
+    }
+    let report = format!("{:?}", posts.mongo.database().repair(&kinds).await.unwrap());
+    assert!(names.iter().all(|name| report.contains(name)), "{report}");
+    assert_eq!(index_names(&posts).await, before);
 }
 
 /// Answers every command as a standalone server answers `hello`, and as it answers an empty `find`.

@@ -4,7 +4,7 @@ use futures_util::TryStreamExt;
 use mongodb::bson::{Bson, DateTime, Document, bson, doc, oid::ObjectId};
 use sharekit_mongodb::{Direction, ErrorKind, condition};
 
-use crate::fixture::{GET, Posts, pages, viewer};
+use crate::fixture::{GET, Posts, pages, post, viewer};
 
 /// Each value on three documents, which reach bob by three routes. `None` leaves the field out.
 async fn posts_with(field: &str, values: &[Option<Bson>]) -> Posts {
@@ -96,6 +96,23 @@ async fn plain_rows_page_through_ties_and_mixed_kinds_and_past_a_deleted_row() {
             }
         }
         assert_eq!(listed, expected, "{limit} to a page, {direction:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_declared_order_pages_through_mixed_kinds_in_the_servers_order() {
+    let (posts, bob) = (posts_with("rank", &scalars()).await, viewer("bob", &["red"]));
+    let declared = posts.mongo.backend.sharing(post().orders(["rank"]).build().unwrap());
+    declared.migrate().await.unwrap();
+    // The server lets in an array where the document has no other.
+    for late in [bson!(7), bson!([1, 9])] {
+        let id = if late.as_array().is_some() { 201 } else { 200 };
+        let document = doc! { "_id": id, "owner": { "userId": "bob" }, "rank": late };
+        posts.collection.insert_one(document).await.unwrap();
+        for (direction, sign) in [(Direction::Ascending, 1), (Direction::Descending, -1)] {
+            let listed = pages(declared.list(&bob).order_by("rank", direction), 2).await;
+            assert_eq!(listed, sorted_by_the_server(&posts, "rank", sign).await, "{direction:?}");
+        }
     }
 }
 

@@ -1,22 +1,23 @@
 //! Works out which commands a database lacks, and runs or prints them. Each is safe to repeat, and
-//! the one that says "ready" comes last, so none needs a lock.
+//! the one that says "ready" comes after what it needs, so none needs a lock.
 
+mod claim;
+mod collection;
+mod examine;
+
+use claim::PENDING;
+use collection::Reindexing;
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 
-use super::{
-    Schema, TYPES, VERSION, VERSION_ID,
-    catalog::is_router,
-    claim::PENDING,
-    indexes::{self, Index},
-};
 use crate::{
-    document::{Key, integer, state},
+    document::{Key, state},
     error::{self, failed},
+    schema::{
+        Schema, TYPES, VERSION, VERSION_ID, covers,
+        indexes::{self, Index},
+    },
 };
-
-/// The wire version of MongoDB 6.0.
-const OLDEST_SERVER: i64 = 17;
 
 struct Plan {
     /// For sharekit's own collections.
@@ -42,8 +43,13 @@ impl Schema {
         for mut command in commands {
             command.insert("writeConcern", doc! { "w": "majority" });
             match self.database.run_command(command).await {
-                Ok(reply) => require_written(&reply)?,
-                Err(error) if error::code(&error) == Some(error::NAMESPACE_EXISTS) => {}
+                Ok(reply) => error::require_written(&reply)?,
+                // Another process has just done it.
+                Err(error)
+                    if matches!(
+                        error::code(&error),
+                        Some(error::NAMESPACE_EXISTS | error::INDEX_NOT_FOUND)
+                    ) => {}
                 Err(error) => return Err(failed(error)),
             }
         }
@@ -52,8 +58,10 @@ impl Schema {
 
     /// The plan as lines for `mongosh`.
     pub async fn plan_as_text(&self, kinds: &[ResourceType]) -> Result<Vec<String>> {
-        let line =
-            |command| format!("db.runCommand({});", Bson::from(command).into_relaxed_extjson());
+        let line = |command| {
+            let json = Bson::from(command).into_relaxed_extjson().to_string();
+            format!("db.runCommand({});", json.replace(r#"{"$minKey":1}"#, "MinKey()"))
+        };
         let Plan { common, of_types } = self.plan(kinds).await?;
         Ok(common.into_iter().chain(of_types).map(line).collect())
     }
@@ -67,20 +75,18 @@ impl Schema {
                 notes.push(format!("created collection `{}.{name}`", self.database.name()));
             }
         }
+        for kind in kinds {
+            let unindexed =
+                kind.indexed_actions().iter().filter(|action| !indexes::can_index(action));
+            notes.extend(unindexed.map(|action| {
+                format!(
+                    "made no index for `{action}` of type `{}`: another program may spell it with \
+                     dots, which MongoDB cannot index",
+                    kind.name()
+                )
+            }));
+        }
         Ok(notes)
-    }
-
-    pub(super) async fn require_transactions(&self) -> Result<()> {
-        let hello = self.hello().await?;
-        if hello.get("maxWireVersion").and_then(integer).is_none_or(|wire| wire < OLDEST_SERVER) {
-            let message = "this MongoDB server is too old; sharekit needs 6.0 or later";
-            return Err(Error::new(ErrorKind::Configuration, message));
-        }
-        let is_sharded = self.is_sharded.get_or_init(async || is_router(&hello)).await;
-        if !hello.contains_key("setName") && !is_sharded {
-            return Err(error::standalone());
-        }
-        Ok(())
     }
 
     async fn plan(&self, kinds: &[ResourceType]) -> Result<Plan> {
@@ -89,7 +95,8 @@ impl Schema {
         self.require_own_collections(kinds).await?;
         let (mut common, mut of_types) = (Vec::new(), Vec::new());
         for (collection, indexes) in indexes::common() {
-            common.extend(self.missing(collection, &indexes).await?);
+            let existing = self.indexes_of(collection).await?;
+            common.extend(collection::creation(collection, existing.as_deref(), &indexes));
         }
         if version < VERSION {
             common.push(upsert(VERSION_ID, doc! { "$max": { "version": VERSION } }));
@@ -97,8 +104,8 @@ impl Schema {
         for kind in kinds {
             self.require_servable(kind, ErrorKind::Configuration).await?;
             self.require_kept_folders(kind).await?;
-            of_types.extend(self.missing(&kind.layout().table, &indexes::of_type(kind)).await?);
-            of_types.extend(self.registration(kind).await?);
+            let Reindexing { before, after } = self.reindexing(kind).await?;
+            of_types.extend(before.into_iter().chain(self.registration(kind).await?).chain(after));
         }
         Ok(Plan { common, of_types })
     }
@@ -122,24 +129,6 @@ impl Schema {
         Err(Error::new(ErrorKind::Configuration, message))
     }
 
-    /// The command that gives a collection what it lacks, if it lacks anything.
-    async fn missing(&self, collection: &str, wanted: &[Index]) -> Result<Option<Document>> {
-        let listing = self.indexes_of(collection).await?;
-        let existing = listing.as_deref().unwrap_or_default();
-        let by_bytes = indexes::of_collation(existing);
-        let lacking: Vec<_> = wanted
-            .iter()
-            .chain(&by_bytes)
-            .filter(|index| !existing.iter().any(|existing| index.is_served_by(existing)))
-            .map(Index::specification)
-            .collect();
-        Ok(match (lacking.is_empty(), listing.is_some()) {
-            (false, _) => Some(doc! { "createIndexes": collection, "indexes": lacking }),
-            (true, false) => Some(doc! { "create": collection }),
-            (true, true) => None,
-        })
-    }
-
     /// The command that records a type, unless it is recorded as it is.
     async fn registration(&self, kind: &ResourceType) -> Result<Option<Document>> {
         let entry = self.entry(kind.name()).await?.unwrap_or_default();
@@ -161,25 +150,6 @@ impl Schema {
             "$addToSet": { "indexes": { "$each": names } },
         };
         Ok(Some(upsert(kind.name(), update)))
-    }
-}
-
-/// Whether a type's entry says that all its indexes were built.
-pub(super) fn covers(entry: &Document, kind: &ResourceType) -> bool {
-    let built = entry.get_array("indexes").map_or(&[][..], Vec::as_slice);
-    entry.get_str("table") == Ok(&kind.layout().table)
-        && indexes::of_type(kind).iter().all(|index| built.contains(&index.name().into()))
-}
-
-/// A raw write command succeeds even when its statements fail.
-pub(crate) fn require_written(reply: &Document) -> Result<()> {
-    let statement = reply.get_array("writeErrors").ok().and_then(|errors| errors.first());
-    match statement.or(reply.get("writeConcernError")).and_then(Bson::as_document) {
-        Some(fault) => Err(error::statement_failed(
-            fault.get_i32("code").ok(),
-            fault.get_str("errmsg").unwrap_or_default(),
-        )),
-        None => Ok(()),
     }
 }
 

@@ -6,8 +6,10 @@ use sharekit_core::{
     storage::{Mode, Naming, require_apart},
 };
 
-use super::{Schema, TYPES};
-use crate::session::{MongoSession, Statement, in_transaction};
+use crate::{
+    schema::{Schema, TYPES},
+    session::{MongoSession, Statement, in_transaction},
+};
 
 /// The field of a type's entry that holds its declaration while its collection is being indexed.
 pub(super) const PENDING: &str = "pending";

@@ -14,13 +14,13 @@ use tokio::sync::{Mutex as Line, OwnedMutexGuard};
 /// After this, a change stops waiting for one that may be stuck, and races it.
 const LONGEST_WAIT: Duration = Duration::from_secs(20);
 
-pub(super) type Turn = OwnedMutexGuard<()>;
+pub(crate) type Turn = OwnedMutexGuard<()>;
 
 #[derive(Default)]
 pub(crate) struct Queues(Mutex<HashMap<String, Weak<Line<()>>>>);
 
 impl Queues {
-    pub(super) async fn wait_for(&self, name: String) -> Option<Turn> {
+    pub async fn wait_for(&self, name: String) -> Option<Turn> {
         tokio::time::timeout(LONGEST_WAIT, self.line(name).lock_owned()).await.ok()
     }
 

@@ -6,8 +6,8 @@ use sharekit_core::{
     storage::{Findings, Whose},
 };
 
-use super::{Schema, indexes, require_written};
-use crate::error::failed;
+use super::collection::lacking;
+use crate::schema::{Schema, indexes};
 
 impl Schema {
     /// Those of a type's collection, or else those of sharekit's own.
@@ -21,13 +21,10 @@ impl Schema {
             Some(kind) => vec![(kind.layout().table.as_str(), indexes::of_type(kind))],
             None => indexes::common(),
         };
-        for (collection, mut wanted) in collections {
+        for (collection, wanted) in collections {
             let existing = self.indexes_of(collection).await?.unwrap_or_default();
-            wanted.extend(indexes::of_collation(&existing));
             let mut commands = Vec::new();
-            for index in
-                wanted.iter().filter(|index| !existing.iter().any(|it| index.is_served_by(it)))
-            {
+            for index in lacking(&existing, &wanted) {
                 let name = index.name();
                 let namesake =
                     existing.iter().find(|existing| existing.get_str("name") == Ok(&name));
@@ -43,9 +40,8 @@ impl Schema {
                 commands
                     .push(doc! { "createIndexes": collection, "indexes": [index.specification()] });
             }
-            for mut command in commands.into_iter().filter(|_| repair) {
-                command.insert("writeConcern", doc! { "w": "majority" });
-                require_written(&self.database.run_command(command).await.map_err(failed)?)?;
+            if repair {
+                self.run(commands).await?;
             }
         }
         Ok(())

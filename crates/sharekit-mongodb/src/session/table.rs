@@ -1,13 +1,15 @@
 //! A type's collection, with the key that its `_id`s have.
 
-use mongodb::bson::{Bson, Document, doc};
-use sharekit_core::{ResourceType, Result};
+use std::collections::HashSet;
 
-use super::{TYPES, catalog::Ids};
+use mongodb::bson::{Bson, Document, doc};
+use sharekit_core::{ResourceId, ResourceType, Result};
+
+use super::{Find, MongoSession};
 use crate::{
-    document::{Key, Table},
+    document::{Key, Stored, Table},
     error::failed,
-    session::MongoSession,
+    schema::{Ids, TYPES},
 };
 
 impl MongoSession<'_> {
@@ -63,6 +65,23 @@ impl MongoSession<'_> {
         };
         self.expected.insert(kind.name().into(), key);
         Ok(Table { kind, key })
+    }
+
+    /// The resources that have exactly these ids. No ids take no query.
+    pub async fn read_resources(
+        &mut self,
+        table: Table<'_>,
+        ids: &[ResourceId],
+        with_data: bool,
+    ) -> Result<Vec<Stored>> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        let find = Find::by_id(table.with_ids(ids)).only(table.projection(with_data));
+        let found = self.find_whole(table.name(), find).await?.into_iter();
+        let wanted: HashSet<_> = ids.iter().collect();
+        let found = found.filter_map(|projected| table.read(projected));
+        Ok(found.filter(|stored| wanted.contains(&stored.id)).collect())
     }
 
     /// The `_id`s as this session sees them, with those that its transaction has inserted.
