@@ -13,7 +13,7 @@ mod timing;
 
 use std::{env, fs, process::ExitCode};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use futures_util::future::try_join;
 
@@ -39,10 +39,11 @@ async fn run(options: &Options) -> Result<()> {
     let delay = options.delay.map(|delay| format!(", {delay} ms of delay to the database"));
     let mut report =
         Report::new(machine::describe() + &delay.unwrap_or_default(), options.resources);
+    let mut failed = Vec::new();
     if options.from.is_empty() {
         for backend in options.backends() {
             let bench = Bench::start(backend, options).await?;
-            let measured = measure_parts(&bench, &mut report).await;
+            let measured = measure_parts(&bench, &mut report, &mut failed).await;
             let finished = bench.finish().await;
             measured.and(finished).context(backend.title())?;
         }
@@ -51,10 +52,16 @@ async fn run(options: &Options) -> Result<()> {
         save(&report, options)?;
     }
     print!("{}", report.tables());
+    ensure!(failed.is_empty(), "these parts failed: {}", failed.join(", "));
     Ok(())
 }
 
-async fn measure_parts(bench: &Bench<'_>, report: &mut Report) -> Result<()> {
+/// A part that fails is added to `failed`, and the others still run, since loading takes long.
+async fn measure_parts(
+    bench: &Bench<'_>,
+    report: &mut Report,
+    failed: &mut Vec<String>,
+) -> Result<()> {
     let options = bench.options;
     if options.prepare {
         // Side by side, since an import with folders keeps only one core busy.
@@ -67,9 +74,14 @@ async fn measure_parts(bench: &Bench<'_>, report: &mut Report) -> Result<()> {
     }
     for part in options.parts(bench.backend) {
         bench.note(&format!("measuring: {part}"));
-        let figures = part.measure(bench).await.with_context(|| part.to_string())?;
-        report.add(bench.backend, bench.version().await?, part, figures);
-        // A long run that fails late keeps what it has.
+        match part.measure(bench).await {
+            Ok(figures) => report.add(bench.backend, bench.version().await?, part, figures),
+            Err(error) => {
+                bench.note(&format!("{part} failed: {error:#}"));
+                failed.push(format!("{part} on {}", bench.backend.title()));
+            }
+        }
+        // A long run that is interrupted keeps what it has.
         save(report, options)?;
     }
     if options.stay {
