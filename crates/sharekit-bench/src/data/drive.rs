@@ -2,10 +2,12 @@
 
 use std::sync::LazyLock;
 
-use super::{FIRST_BYSTANDER, Person, Share, Someone};
+use super::{FEWEST_ROUTES, FIRST_BYSTANDER, LARGE_ABOVE, Person, Share, Someone};
 
-/// Folders of these sizes are shared. On SQL, 500 is the most that is ever copied to.
-const SIZES: [i64; 7] = [10, 100, 250, 500, 510, 1_000, 2_000];
+/// The most descendants that SQL ever copies a share to, and so the worst size of folder.
+const SMALL: i64 = (LARGE_ABOVE / FEWEST_ROUTES) as i64;
+/// Folders of these sizes are shared.
+const SIZES: [i64; 7] = [10, SMALL / 5, SMALL / 2, SMALL, SMALL + 1, 2 * SMALL, 4 * SMALL];
 /// Single resources that are shared with the drive's owner and with its guest.
 const GIFTS: usize = 20;
 const DESCENDANTS_FOR_EACH_SUBFOLDER: i64 = 50;

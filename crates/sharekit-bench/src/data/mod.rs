@@ -12,7 +12,7 @@ use anyhow::Result;
 use fastrand::Rng;
 pub use people::{FIRST_BYSTANDER, Person, Someone};
 use serde::{Deserialize, Serialize};
-use sharekit_core::{ResourceType, Timestamp};
+use sharekit_core::{ResourceType, Timestamp, storage::LARGE_ABOVE};
 
 pub const CLASS: &str = "org-example-PostController";
 pub const PAGE: usize = 50;
@@ -30,6 +30,8 @@ const ROLES: [(&str, &[&str], Option<&str>); 4] = [
 ];
 /// Of a hundred resources, how many have up to 0, 1, … 8 members.
 const MEMBER_COUNTS: [u32; 9] = [30, 55, 72, 83, 90, 94, 97, 99, 100];
+/// A folder is weighed with at least this many routes.
+const FEWEST_ROUTES: usize = 4;
 const YEAR_2025_MS: i64 = 1_735_689_600_000;
 const YEAR_MS: i64 = 365 * 24 * 3_600_000;
 
@@ -161,7 +163,7 @@ impl DataSet {
         }
         let folder = |(id, descendants): (i64, usize)| {
             let routes: usize = from(Some(id)).map(|id| 1 + self.resource(id).shares.len()).sum();
-            Folder { id, is_large: descendants * routes.max(4) > 2_000 }
+            Folder { id, is_large: descendants * routes.max(FEWEST_ROUTES) > LARGE_ABOVE }
         };
         descendants.into_iter().map(folder).collect()
     }

@@ -1,3 +1,5 @@
+use sharekit_core::storage::{TreeNode, newly_large};
+
 use super::*;
 
 const PLAIN: DataSet = DataSet { shape: Shape::Plain, resources: 20_000 };
@@ -53,4 +55,19 @@ fn a_drive_is_nested_and_its_two_viewers_read_as_much_beside_it_at_any_size() {
             assert_eq!(data.listing(person, "get").len(), data.resources as usize + 1 + 20);
         }
     }
+}
+
+#[test]
+fn the_shared_folders_include_the_largest_that_core_leaves_small() {
+    let data = DataSet { shape: Shape::Drive, resources: 10_000 };
+    let is_large = |tree: &drive::Tree| {
+        let node = |id| {
+            let parent = data.parent(id).map(Into::into);
+            (id.into(), TreeNode { parent, is_large: false, routes: 2 })
+        };
+        !newly_large(&tree.ids().map(node).collect(), LARGE_ABOVE).is_empty()
+    };
+    let shared = data.trees().filter(|tree| tree.purpose == drive::Purpose::Shared);
+    let (large, small): (Vec<_>, Vec<_>) = shared.partition(is_large);
+    assert_eq!(small.last().unwrap().descendants + 1, large[0].descendants);
 }
