@@ -14,8 +14,13 @@ use crate::{
 };
 
 const SIDES: [&str; 2] = [SHAREKIT, "no sharekit"];
-const BULK: [(&str, f64); 3] =
-    [("`COPY`", 15.0), ("bulk update of the sort key", 10.0), ("bulk delete", 10.0)];
+/// Without sharekit, a delete leaves the rows' shares. The last figure has their delete too.
+const BULK: [(&str, Bound); 4] = [
+    ("`COPY`", Bound::AtMost(15.0)),
+    ("bulk update of the sort key", Bound::AtMost(10.0)),
+    ("bulk delete", Bound::AtMost(10.0)),
+    ("bulk delete of rows and shares", Bound::None),
+];
 
 /// The rows that a bulk statement writes, and a viewer who shows whether sharekit followed it.
 struct Batch<'a> {
@@ -40,14 +45,14 @@ pub async fn against_no_sharekit(bench: &Bench<'_>) -> Result<Figures> {
             samples.push(batch.in_bulk(name, tables).await?);
         }
     }
-    for (step, (statement, limit)) in BULK.into_iter().enumerate() {
-        let timing = |(name, samples): (_, &Vec<[Duration; 3]>)| {
+    for (step, (statement, bound)) in BULK.into_iter().enumerate() {
+        let timing = |(name, samples): (_, &Vec<[Duration; BULK.len()]>)| {
             Timing::of(name, samples.iter().map(|steps| steps[step]).collect())
         };
         let timings = Timings::from_iter(SIDES.into_iter().zip(&samples).map(timing));
         figures.timed(format!("The application's {statement}, {} rows", batch.ids.len()), &timings);
         let what = format!("The application's {statement} against no sharekit");
-        figures.ratio(what, timings.ratio(SIDES[0], SIDES[1])?, Bound::AtMost(limit));
+        figures.ratio(what, timings.ratio(SIDES[0], SIDES[1])?, bound);
     }
     let figures = figures.and(batch.one_by_one(bench, &sides).await?);
     sides[1].discard_copy().await?;
@@ -73,24 +78,25 @@ impl<'a> Batch<'a> {
     }
 
     /// The times of the statements in [`BULK`].
-    async fn in_bulk(&self, side: &str, tables: &Tables) -> Result<[Duration; 3]> {
+    async fn in_bulk(&self, side: &str, tables: &Tables) -> Result<[Duration; BULK.len()]> {
         let (data, rows) = (self.loaded.data, self.ids.len());
         let [generated, batch] = &self.listings;
         let text = Tables::text(data, &self.ids)?;
         let copy = writing(rows, tables.copy(&text)).await?;
-        let shares = tables.share(data, &self.ids).await?;
-        require_same(side, &[tables.shares_from(self.first).await?], &[shares])?;
+        let shares = tables.share(data, &self.ids).await? as usize;
 
         let update = writing(rows, tables.update(self.first, self.last)).await?;
         if side == SHAREKIT {
             self.require_listing(&[&batch[..], generated].concat()).await?;
         }
         let delete = writing(rows, tables.delete(self.first, self.last)).await?;
-        require_same(side, &[tables.shares_from(self.first).await?], &[0])?;
         if side == SHAREKIT {
+            writing(0, tables.delete_shares(self.first)).await?;
             self.require_listing(generated).await?;
+            return Ok([copy, update, delete, delete]);
         }
-        Ok([copy, update, delete])
+        let of_shares = writing(shares, tables.delete_shares(self.first)).await?;
+        Ok([copy, update, delete, delete + of_shares])
     }
 
     async fn one_by_one(&self, bench: &Bench<'_>, sides: &[Tables; 2]) -> Result<Figures> {

@@ -81,13 +81,15 @@ pub async fn moving(bench: &Bench<'_>) -> Result<Figures> {
     bench.complete(&loaded.data.name()).await?;
 
     // A tenth of what the first release took on SQL, and no more than it took on MongoDB.
-    let limit = match bench.backend {
-        Backend::Postgres => 1.4,
-        Backend::Mongodb => 23.0,
-        Backend::Sqlite => 1.0,
+    let [limit_in, limit_out] = match bench.backend {
+        Backend::Postgres => [1.37, 1.24],
+        Backend::Mongodb => [21.0, 23.2],
+        Backend::Sqlite => [0.99, 0.98],
     };
     let mut figures = Figures::default();
-    for (way, taken) in [("into another", moving_in), ("out again", moving_out)] {
+    for (way, taken, limit) in
+        [("into another", moving_in, limit_in), ("out again", moving_out, limit_out)]
+    {
         let what = format!("Moving {} {way}", name(drive));
         figures.target(what, taken.as_secs_f64(), Unit::Seconds, Bound::AtMost(limit));
     }

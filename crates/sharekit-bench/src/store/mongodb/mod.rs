@@ -126,8 +126,11 @@ impl Store for MongoStore {
         self.sharekit.database()
     }
 
+    /// Sharekit ends a read's transaction in the background. A round trip lets that go first.
     async fn settle(&self) {
         tokio::task::yield_now().await;
+        // If the server is gone, the next call says so.
+        self.database.run_command(doc! { "ping": 1 }).await.ok();
     }
 
     async fn tidy(&self) -> Result<()> {

@@ -7,8 +7,7 @@ use sqlx::{AssertSqlSafe, PgPool, postgres::PgArguments, types::Json};
 
 use crate::data::{DataSet, Fields};
 
-/// The convention's tables with the same rows and indexes, and no trigger. The shares of a deleted
-/// row go with it, as they do with sharekit.
+/// The convention's tables with the same rows and indexes, and no trigger or foreign key.
 const BARE: &str = "
     DROP SCHEMA IF EXISTS bare CASCADE;
     CREATE SCHEMA bare;
@@ -16,8 +15,7 @@ const BARE: &str = "
     INSERT INTO bare.post SELECT * FROM sharekit.post;
     CREATE TABLE bare.post_shares AS SELECT member_id, resource_id, action FROM sharekit.post_shares;
     ALTER TABLE bare.post ADD PRIMARY KEY (id);
-    ALTER TABLE bare.post_shares ADD PRIMARY KEY (member_id, resource_id, action),
-        ADD FOREIGN KEY (resource_id) REFERENCES bare.post ON DELETE CASCADE NOT VALID;
+    ALTER TABLE bare.post_shares ADD PRIMARY KEY (member_id, resource_id, action);
     CREATE INDEX ON bare.post_shares (resource_id);";
 
 /// A schema's `post` and `post_shares`. Each statement gives the number of rows that it wrote.
@@ -90,10 +88,10 @@ impl Tables {
         Ok(delete.bind(first).bind(last).execute(&self.pool).await?.rows_affected())
     }
 
-    /// How many shares the rows from `first` on have.
-    pub async fn shares_from(&self, first: i64) -> Result<u64> {
-        let select = self.query("SELECT FROM {schema}.post_shares WHERE resource_id >= $1");
-        Ok(select.bind(first).execute(&self.pool).await?.rows_affected())
+    /// Deletes the shares of the rows from `first` on.
+    pub async fn delete_shares(&self, first: i64) -> Result<u64> {
+        let delete = self.query("DELETE FROM {schema}.post_shares WHERE resource_id >= $1");
+        Ok(delete.bind(first).execute(&self.pool).await?.rows_affected())
     }
 
     pub async fn discard_copy(&self) -> Result<()> {
