@@ -161,6 +161,26 @@ BEGIN
     END IF;
 END $$;
 
+-- What belongs to a resource follows it to its new key.
+CREATE OR REPLACE FUNCTION {own rekey}(old_key {key_type}, new_key {key_type})
+RETURNS void LANGUAGE plpgsql {own_path} {by_index} AS $$
+#variable_conflict use_variable
+BEGIN
+    -- A deferrable key lets one statement pass keys along, in an order that would mix up shares.
+    IF EXISTS (SELECT FROM {resource} r WHERE r.{id} = old_key)
+        AND EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = new_key) THEN
+        RAISE 'sharekit cannot follow rows that take each other''s keys: move them to free keys first';
+    END IF;
+    DELETE FROM {own routes} WHERE resource_id = old_key;
+    DELETE FROM {own nodes} WHERE resource_id = new_key;
+    UPDATE {own nodes} SET resource_id = new_key WHERE resource_id = old_key;
+    UPDATE {own nodes} SET parent = new_key WHERE parent = old_key;
+    {as_application UPDATE {shares} SET resource_id = new_key WHERE resource_id {equals} old_key};
+    UPDATE {own timed} SET resource_id = new_key WHERE resource_id = old_key;
+    UPDATE {own links} SET resource_id = new_key WHERE resource_id = old_key;
+    PERFORM {own sync}(ARRAY[old_key, new_key]);
+END $$;
+
 -- Indexes the next batch of the rows that were there before the triggers or before an order, and says
 -- whether that was the last. It gives up on a lock sooner than a deadlock could end another program's write.
 CREATE OR REPLACE FUNCTION {own build}(batch integer)

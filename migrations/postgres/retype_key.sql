@@ -9,7 +9,7 @@ WITH gone AS (
 ) UPDATE {own nodes} SET parent = NULL WHERE parent IN (TABLE gone) AND resource_id NOT IN (TABLE gone);
 DELETE FROM {own timed} t WHERE NOT EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = t.resource_id);
 DELETE FROM {own links} l WHERE NOT EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = l.resource_id);
-DROP FUNCTION IF EXISTS {own refresh}, {own copy}, {own sync}, {own follow};
+DROP FUNCTION IF EXISTS {own refresh}, {own copy}, {own sync}, {own follow}, {own rekey};
 TRUNCATE {own routes};
 ALTER TABLE {own routes} ALTER resource_id TYPE {key_type} {key_collation} USING {key resource_id::text},
     ALTER source TYPE {key_type} {key_collation} USING {key source::text};

@@ -1,67 +1,52 @@
 -- The triggers run with their owner's rights, so that a program which may write only the
 -- convention's tables goes on working. One that acts on a row's values first checks whose row it
 -- is, since a role that may execute it could put it on a table of its own.
-CREATE OR REPLACE FUNCTION {own on_row}() RETURNS trigger LANGUAGE plpgsql {as_definer} {by_index} AS $$
-#variable_conflict use_variable
+--
+-- Rows only note their keys in a setting, and are followed as a set when that is full or their
+-- statement ends. Transition tables would copy whole rows, even those of an update of other columns.
+CREATE OR REPLACE FUNCTION {own on_row}() RETURNS trigger LANGUAGE plpgsql {as_definer} AS $$
 DECLARE
-    ids {key_type}[];
+    setting text := 'sharekit.' || TG_OP || '_' || TG_RELID::text;
+    noted text := coalesce(current_setting(setting, true), '');
+    is_due boolean := TG_LEVEL = 'STATEMENT';
 BEGIN
-    IF NOT {own can_follow}() OR NOT {fired_on {resource}} THEN
-        RETURN NULL;
-    ELSIF TG_OP = 'TRUNCATE' THEN
-        PERFORM {own sync}(ARRAY(SELECT resource_id FROM {own nodes}));
-    ELSIF TG_LEVEL = 'STATEMENT' AND TG_OP = 'INSERT' THEN
-        FOR ids IN {in_batches SELECT r.{id} FROM added r} LOOP
-            PERFORM {own sync}(ids);
-        END LOOP;
-    ELSIF TG_LEVEL = 'STATEMENT' AND TG_OP = 'DELETE' THEN
-        FOR ids IN {in_batches SELECT r.{id} FROM removed r} LOOP
-            PERFORM {own sync}(ids);
-        END LOOP;
-    ELSIF TG_LEVEL = 'STATEMENT' THEN
-        -- `EXCEPT` would keep every row in memory.
-        FOR ids IN {in_batches SELECT key FROM (
-            SELECT 1, r.{id}, {copied_from r} FROM added r UNION ALL SELECT -1, r.{id}, {copied_from r} FROM removed r
-        ) AS versions (side, key, {copies}) GROUP BY key, {copies} HAVING sum(side) > 0} LOOP
-            PERFORM {own follow}(ids);
-        END LOOP;
-    ELSIF TG_OP = 'INSERT' THEN
-        PERFORM {own sync}(ARRAY[NEW.{id}]::{key_type}[]);
-    ELSIF TG_OP = 'DELETE' THEN
-        PERFORM {own sync}(ARRAY[OLD.{id}]::{key_type}[]);
-    ELSIF OLD.{id} IS DISTINCT FROM NEW.{id} THEN
-        -- A deferrable key lets one statement pass keys along, in an order that would mix up shares.
-        IF EXISTS (SELECT FROM {resource} r WHERE r.{id} = OLD.{id})
-            AND EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = NEW.{id}) THEN
-            RAISE 'sharekit cannot follow rows that take each other''s keys: move them to free keys first';
+    IF noted = '' OR TG_OP = 'TRUNCATE' THEN
+        IF is_due AND TG_OP <> 'TRUNCATE' THEN
+            RETURN NULL;
+        ELSIF NOT {own can_follow}() OR NOT {fired_on {resource}} THEN
+            RETURN NULL;
+        ELSIF TG_OP = 'TRUNCATE' THEN
+            PERFORM {own sync}(ARRAY(SELECT resource_id FROM {own nodes}));
+            RETURN NULL;
         END IF;
-        -- What belongs to a resource follows it to its new key.
-        DELETE FROM {own routes} WHERE resource_id = OLD.{id};
-        DELETE FROM {own nodes} WHERE resource_id = NEW.{id};
-        UPDATE {own nodes} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
-        UPDATE {own nodes} SET parent = NEW.{id} WHERE parent = OLD.{id};
-        {as_application UPDATE {shares} SET resource_id = NEW.{id} WHERE resource_id {equals} OLD.{id}};
-        UPDATE {own timed} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
-        UPDATE {own links} SET resource_id = NEW.{id} WHERE resource_id = OLD.{id};
-        PERFORM {own sync}(ARRAY[OLD.{id}, NEW.{id}]::{key_type}[]);
-    ELSE
-        PERFORM {own follow}(ARRAY[NEW.{id}]::{key_type}[]);
+        -- A statement that names another table than the row's has no end that this one sees.
+        is_due := EXISTS (SELECT FROM pg_inherits WHERE inhrelid = TG_RELID);
     END IF;
+    IF TG_LEVEL = 'ROW' THEN
+        IF TG_OP = 'UPDATE' AND OLD.{id} IS DISTINCT FROM NEW.{id} THEN
+            PERFORM {own rekey}(OLD.{id}, NEW.{id}) WHERE {fired_on {resource}};
+            RETURN NULL;
+        END IF;
+        noted := concat(noted, ',' || to_json(coalesce(NEW.{id}, OLD.{id})::text)::text);
+    END IF;
+    IF NOT is_due AND octet_length(noted) < 4000 THEN
+        noted := set_config(setting, noted, true);
+        RETURN NULL;
+    END IF;
+    -- It is emptied first, since following can fire the application's triggers, and so this one.
+    PERFORM set_config(setting, '', true);
+    PERFORM CASE TG_OP WHEN 'UPDATE' THEN {own follow}(ids) ELSE {own sync}(ids) END
+    FROM CAST(ARRAY(SELECT json_array_elements_text(('[' || substr(noted, 2) || ']')::json)) AS {key_type}[]) AS ids;
     RETURN NULL;
 END $$;
 
--- The first has the name of one that format 1 has, since dropping a trigger would hold up readers.
-CREATE OR REPLACE TRIGGER {name rows} AFTER INSERT ON {resource} {for_rows NEW TABLE AS added}
-    WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_row}();
-CREATE OR REPLACE TRIGGER {name delete} AFTER DELETE ON {resource} {for_rows OLD TABLE AS removed}
-    WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_row}();
-CREATE OR REPLACE TRIGGER {name updates} AFTER UPDATE ON {resource} {for_rows OLD TABLE AS removed NEW TABLE AS added}
-    WHEN ({in_sets} AND {not_in_bulk}) EXECUTE FUNCTION {own on_row}();
--- Only a row's own trigger can tell which key became which. Its condition also keeps the columns
--- that it names from changing their types unseen.
+CREATE OR REPLACE TRIGGER {name rows} AFTER INSERT OR DELETE ON {resource}
+    FOR EACH ROW WHEN ({not_in_bulk}) EXECUTE FUNCTION {own on_row}();
 CREATE OR REPLACE TRIGGER {name update} AFTER UPDATE ON {resource}
-    FOR EACH ROW WHEN ((NOT {in_sets} OR OLD.{id} IS DISTINCT FROM NEW.{id}) AND {not_in_bulk} AND
+    FOR EACH ROW WHEN ({not_in_bulk} AND
         (OLD.{id}, {copied_from OLD}) IS DISTINCT FROM (NEW.{id}, {copied_from NEW}))
+    EXECUTE FUNCTION {own on_row}();
+CREATE OR REPLACE TRIGGER {name statement} AFTER INSERT OR UPDATE OR DELETE ON {resource}
     EXECUTE FUNCTION {own on_row}();
 CREATE OR REPLACE TRIGGER {name truncate} AFTER TRUNCATE ON {resource}
     EXECUTE FUNCTION {own on_row}();

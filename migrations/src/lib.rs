@@ -35,8 +35,6 @@ pub struct Templates {
     pub per_type: &'static [Step],
     /// What keeps a type's index true. It holds no data, and replaces an earlier version of itself.
     pub triggers: &'static str,
-    /// The triggers by which a type of format 1 is judged.
-    pub format_1_triggers: &'static str,
     /// Waits for the application's writes, and keeps new ones out, before the triggers are replaced.
     pub pause_writers: &'static str,
     /// Gives the index the sort key's new type.
@@ -109,7 +107,6 @@ pub const POSTGRES: Templates = Templates {
         include_str!("../postgres/index.sql"),
         include_str!("../postgres/triggers.sql")
     ),
-    format_1_triggers: include_str!("../postgres/format_1_triggers.sql"),
     pause_writers: "LOCK TABLE {resource}, {shares}, {schema}.members IN SHARE ROW EXCLUSIVE MODE;",
     retype_order: include_str!("../postgres/retype_order.sql"),
     retype_key: include_str!("../postgres/retype_key.sql"),
@@ -133,9 +130,6 @@ pub const POSTGRES: Templates = Templates {
     has_one_writer: false,
 };
 
-const SQLITE_TRIGGERS: &str =
-    concat!(include_str!("../sqlite/index.sql"), include_str!("../sqlite/triggers.sql"));
-
 /// For SQLite.
 pub const SQLITE: Templates = Templates {
     schema: &[
@@ -156,8 +150,7 @@ pub const SQLITE: Templates = Templates {
         step(2, include_str!("../portable/0002_type.sql")),
         step(2, include_str!("../sqlite/0002_type.sql")),
     ],
-    triggers: SQLITE_TRIGGERS,
-    format_1_triggers: SQLITE_TRIGGERS,
+    triggers: concat!(include_str!("../sqlite/index.sql"), include_str!("../sqlite/triggers.sql")),
     pause_writers: "",
     retype_order: "",
     retype_key: "",

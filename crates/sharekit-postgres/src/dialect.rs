@@ -7,8 +7,7 @@ use sharekit_core::{
 };
 use sharekit_migrations::{POSTGRES, Templates};
 use sharekit_sql::{
-    Column, Dialect, IndexedKey, Merge, Param, Phrases, Shape, SortKey, Split, SqlSession, Words,
-    quote,
+    Column, Dialect, IndexedKey, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words, quote,
 };
 
 use crate::{encoding, merge, order, table};
@@ -17,7 +16,7 @@ pub(crate) struct PgDialect {
     pub schema: String,
 }
 
-const WORDS: [(&str, &str); 34] = [
+const WORDS: [(&str, &str); 33] = [
     // The transaction's own time stands still, and a long one would outlive an expiry.
     ("now", "(SELECT floor(date_part('epoch', statement_timestamp()) * 1000)::bigint)"),
     // A list that the planner cannot see makes it keep one plan, instead of planning each call.
@@ -36,13 +35,6 @@ const WORDS: [(&str, &str); 34] = [
     ("find", "strpos(%s)"),
     ("character", "chr(%s)"),
     ("indexed_by", ""),
-    // A statement can write more rows than an array holds.
-    (
-        "in_batches",
-        "SELECT array_agg(id) FROM (
-            SELECT id, (row_number() OVER (ORDER BY id) - 1) / 10000 FROM (%s) AS written (id)
-        ) AS numbered (id, batch) GROUP BY batch",
-    ),
     ("json_list", "json_agg(%s)::text"),
     ("json_row", "json_build_array(%s)"),
     ("unindexed", "(%s || '')"),
@@ -147,23 +139,16 @@ impl Dialect for PgDialect {
         Words::default().with(WORDS).with(others).with(named)
     }
 
-    fn table_words(&self, words: Words, shape: &Shape, split: Split) -> Result<Words> {
+    fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words> {
         // A statement's trigger fires only for the table that the statement names.
-        let level = |is_split| {
-            String::from(if is_split {
-                "FOR EACH ROW"
-            } else {
-                "REFERENCING %s FOR EACH STATEMENT"
-            })
-        };
+        let for_shares =
+            if has_split_shares { "FOR EACH ROW" } else { "REFERENCING %s FOR EACH STATEMENT" };
         let restricted = words.render(
             "(row_security_active(to_regclass('{resource}')) OR row_security_active(to_regclass('{shares}'))
                 OR row_security_active(to_regclass('{schema}.members')))",
         )?;
         let words = words.with([
-            ("for_rows", level(split.rows)),
-            ("for_shares", level(split.shares)),
-            ("in_sets", (!split.rows).to_string()),
+            ("for_shares", for_shares.into()),
             ("restricted", restricted),
             ("watched_names", watched_names(shape)),
         ]);

@@ -22,8 +22,9 @@ pub trait Dialect: Send + Sync + 'static {
     /// The words that any statement can use.
     fn words(&self) -> Words;
 
-    /// Adds the words that describe a resource table.
-    fn table_words(&self, words: Words, shape: &Shape, split: Split) -> Result<Words>;
+    /// Adds the words that describe a resource table. With `has_split_shares`, its shares can be
+    /// written under more than one table's name.
+    fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words>;
 
     /// A table's columns. There are none if it is missing.
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>>;
@@ -51,15 +52,6 @@ pub trait Dialect: Send + Sync + 'static {
     async fn load(&self, _session: &mut SqlSession<'_>, _words: &Words) -> Result<Option<Load>> {
         Ok(None)
     }
-}
-
-/// Which of a type's tables can be written under more than one name, as a partitioned one can.
-#[derive(Clone, Copy, Debug)]
-pub struct Split {
-    /// The resource table.
-    pub rows: bool,
-    /// The shares table.
-    pub shares: bool,
 }
 
 /// The scripts around a transaction's imports.

@@ -1,5 +1,5 @@
 //! The columns and indexes that follow from a type's declaration: its orders, its indexed actions,
-//! and its folders. They change what a page costs, never its rows.
+//! and its folders. A listing has the same rows without them.
 
 use sha2::{Digest, Sha256};
 use sharekit_core::{Action, ResourceType, Result};

@@ -31,7 +31,7 @@ mod value;
 
 pub use backend::Store;
 pub use connection::{Activity, Driver, Monitor, SqlCondition, Statement, transport_error};
-pub use dialect::{Dialect, Load, Phrases, Split};
+pub use dialect::{Dialect, Load, Phrases};
 pub use indexes::IndexedKey;
 pub use listing::{FilterParts, Merge, SortKey};
 pub use session::SqlSession;

@@ -4,8 +4,7 @@ use sha2::{Digest, Sha256};
 use sharekit_core::{Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result, storage::Layout};
 
 use crate::{
-    Dialect, Param, Phrases, Split, Words, catalog::Relation, dialect::portable_words,
-    indexes::Indexes,
+    Dialect, Param, Phrases, Words, catalog::Relation, dialect::portable_words, indexes::Indexes,
 };
 
 /// What a column holds, as far as sharekit tells types apart.
@@ -185,9 +184,7 @@ impl Table {
         relations: &[Relation],
     ) -> Result<Self> {
         let layout = &shape.layout;
-        let is_split = |name| relations.iter().any(|it| it.name == name && it.has_other_names);
-        let split =
-            Split { rows: is_split(&*layout.table), shares: is_split(&layout.shares_table) };
+        let is_split = |it: &Relation| it.name == layout.shares_table && it.has_other_names;
         let visibility_column =
             layout.visibility.as_ref().map(|name| format!(", {} TEXT", quote(name)));
         let words = type_words(words, kind)?.with([
@@ -195,7 +192,8 @@ impl Table {
             ("modified", quote(&layout.modified)),
             ("visibility_column", visibility_column.unwrap_or_default()),
         ]);
-        let words = indexes.words(dialect.table_words(words, &shape, split)?)?;
+        let words = dialect.table_words(words, &shape, relations.iter().any(is_split))?;
+        let words = indexes.words(words)?;
         let has_row_security = relations.iter().any(|relation| relation.has_row_security);
         let phrases = dialect.phrases();
         let has_escaped_keys = shape.id.holds_any_bytes && shape.id.class == Class::Text;

@@ -5,8 +5,7 @@ use sharekit_core::{
 };
 use sharekit_migrations::{SQLITE, Templates};
 use sharekit_sql::{
-    Column, Dialect, IndexedKey, Load, Merge, Param, Phrases, Shape, SortKey, Split, SqlSession,
-    Words,
+    Column, Dialect, IndexedKey, Load, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words,
 };
 
 use crate::{load, merge, table};
@@ -100,7 +99,7 @@ impl Dialect for SqliteDialect {
         Words::default().with(WORDS).with(others)
     }
 
-    fn table_words(&self, words: Words, shape: &Shape, _: Split) -> Result<Words> {
+    fn table_words(&self, words: Words, shape: &Shape, _: bool) -> Result<Words> {
         let settle_displaced = words.render(
             "UPDATE {own displaced} SET resource_id = resource_id
     WHERE NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = {own displaced}.resource_id);

@@ -1,7 +1,7 @@
 //! Whether a type's triggers are in place, judged by their content.
 
 use sharekit_core::Result;
-use sharekit_migrations::{FORMAT, Templates};
+use sharekit_migrations::FORMAT;
 
 use super::Registered;
 use crate::{
@@ -31,9 +31,8 @@ impl SqlSession<'_> {
         if stored.missed_writes {
             return Ok(Upkeep::Broken("its triggers could not follow a write".into()));
         }
-        let Templates { triggers, format_1_triggers, .. } = self.store.dialect.templates();
+        let triggers = self.store.dialect.templates().triggers;
         let is_current = stored.triggers == Some(table.digest(triggers)?);
-        let triggers = if stored.version < FORMAT { format_1_triggers } else { triggers };
         let mut is_exposed = false;
         for object in Object::all_of(&table.words, &[], triggers)? {
             let state = inventory.state(&object);
@@ -43,11 +42,11 @@ impl SqlSession<'_> {
             }
             let may_be_older = match state {
                 State::Altered => true,
-                // Format 1 has this one on `members`.
-                State::Missing if object.table.as_deref() == Some("sharekit_departures") => {
-                    stored.version < FORMAT
-                }
+                State::Missing if is_new_in_format_2(&object) => stored.version < FORMAT,
                 State::Missing => object.kind != "trigger",
+                State::Misdirected => {
+                    stored.version < FORMAT && object.table.as_deref().is_some_and(is_sharekits)
+                }
                 _ => false,
             };
             if let Some(fault) = state.fault().filter(|_| is_current || !may_be_older) {
@@ -67,4 +66,9 @@ impl SqlSession<'_> {
         });
         Ok(objects)
     }
+}
+
+/// Format 1 does these triggers' work in others.
+fn is_new_in_format_2(trigger: &Object) -> bool {
+    trigger.table.as_deref() == Some("sharekit_departures") || trigger.name.ends_with("_statement")
 }

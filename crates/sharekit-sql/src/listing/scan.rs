@@ -153,7 +153,9 @@ impl<'a> Query<'a> {
         let (Order { column, key, .. }, nodes) = (order, self.sql("{own nodes}")?);
         let (follows, last_key) = match direction {
             Direction::Ascending => {
-                (">", format!("(SELECT {column} FROM {nodes} ORDER BY 1 DESC LIMIT 1)"))
+                // The node of a row that was deleted unseen may lack a further order's key.
+                let keys = format!("{column} FROM {nodes} WHERE {column} IS NOT NULL");
+                (">", format!("(SELECT {keys} ORDER BY 1 DESC LIMIT 1)"))
             }
             Direction::Descending => ("<", key.lowest.clone()),
         };

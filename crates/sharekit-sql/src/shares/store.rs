@@ -131,9 +131,11 @@ impl<'a> Writes<'a> {
                 session.execute_on(&table.words, sql, [rows]).await?;
             }
         }
+        // The stronger lock tells a transaction with an older snapshot that its paths are stale.
         let sql = "UPDATE {own nodes} AS n SET parent = new.parent, inherits = new.inherits, scope = new.scope
             FROM {rows $1 resource_id key, parent key, inherits bool, scope} AS new
-            WHERE n.resource_id = new.resource_id";
+            WHERE n.resource_id = new.resource_id
+                AND EXISTS (SELECT 1 FROM {own nodes} WHERE resource_id = new.resource_id {for_update})";
         let count = self.placed.len() as u64;
         // A row has no node if its table lost the triggers a moment ago. Its folder would be lost.
         if let Some(placed) = rows(self.placed)?

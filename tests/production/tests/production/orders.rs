@@ -9,6 +9,7 @@ on_sql!(
     an_order_that_is_given_up_and_declared_again_is_filled_again,
     a_declaration_that_names_a_missing_column_is_refused,
     a_lost_index_costs_only_time_until_it_is_made_again,
+    a_node_without_a_row_cuts_no_page_short,
 );
 
 async fn posts(site: &Site, orders: &[&str]) -> Sharing {
@@ -95,4 +96,14 @@ async fn a_lost_index_costs_only_time_until_it_is_made_again(site: &Site) {
     assert_reported(posts.database(), &types, ProblemKind::Schema, "is missing").await;
     assert_eq!(posts.database().repair(&types).await.unwrap().problems, []);
     assert_eq!(site.definitions().await, whole);
+}
+
+async fn a_node_without_a_row_cuts_no_page_short(site: &Site) {
+    adopted(site, &[]).await;
+    site.run("INSERT INTO sharekit_post_nodes (resource_id, sort_key) VALUES (9, 0)").await;
+    let posts = posts(site, &["rank"]).await;
+    posts.migrate().await.unwrap();
+    let alice = viewer("alice").with_groups((0..100).map(|n| format!("g{n}"))).unwrap();
+    let listing = posts.list(&alice).order_by("rank", Direction::Ascending);
+    assert_eq!(listing.items().await.unwrap().items.len(), 3);
 }

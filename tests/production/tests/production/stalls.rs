@@ -121,22 +121,51 @@ async fn an_open_move_holds_up_only_the_folders_that_it_touches() {
 }
 
 #[tokio::test]
-async fn an_old_snapshot_cannot_close_a_cycle_through_a_folder_that_has_moved() {
+async fn two_transactions_move_many_unrelated_files_side_by_side_and_hold_few_locks() {
+    let site = &Site::postgres().await;
+    let (files, alice, pool) = (drive(site.start().await).await, viewer("alice"), site.pg_pool());
+    site.run("INSERT INTO file (id, owner) SELECT generate_series(101, 300), 'alice'").await;
+    let joined = Postgres::new(pool.unwrap().clone()).schema("forum");
+    let joined = joined.sharing(files.resource_type().clone());
+    let [mut one, mut other] = [holding(site, "SELECT").await, holding(site, "SELECT").await];
+    for id in 101..=130 {
+        joined.within(&mut one).move_into(&alice, id, 1).await.unwrap();
+        joined.within(&mut other).move_into(&alice, id + 170, 2).await.unwrap();
+    }
+    other.commit().await.unwrap();
+    for id in 131..=270 {
+        joined.within(&mut one).move_into(&alice, id, 1).await.unwrap();
+    }
+    let held = "pg_locks l JOIN pg_database d ON d.oid = l.database
+        WHERE locktype = 'advisory' AND datname = current_database()";
+    assert!((100..=130).contains(&site.count(held).await));
+    one.commit().await.unwrap();
+    assert_healthy(&files).await;
+}
+
+#[tokio::test]
+async fn an_old_snapshot_cannot_move_past_a_folder_that_has_moved() {
     let site = &Site::postgres().await;
     let (files, alice, pool) = (drive(site.start().await).await, viewer("alice"), site.pg_pool());
     for (id, folder) in [(4, 2), (5, 4)] {
         files.create(&alice, &json!({})).id(id).parent(folder).await.unwrap();
     }
-    // So a move of 2 writes neither 1 nor 5.
-    files.set_inherits(&alice, 4, false).await.unwrap();
+    files.create(&alice, &json!({})).id(6).await.unwrap();
+    // So a move of 2 doesn't write 5, nor a move of 1 write 3.
+    for id in [3, 4] {
+        files.set_inherits(&alice, id, false).await.unwrap();
+    }
     let joined = Postgres::new(pool.unwrap().clone()).schema("forum");
     let joined = joined.sharing(files.resource_type().clone());
     let mut stale =
         pool.unwrap().begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ").await.unwrap();
     assert!(joined.within(&mut stale).check(&alice, 1, "get").await.unwrap());
     files.move_into(&alice, 2, 3).await.unwrap();
-    let outcome = joined.within(&mut stale).move_into(&alice, 1, 5).await;
-    assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Contention);
+    // The first has a stale path, and the second a stale height.
+    for (id, folder) in [(6, 5), (1, 6), (1, 5)] {
+        let outcome = joined.within(&mut stale).move_into(&alice, id, folder).await;
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Contention, "{id} into {folder}");
+    }
 }
 
 #[tokio::test]

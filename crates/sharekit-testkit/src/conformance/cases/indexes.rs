@@ -4,7 +4,7 @@ use crate::conformance::{app::declare, prelude::*};
 
 cases!(indexes:
     an_order_or_an_action_can_be_indexed_later_and_given_up_again,
-    a_managed_type_sorts_by_a_declared_field_of_its_data,
+    a_managed_type_with_folders_sorts_by_a_declared_field_of_its_data,
     an_indexed_action_can_have_any_characters,
     a_large_folder_that_changes_hands_keeps_the_topmost_and_the_shared_right,
 );
@@ -70,17 +70,21 @@ async fn an_order_or_an_action_can_be_indexed_later_and_given_up_again(app: &App
     Ok(())
 }
 
-async fn a_managed_type_sorts_by_a_declared_field_of_its_data(app: &App) -> Outcome {
-    let (table, alice) = (Table { name: "sorted", key: KeyKind::Integer }, viewer("alice"));
-    let notes = app.migrated(table, declare(table.name).key(table.key).orders(["title"])).await;
-    let titles = [json!("b"), json!(null), json!(""), json!("a"), json!("b")];
-    for (n, title) in (1..).zip(titles) {
-        notes.create(&alice, &json!({ "title": title })).id(table.id(n)).await?;
+async fn a_managed_type_with_folders_sorts_by_a_declared_field_of_its_data(app: &App) -> Outcome {
+    let alice = viewer("alice");
+    for (name, key) in ["a", "b", "c", "d"].into_iter().zip(KEY_KINDS) {
+        let (table, kind) = (Table { name, key }, declare(name).key(key).parent(true));
+        let notes = app.migrated(table, kind.orders(["title"])).await;
+        let titles = [json!("b"), json!(null), json!(""), json!("a"), json!("bb")];
+        for (n, title) in (1..).zip(titles) {
+            notes.create(&alice, &json!({ "title": title })).id(table.id(n)).await?;
+        }
+        notes.move_into(&alice, table.id(3), table.id(1)).await?;
+        let by = |direction| paged(notes.list(&alice).order_by("title", direction), 2);
+        assert_eq!(by(Direction::Ascending).await, table.ids([2, 3, 4, 1, 5]));
+        notes.update(&alice, table.id(2), &json!({"title": "c"})).await?;
+        assert_eq!(by(Direction::Descending).await, table.ids([2, 5, 1, 4, 3]));
     }
-    let by = |direction| paged(notes.list(&alice).order_by("title", direction), 1);
-    assert_eq!(by(Direction::Ascending).await, table.ids([2, 3, 4, 1, 5]));
-    notes.update(&alice, table.id(2), &json!({"title": "c"})).await?;
-    assert_eq!(by(Direction::Descending).await, table.ids([2, 5, 1, 4, 3]));
     Ok(())
 }
 
