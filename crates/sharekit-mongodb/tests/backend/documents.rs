@@ -157,15 +157,7 @@ async fn importing_an_export_over_its_source_keeps_what_it_cannot_express() {
     };
     let posts = Posts::with([source.clone()]).await;
     let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
-    let records = database
-        .session(Mode::Read)
-        .await
-        .unwrap()
-        .export_store()
-        .unwrap()
-        .scan(kind, None, 1)
-        .await
-        .unwrap();
+    let records = posts.exported(1).await;
     database.write(|session| session.import_store().unwrap().import(kind, &records)).await.unwrap();
     let mut stored = posts.stored(doc! {}).await;
     stored.remove("_sharekit");

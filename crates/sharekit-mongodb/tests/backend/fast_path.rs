@@ -3,7 +3,7 @@
 use mongodb::bson::{Bson, DateTime, Document, doc};
 use sharekit_mongodb::{
     Direction, Filter, Listing, ResourceTypeBuilder, Timestamp, UserId, Viewer, condition,
-    storage::{Mode, Record},
+    storage::Record,
 };
 use sharekit_testkit::conformance::Harness;
 
@@ -91,8 +91,7 @@ async fn examined(posts: &Posts, commands: Vec<Document>) -> [i64; 2] {
 /// Imports changed copies of the first documents, numbered from 0, which is quicker than moves.
 async fn import_copies(posts: &Posts, count: usize, change: impl Fn(&mut Record, i64)) {
     let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
-    let mut session = database.session(Mode::Read).await.unwrap();
-    let mut records = session.export_store().unwrap().scan(kind, None, count).await.unwrap();
+    let mut records = posts.exported(count).await;
     records.iter_mut().zip(0..).for_each(|(record, n)| change(record, n));
     database.write(|session| session.import_store().unwrap().import(kind, &records)).await.unwrap();
 }

@@ -8,6 +8,7 @@ use mongodb::{
 };
 use sharekit_mongodb::{
     Listing, Member, MongoDbSharing, ResourceType, ResourceTypeBuilder, Viewer,
+    storage::{Mode, Record},
 };
 use sharekit_testkit::conformance::Harness;
 
@@ -41,6 +42,13 @@ impl Posts {
     /// Inserts the documents as another program would have, and then migrates.
     pub async fn with(documents: impl IntoIterator<Item = Document>) -> Self {
         Self::on(Mongo::start().await, post(), documents).await
+    }
+
+    /// The first resources, as an export reads them.
+    pub async fn exported(&self, count: usize) -> Vec<Record> {
+        let mut session = self.sharing.database().session(Mode::Read).await.unwrap();
+        let store = session.export_store().unwrap();
+        store.scan(self.sharing.resource_type(), None, count).await.unwrap()
     }
 
     pub async fn on(

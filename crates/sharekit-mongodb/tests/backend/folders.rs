@@ -1,7 +1,7 @@
 //! Folders that other programs edit, copy and delete.
 
 use mongodb::bson::doc;
-use sharekit_mongodb::{ErrorKind, Timestamp, Viewer, storage::Mode};
+use sharekit_mongodb::{ErrorKind, Timestamp, Viewer};
 use sharekit_testkit::conformance::Harness;
 
 use crate::{
@@ -111,15 +111,7 @@ async fn a_type_cannot_drop_folders_that_are_in_use() {
 async fn an_import_can_turn_a_tree_upside_down_but_not_into_a_cycle() {
     let (posts, _, bob) = chain().await;
     let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
-    let mut records = database
-        .session(Mode::Read)
-        .await
-        .unwrap()
-        .export_store()
-        .unwrap()
-        .scan(kind, None, 2)
-        .await
-        .unwrap();
+    let mut records = posts.exported(2).await;
     records[0].access.parent = Some(2.into());
     let cycle = database
         .write(|session| session.import_store().unwrap().import(kind, &records))

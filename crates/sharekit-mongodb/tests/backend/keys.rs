@@ -1,7 +1,7 @@
 //! Which `_id` an id names.
 
 use mongodb::bson::{Bson, DateTime, doc, oid::ObjectId};
-use sharekit_mongodb::{ErrorKind, KeyKind, storage::Mode};
+use sharekit_mongodb::{ErrorKind, KeyKind};
 use sharekit_testkit::conformance::Harness;
 
 use crate::{
@@ -76,15 +76,7 @@ async fn a_new_integer_is_above_every_inserted_and_imported_one() {
     assert_eq!(create().await.unwrap(), "41");
 
     let (database, kind) = (posts.sharing.database(), posts.sharing.resource_type());
-    let mut records = database
-        .session(Mode::Read)
-        .await
-        .unwrap()
-        .export_store()
-        .unwrap()
-        .scan(kind, None, 1)
-        .await
-        .unwrap();
+    let mut records = posts.exported(1).await;
     records[0].id = 900.into();
     database.write(|session| session.import_store().unwrap().import(kind, &records)).await.unwrap();
     posts.sharing.delete(&alice, 900).await.unwrap();
