@@ -19,8 +19,9 @@ BEGIN
             PERFORM {own sync}(ARRAY(SELECT resource_id FROM {own nodes}));
             RETURN NULL;
         END IF;
-        -- A statement that names another table than the row's has no end that this one sees.
-        is_due := EXISTS (SELECT FROM pg_inherits WHERE inhrelid = TG_RELID);
+        -- This table sees no end of a statement that names its parent, nor of one that is replicated.
+        is_due := current_setting('session_replication_role') = 'replica'
+            OR EXISTS (SELECT FROM pg_inherits WHERE inhrelid = TG_RELID);
     END IF;
     IF TG_LEVEL = 'ROW' THEN
         IF TG_OP = 'UPDATE' AND OLD.{id} IS DISTINCT FROM NEW.{id} THEN

@@ -95,3 +95,15 @@ async fn a_table_that_becomes_a_partition_is_followed_under_both_names() {
     assert_eq!(sorted(listed(&posts, &viewer("bob")).await.unwrap()), [1, 2]);
     assert_eq!(listed(&posts, &viewer("alice")).await.unwrap(), [0; 0]);
 }
+
+#[tokio::test]
+async fn a_replicated_row_is_followed_without_its_statement() {
+    let site = &Site::postgres().await;
+    let posts = two_posts(site.start().await).await;
+    site.run(
+        "ALTER TABLE post ENABLE ALWAYS TRIGGER sharekit_post_update;
+        SET LOCAL session_replication_role = replica; UPDATE post SET owner = 'bob' WHERE id = 1",
+    )
+    .await;
+    assert_eq!(listed(&posts, &viewer("alice")).await.unwrap(), [2]);
+}
