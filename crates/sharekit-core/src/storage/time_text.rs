@@ -10,7 +10,7 @@ const CLOCKS: [&str; 3] = ["%H:%M:%S%.f", "%H:%M.%S%.f", "%H:%M"];
 
 /// The time that this text names. Without a zone, it is in UTC.
 pub fn read(text: &str) -> Option<Timestamp> {
-    text.parse().ok().or_else(|| without_zone(text))
+    with_zone(text).map(|time| time.to_utc()).or_else(|| without_zone(text))
 }
 
 /// `time`, spelt like `model`. `None` if that is in no form that sharekit can write.
@@ -20,6 +20,11 @@ pub fn like(model: &str, time: Timestamp) -> Option<String> {
         return Some(time.to_rfc3339_opts(SecondsFormat::Millis, true));
     }
     (respell(model, old) == model).then(|| respell(model, time))
+}
+
+/// PostgreSQL spells a zone of whole hours without its minutes.
+fn with_zone(text: &str) -> Option<DateTime<FixedOffset>> {
+    text.parse().or_else(|_| DateTime::parse_from_str(text, "%Y-%m-%d %H:%M:%S%.f%#z")).ok()
 }
 
 /// Reads a date, with or without a time of day, as UTC.
@@ -36,7 +41,7 @@ fn without_zone(text: &str) -> Option<Timestamp> {
 
 /// Puts the digits of `time` in place of those of `model`, whose punctuation and zone stay.
 fn respell(model: &str, time: Timestamp) -> String {
-    let zoned = model.parse::<DateTime<FixedOffset>>().ok();
+    let zoned = with_zone(model);
     let local =
         zoned.map_or(time.naive_utc(), |zoned| time.with_timezone(zoned.offset()).naive_local());
     let digits = local.format("%Y%m%d%H%M%S%9f").to_string();

@@ -51,7 +51,9 @@ async fn a_time_without_a_zone_is_utc(site: &Site) {
     let before = sharing.database().now().await.unwrap();
     sharing.update(&u1, 1, &json!({"title": "Edited"})).merge().await.unwrap();
     let written = modified().await;
-    assert!(before <= written && written <= sharing.database().now().await.unwrap());
+    // SQLite's rows have whole seconds, and the update keeps their form.
+    assert!(before.timestamp() <= written.timestamp());
+    assert!(written <= sharing.database().now().await.unwrap());
     assert_eq!(listed(&sharing, &u1).await.unwrap(), [1, 5, 4]);
 }
 
