@@ -4,11 +4,24 @@ use sharekit_sql::Merge;
 
 /// The most holders that get a branch each. A longer statement is slow to prepare.
 const BRANCHES: usize = 64;
+/// The same for holders that the statement finds, whose list each branch reads anew.
+const FOUND_BRANCHES: usize = 16;
 
 pub(crate) fn first_rows(merge: &Merge) -> String {
-    match merge.holder_count.filter(|count| *count <= BRANCHES) {
-        Some(count) => by_branches(merge, count),
-        None => by_cut_off(merge),
+    match merge.holder_count {
+        Some(count) if count <= BRANCHES => by_branches(merge, count),
+        Some(_) => by_cut_off(merge),
+        None => {
+            let (holders, limit) = (&merge.holders, &merge.limit);
+            let only_if = |test| Merge {
+                limit: format!(
+                    "iif(json_array_length({holders}) {test} {FOUND_BRANCHES}, {limit}, 0)"
+                ),
+                ..merge.clone()
+            };
+            let few = by_branches(&only_if("<="), FOUND_BRANCHES);
+            format!("SELECT * FROM ({few}) UNION ALL SELECT * FROM ({})", by_cut_off(&only_if(">")))
+        }
     }
 }
 
