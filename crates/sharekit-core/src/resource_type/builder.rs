@@ -63,6 +63,12 @@ impl ResourceTypeBuilder {
         self
     }
 
+    /// The schema of the table, on PostgreSQL. Default: the database's `table_schema`.
+    pub fn table_schema(mut self, name: impl Into<String>) -> Self {
+        self.definition.table_schema = Some(name.into());
+        self
+    }
+
     /// The table of shares, on SQL backends. Default: `{table}_shares`.
     pub fn shares_table(mut self, name: impl Into<String>) -> Self {
         self.definition.shares_table = Some(name.into());

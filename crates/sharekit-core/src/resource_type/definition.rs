@@ -28,6 +28,8 @@ pub(super) struct Definition {
     pub roles: Vec<RoleDefinition>,
     pub guards: BTreeMap<Guard, String>,
     pub table: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table_schema: Option<String>,
     pub shares_table: Option<String>,
     pub id: Option<String>,
     pub key: Option<KeyKind>,
@@ -225,6 +227,7 @@ impl Definition {
             orders: orders.into_iter().cloned().collect(),
             shares_table: self.shares_table.clone().unwrap_or_else(|| format!("{table}_shares")),
             table,
+            table_schema: self.table_schema.clone(),
             id: self.id.clone(),
             key: self.key,
             owner: self.owner.clone(),

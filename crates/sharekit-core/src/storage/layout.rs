@@ -9,6 +9,8 @@ const IDENTIFIER_BYTES: usize = 63;
 pub struct Layout {
     /// The table or collection.
     pub table: String,
+    /// The table's schema, if the type has its own.
+    pub table_schema: Option<String>,
     /// The table of shares.
     pub shares_table: String,
     /// The key's column, if it is not the backend's default.
@@ -75,6 +77,7 @@ impl Layout {
 
     pub(crate) fn validate(&self) -> Result<()> {
         validate_identifier("the table", &self.table)?;
+        self.table_schema.iter().try_for_each(|name| validate_identifier("the schema", name))?;
         validate_identifier("the shares table", &self.shares_table)?;
         validate_identifier("the id field", self.id_field())?;
         validate_identifier("the `order_by` field", &self.order_by)?;
