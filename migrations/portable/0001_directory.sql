@@ -1,6 +1,6 @@
 CREATE TABLE {schema}.sharekit_memberships (
-    member_id VARCHAR(255) NOT NULL REFERENCES {schema}.members (id) ON UPDATE CASCADE ON DELETE CASCADE,
-    group_id VARCHAR(255) NOT NULL REFERENCES {schema}.members (id) ON UPDATE CASCADE ON DELETE CASCADE,
+    member_id VARCHAR(255) NOT NULL REFERENCES {members} (id) ON UPDATE CASCADE ON DELETE CASCADE,
+    group_id VARCHAR(255) NOT NULL REFERENCES {members} (id) ON UPDATE CASCADE ON DELETE CASCADE,
     is_group BOOLEAN NOT NULL,
     -- The sign-in that made it, or null if someone did.
     automatic TEXT,
@@ -10,7 +10,7 @@ CREATE INDEX sharekit_memberships_members ON {schema}.sharekit_memberships (grou
 CREATE INDEX sharekit_memberships_subgroups ON {schema}.sharekit_memberships (group_id) WHERE is_group;
 
 CREATE TABLE {schema}.sharekit_bookmarks (
-    owner VARCHAR(255) NOT NULL REFERENCES {schema}.members (id) ON UPDATE CASCADE ON DELETE CASCADE,
+    owner VARCHAR(255) NOT NULL REFERENCES {members} (id) ON UPDATE CASCADE ON DELETE CASCADE,
     id VARCHAR(255) NOT NULL,
     name TEXT NOT NULL,
     PRIMARY KEY (owner, id)
@@ -19,7 +19,7 @@ CREATE TABLE {schema}.sharekit_bookmarks (
 CREATE TABLE {schema}.sharekit_bookmark_members (
     owner VARCHAR(255) NOT NULL,
     bookmark_id VARCHAR(255) NOT NULL,
-    member_id VARCHAR(255) NOT NULL REFERENCES {schema}.members (id) ON UPDATE CASCADE ON DELETE CASCADE,
+    member_id VARCHAR(255) NOT NULL REFERENCES {members} (id) ON UPDATE CASCADE ON DELETE CASCADE,
     PRIMARY KEY (owner, bookmark_id, member_id),
     FOREIGN KEY (owner, bookmark_id) REFERENCES {schema}.sharekit_bookmarks (owner, id)
         ON UPDATE CASCADE ON DELETE CASCADE
@@ -36,5 +36,5 @@ CREATE TABLE {schema}.sharekit_words (
 CREATE INDEX sharekit_words_member ON {schema}.sharekit_words (member_id);
 CREATE TABLE {schema}.sharekit_unsearchable (number {serial_key}, member_id TEXT NOT NULL);
 
-CREATE INDEX sharekit_members_user ON {schema}.members (user_id) WHERE user_id IS NOT NULL;
-CREATE INDEX sharekit_members_group ON {schema}.members (group_id) WHERE group_id IS NOT NULL;
+CREATE INDEX sharekit_members_user ON {members} (user_id) WHERE user_id IS NOT NULL;
+CREATE INDEX sharekit_members_group ON {members} (group_id) WHERE group_id IS NOT NULL;

@@ -1,6 +1,6 @@
 -- The convention's permanent, direct shares.
 CREATE TABLE IF NOT EXISTS {shares} (
-    member_id VARCHAR(255) NOT NULL REFERENCES {schema}.members (id) ON UPDATE CASCADE ON DELETE CASCADE,
+    member_id VARCHAR(255) NOT NULL REFERENCES {members} (id) ON UPDATE CASCADE ON DELETE CASCADE,
     resource_id {key_type} {key_collation} NOT NULL,
     action VARCHAR(255) NOT NULL,
     PRIMARY KEY (member_id, resource_id, action)
@@ -10,7 +10,7 @@ CREATE INDEX {name shares_key} ON {shares} (resource_id {key_collation});
 -- Time-limited shares. Times are milliseconds since 1970.
 CREATE TABLE {own timed} (
     resource_id {key_type} {key_collation} NOT NULL,
-    member_id VARCHAR(255) NOT NULL REFERENCES {schema}.members (id) ON UPDATE CASCADE ON DELETE CASCADE,
+    member_id VARCHAR(255) NOT NULL REFERENCES {members} (id) ON UPDATE CASCADE ON DELETE CASCADE,
     action VARCHAR(255) NOT NULL,
     expires BIGINT NOT NULL,
     PRIMARY KEY (resource_id, member_id, action)

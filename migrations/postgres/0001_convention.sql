@@ -6,12 +6,12 @@ BEGIN
         CREATE SCHEMA {schema};
     END IF;
 
-    CREATE TABLE IF NOT EXISTS {schema}.users (id VARCHAR(255) PRIMARY KEY, username VARCHAR(255));
-    CREATE TABLE IF NOT EXISTS {schema}.groups (id VARCHAR(255) PRIMARY KEY, name VARCHAR(255));
-    CREATE TABLE IF NOT EXISTS {schema}.members (
+    CREATE TABLE IF NOT EXISTS {users} (id VARCHAR(255) PRIMARY KEY, username VARCHAR(255));
+    CREATE TABLE IF NOT EXISTS {groups} (id VARCHAR(255) PRIMARY KEY, name VARCHAR(255));
+    CREATE TABLE IF NOT EXISTS {members} (
         id VARCHAR(255) PRIMARY KEY,
-        user_id VARCHAR(255) REFERENCES {schema}.users (id) ON UPDATE CASCADE ON DELETE CASCADE,
-        group_id VARCHAR(255) REFERENCES {schema}.groups (id) ON UPDATE CASCADE ON DELETE CASCADE,
+        user_id VARCHAR(255) REFERENCES {users} (id) ON UPDATE CASCADE ON DELETE CASCADE,
+        group_id VARCHAR(255) REFERENCES {groups} (id) ON UPDATE CASCADE ON DELETE CASCADE,
         CHECK ((user_id IS NULL) <> (group_id IS NULL))
     );
 
@@ -19,9 +19,9 @@ BEGIN
         CREATE TYPE {schema}.share_tuple AS (member_id VARCHAR(255), action VARCHAR(255));
     END IF;
 
-    IF NOT EXISTS (SELECT FROM pg_proc WHERE pronamespace = '{schema}'::regnamespace AND proname = 'merge_users') THEN
-        CREATE FUNCTION {schema}.merge_users(key VARCHAR, data VARCHAR) RETURNS void LANGUAGE sql AS $$
-            INSERT INTO {schema}.users (id, username) VALUES (key, data)
+    IF NOT EXISTS (SELECT FROM pg_proc WHERE pronamespace = '{schema}'::regnamespace AND proname = '{prefix}merge_users') THEN
+        CREATE FUNCTION {schema}.{prefix}merge_users(key VARCHAR, data VARCHAR) RETURNS void LANGUAGE sql AS $$
+            INSERT INTO {users} (id, username) VALUES (key, data)
             ON CONFLICT (id) DO UPDATE SET username = excluded.username
         $$;
     END IF;

@@ -1,5 +1,5 @@
-CREATE INDEX sharekit_members_order ON {schema}.members (id COLLATE "C");
-CREATE INDEX sharekit_groups_order ON {schema}.groups (id COLLATE "C");
+CREATE INDEX sharekit_members_order ON {members} (id COLLATE "C");
+CREATE INDEX sharekit_groups_order ON {groups} (id COLLATE "C");
 
 CREATE FUNCTION {schema}.sharekit_on_name() RETURNS trigger LANGUAGE plpgsql {as_definer} AS $$
 BEGIN
@@ -12,12 +12,12 @@ BEGIN
     RETURN NULL;
 END $$;
 
-CREATE TRIGGER sharekit_search AFTER INSERT OR DELETE ON {schema}.members
+CREATE TRIGGER sharekit_search AFTER INSERT OR DELETE ON {members}
     FOR EACH ROW EXECUTE FUNCTION {schema}.sharekit_on_name();
-CREATE TRIGGER sharekit_search AFTER UPDATE ON {schema}.users
+CREATE TRIGGER sharekit_search AFTER UPDATE ON {users}
     FOR EACH ROW WHEN (OLD.username IS DISTINCT FROM NEW.username)
     EXECUTE FUNCTION {schema}.sharekit_on_name();
-CREATE TRIGGER sharekit_search AFTER UPDATE ON {schema}.groups
+CREATE TRIGGER sharekit_search AFTER UPDATE ON {groups}
     FOR EACH ROW WHEN (OLD.name IS DISTINCT FROM NEW.name)
     EXECUTE FUNCTION {schema}.sharekit_on_name();
 

@@ -40,11 +40,13 @@ DECLARE
         SELECT definition FROM {schema}.sharekit_types WHERE name = type_name AND ready AND NOT EXISTS (
             SELECT FROM {schema}.sharekit_locks WHERE starts_with(name, format('{missed_mark %s}', type_name))));
     resource text := coalesce(declared ->> 'table', type_name);
+    home text := coalesce(
+        (SELECT quote_ident(table_schema) FROM {schema}.sharekit_types WHERE name = type_name), '{schema}');
     shares text := coalesce(declared ->> 'shares_table', resource || '_shares');
 BEGIN
     IF declared IS NULL OR 2 > (
         SELECT count(*) FROM pg_trigger WHERE tgname = ('sharekit_' || type_name || '_update')::name
-            AND tgrelid IN (to_regclass('{schema}.' || quote_ident(resource)), to_regclass('{schema}.' || quote_ident(shares)))
+            AND tgrelid IN (to_regclass(home || '.' || quote_ident(resource)), to_regclass('{schema}.' || quote_ident(shares)))
             AND tgenabled IN ('O', 'A')
     ) THEN
         RAISE 'type `%` is not ready: run `migrate`, or wait for it', type_name USING ERRCODE = 'SK001';

@@ -35,7 +35,7 @@ RETURNS TABLE (holder text, expires bigint, actions text) LANGUAGE sql STABLE AS
         WHERE {is_action action}
         GROUP BY member_id, expires
     ) AS s (member_id, expires, actions)
-    JOIN {schema}.members m ON m.id = s.member_id AND {holder_of m} IS NOT NULL
+    JOIN {members} m ON m.id = s.member_id AND {holder_of m} IS NOT NULL
     UNION ALL
     SELECT 'l:' || hash, coalesce(expires, {forever}), actions FROM {own links} WHERE resource_id = node.resource_id
 $$;

@@ -1,4 +1,5 @@
 -- Each object's kind, name, table, state and body, and the column that an index leads with.
+-- A table in another schema is named with it.
 SELECT 'table', c.relname::text, '', CASE c.relkind WHEN 'p' THEN 'partitioned' ELSE 'sound' END, '', NULL::text
 FROM pg_class c WHERE c.relnamespace = to_regnamespace('{schema}') AND c.relkind IN ('r', 'p')
 UNION ALL
@@ -15,12 +16,14 @@ SELECT 'index', c.relname::text, t.relname::text,
 FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_class t ON t.oid = i.indrelid
 WHERE c.relnamespace = to_regnamespace('{schema}')
 UNION ALL
-SELECT 'trigger', g.tgname::text, t.relname::text,
+SELECT 'trigger', g.tgname::text,
+    CASE WHEN n.oid = to_regnamespace('{schema}') THEN '' ELSE n.nspname || '.' END || t.relname,
     CASE WHEN EXISTS (
         SELECT FROM pg_trigger part WHERE g.oid IN (part.oid, part.tgparentid) AND part.tgenabled NOT IN ('O', 'A')
     ) THEN 'disabled' ELSE 'sound' END, coalesce(pg_get_triggerdef(g.oid), ''), NULL
 FROM pg_trigger g JOIN pg_class t ON t.oid = g.tgrelid
-WHERE t.relnamespace = to_regnamespace('{schema}') AND starts_with(g.tgname, 'sharekit_')
+JOIN pg_namespace n ON n.oid = t.relnamespace JOIN pg_proc f ON f.oid = g.tgfoid
+WHERE to_regnamespace('{schema}') IN (n.oid, f.pronamespace) AND starts_with(g.tgname, 'sharekit_')
 UNION ALL
 SELECT 'function', f.proname::text, '',
     CASE WHEN f.prosecdef AND has_function_privilege('public', f.oid, 'EXECUTE') THEN 'exposed' ELSE 'sound' END,

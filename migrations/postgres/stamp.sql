@@ -7,12 +7,12 @@
     SELECT concat(oid, ':', xmin) FROM pg_proc
     WHERE proname BETWEEN 'sharekit_{type}_' AND 'sharekit_{type}_~' AND pronamespace = to_regnamespace('{schema}')
     UNION ALL
-    SELECT concat(c.oid, ':', part.mark) FROM pg_class c, LATERAL (
+    SELECT concat(c.oid, ':', part.mark)
+    FROM unnest((SELECT $1)::text[]) AS asked (place) JOIN pg_class c ON c.oid = {table_at asked.place}, LATERAL (
         SELECT c.xmin
         UNION ALL SELECT xmin FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0
         UNION ALL SELECT xmin FROM pg_index WHERE indrelid = c.oid
         UNION ALL SELECT xmin FROM pg_trigger WHERE tgrelid = c.oid
         UNION ALL SELECT xmin FROM pg_inherits WHERE inhparent = c.oid
     ) AS part (mark)
-    WHERE c.relname = ANY ((SELECT $1)::name[]) AND c.relnamespace = to_regnamespace('{schema}')
 ) AS marks (mark)

@@ -139,7 +139,7 @@ CREATE OR REPLACE TRIGGER {name move} AFTER UPDATE OF parent, inherits, is_large
 -- An adopted shares table may have no foreign key to `members`, or one that doesn't cascade.
 CREATE OR REPLACE FUNCTION {own on_member}() RETURNS trigger LANGUAGE plpgsql {as_definer} {by_index} AS $$
 BEGIN
-    IF NOT {own can_follow}() OR NOT {fired_on {schema}.members} THEN
+    IF NOT {own can_follow}() OR NOT {fired_on {members}} THEN
         RETURN NULL;
     ELSIF TG_OP = 'TRUNCATE' THEN
         {as_application DELETE FROM {shares}};
@@ -158,9 +158,9 @@ BEGIN
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER {name members} AFTER INSERT OR UPDATE OR DELETE ON {schema}.members
+CREATE OR REPLACE TRIGGER {name members} AFTER INSERT OR UPDATE OR DELETE ON {members}
     FOR EACH ROW EXECUTE FUNCTION {own on_member}();
-CREATE OR REPLACE TRIGGER {name no_members} AFTER TRUNCATE ON {schema}.members
+CREATE OR REPLACE TRIGGER {name no_members} AFTER TRUNCATE ON {members}
     EXECUTE FUNCTION {own on_member}();
 
 REVOKE ALL ON FUNCTION {own on_row}, {own on_shares}, {own on_link}, {own on_move}, {own on_member} FROM PUBLIC;
@@ -175,7 +175,7 @@ BEGIN
     FOR item IN
         SELECT tgname, tgrelid::regclass AS host FROM pg_trigger
         WHERE tgfoid IN ('{own on_row}'::regproc, '{own on_shares}'::regproc, '{own on_member}'::regproc) AND tgparentid = 0
-            AND tgrelid <> ALL (watched || parts || ARRAY['{own timed}', '{schema}.members']::regclass[])
+            AND tgrelid <> ALL (watched || parts || ARRAY['{own timed}', '{members}']::regclass[])
     LOOP
         EXECUTE format('DROP TRIGGER %I ON %s', item.tgname, item.host);
     END LOOP;

@@ -17,16 +17,16 @@ CREATE TRIGGER sharekit_member_departed INSTEAD OF INSERT ON sharekit_departures
 END;
 
 DROP TRIGGER IF EXISTS sharekit_member_deleted;
-CREATE TRIGGER sharekit_member_deleted AFTER DELETE ON members BEGIN
+CREATE TRIGGER sharekit_member_deleted AFTER DELETE ON {members} BEGIN
     INSERT INTO sharekit_departures VALUES (OLD.id);
 END;
 DROP TRIGGER IF EXISTS sharekit_user_deleted;
-CREATE TRIGGER sharekit_user_deleted AFTER DELETE ON users BEGIN
-    DELETE FROM members WHERE user_id = OLD.id;
-    INSERT INTO sharekit_departures SELECT OLD.id WHERE NOT EXISTS (SELECT 1 FROM members WHERE id = OLD.id);
+CREATE TRIGGER sharekit_user_deleted AFTER DELETE ON {users} BEGIN
+    DELETE FROM {members} WHERE user_id = OLD.id;
+    INSERT INTO sharekit_departures SELECT OLD.id WHERE NOT EXISTS (SELECT 1 FROM {members} WHERE id = OLD.id);
 END;
 DROP TRIGGER IF EXISTS sharekit_group_deleted;
-CREATE TRIGGER sharekit_group_deleted AFTER DELETE ON groups BEGIN
-    DELETE FROM members WHERE group_id = OLD.id;
-    INSERT INTO sharekit_departures SELECT OLD.id WHERE NOT EXISTS (SELECT 1 FROM members WHERE id = OLD.id);
+CREATE TRIGGER sharekit_group_deleted AFTER DELETE ON {groups} BEGIN
+    DELETE FROM {members} WHERE group_id = OLD.id;
+    INSERT INTO sharekit_departures SELECT OLD.id WHERE NOT EXISTS (SELECT 1 FROM {members} WHERE id = OLD.id);
 END;

@@ -42,12 +42,12 @@ CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
         SELECT c.resource_id, {holder_of m}, c.source, {forever},
             ' ' || group_concat(replace(s.action, '.', '-'), ' ') || ' '
         FROM chain c CROSS JOIN {shares} s ON s.resource_id = c.source AND {is_action s.action}
-        CROSS JOIN members m ON m.id = s.member_id AND m.id || '' = s.member_id || ''
+        CROSS JOIN {members} m ON m.id = s.member_id AND m.id || '' = s.member_id || ''
         GROUP BY c.resource_id, c.source, s.member_id
         UNION ALL
         SELECT c.resource_id, {holder_of m}, c.source, t.expires, ' ' || group_concat(t.action, ' ') || ' '
         FROM chain c CROSS JOIN {own timed} t ON t.resource_id = c.source AND {is_action t.action}
-        CROSS JOIN members m ON m.id = t.member_id
+        CROSS JOIN {members} m ON m.id = t.member_id
         GROUP BY c.resource_id, c.source, t.member_id, t.expires
         UNION ALL
         SELECT c.resource_id, 'l:' || l.hash, c.source, coalesce(l.expires, {forever}), l.actions

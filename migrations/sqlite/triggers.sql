@@ -155,13 +155,13 @@ END;
 
 -- With foreign keys off, a share can be there before its member, and nothing cascades.
 DROP TRIGGER IF EXISTS {name member_insert};
-CREATE TRIGGER {name member_insert} AFTER INSERT ON members BEGIN
+CREATE TRIGGER {name member_insert} AFTER INSERT ON {members} BEGIN
     INSERT INTO {own touch}
     SELECT DISTINCT resource_id, 'u:' || NEW.id, 'g:' || NEW.id FROM {shares} WHERE member_id = NEW.id;
 END;
 
 DROP TRIGGER IF EXISTS {name member_update};
-CREATE TRIGGER {name member_update} AFTER UPDATE ON members BEGIN
+CREATE TRIGGER {name member_update} AFTER UPDATE ON {members} BEGIN
     UPDATE {shares} SET member_id = NEW.id WHERE member_id = OLD.id AND OLD.id <> NEW.id;
     UPDATE {own timed} SET member_id = NEW.id WHERE member_id = OLD.id AND OLD.id <> NEW.id;
     UPDATE {own nodes} SET scope = NEW.id WHERE scope = OLD.id AND OLD.id <> NEW.id;

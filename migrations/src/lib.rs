@@ -55,7 +55,7 @@ pub struct Templates {
     pub resync: &'static [&'static str],
     /// Lists the schema's tables, indexes, triggers and functions.
     pub inventory: &'static str,
-    /// Describes those of the tables `$1` that exist.
+    /// Describes those of the tables `$1` that exist. One in another schema is named `schema.table`.
     pub relations: &'static str,
     /// Text that changes whenever a type's record, its tables `$1` or its triggers do.
     pub stamp: &'static str,
@@ -95,6 +95,7 @@ pub const POSTGRES: Templates = Templates {
         step(1, include_str!("../portable/0001_sync.sql")),
         step(2, include_str!("../postgres/0002_directory.sql")),
         step(2, include_str!("../portable/0002_catalog.sql")),
+        step(2, include_str!("../portable/0002_places.sql")),
     ],
     table: include_str!("../postgres/0001_table.sql"),
     per_type: &[
@@ -107,7 +108,7 @@ pub const POSTGRES: Templates = Templates {
         include_str!("../postgres/index.sql"),
         include_str!("../postgres/triggers.sql")
     ),
-    pause_writers: "LOCK TABLE {resource}, {shares}, {schema}.members IN SHARE ROW EXCLUSIVE MODE;",
+    pause_writers: "LOCK TABLE {resource}, {shares}, {members} IN SHARE ROW EXCLUSIVE MODE;",
     retype_order: include_str!("../postgres/retype_order.sql"),
     retype_key: include_str!("../postgres/retype_key.sql"),
     forget_gone: "SELECT {own sync}(ARRAY(SELECT n.resource_id FROM {own nodes} n
@@ -122,7 +123,7 @@ pub const POSTGRES: Templates = Templates {
     relations: include_str!("../postgres/relations.sql"),
     stamp: include_str!("../postgres/stamp.sql"),
     namesakes: "SELECT schemaname::text FROM pg_tables WHERE tablename = $1::name ORDER BY 1 LIMIT 3",
-    drop_trigger: "DROP TRIGGER IF EXISTS {trigger} ON {schema}.{table}",
+    drop_trigger: "DROP TRIGGER IF EXISTS {trigger} ON {table}",
     drop_column: "ALTER TABLE {table} DROP COLUMN {column};\n",
     give_way: "SET LOCAL lock_timeout = '150ms';\n",
     online: "CONCURRENTLY ",
@@ -142,6 +143,7 @@ pub const SQLITE: Templates = Templates {
         step(1, include_str!("../portable/0001_sync.sql")),
         step(2, include_str!("../portable/0002_catalog.sql")),
         step(2, include_str!("../sqlite/0002_directory.sql")),
+        step(2, include_str!("../portable/0002_places.sql")),
     ],
     table: include_str!("../sqlite/0001_table.sql"),
     per_type: &[

@@ -7,13 +7,14 @@ use sharekit_core::{
 };
 use sharekit_migrations::{POSTGRES, Templates};
 use sharekit_sql::{
-    Column, Dialect, IndexedKey, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words, quote,
+    Column, Dialect, IndexedKey, Merge, Param, Phrases, Places, Shape, SortKey, SqlSession, Words,
+    quote,
 };
 
 use crate::{encoding, merge, order, table};
 
 pub(crate) struct PgDialect {
-    pub schema: String,
+    pub places: Places,
 }
 
 const WORDS: [(&str, &str); 33] = [
@@ -118,8 +119,18 @@ impl Dialect for PgDialect {
         Naming::Tables
     }
 
+    fn places(&self) -> &Places {
+        &self.places
+    }
+
     fn words(&self) -> Words {
-        let schema = quote(&self.schema);
+        let name = self.places.schema.as_deref().unwrap_or_default();
+        let schema = quote(name);
+        // `to_regclass` would fail on a schema that the role may not use.
+        let table_at = format!(
+            "(SELECT t.oid FROM pg_class t JOIN pg_namespace s ON s.oid = t.relnamespace
+            WHERE t.relname = substring(%s FROM '[^.]*$')::name AND s.nspname = coalesce(substring(%s FROM '^(.*)[.]'), '{name}')::name)"
+        );
         let require_ready = format!("(SELECT {schema}.sharekit_require_ready('%s'))");
         // Row locks have no queue, so a stream of shared ones would keep an exclusive one out.
         let turn = |lock| format!("(SELECT true FROM {lock}(hashtext('{schema}'), hashtext(%s)))");
@@ -133,7 +144,7 @@ impl Dialect for PgDialect {
             ("in_shared_turn", turn("pg_advisory_xact_lock_shared")),
             ("as_application", as_application),
             ("require_ready", require_ready),
-            ("schema", schema),
+            ("table_at", table_at),
         ];
         let others = [("any_key", "TEXT"), HOLDS_UNICODE, ("sent", encoding::AS_BYTES)];
         Words::default().with(WORDS).with(others).with(named)
@@ -145,7 +156,7 @@ impl Dialect for PgDialect {
             if has_split_shares { "FOR EACH ROW" } else { "REFERENCING %s FOR EACH STATEMENT" };
         let restricted = words.render(
             "(row_security_active(to_regclass('{resource}')) OR row_security_active(to_regclass('{shares}'))
-                OR row_security_active(to_regclass('{schema}.members')))",
+                OR row_security_active(to_regclass('{members}')))",
         )?;
         let words = words.with([
             ("for_shares", for_shares.into()),
@@ -156,7 +167,8 @@ impl Dialect for PgDialect {
     }
 
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
-        table::columns(session, &self.schema, table).await
+        let (schema, table) = self.places.split(table);
+        table::columns(session, schema.unwrap_or_default(), table).await
     }
 
     fn managed_columns(&self, layout: &Layout) -> Vec<Column> {
@@ -207,8 +219,8 @@ mod tests {
     fn its_words_are_those_in_the_table() {
         let kind = sharekit_core::ResourceType::builder("note").class("Note").role("read", ["get"]);
         let kind = kind.role("manager", ["update", "delete", "share"]).build().unwrap();
-        let defined =
-            sharekit_sql::defined_words(&super::PgDialect { schema: "app".into() }, &kind).unwrap();
+        let places = sharekit_sql::Places { schema: Some("app".into()), ..Default::default() };
+        let defined = sharekit_sql::defined_words(&super::PgDialect { places }, &kind).unwrap();
         let documented = sharekit_migrations::documented_words("PostgreSQL");
         assert_eq!(BTreeSet::from_iter(defined), documented.collect());
     }

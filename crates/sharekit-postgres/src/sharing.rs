@@ -2,9 +2,8 @@ use std::{ops::Deref, sync::Arc};
 
 use sharekit_core::{
     Database, DatabaseIn, Directory, ResourceType, Result, Sharing, SharingIn, Viewer,
-    storage::validate_identifier,
 };
-use sharekit_sql::{FilterParts, Store};
+use sharekit_sql::{FilterParts, Places, Store};
 use sqlx::{PgConnection, PgPool};
 
 use crate::{AccessFilter, dialect::PgDialect, driver::PgDriver, monitor::PgMonitor};
@@ -20,13 +19,38 @@ pub struct Postgres {
 impl Postgres {
     /// Uses the schema `sharekit`.
     pub fn new(pool: PgPool) -> Self {
-        Self { monitor: PgMonitor::new(pool.clone()), pool, store: store("sharekit".into()) }
+        let places = Places { schema: Some("sharekit".into()), ..Places::default() };
+        Self {
+            monitor: PgMonitor::new(pool.clone()),
+            pool,
+            store: Store::new(PgDialect { places }),
+        }
     }
 
-    /// Uses this schema, which is where the application's tables are.
+    /// Uses this schema for sharekit's objects, the convention's tables and the shares tables. The
+    /// application's tables are there too, unless [`table_schema`](Self::table_schema) says otherwise.
     #[must_use]
     pub fn schema(self, schema: impl Into<String>) -> Self {
-        Self { store: store(schema.into()), ..self }
+        self.with(|places| places.schema = Some(schema.into()))
+    }
+
+    /// The schema of the application's tables. A type can name its own.
+    #[must_use]
+    pub fn table_schema(self, schema: impl Into<String>) -> Self {
+        self.with(|places| places.table_schema = Some(schema.into()))
+    }
+
+    /// Comes before `users`, `groups` and `members`, where the application has taken those names.
+    /// It cannot change after the first migration.
+    #[must_use]
+    pub fn table_prefix(self, prefix: impl Into<String>) -> Self {
+        self.with(|places| places.prefix = prefix.into())
+    }
+
+    fn with(self, change: impl FnOnce(&mut Places)) -> Self {
+        let mut places = self.store.places().clone();
+        change(&mut places);
+        Self { store: Store::new(PgDialect { places }), ..self }
     }
 
     /// For tests: makes a folder large with fewer index rows.
@@ -57,11 +81,6 @@ impl Postgres {
     pub fn within<'c>(&self, transaction: &'c mut PgConnection) -> DatabaseIn<'c> {
         self.store.within::<PgDriver>(transaction)
     }
-}
-
-fn store(schema: String) -> Arc<Store> {
-    let validated = validate_identifier("the schema", &schema);
-    Store::new(PgDialect { schema }, validated)
 }
 
 impl From<Postgres> for Database {

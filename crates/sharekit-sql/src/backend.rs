@@ -9,7 +9,7 @@ use sqlx::Pool;
 use tokio::sync::Mutex;
 
 use crate::{
-    Dialect, Driver, Monitor, SqlSession, Words,
+    Dialect, Driver, Monitor, Places, SqlSession, Words,
     catalog::Catalog,
     connection::{Borrowed, Pooled, Source, Writers},
     dialect::portable_words,
@@ -20,7 +20,7 @@ use crate::{
 pub struct Store {
     pub(crate) dialect: Box<dyn Dialect>,
     pub(crate) catalog: Catalog,
-    /// A fault in the schema's name, which a builder cannot report, is reported by every call.
+    /// A fault in the configuration, which a builder cannot report, is reported by every call.
     words: Result<Words>,
     writers: OnceLock<Writers>,
     is_proxied: OnceLock<bool>,
@@ -28,10 +28,10 @@ pub struct Store {
 }
 
 impl Store {
-    /// A store whose configuration has this outcome.
-    pub fn new(dialect: impl Dialect, configuration: Result<()>) -> Arc<Self> {
+    /// A store that knows nothing yet.
+    pub fn new(dialect: impl Dialect) -> Arc<Self> {
         Arc::new(Self {
-            words: configuration.and_then(|()| portable_words(&dialect)),
+            words: portable_words(&dialect),
             dialect: Box::new(dialect),
             catalog: Catalog::default(),
             writers: OnceLock::new(),
@@ -59,6 +59,11 @@ impl Store {
     ) -> DatabaseIn<'c> {
         let source = Borrowed::<D>(Mutex::new(conn));
         DatabaseIn::new(SqlBackend { store: self.clone(), source: Box::new(source) })
+    }
+
+    /// Where it looks for tables.
+    pub fn places(&self) -> &Places {
+        self.dialect.places()
     }
 
     /// For tests: sets, once, how many index rows make a folder large.

@@ -5,7 +5,7 @@ use sharekit_core::{
 };
 use sharekit_migrations::Templates;
 
-use crate::{Column, IndexedKey, Merge, Param, Shape, SortKey, SqlSession, Words};
+use crate::{Column, IndexedKey, Merge, Param, Places, Shape, SortKey, SqlSession, Words};
 
 /// What one database's SQL does differently.
 #[async_trait]
@@ -19,6 +19,9 @@ pub trait Dialect: Send + Sync + 'static {
     /// How names of tables compare.
     fn naming(&self) -> Naming;
 
+    /// Where the tables are.
+    fn places(&self) -> &Places;
+
     /// The words that any statement can use.
     fn words(&self) -> Words;
 
@@ -26,7 +29,7 @@ pub trait Dialect: Send + Sync + 'static {
     /// written under more than one table's name.
     fn table_words(&self, words: Words, shape: &Shape, has_split_shares: bool) -> Result<Words>;
 
-    /// A table's columns. There are none if it is missing.
+    /// The columns of the table at a [place](Places). There are none if it is missing.
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>>;
 
     /// The columns of the table that `migrate` creates.
@@ -115,7 +118,8 @@ impl Phrases {
 
 /// The words that mean the same in every dialect.
 pub(crate) fn portable_words(dialect: &dyn Dialect) -> Result<Words> {
-    let words = dialect.words();
+    dialect.places().validate()?;
+    let words = dialect.places().words(dialect.words())?;
     let find = |text: &str| words.apply("find", &format!("%s, '{text}'"));
     // Anything else could pass for `*`, or for two actions, in the index.
     let is_action = format!("({} > 0 AND {} = 0)", find("|")?, find(" ")?);

@@ -12,7 +12,7 @@ const HIDDEN: &str = "SELECT 1 FROM {own nodes} n WHERE {restricted} AND (
         SELECT 1 FROM {own routes} a
         WHERE a.resource_id = n.resource_id AND {is_own a} AND a.expires = {forever}
             AND substr(a.holder, 1, 2) IN ('u:', 'g:') AND NOT EXISTS (
-                SELECT 1 FROM {shares} s JOIN {schema}.members m ON m.id = s.member_id
+                SELECT 1 FROM {shares} s JOIN {members} m ON m.id = s.member_id
                 WHERE s.resource_id = n.resource_id AND {holder_of m} {bytewise} = a.holder)))";
 
 impl SqlSession<'_> {
@@ -39,7 +39,7 @@ impl SqlSession<'_> {
 
     /// Refuses a role that row-level security binds on any of a type's tables.
     pub(crate) async fn require_unrestricted(&mut self, kind: &ResourceType) -> Result<()> {
-        self.require_unrestricted_on(tables_of(kind)).await
+        self.require_unrestricted_on(tables_of(self.places(), kind)).await
     }
 
     pub(crate) async fn require_unrestricted_on(&mut self, tables: Vec<String>) -> Result<()> {

@@ -21,6 +21,7 @@ mod listing;
 mod malformed;
 mod migrate;
 mod objects;
+mod places;
 mod resources;
 mod revisions;
 mod session;
@@ -34,6 +35,7 @@ pub use connection::{Activity, Driver, Monitor, SqlCondition, Statement, transpo
 pub use dialect::{Dialect, Load, Phrases};
 pub use indexes::IndexedKey;
 pub use listing::{FilterParts, Merge, SortKey};
+pub use places::Places;
 pub use session::SqlSession;
 pub use table::{Class, Column, Shape, defined_words, quote};
 pub use template::Words;

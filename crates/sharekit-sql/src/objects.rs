@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use sharekit_core::Result;
 use sharekit_migrations::Step;
 
-use crate::{Row, SqlSession, Words, quote};
+use crate::{Places, Row, SqlSession, Words, quote};
 
 /// What one `CREATE` statement makes.
 #[derive(Debug)]
@@ -17,6 +17,8 @@ pub(crate) struct Object {
     pub name: String,
     /// The table of an index or a trigger.
     pub table: Option<String>,
+    /// That table's schema.
+    schema: Option<String>,
     pub statement: String,
 }
 
@@ -57,7 +59,13 @@ impl Object {
         let (kind, name) = (words.next()?.to_lowercase(), bare(words.next()?)?);
         let is_attached = kind == "index" || kind == "trigger";
         let table = words.skip_while(|word| *word != "ON").nth(1).filter(|_| is_attached);
-        Some(Self { kind, name, table: table.and_then(bare), statement })
+        let schema = table.and_then(|table| bare(table.split_once('.')?.0));
+        Some(Self { kind, name, table: table.and_then(bare), schema, statement })
+    }
+
+    /// The place of its table.
+    pub fn place(&self, places: &Places) -> Option<String> {
+        self.table.as_ref().map(|table| places.of(self.schema.as_deref(), table))
     }
 
     /// Whether it holds no data, and so can be replaced at any time.
@@ -67,7 +75,7 @@ impl Object {
 
     /// The script that makes a trigger or a function, whether or not one is there.
     pub fn replacement(&self, session: &SqlSession<'_>) -> Result<String> {
-        let table = quote(self.table.as_deref().unwrap_or_default());
+        let table = session.places().quoted(&self.place(session.places()).unwrap_or_default());
         let words = session.words.clone().with([("trigger", quote(&self.name)), ("table", table)]);
         if self.kind == "trigger" {
             let drop = words.render(session.store.dialect.templates().drop_trigger)?;
@@ -176,7 +184,10 @@ impl State {
 }
 
 /// What a schema has.
-pub(crate) struct Inventory(Vec<Entry>);
+pub(crate) struct Inventory {
+    entries: Vec<Entry>,
+    places: Places,
+}
 
 struct Entry {
     kind: String,
@@ -202,39 +213,38 @@ impl Inventory {
             })
         };
         let rows = session.fetch(session.store.dialect.templates().inventory, []).await?;
-        rows.into_iter().map(entry).collect::<Result<_>>().map(Self)
+        let entries = rows.into_iter().map(entry).collect::<Result<_>>()?;
+        Ok(Self { entries, places: session.places().clone() })
     }
 
     /// The names of the indexes.
     pub fn indexes(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().filter(|entry| entry.kind == "index").map(|entry| entry.name.as_str())
+        self.entries.iter().filter(|entry| entry.kind == "index").map(|entry| entry.name.as_str())
     }
 
     /// Whether statements can use the index with this name.
     pub fn has_index(&self, name: &str) -> bool {
-        self.0.iter().any(|it| it.kind == "index" && it.name == name && it.state == "sound")
+        self.entries.iter().any(|it| it.kind == "index" && it.name == name && it.state == "sound")
     }
 
     /// An index is sound too if the application has one of its own that does the job.
     pub fn state(&self, object: &Object) -> State {
+        let place = object.place(&self.places);
         let on_table = |entry: &&Entry| {
             entry.kind == object.kind
-                && object
-                    .table
-                    .as_ref()
-                    .is_none_or(|table| table.eq_ignore_ascii_case(&entry.table))
+                && place.as_ref().is_none_or(|table| table.eq_ignore_ascii_case(&entry.table))
         };
         let stands_in = |entry: &Entry| {
             entry.state == "sound"
                 && entry.leads.is_some()
                 && entry.leads.as_deref() == object.only_column()
         };
-        let mut entries = self.0.iter().filter(on_table);
+        let mut entries = self.entries.iter().filter(on_table);
         match entries.clone().find(|entry| entry.name.eq_ignore_ascii_case(&object.name)) {
             None if entries.any(stands_in) => State::Sound,
             // A renamed table took the name along.
             None if self
-                .0
+                .entries
                 .iter()
                 .any(|entry| entry.kind == "index" && entry.name == object.name) =>
             {
@@ -265,7 +275,7 @@ impl Inventory {
         let is_partitioned = |entry: &Entry| {
             entry.state == "partitioned" && Some(&entry.name) == index.table.as_ref()
         };
-        let online = alone && !self.0.iter().any(is_partitioned);
+        let online = alone && !self.entries.iter().any(is_partitioned);
         let how = if online { session.store.dialect.templates().online } else { "" };
         let drop = drop_index(session, &index.name, online)?;
         let create = index.statement.replacen("INDEX ", &format!("INDEX {how}IF NOT EXISTS "), 1);

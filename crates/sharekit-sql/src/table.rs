@@ -247,10 +247,14 @@ impl Table {
 /// no escaping inside any quotes.
 pub(crate) fn type_words(words: &Words, kind: &ResourceType) -> Result<Words> {
     let (layout, schema) = (kind.layout(), words.render("{schema}.")?);
+    let home = match &layout.table_schema {
+        Some(own) => format!("{}.", quote(own)),
+        None => words.render("{table_schema}.")?,
+    };
     let name = format!("\"sharekit_{}_%s\"", kind.name());
     Ok(words.clone().with([
         ("type", kind.name().to_owned()),
-        ("resource", format!("{schema}{}", quote(&layout.table))),
+        ("resource", format!("{home}{}", quote(&layout.table))),
         ("shares", format!("{schema}{}", quote(&layout.shares_table))),
         ("id", quote(layout.id_field())),
         ("id_name", layout.id_field().to_owned()),

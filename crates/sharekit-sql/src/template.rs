@@ -37,7 +37,7 @@ impl Words {
                 "rows" => self.rows(argument)?,
                 _ => self.apply(word, &self.render(argument)?)?,
             };
-            let is_absent_schema = word == "schema" && meaning.is_empty();
+            let is_absent_schema = word.ends_with("schema") && meaning.is_empty();
             rest = after.strip_prefix('.').filter(|_| is_absent_schema).unwrap_or(after);
             sql.push_str(before);
             sql.push_str(&meaning);

@@ -5,16 +5,18 @@ use sharekit_core::{
 };
 use sharekit_migrations::{SQLITE, Templates};
 use sharekit_sql::{
-    Column, Dialect, IndexedKey, Load, Merge, Param, Phrases, Shape, SortKey, SqlSession, Words,
+    Column, Dialect, IndexedKey, Load, Merge, Param, Phrases, Places, Shape, SortKey, SqlSession,
+    Words,
 };
 
 use crate::{load, merge, table};
 
-pub(crate) struct SqliteDialect;
+pub(crate) struct SqliteDialect {
+    pub places: Places,
+}
 
 /// A writer has the whole database, so no statement locks rows.
-const WORDS: [(&str, &str); 31] = [
-    ("schema", ""),
+const WORDS: [(&str, &str); 29] = [
     ("now", "(SELECT CAST(round(unixepoch('subsec') * 1000) AS INTEGER))"),
     ("in", "IN (SELECT value FROM json_each(%s))"),
     ("in_planned", "IN (SELECT value FROM json_each(%s))"),
@@ -45,18 +47,16 @@ const WORDS: [(&str, &str); 31] = [
     ("restricted", "FALSE"),
     ("character", "char(%s)"),
     ("indexed_by", "INDEXED BY %s"),
-    // A query cannot raise an error of its own, but the one for a bad path quotes that path.
-    (
-        "require_ready",
-        "coalesce((SELECT TRUE FROM sharekit_types t WHERE name = '%s' AND ready AND 3 = (
+];
+
+/// A query cannot raise an error of its own, but the one for a bad path quotes that path.
+const REQUIRE_READY: &str = "coalesce((SELECT TRUE FROM sharekit_types t WHERE name = '%s' AND ready AND 3 = (
                 SELECT count(*) FROM sqlite_master
                 WHERE name = 'sharekit_%s_row_update' AND tbl_name = coalesce(t.definition ->> 'table', t.name) COLLATE NOCASE
-                    OR name = 'sharekit_%s_member_update' AND tbl_name = 'members' COLLATE NOCASE
+                    OR name = 'sharekit_%s_member_update' AND tbl_name = '{members}' COLLATE NOCASE
                     OR name = 'sharekit_%s_share_update' AND tbl_name COLLATE NOCASE = coalesce(
                         t.definition ->> 'shares_table', coalesce(t.definition ->> 'table', t.name) || '_shares'))),
-            json_extract('0', 'type `%s` is not ready: run `migrate`, or wait for it'))",
-    ),
-];
+            json_extract('0', 'type `%s` is not ready: run `migrate`, or wait for it'))";
 
 const DEFER: &str = "INSERT INTO sharekit_deferred VALUES (1)";
 const RESUME: &str = "DELETE FROM sharekit_deferred";
@@ -94,9 +94,15 @@ impl Dialect for SqliteDialect {
         Naming::CaselessTables
     }
 
+    fn places(&self) -> &Places {
+        &self.places
+    }
+
     fn words(&self) -> Words {
+        let members = format!("{}members", self.places.prefix);
+        let require_ready = ("require_ready", REQUIRE_READY.replace("{members}", &members));
         let others = [("any_key", "BLOB"), ("holds_unicode", "TRUE"), ("sent", "%s")];
-        Words::default().with(WORDS).with(others)
+        Words::default().with(WORDS).with(others).with([require_ready])
     }
 
     fn table_words(&self, words: Words, shape: &Shape, _: bool) -> Result<Words> {
@@ -172,7 +178,8 @@ mod tests {
     fn its_words_are_those_in_the_table() {
         let kind = sharekit_core::ResourceType::builder("note").class("Note").role("read", ["get"]);
         let kind = kind.role("manager", ["update", "delete", "share"]).build().unwrap();
-        let defined = sharekit_sql::defined_words(&super::SqliteDialect, &kind).unwrap();
+        let dialect = super::SqliteDialect { places: Default::default() };
+        let defined = sharekit_sql::defined_words(&dialect, &kind).unwrap();
         let documented = sharekit_migrations::documented_words("SQLite");
         assert_eq!(BTreeSet::from_iter(defined), documented.collect());
     }

@@ -9,7 +9,7 @@ use sharekit_core::{
     Database, DatabaseIn, Directory, Error, ErrorKind, ResourceType, Result, Sharing, SharingIn,
     Viewer,
 };
-use sharekit_sql::{Driver, FilterParts, Store};
+use sharekit_sql::{Driver, FilterParts, Places, Store};
 use sqlx::{
     SqliteConnection, SqlitePool,
     sqlite::{SqliteConnectOptions, SqliteJournalMode},
@@ -27,7 +27,20 @@ pub struct Sqlite {
 impl Sqlite {
     /// Uses the application's own pool. Write-ahead logging keeps its readers from waiting.
     pub fn new(pool: SqlitePool) -> Self {
-        Self { pool, store: Store::new(SqliteDialect, Ok(())) }
+        Self { pool, store: Store::new(SqliteDialect { places: Places::default() }) }
+    }
+
+    /// Comes before `users`, `groups` and `members`, where the application has taken those names.
+    /// It cannot change after the first migration.
+    #[must_use]
+    pub fn table_prefix(self, prefix: impl Into<String>) -> Self {
+        self.with(|places| places.prefix = prefix.into())
+    }
+
+    fn with(self, change: impl FnOnce(&mut Places)) -> Self {
+        let mut places = self.store.places().clone();
+        change(&mut places);
+        Self { store: Store::new(SqliteDialect { places }), ..self }
     }
 
     /// Opens a file with write-ahead logging, and creates it if it is missing.

@@ -19,6 +19,7 @@ struct Declaration {
     #[serde(default)]
     guards: BTreeMap<Guard, String>,
     table: Option<String>,
+    table_schema: Option<String>,
     shares_table: Option<String>,
     id: Option<String>,
     key: Option<KeyKind>,
@@ -62,6 +63,7 @@ impl Declaration {
             ResourceType::builder(name).orders(self.orders).indexed_actions(self.indexed_actions);
         builder = self.class.into_iter().fold(builder, Builder::class);
         builder = self.table.into_iter().fold(builder, Builder::table);
+        builder = self.table_schema.into_iter().fold(builder, Builder::table_schema);
         builder = self.shares_table.into_iter().fold(builder, Builder::shares_table);
         builder = self.id.into_iter().fold(builder, Builder::id);
         builder = self.key.into_iter().fold(builder, Builder::key);

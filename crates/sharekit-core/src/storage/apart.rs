@@ -3,6 +3,7 @@
 use crate::{Error, ErrorKind, ResourceType, Result};
 
 const CONVENTION: [&str; 3] = ["users", "groups", "members"];
+const PREFIX_BYTES: usize = 32;
 
 /// What a backend gives each type, and how it compares their names.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -21,9 +22,31 @@ impl Naming {
         if self == Self::CaselessTables { name.to_ascii_lowercase() } else { name.into() }
     }
 
-    fn places(self, kind: &ResourceType) -> impl Iterator<Item = &String> {
-        let shares = (self != Self::Collections).then_some(&kind.layout().shares_table);
-        [&kind.layout().table].into_iter().chain(shares)
+    /// A table is named with the schema that its type declares.
+    fn places(self, kind: &ResourceType) -> impl Iterator<Item = String> {
+        let layout = kind.layout();
+        let schema = layout.table_schema.iter().map(|schema| format!("{schema}."));
+        let shares = (self != Self::Collections).then(|| layout.shares_table.clone());
+        [String::from_iter(schema) + &layout.table].into_iter().chain(shares)
+    }
+}
+
+/// Accepts what can come before the names of the convention's tables, which have no quotes.
+pub fn validate_table_prefix(prefix: &str) -> Result<()> {
+    let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_';
+    if prefix.len() > PREFIX_BYTES
+        || !prefix.chars().all(is_plain)
+        || prefix.starts_with(|c: char| c.is_ascii_digit())
+    {
+        return refuse(format!(
+            "`table_prefix` {prefix:?} must be up to {PREFIX_BYTES} small letters, digits and `_`, and not start with a digit"
+        ));
+    }
+    match ["sharekit_", "sqlite_", "pg_"].iter().find(|taken| prefix.starts_with(**taken)) {
+        Some(taken) => {
+            refuse(format!("`table_prefix` cannot start with `{taken}`, which is reserved"))
+        }
+        None => Ok(()),
     }
 }
 
@@ -34,6 +57,12 @@ pub fn require_apart<'a>(
     others: impl IntoIterator<Item = &'a ResourceType>,
     naming: Naming,
 ) -> Result<()> {
+    if naming != Naming::Tables && kind.layout().table_schema.is_some() {
+        let name = kind.name();
+        return refuse(format!(
+            "type `{name}` has a `table_schema`, but only PostgreSQL has schemas"
+        ));
+    }
     if naming != Naming::Collections {
         require_free_shares_table(kind, naming)?;
     }
@@ -42,7 +71,7 @@ pub fn require_apart<'a>(
         if naming.fold(other.name()) == naming.fold(kind.name()) {
             return refuse(format!("{both} differ only in case, which this database ignores"));
         }
-        let taken: Vec<_> = naming.places(other).map(|place| naming.fold(place)).collect();
+        let taken: Vec<_> = naming.places(other).map(|place| naming.fold(&place)).collect();
         if let Some(place) = naming.places(kind).find(|place| taken.contains(&naming.fold(place))) {
             let noun = if naming == Naming::Collections { "collection" } else { "table" };
             return refuse(format!("{both} cannot both use {noun} `{place}`"));

@@ -103,10 +103,7 @@ impl Layout {
                 "`{field}` can be only one of `id`, `owner`, `modified` and `visibility`"
             )));
         }
-        let table = self.table.to_lowercase();
-        if ["users", "groups", "members"].contains(&table.as_str())
-            || table.starts_with("sharekit_")
-        {
+        if self.table.to_lowercase().starts_with("sharekit_") {
             return Err(Error::invalid(format!(
                 "the table name `{}` is taken by sharekit",
                 self.table

@@ -19,7 +19,7 @@ mod shares;
 pub mod spaces;
 pub mod time_text;
 
-pub use apart::{Naming, require_apart};
+pub use apart::{Naming, require_apart, validate_table_prefix};
 use async_trait::async_trait;
 pub use containers::{LARGE_ABOVE, TreeNode, is_sampled, newly_large};
 pub use directory::*;

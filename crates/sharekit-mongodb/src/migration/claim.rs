@@ -57,6 +57,7 @@ fn declarations(entries: &[Document]) -> Result<Vec<ResourceType>> {
 }
 
 fn require_own(kind: &ResourceType, others: &[ResourceType]) -> Result<()> {
+    require_apart(kind, [], Naming::Collections)?;
     others.iter().try_for_each(|other| {
         require_apart(kind, [other], Naming::Collections).map_err(|refusal| {
             let name = other.name();

@@ -14,7 +14,7 @@ use std::{
 
 pub(crate) use registry::Registered;
 pub(crate) use relations::{Relation, tables_of};
-use sharekit_core::{Error, ErrorKind, ResourceType, Result, storage::require_apart};
+use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 use sharekit_migrations::FORMAT;
 pub(crate) use upkeep::Upkeep;
 
@@ -135,7 +135,8 @@ impl SqlSession<'_> {
 
     async fn stamp(&mut self, kind: &ResourceType) -> Result<String> {
         let (words, sql) = (type_words(self.words, kind)?, self.store.dialect.templates().stamp);
-        let mut rows = self.fetch_on(&words, sql, [Param::List(tables_of(kind))]).await?;
+        let mut rows =
+            self.fetch_on(&words, sql, [Param::List(tables_of(self.places(), kind))]).await?;
         rows.first_mut().map_or_else(|| Ok(String::new()), |row| row.text())
     }
 
@@ -165,7 +166,7 @@ impl SqlSession<'_> {
         kind: &ResourceType,
     ) -> Result<(Table, Registered)> {
         let (version, types) = self.registry().await?;
-        require_apart(kind, types.iter().map(|it| &it.kind), self.store.dialect.naming())?;
+        self.require_apart(kind, &types, &[])?;
         let Some(stored) = types.into_iter().find(|stored| stored.kind.name() == kind.name())
         else {
             return Err(not_ready(kind, NOT_MIGRATED));
@@ -174,12 +175,20 @@ impl SqlSession<'_> {
             return Err(not_ready(kind, "is stored in an older format: run `migrate`"));
         }
         let changed = || not_ready(kind, "has changed since it was migrated: run `migrate`");
+        let (was, is) = (stored.resource(), self.places().resource(kind));
+        if stored.stores(kind) && was != is {
+            let why = format!(
+                "was migrated with table `{was}`, not `{is}`: set `table` and `table_schema` as they \
+                 were, or run `migrate` if the table has moved"
+            );
+            return Err(not_ready(kind, &why));
+        }
         if !stored.indexes(kind) || (stored.kind.has_parent() && !kind.has_parent()) {
             return Err(changed());
         }
         let (table, exists) = self.inspect(kind, Some(&stored)).await?;
         if !exists {
-            return Err(missing_table(kind, &kind.layout().table, "table"));
+            return Err(missing_table(kind, &is, "table"));
         }
         if stored.indexed_by != Some(table.indexed_by()?) {
             return Err(changed());
@@ -206,7 +215,7 @@ impl SqlSession<'_> {
         is_managed: bool,
     ) -> Result<(Table, bool)> {
         let dialect = &*self.store.dialect;
-        let columns = dialect.columns(self, &kind.layout().table).await?;
+        let columns = dialect.columns(self, &self.places().resource(kind)).await?;
         let exists = !columns.is_empty();
         let mut shape = if exists {
             Shape::new(kind, columns, is_managed)?
@@ -214,8 +223,8 @@ impl SqlSession<'_> {
             Shape::new(kind, dialect.managed_columns(kind.layout()), true)?
         };
         shape.layout.orders.clone_from(&indexed.layout().orders);
-        let relations = self.relations(tables_of(kind)).await?;
-        relations::require_followable(kind, &relations)?;
+        let relations = self.relations(tables_of(self.places(), kind)).await?;
+        relations::require_followable(self.places(), kind, &relations)?;
         let indexes = Indexes::new(dialect, &shape, indexed)?;
         Ok((Table::new(dialect, self.words, kind, shape, indexes, &relations)?, exists))
     }

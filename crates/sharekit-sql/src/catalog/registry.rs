@@ -4,7 +4,7 @@ use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 use sharekit_migrations::FORMAT;
 
 use super::not_ready;
-use crate::SqlSession;
+use crate::{SqlSession, places::place};
 
 /// A row of `sharekit_types`.
 pub(crate) struct Registered {
@@ -22,9 +22,16 @@ pub(crate) struct Registered {
     pub filling: Option<String>,
     /// Whether its triggers let a write through that they could not follow.
     pub missed_writes: bool,
+    /// Its table's schema, unless that is sharekit's.
+    table_schema: Option<String>,
 }
 
 impl Registered {
+    /// The place that its table had.
+    pub fn resource(&self) -> String {
+        place(self.table_schema.as_deref(), &self.kind.layout().table)
+    }
+
     /// Whether the index that was built for this declaration is right for `kind` too.
     pub fn indexes(&self, kind: &ResourceType) -> bool {
         let (old, new) = (self.kind.layout(), kind.layout());
@@ -65,11 +72,18 @@ impl SqlSession<'_> {
 
     /// `if_newer` is the kind of error for a version that this release doesn't know.
     pub(super) async fn stored_format(&mut self, if_newer: ErrorKind) -> Result<i64> {
-        let sql =
-            "/* sharekit looks */ SELECT max(version), count(*) FROM {schema}.sharekit_schema";
+        // Where the table lacks a column, its name means the outer one.
+        let sql = "/* sharekit looks */ SELECT found.*, (SELECT table_prefix FROM {schema}.sharekit_schema LIMIT 1)
+            FROM (SELECT max(version), count(*) FROM {schema}.sharekit_schema) AS found,
+                (SELECT CAST(NULL AS TEXT) AS table_prefix) AS in_format_1";
         let mut row = self.fetch_one(sql, []).await?;
         let fault = match (row.maybe_int()?, row.int()?) {
-            (Some(version), 1) => return require_known(version, if_newer),
+            (Some(version), 1) => {
+                require_known(version, if_newer)?;
+                return self
+                    .require_prefix(&row.maybe_text()?.unwrap_or_default())
+                    .map(|()| version);
+            }
             (None, _) => "table `sharekit_schema` is empty, or hidden from this role",
             (Some(_), _) => {
                 "data was restored over a migrated schema, which loses folders and sync documents: \
@@ -79,15 +93,27 @@ impl SqlSession<'_> {
         Err(Error::new(ErrorKind::Configuration, fault))
     }
 
+    /// Under another prefix, the convention's names may be those of the application's own tables.
+    fn require_prefix(&self, migrated: &str) -> Result<()> {
+        let configured = &self.places().prefix;
+        if migrated == configured {
+            return Ok(());
+        }
+        let message = format!(
+            "the database was migrated with `table_prefix` {migrated:?}, and this process has {configured:?}"
+        );
+        Err(Error::new(ErrorKind::Configuration, message))
+    }
+
     /// The schema's [format](Self::format), and its types.
     pub(crate) async fn registry(&mut self) -> Result<(i64, Vec<Registered>)> {
         let version = self.format().await?;
         let upkeep = match version {
             0 => return Ok((0, Vec::new())),
-            1 => "NULL, NULL, NULL, NULL, FALSE",
+            1 => "NULL, NULL, NULL, NULL, FALSE, NULL",
             _ => {
                 "triggers, indexed_by, order_columns, filling, EXISTS (SELECT 1 FROM {schema}.sharekit_locks l
-                    WHERE {find l.name, replace('{missed_mark ?}', '?', t.name)} = 1)"
+                    WHERE {find l.name, replace('{missed_mark ?}', '?', t.name)} = 1), table_schema"
             }
         };
         let sql = format!(
@@ -104,6 +130,7 @@ impl SqlSession<'_> {
                 order_columns: row.maybe_text()?.unwrap_or_default(),
                 filling: row.maybe_text()?,
                 missed_writes: row.flag()?,
+                table_schema: row.maybe_text()?,
             })
         });
         Ok((version, types.collect::<Result<_>>()?))

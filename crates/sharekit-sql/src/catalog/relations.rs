@@ -2,10 +2,11 @@
 
 use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 
-use crate::{Param, Row, SqlSession};
+use crate::{Param, Places, Row, SqlSession};
 
 /// A table, apart from its columns.
 pub(crate) struct Relation {
+    /// Its place.
     pub name: String,
     /// Why its triggers would miss some of its changes.
     pub flaw: Option<String>,
@@ -19,12 +20,11 @@ pub(crate) struct Relation {
 }
 
 /// Every table that a type's answers come from.
-pub(crate) fn tables_of(kind: &ResourceType) -> Vec<String> {
-    let layout = kind.layout();
-    let theirs = [&layout.table, &layout.shares_table, "users", "groups", "members"];
+pub(crate) fn tables_of(places: &Places, kind: &ResourceType) -> Vec<String> {
+    let theirs = [places.resource(kind), kind.layout().shares_table.clone()];
     let own = ["nodes", "timed", "links", "routes"];
     let own = own.map(|part| format!("sharekit_{}_{part}", kind.name()));
-    theirs.map(String::from).into_iter().chain(own).collect()
+    theirs.into_iter().chain(places.convention()).chain(own).collect()
 }
 
 impl SqlSession<'_> {
@@ -46,13 +46,18 @@ impl SqlSession<'_> {
 }
 
 /// Refuses tables in which two rows could pass for one resource, or change unseen.
-pub(super) fn require_followable(kind: &ResourceType, relations: &[Relation]) -> Result<()> {
+pub(super) fn require_followable(
+    places: &Places,
+    kind: &ResourceType,
+    relations: &[Relation],
+) -> Result<()> {
     let (layout, key) = (kind.layout(), kind.layout().id_field());
-    let watched = [layout.table.as_str(), &layout.shares_table, "members"];
-    for relation in relations.iter().filter(|relation| watched.contains(&relation.name.as_str())) {
+    let (resource, members) = (places.resource(kind), places.prefixed("members"));
+    let watched = [&resource, &layout.shares_table, &members];
+    for relation in relations.iter().filter(|relation| watched.contains(&&relation.name)) {
         let fault = match &relation.flaw {
             Some(flaw) => format!("{flaw}, so sharekit's triggers cannot see all its changes"),
-            None if relation.name == layout.table && relation.unique.iter().all(|it| it != key) => {
+            None if relation.name == resource && relation.unique.iter().all(|it| it != key) => {
                 format!("needs a primary key or a unique index on `{key}` alone")
             }
             None => continue,

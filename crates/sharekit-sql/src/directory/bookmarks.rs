@@ -8,7 +8,7 @@ impl BookmarkStore for SqlSession<'_> {
     async fn bookmarks(&mut self, owner: &UserId) -> Result<Vec<Bookmark>> {
         let sql = "SELECT b.id, b.name, (
                 SELECT {json_list {holder_of m}}
-                FROM {schema}.sharekit_bookmark_members listed CROSS JOIN {schema}.members m
+                FROM {schema}.sharekit_bookmark_members listed CROSS JOIN {members} m
                 WHERE listed.owner = b.owner AND listed.bookmark_id = b.id AND m.id = listed.member_id)
             FROM {schema}.sharekit_bookmarks b WHERE b.owner = $1";
         let mut bookmarks = Vec::new();

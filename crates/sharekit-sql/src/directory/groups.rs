@@ -21,12 +21,12 @@ impl GroupStore for SqlSession<'_> {
     ) -> Result<Vec<GroupId>> {
         let (sql, selected) = match selector {
             GroupSelector::All => (
-                "SELECT id FROM {schema}.groups WHERE id {bytewise} > $1
+                "SELECT id FROM {groups} WHERE id {bytewise} > $1
                 ORDER BY id {bytewise} LIMIT $2",
                 Vec::new(),
             ),
             GroupSelector::Named(name) => (
-                "SELECT id FROM {schema}.groups WHERE name = $3 AND {unindexed id} {bytewise} > $1
+                "SELECT id FROM {groups} WHERE name = $3 AND {unindexed id} {bytewise} > $1
                 ORDER BY {unindexed id} {bytewise} LIMIT $2",
                 vec![name.into()],
             ),
@@ -51,7 +51,7 @@ impl GroupStore for SqlSession<'_> {
     async fn load_groups(&mut self, ids: &[GroupId]) -> Result<Vec<StoredGroup>> {
         let sql = "SELECT g.id, NULL, FALSE, g.name,
                 (SELECT r.record FROM {schema}.sharekit_groups r WHERE r.group_id = g.id)
-            FROM {schema}.groups g WHERE g.id {in $1}
+            FROM {groups} g WHERE g.id {in $1}
             UNION ALL
             SELECT group_id, member_id, is_group, holds, NULL
             FROM {schema}.sharekit_group_holders WHERE group_id {in $1}";

@@ -18,8 +18,8 @@ use crate::{Param, Row, SqlSession, holder::parse_member};
 
 /// The columns of a profile, from members `m`.
 const PROFILE: &str = "{sent {holder_of m}}, {sent coalesce(
-    (SELECT u.username FROM {schema}.users u WHERE u.id = m.user_id),
-    (SELECT g.name FROM {schema}.groups g WHERE g.id = m.group_id))}";
+    (SELECT u.username FROM {users} u WHERE u.id = m.user_id),
+    (SELECT g.name FROM {groups} g WHERE g.id = m.group_id))}";
 
 /// A row of `members` that is neither a user nor a group is nobody.
 fn profile(row: &mut Row) -> Result<Option<Profile>> {
@@ -55,13 +55,12 @@ fn ids_by_kind(members: &[Member]) -> [Param; 2] {
 #[async_trait]
 impl DirectoryStore for SqlSession<'_> {
     async fn profiles(&mut self, ids: &[&str]) -> Result<Vec<Profile>> {
-        let sql = ["SELECT ", PROFILE, " FROM {schema}.members m WHERE m.id {in $1}"].concat();
+        let sql = ["SELECT ", PROFILE, " FROM {members} m WHERE m.id {in $1}"].concat();
         profiles(self.fetch(&sql, [Param::list(ids)]).await?)
     }
 
     async fn scan_profiles(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<Profile>> {
-        let rest =
-            " FROM {schema}.members m WHERE m.id {bytewise} > $1 AND {holder_of m} IS NOT NULL
+        let rest = " FROM {members} m WHERE m.id {bytewise} > $1 AND {holder_of m} IS NOT NULL
             ORDER BY m.id {bytewise} LIMIT $2";
         let params = [after.unwrap_or_default().into(), limit.into()];
         profiles(self.fetch(&["SELECT ", PROFILE, rest].concat(), params).await?)
@@ -72,7 +71,7 @@ impl DirectoryStore for SqlSession<'_> {
     }
 
     async fn lock_member(&mut self, member: &Member) -> Result<()> {
-        let sql = "SELECT 1 FROM {schema}.members WHERE id = $1 {for_update}";
+        let sql = "SELECT 1 FROM {members} WHERE id = $1 {for_update}";
         if self.fetch(sql, [member.id().into()]).await?.is_empty() {
             self.absent.insert(member.clone());
         }
@@ -89,13 +88,13 @@ impl DirectoryStore for SqlSession<'_> {
             let words = crate::table::type_words(self.words, &stored.kind)?;
             let sql = format!(
                 "DELETE FROM {{shares}} WHERE member_id = (
-                    SELECT id FROM {{schema}}.members WHERE id = $1 AND {column} IS NOT NULL)"
+                    SELECT id FROM {{members}} WHERE id = $1 AND {column} IS NOT NULL)"
             );
             self.execute_on(&words, &sql, [member.id().into()]).await?;
         }
-        let sql = format!("DELETE FROM {{schema}}.members WHERE id = $1 AND {column} IS NOT NULL");
+        let sql = format!("DELETE FROM {{members}} WHERE id = $1 AND {column} IS NOT NULL");
         let removed = self.execute(&sql, [member.id().into()]).await?;
-        let sql = format!("DELETE FROM {{schema}}.{table} WHERE id = $1");
+        let sql = format!("DELETE FROM {table} WHERE id = $1");
         Ok(removed + self.execute(&sql, [member.id().into()]).await? > 0)
     }
 }

@@ -9,7 +9,7 @@ use crate::{Param, SqlSession};
 
 /// A member's table, and its column in `members`.
 pub(super) fn home(member: &Member) -> (&'static str, &'static str) {
-    if member.as_group().is_some() { ("groups", "group_id") } else { ("users", "user_id") }
+    if member.as_group().is_some() { ("{groups}", "group_id") } else { ("{users}", "user_id") }
 }
 
 pub(super) async fn register(
@@ -34,8 +34,8 @@ pub(super) async fn register(
             profile.name.is_some() && profile.name.as_ref() != stored
         };
         let renames = [
-            "UPDATE {schema}.users SET username = new.name FROM {rows $1 id, name} AS new WHERE users.id = new.id",
-            "UPDATE {schema}.groups SET name = new.name FROM {rows $1 id, name} AS new WHERE groups.id = new.id",
+            "UPDATE {users} AS u SET username = new.name FROM {rows $1 id, name} AS new WHERE u.id = new.id",
+            "UPDATE {groups} AS g SET name = new.name FROM {rows $1 id, name} AS new WHERE g.id = new.id",
         ];
         write(session, &Vec::from_iter(wanted.iter().filter(is_renamed)), renames).await?;
     }
@@ -48,7 +48,7 @@ async fn hold(
     wanted: impl Iterator<Item = &Profile>,
 ) -> Result<HashMap<String, Profile>> {
     let ids = Param::list(wanted.map(|profile| profile.member.id()));
-    let sql = ["SELECT ", PROFILE, " FROM {schema}.members m WHERE m.id {in $1} {for_key_share}"];
+    let sql = ["SELECT ", PROFILE, " FROM {members} m WHERE m.id {in $1} {for_key_share}"];
     let found = profiles(session.fetch(&sql.concat(), [ids]).await?)?;
     Ok(found.into_iter().map(|profile| (profile.member.id().to_owned(), profile)).collect())
 }
@@ -58,13 +58,13 @@ async fn add(
     missing: &[&Profile],
 ) -> Result<HashMap<String, Profile>> {
     let homes = [
-        "INSERT INTO {schema}.users (id, username) SELECT * FROM {rows $1 id, name} AS new WHERE TRUE ON CONFLICT (id) DO NOTHING",
-        "INSERT INTO {schema}.groups (id, name) SELECT * FROM {rows $1 id, name} AS new WHERE TRUE ON CONFLICT (id) DO NOTHING",
+        "INSERT INTO {users} (id, username) SELECT * FROM {rows $1 id, name} AS new WHERE TRUE ON CONFLICT (id) DO NOTHING",
+        "INSERT INTO {groups} (id, name) SELECT * FROM {rows $1 id, name} AS new WHERE TRUE ON CONFLICT (id) DO NOTHING",
     ];
     // The convention's triggers add to `members`, but an adopted row may be older than they are.
     let members = [
-        "INSERT INTO {schema}.members (id, user_id) SELECT id, id FROM {rows $1 id} AS new WHERE TRUE ON CONFLICT DO NOTHING",
-        "INSERT INTO {schema}.members (id, group_id) SELECT id, id FROM {rows $1 id} AS new WHERE TRUE ON CONFLICT DO NOTHING",
+        "INSERT INTO {members} (id, user_id) SELECT id, id FROM {rows $1 id} AS new WHERE TRUE ON CONFLICT DO NOTHING",
+        "INSERT INTO {members} (id, group_id) SELECT id, id FROM {rows $1 id} AS new WHERE TRUE ON CONFLICT DO NOTHING",
     ];
     let mut added = HashMap::new();
     for statements in [homes, members] {

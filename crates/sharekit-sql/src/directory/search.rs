@@ -27,7 +27,7 @@ impl SearchStore for SqlSession<'_> {
                         SELECT count(*) FROM {schema}.sharekit_words o WHERE o.member_id = w.member_id
                             AND {unindexed o.word} >= prefix.low AND {unindexed o.word} < prefix.high) = 0)
                 ORDER BY w.word, w.member_id LIMIT $4
-            ) AS found CROSS JOIN {schema}.members m WHERE m.id = found.member_id";
+            ) AS found CROSS JOIN {members} m WHERE m.id = found.member_id";
         let params = [low.as_str().into(), high.into(), Param::rows(ranges)?, limit.into()];
         let mut found = profiles(self.fetch(&["SELECT ", PROFILE, rest].concat(), params).await?)?;
         // A search that raced with a rename may have indexed the old name.
@@ -80,7 +80,7 @@ impl SqlSession<'_> {
     /// unqueues what it read, so it needs no transaction.
     async fn index_names(&mut self) -> Result<usize> {
         let rest = " FROM (SELECT * FROM {schema}.sharekit_unsearchable ORDER BY number LIMIT $1) AS queued
-            LEFT JOIN {schema}.members m ON m.id = queued.member_id";
+            LEFT JOIN {members} m ON m.id = queued.member_id";
         let sql = ["SELECT queued.number, ", PROFILE, rest].concat();
         let (mut numbers, mut named) = (Vec::new(), Vec::new());
         for mut row in self.fetch(&sql, [BATCH.into()]).await? {

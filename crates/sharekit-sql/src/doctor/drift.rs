@@ -82,7 +82,7 @@ impl Doctor<'_> {
             self.found.each(ProblemKind::Drift, Whose::Sharekit, message, &lost);
             if !lost.is_empty() {
                 let sql = "INSERT INTO {schema}.sharekit_unsearchable (member_id)
-                    SELECT id FROM {schema}.members WHERE id {in $1}";
+                    SELECT id FROM {members} WHERE id {in $1}";
                 self.mend(words, &[sql], &[Param::list(lost)]).await?;
             }
         }

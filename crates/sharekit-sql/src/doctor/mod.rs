@@ -52,9 +52,7 @@ impl Doctor<'_> {
     async fn require_full_view(&self, kinds: &[ResourceType]) -> Result<()> {
         if self.repair {
             let mut session = self.backend.open(Mode::Read).await?;
-            session
-                .require_unrestricted_on(["users", "groups", "members"].map(Into::into).into())
-                .await?;
+            session.require_unrestricted_on(session.places().convention().into()).await?;
             for kind in kinds {
                 session.require_unrestricted(kind).await?;
             }
@@ -71,9 +69,10 @@ impl Doctor<'_> {
             self.found.one(ProblemKind::NotReady, Whose::Application, message);
             return Ok(false);
         }
+        let convention = session.places().convention();
         drop(session);
         let objects = Object::all_of(words, templates.schema, "")?;
-        if !self.examine_objects(&["users", "groups", "members"], &objects).await? {
+        if !self.examine_objects(&convention.each_ref().map(String::as_str), &objects).await? {
             return Ok(false);
         }
         if self.repair {

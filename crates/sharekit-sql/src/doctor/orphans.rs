@@ -38,7 +38,7 @@ impl Faulty {
             table: table.into(),
             example: format!("CAST(x.{column} AS TEXT)"),
             condition: format!(
-                "x.{column} IS NOT NULL AND NOT EXISTS (SELECT 1 FROM {{schema}}.members m WHERE m.id = x.{column})"
+                "x.{column} IS NOT NULL AND NOT EXISTS (SELECT 1 FROM {{members}} m WHERE m.id = x.{column})"
             ),
             remedy,
         }
@@ -77,7 +77,7 @@ impl Doctor<'_> {
         let nobody = Faulty {
             kind: ProblemKind::Malformed,
             message: "rows of `members` that are not exactly one of a user and a group".into(),
-            table: "members".into(),
+            table: words.render("{prefix}members")?,
             example: "CAST(x.id AS TEXT)".into(),
             condition: "x.id IS NOT NULL AND (x.user_id IS NULL) = (x.group_id IS NULL)".into(),
             remedy: Remedy::None,
@@ -88,7 +88,7 @@ impl Doctor<'_> {
             message: "memberships that take a user for a group, or a group for a user".into(),
             table: "sharekit_memberships".into(),
             example: "CAST(x.member_id AS TEXT)".into(),
-            condition: "EXISTS (SELECT 1 FROM {schema}.members m
+            condition: "EXISTS (SELECT 1 FROM {members} m
                 WHERE m.id = x.member_id AND x.is_group <> (m.group_id IS NOT NULL))"
                 .into(),
             remedy: Remedy::Delete,
@@ -96,10 +96,10 @@ impl Doctor<'_> {
         let departed = Faulty {
             kind: ProblemKind::Orphan,
             message: "rows of `members` whose user or group is gone".into(),
-            table: "members".into(),
+            table: words.render("{prefix}members")?,
             example: "CAST(x.id AS TEXT)".into(),
-            condition: "x.user_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM {schema}.users u WHERE u.id = x.user_id)
-                OR x.group_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM {schema}.groups g WHERE g.id = x.group_id)"
+            condition: "x.user_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM {users} u WHERE u.id = x.user_id)
+                OR x.group_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM {groups} g WHERE g.id = x.group_id)"
                 .into(),
             remedy: Remedy::None,
         };

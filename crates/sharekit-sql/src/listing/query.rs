@@ -49,7 +49,7 @@ impl Query<'_> {
             let parent = "(SELECT {text n.parent} FROM {own nodes} n WHERE n.resource_id = page.resource_id)";
             let parent = if self.table.has_parent { parent } else { "NULL" };
             columns += &self.sql(&format!(
-                ", (SELECT {{sent u.username}} FROM {{schema}}.users u WHERE u.id = {{owner_of r}}), {parent},
+                ", {{sent {{user_name {{owner_of r}}}}}}, {parent},
                 (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {} WHERE a.expires > {{now}})",
                 routes_to(self.table, "= page.resource_id")
             ))?;

@@ -1,6 +1,6 @@
 //! Works out what a schema lacks.
 
-use sharekit_core::{ErrorKind, ResourceType, Result, storage::require_apart};
+use sharekit_core::{ErrorKind, ResourceType, Result};
 use sharekit_migrations::{DOUBT, FORMAT};
 
 use super::{
@@ -55,8 +55,7 @@ impl<'k> Pending<'k> {
             pending.add_common_code(session).await?;
         }
         for kind in kinds {
-            let others = registered.iter().map(|stored| &stored.kind).chain(kinds);
-            require_apart(kind, others, session.store.dialect.naming())?;
+            session.require_apart(kind, &registered, kinds)?;
             let share_columns = ["member_id", "resource_id", "action"];
             require_columns(session, &kind.layout().shares_table, &share_columns).await?;
             let is_indexed = match registered.iter().find(|it| it.kind.name() == kind.name()) {
@@ -85,22 +84,33 @@ impl<'k> Pending<'k> {
             let steps = templates.schema.iter().filter(move |step| step.version == version);
             steps.map(|step| step.sql).collect::<Vec<_>>()
         };
-        if !session.has_table("sharekit_schema").await? {
+        let mut scripts = Vec::new();
+        let is_new = !session.has_table("sharekit_schema").await?;
+        if is_new {
             let mut script = steps_of(1);
             // A program that fills `members` itself would collide with a trigger that does.
-            if !session.has_table("members").await? {
+            if !session.has_table(&session.places().prefixed("members")).await? {
                 script.push(templates.members);
             }
-            self.add_script(session, render(words, &script)?).await?;
+            scripts.push(render(words, &script)?);
         }
         for next in version + 1..=FORMAT {
             // This takes as long as `members` is large, so it is apart from what locks that table.
-            let names = "INSERT INTO {schema}.sharekit_unsearchable (member_id) SELECT id FROM {schema}.members WHERE id IS NOT NULL;";
+            let names = "INSERT INTO {schema}.sharekit_unsearchable (member_id) SELECT id FROM {members} WHERE id IS NOT NULL;";
             let mut script = if next == 1 { vec![names] } else { steps_of(next) };
             let record = format!("UPDATE {{schema}}.sharekit_schema SET version = {next};");
             script.push(&record);
-            self.steps.push(Step::Script(render(words, &script)?));
+            scripts.push(render(words, &script)?);
         }
+        // Format 1 cannot record a prefix, so a schema that has one is never left in it.
+        if !session.places().prefix.is_empty() {
+            scripts = vec![scripts.concat()];
+        }
+        let mut scripts = scripts.into_iter();
+        if is_new && let Some(first) = scripts.next() {
+            self.add_script(session, first).await?;
+        }
+        self.steps.extend(scripts.map(Step::Script));
         Ok(())
     }
 
@@ -130,7 +140,8 @@ impl<'k> Pending<'k> {
         let declared = Declared::whole(session, &table);
         parts.extend(templates.per_type.iter().map(|step| step.sql));
         parts.extend([&declared.columns, &declared.indexes, templates.triggers]);
-        let record = record(&table, table.digest(templates.triggers)?, Restart::Everything)?;
+        let record =
+            record(session, &table, table.digest(templates.triggers)?, Restart::Everything)?;
         self.add_script(session, render(&table.words, &parts)? + &record).await
     }
 
@@ -154,6 +165,7 @@ impl<'k> Pending<'k> {
         let rebuilds = is_broken
             || !retyping.is_empty()
             || !stored.indexes(kind)
+            || stored.resource() != session.places().resource(kind)
             || stored.indexed_by.as_ref().is_some_and(|stored| *stored != indexed_by);
         let declared = Declared::changes(session, &inventory, &table, stored).await?;
         let restart =
@@ -196,7 +208,8 @@ impl<'k> Pending<'k> {
         let mut script = table.words.render(&declared.indexes)?;
         if !parts.is_empty() || stored.kind != *kind {
             script += &indexes_on_theirs(&table.words, templates.per_type)?;
-            script += &(render(&table.words, &parts)? + &record(&table, triggers, restart)?);
+            script +=
+                &(render(&table.words, &parts)? + &record(session, &table, triggers, restart)?);
         }
         self.add_script(session, script).await?;
         for name in &declared.unused_indexes {
@@ -214,14 +227,18 @@ impl<'k> Pending<'k> {
         kind: &ResourceType,
     ) -> Result<()> {
         let (name, sql) = (&kind.layout().table, session.store.dialect.templates().namesakes);
-        let schema = session.words.render("{schema}.")?.replace('"', "");
-        let mut note = format!("created table `{schema}{name}`");
+        let (places, place) = (session.places(), session.places().resource(kind));
+        let mut note = format!("created table `{}`", places.quoted(&place).replace('"', ""));
+        let is_set = places.table_schema.is_some() || kind.layout().table_schema.is_some();
+        let setting = if is_set { "table_schema" } else { "schema" };
         if !sql.is_empty() {
             let rows = session.fetch(sql, [name.as_str().into()]).await?;
             let others = rows.into_iter().map(|mut row| row.text()).collect::<Result<Vec<_>>>()?;
             if !others.is_empty() {
-                note +=
-                    &format!("; if you meant the one in `{}`, set `schema`", others.join("` or `"));
+                note += &format!(
+                    "; if you meant the one in `{}`, set `{setting}`",
+                    others.join("` or `")
+                );
             }
         }
         self.notes.push(note);
@@ -232,7 +249,7 @@ impl<'k> Pending<'k> {
     /// triggers need them.
     async fn add_script(&mut self, session: &mut SqlSession<'_>, mut script: String) -> Result<()> {
         for index in Object::all_in(&script).into_iter().filter(|object| object.kind == "index") {
-            if !session.has_table(index.table.as_deref().unwrap_or_default()).await? {
+            if !session.has_table(&index.place(session.places()).unwrap_or_default()).await? {
                 continue;
             }
             script = script.replacen(&format!("{}\n", index.statement), "", 1);
@@ -269,17 +286,24 @@ impl Restart {
 }
 
 /// The statement that records a type.
-fn record(table: &Table, triggers: String, restart: Restart) -> Result<String> {
+fn record(
+    session: &SqlSession<'_>,
+    table: &Table,
+    triggers: String,
+    restart: Restart,
+) -> Result<String> {
     let restart = match restart {
         Restart::Nothing => String::new(),
         Restart::Orders(columns) => format!(",\n    filling = '{columns}', built_to = NULL"),
         Restart::Everything => ",\n    ready = FALSE, built_to = NULL".into(),
     };
+    let schema = session.places().other_schema(table.kind.layout().table_schema.as_deref());
+    let schema = schema.map_or("NULL".into(), |name| format!("'{name}'"));
     Ok(format!(
-        "INSERT INTO {} (name, version, definition, managed, triggers, indexed_by, order_columns)\n\
-         VALUES ('{}', {FORMAT}, '{}', {}, '{triggers}', '{}', '{}')\n\
+        "INSERT INTO {} (name, version, definition, managed, triggers, indexed_by, order_columns, table_schema)\n\
+         VALUES ('{}', {FORMAT}, '{}', {}, '{triggers}', '{}', '{}', {schema})\n\
          ON CONFLICT (name) DO UPDATE\n\
-         SET version = excluded.version, definition = excluded.definition, managed = excluded.managed,\n    \
+         SET version = excluded.version, definition = excluded.definition, managed = excluded.managed, table_schema = excluded.table_schema,\n    \
          triggers = excluded.triggers, indexed_by = excluded.indexed_by, order_columns = excluded.order_columns{restart};",
         table.words.render("{schema}.sharekit_types")?,
         table.kind.name(),

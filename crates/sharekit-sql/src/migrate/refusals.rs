@@ -15,17 +15,24 @@ const CONVENTION: [(&str, &[&str]); 3] = [
     ("members", &["id", "user_id", "group_id"]),
 ];
 
+const ADVICE: &str = "to keep it as the application's own, set `table_prefix`";
+
 /// Refuses `users`, `groups` or `members` tables that are not the convention's.
 pub(super) async fn require_convention(session: &mut SqlSession<'_>) -> Result<()> {
     for (table, needed) in CONVENTION {
-        require_columns(session, table, needed).await?;
+        let table = &session.places().prefixed(table);
+        let advise = |error: Error| match error.kind() {
+            ErrorKind::Configuration => misconfigured(format!("{error}; {ADVICE}")),
+            _ => error,
+        };
+        require_columns(session, table, needed).await.map_err(advise)?;
         let columns = session.store.dialect.columns(session, table).await?;
         let is_text = |class| matches!(class, Class::Text | Class::Other);
         if let Some(id) =
             columns.iter().find(|column| column.name == "id" && !is_text(column.class))
         {
             return Err(misconfigured(format!(
-                "column `id` of table `{table}` has type {}, and sharing needs text",
+                "column `id` of table `{table}` has type {}, and sharing needs text; {ADVICE}",
                 id.declared
             )));
         }
@@ -67,7 +74,7 @@ pub(super) async fn require_compatible(
     }
     // An empty twin would pass for the table, and its first rows would get the old ones' shares.
     if !exists && (!stored.managed || session.finds(table, "FROM {own nodes}").await?) {
-        return Err(missing_table(kind, &layout.table, "table"));
+        return Err(missing_table(kind, &session.places().resource(kind), "table"));
     }
     if !session.has_table(&layout.shares_table).await? {
         return Err(missing_table(kind, &layout.shares_table, "shares_table"));
@@ -97,8 +104,10 @@ async fn require_renamed(
             kind.name()
         ))
     };
+    let (was, is) = (stored.resource(), session.places().resource(kind));
+    let changed = if old.table == new.table { "table_schema" } else { "table" };
     for (before, after, setting) in
-        [(&old.table, &new.table, "table"), (&old.shares_table, &new.shares_table, "shares_table")]
+        [(&was, &is, changed), (&old.shares_table, &new.shares_table, "shares_table")]
     {
         // A view may stand in under the old name while the application changes over.
         if before != after

@@ -21,12 +21,12 @@ use crate::{
 const OWN: &str = "SELECT {text r.{id}}, {now}, {sent {owner_of r}}, {visibility_of r},
     {text n.parent}, coalesce(n.inherits, TRUE), n.scope,
     (SELECT {json_list {json_row {holder_of m}, CAST(s.action AS TEXT)}}
-        FROM {shares} s CROSS JOIN {schema}.members m WHERE s.resource_id = r.{id} AND m.id = s.member_id AND m.id || '' = s.member_id || ''),
+        FROM {shares} s CROSS JOIN {members} m WHERE s.resource_id = r.{id} AND m.id = s.member_id AND m.id || '' = s.member_id || ''),
     (SELECT {json_list {json_row {holder_of m}, t.action, t.expires}}
-        FROM {own timed} t CROSS JOIN {schema}.members m WHERE t.resource_id = r.{id} AND m.id = t.member_id),
+        FROM {own timed} t CROSS JOIN {members} m WHERE t.resource_id = r.{id} AND m.id = t.member_id),
     (SELECT {json_list {json_row l.id, l.hash, l.role, l.actions, l.created, l.expires}}
         FROM {own links} l WHERE l.resource_id = r.{id}),
-    (SELECT {sent u.username} FROM {schema}.users u WHERE u.id = n.owner), {created_of r}, {modified_of r}";
+    {sent {user_name n.owner}}, {created_of r}, {modified_of r}";
 
 type LinkColumns = (String, String, String, String, i64, Option<i64>);
 

@@ -19,6 +19,7 @@ macro_rules! on_sql {
 }
 
 mod adoption;
+mod beside;
 mod bulk;
 mod cancellation;
 mod cast;

@@ -62,11 +62,21 @@ impl Site {
 
     /// sharekit, in a process that has just started.
     pub async fn start(&self) -> Database {
+        self.start_as(|postgres| postgres, |sqlite| sqlite).await
+    }
+
+    /// The same, with further settings.
+    pub async fn start_as(
+        &self,
+        postgres: impl FnOnce(Postgres) -> Postgres,
+        sqlite: impl FnOnce(Sqlite) -> Sqlite,
+    ) -> Database {
         match &self.pool {
-            Pool::Postgres(_) => Postgres::new(PgPool::connect(self.home.url()).await.unwrap())
-                .schema("forum")
-                .into(),
-            Pool::Sqlite(_) => Sqlite::open(self.home.name()).await.unwrap().into(),
+            Pool::Postgres(_) => {
+                let pool = PgPool::connect(self.home.url()).await.unwrap();
+                postgres(Postgres::new(pool).schema("forum")).into()
+            }
+            Pool::Sqlite(_) => sqlite(Sqlite::open(self.home.name()).await.unwrap()).into(),
         }
     }
 
