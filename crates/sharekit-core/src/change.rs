@@ -1,6 +1,6 @@
 //! The one path by which access changes: lock, load, decide, store, record.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::{
     Error, Event, EventKind, Member, Profile, ResourceId, ResourceType, Result, SharingIn, Viewer,
@@ -38,6 +38,15 @@ impl Change<'_> {
         for change in &changes {
             within_limits(self.kind, change)?;
             newcomers.extend(newly_named(change));
+        }
+        if self.is_reviewed() {
+            let ids = Vec::from_iter(changes.iter().map(|change| change.id.clone()));
+            let records = session.load(self.kind, &ids, Load::WHOLE).await?;
+            let data = HashMap::<_, _>::from_iter(records.iter().map(|it| (&it.id, &it.data)));
+            for AccessChange { id, before, after } in &changes {
+                let data = data.get(id).ok_or_else(|| self.kind.missing(id))?;
+                self.review(Some(id), (data, None), (before, after)).await?;
+            }
         }
         register(session, newcomers.into_iter().map(Profile::from).collect()).await?;
         session.store_access(self.kind, &changes).await?;

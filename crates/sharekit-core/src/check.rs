@@ -6,7 +6,7 @@ use crate::{
     Action, Guard, ResourceId, Result, SharingIn, Viewer,
     access::Holdings,
     limits,
-    storage::{Holder, Holders, Load, Permit, Session},
+    storage::{Holders, ListQuery, Load, Permit, Session, Source},
 };
 
 impl SharingIn<'_> {
@@ -56,17 +56,12 @@ impl SharingIn<'_> {
         Ok(self.holdings(viewer, &id.into()).await?.map(|held| held.actions()).unwrap_or_default())
     }
 
-    /// For backends' `filter`: the action, and the holders through whom a listing has it. `None`
-    /// stands for every resource.
+    /// For backends' `filter`: what a listing of all that has this action would match.
     #[doc(hidden)]
-    pub fn filter_parts(
-        &self,
-        viewer: &Viewer,
-        action: &str,
-    ) -> Result<(Action, Option<Vec<Holder>>)> {
-        let action = self.kind.action(action)?.clone();
-        let holders = crate::Filter::All.holders(&self.kind, viewer, std::slice::from_ref(&action));
-        Ok((action, holders))
+    pub fn filter_query(&self, viewer: &Viewer, action: &str) -> Result<ListQuery> {
+        let actions = vec![self.kind.action(action)?.clone()];
+        let holders = crate::Filter::All.holders(&self.kind, viewer, &actions);
+        ListQuery { holders, actions, ..ListQuery::default() }.for_tenants_of(&self.kind, viewer)
     }
 
     async fn holdings(&self, viewer: &Viewer, id: &ResourceId) -> Result<Option<Holdings<'_>>> {
@@ -109,5 +104,25 @@ impl SharingIn<'_> {
     ) -> Result<HashSet<ResourceId>> {
         let held = self.holdings_of(session, viewer, &Vec::from_iter(ids)).await?;
         Ok(held.into_iter().filter(|(_, held)| held.may(Guard::Get)).map(|(id, _)| id).collect())
+    }
+
+    /// The same for ancestors of any type.
+    pub(crate) async fn readable_sources(
+        &self,
+        session: &mut dyn Session,
+        viewer: &Viewer,
+        sources: HashSet<Source>,
+    ) -> Result<HashSet<Source>> {
+        let mut readable = HashSet::new();
+        for kind in self.kind.with_ancestors() {
+            let ids = sources
+                .iter()
+                .filter(|it| *it.kind == *kind.name())
+                .map(|it| it.id.clone())
+                .collect();
+            let found = self.database.sharing(kind.clone()).readable(session, viewer, ids).await?;
+            readable.extend(found.into_iter().map(|id| Source::new(&kind, id)));
+        }
+        Ok(readable)
     }
 }

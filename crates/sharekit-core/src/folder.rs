@@ -1,20 +1,19 @@
 //! Folders: moving a resource, and stopping or resuming its inheritance.
 
-use std::{collections::BTreeMap, slice};
+use std::slice;
 
 use crate::{
-    Error, EventKind, Guard, ResourceId, ResourceType, Result, SharingIn, Version, Viewer,
-    access::{Holdings, outlasts},
-    limits,
+    Error, EventKind, ResourceId, ResourceType, Result, SharingIn, Version, Viewer, limits,
     share::require_sharer,
-    storage::{Access, AccessChange, Holder, Load, Session, Source, TreeLock},
+    storage::{Access, AccessChange, Load, Session, TreeLock},
 };
 
 impl SharingIn<'_> {
     /// Moves a resource into a folder.
     ///
-    /// The viewer needs `share` on the resource and `update` on the folder. The move counts as a
-    /// grant of whatever the resource newly inherits, so the viewer must hold all of that.
+    /// The viewer needs `share` on the resource, and on the folder `update` or the type's
+    /// [`to_add`](crate::Inherit::to_add). The move counts as a grant
+    /// of whatever the resource newly inherits, so the viewer must hold all of that.
     pub async fn move_into(
         &self,
         viewer: &Viewer,
@@ -29,7 +28,7 @@ impl SharingIn<'_> {
         self.move_at(viewer, id, None, None).await
     }
 
-    /// Stops or resumes inheriting from the folder. The viewer needs `share`, and resuming counts
+    /// Stops or resumes inheriting from its parents. The viewer needs `share`, and resuming counts
     /// as a grant, as a move does.
     pub async fn set_inherits(
         &self,
@@ -72,7 +71,9 @@ impl SharingIn<'_> {
         step: &Step,
         version: Option<&Version>,
     ) -> Result<()> {
-        require_folders(&self.kind)?;
+        if !matches!(step, Step::Inherit(_)) || self.kind.parents().is_empty() {
+            require_folders(&self.kind)?;
+        }
         self.database
             .write(|session| Box::pin(self.take_step(session, viewer, id, step, version)))
             .await
@@ -91,49 +92,35 @@ impl SharingIn<'_> {
             Step::Into(folder) => slice::from_ref(folder),
             Step::ToTop | Step::Inherit(_) => &[],
         };
-        session.lock_tree(kind, TreeLock::Reshape { tops: slice::from_ref(id), into }).await?;
+        if kind.has_parent() {
+            session.lock_tree(kind, TreeLock::Reshape { tops: slice::from_ref(id), into }).await?;
+        }
         let before = self.load(session, id, Load::LOCKED).await?.access;
-        let held = require_sharer(kind, viewer, id, &before)?;
+        require_sharer(kind, viewer, id, &before)?;
         Version::require_shares(version, &before)?;
         let mut after = before.clone();
         match step {
-            Step::Into(folder) => after.parent = Some(folder.clone()),
-            Step::ToTop => after.parent = None,
+            Step::Into(folder) => after.set_folder(kind, Some(folder.clone())),
+            Step::ToTop => after.set_folder(kind, None),
             Step::Inherit(inherits) => after.inherits = *inherits,
         }
         if after == before {
             return Ok(());
         }
-        after.inherited.clear();
-        if let Some(parent) = after.parent.clone() {
-            let folder = self.load(session, &parent, Load::LOCKED).await?.access;
-            if matches!(step, Step::Into(_)) {
-                folder.holdings(kind, viewer).require_guard(&parent, Guard::Update)?;
-                self.require_room(session, viewer, id, &parent).await?;
-            }
-            let source = Source::new(kind, parent);
-            after.inherited.extend(
-                folder
-                    .permits()
-                    .filter(|_| after.inherits)
-                    .map(|permit| permit.inherited_from(&source)),
-            );
-        }
-        require_no_escalation(kind, &held, &before, &after)?;
+        self.judge_move(session, viewer, id, &before, &mut after).await?;
         let change = AccessChange { id: id.clone(), before, after };
         self.change(viewer, EventKind::Moved).store(session, vec![change]).await.map(drop)
     }
 
     /// Refuses a move that would make a cycle, or a tree too deep.
-    async fn require_room(
+    pub(crate) async fn require_room(
         &self,
         session: &mut dyn Session,
         viewer: &Viewer,
         id: &ResourceId,
         folder: &ResourceId,
     ) -> Result<()> {
-        let mut above = vec![folder.clone()];
-        above.extend(session.ancestors(&self.kind, folder).await?);
+        let above = &mut self.folders_from(session, folder, Some(id)).await?;
         if let Some(place) = above.iter().position(|ancestor| ancestor == id) {
             above.truncate(place + 1);
             let readable = self.readable(session, viewer, above.iter().cloned().collect()).await?;
@@ -150,6 +137,33 @@ impl SharingIn<'_> {
             descendants(session, &self.kind, id).await?.into_iter().map(|(_, depth)| depth).max();
         require_depth(above.len() + height.unwrap_or(0))
     }
+
+    /// A folder that is to get a child, and those above it. It refuses one that another program
+    /// has put in a cycle or too deep, unless `moved` is that folder.
+    pub(crate) async fn folders_from(
+        &self,
+        session: &mut dyn Session,
+        folder: &ResourceId,
+        moved: Option<&ResourceId>,
+    ) -> Result<Vec<ResourceId>> {
+        let above = session.ancestors(&self.kind, folder).await?;
+        if let Some(column) =
+            self.kind.folder_column().filter(|_| above.is_empty() && moved != Some(folder))
+            && let Some(named) = self
+                .load(session, folder, Load::ACCESS)
+                .await?
+                .access
+                .placement
+                .parents
+                .remove(column)
+            && !session.load(&self.kind, &[named], Load::ACCESS).await?.is_empty()
+        {
+            let message =
+                format!("{} `{folder}` is in a cycle of folders, or too deep", self.kind.name());
+            return Err(Error::conflict(message));
+        }
+        Ok([folder.clone()].into_iter().chain(above).collect())
+    }
 }
 
 enum Step {
@@ -158,34 +172,15 @@ enum Step {
     Inherit(bool),
 }
 
-/// Refuses inherited access that goes past both what its holder had and what the actor can grant.
-fn require_no_escalation(
-    kind: &ResourceType,
-    held: &Holdings<'_>,
-    before: &Access,
-    after: &Access,
-) -> Result<()> {
-    let someone = |holder: &Holder| holder.member().map_or_else(|| holder.clone(), Holder::Member);
-    let mut had: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for permit in before.permits() {
-        had.entry(someone(&permit.holder)).or_default().push(permit);
-    }
-    for permit in &after.inherited {
-        let earlier = had.get(&someone(&permit.holder)).map_or(&[][..], Vec::as_slice);
-        for action in permit.given(kind) {
-            if !earlier
-                .iter()
-                .any(|old| old.gives(kind, action) && outlasts(old.expires, permit.expires))
-            {
-                held.require_grantable(action, permit.expires).map_err(|refusal| {
-                    Error::forbidden(format!(
-                        "inheriting from the folder would widen access: {refusal}"
-                    ))
-                })?;
-            }
+impl Access {
+    /// Puts it in a folder, in the application's column too if there is one.
+    pub(crate) fn set_folder(&mut self, kind: &ResourceType, folder: Option<ResourceId>) {
+        if let Some(column) = kind.folder_column() {
+            self.placement.parents.remove(column);
+            self.placement.parents.extend(folder.clone().map(|id| (column.into(), id)));
         }
+        self.parent = folder;
     }
-    Ok(())
 }
 
 pub(crate) fn require_folders(kind: &ResourceType) -> Result<()> {

@@ -14,6 +14,7 @@ mod error;
 mod event;
 mod explain;
 mod folder;
+mod hook;
 mod id;
 pub mod limits;
 mod link;
@@ -22,6 +23,7 @@ mod maintenance;
 mod member;
 mod ownership;
 mod page;
+mod placing;
 mod resource;
 mod resource_type;
 mod share;
@@ -44,7 +46,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use event::{
     Event, EventKind, Handover, History, Notification, Notifier, NotifyError, Outbox, Relocation,
 };
-pub use explain::{AccessEntry, Explanation, Route, Via, Who};
+pub use explain::{AccessEntry, Ancestor, Explanation, Route, Via, Who};
+pub use hook::{ChangeHook, Proposal};
 pub use id::{GroupId, ResourceId, UserId};
 pub use link::{CreateLink, Link, NewLink};
 pub use listing::{Condition, Direction, Filter, Listing};
@@ -53,7 +56,9 @@ pub use member::Member;
 pub use ownership::{Transfer, TransferAll};
 pub use page::{Cursor, Page};
 pub use resource::{Create, Delete, Item, Owner, Update};
-pub use resource_type::{Guard, KeyKind, ResourceType, ResourceTypeBuilder, Role};
+pub use resource_type::{
+    Guard, Inherit, KeyKind, OwnerRights, ResourceType, ResourceTypeBuilder, Role,
+};
 pub use share::{
     Grant, Grantable, InheritedEntry, Replace, Revoke, Rights, ShareChange, ShareEntry, Shares,
     Visibility,

@@ -10,6 +10,8 @@ pub const MEMBERS: usize = 10_000;
 pub const LINKS: usize = 1_000;
 /// Groups on one viewer.
 pub const VIEWER_GROUPS: usize = 10_000;
+/// A viewer's groups times the tenants among them, in a listing of a type with tenants.
+pub const GATED_GROUPS: usize = 100_000;
 /// Items in a page or a batch.
 pub const BATCH: usize = 1_000;
 /// Levels of groups inside groups, and of folders inside folders.

@@ -10,7 +10,8 @@ use crate::{
 };
 
 impl SharingIn<'_> {
-    /// Hands a resource to another user. Only its owner, or the operator, can.
+    /// Hands a resource to another user. Only the operator can, or its owner, who must have an
+    /// owner's rights there.
     ///
     /// Every other share and link stays. The old owner keeps no direct share, unless
     /// [`keep`](Transfer::keep) asks for one.
@@ -25,6 +26,8 @@ impl SharingIn<'_> {
 
     /// Hands over everything of this type that `from` owns, in one transaction, and returns how
     /// many. The viewer is that user, or the operator. [`UserId::fallback`] also stands for no owner.
+    ///
+    /// A user hands over only the resources on which they have an owner's rights.
     pub fn transfer_all<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -72,9 +75,7 @@ impl Transfer<'_> {
         let (kind, viewer, id) = (&self.sharing.kind, self.viewer, &self.id);
         let kept = kept_actions(kind, self.keep.as_ref())?;
         let decide = |access: &Access| {
-            if !viewer.is_operator()
-                && (access.owner.is_none() || access.owner.as_ref() != viewer.user_id())
-            {
+            if !viewer.is_operator() && !access.is_held_by_owner(kind, viewer) {
                 return Err(access
                     .holdings(kind, viewer)
                     .refusal(id, format!("only its owner can transfer {} `{id}`", kind.name())));
@@ -119,7 +120,9 @@ impl TransferAll<'_> {
         let kept = kept_actions(&self.sharing.kind, self.keep.as_ref())?;
         let change = self.sharing.change(self.viewer, EventKind::Transferred);
         let edit = &|access: &mut Access| {
-            if is_owned_by(access, from) {
+            let may =
+                self.viewer.is_operator() || access.is_held_by_owner(change.kind, self.viewer);
+            if may && is_owned_by(access, from) {
                 hand_over(access, to, &kept);
             }
         };

@@ -32,9 +32,12 @@ impl<'c> SharingIn<'c> {
     }
 
     /// Creates or upgrades the schema. Call it at every start: it is repeatable, and safe when
-    /// several processes start at once.
+    /// several processes start at once. It migrates the types that this one inherits from first.
     pub async fn migrate(&self) -> Result<()> {
-        self.database.backend().migrate(Some(&self.kind)).await
+        for kind in self.kind.with_ancestors() {
+            self.database.backend().migrate(Some(&kind)).await?;
+        }
+        Ok(())
     }
 
     pub(crate) async fn read_session(&self) -> Result<Box<dyn Session + '_>> {

@@ -126,6 +126,11 @@ impl Viewer {
         }
     }
 
+    /// A system group is no tenant, whatever a row says.
+    pub(crate) fn is_in_tenant(&self, tenant: &GroupId) -> bool {
+        !tenant.is_system() && self.groups.contains(tenant)
+    }
+
     /// Replaces every group but the system groups.
     pub(crate) fn with_only_groups(mut self, groups: BTreeSet<GroupId>) -> Result<Self> {
         let before = std::mem::replace(&mut self.groups, groups);

@@ -79,6 +79,11 @@ impl ShareStore for MongoSession<'_> {
             Selector::OwnedBy(user) => owner::is(kind.layout(), user),
             Selector::Naming(member) => naming(member),
             Selector::WithAction(action) => anyone_has(action),
+            Selector::PointingAt { column, ids } => {
+                let parent = kind.parent_columns().find(|(name, _)| *name == column);
+                let key = self.table(parent.map_or(kind, |(_, parent)| parent)).await?.key;
+                doc! { column: { "$in": key.encode_all(ids) } }
+            }
             Selector::Expired => doc! { state::FIRST_END: { "$lte": date(self.now().await?) } },
         };
         let pipeline = vec![doc! { "$match": filter }, doc! { "$project": { "_id": 1 } }];

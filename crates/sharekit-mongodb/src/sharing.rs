@@ -38,7 +38,7 @@ impl MongoDbSharing {
     /// A type with folders needs [`resolve_filter`](Self::resolve_filter) instead.
     pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<Document> {
         let kind = self.resource_type();
-        let (action, holders) = self.filter_parts(viewer, action)?;
+        let query = self.filter_query(viewer, action)?;
         if kind.has_parent() {
             let message = format!(
                 "type `{}` has folders, which must be read first; use `resolve_filter`",
@@ -46,9 +46,8 @@ impl MongoDbSharing {
             );
             return Err(Error::new(ErrorKind::Invalid, message));
         }
-        Ok(holders.map_or_else(Document::new, |holders| {
-            Routes::own(kind, Wanted { holders: &holders, actions: &[action] }).filter(true, &[])
-        }))
+        let filter = |wanted| Routes::own(kind, wanted).filter(true, &[]);
+        Ok(Wanted::by(&query).map_or_else(Document::new, filter))
     }
 
     /// Like [`filter`](Self::filter), for any type. It names the folders that the viewer reaches at
@@ -79,10 +78,8 @@ impl MongoDbSharing {
         if !kind.has_parent() {
             return self.filter(viewer, action);
         }
-        let (action, Some(holders)) = self.filter_parts(viewer, action)? else {
-            return Ok(Document::new());
-        };
-        let wanted = Wanted { holders: &holders, actions: &[action] };
+        let query = self.filter_query(viewer, action)?;
+        let Some(wanted) = Wanted::by(&query) else { return Ok(Document::new()) };
         let mut session = MongoSession::open(&self.mongo.schema, caller, Mode::Read).await?;
         let table = session.table(kind).await?;
         let folders = at_one_moment!(session, true, session.reached_folders(table, wanted))?;

@@ -98,5 +98,7 @@ pub(crate) fn parse_route(
         // "For ever" is past any instant.
         expires: Timestamp::from_timestamp_millis(expires),
         from: from.map(|id| Source::new(&table.kind, ResourceId::from_stored(id))),
+        always: false,
+        tenant: None,
     })
 }

@@ -31,7 +31,7 @@ impl<'k> Holdings<'k> {
         }
         for permit in permits {
             let permit = permit.borrow();
-            if !permit.holder.includes(viewer) {
+            if !permit.is_for(viewer) {
                 continue;
             }
             for action in kind.actions().iter().filter(|action| permit.gives(kind, action)) {

@@ -1,16 +1,18 @@
 //! A check that stays true until the caller's transaction ends.
 
-use super::{Access, Holdings};
+use std::collections::HashSet;
+
+use super::{Access, Holdings, Source};
 use crate::{
-    Action, Error, ResourceId, Result, SharingIn, Viewer,
-    storage::{Load, Session},
+    Action, Error, ResourceId, ResourceType, Result, SharingIn, Viewer,
+    storage::{Load, Parent, Record, Session},
 };
 
 impl SharingIn<'_> {
     /// Like [`require`](Self::require), and locks what allows the action until your transaction
     /// ends. Call it through `within`, before your own write.
     ///
-    /// A revoke, move or transfer that would take the action away, on the resource or on a folder
+    /// A revoke, move or transfer that would take the action away, on the resource or on a parent
     /// above it, then waits for your transaction. If that change came first, this call is refused,
     /// or is a `Contention`. The viewer's groups are not locked, and a share still ends on time.
     pub async fn require_locked(
@@ -35,41 +37,65 @@ impl SharingIn<'_> {
         id: &ResourceId,
         action: &Action,
     ) -> Result<()> {
-        let mut locked = Vec::new();
+        let mut locked = HashSet::new();
         loop {
             let access = self.load(session, id, Load::LOCKED).await?.access;
             access.holdings(&self.kind, viewer).require(id, action)?;
-            let mut folders = self.folders_to_lock(session, viewer, id, &access, action).await?;
-            folders.retain(|folder| !locked.contains(folder));
-            if folders.is_empty() {
+            let mut above = self.ancestors_to_lock(session, viewer, id, &access, action).await?;
+            above.retain(|(kind, id)| locked.insert(Source::new(kind, id.clone())));
+            if above.is_empty() {
                 return Ok(());
             }
             // They may have changed before they were locked, so the next round judges again.
-            session.load(&self.kind, &folders, Load::LOCKED).await?;
-            locked.extend(folders);
+            for (kind, id) in above {
+                session.load(&kind, &[id], Load::LOCKED).await?;
+            }
         }
     }
 
-    /// The folders up to the nearest one that gives the action, unless the resource's lock is enough.
-    async fn folders_to_lock(
+    /// The ancestors that the action depends on, unless the resource's lock is enough.
+    async fn ancestors_to_lock(
         &self,
         session: &mut dyn Session,
         viewer: &Viewer,
         id: &ResourceId,
         access: &Access,
         action: &Action,
-    ) -> Result<Vec<ResourceId>> {
-        let comes_from = |source: Option<&ResourceId>| {
-            let permits = access.permits().filter(|permit| permit.folder(&self.kind) == source);
-            Holdings::of(&self.kind, viewer, permits).has(action)
+    ) -> Result<Vec<(ResourceType, ResourceId)>> {
+        let kind = &self.kind;
+        let comes_from = |source: Option<Source>| {
+            let permits = access.permits(kind).filter(|permit| permit.from == source);
+            Holdings::of(kind, viewer, permits).has(action)
         };
         if session.locks_descendants() || comes_from(None) {
             return Ok(Vec::new());
         }
-        let mut folders = session.ancestors(&self.kind, id).await?;
-        if let Some(nearest) = folders.iter().position(|folder| comes_from(Some(folder))) {
-            folders.truncate(nearest + 1);
+        let folders = session.ancestors(kind, id).await?;
+        let gives = |folder: &ResourceId| comes_from(Some(Source::new(kind, folder.clone())));
+        if let Some(nearest) = folders.iter().position(gives) {
+            return Ok(folders
+                .into_iter()
+                .take(nearest + 1)
+                .map(|id| (kind.clone(), id))
+                .collect());
         }
-        Ok(folders)
+        let mut above = vec![(kind.clone(), id.clone())];
+        let mut next = 0;
+        while let Some((kind, id)) = above.get(next).cloned() {
+            next += 1;
+            for Record { access, .. } in session.load(&kind, &[id], Load::ACCESS).await? {
+                let named = |parent: &Parent| {
+                    Some((
+                        parent.kind.clone(),
+                        access.placement.parents.get(&parent.column)?.clone(),
+                    ))
+                };
+                let folder = access.parent.clone().map(|folder| (kind.clone(), folder));
+                for parent in kind.parents().iter().filter_map(named).chain(folder) {
+                    above.extend((!above.contains(&parent)).then_some(parent));
+                }
+            }
+        }
+        Ok(above.split_off(1))
     }
 }

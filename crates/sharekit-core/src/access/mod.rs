@@ -3,12 +3,14 @@
 mod holdings;
 mod lock;
 mod permit;
+mod placement;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use holdings::{Holdings, outlasts};
 pub use permit::{Holder, LinkHash, Permit, Source};
 pub(crate) use permit::{holders_besides_groups, holders_for};
+pub use placement::{NO_TENANT, Placement};
 
 use crate::{
     Action, GroupId, Member, ResourceId, ResourceType, ShareEntry, Timestamp, UserId, Viewer,
@@ -39,6 +41,8 @@ pub struct Access {
     pub inherits: bool,
     /// The group in whose scope it was created.
     pub scope: Option<GroupId>,
+    /// What its own columns say.
+    pub placement: Placement,
     /// What reaches it from its ancestors.
     pub inherited: Vec<Permit>,
 }
@@ -75,6 +79,7 @@ impl Access {
             parent: None,
             inherits: true,
             scope: None,
+            placement: Placement::default(),
             inherited: Vec::new(),
         }
     }
@@ -102,32 +107,37 @@ impl Access {
         ShareEntry::gather(self.timed_actions()).into_iter()
     }
 
-    /// The resource's own permits that have not ended.
-    pub fn own_permits(&self) -> impl Iterator<Item = Permit> {
-        let whole = self
-            .owner
-            .clone()
-            .map(Holder::Owner)
-            .into_iter()
-            .chain(self.visibility.map(Holder::Visibility));
+    /// The resource's own permits that have not ended. A closed one has only its owner's.
+    pub fn own_permits(&self, kind: &ResourceType) -> impl Iterator<Item = Permit> {
+        let visibility = self.visibility.map(|open| Permit::whole(Holder::Visibility(open)));
         let shares = self.entries().chain(self.timed_entries()).map(Permit::from);
         let links = self.links.iter().map(|link| Permit {
-            holder: Holder::Link(link.hash.clone()),
             actions: link.actions.clone(),
             expires: link.expires,
-            from: None,
+            ..Permit::whole(Holder::Link(link.hash.clone()))
         });
-        whole
-            .map(Permit::whole)
-            .chain(shares)
-            .chain(links)
-            .filter(|permit| self.is_live(permit.expires))
+        let others = visibility.into_iter().chain(shares).chain(links);
+        let gated = |permit: Permit| Permit {
+            tenant: self.placement.tenant.clone().filter(|_| !permit.holder.passes_gates()),
+            ..permit
+        };
+        (self.entitled_owner(kind).map(Permit::whole).into_iter())
+            .chain(
+                others.filter(|permit| !self.placement.is_closed && self.is_live(permit.expires)),
+            )
+            .map(gated)
     }
 
     /// Every permit, own or inherited, that has not ended.
-    pub fn permits(&self) -> impl Iterator<Item = Permit> {
-        self.own_permits()
+    pub fn permits(&self, kind: &ResourceType) -> impl Iterator<Item = Permit> {
+        self.own_permits(kind)
             .chain(self.inherited.iter().filter(|permit| self.is_live(permit.expires)).cloned())
+    }
+
+    /// Whether the viewer is the owner, and has an owner's rights.
+    pub(crate) fn is_held_by_owner(&self, kind: &ResourceType, viewer: &Viewer) -> bool {
+        let first = self.own_permits(kind).next();
+        first.is_some_and(|it| matches!(it.holder, Holder::Owner(_)) && it.is_for(viewer))
     }
 
     /// Everyone with a share of the resource's own.
@@ -209,6 +219,6 @@ impl Access {
     }
 
     pub(crate) fn holdings<'k>(&self, kind: &'k ResourceType, viewer: &Viewer) -> Holdings<'k> {
-        Holdings::of(kind, viewer, self.permits())
+        Holdings::of(kind, viewer, self.permits(kind))
     }
 }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::{
-    Action, Error, Guard, Member, ResourceId, ResourceType, ShareEntry, Timestamp, UserId, Viewer,
-    Visibility,
+    Action, Error, GroupId, Guard, Member, ResourceId, ResourceType, ShareEntry, Timestamp, UserId,
+    Viewer, Visibility,
 };
 
 /// The SHA-256 of a link's token, in hexadecimal. A token has 256 random bits, so it needs no salt.
@@ -41,7 +41,7 @@ impl TryFrom<String> for LinkHash {
 pub enum Holder {
     /// The resource's owner.
     Owner(UserId),
-    /// The owner of an ancestor that the resource inherits from.
+    /// The owner of an ancestor, of any type, that the resource inherits from.
     FolderOwner(UserId),
     /// A user or group with a share.
     Member(Member),
@@ -58,6 +58,15 @@ impl Holder {
             Self::Member(member) => viewer.is(member),
             Self::Link(hash) => viewer.link() == Some(hash),
             Self::Visibility(visibility) => viewer.is(&visibility.group().into()),
+        }
+    }
+
+    /// Whether a tenant's own row can be opened to it, member or not.
+    pub fn passes_gates(&self) -> bool {
+        match self {
+            Self::Member(Member::Group(group)) => group.as_str() == ":all",
+            Self::Visibility(Visibility::Public) | Self::Link(_) => true,
+            _ => false,
         }
     }
 
@@ -104,17 +113,34 @@ impl Source {
 pub struct Permit {
     /// Whom it is for.
     pub holder: Holder,
-    /// What a share or link gives. Empty for an owner or a visibility, whose actions the type decides.
+    /// What a share, a link or a parent of another type gives. Otherwise the type decides.
     pub actions: BTreeSet<Action>,
     /// When it ends.
     pub expires: Option<Timestamp>,
     /// The ancestor that it comes from, or `None` if it is the resource's own.
     pub from: Option<Source>,
+    /// Whether it came by an entry with `always`, so that nothing below cuts it.
+    pub always: bool,
+    /// The group that a viewer must be in too.
+    pub tenant: Option<GroupId>,
 }
 
 impl Permit {
     pub(crate) fn whole(holder: Holder) -> Self {
-        Self { holder, actions: BTreeSet::new(), expires: None, from: None }
+        Self {
+            holder,
+            actions: BTreeSet::new(),
+            expires: None,
+            from: None,
+            always: false,
+            tenant: None,
+        }
+    }
+
+    /// Whether it is for this viewer. This is the tenants' gate.
+    pub(crate) fn is_for(&self, viewer: &Viewer) -> bool {
+        self.holder.includes(viewer)
+            && self.tenant.as_ref().is_none_or(|it| viewer.is_in_tenant(it))
     }
 
     /// This permit of `parent`'s, as a child that inherits has it.
@@ -132,12 +158,18 @@ impl Permit {
         self.from.as_ref().filter(|source| *source.kind == *kind.name()).map(|source| &source.id)
     }
 
+    /// The type of the ancestor that it comes from, if that is not this one.
+    pub fn other_type(&self, kind: &ResourceType) -> Option<&str> {
+        self.from.as_ref().map(|source| &*source.kind).filter(|name| *name != kind.name())
+    }
+
     /// Whether it gives this declared action. This is the one place that says what a route is worth.
     pub fn gives(&self, kind: &ResourceType, action: &Action) -> bool {
         match self.holder {
             _ if !self.holder.is_admitted_by(kind) => false,
-            Holder::Owner(_) | Holder::FolderOwner(_) => true,
-            Holder::Member(_) => self.actions.contains(action),
+            Holder::Owner(_) => true,
+            Holder::FolderOwner(_) if self.folder(kind).is_some() => true,
+            Holder::Member(_) | Holder::FolderOwner(_) => self.actions.contains(action),
             Holder::Link(_) => self.actions.contains(action) && action != kind.guard(Guard::Share),
             Holder::Visibility(_) => action == kind.guard(Guard::Get),
         }
@@ -152,7 +184,7 @@ impl Permit {
 impl From<ShareEntry> for Permit {
     fn from(entry: ShareEntry) -> Self {
         let (member, actions, expires) = entry.into_parts();
-        Self { holder: Holder::Member(member), actions, expires, from: None }
+        Self { actions, expires, ..Self::whole(Holder::Member(member)) }
     }
 }
 
@@ -172,7 +204,8 @@ pub(crate) fn holders_besides_groups(
     let mut holders = Vec::new();
     if let Some(user) = viewer.user_id() {
         holders.extend([Holder::Owner(user.clone()), Holder::Member(user.into())]);
-        holders.extend(kind.has_parent().then(|| Holder::FolderOwner(user.clone())));
+        let inherits = kind.has_parent() || !kind.parents().is_empty();
+        holders.extend(inherits.then(|| Holder::FolderOwner(user.clone())));
     }
     holders.extend(viewer.link().cloned().map(Holder::Link));
     if kind.layout().visibility.is_some() && actions.contains(kind.guard(Guard::Get)) {

@@ -1,9 +1,10 @@
 //! "Why can they see this?" and "Who has access?"
 
+mod gates;
 mod who;
 
 use serde::Serialize;
-pub use who::{AccessEntry, Who};
+pub use who::{AccessEntry, Ancestor, Who};
 
 use crate::{
     Action, GroupId, Guard, Member, ResourceId, Result, SharingIn, Timestamp, Viewer, Visibility,
@@ -25,6 +26,12 @@ pub struct Explanation {
     pub routes: Vec<Route>,
     /// On a refusal, the roles that would grant it.
     pub roles_that_would: Vec<String>,
+    /// On a refusal, the resource's tenant, if the viewer is not in it. No share would then help.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outside_tenant: Option<GroupId>,
+    /// Whether the resource is closed, so that its shares give nothing.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub closed: bool,
 }
 
 /// One way in which a viewer holds an action.
@@ -34,10 +41,13 @@ pub struct Route {
     /// As whom they hold it.
     #[serde(flatten)]
     pub via: Via,
-    /// Whether it comes from a folder above.
+    /// Whether it comes from a parent above.
     pub inherited: bool,
-    /// That folder, if the caller may read it.
+    /// That parent, if the caller may read it.
     pub from: Option<ResourceId>,
+    /// That parent's type, if it is another than the resource's.
+    #[serde(rename = "fromType", skip_serializing_if = "Option::is_none")]
+    pub from_type: Option<String>,
     /// When it ends.
     pub expires: Option<Timestamp>,
 }
@@ -47,7 +57,7 @@ pub struct Route {
 #[serde(tag = "via", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Via {
-    /// As the owner of the resource or, if the route is inherited, of the folder.
+    /// As the owner of the resource or, if the route is inherited, of the parent.
     Owner,
     /// By a share that names them.
     Direct,
@@ -91,17 +101,15 @@ impl SharingIn<'_> {
         }
 
         let mut permits: Vec<_> = access
-            .permits()
-            .filter(|permit| permit.holder.includes(subject) && permit.gives(kind, action))
+            .permits(kind)
+            .filter(|permit| permit.is_for(subject) && permit.gives(kind, action))
             .collect();
         permits.sort();
-        let readable = self
-            .readable(
-                &mut *session,
-                caller,
-                permits.iter().filter_map(|permit| permit.folder(kind).cloned()).collect(),
-            )
-            .await?;
+        permits.dedup_by(|one, other| {
+            (&one.holder, &one.from, one.expires) == (&other.holder, &other.from, other.expires)
+        });
+        let sources = permits.iter().filter_map(|permit| permit.from.clone()).collect();
+        let readable = self.readable_sources(&mut *session, caller, sources).await?;
         let starts: Vec<_> = subject
             .user_id()
             .map(Member::from)
@@ -118,7 +126,8 @@ impl SharingIn<'_> {
         let graph = Graph::new(memberships);
 
         let routes = permits.into_iter().map(|permit| Route {
-            from: permit.folder(kind).filter(|folder| readable.contains(folder)).cloned(),
+            from: permit.from.as_ref().filter(|it| readable.contains(it)).map(|it| it.id.clone()),
+            from_type: permit.other_type(kind).map(Into::into),
             via: match permit.holder {
                 Holder::Owner(_) | Holder::FolderOwner(_) => Via::Owner,
                 Holder::Member(Member::User(_)) => Via::Direct,
@@ -135,6 +144,7 @@ impl SharingIn<'_> {
             via: Via::Operator,
             inherited: false,
             from: None,
+            from_type: None,
             expires: None,
         });
         let routes: Vec<_> = operator.into_iter().chain(routes).collect();
@@ -145,6 +155,11 @@ impl SharingIn<'_> {
             allowed,
             routes,
             roles_that_would: would.map(|role| role.name().into()).collect(),
+            outside_tenant: access
+                .placement
+                .tenant
+                .filter(|it| !allowed && !subject.is_in_tenant(it)),
+            closed: access.placement.is_closed,
         })
     }
 }

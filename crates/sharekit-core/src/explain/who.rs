@@ -1,14 +1,15 @@
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use serde::Serialize;
 
+use super::gates::Gates;
 use crate::{
     Action, Cursor, GroupId, Guard, Member, Page, ResourceId, Result, SharingIn, Timestamp, Viewer,
     directory::Graph,
     page::{DEFAULT_LIMIT, paging, validate_limit},
     share::require_sharer,
     sharing::awaitable,
-    storage::{Holder, Load, Permit, Session},
+    storage::{Holder, Load, Permit, Session, Source},
 };
 
 /// All that one user or group holds on a resource.
@@ -26,8 +27,14 @@ pub struct AccessEntry {
     pub actions: Vec<Action>,
     /// The roles that those actions make up.
     pub roles: Vec<String>,
-    /// Whether all of it comes from folders above.
+    /// Whether all of it comes from parents above.
     pub inherited: bool,
+    /// The parents that some of it comes from.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub from: Vec<Ancestor>,
+    /// The tenants whose gate some of it is behind. Of a group, only those who are in them have that.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tenants: Vec<GroupId>,
     /// When the last of it ends, if it all does.
     pub expires: Option<Timestamp>,
     /// When each action ends that it doesn't hold for ever.
@@ -35,11 +42,24 @@ pub struct AccessEntry {
     pub ends: BTreeMap<Action, Timestamp>,
 }
 
+/// A resource that another inherits from.
+#[derive(Clone, Debug, Eq, Ord, PartialEq, PartialOrd, Serialize)]
+#[non_exhaustive]
+pub struct Ancestor {
+    /// The name of its type.
+    #[serde(rename = "type")]
+    pub resource_type: String,
+    /// Its key, if the viewer may read it.
+    pub id: Option<ResourceId>,
+}
+
 impl SharingIn<'_> {
     /// Who has access, in order of id: the owner, shares, and what is inherited. Links are nobody
     /// in particular; [`links`](Self::links) lists them.
     ///
     /// A viewer who may read but not share sees only the owner, themselves and their groups.
+    ///
+    /// A user outside the resource's tenant is left out, if the directory has that tenant's members.
     pub fn who<'a>(&'a self, viewer: &'a Viewer, id: impl Into<ResourceId>) -> Who<'a> {
         Who {
             sharing: self,
@@ -65,7 +85,7 @@ pub struct Who<'a> {
 }
 
 /// Keyed by id first, since that is the order of a page.
-type Reached<'p> = BTreeMap<(String, Member), Vec<&'p Permit>>;
+pub(super) type Reached<'p> = BTreeMap<(String, Member), Vec<&'p Permit>>;
 
 impl Who<'_> {
     /// Shows the users that the directory has in each group, at any depth, in place of the group.
@@ -88,10 +108,10 @@ impl Who<'_> {
             access.holdings(kind, viewer).require_guard(id, Guard::Get)?;
         }
         let shown = |permit: &Permit| {
-            sees_all || permit.holder.includes(viewer) || matches!(permit.holder, Holder::Owner(_))
+            sees_all || permit.is_for(viewer) || matches!(permit.holder, Holder::Owner(_))
         };
         let permits: Vec<_> = access
-            .permits()
+            .permits(kind)
             .filter(|permit| shown(permit) && permit.given(kind).next().is_some())
             .collect();
 
@@ -109,16 +129,18 @@ impl Who<'_> {
                 (None, _) => {}
             }
         }
+        let start = after.as_ref().map(|member| (member.id().to_owned(), member.clone()));
+        reached.retain(|place, _| start.as_ref().is_none_or(|start| place > start));
+        let gates = Gates::of(&mut *session, &permits).await?;
+        gates.keep_members(&mut *session, viewer, &mut reached).await?;
         if sees_all && !to_expand.is_empty() {
-            self.add_users(&mut *session, &to_expand, after.as_ref(), &mut reached).await?;
+            self.add_users(&mut *session, &to_expand, after.as_ref(), &gates, &mut reached).await?;
         }
 
-        let start = after.map(|member| (member.id().to_owned(), member));
-        let rest = reached
-            .into_iter()
-            .filter(|(place, _)| start.as_ref().is_none_or(|start| place > start));
-        let entries =
-            rest.take(self.limit + 1).map(|((_, member), permits)| self.entry(member, &permits));
+        let sources = permits.iter().filter_map(|permit| permit.from.clone()).collect();
+        let readable = self.sharing.readable_sources(&mut *session, viewer, sources).await?;
+        let entries = (reached.into_iter().take(self.limit + 1))
+            .map(|((_, member), permits)| self.entry(member, &permits, &readable));
         let mut page =
             Page::cut(entries.collect(), self.limit, |last| Cursor::encode("who", &last.member));
         let ids: Vec<_> = page.items.iter().map(|entry| entry.member.id()).collect();
@@ -139,25 +161,38 @@ impl Who<'_> {
         session: &mut dyn Session,
         shared_with: &BTreeMap<GroupId, Vec<&'p Permit>>,
         after: Option<&Member>,
+        gates: &Gates,
         reached: &mut Reached<'p>,
     ) -> Result<()> {
         let tops: Vec<_> = shared_with.keys().cloned().collect();
         let graph = Graph::new(session.group_store()?.subgroups_below(&tops).await?);
         let groups = Vec::from_iter(graph.below(tops));
-        for (user, direct) in
-            session.group_store()?.users_in(&groups, after.map(Member::id), self.limit + 1).await?
-        {
-            let above = graph.above(direct);
-            add(
-                reached,
-                user.into(),
-                above.iter().filter_map(|group| shared_with.get(group)).flatten().copied(),
-            );
+        let (mut after, mut added) = (after.map(|member| member.id().to_owned()), 0);
+        loop {
+            let users =
+                session.group_store()?.users_in(&groups, after.as_deref(), self.limit + 1).await?;
+            after = users.get(self.limit).map(|(last, _)| last.to_string());
+            let mut found = Reached::new();
+            for (user, direct) in users {
+                let above = graph.above(direct);
+                let permits = above.iter().filter_map(|group| shared_with.get(group));
+                add(&mut found, user.into(), permits.flatten().copied());
+            }
+            gates.keep_members(session, self.viewer, &mut found).await?;
+            added += found.len();
+            found.into_iter().for_each(|((_, member), permits)| add(reached, member, permits));
+            if after.is_none() || added > self.limit {
+                return Ok(());
+            }
         }
-        Ok(())
     }
 
-    fn entry(&self, member: Member, permits: &[&Permit]) -> AccessEntry {
+    fn entry(
+        &self,
+        member: Member,
+        permits: &[&Permit],
+        readable: &HashSet<Source>,
+    ) -> AccessEntry {
         let kind = &self.sharing.kind;
         let held: BTreeSet<_> =
             permits.iter().flat_map(|permit| permit.given(kind)).cloned().collect();
@@ -166,7 +201,16 @@ impl Who<'_> {
             let ends: Option<Vec<_>> = giving.map(|permit| permit.expires).collect();
             Some((action.clone(), ends?.into_iter().max()?))
         };
+        let ancestor = |source: &Source| Ancestor {
+            resource_type: source.kind.to_string(),
+            id: readable.get(source).map(|source| source.id.clone()),
+        };
+        let from =
+            BTreeSet::from_iter(permits.iter().filter_map(|it| it.from.as_ref()).map(ancestor));
+        let tenants = BTreeSet::from_iter(permits.iter().filter_map(|it| it.tenant.clone()));
         AccessEntry {
+            from: Vec::from_iter(from),
+            tenants: Vec::from_iter(tenants),
             ends: held.iter().filter_map(end_of).collect(),
             member,
             name: None,

@@ -10,8 +10,8 @@ pub use filter::Filter;
 use serde::de::DeserializeOwned;
 
 use crate::{
-    Cursor, Error, GroupId, Guard, Item, Page, ResourceId, Result, SharingIn, UserId, Viewer,
-    folder,
+    Cursor, Error, GroupId, Guard, Item, OwnerRights, Page, ResourceId, Result, SharingIn, UserId,
+    Viewer, folder,
     page::{DEFAULT_LIMIT, validate_limit},
     resource::Fields,
     resource_type::hidden_order,
@@ -127,6 +127,13 @@ impl Listing<'_> {
         self
     }
 
+    /// Lists only what is [closed](crate::ResourceTypeBuilder::closed_by), such as the trash. Any
+    /// other listing leaves that out.
+    pub fn closed(mut self) -> Self {
+        self.query.closed = true;
+        self
+    }
+
     /// Sets the page's size, from 1 to 1,000.
     pub fn limit(mut self, limit: usize) -> Self {
         self.query.limit = limit;
@@ -237,6 +244,11 @@ impl Listing<'_> {
                 return Err(hidden_order(field));
             }
         }
+        if query.closed && kind.closed_by().is_none() {
+            let message =
+                format!("type `{}` has no closed resources; set `closed_by`", kind.name());
+            return Err(Error::invalid(message));
+        }
         if let Some(parent) = &query.parent {
             folder::require_folders(kind)?;
             if self.sharing.readable(session, viewer, [parent.clone()].into()).await?.is_empty() {
@@ -244,7 +256,8 @@ impl Listing<'_> {
             }
         }
         query.holders = self.filter.holders(kind, viewer, &query.actions);
-        query.not_owned_by = viewer.user_id().filter(|_| self.filter == Filter::Shared).cloned();
+        let is_by_owner = self.filter == Filter::Shared && kind.owner_rights() != OwnerRights::None;
+        query.not_owned_by = viewer.user_id().filter(|_| is_by_owner).cloned();
         if self.topmost && kind.has_parent() {
             let mine =
                 Filter::OwnerAndShared.holders(kind, viewer, &query.actions).unwrap_or_default();
@@ -258,10 +271,11 @@ impl Listing<'_> {
                     .collect()
             });
         }
-        if query.holders.is_none() {
+        if query.holders.is_none() && kind.has_plain_routes() {
             let owner = query.owned_by.take_if(|owner| !owner.is_fallback());
             query.holders = owner.map(|owner| vec![Holder::Owner(owner)]);
         }
+        let query = query.for_tenants_of(kind, viewer)?;
         Ok(Some(query).filter(|query| !query.holders.as_ref().is_some_and(Vec::is_empty)))
     }
 }

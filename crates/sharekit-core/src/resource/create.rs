@@ -4,16 +4,18 @@ use serde::Serialize;
 
 use super::data;
 use crate::{
-    Action, Data, Error, Event, EventKind, GroupId, Guard, Item, Profile, ResourceId, ResourceType,
-    Result, SharingIn, UserId, Viewer,
+    Action, Data, Error, Event, EventKind, GroupId, Guard, Item, OwnerRights, Profile, ResourceId,
+    ResourceType, Result, SharingIn, UserId, Viewer,
     directory::register,
     folder,
     sharing::awaitable,
-    storage::{Access, Load, NewResource, Session, TreeLock},
+    storage::{Access, Load, NewResource, Placement, Session, TreeLock},
 };
 
 impl SharingIn<'_> {
     /// Creates a resource that the viewer owns. `data` is any type that serializes to a JSON object.
+    ///
+    /// The viewer must be in the tenant that it names, and able to add to each parent.
     pub fn create<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -73,7 +75,17 @@ impl Create<'_> {
     async fn run(self) -> Result<Item> {
         let plan = &self.plan;
         let owner = &plan.owner()?;
-        let data = &data::for_create(&plan.sharing.kind, self.data?)?;
+        let (kind, mut data) = (&plan.sharing.kind, self.data?);
+        if let Some((column, folder)) = kind.folder_column().zip(plan.parent.as_ref()) {
+            if Placement::of(kind, &data)?.parents.get(column).is_some_and(|named| named != folder)
+            {
+                return Err(Error::invalid(format!(
+                    "`{column}` names another folder than `{folder}`"
+                )));
+            }
+            data.insert(column.into(), folder.as_str().into());
+        }
+        let data = &data::for_create(kind, data)?;
         plan.id.iter().try_for_each(ResourceId::validate)?;
         plan.parent.iter().try_for_each(|_| folder::require_folders(&plan.sharing.kind))?;
         match &plan.scope {
@@ -86,7 +98,7 @@ impl Create<'_> {
             _ => {
                 plan.sharing
                     .database
-                    .write(|session| Box::pin(plan.insert(session, owner, data)))
+                    .write(|session| Box::pin(plan.insert(session, owner.as_ref(), data)))
                     .await
             }
         }
@@ -96,59 +108,95 @@ impl Create<'_> {
 awaitable!(Create -> Item);
 
 impl Plan<'_> {
-    fn owner(&self) -> Result<Profile> {
+    fn owner(&self) -> Result<Option<Profile>> {
         let is_for_another = self.owner.is_some() || self.viewer.user_id().is_none();
         if self.viewer.is_operator() && is_for_another {
-            let owner = self
-                .owner
-                .as_ref()
-                .ok_or_else(|| Error::invalid("the operator must name a new resource's owner"))?;
-            return Ok(Profile::new(UserId::new(owner)?, None));
+            return match &self.owner {
+                Some(owner) => Ok(Some(Profile::new(UserId::new(owner)?, None))),
+                None if self.sharing.kind.owner_rights() == OwnerRights::None => Ok(None),
+                None => Err(Error::invalid("the operator must name a new resource's owner")),
+            };
         }
         let user = self.viewer.signed_in("creating a resource")?;
         if self.owner.as_ref().is_some_and(|owner| owner != user) {
             return Err(Error::forbidden("a new resource's owner is its creator"));
         }
-        Ok(Profile::new(user, self.viewer.name().map(Into::into)))
+        Ok(Some(Profile::new(user, self.viewer.name().map(Into::into))))
     }
 
     async fn insert(
         &self,
         session: &mut dyn Session,
-        owner: &Profile,
+        owner: Option<&Profile>,
         data: &Data,
     ) -> Result<Item> {
         let (sharing, kind) = (self.sharing, &self.sharing.kind);
-        if let Some(parent) = &self.parent {
-            session.lock_tree(kind, TreeLock::Grow(std::slice::from_ref(parent))).await?;
-            let folder = sharing.load(session, parent, Load::LOCKED).await?;
-            folder.access.holdings(kind, self.viewer).require_guard(parent, Guard::Update)?;
-            folder::require_depth(session.ancestors(kind, parent).await?.len() + 1)?;
+        let access = self.decide(session, owner, data).await?;
+        if let Some(id) = &self.id {
+            sharing.require_no_heirs(session, id).await?;
         }
-        let mut access = Access::new(owner.member.as_user().cloned(), crate::Timestamp::default());
-        access.parent.clone_from(&self.parent);
-        access.scope.clone_from(&self.scope);
-        access.shares.extend(self.scope.iter().map(|group| (group.into(), scope_actions(kind))));
+        let change = sharing.change(self.viewer, EventKind::Created);
+        change
+            .review(self.id.as_ref(), (data, None), (&Access::new(None, access.now), &access))
+            .await?;
         let scope = self.scope.iter().map(|group| Profile::new(group, None));
-        register(session, scope.chain([owner.clone()]).collect()).await?;
+        register(session, scope.chain(owner.cloned()).collect()).await?;
 
-        let resource = NewResource {
-            id: self.id.as_ref(),
-            owner_name: owner.name.as_deref(),
-            data,
-            access: &access,
-        };
+        let owner_name = owner.and_then(|owner| owner.name.as_deref());
+        let resource = NewResource { id: self.id.as_ref(), owner_name, data, access: &access };
         let id = session.insert(kind, resource).await?;
+        if self.id.is_none() {
+            sharing.require_no_heirs(session, &id).await?;
+        }
         let record = sharing.load(session, &id, Load::WHOLE).await?;
-        let nothing = Access::new(None, record.access.now);
-        let event = Event::of(
-            sharing.change(self.viewer, EventKind::Created),
-            &id,
-            &nothing,
-            &record.access,
-        );
+        // A column's default may close the row, which takes nobody's leave.
+        let is_closed = access.placement.is_closed || record.access.placement.is_closed;
+        data::require_stored(kind, &Placement { is_closed, ..access.placement }, &record)?;
+        let event = Event::of(change, &id, &Access::new(None, record.access.now), &record.access);
         session.append_events(kind, &[event]).await?;
         sharing.item(session, self.viewer, record).await
+    }
+
+    /// The new resource's access, if the viewer may put it where its data says.
+    async fn decide(
+        &self,
+        session: &mut dyn Session,
+        owner: Option<&Profile>,
+        data: &Data,
+    ) -> Result<Access> {
+        let (sharing, kind) = (self.sharing, &self.sharing.kind);
+        let owner = owner.and_then(|owner| owner.member.as_user().cloned());
+        let mut access = Access::new(owner, crate::Timestamp::default());
+        access.placement = Placement::of(kind, data)?;
+        let named = kind.folder_column().and_then(|column| access.placement.parents.get(column));
+        access.parent = named.or(self.parent.as_ref()).cloned();
+        if let Some(folder) = &access.parent {
+            session.lock_tree(kind, TreeLock::Grow(std::slice::from_ref(folder))).await?;
+        }
+        sharing.place(session, self.viewer, None, &mut access).await?;
+        if let Some(folder) = &access.parent {
+            folder::require_depth(sharing.folders_from(session, folder, None).await?.len())?;
+        }
+        // A creator with no owner's rights may have too little for what an owner could do next.
+        let held = access.holdings(kind, self.viewer);
+        let needs = |guard, doing: &str| match held.may(guard) {
+            true => Ok(()),
+            false => Err(Error::forbidden(format!(
+                "{doing} needs `{}` on it",
+                kind.guard(guard).method()
+            ))),
+        };
+        if access.placement.is_closed {
+            needs(Guard::Delete, "creating a closed resource")?;
+        }
+        if let Some(group) = &self.scope {
+            needs(Guard::Share, "creating a resource in a group's scope")?;
+            let actions = scope_actions(kind);
+            actions.iter().try_for_each(|action| held.require_grantable(action, None))?;
+            access.shares.insert(group.into(), actions);
+            access.scope = Some(group.clone());
+        }
+        Ok(access)
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::{
     Data, Error, ResourceType, Result, limits,
-    storage::{DataChange, Record},
+    storage::{DataChange, Placement, Record},
 };
 
 /// MongoDB's own limit is 100 levels.
@@ -29,7 +29,7 @@ pub(super) fn for_create(kind: &ResourceType, mut data: Data) -> Result<Data> {
     let is_closed = |field: &str| kind.layout().is_reserved(field) || !kind.is_writable(field);
     data.retain(|field, value| !(value.is_null() && is_closed(field)));
     for (field, value) in &data {
-        validate_field(kind, field, value, &|_| false)?;
+        validate_field(kind, field, value, &|_| kind.is_placing(field))?;
         require_writable(kind, field)?;
     }
     Ok(data)
@@ -50,16 +50,34 @@ pub(super) fn difference(
         let read = stored.data.get(field).filter(|_| !is_blind);
         if read != Some(value) && !is_echo(kind, stored, (field, value), read.is_some()) {
             let read = read.map(extended_parts).unwrap_or_default();
-            validate_field(kind, field, value, &|part| read.contains(part))?;
+            validate_field(kind, field, value, &|part| {
+                read.contains(part) || kind.is_placing(field)
+            })?;
             require_writable(kind, field)?;
             change.is_blind |= kind.hides(field);
             change.set.insert(field.clone(), value.clone());
         }
     }
-    let is_removed =
-        |field: &&String| !merge && !data.contains_key(*field) && kind.is_writable(field);
+    let is_removed = |field: &&String| {
+        !merge && !data.contains_key(*field) && kind.is_writable(field) && !kind.is_placing(field)
+    };
     change.left_out.extend(stored.data.keys().filter(is_removed).cloned());
     Ok(change)
+}
+
+/// Refuses a row that a column's type, its default or a trigger has put elsewhere than was judged.
+pub(super) fn require_stored(
+    kind: &ResourceType,
+    judged: &Placement,
+    stored: &Record,
+) -> Result<()> {
+    if *judged == stored.access.placement {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "the database gave the {} another parent, tenant or closed state than the data says: spell out each",
+        kind.name()
+    )))
 }
 
 fn require_writable(kind: &ResourceType, field: &str) -> Result<()> {
@@ -123,6 +141,15 @@ pub fn validate_import(kind: &ResourceType, record: &Record) -> Result<()> {
     limits::at_most(limits::LINKS, access.links.len(), "links on a resource")?;
     if access.visibility.is_some() && kind.layout().visibility.is_none() {
         return Err(Error::invalid(format!("type `{}` has no visibility field", kind.name())));
+    }
+    let placement = Placement::of(kind, &record.data)?;
+    if let Some((column, folder)) = kind.folder_column().zip(access.parent.as_ref())
+        && placement.parents.get(column) != Some(folder)
+    {
+        return Err(Error::invalid(format!(
+            "type `{}` has its folder in `{column}` of the data",
+            kind.name()
+        )));
     }
     access.parent.iter().try_for_each(|_| crate::folder::require_folders(kind))
 }

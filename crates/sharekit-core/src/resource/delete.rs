@@ -4,14 +4,24 @@ use crate::{
     change::CHUNK,
     folder,
     sharing::awaitable,
-    storage::{Access, Load, Record, Session, TreeLock},
+    storage::{Access, DataChange, Load, Record, Session, TreeLock},
 };
 
 impl SharingIn<'_> {
     /// Deletes a resource with its shares and links, for a viewer with the `delete` action. A folder
     /// that has children is a `Conflict`, unless the delete is [recursive](Delete::recursive).
+    ///
+    /// In a type with [`soft_delete`](crate::ResourceTypeBuilder::soft_delete), it closes the resource
+    /// instead. Children of other types are left to your foreign keys.
     pub fn delete<'a>(&'a self, viewer: &'a Viewer, id: impl Into<ResourceId>) -> Delete<'a> {
-        Delete { sharing: self, viewer, id: id.into(), recursive: false, version: None }
+        Delete {
+            sharing: self,
+            viewer,
+            id: id.into(),
+            recursive: false,
+            is_soft: self.kind.deletes_softly(),
+            version: None,
+        }
     }
 }
 
@@ -23,6 +33,7 @@ pub struct Delete<'a> {
     viewer: &'a Viewer,
     id: ResourceId,
     recursive: bool,
+    is_soft: bool,
     version: Option<Version>,
 }
 
@@ -30,6 +41,12 @@ impl Delete<'_> {
     /// Deletes all descendants too. The viewer needs the `delete` action on each.
     pub fn recursive(mut self) -> Self {
         self.recursive = true;
+        self
+    }
+
+    /// Removes the row, even in a type with [`soft_delete`](crate::ResourceTypeBuilder::soft_delete).
+    pub fn permanently(mut self) -> Self {
+        self.is_soft = false;
         self
     }
 
@@ -45,7 +62,7 @@ impl Delete<'_> {
 
     async fn delete(&self, session: &mut dyn Session) -> Result<()> {
         let (kind, id) = (&self.sharing.kind, &self.id);
-        if kind.has_parent() && self.recursive {
+        if kind.has_parent() && self.recursive && !self.is_soft {
             let tops = std::slice::from_ref(id);
             session.lock_tree(kind, TreeLock::Reshape { tops, into: &[] }).await?;
         }
@@ -56,6 +73,12 @@ impl Delete<'_> {
         let held = record.access.holdings(kind, self.viewer);
         held.require_guard(id, Guard::Delete)?;
         Version::require(self.version.as_ref(), "the resource", || version_for(&held, &record))?;
+        if self.is_soft {
+            let change =
+                DataChange { closes: !record.access.placement.is_closed, ..DataChange::default() };
+            return self.sharing.change_data(session, self.viewer, record, &change).await.map(drop);
+        }
+        self.review(session, std::slice::from_ref(id)).await?;
         if kind.has_parent() && self.recursive {
             self.delete_descendants(session).await?;
         } else if kind.has_parent() && !session.descendants(kind, id, 1).await?.is_empty() {
@@ -85,10 +108,25 @@ impl Delete<'_> {
                     kind.name()
                 )));
             }
+            self.review(session, chunk).await?;
         }
         for chunk in ids.chunks(CHUNK) {
             let records = session.load(kind, chunk, Load::ACCESS).await?;
             self.remove(session, records).await?;
+        }
+        Ok(())
+    }
+
+    async fn review(&self, session: &mut dyn Session, ids: &[ResourceId]) -> Result<()> {
+        let change = self.sharing.change(self.viewer, EventKind::Deleted);
+        if change.is_reviewed() {
+            for Record { id, data, access, .. } in
+                session.load(change.kind, ids, Load::WHOLE).await?
+            {
+                let gone =
+                    Access { placement: access.placement.clone(), ..Access::new(None, access.now) };
+                change.review(Some(&id), (&data, None), (&access, &gone)).await?;
+            }
         }
         Ok(())
     }

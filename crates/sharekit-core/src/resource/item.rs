@@ -132,7 +132,7 @@ impl SharingIn<'_> {
         record: Record,
     ) -> Result<Item> {
         let Record { id, owner_name, modified, data, access, .. } = record;
-        let permits = access.permits().collect();
+        let permits = access.permits(&self.kind).collect();
         let row = Row {
             id: id.clone(),
             sort_key: None,
@@ -157,7 +157,7 @@ impl SharingIn<'_> {
             Holdings::of(
                 &self.kind,
                 viewer,
-                row.permits.iter().filter(|permit| permit.from.is_some()),
+                row.permits.iter().filter(|permit| permit.folder(&self.kind).is_some()),
             )
             .may(Guard::Get)
         };

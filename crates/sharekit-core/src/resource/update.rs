@@ -3,8 +3,9 @@ use serde::Serialize;
 use super::{data, item::version_for};
 use crate::{
     Data, Event, EventKind, Guard, Item, ResourceId, Result, SharingIn, Version, Viewer,
+    placing::is_move,
     sharing::awaitable,
-    storage::{DataChange, Load},
+    storage::{Access, DataChange, Load, Record, Session, TreeLock},
 };
 
 impl SharingIn<'_> {
@@ -12,6 +13,9 @@ impl SharingIn<'_> {
     ///
     /// A field that `data` leaves out is removed. A table's column, and a MongoDB value that JSON
     /// cannot express, stay as they are unless `data` has them.
+    ///
+    /// So do the fields of a parent, the tenant and `closed_by`. Changing a parent or the tenant is a
+    /// [move](Self::move_into). Closing or opening needs the `delete` action, and opening is a grant.
     pub fn update<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -62,26 +66,71 @@ impl Update<'_> {
             .database
             .write(|session| {
                 Box::pin(async move {
-                    let mut record = sharing.load(session, id, Load::LOCKED_WHOLE).await?;
+                    let record = sharing.load(session, id, Load::LOCKED_WHOLE).await?;
                     let held = record.access.holdings(kind, viewer);
                     held.require_guard(id, Guard::Update)?;
                     Version::require(version, "the resource", || version_for(&held, &record))?;
                     let is_blind = !held.may(Guard::Get);
                     let change = data::difference(kind, &record, data, merge, is_blind)?;
-                    if change != DataChange::default() && session.update(kind, id, &change).await? {
-                        let event = Event::of(
-                            sharing.change(viewer, EventKind::Updated),
-                            id,
-                            &record.access,
-                            &record.access,
-                        );
-                        session.append_events(kind, &[event]).await?;
-                        record = sharing.load(session, id, Load::WHOLE).await?;
-                    }
+                    let record = sharing.change_data(session, viewer, record, &change).await?;
                     sharing.item(session, viewer, record).await
                 })
             })
             .await
+    }
+}
+
+impl SharingIn<'_> {
+    /// Judges and stores a change to a locked resource's data, and returns the resource after it.
+    pub(super) async fn change_data(
+        &self,
+        session: &mut dyn Session,
+        viewer: &Viewer,
+        record: Record,
+        change: &DataChange,
+    ) -> Result<Record> {
+        if *change == DataChange::default() {
+            return Ok(record);
+        }
+        let (kind, id, before) = (&self.kind, &record.id, &record.access);
+        let mut after = before.clone();
+        after.placement = after.placement.with(kind, &change.set)?;
+        after.placement.is_closed |= change.closes;
+        let folder = |access: &Access| access.placement.parents.get(kind.folder_column()?).cloned();
+        if folder(before) != folder(&after) {
+            after.parent = folder(&after);
+            let (tops, into) = (std::slice::from_ref(id), after.parent.as_slice());
+            session.lock_tree(kind, TreeLock::Reshape { tops, into }).await?;
+        }
+        if after != *before {
+            self.judge_move(session, viewer, id, before, &mut after).await?;
+        }
+        let event = if change.closes { EventKind::Deleted } else { EventKind::Updated };
+        let (updating, moving) =
+            (self.change(viewer, event), self.change(viewer, EventKind::Moved));
+        if updating.is_reviewed() {
+            for whole in session.load(kind, std::slice::from_ref(id), Load::WHOLE).await? {
+                updating
+                    .review(Some(id), (&whole.data, Some(&change.set)), (before, &after))
+                    .await?;
+            }
+        }
+        if !session.update(kind, id, change).await? {
+            return Ok(record);
+        }
+        let events = match is_move(before, &after) {
+            true => {
+                vec![Event::of(updating, id, before, before), Event::of(moving, id, before, &after)]
+            }
+            false => vec![Event::of(updating, id, before, &after)],
+        };
+        session.append_events(kind, &events).await?;
+        let stored = self.load(session, id, Load::WHOLE).await?;
+        // What the application's own triggers make of any other update is the application's write.
+        if change.closes || change.set.keys().any(|field| kind.is_placing(field)) {
+            data::require_stored(kind, &after.placement, &stored)?;
+        }
+        Ok(stored)
     }
 }
 

@@ -1,22 +1,25 @@
+use std::sync::Arc;
+
 use super::{
-    Guard, KeyKind, ResourceType,
+    Guard, Inherit, KeyKind, OwnerRights, Resolved, ResourceType,
     definition::{Definition, RoleDefinition},
 };
-use crate::{Error, ErrorKind, Result};
+use crate::{ChangeHook, Error, ErrorKind, Result, hook::Hook};
 
 /// Declares a [`ResourceType`]. Mistakes are reported by [`build`](Self::build).
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ResourceTypeBuilder {
     definition: Definition,
+    public: Option<bool>,
+    hook: Option<Hook>,
     requires_before_role: bool,
 }
 
 impl ResourceTypeBuilder {
     pub(super) fn new(name: String) -> Self {
-        let definition =
-            Definition { name, public: true, protected: true, ..Definition::default() };
-        Self { definition, requires_before_role: false }
+        let definition = Definition { name, protected: true, ..Definition::default() };
+        Self { definition, public: None, hook: None, requires_before_role: false }
     }
 
     /// The class that a bare method name stands for, such as `org.example.PostController`. Default:
@@ -156,9 +159,54 @@ impl ResourceTypeBuilder {
         self
     }
 
-    /// Whether a resource can be opened to visitors who have not signed in. Default: it can.
+    /// Adds a parent that a column of the application's points at. Several add up.
+    pub fn inherits(mut self, inherit: Inherit) -> Self {
+        self.definition.inherits.push(inherit.0);
+        self
+    }
+
+    /// What owning a resource is worth. Default: [`OwnerRights::All`].
+    pub fn owner_rights(mut self, rights: OwnerRights) -> Self {
+        self.definition.owner_rights = Some(rights);
+        self
+    }
+
+    /// The column or field that names a row's tenant, which is a group. Only that group's members
+    /// get anything from the row, unless it is [public](Self::public) or has a [link](Self::links).
+    pub fn tenant(mut self, field: impl Into<String>) -> Self {
+        self.definition.tenant = Some(field.into());
+        self
+    }
+
+    /// What comes before the [`tenant`](Self::tenant) field's value in the group's id, such as `org:`.
+    pub fn tenant_prefix(mut self, prefix: impl Into<String>) -> Self {
+        self.definition.tenant_prefix = prefix.into();
+        self
+    }
+
+    /// The column or field that closes a row, such as a draft or one in the trash, unless it is null,
+    /// false or 0. A closed row keeps only its owner's rights and what came by [`Inherit::always`].
+    pub fn closed_by(mut self, field: impl Into<String>) -> Self {
+        self.definition.closed_by = Some(field.into());
+        self
+    }
+
+    /// Whether a delete sets the [`closed_by`](Self::closed_by) field, and keeps the row.
+    pub fn soft_delete(mut self, is_soft: bool) -> Self {
+        self.definition.soft_delete = is_soft;
+        self
+    }
+
+    /// Shows this hook each change that sharekit is about to make to such a resource.
+    pub fn hook(mut self, hook: impl ChangeHook + 'static) -> Self {
+        self.hook = Some(Hook::new(hook));
+        self
+    }
+
+    /// Whether a resource can be opened to visitors who have not signed in. Default: it can, unless
+    /// the type has a [`tenant`](Self::tenant).
     pub fn public(mut self, allowed: bool) -> Self {
-        self.definition.public = allowed;
+        self.public = Some(allowed);
         self
     }
 
@@ -169,7 +217,8 @@ impl ResourceTypeBuilder {
         self
     }
 
-    /// Whether a resource can have links. Default: it can. Without them, stored ones give nothing.
+    /// Whether a resource can have links. Default: it can, unless the type has a
+    /// [`tenant`](Self::tenant). Without them, stored ones give nothing.
     pub fn links(mut self, allowed: bool) -> Self {
         self.definition.links = Some(allowed);
         self
@@ -184,6 +233,8 @@ impl ResourceTypeBuilder {
             );
             return Err(Error::new(ErrorKind::Configuration, message));
         }
-        self.definition.resolve()
+        let public = self.public.unwrap_or(self.definition.tenant.is_none());
+        let kind = Definition { public, ..self.definition }.resolve()?;
+        Ok(ResourceType(Arc::new(Resolved { hook: self.hook, ..Arc::unwrap_or_clone(kind.0) })))
     }
 }

@@ -7,7 +7,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{Guard, Guards, KeyKind, Resolved, ResourceType, Role};
+use super::{Guard, Guards, KeyKind, OwnerRights, Resolved, ResourceType, Role, inherit::Entry};
 use crate::{
     Action, Error, ErrorKind, Result,
     error::suggestion,
@@ -52,6 +52,18 @@ pub(super) struct Definition {
     pub protected: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub links: Option<bool>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub inherits: Vec<Entry>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub owner_rights: Option<OwnerRights>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tenant: Option<String>,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub tenant_prefix: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub closed_by: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub soft_delete: bool,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
@@ -64,7 +76,12 @@ pub(super) struct RoleDefinition {
 impl Definition {
     pub fn resolve(self) -> Result<ResourceType> {
         let name = self.name.clone();
-        self.resolved().map(|resolved| ResourceType(Arc::new(resolved))).map_err(|error| {
+        let with_parents = |resolved: Resolved| {
+            let kind = ResourceType(Arc::new(resolved));
+            let (folder, parents) = kind.0.definition.resolve_parents(&kind)?;
+            Ok(ResourceType(Arc::new(Resolved { folder, parents, ..Arc::unwrap_or_clone(kind.0) })))
+        };
+        self.resolved().and_then(with_parents).map_err(|error| {
             Error::new(ErrorKind::Configuration, format!("type `{name}`: {error}"))
         })
     }
@@ -95,6 +112,9 @@ impl Definition {
             actions,
             roles,
             guards,
+            folder: None,
+            parents: Vec::new(),
+            hook: None,
         })
     }
 
@@ -260,7 +280,9 @@ impl Definition {
 
     pub fn named_fields(&self) -> impl Iterator<Item = (&'static str, &String)> {
         let writable = self.writable.iter().flatten().map(|field| ("writable", field));
-        writable.chain(self.hidden.iter().map(|field| ("hidden", field)))
+        writable
+            .chain(self.hidden.iter().map(|field| ("hidden", field)))
+            .chain(self.placing_fields())
     }
 }
 

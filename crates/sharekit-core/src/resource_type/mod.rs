@@ -2,22 +2,27 @@
 
 mod builder;
 mod definition;
+mod inherit;
+mod rules;
 
 use std::{collections::BTreeSet, sync::Arc};
 
 pub use builder::ResourceTypeBuilder;
 use definition::Definition;
+pub use inherit::{Folder, Inherit, Parent};
+pub use rules::OwnerRights;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Action, Error, ErrorKind, GroupId, Member, Result, error::suggestion, storage::Layout,
+    Action, Error, ErrorKind, GroupId, Member, Result, error::suggestion, hook::Hook,
+    storage::Layout,
 };
 
 /// One kind of resource: its table or collection, its actions and its roles. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct ResourceType(Arc<Resolved>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Resolved {
     name: Arc<str>,
     definition: Definition,
@@ -26,9 +31,12 @@ struct Resolved {
     indexed_actions: Vec<Action>,
     roles: Vec<Role>,
     guards: Guards,
+    folder: Option<Folder>,
+    parents: Vec<Parent>,
+    hook: Option<Hook>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Guards {
     get: Action,
     update: Action,
@@ -130,9 +138,9 @@ impl ResourceType {
         }
     }
 
-    /// Whether a resource can have a parent.
+    /// Whether a resource can have a folder: a parent of its own type.
     pub fn has_parent(&self) -> bool {
-        self.0.definition.parent
+        self.0.folder.is_some()
     }
 
     /// The declared action that a method name or a whole action names.
@@ -171,7 +179,7 @@ impl ResourceType {
 
     /// Whether a resource can have links.
     pub fn allows_links(&self) -> bool {
-        self.0.definition.links.unwrap_or(true)
+        self.0.definition.links.unwrap_or(self.tenant().is_none())
     }
 
     /// For backends: where the resources are stored.
@@ -186,7 +194,7 @@ impl ResourceType {
         &self.0.indexed_actions
     }
 
-    /// For backends: each field that `writable` or `hidden` names, after that setting's name.
+    /// For backends: each field of the data that a setting names, after that setting's name.
     #[doc(hidden)]
     pub fn named_fields(&self) -> impl Iterator<Item = (&'static str, &String)> {
         self.0.definition.named_fields()
@@ -211,6 +219,11 @@ impl ResourceType {
 
     pub(crate) fn is_writable(&self, field: &str) -> bool {
         self.0.definition.writable.as_ref().is_none_or(|fields| fields.contains(field))
+            || self.is_placing(field)
+    }
+
+    pub(crate) fn hook(&self) -> Option<&Hook> {
+        self.0.hook.as_ref()
     }
 
     pub(crate) fn hides(&self, field: &str) -> bool {
@@ -273,7 +286,7 @@ pub(crate) mod tests {
             .role("read", ["get"])
     }
 
-    fn refusal(builder: ResourceTypeBuilder) -> String {
+    pub(crate) fn refusal(builder: ResourceTypeBuilder) -> String {
         let error = builder.build().unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Configuration);
         error.to_string()

@@ -3,7 +3,7 @@ use serde::Serialize;
 use crate::{
     Action, GroupId, Guard, Member, ResourceId, Result, ShareEntry, SharingIn, Timestamp, UserId,
     Version, Viewer, Visibility,
-    storage::{Access, Holder, Load},
+    storage::{Access, Holder, Load, Source},
 };
 
 /// A resource's shares, as one viewer may see them: all of them for a viewer who may share, and
@@ -18,7 +18,7 @@ pub struct Shares {
     pub permanent: Vec<ShareEntry>,
     /// The time-limited direct shares.
     pub timed: Vec<ShareEntry>,
-    /// What comes from folders above.
+    /// What comes from parents above, of any type.
     pub inherited: Vec<InheritedEntry>,
     /// The folder, if there is one and the viewer can read it.
     pub parent: Option<ResourceId>,
@@ -28,13 +28,19 @@ pub struct Shares {
     pub scope: Option<GroupId>,
     /// What the type's visibility field says.
     pub visibility: Option<Visibility>,
+    /// The resource's tenant. A share gives nothing to anyone outside it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tenant: Option<GroupId>,
+    /// Whether the resource is closed, so that its shares give nothing for now.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub closed: bool,
     /// What this viewer can grant. Empty if they may not share.
     pub grantable: Vec<Grantable>,
     /// Names `owner`, `permanent` and `timed` as they are now, for [`Replace::if_version`](crate::Replace::if_version).
     pub version: Version,
 }
 
-/// Access that comes from a folder.
+/// Access that comes from a folder, or from a parent of another type.
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct InheritedEntry {
@@ -46,8 +52,14 @@ pub struct InheritedEntry {
     pub expires: Option<Timestamp>,
     /// Whether they have it as the folder's owner.
     pub owner: bool,
-    /// The folder, if the viewer can read it.
+    /// The folder or other parent, if the viewer can read it.
     pub from: Option<ResourceId>,
+    /// Its type, if that is another than the resource's.
+    #[serde(rename = "fromType", skip_serializing_if = "Option::is_none")]
+    pub from_type: Option<String>,
+    /// Whether it stays when the resource is closed or stops inheriting.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub always: bool,
 }
 
 /// An action that a viewer can grant.
@@ -71,15 +83,15 @@ impl SharingIn<'_> {
         if !may_share {
             held.require_guard(&id, Guard::Get)?;
             access.retain(|member, _, _| viewer.is(member));
-            access.inherited.retain(|permit| permit.holder.includes(viewer));
+            access.inherited.retain(|permit| permit.is_for(viewer));
             access.scope.take_if(|group| !viewer.is(&Member::from(&*group)));
         }
-        let folders = access
-            .inherited
-            .iter()
-            .filter_map(|permit| permit.folder(&self.kind).cloned())
-            .chain(access.parent.clone());
-        let readable = self.readable(&mut *session, viewer, folders.collect()).await?;
+        let folder = access.parent.clone().map(|id| Source::new(&self.kind, id));
+        let sources = access.inherited.iter().filter_map(|permit| permit.from.clone());
+        let readable = self
+            .readable_sources(&mut *session, viewer, sources.chain(folder.clone()).collect())
+            .await?;
+        let shown = |source: Option<&Source>| Some(readable.get(source?)?.id.clone());
         access.inherited.sort();
         let inherited =
             access.inherited.iter().filter(|permit| access.is_live(permit.expires)).filter_map(
@@ -89,7 +101,9 @@ impl SharingIn<'_> {
                         actions: permit.given(&self.kind).cloned().collect(),
                         expires: permit.expires,
                         owner: matches!(permit.holder, Holder::FolderOwner(_)),
-                        from: permit.folder(&self.kind).filter(|it| readable.contains(it)).cloned(),
+                        from: shown(permit.from.as_ref()),
+                        from_type: permit.other_type(&self.kind).map(Into::into),
+                        always: permit.always,
                     })
                 },
             );
@@ -102,7 +116,9 @@ impl SharingIn<'_> {
             grantable: grantable
                 .map(|(action, until)| Grantable { action: action.clone(), until })
                 .collect(),
-            parent: access.parent.filter(|parent| readable.contains(parent)),
+            parent: shown(folder.as_ref()),
+            tenant: access.placement.tenant,
+            closed: access.placement.is_closed,
             owner: access.owner,
             inherits: access.inherits,
             scope: access.scope,

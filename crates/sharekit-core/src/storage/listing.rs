@@ -4,18 +4,22 @@ use serde::{Deserialize, Serialize};
 use super::{Holder, Permit};
 use crate::{
     Action, Condition, Data, Direction, GroupId, ResourceId, ResourceType, Result, Timestamp,
-    UserId, Viewer, access::holders_besides_groups,
+    UserId, Viewer, access::holders_besides_groups, limits,
 };
 
 /// A listing, reduced to what a backend matches. Each part narrows it.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ListQuery {
-    /// A resource needs a live [`Permit`] for one of these that has one of `actions`. A permit for
-    /// an owner or a visibility matches whatever the actions. `None` matches every resource.
+    /// A resource needs a live [`Permit`] for one of these that has one of `actions`. A visibility is
+    /// among them only if reading is. `None` matches every resource.
     pub holders: Option<Vec<Holder>>,
     /// See `holders`.
     pub actions: Vec<Action>,
+    /// A permit that is behind a gate counts only for one of these tenants.
+    pub tenants: Vec<GroupId>,
+    /// Only closed resources, or else only open ones.
+    pub closed: bool,
     /// Only resources with this owner. For `:fallback`, also those with none.
     pub owned_by: Option<UserId>,
     /// Only resources with another owner, or none.
@@ -26,7 +30,8 @@ pub struct ListQuery {
     pub scope: Option<GroupId>,
     /// Only resources with no parent.
     pub roots: bool,
-    /// Only resources that have no parent which these holders reach with one of `actions`.
+    /// Only resources that have no parent which these holders reach with one of `actions`, and
+    /// that is as `closed` says.
     pub parent_hidden_from: Option<Vec<Holder>>,
     /// Only resources that the viewer may read, or only those that they may not.
     pub reading: Option<Reading>,
@@ -41,6 +46,16 @@ pub struct ListQuery {
     pub limit: usize,
     /// Whether to fill in each row's `owner_name`, `parent` and `permits`.
     pub with_access: bool,
+}
+
+impl ListQuery {
+    /// Adds the viewer's tenants. Each holder takes a scan in each of them.
+    pub(crate) fn for_tenants_of(self, kind: &ResourceType, viewer: &Viewer) -> Result<Self> {
+        let tenants = kind.tenants_of(viewer);
+        let scans = tenants.len() * self.holders.as_ref().map_or(0, Vec::len);
+        limits::at_most(limits::GATED_GROUPS, scans, "groups times tenants on a viewer")?;
+        Ok(Self { tenants, ..self })
+    }
 }
 
 /// Narrows a listing by the action of the type's `get` guard, whichever action it is listed by.
@@ -101,9 +116,15 @@ impl<'a> Holders<'a> {
         self.viewer.groups()
     }
 
-    /// The few others.
+    /// The few others, in the type or in one above it.
     pub fn besides_groups(self) -> Vec<Holder> {
-        holders_besides_groups(self.kind, self.viewer, self.kind.actions())
+        let of = |kind: &ResourceType| holders_besides_groups(kind, self.viewer, kind.actions());
+        let above = self.kind.parents().iter().flat_map(|parent| parent.kind.with_ancestors());
+        let mut holders = of(self.kind);
+        for holder in above.flat_map(|kind| of(&kind)) {
+            holders.extend((!holders.contains(&holder)).then_some(holder));
+        }
+        holders
     }
 }
 

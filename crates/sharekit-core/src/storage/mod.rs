@@ -4,6 +4,7 @@
 //! sharekit, in any release, so a backend pins its exact version. `sharekit-testkit` has the
 //! conformance suite that a backend must pass.
 
+mod ancestry;
 mod apart;
 mod containers;
 mod directory;
@@ -19,6 +20,7 @@ mod shares;
 pub mod spaces;
 pub mod time_text;
 
+pub use ancestry::Ancestry;
 pub use apart::{Naming, require_apart, validate_table_prefix};
 use async_trait::async_trait;
 pub use containers::{LARGE_ABOVE, TreeNode, is_sampled, newly_large};
@@ -36,10 +38,11 @@ pub use shares::{AccessChange, Load, Selector, ShareStore, TreeLock};
 
 use crate::{Error, ErrorKind, ResourceType, Result, Timestamp};
 pub use crate::{
-    access::{Access, Holder, LinkHash, Permit, Source, StoredLink},
+    access::{Access, Holder, LinkHash, NO_TENANT, Permit, Placement, Source, StoredLink},
     directory::search_words,
     error::describe,
     resource::validate_import,
+    resource_type::{Folder, Parent},
 };
 
 /// What a session is for.

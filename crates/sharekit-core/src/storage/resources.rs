@@ -58,7 +58,8 @@ pub struct NewResource<'a> {
     pub owner_name: Option<&'a str>,
     /// Its fields, none of them reserved.
     pub data: &'a Data,
-    /// Its owner, first shares, parent and scope. The members are registered, and the parent locked.
+    /// Its owner, first shares, parent and scope. The members are registered, and the parents locked.
+    /// Its `placement` is what `data` says, whose keys may be text for any type of key.
     pub access: &'a Access,
 }
 
@@ -72,13 +73,23 @@ pub struct DataChange {
     pub left_out: Vec<String>,
     /// The writer may not read the data, so whether this counts as a change must not depend on it.
     pub is_blind: bool,
+    /// Whether to set the type's `closed_by` field too: to true if it holds booleans, or else to now.
+    pub closes: bool,
 }
 
 /// Stores the resources themselves.
 #[async_trait]
-pub trait ResourceStore {
+pub trait ResourceStore: Send {
     /// Every type that has been migrated in this database, by any process.
     async fn resource_types(&mut self) -> Result<Vec<ResourceType>>;
+
+    /// The types that inherit straight from this one. A backend may remember them for a moment,
+    /// since every create asks.
+    async fn heirs(&mut self, kind: &ResourceType) -> Result<Vec<ResourceType>> {
+        let mut types = self.resource_types().await?;
+        types.retain(|heir| heir.parents().iter().any(|it| it.kind.name() == kind.name()));
+        Ok(types)
+    }
 
     /// Inserts a resource, modified now. A taken id is a `Conflict`, and one that cannot be a key
     /// is `Invalid`. The resource gets nothing that an earlier holder of its id left behind.

@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 
 use super::{Holder, ListQuery, Permit, Reading};
-use crate::{Action, Direction, Guard, ResourceType, UserId};
+use crate::{Action, Direction, GroupId, Guard, ResourceType, UserId};
 
 /// The routes that are for one of `holders`, and give one of `actions`.
 #[derive(Clone, Copy, Debug)]
@@ -13,22 +13,33 @@ pub struct Wanted<'q> {
     pub holders: &'q [Holder],
     /// See the type.
     pub actions: &'q [Action],
+    /// A route that is behind a gate counts only for one of these.
+    pub tenants: &'q [GroupId],
 }
 
 impl<'q> Wanted<'q> {
     /// What a listed resource must have. `None` for a listing of everything.
     pub fn by(query: &'q ListQuery) -> Option<Self> {
-        query.holders.as_deref().map(|holders| Self { holders, actions: &query.actions })
+        query.holders.as_deref().map(|holders| Self {
+            holders,
+            actions: &query.actions,
+            tenants: &query.tenants,
+        })
     }
 
     /// What its folder must lack, in a listing of the topmost.
     pub fn to_hide(query: &'q ListQuery) -> Option<Self> {
-        query.parent_hidden_from.as_deref().map(|holders| Self { holders, actions: &query.actions })
+        query.parent_hidden_from.as_deref().map(|holders| Self {
+            holders,
+            actions: &query.actions,
+            tenants: &query.tenants,
+        })
     }
 
     /// What lets the viewer read it.
-    pub fn to_read(kind: &'q ResourceType, reading: &'q Reading) -> Self {
-        Self { holders: &reading.holders, actions: std::slice::from_ref(kind.guard(Guard::Get)) }
+    pub fn to_read(kind: &'q ResourceType, query: &'q ListQuery, reading: &'q Reading) -> Self {
+        let actions = std::slice::from_ref(kind.guard(Guard::Get));
+        Self { holders: &reading.holders, actions, tenants: &query.tenants }
     }
 
     /// The test of whether a live permit is one of these routes.
@@ -36,6 +47,7 @@ impl<'q> Wanted<'q> {
         let holders = HashSet::<_>::from_iter(self.holders);
         move |permit| {
             holders.contains(&permit.holder)
+                && permit.tenant.as_ref().is_none_or(|tenant| self.tenants.contains(tenant))
                 && self.actions.iter().any(|action| permit.gives(kind, action))
         }
     }
@@ -44,9 +56,10 @@ impl<'q> Wanted<'q> {
 /// Where a listing's candidates come from.
 #[derive(Clone, Copy, Debug)]
 pub enum Scan<'q> {
-    /// The resources in the query's folder or scope, those with no owner, or else all.
+    /// The resources in the query's folder or scope, those with no owner or the one that is asked
+    /// for, or else all.
     Place,
-    /// What this user owns.
+    /// What this user owns, in a type where each such resource has its owner's route.
     Owned(&'q UserId),
     /// One scan for each holder, merged.
     Routes(Wanted<'q>, Subset<'q>),
@@ -71,7 +84,9 @@ impl ListQuery {
     pub fn scan(&self, kind: &ResourceType) -> Scan<'_> {
         match (&self.owned_by, Wanted::by(self)) {
             _ if self.parent.is_some() || self.scope.is_some() => Scan::Place,
-            (Some(owner), _) if !owner.is_fallback() => Scan::Owned(owner),
+            (Some(owner), _) if !owner.is_fallback() && kind.has_plain_routes() => {
+                Scan::Owned(owner)
+            }
             (None, Some(wanted)) => Scan::Routes(wanted, self.subset(kind)),
             _ => Scan::Place,
         }
@@ -87,9 +102,9 @@ impl ListQuery {
 
     fn subset(&self, kind: &ResourceType) -> Subset<'_> {
         match (self.actions.as_slice(), &self.not_owned_by) {
-            _ if self.parent_hidden_from.is_some() => Subset::Topmost,
+            _ if self.parent_hidden_from.is_some() && kind.has_plain_routes() => Subset::Topmost,
             ([action], _) if kind.indexed_actions().contains(action) => Subset::Giving(action),
-            (_, Some(user)) => Subset::NotOwnedBy(user),
+            (_, Some(user)) if kind.has_plain_routes() => Subset::NotOwnedBy(user),
             _ => Subset::All,
         }
     }

@@ -19,7 +19,8 @@ pub struct AccessChange {
     pub id: ResourceId,
     /// As it was loaded.
     pub before: Access,
-    /// As it is to be. `inherited` is the backend's to derive, and is ignored.
+    /// As it is to be. `inherited` is the backend's to derive, and is ignored. Of `placement`, only
+    /// the folder's column can differ.
     pub after: Access,
 }
 
@@ -34,6 +35,13 @@ pub enum Selector<'a> {
     WithAction(&'a Action),
     /// With a time-limited share or a link whose time has come.
     Expired,
+    /// With one of `ids` in this parent's column, whether or not that parent exists.
+    PointingAt {
+        /// One of the type's [`parent_columns`](ResourceType::parent_columns).
+        column: &'a str,
+        /// Keys of the parent's type.
+        ids: &'a [ResourceId],
+    },
 }
 
 /// What a transaction will do to a type's folders.

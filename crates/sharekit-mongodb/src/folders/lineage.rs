@@ -75,7 +75,7 @@ impl Lineage {
         if folder.state().is_folder() {
             let access = folder.own_access(kind);
             let source = Source::new(kind, folder.id.clone());
-            let permits = access.own_permits().map(|permit| permit.inherited_from(&source));
+            let permits = access.own_permits(kind).map(|permit| permit.inherited_from(&source));
             ancestor.permits.extend(permits);
             ancestor.inherits_from = folder.state().parent().filter(|_| access.inherits);
         }

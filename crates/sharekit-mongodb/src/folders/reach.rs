@@ -66,7 +66,7 @@ impl MongoSession<'_> {
             is_wanted.as_ref().is_none_or(|is_wanted| {
                 let access = folder.own_access(table.kind);
                 let source = Source::new(table.kind, folder.id.clone());
-                access.own_permits().any(|own| is_wanted(&own.inherited_from(&source)))
+                access.own_permits(table.kind).any(|own| is_wanted(&own.inherited_from(&source)))
                     || lineage.inherited(folder).any(is_wanted)
             })
         };

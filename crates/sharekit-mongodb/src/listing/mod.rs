@@ -44,7 +44,7 @@ impl ListingStore for MongoSession<'_> {
             let access = stored.own_access(kind);
             let is_theirs = |permit: &Permit| holders.contains(&permit.holder);
             let inherited = lineage.inherited(stored).filter(|permit| is_theirs(permit)).cloned();
-            let theirs = access.own_permits().filter(is_theirs).chain(inherited);
+            let theirs = access.own_permits(kind).filter(is_theirs).chain(inherited);
             permits.extend(theirs.map(|permit| (stored.id.clone(), permit)));
         }
         Ok(permits)

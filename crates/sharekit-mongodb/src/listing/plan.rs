@@ -121,7 +121,7 @@ impl MongoSession<'_> {
             all.push(self.children_filter(table, folder, Wanted::by(query)).await?);
         }
         if let Some(reading) = &query.reading {
-            let wanted = Wanted::to_read(kind, reading);
+            let wanted = Wanted::to_read(kind, query, reading);
             let folders = self.reached_folders(table, wanted).await?;
             let may_read = Routes::own(kind, wanted).with_children_of(&folders).expression();
             all.push(doc! { "$expr": { "$eq": [may_read, reading.is_allowed] } });

@@ -41,7 +41,10 @@ impl MongoSession<'_> {
         let is_wanted = Wanted::by(query).filter(|_| is_open).map(|it| it.test(table.kind));
         let is_granted = |one: &Candidate| {
             is_wanted.as_ref().filter(|_| !one.is_granted).is_none_or(|is_wanted| {
-                one.stored.own_access(table.kind).own_permits().any(|permit| is_wanted(&permit))
+                one.stored
+                    .own_access(table.kind)
+                    .own_permits(table.kind)
+                    .any(|permit| is_wanted(&permit))
                     || lineage.inherited(&one.stored).any(is_wanted)
             })
         };
@@ -70,7 +73,7 @@ fn row(plan: &Plan<'_>, lineage: &Lineage, candidate: Candidate, sort_key: Strin
     let (kind, stored) = (plan.table.kind, &candidate.stored);
     let (access, mut permits, mut parent, mut name) = (stored.own_access(kind), vec![], None, None);
     if plan.query.with_access {
-        permits.extend(access.own_permits().chain(lineage.inherited(stored).cloned()));
+        permits.extend(access.own_permits(kind).chain(lineage.inherited(stored).cloned()));
         parent = lineage.parent_of(stored);
         name = candidate.owner_name().filter(|_| access.owner.is_some());
     }

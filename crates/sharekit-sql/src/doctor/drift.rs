@@ -192,7 +192,7 @@ fn expected(
         let from = Source::new(kind, source.clone());
         let reaching =
             |permit: Permit| if source == id { permit } else { permit.inherited_from(&from) };
-        permits.extend(access.own_permits().map(reaching));
+        permits.extend(access.own_permits(kind).map(reaching));
         next = access.parent.as_ref().filter(|_| access.inherits);
     }
     permits.into_iter().flat_map(grants).collect()

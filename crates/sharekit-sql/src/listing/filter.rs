@@ -33,8 +33,8 @@ impl FilterParts {
         viewer: &Viewer,
         action: &str,
     ) -> Result<Option<Self>> {
-        let (action, holders) = sharing.filter_parts(viewer, action)?;
-        let Some(holders) = holders else { return Ok(None) };
+        let query = sharing.filter_query(viewer, action)?;
+        let Some(holders) = query.holders else { return Ok(None) };
         let words = type_words(store.words()?, sharing.resource_type())?;
         let grants = |row: &str, action: &str| {
             format!(
@@ -63,7 +63,7 @@ impl FilterParts {
             before_holders: next(),
             holders: holders.iter().map(holder_key).collect(),
             before_action: next(),
-            action: spaced([&action]),
+            action: spaced(&query.actions),
             end: next(),
         }))
     }

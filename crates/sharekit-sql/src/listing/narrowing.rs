@@ -55,7 +55,7 @@ impl Query<'_> {
     pub fn narrowing(&mut self, id: &str) -> Result<String> {
         let mut required = vec!["TRUE".to_owned()];
         if let Some(reading) = &self.list.reading {
-            let routes = self.routes(id, Wanted::to_read(self.kind, reading));
+            let routes = self.routes(id, Wanted::to_read(self.kind, self.list, reading));
             let exists = if reading.is_allowed { "EXISTS" } else { "NOT EXISTS" };
             required.push(format!("{exists} ({routes})"));
         }

@@ -55,7 +55,7 @@ impl ShareStore for SqlSession<'_> {
         for change in changes {
             writes.add(&change.id, &change.before, &change.after);
         }
-        let routes = changes.iter().map(|change| (&change.id, change.after.permits().count()));
+        let routes = changes.iter().map(|change| (&change.id, change.after.permits(kind).count()));
         self.weigh(&table, &routes.collect(), Extent::Below).await?;
         self.write_holders(&table, changes).await?;
         if let Some(members) = writes.members_of_several() {
@@ -98,6 +98,7 @@ impl ShareStore for SqlSession<'_> {
                 WHERE {is_own a} AND {find actions, $1} > 0",
                 vec![spaced([action]).into()],
             ),
+            Selector::PointingAt { .. } => return Ok(Vec::new()),
             Selector::Expired => (
                 "SELECT resource_id FROM {own timed} WHERE expires <= {now}
                 UNION SELECT resource_id FROM {own links} WHERE expires <= {now}",
