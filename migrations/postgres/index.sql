@@ -40,78 +40,171 @@ RETURNS TABLE (holder text, expires bigint, actions text) LANGUAGE sql STABLE AS
     SELECT 'l:' || hash, coalesce(expires, {forever}), actions FROM {own links} WHERE resource_id = node.resource_id
 $$;
 
+-- The types that inherit from this one.
+CREATE OR REPLACE FUNCTION {own heirs}() RETURNS text[] LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN ARRAY(SELECT name FROM {schema}.sharekit_types WHERE strpos(parents, ' {type} ') > 0);
+END $$;
+
+-- Keeps other transactions from putting rows under these, which they do with the weakest lock so as
+-- not to wait for each other. It fails if one has done so since this transaction's snapshot.
+CREATE OR REPLACE FUNCTION {own hold}(ids {key_type}[])
+RETURNS void LANGUAGE plpgsql {by_index} AS $$
+DECLARE
+    spans int8range[];
+BEGIN
+    -- No other transaction knows of a node that this one has just made.
+    ids := ARRAY(SELECT unnest(ids) EXCEPT SELECT n.resource_id FROM {own nodes} n
+        WHERE n.resource_id = ANY (ids) AND n.version = 0 AND n.xmin = pg_current_xact_id()::xid);
+    IF cardinality(ids) = 0 THEN
+        RETURN;
+    END IF;
+    PERFORM FROM {own nodes} n WHERE n.resource_id = ANY (ids) FOR UPDATE;
+    UPDATE {own nodes} n SET version = n.version + 1 WHERE n.resource_id = ANY (ids);
+    spans := ARRAY(SELECT DISTINCT {span '{type} ' || id::text} FROM unnest(ids) AS id);
+    DELETE FROM {schema}.sharekit_arrivals a USING unnest(spans) AS own (span) WHERE a.span && own.span;
+    IF current_setting('transaction_isolation') <> 'read committed' THEN
+        INSERT INTO {schema}.sharekit_arrivals SELECT unnest(spans) ON CONFLICT DO NOTHING;
+        DELETE FROM {schema}.sharekit_arrivals a USING unnest(spans) AS own (span) WHERE a.span && own.span;
+    END IF;
+END $$;
+
 -- Derives the index rows of `ids` and their descendants anew, for these holders or (null) for all.
--- Below a large folder, only the large ones have rows that depend on it.
+-- Below a large one, only the large folders have rows that depend on it, unless what it `passes` changes.
 -- It goes level by level and locks each before reading it, so that whatever another transaction
 -- adds below a level is either seen here or waits for this one.
 CREATE OR REPLACE FUNCTION {own refresh}(ids {key_type}[], holders text[])
 RETURNS void LANGUAGE plpgsql {by_index} AS $$
 DECLARE
     large {key_type}[];
+    heirs text[];
+    inherit text;
 BEGIN
     -- Past this, comparing each row with the list costs more than rewriting the row.
     IF cardinality(holders) > 200 THEN
         holders := NULL;
     END IF;
-    FOR depth IN 0..64 LOOP
+    FOR step IN 0..64 LOOP
         EXIT WHEN ids IS NULL;
         -- A row that this transaction wrote is locked already.
         UPDATE {own nodes} n SET version = n.version + 1
         WHERE n.resource_id = ANY (ids) AND n.xmin <> pg_current_xact_id()::xid;
+        heirs := coalesce(heirs, {own heirs}());
+        IF cardinality(heirs) > 0 {if_folder_column OR true} THEN
+            PERFORM {own hold}(ids);
+        END IF;
 
         DELETE FROM {own routes} a
-        WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR ltrim(a.holder, '>') = ANY (holders));
+        WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR {plain ltrim(a.holder, '>')} = ANY (holders));
 
         INSERT INTO {own routes} (resource_id, holder, source, expires, actions, is_implied, {sort_columns})
-        SELECT n.resource_id, route.*, {is_implied}, {sorts n}
+        SELECT n.resource_id, {marked route.holder}, route.source, route.expires, route.actions, {is_implied}, {sorts n}
         FROM {own nodes} n CROSS JOIN LATERAL (
-            SELECT p.holder COLLATE "C", n.resource_id, p.expires, p.actions COLLATE "C" FROM {own permits}(n) p
+            SELECT {gated p.holder} COLLATE "C", n.resource_id, p.expires, p.actions COLLATE "C" FROM {own permits}(n) p
+            WHERE CASE WHEN starts_with(p.holder, 'o:') THEN {has_rights n} ELSE {is_open n} END
             UNION ALL
-            SELECT {as_inherited a.holder}, a.source, a.expires, a.actions
+            SELECT {as_inherited {unmarked a.holder}}, a.source, a.expires, a.actions
             FROM {own nodes} up JOIN {own routes} a ON a.resource_id = up.resource_id
-            WHERE n.inherits AND up.resource_id = n.parent AND NOT up.is_large AND a.source <> n.resource_id
+            WHERE up.resource_id = {followed n} AND NOT up.is_large AND a.source <> n.resource_id AND NOT {is_foreign a}
             UNION ALL
             SELECT 'c:' || {key_text up.resource_id} COLLATE "C", up.resource_id, {forever}, '*'
-            FROM {own nodes} up WHERE n.inherits AND up.resource_id = n.parent AND up.is_large
+            FROM {own nodes} up WHERE up.resource_id = {followed n} AND up.is_large
             OFFSET 0
         ) AS route (holder, source, expires, actions)
-        WHERE n.resource_id = ANY (ids) AND (holders IS NULL OR route.holder = ANY (holders));
+        WHERE n.resource_id = ANY (ids) AND (holders IS NULL OR {plain route.holder} = ANY (holders));
+
+        {if_parents INSERT INTO {own routes} (resource_id, holder, source, expires, actions, origin, is_always, {sort_columns})
+        SELECT n.resource_id, {marked route.holder}, n.resource_id, route.expires, route.actions, route.origin, route.is_always, {sorts n}
+        FROM ({foreign_routes = ANY (ids)}) AS route JOIN {own nodes} n ON n.resource_id = route.heir
+        WHERE holders IS NULL OR {plain route.holder} = ANY (holders);}
 
         -- The stronger lock, and a write under it, are for transactions that hold a large folder.
         large := ARRAY(SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (ids) AND n.is_large FOR UPDATE);
         IF cardinality(large) > 0 THEN
-            UPDATE {own nodes} n SET version = n.version + 1 WHERE n.resource_id = ANY (large);
+            ids := ARRAY(SELECT unnest(ids) EXCEPT
+                SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (large) AND n.passes = md5({passes}));
+            UPDATE {own nodes} n SET version = n.version + 1, passes = md5({passes}) WHERE n.resource_id = ANY (large);
             INSERT INTO {own routes} (resource_id, holder, source, expires, actions, {sort_columns})
             SELECT n.resource_id, '>' || route.holder, route.source, route.expires, route.actions, {sorts n}
             FROM {own nodes} n CROSS JOIN LATERAL (
-                SELECT {as_inherited a.holder}, a.source, a.expires, a.actions
-                FROM {own routes} a WHERE a.resource_id = n.resource_id AND {unindexed a.holder} > 'c'
+                SELECT {as_inherited {unmarked a.holder}}, a.source, a.expires, a.actions
+                FROM {own routes} a WHERE a.resource_id = n.resource_id AND {unindexed a.holder} > 'c' AND NOT {is_foreign a}
                 UNION ALL
                 SELECT substr(a.holder, 2), a.source, a.expires, a.actions FROM {own routes} a
-                WHERE n.inherits AND a.resource_id = n.parent AND {unindexed a.holder} BETWEEN '>f' AND '>~'
-                    AND a.source <> n.resource_id
+                WHERE a.resource_id = (SELECT c.source FROM {own routes} c
+                        WHERE c.resource_id = n.resource_id AND {unindexed c.holder} BETWEEN 'c:' AND 'c;' LIMIT 1)
+                    AND {unindexed a.holder} BETWEEN '>f' AND '>~' AND a.source <> n.resource_id
                 OFFSET 0
             ) AS route (holder, source, expires, actions)
-            WHERE n.resource_id = ANY (large) AND (holders IS NULL OR route.holder = ANY (holders));
-            ids := ARRAY(SELECT unnest(ids) EXCEPT SELECT unnest(large));
+            WHERE n.resource_id = ANY (large) AND (holders IS NULL OR {plain route.holder} = ANY (holders));
         END IF;
 
+        FOREACH inherit IN ARRAY heirs LOOP
+            inherit := format('{schema}.%I', 'sharekit_' || inherit || '_inherit');
+            CONTINUE WHEN cardinality(ids) = 0 OR to_regproc(inherit) IS NULL;
+            EXECUTE 'SELECT ' || inherit || '($1, $2, $3)' USING '{type}', ids::text[], holders;
+        END LOOP;
+
         SELECT array_agg(below.resource_id) INTO ids FROM (
-            SELECT n.resource_id FROM {own nodes} n WHERE n.parent = ANY (ids) AND n.inherits
+            SELECT n.resource_id FROM {own nodes} n WHERE n.parent = ANY (ids) AND {may_inherit n}
             UNION ALL
             SELECT a.resource_id FROM unnest(large) AS up (id) JOIN {own routes} a ON a.holder = '>c:' || {key_text up.id}
         ) AS below;
     END LOOP;
 END $$;
 
--- Copies owner, visibility and sort keys from the resources' rows.
+{if_parents -- A parent's type calls this with the keys whose routes have changed, for these holders.
+CREATE OR REPLACE FUNCTION {own inherit}(from_type text, keys text[], holders text[])
+RETURNS void LANGUAGE plpgsql {by_index} AS $$
+DECLARE
+    ids {key_type}[] := ARRAY({children});
+BEGIN
+    IF cardinality(ids) > 0 AND {own can_follow}() THEN
+        PERFORM {own refresh}(ids, holders);
+    END IF;
+END $$;
+
+-- A change of a parent that began before this type was known must end before it is indexed.
+LOCK TABLE {parents_nodes} IN SHARE ROW EXCLUSIVE MODE;}
+
+-- Copies what decides access, and the sort keys, from the resources' rows.
 CREATE OR REPLACE FUNCTION {own copy}(ids {key_type}[])
 RETURNS void LANGUAGE plpgsql {by_index} AS $$
 #variable_conflict use_variable
+DECLARE
+    spans int8range[];
+    level {key_type}[];
 BEGIN
     INSERT INTO {own nodes} AS n (resource_id, {copies})
     SELECT r.{id}, {copied_from r} FROM {resource} r WHERE r.{id} = ANY (ids)
     ON CONFLICT (resource_id) DO UPDATE SET ({copies}) = ({copies_in excluded}), version = n.version + 1;
+
+    {if_parent_columns -- The other side of `hold`. An older point says no more than this one.
+    spans := ARRAY(SELECT DISTINCT {span name} FROM ({held_parents}) AS held (name));
+    IF current_setting('transaction_isolation') = 'read committed' THEN
+        DELETE FROM {schema}.sharekit_arrivals WHERE ctid = ANY (ARRAY(
+            SELECT a.ctid FROM unnest(spans) AS own (span) JOIN {schema}.sharekit_arrivals a ON a.span && own.span
+            WHERE a.xmin <> pg_current_xact_id()::xid FOR UPDATE OF a SKIP LOCKED));
+    END IF;
+    INSERT INTO {schema}.sharekit_arrivals
+    SELECT int8range(point, point + 1) FROM unnest(spans) AS span,
+        LATERAL (SELECT lower(span) + pg_current_xact_id()::text::bigint % 2147483648) AS own (point)
+    ON CONFLICT DO NOTHING;}
+
+    {if_folder_column -- Two moves that would close a cycle between them each wait for the other's row.
+    PERFORM {own hold}(ids);
+    level := ARRAY(SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (ids) AND n.version > 0);
+    FOR step IN 0..32 LOOP
+        EXIT WHEN cardinality(level) = 0;
+        level := ARRAY(SELECT up.resource_id FROM {own nodes} up
+            WHERE up.resource_id = ANY (ARRAY(SELECT n.{folder} FROM {own nodes} n WHERE n.resource_id = ANY (level))) FOR KEY SHARE);
+    END LOOP;
+    WITH placed AS (
+        UPDATE {own nodes} n SET parent = wrong.parent FROM ({misplaced = ANY (ids)}) AS wrong
+        WHERE n.resource_id = wrong.id RETURNING n.resource_id
+    )
+    SELECT ARRAY(TABLE placed EXCEPT SELECT unnest(ids)) INTO level;
+    PERFORM {own refresh}(level, NULL) WHERE cardinality(level) > 0;}
 END $$;
 
 -- Makes everything that is kept beside these resources agree with their rows, or with their absence.
@@ -127,20 +220,20 @@ BEGIN
     IF gone IS NOT NULL THEN
         DELETE FROM {own nodes} WHERE resource_id = ANY (gone);
         DELETE FROM {own routes} WHERE resource_id = ANY (gone);
-        UPDATE {own nodes} SET parent = NULL WHERE parent = ANY (gone);
+        {unless_folder_column UPDATE {own nodes} SET parent = NULL WHERE parent = ANY (gone);}
         {as_application DELETE FROM {shares} WHERE resource_id {equals} ANY (gone)};
         DELETE FROM {own timed} WHERE resource_id = ANY (gone);
         DELETE FROM {own links} WHERE resource_id = ANY (gone);
         UPDATE {schema}.sharekit_events SET detached = true
         WHERE resource_id = ANY (gone::text[] COLLATE "C") AND type = '{type}' AND NOT detached;
     END IF;
-    IF gone IS NULL OR cardinality(gone) < cardinality(ids) THEN
+    IF gone IS NULL OR cardinality(gone) < cardinality(ids) OR cardinality({own heirs}()) > 0 {if_folder_column OR true} THEN
         PERFORM {own copy}(ids);
         PERFORM {own refresh}(ids, NULL);
     END IF;
 END $$;
 
--- Follows an update of these rows. One that keeps its owner and visibility keeps its routes too.
+-- Follows an update of these rows. One that changes only sort keys keeps its routes too.
 CREATE OR REPLACE FUNCTION {own follow}(ids {key_type}[])
 RETURNS void LANGUAGE plpgsql {by_index} AS $$
 #variable_conflict use_variable
@@ -150,7 +243,7 @@ BEGIN
     WITH updated AS (
         UPDATE {own nodes} n SET ({sort_columns}, version) = ({sorts_of r}, n.version + 1) FROM {resource} r
         WHERE r.{id} = ANY (ids) AND n.resource_id = r.{id}
-            AND (n.owner, n.visibility) IS NOT DISTINCT FROM ({owner_of r}, {visibility_of r})
+            AND ({facts_in n}) IS NOT DISTINCT FROM ({facts_of r})
         RETURNING n.resource_id
     )
     SELECT ARRAY(TABLE updated) INTO reordered;
@@ -174,7 +267,7 @@ BEGIN
     DELETE FROM {own routes} WHERE resource_id = old_key;
     DELETE FROM {own nodes} WHERE resource_id = new_key;
     UPDATE {own nodes} SET resource_id = new_key WHERE resource_id = old_key;
-    UPDATE {own nodes} SET parent = new_key WHERE parent = old_key;
+    {unless_folder_column UPDATE {own nodes} SET parent = new_key WHERE parent = old_key;}
     {as_application UPDATE {shares} SET resource_id = new_key WHERE resource_id {equals} old_key};
     UPDATE {own timed} SET resource_id = new_key WHERE resource_id = old_key;
     UPDATE {own links} SET resource_id = new_key WHERE resource_id = old_key;

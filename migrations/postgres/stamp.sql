@@ -1,6 +1,6 @@
 /* sharekit looks */ SELECT md5(coalesce(string_agg(mark, ' ' ORDER BY mark), '')) FROM (
     -- Every change of a catalog row gives it another `xmin`.
-    SELECT concat(xmin) FROM {schema}.sharekit_types WHERE name = '{type}'
+    SELECT concat(xmin) FROM {schema}.sharekit_types WHERE name = '{type}' OR strpos(definition, '"name":"{type}"') > 0
     UNION ALL
     SELECT name FROM {schema}.sharekit_locks WHERE starts_with(name, '{missed_mark {type}}')
     UNION ALL

@@ -126,14 +126,13 @@ CREATE OR REPLACE TRIGGER {name rows} AFTER INSERT OR UPDATE OR DELETE ON {own l
 
 CREATE OR REPLACE FUNCTION {own on_move}() RETURNS trigger LANGUAGE plpgsql {as_definer} AS $$
 BEGIN
-    -- The children of a folder that has become large swap their copies for a reference.
-    PERFORM {own refresh}(ARRAY[NEW.resource_id] || ARRAY(
-        SELECT n.resource_id FROM {own nodes} n WHERE OLD.is_large <> NEW.is_large AND n.parent = NEW.resource_id), NULL);
+    PERFORM {own refresh}(ARRAY[NEW.resource_id], NULL);
     RETURN NULL;
 END $$;
 
 CREATE OR REPLACE TRIGGER {name move} AFTER UPDATE OF parent, inherits, is_large ON {own nodes}
-    FOR EACH ROW WHEN ({not_in_bulk} AND (OLD.parent, OLD.inherits, OLD.is_large) IS DISTINCT FROM (NEW.parent, NEW.inherits, NEW.is_large))
+    FOR EACH ROW WHEN ({not_in_bulk} AND ({unless_folder_column OLD.parent, }OLD.inherits, OLD.is_large)
+        IS DISTINCT FROM ({unless_folder_column NEW.parent, }NEW.inherits, NEW.is_large))
     EXECUTE FUNCTION {own on_move}();
 
 -- An adopted shares table may have no foreign key to `members`, or one that doesn't cascade.

@@ -63,17 +63,21 @@ END;
 
 DROP TRIGGER IF EXISTS {name node_insert};
 CREATE TRIGGER {name node_insert} AFTER INSERT ON {own nodes} BEGIN
-    INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');
+    {unless_folder_column INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');}{if_folder_column INSERT INTO {own place} VALUES (NEW.resource_id);}
 END;
 
+DROP TRIGGER IF EXISTS {name folder_change};
+{if_folder_column CREATE TRIGGER {name folder_change} AFTER UPDATE OF {folder} ON {own nodes} WHEN OLD.{folder} IS NOT NEW.{folder} BEGIN
+    INSERT INTO {own place} VALUES (NEW.resource_id);
+END;}
+
 DROP TRIGGER IF EXISTS {name node_change};
-CREATE TRIGGER {name node_change} AFTER UPDATE OF parent, inherits, owner, visibility, is_large ON {own nodes}
-WHEN (OLD.parent, OLD.inherits, OLD.owner, OLD.visibility, OLD.is_large)
-    IS NOT (NEW.parent, NEW.inherits, NEW.owner, NEW.visibility, NEW.is_large)
+CREATE TRIGGER {name node_change} AFTER UPDATE OF parent, inherits, is_large, {facts} ON {own nodes}
+WHEN (OLD.parent, OLD.inherits, OLD.is_large, {facts_in OLD}) IS NOT (NEW.parent, NEW.inherits, NEW.is_large, {facts_in NEW})
 BEGIN
-    -- The children of a folder that has become large swap their copies for a reference.
+    -- A folder's children swap their copies for a reference when it becomes large, and lose that with its tenant.
     INSERT INTO {own stale} SELECT resource_id FROM {own nodes}
-    WHERE OLD.is_large <> NEW.is_large AND parent = NEW.resource_id ON CONFLICT DO NOTHING;
+    WHERE (OLD.is_large <> NEW.is_large OR {tenant_in OLD} <> {tenant_in NEW}) AND parent = NEW.resource_id ON CONFLICT DO NOTHING;
     INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');
 END;
 
@@ -86,7 +90,7 @@ END;
 DROP TRIGGER IF EXISTS {name node_rekey};
 CREATE TRIGGER {name node_rekey} AFTER UPDATE OF resource_id ON {own nodes} WHEN OLD.resource_id <> NEW.resource_id BEGIN
     DELETE FROM {own routes} WHERE resource_id = OLD.resource_id;
-    UPDATE {own nodes} SET parent = NEW.resource_id WHERE parent = OLD.resource_id;
+    {unless_folder_column UPDATE {own nodes} SET parent = NEW.resource_id WHERE parent = OLD.resource_id;}{if_folder_column INSERT INTO {own place} VALUES (OLD.resource_id), (NEW.resource_id);}
     UPDATE {shares} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
     UPDATE {own timed} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
     UPDATE {own links} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
@@ -98,7 +102,7 @@ END;
 DROP TRIGGER IF EXISTS {name node_delete};
 CREATE TRIGGER {name node_delete} AFTER DELETE ON {own nodes} BEGIN
     DELETE FROM {own routes} WHERE resource_id = OLD.resource_id;
-    UPDATE {own nodes} SET parent = NULL WHERE parent = OLD.resource_id;
+    {unless_folder_column UPDATE {own nodes} SET parent = NULL WHERE parent = OLD.resource_id;}{if_folder_column INSERT INTO {own place} SELECT OLD.resource_id FROM {own nodes} WHERE {folder} = OLD.resource_id LIMIT 1;}
     DELETE FROM {own timed} WHERE resource_id = OLD.resource_id;
     DELETE FROM {own links} WHERE resource_id = OLD.resource_id;
     UPDATE sharekit_events SET detached = TRUE
@@ -175,3 +179,5 @@ CREATE TRIGGER {name member_delete} INSTEAD OF INSERT ON sharekit_departures BEG
     DELETE FROM {own timed} WHERE member_id = NEW.id;
     UPDATE {own nodes} SET scope = NULL WHERE scope = NEW.id;
 END;
+
+{heir_triggers}

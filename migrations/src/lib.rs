@@ -37,6 +37,10 @@ pub struct Templates {
     pub triggers: &'static str,
     /// Waits for the application's writes, and keeps new ones out, before the triggers are replaced.
     pub pause_writers: &'static str,
+    /// What a type adds to the triggers for each parent of another type. Empty where the parent calls it.
+    pub heir: &'static str,
+    /// Empties the index, and makes room in it for routes from other types.
+    pub widen_routes: &'static str,
     /// Gives the index the sort key's new type.
     pub retype_order: &'static str,
     /// Gives sharekit's tables the key's new type. Empty if they cannot follow it.
@@ -79,6 +83,10 @@ pub struct Templates {
 pub const DOUBT: &str = "UPDATE {own nodes} AS n SET doubted = TRUE FROM {resource} r
     WHERE r.{id} = n.resource_id AND (n.owner IS DISTINCT FROM {owner_of r} OR n.sort_key NOT IN ({sort_of r}, {lowest}))";
 
+/// A query of the nodes whose `parent` is wrong, each with the right one, after the folder's column has
+/// changed in those whose key meets `%s`. A row is in its folder if the column leads to a top within 32 steps.
+pub const MISPLACED: &str = include_str!("../portable/misplaced.sql");
+
 const fn step(version: i64, sql: &'static str) -> Step {
     Step { version, sql }
 }
@@ -94,6 +102,7 @@ pub const POSTGRES: Templates = Templates {
         step(1, include_str!("../portable/0001_events.sql")),
         step(1, include_str!("../portable/0001_sync.sql")),
         step(2, include_str!("../postgres/0002_directory.sql")),
+        step(2, include_str!("../postgres/0002_arrivals.sql")),
         step(2, include_str!("../portable/0002_catalog.sql")),
         step(2, include_str!("../portable/0002_places.sql")),
     ],
@@ -109,6 +118,8 @@ pub const POSTGRES: Templates = Templates {
         include_str!("../postgres/triggers.sql")
     ),
     pause_writers: "LOCK TABLE {resource}, {shares}, {members} IN SHARE ROW EXCLUSIVE MODE;",
+    heir: "",
+    widen_routes: include_str!("../postgres/widen_routes.sql"),
     retype_order: include_str!("../postgres/retype_order.sql"),
     retype_key: include_str!("../postgres/retype_key.sql"),
     forget_gone: "SELECT {own sync}(ARRAY(SELECT n.resource_id FROM {own nodes} n
@@ -154,6 +165,8 @@ pub const SQLITE: Templates = Templates {
     ],
     triggers: concat!(include_str!("../sqlite/index.sql"), include_str!("../sqlite/triggers.sql")),
     pause_writers: "",
+    heir: include_str!("../sqlite/heir.sql"),
+    widen_routes: include_str!("../sqlite/widen_routes.sql"),
     retype_order: "",
     retype_key: "",
     forget_gone: include_str!("../sqlite/forget_gone.sql"),
@@ -165,6 +178,7 @@ pub const SQLITE: Templates = Templates {
         "INSERT INTO {own nodes} (resource_id, {copies})
         SELECT r.{id}, {copied_from r} FROM {resource} r WHERE r.{id} {in_keys $1}
         ON CONFLICT (resource_id) DO UPDATE SET ({copies}) = ({copies_in excluded})",
+        "INSERT INTO {own place} SELECT resource_id FROM {own nodes} WHERE resource_id {in_keys $1}",
         "INSERT INTO {own touch} SELECT resource_id, '*', '*' FROM {own nodes} WHERE resource_id {in_keys $1}",
     ],
     inventory: include_str!("../sqlite/inventory.sql"),

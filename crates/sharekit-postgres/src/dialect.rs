@@ -17,7 +17,7 @@ pub(crate) struct PgDialect {
     pub places: Places,
 }
 
-const WORDS: [(&str, &str); 33] = [
+const WORDS: [(&str, &str); 35] = [
     // The transaction's own time stands still, and a long one would outlive an expiry.
     ("now", "(SELECT floor(date_part('epoch', statement_timestamp()) * 1000)::bigint)"),
     // A list that the planner cannot see makes it keep one plan, instead of planning each call.
@@ -36,6 +36,8 @@ const WORDS: [(&str, &str); 33] = [
     ("find", "strpos(%s)"),
     ("character", "chr(%s)"),
     ("indexed_by", ""),
+    ("joined", "string_agg(%s, '')"),
+    ("span", "int8range(hashtext(%s)::bigint << 31, (hashtext(%s)::bigint + 1) << 31)"),
     ("json_list", "json_agg(%s)::text"),
     ("json_row", "json_build_array(%s)"),
     ("unindexed", "(%s || '')"),
@@ -205,8 +207,11 @@ impl Dialect for PgDialect {
 fn watched_names(shape: &Shape) -> String {
     let data = shape.column("data").filter(|_| shape.managed);
     let orders = shape.layout.sort_keys().map(|field| shape.column(field).or(data));
-    let columns = [Some(&shape.id), Some(&shape.owner), shape.visibility.as_ref()];
-    let columns = columns.into_iter().chain(orders).flatten();
+    let rules =
+        shape.tenant.iter().chain(&shape.closed_by).map(|it| shape.field_column(it).or(data));
+    let columns = [Some(&shape.id), shape.owner.as_ref(), shape.visibility.as_ref()];
+    let columns = columns.into_iter().chain(orders).chain(rules).flatten();
+    let columns = columns.chain(shape.parent_keys.iter().map(|key| &key.column));
     let names = columns.map(|column| format!("'{}'", column.name));
     Vec::from_iter(BTreeSet::from_iter(names)).join(", ")
 }

@@ -87,6 +87,16 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
             exact_text(column)
         )
     });
+    let exact_key = match shape.id.collation.as_str() {
+        "" if key_type == "text" => "COLLATE \"default\"",
+        collation => collation,
+    };
+    let tenant = shape.tenant.as_ref().map(|field| match shape.field_column(field) {
+        Some(column) => exact_text(column),
+        None => format!(
+            "(CASE WHEN jsonb_typeof(%s.data -> '{field}') IN ('string', 'number') THEN %s.data ->> '{field}' END)"
+        ),
+    });
     let created = shape.column("created").filter(|_| shape.managed);
     let time_text = shape.modified().filter(|column| column.class == Class::Text);
     let time_text = time_text.map(|column| AS_BYTES.replace("%s", &exact_text(column)));
@@ -110,12 +120,18 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
         ("resource_name", quote(&shape.layout.table)),
         ("updated_row", "r".into()),
         ("late_references", late_references),
-        ("owner_of", exact_text(&shape.owner)),
+        ("as_key", format!("((%s)::{key_type} {exact_key})")),
+        ("tenant_text", tenant.unwrap_or_else(|| "NULL::text".into())),
+        (
+            "closed_of",
+            shape.closed_by.as_ref().map_or("FALSE".into(), |field| is_closed(shape, field)),
+        ),
+        ("owner_of", shape.owner.as_ref().map_or_else(|| "NULL::text".into(), exact_text)),
         ("visibility_of", visibility.unwrap_or_else(|| "NULL::text".into())),
         ("created_of", milliseconds(created)),
         ("modified_of", time_text.clone().unwrap_or_else(|| milliseconds(shape.modified()))),
         ("modified_text", time_text.unwrap_or_default()),
-        ("data", AS_BYTES.replace("%s", data(shape))),
+        ("data", AS_BYTES.replace("%s", &data(shape))),
         ("exact_data", AS_BYTES.replace("%s", &exact_data(shape))),
         ("revised_data", REVISED_DATA.into()),
     ]))
@@ -124,8 +140,30 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Result<Words> {
 const REVISED_DATA: &str = "(CASE jsonb_typeof(r.data) WHEN 'object' THEN r.data ELSE '{}' END
     - ARRAY(SELECT jsonb_object_keys(x.data -> 0))) || (x.data -> 1)";
 
-fn data(shape: &Shape) -> &'static str {
-    if shape.managed { "r.data::text" } else { "row_to_json(r.*)::text" }
+fn data(shape: &Shape) -> String {
+    let names = Vec::from_iter(shape.parent_keys.iter().map(|key| &key.column.name));
+    match shape.managed {
+        false => "row_to_json(r.*)::text".into(),
+        true if names.is_empty() => "r.data::text".into(),
+        true => format!(
+            "(CASE jsonb_typeof(r.data) WHEN 'object' THEN r.data{} || jsonb_strip_nulls(jsonb_build_object({})) ELSE r.data END)::text",
+            String::from_iter(names.iter().map(|name| format!(" - '{name}'"))),
+            Vec::from_iter(names.iter().map(|name| format!("'{name}', r.{}", quote(name))))
+                .join(", ")
+        ),
+    }
+}
+
+/// Whether the row `%s` has anything but null, false or 0 in this field.
+fn is_closed(shape: &Shape, field: &str) -> String {
+    let in_json = |value: String| format!("coalesce({value} NOT IN ('null', 'false', '0'), false)");
+    match shape.field_column(field).map(|column| (column.class, column.of_argument())) {
+        Some((Class::Boolean, value)) => format!("({value}::boolean IS TRUE)"),
+        Some((Class::Integer | Class::Number, value)) => format!("coalesce({value} <> 0, false)"),
+        Some((Class::Json, value)) => in_json(format!("{value}::text")),
+        Some((_, value)) => format!("({value} IS NOT NULL)"),
+        None => in_json(format!("(%s.data -> '{field}')")),
+    }
 }
 
 /// The data for an export. Each `numeric` that a JSON reader would round comes again as text, and the
@@ -141,7 +179,7 @@ fn exact_data(shape: &Shape) -> String {
     };
     let exact: String = shape.columns.iter().filter(|it| it.base == "numeric").map(exact).collect();
     if shape.managed || exact.is_empty() {
-        return data(shape).into();
+        return data(shape);
     }
     format!("left({}, -1){exact} || '}}'", data(shape))
 }

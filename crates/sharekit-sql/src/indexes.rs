@@ -1,10 +1,14 @@
 //! The columns and indexes that follow from a type's declaration: its orders, its indexed actions,
-//! and its folders. A listing has the same rows without them.
+//! and its parents. A listing has the same rows without the indexes.
 
 use sha2::{Digest, Sha256};
 use sharekit_core::{Action, ResourceType, Result};
 
-use crate::{Dialect, Shape, Words, holder::spaced};
+use crate::{
+    Dialect, Shape, Words,
+    holder::spaced,
+    rules::{Fact, PARENT_COLUMN},
+};
 
 /// Starts the name of each of these indexes, after its type's prefix.
 const INDEX: &str = "by_";
@@ -97,18 +101,31 @@ pub(crate) struct Indexes {
     pub own_order: Order,
     pub further_orders: Vec<Order>,
     pub actions: Vec<Action>,
+    /// Whether the routes that a folder implies have an index of their own.
     pub has_folders: bool,
+    /// What the nodes copy besides owner, visibility and sort keys.
+    pub facts: Vec<Fact>,
+    has_plain_routes: bool,
+    has_parents: bool,
 }
 
 impl Indexes {
-    /// Those of `kind`, less any order that the table no longer allows.
-    pub fn new(dialect: &dyn Dialect, shape: &Shape, kind: &ResourceType) -> Result<Self> {
+    /// Those of `kind` with the orders and actions of `indexed`, less any order that the table no longer allows.
+    pub fn new(
+        dialect: &dyn Dialect,
+        shape: &Shape,
+        kind: &ResourceType,
+        indexed: &ResourceType,
+    ) -> Result<Self> {
         let further = shape.layout.orders.iter().filter(|field| **field != shape.layout.order_by);
         Ok(Self {
             own_order: Order::of(dialect, shape, &shape.layout.order_by)?,
             further_orders: further.flat_map(|field| Order::of(dialect, shape, field)).collect(),
-            actions: kind.indexed_actions().to_vec(),
-            has_folders: kind.has_parent(),
+            actions: indexed.indexed_actions().to_vec(),
+            has_folders: indexed.has_parent() && kind.has_plain_routes(),
+            facts: Vec::new(),
+            has_plain_routes: kind.has_plain_routes(),
+            has_parents: !kind.parents().is_empty(),
         })
     }
 
@@ -125,15 +142,23 @@ impl Indexes {
         let list = |part: fn(&Order) -> String| Vec::from_iter(self.orders().map(part)).join(", ");
         let (columns, values) = (list(|it| it.column.clone()), list(|it| it.key.value.clone()));
         let (of_argument, own) = (list(|it| format!("%s.{}", it.column)), &self.own_order.key);
-        let holders = words.render("{owner_of}, {visibility_of}")?;
-        let is_implied = words.render(IS_IMPLIED)?;
+        let more = |part: fn(&Fact) -> String| String::from_iter(self.facts.iter().map(part));
+        let facts = format!("owner, visibility{}", more(|it| format!(", {}", it.column)));
+        let facts_in =
+            format!("%s.owner, %s.visibility{}", more(|it| format!(", %s.{}", it.column)));
+        let facts_of =
+            words.render("{owner_of}, {visibility_of}")? + &more(|it| format!(", {}", it.value));
+        let is_implied = words.render(if self.has_plain_routes { IS_IMPLIED } else { "FALSE" })?;
         Ok(words.with([
             ("sort_of", own.value.clone()),
             ("sort_type", own.sql_type.clone()),
             ("lowest", own.lowest.clone()),
-            ("copies", format!("owner, visibility, {columns}")),
-            ("copies_in", format!("%s.owner, %s.visibility, {of_argument}")),
-            ("copied_from", format!("{holders}, {values}")),
+            ("copies", format!("{facts}, {columns}")),
+            ("copies_in", format!("{facts_in}, {of_argument}")),
+            ("copied_from", format!("{facts_of}, {values}")),
+            ("facts", facts),
+            ("facts_in", facts_in),
+            ("facts_of", facts_of),
             ("sort_columns", columns),
             ("sorts", of_argument),
             ("sorts_of", values),
@@ -144,12 +169,18 @@ impl Indexes {
     /// The columns of `nodes` or `routes` that no numbered template makes, with their definitions.
     /// Older triggers leave them alone, so they can be added and indexed ahead of an upgrade.
     pub fn columns(&self, table: &str) -> Vec<(&str, &str)> {
-        let hint = match table {
-            "nodes" => ("keeper", "TEXT"),
-            _ => ("is_implied", "BOOLEAN NOT NULL DEFAULT FALSE"),
+        let flag = "BOOLEAN NOT NULL DEFAULT FALSE";
+        let mut columns = match table {
+            "nodes" => vec![("keeper", "TEXT"), ("passes", "TEXT")],
+            _ => vec![("is_implied", flag)],
         };
-        let orders = self.further_orders.iter().map(|it| (&*it.column, &*it.key.sql_type));
-        [hint].into_iter().chain(orders).collect()
+        if table == "nodes" {
+            columns.extend(self.facts.iter().map(|it| (&*it.column, &*it.definition)));
+        } else if self.has_parents {
+            columns.extend([("origin", "TEXT NOT NULL DEFAULT ''"), ("is_always", flag)]);
+        }
+        columns.extend(self.further_orders.iter().map(|it| (&*it.column, &*it.key.sql_type)));
+        columns
     }
 
     /// A template of the statements that make the indexes which no numbered template makes.
@@ -176,6 +207,18 @@ impl Indexes {
                 script += &create(&rows.index(order), &on);
             }
         }
+        for Fact { column, .. } in &self.facts {
+            match column.as_str() {
+                "tenant" => {}
+                "closed" => script += &on_nodes("(sort_key, resource_id) WHERE closed".into()),
+                _ => script += &on_nodes(format!("({column}) WHERE {column} IS NOT NULL")),
+            }
+        }
+        // Elsewhere, each owner has a route.
+        script
+            .extend((!self.has_plain_routes).then(|| {
+                on_nodes("(owner, sort_key, resource_id) WHERE owner IS NOT NULL".into())
+            }));
         script
             .extend(self.has_folders.then(|| on_nodes(format!("(keeper) WHERE {IS_HANDED_OVER}"))));
         script
@@ -197,13 +240,14 @@ pub(crate) fn is_declared_index(kind: &ResourceType, name: &str) -> bool {
     name.strip_prefix(&format!("sharekit_{}_{INDEX}", kind.name())).is_some_and(is_digest)
 }
 
-pub(crate) fn is_order_column(name: &str) -> bool {
-    name.strip_prefix(COLUMN).is_some_and(is_digest)
+/// Whether a column of `nodes` or `routes` is one that follows from an order or a parent.
+pub(crate) fn is_declared_column(name: &str) -> bool {
+    [COLUMN, PARENT_COLUMN].iter().any(|start| name.strip_prefix(start).is_some_and(is_digest))
 }
 
 const DIGITS: usize = 12;
 
-fn short_digest(parts: &[&str]) -> String {
+pub(crate) fn short_digest(parts: &[&str]) -> String {
     hex::encode(Sha256::digest(parts.join(" "))).chars().take(DIGITS).collect()
 }
 
@@ -213,7 +257,7 @@ fn is_digest(text: &str) -> bool {
 
 /// A template of this text. An index cannot bind a value, so whatever SQL or a template could read
 /// as its own is spelled by its code.
-fn constant(text: &str) -> String {
+pub(crate) fn constant(text: &str) -> String {
     let spell = |c: char| match c.is_ascii_punctuation() && !"|-_".contains(c) {
         true => format!("' || {{character {}}} || '", u32::from(c)),
         false => c.to_string(),

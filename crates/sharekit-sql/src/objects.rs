@@ -222,6 +222,11 @@ impl Inventory {
         self.entries.iter().filter(|entry| entry.kind == "index").map(|entry| entry.name.as_str())
     }
 
+    /// The names of the triggers.
+    pub fn triggers(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().filter(|entry| entry.kind == "trigger").map(|entry| entry.name.as_str())
+    }
+
     /// Whether statements can use the index with this name.
     pub fn has_index(&self, name: &str) -> bool {
         self.entries.iter().any(|it| it.kind == "index" && it.name == name && it.state == "sound")

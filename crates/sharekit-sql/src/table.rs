@@ -1,10 +1,13 @@
 //! What a resource table looks like, and the words by which statements name its parts.
 
 use sha2::{Digest, Sha256};
-use sharekit_core::{Error, ErrorKind, KeyKind, ResourceId, ResourceType, Result, storage::Layout};
+use sharekit_core::{
+    Error, ErrorKind, KeyKind, OwnerRights, ResourceId, ResourceType, Result, storage::Layout,
+};
 
 use crate::{
     Dialect, Param, Phrases, Words, catalog::Relation, dialect::portable_words, indexes::Indexes,
+    rules,
 };
 
 /// What a column holds, as far as sharekit tells types apart.
@@ -96,10 +99,31 @@ pub struct Shape {
     pub id: Column,
     /// What the key is.
     pub key: KeyKind,
-    /// The owner.
-    pub owner: Column,
+    /// The owner, which a type that gives owners nothing can do without.
+    pub owner: Option<Column>,
     /// The visibility, if the type has one.
     pub visibility: Option<Column>,
+    /// The field that names the tenant.
+    pub tenant: Option<String>,
+    /// The field that closes a row.
+    pub closed_by: Option<String>,
+    /// The columns that have a parent's key, the folder's last.
+    pub parent_keys: Vec<ParentKey>,
+}
+
+/// A column that has a parent's key.
+#[derive(Clone, Debug)]
+pub struct ParentKey {
+    /// The column.
+    pub column: Column,
+    /// Whether `migrate` has yet to add it, to a table that sharekit created.
+    pub is_missing: bool,
+    /// The type of that parent's keys in sharekit's tables.
+    pub sql_type: String,
+    /// Its value in the row `%s`, as such a key.
+    pub value: String,
+    /// Turns such a key `%s` into text.
+    pub text: String,
 }
 
 impl Shape {
@@ -132,10 +156,66 @@ impl Shape {
         if !managed && layout.order_by != "modified" {
             column(&layout.order_by, "order_by")?;
         }
-        let owner = column(layout.owner_field(), "owner")?;
+        let owner = match column(layout.owner_field(), "owner") {
+            Err(_) if kind.owner_rights() == OwnerRights::None && layout.owner.is_none() => None,
+            found => Some(found?),
+        };
         let visibility = layout.visibility.as_ref().map(|name| column(name, "visibility"));
         let visibility = visibility.transpose()?;
-        Ok(Self { layout: layout.clone(), managed, columns, id, key, owner, visibility })
+        let (tenant, closed_by) =
+            (kind.tenant().map(|(field, _)| field.into()), kind.closed_by().map(Into::into));
+        let (layout, parent_keys) = (layout.clone(), Vec::new());
+        let shape = Self {
+            layout,
+            managed,
+            columns,
+            id,
+            key,
+            owner,
+            visibility,
+            tenant,
+            closed_by,
+            parent_keys,
+        };
+        shape.tenant.iter().try_for_each(|field| shape.require_field(field, "tenant"))?;
+        shape.closed_by.iter().try_for_each(|field| shape.require_field(field, "closed_by"))?;
+        Ok(shape)
+    }
+
+    /// Adds the column `field`, which has the keys of a table whose key is `key` and whose words are `words`.
+    fn add_parent(&mut self, field: &str, key: &Column, words: &Words) -> Result<()> {
+        self.require_field(field, "inherits")?;
+        let found = self.column(field).cloned();
+        let is_missing = found.is_none();
+        let key_type = words.render("{key_type}")?;
+        let column = found.unwrap_or_else(|| Column::new(field, key.class, &key_type));
+        let is_text = key_type.eq_ignore_ascii_case("text")
+            && matches!(column.class, Class::Text | Class::Uuid | Class::Integer);
+        let is_taken = self.managed && ["created", "data"].contains(&field);
+        // A cast that could fail would fail the application's write.
+        if is_taken || !(column.class == key.class || is_text || column.declared.is_empty()) {
+            let message = format!(
+                "column `{field}` of table `{}` has type {}, and cannot name a parent whose key has type {}",
+                self.layout.table, column.declared, key.declared
+            );
+            return Err(Error::new(ErrorKind::Configuration, message));
+        }
+        self.columns.extend(is_missing.then(|| column.clone()));
+        self.parent_keys.push(ParentKey {
+            sql_type: words.render("{key_type} {key_collation}")?.trim().into(),
+            value: words.apply("as_key", &column.of_argument())?,
+            text: words.render("{text}")?,
+            column,
+            is_missing,
+        });
+        Ok(())
+    }
+
+    /// The column that has a field of the data. In a table that sharekit created, only a parent's has one.
+    pub fn field_column(&self, field: &str) -> Option<&Column> {
+        let is_column =
+            !self.managed || self.parent_keys.iter().any(|key| key.column.name == field);
+        self.column(field).filter(|_| is_column)
     }
 
     /// The column with this name.
@@ -166,7 +246,10 @@ impl Shape {
 pub(crate) struct Table {
     pub kind: ResourceType,
     pub shape: Shape,
-    pub has_parent: bool,
+    /// The tables of the other types that it inherits from, for their words.
+    pub parents: Vec<Table>,
+    /// The migrated types that inherit from it, however far down.
+    pub heirs: Vec<ResourceType>,
     pub indexes: Indexes,
     /// Whether any of the type's tables has row-level security, whoever it binds.
     pub has_row_security: bool,
@@ -179,21 +262,30 @@ impl Table {
         dialect: &dyn Dialect,
         words: &Words,
         kind: &ResourceType,
-        shape: Shape,
-        indexes: Indexes,
+        (mut shape, parents): (Shape, Vec<Self>),
+        indexed: &ResourceType,
         relations: &[Relation],
     ) -> Result<Self> {
-        let layout = &shape.layout;
+        let layout = kind.layout();
         let is_split = |it: &Relation| it.name == layout.shares_table && it.has_other_names;
         let visibility_column =
             layout.visibility.as_ref().map(|name| format!(", {} TEXT", quote(name)));
         let words = type_words(words, kind)?.with([
-            ("owner", quote(&shape.owner.name)),
+            ("owner", quote(layout.owner_field())),
             ("modified", quote(&layout.modified)),
             ("visibility_column", visibility_column.unwrap_or_default()),
         ]);
+        for (parent, table) in kind.parents().iter().zip(&parents) {
+            shape.add_parent(&parent.column, &table.shape.id, &table.words)?;
+        }
+        if let Some(field) = kind.folder_column() {
+            let (key, own) = (shape.id.clone(), dialect.table_words(words.clone(), &shape, false)?);
+            shape.add_parent(field, &key, &own)?;
+        }
         let words = dialect.table_words(words, &shape, relations.iter().any(is_split))?;
-        let words = indexes.words(words)?;
+        let mut indexes = Indexes::new(dialect, &shape, kind, indexed)?;
+        indexes.facts = rules::facts(kind, &shape, &words)?;
+        let words = rules::words(dialect, indexes.words(words)?, kind, &parents)?;
         let has_row_security = relations.iter().any(|relation| relation.has_row_security);
         let phrases = dialect.phrases();
         let has_escaped_keys = shape.id.holds_any_bytes && shape.id.class == Class::Text;
@@ -205,7 +297,8 @@ impl Table {
         Ok(Self {
             kind: kind.clone(),
             shape,
-            has_parent: kind.has_parent(),
+            parents,
+            heirs: Vec::new(),
             indexes,
             has_row_security,
             phrases,
@@ -215,7 +308,20 @@ impl Table {
 
     /// Whether this is the table of that declaration.
     pub fn serves(&self, kind: &ResourceType) -> bool {
-        self.kind.layout() == kind.layout() && self.has_parent == kind.has_parent()
+        let is_plain = self.kind.has_plain_routes() && kind.has_plain_routes();
+        let folders =
+            |kind: &ResourceType| (kind.has_parent(), kind.folder_column().map(String::from));
+        self.kind == *kind
+            || is_plain
+                && self.kind.layout() == kind.layout()
+                && folders(&self.kind) == folders(kind)
+    }
+
+    /// The table of a type that it inherits from, however far up.
+    pub fn above(&self, name: &str) -> Option<&Self> {
+        self.parents
+            .iter()
+            .find_map(|it| if it.kind.name() == name { Some(it) } else { it.above(name) })
     }
 
     /// A digest of the SQL that a template makes for this table.
@@ -223,9 +329,9 @@ impl Table {
         Ok(hex::encode(Sha256::digest(self.words.render(template)?)))
     }
 
-    /// A digest of what the index copies from a row. It must be built anew if this changes.
+    /// A digest of what the index copies from a row, and of the rules that derive its routes. It must be built anew if this changes.
     pub fn indexed_by(&self) -> Result<String> {
-        self.digest("{key_type} {sort_type} {sort_of r} {owner_of r} {visibility_of r}")
+        self.digest("{key_type} {sort_type} {sort_of r} {facts_of r} {facts} {has_rights n} {followed n} {plain h} {if_parents {foreign_routes}}")
     }
 
     /// Whether a row can have this id. Any other names a resource that is missing.
@@ -266,7 +372,7 @@ pub(crate) fn type_words(words: &Words, kind: &ResourceType) -> Result<Words> {
 /// Every word that a dialect defines, for a test to compare with the table of them.
 pub fn defined_words(dialect: &dyn Dialect, kind: &ResourceType) -> Result<Vec<&'static str>> {
     let shape = Shape::new(kind, dialect.managed_columns(kind.layout()), true)?;
-    let indexes = Indexes::new(dialect, &shape, kind)?;
-    let table = Table::new(dialect, &portable_words(dialect)?, kind, shape, indexes, &[])?;
+    let table =
+        Table::new(dialect, &portable_words(dialect)?, kind, (shape, Vec::new()), kind, &[])?;
     Ok(table.words.names().collect())
 }

@@ -16,7 +16,7 @@ pub(crate) struct SqliteDialect {
 }
 
 /// A writer has the whole database, so no statement locks rows.
-const WORDS: [(&str, &str); 29] = [
+const WORDS: [(&str, &str); 30] = [
     ("now", "(SELECT CAST(round(unixepoch('subsec') * 1000) AS INTEGER))"),
     ("in", "IN (SELECT value FROM json_each(%s))"),
     ("in_planned", "IN (SELECT value FROM json_each(%s))"),
@@ -30,6 +30,7 @@ const WORDS: [(&str, &str); 29] = [
     ("each_row", "%s"),
     ("elements", "json_each(%s) AS e"),
     ("find", "instr(%s)"),
+    ("joined", "group_concat(%s, '')"),
     ("json_list", "json_group_array(%s)"),
     ("json_row", "json_array(%s)"),
     ("unindexed", "+%s"),

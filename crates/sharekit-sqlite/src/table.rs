@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use sharekit_core::{KeyKind, Result, storage::Layout};
-use sharekit_sql::{Class, Column, Row, Shape, SqlSession, Words, quote};
+use sharekit_sql::{Class, Column, ParentKey, Row, Shape, SqlSession, Words, quote};
 
 pub(crate) async fn columns(session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
     // Only a lone `INTEGER PRIMARY KEY` is the rowid, which has no index and chooses its own values.
@@ -63,16 +63,14 @@ const REVISED_DATA: &str = "(SELECT CASE '{}' WHEN kept THEN given WHEN given TH
         ELSE CAST(substr(CAST(kept AS BLOB), 1, length(CAST(kept AS BLOB)) - 1) AS TEXT) || ',' || substr(given, 2) END
     FROM (SELECT json_patch(r.data, x.data -> 0) AS kept, x.data -> 1 AS given))";
 
+/// sqlx stores a UUID as 16 bytes.
+const UUID_TEXT: &str = "nullif(lower(substr(hex(%s), 1, 8) || '-' || substr(hex(%s), 9, 4) || '-' || substr(hex(%s), 13, 4)
+                || '-' || substr(hex(%s), 17, 4) || '-' || substr(hex(%s), 21)), '----')";
+
 pub(crate) fn words(words: Words, shape: &Shape) -> Words {
     let (key_type, key, text) = match shape.id.class {
         Class::Integer => ("INTEGER", "CAST(%s AS INTEGER)", "CAST(%s AS TEXT)"),
-        // sqlx stores a UUID as 16 bytes.
-        Class::Bytes => (
-            "BLOB",
-            "unhex(%s, '-')",
-            "nullif(lower(substr(hex(%s), 1, 8) || '-' || substr(hex(%s), 9, 4) || '-' || substr(hex(%s), 13, 4)
-                || '-' || substr(hex(%s), 17, 4) || '-' || substr(hex(%s), 21)), '----')",
-        ),
+        Class::Bytes => ("BLOB", "unhex(%s, '-')", UUID_TEXT),
         // A key that is not UTF-8 is read with a mark and hexadecimal digits, which this undoes.
         _ => (
             "TEXT",
@@ -98,7 +96,25 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         None => time(shape.modified()),
     };
     let collisions = collisions(shape);
-    let data = if shape.managed { "r.data".into() } else { to_json(shape) };
+    let data = if shape.managed { managed_data(shape) } else { to_json(shape) };
+    let in_data = |function: &str, field: &str| format!("{function}(%s.data, '$.\"{field}\"')");
+    let tenant = shape.tenant.as_ref().map(|field| match shape.field_column(field) {
+        Some(column) if column.class == Class::Bytes => {
+            UUID_TEXT.replace("%s", &column.of_argument())
+        }
+        Some(column) => exact_text(column),
+        None => format!(
+            "(CASE WHEN {} IN ('text', 'integer') THEN CAST({} AS TEXT) END)",
+            in_data("json_type", field),
+            in_data("json_extract", field)
+        ),
+    });
+    let closed = shape.closed_by.as_ref().map(|field| {
+        let value = shape
+            .field_column(field)
+            .map_or_else(|| in_data("json_extract", field), Column::of_argument);
+        format!("coalesce(+{value} <> 0, FALSE)")
+    });
     words.with([
         ("has_other_keys", u8::from(!collisions.is_empty()).to_string()),
         ("collides", format!("({})", if collisions.is_empty() { "0" } else { &collisions })),
@@ -113,7 +129,10 @@ pub(crate) fn words(words: Words, shape: &Shape) -> Words {
         // `RETURNING` knows no alias.
         ("updated_row", quote(&shape.layout.table)),
         ("late_references", late_references(shape)),
-        ("owner_of", exact_text(&shape.owner)),
+        ("as_key", "(%s COLLATE BINARY)".into()),
+        ("tenant_text", tenant.unwrap_or_else(|| "NULL".into())),
+        ("closed_of", closed.unwrap_or_else(|| "FALSE".into())),
+        ("owner_of", shape.owner.as_ref().map_or_else(|| "NULL".into(), exact_text)),
         ("visibility_of", visibility.unwrap_or_else(|| "NULL".into())),
         ("created_of", time(shape.column("created").filter(|_| shape.managed))),
         ("modified_of", modified),
@@ -168,6 +187,22 @@ pub(crate) fn sort_value(shape: &Shape, field: &str) -> Option<String> {
         }
         Some(column) => Some(column.of_argument()),
         None => shape.managed.then(|| format!("json_extract(%s.data, '$.\"{field}\"')")),
+    }
+}
+
+/// The data of the row `r` in a table that sharekit created, with its parents' columns.
+fn managed_data(shape: &Shape) -> String {
+    let field = |key: &ParentKey| {
+        let value = format!("r.{}", quote(&key.column.name));
+        format!(
+            "'{}', iif(typeof({value}) = 'blob', {}, {value})",
+            key.column.name,
+            UUID_TEXT.replace("%s", &value)
+        )
+    };
+    match Vec::from_iter(shape.parent_keys.iter().map(field)).join(", ") {
+        fields if fields.is_empty() => "r.data".into(),
+        fields => format!("json_patch(r.data, json_object({fields}))"),
     }
 }
 

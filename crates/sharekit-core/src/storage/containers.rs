@@ -48,6 +48,11 @@ pub fn newly_large(
     large
 }
 
+/// Whether a resource with this many descendants of other types, and this many routes, is large.
+pub fn is_heavy(descendants: usize, routes: usize, large_above: usize) -> bool {
+    descendants.saturating_mul(routes.max(FEWEST_ROUTES)) > large_above
+}
+
 /// Whether to weigh a new resource's folders. A sample is enough to catch one as it grows.
 pub fn is_sampled(id: &ResourceId, large_above: usize) -> bool {
     let spread = id

@@ -83,8 +83,8 @@ pub trait ResourceStore: Send {
     /// Every type that has been migrated in this database, by any process.
     async fn resource_types(&mut self) -> Result<Vec<ResourceType>>;
 
-    /// The types that inherit straight from this one. A backend may remember them for a moment,
-    /// since every create asks.
+    /// The types that inherit straight from this one. More is harmless, and a backend may remember
+    /// them for a moment, since every create asks.
     async fn heirs(&mut self, kind: &ResourceType) -> Result<Vec<ResourceType>> {
         let mut types = self.resource_types().await?;
         types.retain(|heir| heir.parents().iter().any(|it| it.kind.name() == kind.name()));

@@ -20,7 +20,6 @@ pub(crate) use upkeep::Upkeep;
 
 use crate::{
     Param, Shape, SqlSession,
-    indexes::Indexes,
     objects::{Inventory, Object, State},
     table::{Table, type_words},
 };
@@ -93,6 +92,10 @@ impl SqlSession<'_> {
         // A session keeps its first answer, since its snapshot grows old.
         if let Some(table) = self.tables.get(kind.name()).filter(|table| table.serves(kind)) {
             return Ok(table.clone());
+        }
+        // Its routes are derived from theirs, and its statements read them.
+        for parent in kind.parents() {
+            Box::pin(self.table(&parent.kind)).await?;
         }
         let table = self.confirmed_table(kind).await?;
         self.tables.insert(kind.name().into(), table.clone());
@@ -167,6 +170,11 @@ impl SqlSession<'_> {
     ) -> Result<(Table, Registered)> {
         let (version, types) = self.registry().await?;
         self.require_apart(kind, &types, &[])?;
+        let is_heir = |other: &&ResourceType| {
+            other.name() != kind.name()
+                && other.with_ancestors().iter().any(|it| it.name() == kind.name())
+        };
+        let heirs = types.iter().map(|stored| &stored.kind).filter(is_heir).cloned().collect();
         let Some(stored) = types.into_iter().find(|stored| stored.kind.name() == kind.name())
         else {
             return Err(not_ready(kind, NOT_MIGRATED));
@@ -190,10 +198,12 @@ impl SqlSession<'_> {
         if !exists {
             return Err(missing_table(kind, &is, "table"));
         }
-        if stored.indexed_by != Some(table.indexed_by()?) {
+        if stored.indexed_by != Some(table.indexed_by()?)
+            || table.shape.parent_keys.iter().any(|key| key.is_missing)
+        {
             return Err(changed());
         }
-        Ok((table, stored))
+        Ok((Table { heirs, ..table }, stored))
     }
 
     /// A type's table as it is, or as `migrate` would create it, and whether it is there. It has the
@@ -225,8 +235,13 @@ impl SqlSession<'_> {
         shape.layout.orders.clone_from(&indexed.layout().orders);
         let relations = self.relations(tables_of(self.places(), kind)).await?;
         relations::require_followable(self.places(), kind, &relations)?;
-        let indexes = Indexes::new(dialect, &shape, indexed)?;
-        Ok((Table::new(dialect, self.words, kind, shape, indexes, &relations)?, exists))
+        let mut parents = Vec::new();
+        for parent in kind.parents() {
+            let (_, types) = self.registry().await?;
+            let stored = types.iter().find(|stored| stored.kind.name() == parent.kind.name());
+            parents.push(Box::pin(self.inspect(&parent.kind, stored)).await?.0);
+        }
+        Ok((Table::new(dialect, self.words, kind, (shape, parents), indexed, &relations)?, exists))
     }
 
     pub(crate) async fn has_table(&mut self, name: &str) -> Result<bool> {

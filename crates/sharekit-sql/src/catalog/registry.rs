@@ -38,6 +38,8 @@ impl Registered {
         self.stores(kind)
             && (old.owner_field(), &old.order_by, &old.visibility)
                 == (new.owner_field(), &new.order_by, &new.visibility)
+            && (self.kind.has_plain_routes(), self.kind.folder_column())
+                == (kind.has_plain_routes(), kind.folder_column())
     }
 
     /// Whether `kind` has its resources and shares under the same names.

@@ -24,7 +24,8 @@ pub(crate) fn tables_of(places: &Places, kind: &ResourceType) -> Vec<String> {
     let theirs = [places.resource(kind), kind.layout().shares_table.clone()];
     let own = ["nodes", "timed", "links", "routes"];
     let own = own.map(|part| format!("sharekit_{}_{part}", kind.name()));
-    theirs.into_iter().chain(places.convention()).chain(own).collect()
+    let above = kind.parents().iter().map(|it| format!("sharekit_{}_nodes", it.kind.name()));
+    theirs.into_iter().chain(places.convention()).chain(own).chain(above).collect()
 }
 
 impl SqlSession<'_> {

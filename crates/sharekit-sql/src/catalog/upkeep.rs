@@ -1,6 +1,6 @@
 //! Whether a type's triggers are in place, judged by their content.
 
-use sharekit_core::Result;
+use sharekit_core::{ResourceType, Result};
 use sharekit_migrations::FORMAT;
 
 use super::Registered;
@@ -33,6 +33,9 @@ impl SqlSession<'_> {
         }
         let triggers = self.store.dialect.templates().triggers;
         let is_current = stored.triggers == Some(table.digest(triggers)?);
+        // Other rules have other triggers, and the index is then built anew anyway.
+        let has_new_rules =
+            stored.indexed_by != Some(table.indexed_by()?) && stored.kind != table.kind;
         let mut is_exposed = false;
         for object in Object::all_of(&table.words, &[], triggers)? {
             let state = inventory.state(&object);
@@ -43,6 +46,8 @@ impl SqlSession<'_> {
             let may_be_older = match state {
                 State::Altered => true,
                 State::Missing if is_new_in_format_2(&object) => stored.version < FORMAT,
+                State::Missing if has_new_rules && is_for_parents(&table.kind, &object) => true,
+                State::Misdirected if has_new_rules => true,
                 State::Missing => object.kind != "trigger",
                 State::Misdirected => {
                     stored.version < FORMAT && object.table.as_deref().is_some_and(is_sharekits)
@@ -70,5 +75,12 @@ impl SqlSession<'_> {
 
 /// Format 1 does these triggers' work in others.
 fn is_new_in_format_2(trigger: &Object) -> bool {
-    trigger.table.as_deref() == Some("sharekit_departures") || trigger.name.ends_with("_statement")
+    trigger.table.as_deref() == Some("sharekit_departures")
+        || ["_statement", "_folder_place"].iter().any(|end| trigger.name.ends_with(end))
+}
+
+/// Whether a trigger is one that only a type with parents' columns has.
+fn is_for_parents(kind: &ResourceType, trigger: &Object) -> bool {
+    let name = trigger.name.strip_prefix(&format!("sharekit_{}_", kind.name())).unwrap_or_default();
+    name.starts_with("from_") || name == "folder_change"
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use sharekit_core::{
     ProblemKind, ResourceId, ResourceType, Result,
-    storage::{Access, DirectoryStore, Mode, Permit, Record, Session, Source, Whose},
+    storage::{Ancestry, DirectoryStore, Holder, Mode, Permit, Record, Session, Whose},
 };
 
 use sharekit_migrations::DOUBT;
@@ -14,8 +14,9 @@ use super::{BATCH, Doctor};
 use crate::{
     Param, SqlSession,
     containers::routes_to,
-    holder::{ROUTE_CELLS, holder_key, parse_actions},
+    holder::{ROUTE_CELLS, Route, holder_key, parse_actions, parse_route, read_route},
     malformed::sound_words,
+    rules::{CLOSED, GATE},
     table::Table,
 };
 
@@ -26,9 +27,10 @@ const STALE_COPIES: &str = "SELECT {text r.{id}} FROM {resource} r
     LEFT JOIN {own nodes} n ON n.resource_id = r.{id}
     WHERE r.{id} {in_keys $1} AND (({copies_in n}) IS DISTINCT FROM ({copied_from r})
         OR (SELECT count(*) FROM {own routes} route WHERE route.resource_id = r.{id}
-            AND (({sorts route}) IS DISTINCT FROM ({sorts n}) OR route.is_implied AND NOT {is_implied})) > 0
-        OR n.is_large AND n.inherits AND n.parent IS NOT NULL AND (SELECT count(*) FROM {own routes} a
-            WHERE a.resource_id = r.{id} AND a.holder = '>c:' || {key_text n.parent} {bytewise}) = 0)";
+            AND (({sorts route}) IS DISTINCT FROM ({sorts n}) OR route.is_implied AND NOT {is_implied}
+                OR {unindexed route.holder} > 'c' AND route.holder <> {marked {unmarked route.holder}})) > 0
+        OR n.is_large AND (SELECT count(*) FROM {own routes} a WHERE a.resource_id = r.{id}
+            AND ({unindexed a.holder} BETWEEN 'c:' AND 'c;' OR {unindexed a.holder} BETWEEN '>c:' AND '>c;')) = 1)";
 
 impl Doctor<'_> {
     pub(super) async fn examine_index(&mut self, kind: &ResourceType, table: &Table) -> Result<()> {
@@ -38,8 +40,15 @@ impl Doctor<'_> {
             let mut session = self.backend.open(Mode::Snapshot).await?;
             let resync = session.store.dialect.templates().resync;
             let records = session.next_records(table, after.as_ref()).await?;
-            let drifted = session.drifted(table, &records).await?;
+            let mut ancestry = session.ancestry(table, &records).await?;
+            let drifted = session.drifted(table, &records, &mut ancestry).await?;
             drop(session);
+            for Record { id, .. } in &records {
+                for flaw in ancestry.flaws(kind, id) {
+                    let message = format!("resources of type `{}` that {flaw}", kind.name());
+                    self.found.each(ProblemKind::Orphan, Whose::Application, &message, &[id]);
+                }
+            }
             self.found.each(ProblemKind::Drift, Whose::Sharekit, &message, &drifted);
             if !drifted.is_empty() {
                 let doubt = [DOUBT, " AND r.{id} {in_keys $1}"].concat();
@@ -101,9 +110,13 @@ impl SqlSession<'_> {
         self.records(table, "NULL", &rest, params.collect()).await
     }
 
-    async fn drifted(&mut self, table: &Table, records: &[Record]) -> Result<Vec<ResourceId>> {
+    async fn drifted(
+        &mut self,
+        table: &Table,
+        records: &[Record],
+        ancestry: &mut Ancestry,
+    ) -> Result<Vec<ResourceId>> {
         let ids = || records.iter().map(|record| &record.id).filter(|id| table.fits(id));
-        let known = self.with_ancestors(table, records).await?;
         let mut stale = HashSet::new();
         for mut row in self.fetch_on(&table.words, STALE_COPIES, [table.keys(ids())]).await? {
             stale.insert(row.text()?);
@@ -119,83 +132,78 @@ impl SqlSession<'_> {
         let live = |grants: Vec<Grant>| -> BTreeSet<_> {
             grants.into_iter().filter(|(_, _, end, _)| *end > now).collect()
         };
-        let is_drifted = |id: &&ResourceId| {
+        let kind = &table.kind;
+        let is_drifted = |Record { id, access: stored, .. }: &&Record| {
             let indexed = indexed.remove(id.as_str()).unwrap_or_default();
-            let mut expected = expected(&table.kind, id, &known);
+            let Some(access) = ancestry.access(kind, id) else { return false };
+            let mut expected =
+                Vec::from_iter(access.permits(kind).flat_map(|permit| grants(kind, permit)));
             if large.contains(id.as_str()) {
-                expected.extend(expected.clone().into_iter().map(passed_down));
+                let own_type =
+                    access.permits(kind).filter(|permit| permit.other_type(kind).is_none());
+                expected.extend(own_type.flat_map(|permit| grants(kind, permit)).map(passed_down));
             }
-            stale.contains(id.as_str()) || live(indexed) != live(expected)
+            let is_misplaced = kind.folder_column().is_some() && access.parent != stored.parent;
+            stale.contains(id.as_str()) || is_misplaced || live(indexed) != live(expected)
         };
-        Ok(ids().filter(is_drifted).cloned().collect())
+        let fitting = records.iter().filter(|record| table.fits(&record.id));
+        Ok(fitting.filter(is_drifted).map(|record| record.id.clone()).collect())
     }
 
     /// The own access of `records`, and of all that they inherit from.
-    async fn with_ancestors(
-        &mut self,
-        table: &Table,
-        records: &[Record],
-    ) -> Result<HashMap<ResourceId, Access>> {
-        let (mut known, mut level) = (HashMap::new(), records.to_vec());
-        while !level.is_empty() {
-            let mut parents: HashSet<_> =
-                level.iter().filter_map(|record| record.access.parent.clone()).collect();
-            known.extend(level.drain(..).map(|record| (record.id, record.access)));
-            parents.retain(|parent| !known.contains_key(parent));
-            if !parents.is_empty() {
-                let wanted = "WHERE r.{id} {in_keys $1}";
-                level = self.records(table, "NULL", wanted, vec![table.keys(&parents)]).await?;
-                level.retain(|record| parents.contains(&record.id));
+    async fn ancestry(&mut self, table: &Table, records: &[Record]) -> Result<Ancestry> {
+        let own = |record: Record| (record.id, record.access);
+        let (mut ancestry, ids) =
+            (Ancestry::default(), Vec::from_iter(records.iter().map(|it| it.id.clone())));
+        ancestry.add(&table.kind, &ids, records.iter().cloned().map(own));
+        loop {
+            let wanted = ancestry.wanted(&table.kind, &ids);
+            if wanted.is_empty() {
+                return Ok(ancestry);
+            }
+            for (kind, ids) in wanted {
+                let table = table.above(kind.name()).unwrap_or(table);
+                let mut found = self
+                    .records(table, "NULL", "WHERE r.{id} {in_keys $1}", vec![table.keys(&ids)])
+                    .await?;
+                found.retain(|record| ids.binary_search(&record.id).is_ok());
+                ancestry.add(&kind, &ids, found.into_iter().map(own));
             }
         }
-        Ok(known)
     }
 
     async fn indexed(&mut self, table: &Table, keys: Param) -> Result<HashMap<String, Vec<Grant>>> {
-        let sql = format!(
-            "SELECT {{text a.resource_id}}, {ROUTE_CELLS} FROM {}
-            UNION ALL SELECT {{text a.resource_id}}, {ROUTE_CELLS} FROM {{own routes}} a
-            WHERE a.resource_id {{in_keys $1}} AND {{unindexed a.holder}} BETWEEN '>f' AND '>~'",
-            routes_to(table, "{in_keys $1}")
-        );
+        let cells =
+            table.words.render(&format!("SELECT {{text a.resource_id}}, {ROUTE_CELLS} FROM"))?;
+        let passed = table.words.render(
+            "(SELECT resource_id, holder, source, expires, actions, CAST(NULL AS TEXT) AS origin FROM {own routes}
+            WHERE resource_id {in_keys $1} AND {unindexed holder} BETWEEN '>f' AND '>~') AS a",
+        )?;
+        let sql =
+            format!("{cells} {} UNION ALL {cells} {passed}", routes_to(table, "{in_keys $1}")?);
         let mut indexed: HashMap<_, Vec<_>> = HashMap::new();
-        for mut row in self.fetch_on(&table.words, &sql, [keys]).await? {
-            let grants = indexed.entry(row.text()?).or_default();
-            let (holder, spelled, end, from) = (
-                row.text()?,
-                sound_words(&row.text()?).into_owned(),
-                row.int()?,
-                row.maybe_text()?,
-            );
-            let actions = match spelled.starts_with(' ') && spelled.ends_with(' ') {
-                true => parse_actions(&spelled).iter().map(ToString::to_string).collect(),
-                false if spelled == "*" => vec![spelled],
-                false => vec![format!("unreadable: {spelled}")],
-            };
-            grants.extend(
-                actions.into_iter().map(|action| (holder.clone(), action, end, from.clone())),
-            );
+        for mut row in self.conn.fetch(sql, None, vec![keys]).await? {
+            indexed
+                .entry(row.text()?)
+                .or_default()
+                .extend(stored_grants(&table.kind, read_route(&mut row)?));
         }
         Ok(indexed)
     }
 }
 
-fn expected(
-    kind: &ResourceType,
-    id: &ResourceId,
-    known: &HashMap<ResourceId, Access>,
-) -> Vec<Grant> {
-    let (mut permits, mut seen, mut next) = (Vec::new(), HashSet::new(), Some(id));
-    while let Some(source) = next.filter(|source| seen.insert(*source))
-        && let Some(access) = known.get(source)
-    {
-        let from = Source::new(kind, source.clone());
-        let reaching =
-            |permit: Permit| if source == id { permit } else { permit.inherited_from(&from) };
-        permits.extend(access.own_permits(kind).map(reaching));
-        next = access.parent.as_ref().filter(|_| access.inherits);
-    }
-    permits.into_iter().flat_map(grants).collect()
+fn stored_grants(kind: &ResourceType, route: Route) -> Vec<Grant> {
+    let (holder, spelled, end, from, None) = route else {
+        return parse_route(kind, route).map(|permit| grants(kind, permit)).unwrap_or_default();
+    };
+    let holder = if kind.closed_by().is_some() { holder.trim_end_matches(CLOSED) } else { &holder };
+    let spelled = sound_words(&spelled).into_owned();
+    let actions = match spelled.starts_with(' ') && spelled.ends_with(' ') {
+        true => parse_actions(&spelled).iter().map(ToString::to_string).collect(),
+        false if spelled == "*" => vec![spelled],
+        false => vec![format!("unreadable: {spelled}")],
+    };
+    actions.into_iter().map(|action| (holder.into(), action, end, from.clone())).collect()
 }
 
 /// How a large folder's row spells what it passes down. Its owner is then a folder's owner.
@@ -205,14 +213,18 @@ fn passed_down((holder, action, end, from): Grant) -> Grant {
     (holder, action, end, from)
 }
 
-fn grants(permit: Permit) -> Vec<Grant> {
-    use sharekit_core::storage::Holder::{Link, Member};
-    let actions = match permit.holder {
-        Member(_) | Link(_) => permit.actions.iter().map(ToString::to_string).collect(),
-        _ => vec!["*".to_owned()],
+fn grants(kind: &ResourceType, permit: Permit) -> Vec<Grant> {
+    let is_foreign = permit.other_type(kind).is_some();
+    let actions = match is_foreign || matches!(permit.holder, Holder::Member(_) | Holder::Link(_)) {
+        true => permit.actions.iter().map(ToString::to_string).collect(),
+        false => vec!["*".to_owned()],
     };
     let end = permit.expires.map_or(i64::MAX, |end| end.timestamp_millis());
-    let (holder, from) =
-        (holder_key(&permit.holder), permit.from.map(|source| source.id.to_string()));
+    let gate = permit.tenant.map(|tenant| format!("{GATE}{tenant}")).unwrap_or_default();
+    let holder = holder_key(&permit.holder) + &gate;
+    let from = permit.from.map(|source| match is_foreign {
+        true => format!("{} {} {}", source.kind, source.id, permit.always),
+        false => source.id.to_string(),
+    });
     actions.into_iter().map(|action| (holder.clone(), action, end, from.clone())).collect()
 }

@@ -1,9 +1,9 @@
-use sharekit_core::{Result, SharingIn, Viewer};
+use sharekit_core::{Result, SharingIn, Viewer, storage::Wanted};
 
 use crate::{
     Store,
-    containers::with_containers,
-    holder::{holder_key, spaced},
+    containers::{containers_reached, with_containers},
+    holder::{holder_keys, spaced},
     quote,
     table::type_words,
 };
@@ -34,34 +34,59 @@ impl FilterParts {
         action: &str,
     ) -> Result<Option<Self>> {
         let query = sharing.filter_query(viewer, action)?;
-        let Some(holders) = query.holders else { return Ok(None) };
-        let words = type_words(store.words()?, sharing.resource_type())?;
-        let grants = |row: &str, action: &str| {
+        let (kind, wanted) = (sharing.resource_type(), Wanted::by(&query));
+        if wanted.is_none() && kind.closed_by().is_none() {
+            return Ok(None);
+        }
+        let words = type_words(store.words()?, kind)?;
+        let own =
+            wanted.map(|it| holder_keys(kind, it.holders, it.tenants, false)).unwrap_or_default();
+        // A builder binds each value once, so every further list goes in the same one, under a tag.
+        let mut holders = own.clone();
+        let mut tagged = |texts: Vec<String>| {
+            if texts == own {
+                return "asked.holders".into();
+            }
+            let tag = format!("{}|", holders.len());
+            holders.extend(texts.iter().map(|text| format!("{tag}{text}")));
+            let length = tag.len();
             format!(
-                "{row}.expires > {{now}} AND ({row}.actions = '*' OR {{find {row}.actions, {action}}} > 0)"
+                "{{list_of SELECT substr(item.value, {length} + 1) AS item FROM {{items asked.holders}}
+                WHERE substr(item.value, 1, {length}) = '{tag}'}}"
             )
         };
-        // A builder binds each value once, and folders need them twice.
-        let (asked, listed, wanted) = match sharing.resource_type().has_parent() {
-            true => (
-                "(SELECT ? AS holders, ? AS action) AS asked CROSS JOIN",
-                with_containers("asked.holders", &grants("p", "asked.action")),
-                "asked.action",
-            ),
-            false => ("", "?".into(), "?"),
+        let containers =
+            wanted.and_then(|wanted| containers_reached(kind, wanted, false, &mut tagged));
+        let routes = |asked: &str, holders: &str, action: &str| {
+            format!(
+                "{asked} {{own routes}} sharekit_a WHERE sharekit_a.holder {{in_planned {holders}}} AND sharekit_a.expires > {{now}}
+                    AND (sharekit_a.actions = '*' OR {{find sharekit_a.actions, {action}}} > 0)"
+            )
         };
+        let asked = "(SELECT ? AS holders, ? AS action) AS asked CROSS JOIN";
+        let found = match containers {
+            _ if wanted.is_none() => {
+                format!("{asked} {{own nodes}} sharekit_a WHERE NOT sharekit_a.closed")
+            }
+            None => routes("", "?", "?"),
+            Some(_) => {
+                routes(asked, &with_containers("asked.holders".into(), containers), "asked.action")
+            }
+        };
+        let ready = kind
+            .with_ancestors()
+            .into_iter()
+            .map(|it| format!("{{require_ready {}}} AND ", it.name()));
         let sql = words.render(&format!(
-            "({{require_ready {{type}}}} AND ?.{{id}} IN (
-                SELECT sharekit_a.resource_id FROM {asked} {{own routes}} sharekit_a
-                WHERE sharekit_a.holder {{in_planned {listed}}} AND {}))",
-            grants("sharekit_a", wanted)
+            "({}?.{{id}} IN (SELECT sharekit_a.resource_id FROM {found}))",
+            String::from_iter(ready)
         ))?;
         let mut pieces = sql.split('?').map(String::from);
         let mut next = || pieces.next().unwrap_or_default();
         Ok(Some(Self {
             before_alias: next(),
             before_holders: next(),
-            holders: holders.iter().map(holder_key).collect(),
+            holders,
             before_action: next(),
             action: spaced(&query.actions),
             end: next(),

@@ -20,7 +20,7 @@ use crate::{
     Param, Row, SqlSession, Value,
     containers::{container_of, routes_to},
     data::read_data,
-    holder::{HolderKeys, ROUTE_CELLS, Route, parse_route},
+    holder::{HolderKeys, ROUTE_CELLS, Route, parse_route, read_route},
     table::Table,
 };
 
@@ -49,24 +49,28 @@ impl ListingStore for SqlSession<'_> {
     ) -> Result<Vec<(ResourceId, Permit)>> {
         let table = self.table(kind).await?;
         let (sql, ids) = match ids {
-            [id] if table.fits(id) => {
+            [id] if table.fits(id) && kind.has_plain_routes() => {
                 let mut sql = routes_on("{key $1}", "");
-                if table.has_parent {
+                if kind.has_parent() {
                     sql = format!("{sql} UNION ALL {}", routes_on(&container_of("{key $1}"), ">"));
                 }
-                (sql, id.as_str().into())
+                (table.words.render(&sql)?, id.as_str().into())
             }
             _ => {
-                let sql = format!(
-                    "SELECT {{text a.resource_id}}, {ROUTE_CELLS} FROM {} WHERE a.expires > {{now}}
-                        AND ({{unindexed a.holder}} IN ({{texts (SELECT $2)}})) IS TRUE",
-                    routes_to(&table, "{in_keys $1}")
-                );
-                (sql, table.keys(ids))
+                let (which, ids) = match ids {
+                    [id] if table.fits(id) => ("= {key $1}", id.as_str().into()),
+                    _ => ("{in_keys $1}", table.keys(ids)),
+                };
+                let cells =
+                    table.words.render(&format!("{{text a.resource_id}}, {ROUTE_CELLS}"))?;
+                let theirs = table.words.render(
+                    "a.expires > {now} AND ({unindexed {plain a.holder}} IN ({texts (SELECT $2)})) IS TRUE",
+                )?;
+                (format!("SELECT {cells} FROM {} WHERE {theirs}", routes_to(&table, which)?), ids)
             }
         };
-        let params = [ids, Param::json(&HolderKeys(holders))?];
-        permits_of(&table, holders, self.fetch_on(&table.words, &sql, params).await?)
+        let params = vec![ids, Param::json(&HolderKeys(holders))?];
+        permits_of(&table, holders, self.conn.fetch(sql, None, params).await?)
     }
 
     async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<storage::Row>> {
@@ -108,7 +112,7 @@ fn routes_on(host: &str, prefix: &str) -> String {
         "a.resource_id = {host} AND {{unindexed a.holder}} BETWEEN '{prefix}f' AND '{prefix}~'"
     );
     let routes = format!(
-        "SELECT {{text {{key $1}}}}, {{sent substr(a.holder, {})}}, {{sent a.actions}}, a.expires, CASE WHEN a.source <> {{key $1}} THEN {{text a.source}} END
+        "SELECT {{text {{key $1}}}}, {{sent substr(a.holder, {})}}, {{sent a.actions}}, a.expires, CASE WHEN a.source <> {{key $1}} THEN {{text a.source}} END, CAST(NULL AS TEXT)
         FROM {{own routes}} a WHERE a.expires > {{now}}",
         prefix.len() + 1
     );
@@ -129,8 +133,8 @@ fn permits_of(
     let mut permits = Vec::new();
     for mut row in rows {
         let id = ResourceId::from_stored(row.text()?);
-        let route = (row.text()?, row.text()?, row.int()?, row.maybe_text()?);
-        let permit = parse_route(table, route).filter(|permit| holders.contains(&permit.holder));
+        let permit = parse_route(&table.kind, read_route(&mut row)?)
+            .filter(|permit| holders.contains(&permit.holder));
         permits.extend(permit.map(|permit| (id, permit)));
     }
     Ok(permits)
@@ -151,7 +155,9 @@ fn listed(table: &Table, mut row: Row, with_access: bool) -> Result<storage::Row
         listed.owner_name = row.maybe_name()?;
         listed.parent = row.maybe_text()?.map(ResourceId::from_stored);
         listed.permits.extend(
-            row.json::<Vec<Route>>()?.into_iter().filter_map(|route| parse_route(table, route)),
+            row.json::<Vec<Route>>()?
+                .into_iter()
+                .filter_map(|route| parse_route(&table.kind, route)),
         );
     }
     Ok(listed)

@@ -1,14 +1,15 @@
 //! The conditions that a listing's candidates must meet.
 
 use sharekit_core::{
-    Action, Result, UserId,
+    Action, Result,
     storage::{Holder, Scan, Wanted},
 };
 
 use super::Query;
 use crate::{
-    containers::with_containers,
-    holder::{holder_key, holder_keys, spaced},
+    Param,
+    containers::{containers_reached, with_containers},
+    holder::{holder_keys, spaced},
 };
 
 /// Ends a subquery that is to run for each candidate. A planner that expects many would hash the
@@ -16,7 +17,7 @@ use crate::{
 const ONE_BY_ONE: &str = "LIMIT 1 OFFSET 0";
 
 impl Query<'_> {
-    /// A template: the folder and the scope that a node must have, and the owner that it must lack.
+    /// A template: the folder, scope, owner and closed state that a node must have.
     pub fn place(&mut self) -> String {
         let mut place = "TRUE".to_owned();
         match &self.list.parent {
@@ -29,8 +30,16 @@ impl Query<'_> {
         if let Some(scope) = &self.list.scope {
             place += &format!(" AND scope = {}", self.opaque(scope.as_str().into()));
         }
-        if self.list.owned_by.as_ref().is_some_and(UserId::is_fallback) {
-            place += " AND {is_ownerless}";
+        match &self.list.owned_by {
+            Some(owner) if owner.is_fallback() => place += " AND {is_ownerless}",
+            Some(owner) if !self.kind.has_plain_routes() => {
+                place += &format!(" AND owner = {}", self.opaque(owner.as_str().into()));
+            }
+            _ => {}
+        }
+        // Where a route is wanted, its holder says this too.
+        if self.kind.closed_by().is_some() && self.list.holders.is_none() {
+            place += if self.list.closed { " AND closed" } else { " AND NOT closed" };
         }
         place
     }
@@ -64,9 +73,9 @@ impl Query<'_> {
             [(owned_by, "EXISTS"), (self.list.not_owned_by.as_ref(), "NOT EXISTS")]
         {
             if let Some(owner) = owner {
-                let holder = self.opaque(holder_key(&Holder::Owner(owner.clone())).into());
+                let owner = self.opaque(owner.as_str().into());
                 required.push(format!(
-                    "{exists} (SELECT 1 FROM {{own routes}} o WHERE o.resource_id = {id} AND o.holder = {holder} {ONE_BY_ONE})"
+                    "{exists} (SELECT 1 FROM {{own nodes}} o WHERE o.resource_id = {id} AND {{unindexed o.owner}} = {owner} {ONE_BY_ONE})"
                 ));
             }
         }
@@ -113,13 +122,27 @@ impl Query<'_> {
         )
     }
 
-    /// A template: a list of the holders, and of the large folders that pass them one of the actions.
+    /// A template: a list of the holders, and of the large resources that pass them one of the actions.
     fn reaching(&mut self, wanted: Wanted<'_>) -> String {
-        let holders = self.bind(holder_keys(wanted.holders));
-        if self.table.has_parent {
-            with_containers(&holders, &self.grants("p", wanted.actions))
-        } else {
-            holders
+        with_containers(self.holders(wanted.holders), self.containers(wanted))
+    }
+
+    /// A list of these holders, as the routes that this listing wants spell them.
+    pub fn holders(&mut self, holders: &[Holder]) -> String {
+        self.list_of(holder_keys(self.kind, holders, &self.list.tenants, self.list.closed))
+    }
+
+    /// A template: a query of the large resources that pass down what is wanted, if there can be any.
+    pub fn containers(&mut self, wanted: Wanted<'_>) -> Option<String> {
+        containers_reached(self.kind, wanted, self.list.closed, &mut |texts| self.list_of(texts))
+    }
+
+    /// Binds a list, once however often it is needed.
+    pub fn list_of(&mut self, texts: Vec<String>) -> String {
+        let is_same = |param: &Param| matches!(param, Param::List(bound) if *bound == texts);
+        match self.params.iter().position(is_same) {
+            Some(place) => self.placeholder(place),
+            None => self.bind(Param::List(texts)),
         }
     }
 }

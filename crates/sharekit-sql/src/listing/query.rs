@@ -47,12 +47,13 @@ impl Query<'_> {
         .join(", ");
         if self.list.with_access {
             let parent = "(SELECT {text n.parent} FROM {own nodes} n WHERE n.resource_id = page.resource_id)";
-            let parent = if self.table.has_parent { parent } else { "NULL" };
+            let parent = if self.kind.has_parent() { parent } else { "NULL" };
             columns += &self.sql(&format!(
                 ", {{sent {{user_name {{owner_of r}}}}}}, {parent},
-                (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {} WHERE a.expires > {{now}})",
-                routes_to(self.table, "= page.resource_id")
+                (SELECT {{json_list {{json_row {ROUTE}}}}} FROM "
             ))?;
+            columns += &routes_to(self.table, "= page.resource_id")?;
+            columns += &self.sql(" WHERE a.expires > {now})")?;
         }
         let join =
             self.sql("CROSS JOIN {each_row {resource} r WHERE r.{id} = page.resource_id}")?;
@@ -101,7 +102,11 @@ impl Query<'_> {
 
     pub fn bind(&mut self, param: Param) -> String {
         self.params.push(param);
-        format!("${}", self.conditions.map_or(0, |bound| bound.count) + self.params.len())
+        self.placeholder(self.params.len() - 1)
+    }
+
+    pub fn placeholder(&self, place: usize) -> String {
+        format!("${}", self.conditions.map_or(0, |bound| bound.count) + place + 1)
     }
 
     /// A value that the planner cannot see, so that one plan serves every call.

@@ -7,16 +7,14 @@ use sharekit_core::{
 
 use super::{Merge, Query};
 use crate::{
-    Param,
-    containers::containers_reached,
-    holder::holder_key,
+    holder::holder_keys,
     indexes::{IS_HANDED_OVER, Order, Rows},
 };
 
 /// Holders whose routes are merged from one index.
 enum Part<'a> {
     Known(Vec<&'a Holder>, Rows<'a>),
-    /// A template: a query of holders, as `item`. It can name the large folders `sharekit_reached`.
+    /// A template: a query of holders, as `item`. It can name the large resources `sharekit_reached`.
     Found(String, Rows<'a>),
 }
 
@@ -52,14 +50,12 @@ impl<'a> Query<'a> {
         order: &Order,
         merge: &Merge,
     ) -> Result<String> {
-        let parts = self.parts(wanted.holders, subset);
-        let is_reaching = |part: &Part| matches!(part, Part::Found(it, _) if it.contains(REACHED));
-        let mut reached = String::new();
-        if parts.iter().any(is_reaching) {
-            let holders = self.bind(Param::List(wanted.holders.iter().map(holder_key).collect()));
-            let folders = containers_reached(&holders, &self.grants("p", wanted.actions));
-            reached = self.sql(&format!("WITH sharekit_reached AS MATERIALIZED ({folders}) "))?;
+        let (containers, mut reached) = (self.containers_for(wanted, subset), String::new());
+        if let Some(containers) = &containers {
+            reached =
+                self.sql(&format!("WITH sharekit_reached AS MATERIALIZED ({containers}) "))?;
         }
+        let parts = self.parts(wanted.holders, subset, containers.is_some());
         let firsts = parts.into_iter().map(|part| self.first_of(part, order, merge));
         Ok(match firsts.collect::<Result<Vec<_>>>()?.as_slice() {
             [only] => format!("{reached}{only}"),
@@ -74,12 +70,26 @@ impl<'a> Query<'a> {
         })
     }
 
+    /// What refers to a large folder that the viewer reaches is not topmost.
+    fn containers_for(&mut self, wanted: Wanted<'_>, subset: Subset<'_>) -> Option<String> {
+        if subset == Subset::Topmost && self.table.indexes.has_folders {
+            None
+        } else {
+            self.containers(wanted)
+        }
+    }
+
     /// Gives each holder the smallest index that has all of its routes in the subset.
-    fn parts(&mut self, holders: &'a [Holder], subset: Subset<'a>) -> Vec<Part<'a>> {
+    fn parts(
+        &mut self,
+        holders: &'a [Holder],
+        subset: Subset<'a>,
+        has_containers: bool,
+    ) -> Vec<Part<'a>> {
         let (indexes, mut parts) = (&self.table.indexes, Vec::new());
         let split = |is_in: fn(&&Holder) -> bool| holders.iter().partition::<Vec<_>, _>(is_in);
         let is_folder_owner = |holder: &&Holder| matches!(holder, Holder::FolderOwner(_));
-        let folders = self.table.has_parent.then(|| Part::Found(REACHED.into(), Rows::All));
+        let folders = has_containers.then(|| Part::Found(REACHED.into(), Rows::All));
         match subset {
             Subset::Giving(action) if indexes.actions.contains(action) => {
                 let (shared, whole) = split(|holder| matches!(holder, Holder::Member(_)));
@@ -132,8 +142,8 @@ impl<'a> Query<'a> {
             self.sql(&format!("{{own routes}} a{index} WHERE {}", rows.condition("a.")))?;
         Ok(match part {
             Part::Known(holders, _) => {
-                let holder_count = Some(holders.len());
-                let holders = self.bind(Param::List(holders.into_iter().map(holder_key).collect()));
+                let keys = holder_keys(self.kind, holders, &self.list.tenants, self.list.closed);
+                let (holder_count, holders) = (Some(keys.len()), self.list_of(keys));
                 self.dialect.first_rows(&Merge { holders, holder_count, routes, ..merge.clone() })
             }
             Part::Found(query, _) => {

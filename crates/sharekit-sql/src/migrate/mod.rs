@@ -132,7 +132,7 @@ async fn take_step(
     session.execute(session.store.dialect.phrases().lock_migration, []).await?;
     let Pending { steps, unindexed, .. } =
         Pending::find(&mut session, kinds, alone, purpose).await?;
-    kinds.iter().for_each(|kind| session.forget(kind));
+    kinds.iter().flat_map(ResourceType::with_ancestors).for_each(|kind| session.forget(&kind));
     match steps.into_iter().next() {
         Some(Step::Index { is_being_built: true, .. }) if alone => return Ok(Progress::Waiting),
         Some(Step::Index { statements, .. }) => {
@@ -163,7 +163,9 @@ async fn index_batch(backend: &SqlBackend<'_>, kind: &ResourceType) -> Result<bo
         let stored = registered.iter().find(|stored| stored.kind.name() == kind.name());
         session.inspect(kind, stored).await?
     };
+    let batch = session.next_to_weigh(&table).await?;
     session.conn.script(table.words.render(templates.build)?).await?;
+    session.weigh_around(&table, &batch).await?;
     let sql = "SELECT ready AND filling IS NULL FROM {schema}.sharekit_types WHERE name = $1";
     let is_ready = session.fetch_one(sql, [kind.name().into()]).await?.flag()?;
     session.conn.commit().await?;

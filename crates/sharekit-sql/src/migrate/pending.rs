@@ -5,7 +5,7 @@ use sharekit_migrations::{DOUBT, FORMAT};
 
 use super::{
     Purpose,
-    declared::Declared,
+    declared::{Declared, drop_heir_triggers},
     refusals::{
         require_columns, require_compatible, require_convention, require_fields, require_rows,
     },
@@ -13,6 +13,7 @@ use super::{
 use crate::{
     SqlSession, Words,
     catalog::{Registered, Upkeep},
+    containers::can_be_large,
     objects::{Inventory, Object, State, drop_index, is_sharekits},
     table::Table,
 };
@@ -137,9 +138,9 @@ impl<'k> Pending<'k> {
             parts.push(templates.table);
             self.note_new_table(session, kind).await?;
         }
-        let declared = Declared::whole(session, &table);
+        let declared = Declared::whole(session, &table)?;
         parts.extend(templates.per_type.iter().map(|step| step.sql));
-        parts.extend([&declared.columns, &declared.indexes, templates.triggers]);
+        parts.extend([&declared.columns, &declared.reset, &declared.indexes, templates.triggers]);
         let record =
             record(session, &table, table.digest(templates.triggers)?, Restart::Everything)?;
         self.add_script(session, render(&table.words, &parts)? + &record).await
@@ -176,6 +177,7 @@ impl<'k> Pending<'k> {
         }
 
         let triggers = table.digest(templates.triggers)?;
+        let old_triggers = drop_heir_triggers(session, &inventory, &table)?;
         let (mut parts, doubt) = (Vec::new(), format!("{DOUBT};"));
         if restart != Restart::Nothing
             || upkeep != Upkeep::Current
@@ -184,7 +186,14 @@ impl<'k> Pending<'k> {
             parts.extend((!exists).then_some(templates.table));
             parts.push(templates.pause_writers);
             let newer = templates.per_type.iter().filter(|step| step.version > stored.version);
-            parts.extend(newer.map(|step| step.sql).chain(retyping).chain([templates.triggers]));
+            parts.extend(newer.map(|step| step.sql).chain(retyping));
+            parts.extend([&old_triggers, &declared.reset, templates.triggers]);
+            if stored.kind.folder_column().is_some() && !kind.has_parent() {
+                parts.push("UPDATE {own nodes} SET parent = NULL WHERE parent IS NOT NULL;");
+            }
+            if rebuilds && !can_be_large(kind) {
+                parts.push("UPDATE {own nodes} SET is_large = FALSE WHERE is_large;");
+            }
         }
         if !exists {
             self.note_new_table(session, kind).await?;
@@ -298,13 +307,15 @@ fn record(
         Restart::Everything => ",\n    ready = FALSE, built_to = NULL".into(),
     };
     let schema = session.places().other_schema(table.kind.layout().table_schema.as_deref());
+    let parents: String =
+        table.kind.parents().iter().map(|it| format!("{} ", it.kind.name())).collect();
     let schema = schema.map_or("NULL".into(), |name| format!("'{name}'"));
     Ok(format!(
-        "INSERT INTO {} (name, version, definition, managed, triggers, indexed_by, order_columns, table_schema)\n\
-         VALUES ('{}', {FORMAT}, '{}', {}, '{triggers}', '{}', '{}', {schema})\n\
+        "INSERT INTO {} (name, version, definition, managed, triggers, indexed_by, order_columns, table_schema, parents)\n\
+         VALUES ('{}', {FORMAT}, '{}', {}, '{triggers}', '{}', '{}', {schema}, ' {parents}')\n\
          ON CONFLICT (name) DO UPDATE\n\
          SET version = excluded.version, definition = excluded.definition, managed = excluded.managed, table_schema = excluded.table_schema,\n    \
-         triggers = excluded.triggers, indexed_by = excluded.indexed_by, order_columns = excluded.order_columns{restart};",
+         triggers = excluded.triggers, indexed_by = excluded.indexed_by, order_columns = excluded.order_columns, parents = excluded.parents{restart};",
         table.words.render("{schema}.sharekit_types")?,
         table.kind.name(),
         table.kind.to_stored().replace('\'', "''"),

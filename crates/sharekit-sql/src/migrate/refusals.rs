@@ -79,8 +79,9 @@ pub(super) async fn require_compatible(
     if !session.has_table(&layout.shares_table).await? {
         return Err(missing_table(kind, &layout.shares_table, "shares_table"));
     }
-    if stored.kind.has_parent()
-        && !kind.has_parent()
+    let stores_folders = |kind: &ResourceType| kind.has_parent() && kind.folder_column().is_none();
+    if stores_folders(&stored.kind)
+        && !stores_folders(kind)
         && session.finds(table, "FROM {own nodes} WHERE parent IS NOT NULL").await?
     {
         return Err(misconfigured(format!(

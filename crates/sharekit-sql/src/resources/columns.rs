@@ -8,7 +8,7 @@ use sharekit_core::{
     Data, Error, ErrorKind, KeyKind, ResourceId, Result, Timestamp, UserId, storage::Access,
 };
 
-use crate::{Class, Column, Shape};
+use crate::{Class, Column, ParentKey, Shape};
 
 /// The columns of one row that a statement writes.
 #[derive(Clone)]
@@ -49,7 +49,8 @@ impl<'t> Values<'t> {
     }
 
     pub fn owner(&mut self, owner: Option<&UserId>) {
-        self.by_name.insert(&self.shape.owner.name, json!(owner));
+        self.by_name
+            .extend(self.shape.owner.iter().map(|column| (column.name.as_str(), json!(owner))));
     }
 
     pub fn visibility(&mut self, access: &Access) {
@@ -62,7 +63,11 @@ impl<'t> Values<'t> {
     /// An export has the computed columns too, so an import passes over them.
     pub fn data(&mut self, data: &Data, imported: bool) -> Result<()> {
         if self.shape.managed {
-            self.by_name.insert("data", Value::Object(data.clone()));
+            self.by_name.extend(
+                self.shape.parent_keys.iter().map(|key| (key.column.name.as_str(), Value::Null)),
+            );
+            let rest = self.parents(data);
+            self.by_name.insert("data", Value::Object(rest));
             return Ok(());
         }
         for (field, value) in data {
@@ -76,6 +81,29 @@ impl<'t> Values<'t> {
             }
         }
         Ok(())
+    }
+
+    /// Sets the parents' columns that `data` names, and returns the rest of it.
+    pub fn parents(&mut self, data: &Data) -> Data {
+        let mut rest = data.clone();
+        for ParentKey { column, .. } in &self.shape.parent_keys {
+            self.by_name
+                .extend(rest.remove(&column.name).map(|value| (column.name.as_str(), value)));
+        }
+        rest
+    }
+
+    /// What closes a row in this column of the application's.
+    pub fn close(&mut self, column: &'t Column, now: Timestamp) {
+        match column.class {
+            Class::Boolean | Class::Json => drop(self.by_name.insert(&column.name, json!(true))),
+            // It may be a flag, which 1 suits as well as a time.
+            Class::Integer | Class::Number if column.not_null || column.base == "smallint" => {
+                self.by_name.insert(&column.name, json!(1));
+            }
+            Class::Number => drop(self.by_name.insert(&column.name, json!(now.timestamp()))),
+            _ => self.time(Some(column), Some(now)),
+        }
     }
 
     pub fn created(&mut self, time: Option<Timestamp>) {

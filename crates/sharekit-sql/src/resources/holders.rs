@@ -1,12 +1,12 @@
-//! Writes the owner and the visibility, which are columns of the application's own rows.
+//! Writes the owner, the visibility and the folder, where they are columns of the application's own rows.
 
-use sharekit_core::{Error, ErrorKind, Result, UserId, storage::AccessChange};
+use sharekit_core::{Data, Error, ErrorKind, ResourceId, Result, UserId, storage::AccessChange};
 
 use super::columns::Values;
-use crate::{Class, SqlSession, table::Table};
+use crate::{Class, Column, SqlSession, table::Table};
 
 impl SqlSession<'_> {
-    /// Stores the owners and visibilities that changed.
+    /// Stores the owners, visibilities and folders' columns that changed.
     pub(crate) async fn write_holders(
         &mut self,
         table: &Table,
@@ -18,7 +18,14 @@ impl SqlSession<'_> {
             if before.visibility != after.visibility {
                 values.visibility(after);
             }
+            if let Some(column) =
+                table.kind.folder_column().filter(|_| before.placement != after.placement)
+            {
+                let folder = after.placement.parents.get(column).map(ResourceId::as_str);
+                values.parents(&Data::from_iter([(column.into(), folder.into())]));
+            }
             if before.owner != after.owner {
+                owner_column(table)?;
                 if after.owner.as_ref().is_some_and(UserId::is_fallback) {
                     ownerless.push(values);
                     continue;
@@ -35,7 +42,7 @@ impl SqlSession<'_> {
     /// column's type and constraints allow.
     async fn disown(&mut self, table: &Table, mut rows: Vec<Values<'_>>) -> Result<()> {
         let mut owners = vec![Some(UserId::fallback()), None];
-        if !matches!(table.shape.owner.class, Class::Text | Class::Other) {
+        if !matches!(owner_column(table)?.class, Class::Text | Class::Other) {
             // SQLite would put text into any column, where the application cannot read it.
             owners.reverse();
         }
@@ -60,7 +67,7 @@ impl SqlSession<'_> {
 
     /// Whether a foreign key that may not be checked before the commit would refuse `:fallback`.
     async fn would_break_reference(&mut self, table: &Table) -> Result<bool> {
-        let name = table.shape.owner.name.as_str();
+        let name = owner_column(table)?.name.as_str();
         for mut key in self.fetch_on(&table.words, "{late_references $1}", [name.into()]).await? {
             let (target, column) = (key.text()?, key.text()?);
             let sql = format!(
@@ -72,4 +79,13 @@ impl SqlSession<'_> {
         }
         Ok(false)
     }
+}
+
+fn owner_column(table: &Table) -> Result<&Column> {
+    table.shape.owner.as_ref().ok_or_else(|| {
+        Error::new(
+            ErrorKind::Invalid,
+            format!("table `{}` has no column for an owner", table.shape.layout.table),
+        )
+    })
 }

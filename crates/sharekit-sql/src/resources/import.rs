@@ -3,13 +3,12 @@ use std::{collections::BTreeSet, sync::Arc};
 use serde_json::Value;
 use sharekit_core::{
     Error, ErrorKind, ResourceType, Result, Timestamp, limits,
-    storage::{Access, Record, ResourceStore, TreeLock, is_sampled},
+    storage::{Access, Placement, Record, ResourceStore, TreeLock, is_sampled},
 };
 
 use super::columns::{Values, require_key};
 use crate::{
     Class, Column, Load, Param, Shape, SqlSession,
-    containers::Extent,
     shares::Writes,
     table::{Table, type_words},
 };
@@ -31,6 +30,12 @@ pub(super) async fn check(
     };
     record.access.parent.iter().try_for_each(|parent| require_key(&table.shape, parent))?;
     if table.shape.managed {
+        let named = Placement::of(kind, &record.data)?.parents;
+        for ((column, _), parent) in
+            kind.parent_columns().zip(table.parents.iter().chain([&*table]))
+        {
+            named.get(column).iter().try_for_each(|id| require_key(&parent.shape, id))?;
+        }
         return require_key(&table.shape, &record.id);
     }
     let values = values(&table.shape, record)?;
@@ -88,7 +93,13 @@ pub(super) async fn begin_load(
         let table = session.table(kind).await?;
         match dialect.load(session, &table.words).await? {
             // The application's own constraints and triggers may need what a load puts off.
-            Some(load) if table.shape.managed => loads.push(load),
+            Some(load)
+                if table.shape.managed
+                    && table.shape.parent_keys.is_empty()
+                    && table.heirs.is_empty() =>
+            {
+                loads.push(load)
+            }
             _ => return Ok(false),
         }
     }
@@ -113,7 +124,7 @@ pub(super) async fn write(
     let table = session.table(kind).await?;
     let phrases = &table.phrases;
     let (words, ids) = (&table.words, || records.iter().map(|record| &record.id));
-    if table.has_parent {
+    if kind.has_parent() {
         let tops = &Vec::from_iter(ids().cloned());
         let into = &Vec::from_iter(records.iter().filter_map(|it| it.access.parent.clone()));
         session.lock_paths(&table, TreeLock::Reshape { tops, into }).await?;
@@ -138,7 +149,7 @@ pub(super) async fn write(
     for sql in [
         "DELETE FROM {own timed} WHERE resource_id {in_keys $1}",
         "DELETE FROM {own links} WHERE resource_id {in_keys $1}",
-        "UPDATE {own nodes} SET parent = NULL, inherits = TRUE, scope = NULL WHERE resource_id {in_keys $1}",
+        "UPDATE {own nodes} SET {unless_folder_column parent = NULL, }inherits = TRUE, scope = NULL WHERE resource_id {in_keys $1}",
     ] {
         if !existing.is_empty() {
             session.execute_on(words, sql, [table.keys(&existing)]).await?;
@@ -153,12 +164,8 @@ pub(super) async fn write(
     let is_weighed = |record: &&Record| {
         existing.contains(&record.id) || is_sampled(&record.id, session.store.large_above())
     };
-    let grown =
-        records.iter().filter(is_weighed).filter_map(|record| record.access.parent.as_ref());
-    let grown = grown.map(|folder| (folder, 0)).collect();
-    session.execute(phrases.before_change, []).await?;
-    session.weigh(&table, &grown, Extent::Around).await?;
-    session.execute(phrases.after_change, []).await?;
+    let weighed = Vec::from_iter(records.iter().filter(is_weighed).map(|record| record.id.clone()));
+    session.weigh_around(&table, &weighed).await?;
     session.execute_on(words, phrases.lock_keys, []).await?;
     session.advance_keys(&table, ids()).await
 }

@@ -26,6 +26,10 @@ impl ResourceStore for SqlSession<'_> {
         Ok(self.registry().await?.1.into_iter().map(|stored| stored.kind).collect())
     }
 
+    async fn heirs(&mut self, kind: &ResourceType) -> Result<Vec<ResourceType>> {
+        Ok(self.table(kind).await?.heirs.clone())
+    }
+
     async fn insert(
         &mut self,
         kind: &ResourceType,
@@ -57,9 +61,11 @@ impl ResourceStore for SqlSession<'_> {
         let (nothing, mut writes) = (Access::new(None, resource.access.now), Writes::default());
         writes.add(&id, &nothing, resource.access);
         writes.run(self, &table).await?;
-        let grown =
-            resource.access.parent.iter().filter(|_| is_sampled(&id, self.store.large_above()));
-        self.weigh(&table, &grown.map(|folder| (folder, 0)).collect(), Extent::Around).await?;
+        if is_sampled(&id, self.store.large_above()) {
+            let grown = resource.access.parent.iter().map(|folder| (folder, 0)).collect();
+            self.weigh(&table, &grown, Extent::Around).await?;
+            self.weigh_parents(&table, std::slice::from_ref(&id)).await?;
+        }
         self.execute(phrases.after_change, []).await?;
         self.advance_keys(&table, resource.id).await?;
         Ok(id)

@@ -47,19 +47,32 @@ impl SqlSession<'_> {
         change: &DataChange,
     ) -> Result<bool> {
         let (mut values, mut data) = (Values::for_row(&table.shape, id), None);
+        let (now, closed_by) =
+            (self.now().await?, table.kind.closed_by().filter(|_| change.closes));
         if table.shape.managed {
+            let mut set = values.parents(&change.set);
+            if let Some(field) = closed_by {
+                let stored = self
+                    .records(table, "{data}", "WHERE r.{id} {in_keys $1}", vec![table.keys([id])])
+                    .await?;
+                let is_flag =
+                    stored.iter().any(|it| it.data.get(field).is_some_and(Value::is_boolean));
+                set.insert(field.into(), if is_flag { json!(true) } else { json!(now) });
+            }
             // The database merges, so the other fields keep even what cannot be read exactly.
             // `{revised_data}` takes the names of the fields that go, and the fields that come.
-            let old =
-                change.set.keys().chain(&change.left_out).map(|name| (name.clone(), Value::Null));
-            values.by_name.insert("data", json!([Data::from_iter(old), change.set]));
+            let old = change.set.keys().chain(set.keys()).chain(&change.left_out);
+            let old = Data::from_iter(old.map(|name| (name.clone(), Value::Null)));
+            values.by_name.insert("data", json!([old, set]));
             data = Some(table.words.render("{revised_data}")?);
+        } else if let Some(column) = closed_by.and_then(|field| table.shape.column(field)) {
+            values.close(column, now);
         } else if change.set.is_empty() {
             return Ok(false);
         } else {
             values.data(&change.set, false)?;
         }
-        self.spellings(table, [id]).await?.touch(&mut values, Some(id), self.now().await?);
+        self.spellings(table, [id]).await?.touch(&mut values, Some(id), now);
         self.set_columns(table, vec![values], data).await.map(|()| true)
     }
 
@@ -134,7 +147,8 @@ fn require_exact(table: &Table, sent: &[Values<'_>], stored: Vec<Row>) -> Result
         ids.insert(row.text()?);
         owners.extend(row.maybe_text()?);
     }
-    for (column, kept) in [(&table.shape.id, &ids), (&table.shape.owner, &owners)] {
+    let owner = table.shape.owner.as_ref().map(|column| (column, &owners));
+    for (column, kept) in [(&table.shape.id, &ids)].into_iter().chain(owner) {
         if let Some(lost) =
             sent.iter().filter_map(|row| row.text(column)).find(|text| !kept.contains(*text))
         {

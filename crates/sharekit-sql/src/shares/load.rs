@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use sharekit_core::{
-    Action, GroupId, ResourceId, Result, UserId, Visibility,
-    storage::{Access, Record, StoredLink},
+    Action, GroupId, ResourceId, ResourceType, Result, UserId, Visibility,
+    storage::{Access, Placement, Record, StoredLink},
 };
 
 use crate::{
@@ -46,13 +46,34 @@ impl SqlSession<'_> {
         };
         let (time, visibility) =
             (as_text(Some(&layout.modified)), as_text(layout.visibility.as_ref()));
-        let routes = routes_to(table, "= n.resource_id");
-        let sql = format!(
-            "{OWN}, {time} IS NOT NULL, {{sent {visibility}}}, {data}, (SELECT {{json_list {{json_row {ROUTE}}}}} FROM {routes}
-                WHERE n.parent IS NOT NULL AND NOT {{is_own a}})
-            FROM {{resource}} r LEFT JOIN {{own nodes}} n ON n.resource_id = r.{{id}} {rest}"
-        );
-        let rows = self.fetch_on(&table.words, &sql, params).await?;
+        let facts = &table.indexes.facts;
+        let (flags, keys) = facts.split_at(facts.len() - table.shape.parent_keys.len());
+        let flags = flags.iter().map(|fact| match fact.column.as_str() {
+            "tenant" => table.words.apply("sent", &fact.value),
+            _ => Ok(fact.value.clone()),
+        });
+        let keys = keys
+            .iter()
+            .zip(&table.shape.parent_keys)
+            .map(|(fact, key)| Ok(key.text.replace("%s", &fact.value)));
+        let placement = flags
+            .chain(keys)
+            .map(|cell| Ok(cell?.replace("%s", "r") + ", "))
+            .collect::<Result<String>>()?;
+        let inherits = if table.parents.is_empty() { "n.parent IS NOT NULL" } else { "TRUE" };
+        let sql = [
+            table
+                .words
+                .render(&format!("{OWN}, {time} IS NOT NULL, {{sent {visibility}}}, {data}, "))?,
+            placement,
+            table.words.render(&format!("(SELECT {{json_list {{json_row {ROUTE}}}}} FROM "))?,
+            routes_to(table, "= n.resource_id")?,
+            table.words.render(&format!(
+                " WHERE {inherits} AND (NOT {{is_own a}} OR a.origin IS NOT NULL))
+                FROM {{resource}} r LEFT JOIN {{own nodes}} n ON n.resource_id = r.{{id}} {rest}"
+            ))?,
+        ];
+        let rows = self.conn.fetch(sql.concat(), None, params).await?;
         rows.into_iter().map(|row| record(table, row)).collect()
     }
 }
@@ -70,11 +91,27 @@ fn record(table: &Table, mut row: Row) -> Result<Record> {
     let flags = BTreeSet::from_iter(access.flags.values().flatten());
     left_out.extend(flags.into_iter().map(|flag| Record::no_action(flag)));
     let data = read_data(table, &mut row, &mut left_out)?;
+    access.placement = placement(&table.kind, &mut row)?;
     access.inherited.extend(
-        row.json::<Vec<Route>>()?.into_iter().filter_map(|route| parse_route(table, route)),
+        row.json::<Vec<Route>>()?.into_iter().filter_map(|route| parse_route(&table.kind, route)),
     );
     access.inherited.sort();
+    access.inherited.dedup();
     Ok(Record { id, owner_name, created, modified, data, access, left_out })
+}
+
+fn placement(kind: &ResourceType, row: &mut Row) -> Result<Placement> {
+    let mut placement = Placement {
+        tenant: kind.tenant().map(|_| row.text().map(GroupId::from_stored)).transpose()?,
+        is_closed: kind.closed_by().is_some() && row.flag()?,
+        ..Placement::default()
+    };
+    for (column, _) in kind.parent_columns() {
+        placement
+            .parents
+            .extend(row.maybe_text()?.map(|id| (column.into(), ResourceId::from_stored(id))));
+    }
+    Ok(placement)
 }
 
 /// The columns that play no part for sharekit, and are not in a resource's data.
@@ -85,6 +122,7 @@ fn unread_columns(shape: &Shape) -> Vec<String> {
         _ if parts.contains(&name) || layout.visibility.as_deref() == Some(name) => None,
         _ if layout.is_reserved(name) => Some(Record::reserved_field(name)),
         "created" | "data" => None,
+        _ if shape.field_column(name).is_some() => None,
         _ => shape.managed.then(|| format!("the column `{name}`, which was added beside `data`")),
     };
     shape.columns.iter().filter_map(|column| phrase(&column.name)).collect()

@@ -12,7 +12,12 @@ use sharekit_core::{
 pub(crate) use store::Writes;
 
 use crate::{
-    Param, Row, SqlSession, containers::Extent, hidden::withheld, holder::spaced, table::Table,
+    Param, Row, SqlSession,
+    containers::Extent,
+    hidden::withheld,
+    holder::spaced,
+    rules::{node_column, own},
+    table::Table,
 };
 
 fn ids(rows: Vec<Row>) -> Result<Vec<ResourceId>> {
@@ -80,8 +85,12 @@ impl ShareStore for SqlSession<'_> {
         selector: Selector<'_>,
     ) -> Result<Vec<ResourceId>> {
         let (keys, params) = match selector {
+            Selector::PointingAt { column, ids } => return self.pointing_at(kind, column, ids).await,
             Selector::OwnedBy(user) if user.is_fallback() => {
                 ("SELECT resource_id FROM {own nodes} WHERE {is_ownerless}", vec![])
+            }
+            Selector::OwnedBy(user) if !kind.has_plain_routes() => {
+                ("SELECT resource_id FROM {own nodes} WHERE owner = $1", vec![user.as_str().into()])
             }
             Selector::OwnedBy(user) => (
                 "SELECT resource_id FROM {own routes} WHERE holder = 'o:' || $1",
@@ -93,12 +102,17 @@ impl ShareStore for SqlSession<'_> {
                 UNION SELECT resource_id FROM {own nodes} WHERE scope = $1",
                 vec![member.id().into()],
             ),
-            Selector::WithAction(action) => (
-                "SELECT DISTINCT resource_id FROM {own routes} a
-                WHERE {is_own a} AND {find actions, $1} > 0",
+            // A closed row's shares have no routes.
+            Selector::WithAction(action) if kind.closed_by().is_some() => (
+                "SELECT resource_id FROM {own nodes} WHERE closed UNION SELECT resource_id FROM {own routes} a
+                WHERE {is_own a} AND NOT {is_foreign a} AND {find actions, $1} > 0",
                 vec![spaced([action]).into()],
             ),
-            Selector::PointingAt { .. } => return Ok(Vec::new()),
+            Selector::WithAction(action) => (
+                "SELECT DISTINCT resource_id FROM {own routes} a
+                WHERE {is_own a} AND NOT {is_foreign a} AND {find actions, $1} > 0",
+                vec![spaced([action]).into()],
+            ),
             Selector::Expired => (
                 "SELECT resource_id FROM {own timed} WHERE expires <= {now}
                 UNION SELECT resource_id FROM {own links} WHERE expires <= {now}",
@@ -157,6 +171,37 @@ impl ShareStore for SqlSession<'_> {
 }
 
 impl SqlSession<'_> {
+    /// It doesn't wait for `kind` to be ready, since a create in the parent's type asks.
+    async fn pointing_at(
+        &mut self,
+        kind: &ResourceType,
+        column: &str,
+        keys: &[ResourceId],
+    ) -> Result<Vec<ResourceId>> {
+        let Some((_, parent)) = kind.parent_columns().find(|(field, _)| *field == column) else {
+            return Ok(Vec::new());
+        };
+        let above = match self.tables.get(parent.name()) {
+            Some(table) => table.clone(),
+            None => self.table(parent).await?,
+        };
+        let rest = format!(
+            "FROM {} WHERE {} {{in_keys $1}}",
+            own(kind, "nodes"),
+            node_column(column, parent)
+        );
+        if self
+            .fetch_on(&above.words, &format!("SELECT 1 {rest} LIMIT 1"), [above.keys(keys)])
+            .await?
+            .is_empty()
+        {
+            return Ok(Vec::new());
+        }
+        let key = self.table(kind).await?.words.render("{text resource_id}")?;
+        let sql = format!("SELECT {key} {}", above.words.render(&rest)?);
+        ids(self.conn.fetch(sql, None, vec![above.keys(keys)]).await?)
+    }
+
     /// A policy can let a role read a share, and silently not delete it.
     async fn require_revoked(&mut self, table: &Table, changes: &[AccessChange]) -> Result<()> {
         if !table.has_row_security {

@@ -45,7 +45,7 @@ const REQUIRE_FRESH: &str = ", below (id) AS (
 
 impl SqlSession<'_> {
     pub(crate) async fn lock_paths(&mut self, table: &Table, lock: TreeLock<'_>) -> Result<()> {
-        if self.store.dialect.templates().has_one_writer {
+        if self.store.dialect.templates().has_one_writer || !table.kind.has_parent() {
             return Ok(());
         }
         let (tops, folders) = match lock {

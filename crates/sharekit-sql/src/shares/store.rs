@@ -132,7 +132,7 @@ impl<'a> Writes<'a> {
             }
         }
         // The stronger lock tells a transaction with an older snapshot that its paths are stale.
-        let sql = "UPDATE {own nodes} AS n SET parent = new.parent, inherits = new.inherits, scope = new.scope
+        let sql = "UPDATE {own nodes} AS n SET {unless_folder_column parent = new.parent, }inherits = new.inherits, scope = new.scope
             FROM {rows $1 resource_id key, parent key, inherits bool, scope} AS new
             WHERE n.resource_id = new.resource_id
                 AND EXISTS (SELECT 1 FROM {own nodes} WHERE resource_id = new.resource_id {for_update})";

@@ -33,6 +33,7 @@ mod neighbours;
 mod odd_rows;
 mod orders;
 mod owner_columns;
+mod parents;
 mod refusals;
 mod rendered;
 mod roles;
