@@ -11,7 +11,7 @@ use mongodb::{
     options::{ClientOptions, Collation},
 };
 use sharekit_mongodb::{
-    Condition, Database, DatabaseIn, KeyKind, Member, MongoDb, ResourceType, Result, Viewer,
+    Condition, Data, Database, DatabaseIn, KeyKind, Member, MongoDb, ResourceType, Result, Viewer,
 };
 use sharekit_testkit::{
     TestDatabase,
@@ -109,6 +109,13 @@ impl Harness for Mongo {
     async fn update(&self, table: Table, row: &Row) {
         let update = doc! { "$set": columns(row) };
         self.collection(table.name).update_one(by_id(table, &row.id), update).await.unwrap();
+    }
+
+    async fn set(&self, table: Table, ids: &[&str], fields: &Data) {
+        let keys = Vec::from_iter(ids.iter().map(|id| key(table, id)));
+        let (filter, set) =
+            (doc! { "_id": { "$in": keys } }, doc! { "$set": typed(table, fields) });
+        self.collection(table.name).update_many(filter, set).await.unwrap();
     }
 
     async fn delete(&self, table: Table, id: &str) {
@@ -232,7 +239,11 @@ fn is_timed(command: &Document) -> bool {
 }
 
 fn by_id(table: Table, id: &str) -> Document {
-    let key = match table.key {
+    doc! { "_id": key(table, id) }
+}
+
+fn key(table: Table, id: &str) -> Bson {
+    match table.key {
         KeyKind::Integer => Bson::Int64(id.parse().unwrap()),
         KeyKind::ObjectId => ObjectId::parse_str(id).unwrap().into(),
         KeyKind::Uuid => {
@@ -240,8 +251,20 @@ fn by_id(table: Table, id: &str) -> Document {
             Binary { subtype: BinarySubtype::Uuid, bytes }.into()
         }
         _ => id.into(),
+    }
+}
+
+/// Fields in the types that their names stand for.
+fn typed(table: Table, fields: &Data) -> Document {
+    let typed = |name: &str, value: &serde_json::Value| match value.as_str() {
+        Some(owner) if name == "owner" => doc! { "userId": owner }.into(),
+        Some(id) if name.ends_with("_id") => key(table, id),
+        Some(time) if name == "modified" || name.ends_with("_at") => {
+            DateTime::parse_rfc3339_str(time).unwrap().into()
+        }
+        _ => value.as_i64().map_or_else(|| mongodb::bson::to_bson(value).unwrap(), Bson::Int64),
     };
-    doc! { "_id": key }
+    fields.iter().map(|(name, value)| (name.clone(), typed(name, value))).collect()
 }
 
 fn text(key: &Bson) -> String {
@@ -266,7 +289,8 @@ fn columns(row: &Row) -> Document {
 /// Every other document has nulls, and the rest leave those fields out.
 fn document(table: Table, row: &Row) -> Document {
     let has_nulls = row.id.bytes().last().is_some_and(|last| last % 2 == 0);
-    let fields = columns(row).into_iter().chain([("shared".into(), Bson::Null)]);
+    let fields = columns(row).into_iter().chain(typed(table, &row.more));
+    let fields = fields.chain([("shared".into(), Bson::Null)]);
     let mut document = by_id(table, &row.id);
     document.extend(fields.filter(|(_, value)| has_nulls || *value != Bson::Null));
     document

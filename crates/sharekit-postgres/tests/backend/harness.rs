@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use futures_util::future::LocalBoxFuture;
 use serde_json::json;
 use sharekit_postgres::{
-    Condition, Database, DatabaseIn, KeyKind, Member, Postgres, ResourceType, Result, Viewer,
+    Condition, Data, Database, DatabaseIn, KeyKind, Member, Postgres, ResourceType, Result, Viewer,
 };
 use sharekit_testkit::{
     TestDatabase,
@@ -75,16 +75,27 @@ impl Harness for Application {
         Box::new(OpenTransaction(self.postgres.clone(), self.pool.begin().await.unwrap()))
     }
 
-    async fn create_table(&self, Table { name, key, .. }: Table) {
+    async fn create_table(&self, table: Table) {
+        self.create_table_with(table, &["owner"]).await;
+    }
+
+    async fn create_table_with(&self, Table { name, key, .. }: Table, columns: &[&str]) {
         let key = match key {
             KeyKind::Integer => "bigserial",
             KeyKind::Uuid => "uuid",
             KeyKind::ObjectId => "varchar(24)",
             _ => "text",
         };
+        let column = |name: &&str| match *name {
+            "owner" => "owner varchar(255), ".to_owned(),
+            _ if name.ends_with("_id") => format!("{name} {}, ", key.replace("serial", "int")),
+            _ if name.ends_with("_at") => format!("{name} timestamptz, "),
+            _ => format!("{name} boolean, "),
+        };
+        let columns = String::from_iter(columns.iter().map(column));
         run(&self.pool, "CREATE SCHEMA IF NOT EXISTS app", &[]).await;
         let sql = format!(
-            "CREATE TABLE app.{name} (id {key} PRIMARY KEY, owner varchar(255),
+            "CREATE TABLE app.{name} (id {key} PRIMARY KEY, {columns}
                 modified timestamptz, title text, rank bigint, visibility text)"
         );
         run(&self.pool, sql, &[]).await;
@@ -101,6 +112,20 @@ impl Harness for Application {
             FROM json_populate_record(NULL::app.{name}, $1::json) n WHERE r.id = n.id"
         );
         write(&self.pool, sql, &[&json!(row).to_string()]).await;
+    }
+
+    async fn set(&self, Table { name, .. }: Table, ids: &[&str], fields: &Data) {
+        let set = Vec::from_iter(fields.keys().map(|field| format!("{field} = n.{field}")));
+        let sql = format!(
+            "UPDATE app.{name} r SET {} FROM json_populate_record(NULL::app.{name}, $1::json) n
+            WHERE r.id::text IN (SELECT json_array_elements_text($2::json))",
+            set.join(", ")
+        );
+        write(&self.pool, sql, &[&json!(fields).to_string(), &json!(ids).to_string()]).await;
+    }
+
+    fn can_change_keys(&self) -> bool {
+        true
     }
 
     async fn delete(&self, Table { name, .. }: Table, id: &str) {

@@ -1,10 +1,12 @@
 //! An application on SQLite. Its statements take and return text, with rows as JSON.
 
+use std::collections::BTreeSet;
+
 use async_trait::async_trait;
 use futures_util::future::LocalBoxFuture;
 use serde_json::json;
 use sharekit_sqlite::{
-    Condition, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Sqlite, Viewer,
+    Condition, Data, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Sqlite, Viewer,
 };
 use sharekit_testkit::{
     TestDatabase,
@@ -44,10 +46,21 @@ fn key(table: Table, text: &str) -> String {
     if table.key == KeyKind::Uuid { format!("unhex({text}, '-')") } else { text.into() }
 }
 
+/// The SQL for a column's value in the JSON object `row`.
+fn column(table: Table, row: &str, name: &str) -> String {
+    let value = format!("{row} ->> '{name}'");
+    if name == "id" || name.ends_with("_id") { key(table, &value) } else { value }
+}
+
 async fn insert(on: impl SqliteExecutor<'_>, table: Table, rows: &[Row]) {
-    let id = key(table, "value ->> 'id'");
-    let sql = format!("INSERT INTO {} SELECT {id}, {COLUMNS} FROM json_each($1)", table.name);
-    run(on, sql, &[&json!(rows).to_string()]).await;
+    let rows = json!(rows);
+    let fields = rows.as_array().unwrap().iter().flat_map(|row| row.as_object().unwrap());
+    let given = fields.filter(|(_, value)| !value.is_null()).map(|(name, _)| name.as_str());
+    let names = Vec::from_iter(BTreeSet::from_iter(given.chain(["id"])));
+    let values = Vec::from_iter(names.iter().map(|name| column(table, "value", name))).join(", ");
+    let (table, names) = (table.name, names.join(", "));
+    let sql = format!("INSERT INTO {table} ({names}) SELECT {values} FROM json_each($1)");
+    run(on, sql, &[&rows.to_string()]).await;
 }
 
 #[async_trait(?Send)]
@@ -78,14 +91,25 @@ impl Harness for Application {
         Box::new(OpenTransaction(self.sqlite.clone(), self.pool().begin().await.unwrap()))
     }
 
-    async fn create_table(&self, Table { name, key, .. }: Table) {
+    async fn create_table(&self, table: Table) {
+        self.create_table_with(table, &["owner"]).await;
+    }
+
+    async fn create_table_with(&self, Table { name, key, .. }: Table, columns: &[&str]) {
         let key = match key {
             KeyKind::Integer => "INTEGER",
             KeyKind::Uuid => "BLOB",
             _ => "TEXT",
         };
+        let column = |name: &&str| match *name {
+            "owner" => "owner TEXT, ".to_owned(),
+            _ if name.ends_with("_id") => format!("{name} {key}, "),
+            _ if name.ends_with("_at") => format!("{name} DATETIME, "),
+            _ => format!("{name} BOOLEAN, "),
+        };
+        let columns = String::from_iter(columns.iter().map(column));
         let sql = format!(
-            "CREATE TABLE {name} (id {key} NOT NULL PRIMARY KEY, owner TEXT, modified DATETIME,
+            "CREATE TABLE {name} (id {key} NOT NULL PRIMARY KEY, {columns} modified DATETIME,
                 title TEXT, rank INTEGER, visibility TEXT)"
         );
         run(self.pool(), sql, &[]).await;
@@ -104,6 +128,21 @@ impl Harness for Application {
             key(table, "$2")
         );
         run(self.pool(), sql, &[&json!(row).to_string(), &row.id]).await;
+    }
+
+    async fn set(&self, table: Table, ids: &[&str], fields: &Data) {
+        let set = fields.keys().map(|name| format!("{name} = {}", column(table, "$1", name)));
+        let sql = format!(
+            "UPDATE {} SET {} WHERE id IN (SELECT {} FROM json_each($2))",
+            table.name,
+            Vec::from_iter(set).join(", "),
+            key(table, "value")
+        );
+        run(self.pool(), sql, &[&json!(fields).to_string(), &json!(ids).to_string()]).await;
+    }
+
+    fn can_change_keys(&self) -> bool {
+        true
     }
 
     async fn delete(&self, table: Table, id: &str) {

@@ -5,7 +5,7 @@ use futures_util::future::LocalBoxFuture;
 use serde::Serialize;
 use serde_json::{Value, json};
 use sharekit_core::{
-    Condition, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Timestamp, Viewer,
+    Condition, Data, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Timestamp, Viewer,
 };
 
 /// Plays the application, and a program that knows only the convention, on one empty database.
@@ -36,6 +36,23 @@ pub trait Harness: 'static {
     /// `owner`, `modified`, `title`, `rank` and `visibility`, and all but `id` can be null. Only an
     /// integer key has a default.
     async fn create_table(&self, table: Table);
+
+    /// Like [`create_table`](Self::create_table), with these columns in the place of `owner`, which
+    /// may be among them. One whose name ends in `_id` has the key's type and no foreign key, one in
+    /// `_at` a time, and one that starts with `is_` a boolean. A document store keeps the default.
+    async fn create_table_with(&self, table: Table, _columns: &[&str]) {
+        self.create_table(table).await;
+    }
+
+    /// Sets only these columns of these rows, in one statement. Keys and times are given as text.
+    async fn set(&self, _table: Table, _ids: &[&str], _fields: &Data) {
+        panic!("this case needs `Harness::set`")
+    }
+
+    /// Whether [`set`](Self::set) can set `id`.
+    fn can_change_keys(&self) -> bool {
+        false
+    }
 
     /// Inserts rows. A document store should write a `None` as null in some documents and leave
     /// the field out of others, and do likewise with `shared`.
@@ -146,6 +163,9 @@ pub struct Row {
     pub rank: Option<i64>,
     /// `PUBLIC`, `PROTECTED` or anything else.
     pub visibility: Option<String>,
+    /// Columns of [`Harness::create_table_with`], as for [`Harness::set`].
+    #[serde(flatten)]
+    pub more: Data,
 }
 
 /// A `shared` entry, as another program writes it.

@@ -8,6 +8,7 @@ mod catalogue;
 
 mod app;
 mod cases;
+mod company;
 mod devices;
 mod harness;
 mod people;
@@ -37,6 +38,7 @@ mod prelude {
         Row, Table,
         app::*,
         catalogue::{Outcome, refusal},
+        company::*,
         people::*,
         resources::*,
         teams::*,

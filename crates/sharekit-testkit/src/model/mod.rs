@@ -4,17 +4,29 @@
 
 pub(crate) mod groups;
 mod operation;
+mod places;
+mod placing;
 mod rules;
+pub(crate) mod schema;
+mod sequences;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(crate) use operation::{Actor, Operation, operations};
+pub(crate) use operation::{Actor, Field, Operation};
 pub(crate) use rules::Refusal;
+pub(crate) use schema::{Column, FOLDER, Folders, Kind, Owners, Parent};
+pub(crate) use sequences::operations;
 
 pub(crate) const USERS: usize = 4;
 pub(crate) const GROUPS: usize = 4;
 /// So few that ids are often reused.
 pub(crate) const SLOTS: usize = 6;
+/// The most folders above a resource.
+const DEPTH: usize = 32;
+/// The rows of a chain that leaves room for two more levels.
+pub(crate) const CHAIN: usize = DEPTH - 2;
+/// Slot `STRIDE * k + n` is the `n`th row of the `k`th type. Every type's `n`th row has the same key.
+pub(crate) const STRIDE: usize = SLOTS + CHAIN + 1;
 
 pub(crate) type Method = &'static str;
 
@@ -45,35 +57,51 @@ pub(crate) enum End {
     Never,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Resource {
     pub owner: Option<usize>,
+    /// The folder that it names.
     pub parent: Option<usize>,
+    /// Its other parents and its tenant, where those are not null.
+    pub keys: BTreeMap<Column, usize>,
     pub sealed: bool,
+    pub closed: bool,
+    pub visibility: Option<Party>,
     pub permanent: BTreeSet<(Party, Method)>,
     /// Time-limited shares, and links.
     pub others: BTreeMap<(Party, Method), End>,
 }
 
 /// One reason for a party to hold a method on a resource.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub(crate) struct Route {
     pub party: Party,
     pub method: Method,
     pub end: End,
     /// The resource itself, or the ancestor that it comes from.
     pub source: usize,
-    pub as_owner: bool,
+    pub way: Way,
+    /// Whether it came by an entry with `always`.
+    pub always: bool,
+    /// The group that a viewer must be in too.
+    pub gate: Option<Party>,
+}
+
+#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
+pub(crate) enum Way {
+    Owner,
+    /// Or a link.
+    Share,
+    Visibility,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Model {
+    pub schema: Vec<Kind>,
     pub resources: BTreeMap<usize, Resource>,
     /// Each member with a group that it is directly in.
     pub memberships: BTreeSet<(Party, usize)>,
     pub links_made: usize,
-    /// Whom the type cannot be shared with. `Bearer(0)` stands for every link.
-    pub closed_to: &'static [Party],
 }
 
 impl Model {
@@ -96,29 +124,93 @@ impl Model {
             .collect()
     }
 
-    pub fn routes(&self, slot: usize) -> Vec<Route> {
-        let Some(resource) = self.resources.get(&slot) else { return Vec::new() };
-        let route =
-            |(party, method), end, as_owner| Route { party, method, end, source: slot, as_owner };
+    pub fn routes(&self, slot: usize) -> BTreeSet<Route> {
+        let Some(resource) = self.resources.get(&slot) else { return BTreeSet::new() };
+        let kind = self.kind(slot);
+        let mut routes = self.inherited_routes(slot);
+        routes.retain(|route| route.always || !resource.is_shut_off());
+        routes.extend(self.own_routes(slot));
+        routes.retain(|route| match route.party {
+            party if kind.forbids(party) => false,
+            Party::Bearer(_) if route.method == "share" => false,
+            _ => route.end != End::AtOnce,
+        });
+        routes.into_iter().collect()
+    }
+
+    fn own_routes(&self, slot: usize) -> Vec<Route> {
+        let resource = &self.resources[&slot];
+        let route = |(party, method), end, way| {
+            let is_for_outsiders = matches!(party, Party::Everyone | Party::Bearer(_));
+            let gate = self.tenant(slot).filter(|_| !is_for_outsiders);
+            Route { party, method, end, source: slot, way, always: false, gate }
+        };
+        let owner = resource.owner.map(Party::User).filter(|_| match self.kind(slot).owners {
+            Owners::Everywhere => true,
+            Owners::AtTheTop => resource.parent.is_none() && self.parents(slot).is_empty(),
+            Owners::Nowhere => false,
+        });
         let mut routes = Vec::new();
-        if let Some(owner) = resource.owner {
-            routes.extend(
-                METHODS.map(|method| route((Party::User(owner), method), End::Never, true)),
-            );
+        if let Some(owner) = owner {
+            routes.extend(METHODS.map(|method| route((owner, method), End::Never, Way::Owner)));
         }
-        routes.extend(resource.permanent.iter().map(|share| route(*share, End::Never, false)));
-        routes.extend(resource.others.iter().map(|(share, end)| route(*share, *end, false)));
-        routes.retain(|route| route.end != End::AtOnce && !self.closed_to.contains(&route.party));
-        if let Some(parent) = resource.parent.filter(|_| !resource.sealed) {
-            routes.extend(self.routes(parent));
+        if !resource.closed {
+            let open_to = resource.visibility;
+            routes.extend(open_to.map(|party| route((party, "get"), End::Never, Way::Visibility)));
+            routes.extend(resource.permanent.iter().map(|it| route(*it, End::Never, Way::Share)));
+            routes.extend(resource.others.iter().map(|(it, end)| route(*it, *end, Way::Share)));
         }
         routes
     }
 
-    /// The routes by which any of `parties` holds a method.
+    fn inherited_routes(&self, slot: usize) -> Vec<Route> {
+        let passed = |parent, always: bool| {
+            let routes = self.routes(parent).into_iter();
+            let routes = routes.filter(move |_| !self.are_apart(slot, parent));
+            routes.map(move |route| Route { always: always || route.always, ..route })
+        };
+        let mut routes = Vec::new();
+        if let Some(folder) = self.folder(slot) {
+            routes.extend(passed(
+                folder,
+                self.kind(slot).folders == Folders::Column { always: true },
+            ));
+        }
+        for (entry, parent) in self.parents(slot) {
+            for mut route in passed(parent, entry.always) {
+                if self.tenant(parent).is_none() {
+                    route.gate = self.tenant(slot).or(route.gate);
+                }
+                if route.way == Way::Visibility {
+                    route.way = Way::Share;
+                }
+                let given =
+                    ROLES.iter().filter(|(role, _)| entry.gives.contains(&(route.method, role)));
+                let methods = given.flat_map(|(_, methods)| *methods);
+                routes.extend(methods.map(|method| Route { method, ..route }));
+            }
+        }
+        routes
+    }
+
+    /// The routes by which someone who counts as all of `parties` holds a method.
     pub fn routes_for(&self, parties: &BTreeSet<Party>, slot: usize, method: Method) -> Vec<Route> {
-        let theirs = |route: &Route| route.method == method && parties.contains(&route.party);
+        let theirs = |route: &Route| {
+            route.method == method
+                && parties.contains(&route.party)
+                && route.gate.is_none_or(|gate| parties.contains(&gate))
+        };
         self.routes(slot).into_iter().filter(theirs).collect()
+    }
+
+    /// Whether a user has an owner's rights on a resource of their own.
+    pub(super) fn rules_as_owner(&self, user: Option<usize>, slot: usize) -> bool {
+        let routes = self.routes_for(&self.parties(user), slot, "get");
+        routes.iter().any(|route| (route.way, route.source) == (Way::Owner, slot))
+    }
+
+    pub fn is_closed(&self, slot: usize) -> bool {
+        self.resources.get(&slot).is_some_and(|resource| resource.closed)
     }
 
     /// Until when any of `parties` holds a method, if one does.
@@ -126,7 +218,7 @@ impl Model {
         self.routes_for(parties, slot, method).iter().map(|route| route.end).max()
     }
 
-    /// Whether a listing with this filter shows a resource.
+    /// Whether a listing with this filter shows a resource, if it has the listing's closed state.
     pub fn lists(&self, user: Option<usize>, filter: &str, slot: usize, method: Method) -> bool {
         let Some(resource) = self.resources.get(&slot) else { return false };
         let routes = self.routes_for(&self.parties(user), slot, method);
@@ -134,7 +226,7 @@ impl Model {
         let owns = user.is_some() && resource.owner == user;
         let named = through(|party| matches!(party, Party::User(_) | Party::Group(_)));
         match filter {
-            "owner" => owns,
+            "owner" => self.rules_as_owner(user, slot),
             "shared" => named && !owns,
             "owner_and_shared" => named,
             "protected" => through(|party| party == Party::SignedIn),
@@ -143,18 +235,27 @@ impl Model {
         }
     }
 
-    /// Who has access, with or without each group replaced by its users.
+    /// Who has access, with or without each group replaced by its users. A tenant that the directory
+    /// has no members of may have some that the application supplies, so it keeps no user out here.
     pub fn who(&self, slot: usize, expanded: bool) -> BTreeSet<(Party, Method)> {
+        let is_in = |user, group| self.parties(Some(user)).contains(&group);
         let stands_for = |party: Party| match party {
             Party::Bearer(_) => Vec::new(),
             Party::Group(_) if expanded => {
-                let users = (0..USERS).filter(|user| self.parties(Some(*user)).contains(&party));
-                users.map(Party::User).collect()
+                (0..USERS).filter(|user| is_in(*user, party)).map(Party::User).collect()
             }
             _ => vec![party],
         };
-        let pairs =
-            |route: Route| stands_for(route.party).into_iter().map(move |p| (p, route.method));
+        let has_members = |gate| self.memberships.iter().any(|(_, it)| Party::Group(*it) == gate);
+        let passes = |party, gate| match (party, gate) {
+            (_, Some(places::NO_TENANT)) => false,
+            (Party::User(user), Some(gate)) => is_in(user, gate) || !has_members(gate),
+            _ => true,
+        };
+        let pairs = |route: Route| {
+            let parties = stands_for(route.party).into_iter();
+            parties.filter(move |it| passes(*it, route.gate)).map(move |it| (it, route.method))
+        };
         self.routes(slot).into_iter().flat_map(pairs).collect()
     }
 
@@ -173,10 +274,27 @@ impl Model {
         }
         folders.len() == self.resources.len() && nested.is_empty()
     }
+}
 
-    /// A resource with all that is below it.
-    pub fn subtree(&self, slot: usize) -> Vec<usize> {
-        let children = self.resources.iter().filter(|(_, child)| child.parent == Some(slot));
-        children.flat_map(|(child, _)| self.subtree(*child)).chain([slot]).collect()
+impl Resource {
+    /// Whether only what came by `always` reaches it from above.
+    fn is_shut_off(&self) -> bool {
+        self.sealed || self.closed
+    }
+
+    fn set(&mut self, field: Field) {
+        match field {
+            Field::Key(column, Some(key)) => drop(self.keys.insert(column, key)),
+            Field::Key(column, None) => drop(self.keys.remove(column)),
+            Field::Folder(folder) => self.parent = folder,
+            Field::Closed(closed) => self.closed = closed,
+            Field::Visibility(open_to) => self.visibility = open_to,
+        }
+    }
+
+    fn has(&self, field: Field) -> bool {
+        let mut changed = self.clone();
+        changed.set(field);
+        changed == *self
     }
 }

@@ -1,18 +1,23 @@
 //! What each operation does, and when it is refused.
 
-use super::{Actor, End, METHODS, Method, Model, Operation, Party, ROLES, Resource, USERS};
+use super::{
+    Actor, CHAIN, End, Field, Folders, METHODS, Method, Model, Operation, Owners, Party, ROLES,
+    Resource, SLOTS, STRIDE, USERS,
+};
 
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(crate) enum Refusal {
     NotFound,
     Forbidden,
     Conflict,
+    Invalid,
+    LimitExceeded,
 }
 
-type Verdict = Result<(), Refusal>;
+pub(super) type Verdict = Result<(), Refusal>;
 
 /// A user, or with `None` the operator.
-type Acting = Option<usize>;
+pub(super) type Acting = Option<usize>;
 
 impl Model {
     /// Who an actor is, as things stand.
@@ -46,15 +51,23 @@ impl Model {
 
     fn decide(&self, operation: &Operation, after: &mut Model) -> Verdict {
         match *operation {
-            Operation::Create { user, slot, parent } => {
-                parent.map_or(Ok(()), |parent| self.require(Some(user), parent, "update"))?;
-                let resource = Resource { owner: Some(user), parent, ..Resource::default() };
-                if after.resources.insert(slot, resource).is_some() {
-                    return Err(Refusal::Conflict);
-                }
+            Operation::Create { user, slot, ref fields } => {
+                self.create(Some(user), slot, self.new_row(slot, Some(user), fields), after)?;
             }
             Operation::Edit { by, slot } => self.require(self.acting(by, slot), slot, "update")?,
-            Operation::Delete { by, slot, recursive } => {
+            Operation::Set { by, slot, field } => {
+                let acting = self.acting(by, slot);
+                self.require(acting, slot, "update")?;
+                if !self.resources[&slot].has(field) {
+                    self.place(acting, slot, field, after)?;
+                }
+            }
+            Operation::Delete { by, slot, permanently: false, .. }
+                if self.kind(slot).soft_delete =>
+            {
+                self.place(self.acting(by, slot), slot, Field::Closed(true), after)?;
+            }
+            Operation::Delete { by, slot, recursive, .. } => {
                 let (acting, doomed) = (self.acting(by, slot), self.subtree(slot));
                 self.require(acting, slot, "delete")?;
                 if doomed.len() > 1 && !recursive {
@@ -71,7 +84,7 @@ impl Model {
                     self.require_grantable(acting, slot, method, end)?;
                     if end != End::Never || !self.resources[&slot].permanent.contains(&(to, method))
                     {
-                        self.require_open(to)?;
+                        self.require_open(slot, to)?;
                     }
                     after.at(slot).give((to, method), end);
                 }
@@ -82,26 +95,21 @@ impl Model {
                 }
                 if let Some(resource) = after.resources.get_mut(&slot) {
                     resource.take(from, only);
+                    resource
+                        .visibility
+                        .take_if(|it| *it == from && matches!(only, None | Some("get")));
                 }
             }
             Operation::Replace { by, slot, ref shares } => {
                 let (acting, old) = (self.sharer(by, slot)?, &self.resources[&slot].permanent);
                 for (to, method) in shares.iter().filter(|share| !old.contains(share)) {
-                    self.require_open(*to)?;
+                    self.require_open(slot, *to)?;
                     self.require_grantable(acting, slot, method, End::Never)?;
                 }
                 after.at(slot).permanent = shares.iter().copied().collect();
             }
             Operation::Move { by, slot, into } => {
-                let acting = self.sharer(by, slot)?;
-                if let Some(folder) = into.filter(|_| into != self.resources[&slot].parent) {
-                    self.require(acting, folder, "update")?;
-                    if self.subtree(slot).contains(&folder) {
-                        return Err(Refusal::Conflict);
-                    }
-                }
-                after.at(slot).parent = into;
-                self.require_no_escalation(acting, slot, after)?;
+                self.place(self.acting(by, slot), slot, Field::Folder(into), after)?;
             }
             Operation::Seal { by, slot, sealed } => {
                 let acting = self.sharer(by, slot)?;
@@ -114,7 +122,7 @@ impl Model {
                     self.require_grantable(acting, slot, method, end)?;
                     after.at(slot).others.insert((Party::Bearer(self.links_made), method), end);
                 }
-                self.require_open(Party::Bearer(0))?;
+                self.require_open(slot, Party::Bearer(0))?;
                 after.links_made += 1;
             }
             Operation::Unlink { by, slot } => {
@@ -126,10 +134,16 @@ impl Model {
             Operation::Transfer { by, slot, to, keep } => {
                 let acting = self.acting(by, slot);
                 self.require(acting, slot, "get")?;
-                if acting.is_some() && acting != self.resources[&slot].owner {
+                if acting.is_some() && !self.rules_as_owner(acting, slot) {
                     return Err(Refusal::Forbidden);
                 }
                 after.at(slot).hand_over(to, keep);
+            }
+            Operation::TransferAll { from, to } => {
+                for slot in self.resources.keys().filter(|it| self.rules_as_owner(Some(from), **it))
+                {
+                    after.at(*slot).hand_over(to, None);
+                }
             }
             Operation::Join { member, group }
                 if self.with_groups_above(Party::Group(group)).contains(&member) =>
@@ -144,12 +158,9 @@ impl Model {
     /// What the application or another program does, which nobody can refuse.
     fn apply_unguarded(&mut self, operation: &Operation) {
         match *operation {
-            Operation::TransferAll { from, to } => {
-                self.owned_by(from).for_each(|resource| resource.hand_over(to, None));
-            }
             Operation::ExtendManager { added } => {
-                for resource in self.resources.values_mut() {
-                    resource.complete_managers(added, self.closed_to);
+                for (slot, resource) in &mut self.resources {
+                    resource.complete_managers(added, self.schema[slot / STRIDE].closed_to);
                 }
             }
             Operation::Join { member, group } => drop(self.memberships.insert((member, group))),
@@ -159,14 +170,30 @@ impl Model {
                 self.remove(Party::User(user));
                 self.owned_by(user).for_each(|resource| resource.owner = successor);
             }
-            Operation::WriteRow { slot, owner, .. } => {
-                self.resources.entry(slot).or_default().owner = owner;
+            Operation::WriteRow { slot, owner, ref fields, .. } => {
+                let row = self.new_row(slot, owner, fields);
+                self.resources.entry(slot).and_modify(|old| old.owner = row.owner).or_insert(row);
+            }
+            Operation::WriteField { ref slots, field } => {
+                let rows = self.resources.iter_mut().filter(|(slot, _)| slots.contains(slot));
+                rows.for_each(|(_, row)| row.set(field));
+            }
+            Operation::WriteChain { top } => {
+                let chain = (0..CHAIN).map(|n| top + SLOTS + n);
+                for (slot, folder) in chain.clone().zip([top].into_iter().chain(chain)) {
+                    self.resources
+                        .insert(slot, Resource { parent: Some(folder), ..Resource::default() });
+                }
+            }
+            Operation::Rekey { slot, to } if !self.resources.contains_key(&to) => {
+                if let Some(row) = self.resources.remove(&slot) {
+                    self.resources.insert(to, row);
+                    self.repoint_stored_children(slot, Some(to));
+                }
             }
             Operation::DeleteRow { slot } => {
                 self.resources.remove(&slot);
-                for resource in self.resources.values_mut() {
-                    resource.parent.take_if(|parent| *parent == slot);
-                }
+                self.repoint_stored_children(slot, None);
             }
             Operation::WriteShare { slot, to, method, .. }
                 if self.resources.contains_key(&slot) =>
@@ -180,7 +207,22 @@ impl Model {
         }
     }
 
-    fn at(&mut self, slot: usize) -> &mut Resource {
+    fn new_row(&self, slot: usize, owner: Option<usize>, fields: &[Field]) -> Resource {
+        let owner = owner.filter(|_| self.kind(slot).owners != Owners::Nowhere);
+        let mut row = Resource { owner, ..Resource::default() };
+        fields.iter().for_each(|field| row.set(*field));
+        row
+    }
+
+    /// The folders that sharekit stores follow a row's key. The application's columns stay.
+    fn repoint_stored_children(&mut self, slot: usize, to: Option<usize>) {
+        if self.kind(slot).folders == Folders::Stored {
+            let children = self.resources.values_mut().filter(|it| it.parent == Some(slot));
+            children.for_each(|child| child.parent = to);
+        }
+    }
+
+    pub(super) fn at(&mut self, slot: usize) -> &mut Resource {
         self.resources.get_mut(&slot).expect("the resource exists")
     }
 
@@ -201,7 +243,7 @@ impl Model {
         }
     }
 
-    fn require(&self, acting: Acting, slot: usize, method: Method) -> Verdict {
+    pub(super) fn require(&self, acting: Acting, slot: usize, method: Method) -> Verdict {
         match (self.held_until(acting, slot, method), self.held_until(acting, slot, "get")) {
             (Some(_), _) => Ok(()),
             (None, Some(_)) => Err(Refusal::Forbidden),
@@ -214,25 +256,19 @@ impl Model {
         self.require(acting, slot, "share").map(|()| acting)
     }
 
-    fn require_open(&self, to: Party) -> Verdict {
-        if self.closed_to.contains(&to) { Err(Refusal::Forbidden) } else { Ok(()) }
+    fn require_open(&self, slot: usize, to: Party) -> Verdict {
+        if self.kind(slot).forbids(to) { Err(Refusal::Forbidden) } else { Ok(()) }
     }
 
-    fn require_grantable(&self, acting: Acting, slot: usize, method: Method, end: End) -> Verdict {
+    pub(super) fn require_grantable(
+        &self,
+        acting: Acting,
+        slot: usize,
+        method: Method,
+        end: End,
+    ) -> Verdict {
         let lasts = self.held_until(acting, slot, method) >= Some(end);
         if lasts { Ok(()) } else { Err(Refusal::Forbidden) }
-    }
-
-    /// Whatever anyone gains, anywhere in the subtree, the actor must have been able to grant there.
-    fn require_no_escalation(&self, acting: Acting, top: usize, after: &Model) -> Verdict {
-        for slot in self.subtree(top) {
-            for route in after.routes(slot) {
-                if self.holds(&[route.party].into(), slot, route.method) < Some(route.end) {
-                    self.require_grantable(acting, slot, route.method, route.end)?;
-                }
-            }
-        }
-        Ok(())
     }
 }
 

@@ -11,7 +11,7 @@ cases!(locking:
 );
 
 /// Time for another call to reach a lock. On a slow machine it comes later, with the same outcome.
-const HEAD_START: Duration = Duration::from_millis(200);
+pub(super) const HEAD_START: Duration = Duration::from_millis(200);
 
 /// A folder, a folder in it, and a file in that.
 async fn chain(drive: &Resources<'_>) -> [ResourceId; 3] {
@@ -23,16 +23,17 @@ async fn chain(drive: &Resources<'_>) -> [ResourceId; 3] {
 }
 
 /// Bob's transaction requires `update` on the file, and `take` must not end before it does.
-async fn assert_waits(
+pub(super) async fn assert_waits(
     app: &App,
     drive: &Resources<'_>,
+    bob: &Viewer,
     file: &ResourceId,
     take: impl Future<Output = ()>,
 ) -> Outcome {
-    let (bob, is_committing) = (viewer("bob"), Cell::new(false));
+    let is_committing = Cell::new(false);
     let mut transaction = app.harness.begin().await;
     let kind = drive.resource_type().clone();
-    transaction.database().sharing(kind).require_locked(&bob, file, "update").await?;
+    transaction.database().sharing(kind).require_locked(bob, file, "update").await?;
     let take = async {
         take.await;
         assert!(is_committing.get(), "the change overtook the transaction");
@@ -42,7 +43,7 @@ async fn assert_waits(
         is_committing.set(true);
         transaction.commit().await;
     });
-    assert!(!drive.check(&bob, file, "update").await?);
+    assert!(!drive.check(bob, file, "update").await?);
     Ok(())
 }
 
@@ -53,15 +54,22 @@ async fn a_loss_of_access_waits_for_the_transaction_that_required_it(app: &App) 
     for shared in &ids {
         drive.give(shared, user("bob"), "contrib").await;
         let revoke = async { drop(drive.revoke(&alice, shared, user("bob")).await.unwrap()) };
-        assert_waits(app, &drive, file, revoke).await?;
+        assert_waits(app, &drive, &viewer("bob"), file, revoke).await?;
     }
     drive.give(top, user("bob"), "contrib").await;
     let bob = user("bob");
-    assert_waits(app, &drive, file, app.harness.unshare(drive.table, top.as_str(), &bob)).await?;
+    assert_waits(
+        app,
+        &drive,
+        &viewer("bob"),
+        file,
+        app.harness.unshare(drive.table, top.as_str(), &bob),
+    )
+    .await?;
 
     drive.give(top, user("bob"), "contrib").await;
     let move_out = async { drive.move_to_top(&alice, middle).await.unwrap() };
-    assert_waits(app, &drive, file, move_out).await
+    assert_waits(app, &drive, &viewer("bob"), file, move_out).await
 }
 
 async fn a_revoke_that_came_first_is_never_missed(app: &App) -> Outcome {

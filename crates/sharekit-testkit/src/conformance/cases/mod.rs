@@ -1,6 +1,7 @@
 //! The cases, one topic a file. To add a file, declare its module and name it in `files!`.
 
 mod bounds;
+mod closed_rows;
 mod concealment;
 mod convention;
 mod crowds;
@@ -18,6 +19,7 @@ mod group_races;
 mod group_records;
 mod group_rights;
 mod group_sign_in;
+mod hooks;
 mod indexes;
 mod links;
 mod listing;
@@ -26,6 +28,8 @@ mod members;
 mod ownerless;
 mod ownership;
 mod paging;
+mod parent_races;
+mod parents;
 mod races;
 mod random;
 mod replicas;
@@ -33,11 +37,14 @@ mod resharing;
 mod role_flags;
 mod round_trips;
 mod sharing;
+mod team_folders;
+mod tenants;
 mod transactions;
 mod upgrading;
 
 files! {
     bounds,
+    closed_rows,
     concealment,
     convention,
     crowds,
@@ -55,6 +62,7 @@ files! {
     group_records,
     group_rights,
     group_sign_in,
+    hooks,
     indexes,
     links,
     listing,
@@ -63,6 +71,8 @@ files! {
     ownerless,
     ownership,
     paging,
+    parent_races,
+    parents,
     races,
     random,
     replicas,
@@ -70,6 +80,8 @@ files! {
     role_flags,
     round_trips,
     sharing,
+    team_folders,
+    tenants,
     transactions,
     upgrading,
 }

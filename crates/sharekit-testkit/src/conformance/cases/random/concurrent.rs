@@ -69,13 +69,14 @@ impl World<'_> {
         };
         match operation {
             WriteRow { slot, .. } => self.model.resources.contains_key(slot),
+            Rekey { .. } => false,
             WriteShare { .. } => !batch.iter().any(removes),
             _ => true,
         }
     }
 
     async fn read_back(&self) -> Model {
-        let mut model = Model::default();
+        let mut model = Model { schema: self.model.schema.clone(), ..Model::default() };
         for slot in 0..SLOTS {
             model.resources.extend(self.read_resource(slot).await.map(|found| (slot, found)));
         }
@@ -89,7 +90,7 @@ impl World<'_> {
 
     async fn read_resource(&self, slot: usize) -> Option<Resource> {
         let (operator, id) = (Viewer::operator(), self.id(slot));
-        let shares = match self.things.shares(&operator, &id).await {
+        let shares = match self.things(slot).shares(&operator, &id).await {
             Err(error) if error.kind() == NotFound => return None,
             shares => shares.unwrap(),
         };
@@ -111,7 +112,7 @@ impl World<'_> {
                 time => resource.others.extend(given.map(|share| (share, end(time)))),
             }
         }
-        for link in self.things.links(&operator, &id).await.unwrap() {
+        for link in self.things(slot).links(&operator, &id).await.unwrap() {
             let nth = self.links.iter().position(|made| made.link.id == link.id).unwrap();
             let given = link.actions.iter().map(|action| (Party::Bearer(nth), method(action)));
             resource.others.extend(given.map(|share| (share, end(link.expires))));

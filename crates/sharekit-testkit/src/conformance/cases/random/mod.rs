@@ -2,13 +2,16 @@
 
 mod compare;
 mod concurrent;
+mod declare;
 mod perform;
 
-use std::cell::Cell;
+use std::{cell::Cell, ops::Range};
 
 use crate::{
     conformance::{prelude::*, property::for_random_sequences},
-    model::{End, Model, Operation, Party, Refusal, SLOTS, operations},
+    model::{
+        CHAIN, End, Kind, Model, Operation, Party, Refusal, SLOTS, STRIDE, operations, schema,
+    },
 };
 
 cases!(random:
@@ -19,6 +22,11 @@ cases!(random:
     every_answer_agrees_with_the_model_on_a_type_that_is_never_public,
     every_answer_agrees_with_the_model_on_a_type_closed_to_system_groups_and_links,
     every_answer_agrees_after_concurrent_operations,
+    parents_and_tenants_agree_with_the_model,
+    parents_agree_with_the_model_where_links_and_the_public_pass_the_gate,
+    parents_agree_with_the_model_in_a_diamond_of_types,
+    parents_agree_with_the_model_where_nothing_cuts_a_folder,
+    parents_agree_with_the_model_around_the_greatest_depth,
 );
 
 async fn every_answer_agrees_with_the_model_on_integer_keys(app: &App) -> Outcome {
@@ -52,6 +60,29 @@ async fn every_answer_agrees_after_concurrent_operations(app: &App) -> Outcome {
     agree(app, KeyKind::Integer, 50_000, Pace::Concurrent).await
 }
 
+async fn parents_and_tenants_agree_with_the_model(app: &App) -> Outcome {
+    play(app, schema::COMPANY, KeyKind::Uuid, (80_000, 70), Pace::OneByOne).await
+}
+
+async fn parents_agree_with_the_model_where_links_and_the_public_pass_the_gate(
+    app: &App,
+) -> Outcome {
+    play(app, schema::OPEN_COMPANY, KeyKind::Integer, (90_000, 70), Pace::OneByOne).await
+}
+
+async fn parents_agree_with_the_model_in_a_diamond_of_types(app: &App) -> Outcome {
+    play(app, schema::DIAMOND, KeyKind::Integer, (100_000, 60), Pace::OneByOne).await
+}
+
+async fn parents_agree_with_the_model_where_nothing_cuts_a_folder(app: &App) -> Outcome {
+    play(app, schema::BINDING_FOLDERS, KeyKind::Text, (110_000, 50), Pace::OneByOne).await
+}
+
+async fn parents_agree_with_the_model_around_the_greatest_depth(app: &App) -> Outcome {
+    play(app, schema::DEEP_TREE, KeyKind::Integer, (120_000, 25), Pace::OneByOne).await
+}
+
+#[derive(Clone, Copy)]
 enum Pace {
     OneByOne,
     Concurrent,
@@ -69,44 +100,44 @@ async fn agree_on(
     first_seed: u64,
     pace: Pace,
 ) -> Outcome {
-    let (ends, rounds) = ([app.hours_ahead(1).await, app.hours_ahead(2).await], Cell::new(0));
-    for (name, has_folders, length) in [("nested", true, 60), ("flat", false, 30)] {
-        let (table, kind) = (Table { name, key }, declare(name).key(key).parent(has_folders));
-        let kind = kind.public(!closed_to.contains(&Party::Everyone));
-        let kind = kind.protected(!closed_to.contains(&Party::SignedIn));
-        let kind = kind.links(!closed_to.contains(&Party::Bearer(0)));
-        // The other keys get the same answers without these indexes.
-        let kind = match key {
-            KeyKind::Integer | KeyKind::Text => kind.orders(["rank"]).indexed_actions(["update"]),
-            _ => kind,
-        };
-        app.harness.create_table(table).await;
-        let things = app.migrated(table, kind).await;
-        let play = async |operations: &[Operation]| {
-            let (model, links) = (Model { closed_to, ..Model::default() }, Vec::new());
-            let round = rounds.replace(rounds.get() + 1);
-            let mut world = World { app, things: &things, ends, round, model, links };
-            for leftover in listed(things.list(&Viewer::operator())).await {
-                app.harness.delete(things.table, leftover.as_str()).await;
-            }
-            if let Pace::Concurrent = pace {
-                world.race(operations).await;
-            } else {
-                for (step, operation) in operations.iter().enumerate() {
-                    world.step(step, operation).await;
-                }
-            }
-            world.compare_everything().await;
-        };
-        for_random_sequences(first_seed, 1, operations(length, has_folders), play).await;
+    for (kind, length) in [(Kind::NESTED, 60), (Kind::FLAT, 30)] {
+        play(app, &[Kind { closed_to, ..kind }], key, (first_seed, length), pace).await?;
     }
+    Ok(())
+}
+
+async fn play(
+    app: &App,
+    schema: &[Kind],
+    key: KeyKind,
+    (first_seed, length): (u64, usize),
+    pace: Pace,
+) -> Outcome {
+    let (ends, rounds) = ([app.hours_ahead(1).await, app.hours_ahead(2).await], Cell::new(0));
+    let tables = declare::tables(app, schema, key).await;
+    let play = async |operations: &[Operation]| {
+        let model = Model { schema: schema.to_vec(), ..Model::default() };
+        let round = rounds.replace(rounds.get() + 1);
+        let mut world = World { app, tables: &tables, ends, round, model, links: Vec::new() };
+        world.clear().await;
+        if let Pace::Concurrent = pace {
+            world.race(operations).await;
+        } else {
+            for (step, operation) in operations.iter().enumerate() {
+                world.step(step, operation).await;
+            }
+        }
+        world.compare_everything().await;
+    };
+    for_random_sequences(first_seed, 1, operations(schema, length), play).await;
     Ok(())
 }
 
 /// The backend beside the model. Each round has its own ids, so it needs no new database.
 struct World<'a> {
     app: &'a App,
-    things: &'a Resources<'a>,
+    /// One for each type of the model's schema.
+    tables: &'a [Resources<'a>],
     ends: [Timestamp; 2],
     round: usize,
     model: Model,
@@ -114,28 +145,55 @@ struct World<'a> {
 }
 
 impl World<'_> {
+    /// Deletes the rows of the round before.
+    async fn clear(&self) {
+        let Some(last) = self.round.checked_sub(1) else { return };
+        for (at, things) in self.tables.iter().enumerate().rev() {
+            for slot in self.slots(at).rev() {
+                let id = things.table.id(1 + last * STRIDE + slot % STRIDE);
+                self.app.harness.delete(things.table, id.as_str()).await;
+            }
+        }
+    }
+
     async fn step(&mut self, step: usize, operation: &Operation) {
+        if matches!(operation, Operation::Rekey { .. }) && !self.app.harness.can_change_keys() {
+            return;
+        }
         let outcome = self.perform(step, operation).await.map(|link| self.links.extend(link));
         let expected = self.model.apply(operation).map_err(|refusal| match refusal {
             Refusal::NotFound => NotFound,
             Refusal::Forbidden => Forbidden,
             Refusal::Conflict => Conflict,
+            Refusal::Invalid => Invalid,
+            Refusal::LimitExceeded => LimitExceeded,
         });
         let kind = outcome.as_ref().copied().map_err(Error::kind);
         assert_eq!(kind, expected, "{operation:?} gave {outcome:?}, and the model differs");
         self.compare_sample(step).await;
     }
 
+    fn things(&self, slot: usize) -> &Resources<'_> {
+        &self.tables[slot / STRIDE]
+    }
+
+    /// The slots of the type at this place in the schema.
+    fn slots(&self, at: usize) -> Range<usize> {
+        let chain = if self.model.schema[at].is_deep { CHAIN } else { 0 };
+        at * STRIDE..at * STRIDE + SLOTS + chain
+    }
+
     fn id(&self, slot: usize) -> ResourceId {
-        self.things.table.id(1 + self.round * SLOTS + slot)
+        self.things(slot).table.id(1 + self.round * STRIDE + slot % STRIDE)
     }
 
     fn user_id(&self, user: usize) -> UserId {
-        user_id(&format!("user{user}-{}", self.round))
+        user_id(&format!("user{user}-{}-{}", self.tables[0].table.name, self.round))
     }
 
+    /// It is the tenant of the rows that have the key of the first type's row of that number.
     fn group_id(&self, group: usize) -> GroupId {
-        group_id(&format!("group{group}-{}", self.round))
+        group_id(&format!("{}:{}", self.tables[0].table.name, self.id(group)))
     }
 
     fn member(&self, party: Party) -> Member {
