@@ -54,7 +54,7 @@ impl Object {
     }
 
     fn made_by(statement: String) -> Option<Self> {
-        let filler = ["CREATE", "OR", "REPLACE", "UNIQUE", "IF", "NOT", "EXISTS"];
+        let filler = ["CREATE", "OR", "REPLACE", "UNIQUE", "CONSTRAINT", "IF", "NOT", "EXISTS"];
         let mut words = statement.split_whitespace().filter(|word| !filler.contains(word));
         let (kind, name) = (words.next()?.to_lowercase(), bare(words.next()?)?);
         let is_attached = kind == "index" || kind == "trigger";
@@ -219,7 +219,12 @@ impl Inventory {
 
     /// The names of the indexes.
     pub fn indexes(&self) -> impl Iterator<Item = &str> {
-        self.entries.iter().filter(|entry| entry.kind == "index").map(|entry| entry.name.as_str())
+        self.names("index")
+    }
+
+    /// The names of the objects of one kind.
+    pub fn names(&self, kind: &'static str) -> impl Iterator<Item = &str> {
+        self.entries.iter().filter(move |entry| entry.kind == kind).map(|entry| entry.name.as_str())
     }
 
     /// The names of the triggers.
