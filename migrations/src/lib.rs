@@ -51,6 +51,8 @@ pub struct Templates {
     pub deletes_unseen: bool,
     /// The triggers that fill `members`, where that table is new.
     pub members: &'static str,
+    /// What follows the application's own users and groups.
+    pub directory: DirectoryTemplates,
     /// Indexes one more batch of a table, and marks the type ready after the last.
     pub build: &'static str,
     /// Indexes all the rest, for a team that runs migrations itself.
@@ -79,6 +81,25 @@ pub struct Templates {
     pub has_one_writer: bool,
 }
 
+/// The triggers on the application's tables of users and groups. They hold no data. Their objects
+/// are named as those of a type `@directory` would be.
+#[derive(Clone, Copy, Debug)]
+pub struct DirectoryTemplates {
+    /// What the tables have in common. `{forget_in_types}` is the next two templates for every type.
+    pub common: &'static str,
+    /// Deletes a departed member's shares of one type, where foreign keys may not.
+    pub unshare: &'static str,
+    /// Takes a departed user's rows from them, in a table that sharekit created. `{owned U}` is a
+    /// query of the keys of U's rows.
+    pub disown: &'static str,
+    /// The triggers of one table. `sharekit-sql` lists its words in `directory/tables/upkeep.rs`.
+    pub table: &'static str,
+    /// The kind of object that goes with a table that is no longer declared.
+    pub dropped_kind: &'static str,
+    /// Drops the `{object}` of that kind.
+    pub drop: &'static str,
+}
+
 /// Marks the nodes whose row `r` changed while no trigger watched. It can be narrowed with `AND`.
 pub const DOUBT: &str = "UPDATE {own nodes} AS n SET doubted = TRUE FROM {resource} r
     WHERE r.{id} = n.resource_id AND (n.owner IS DISTINCT FROM {owner_of r} OR n.sort_key NOT IN ({sort_of r}, {lowest}))";
@@ -105,6 +126,7 @@ pub const POSTGRES: Templates = Templates {
         step(2, include_str!("../postgres/0002_arrivals.sql")),
         step(2, include_str!("../portable/0002_catalog.sql")),
         step(2, include_str!("../portable/0002_places.sql")),
+        step(2, include_str!("../portable/0002_departed.sql")),
     ],
     table: include_str!("../postgres/0001_table.sql"),
     per_type: &[
@@ -126,6 +148,18 @@ pub const POSTGRES: Templates = Templates {
         WHERE NOT EXISTS (SELECT FROM {resource} r WHERE r.{id} = n.resource_id)));",
     deletes_unseen: false,
     members: include_str!("../postgres/members.sql"),
+    directory: DirectoryTemplates {
+        common: include_str!("../postgres/directory.sql"),
+        unshare: "IF to_regclass('{shares}') IS NOT NULL AND EXISTS (SELECT FROM {members} WHERE id = $1 AND (group_id IS NOT NULL) = $2) THEN
+        {as_application DELETE FROM {shares} WHERE member_id::text {equals} $1};
+    END IF;",
+        disown: "IF to_regclass('{resource}') IS NOT NULL AND NOT $2 THEN
+        {as_application UPDATE {resource} SET {owner} = ':fallback' WHERE {owner}::text {equals} $1 AND {id} {equals} ANY (ARRAY({owned $1}))};
+    END IF;",
+        table: include_str!("../postgres/directory_table.sql"),
+        dropped_kind: "function",
+        drop: "DROP FUNCTION {schema}.{object} CASCADE;\n",
+    },
     build: "SELECT {own build}(1000)",
     build_all: include_str!("../postgres/build_all.sql"),
     resync: &["SELECT {own sync}(ARRAY(
@@ -155,6 +189,7 @@ pub const SQLITE: Templates = Templates {
         step(2, include_str!("../portable/0002_catalog.sql")),
         step(2, include_str!("../sqlite/0002_directory.sql")),
         step(2, include_str!("../portable/0002_places.sql")),
+        step(2, include_str!("../portable/0002_departed.sql")),
     ],
     table: include_str!("../sqlite/0001_table.sql"),
     per_type: &[
@@ -172,6 +207,14 @@ pub const SQLITE: Templates = Templates {
     forget_gone: include_str!("../sqlite/forget_gone.sql"),
     deletes_unseen: true,
     members: include_str!("../sqlite/members.sql"),
+    directory: DirectoryTemplates {
+        common: include_str!("../sqlite/directory.sql"),
+        unshare: "",
+        disown: "UPDATE {resource} SET {owner} = ':fallback' WHERE NOT NEW.is_group AND {owner} = NEW.id AND {id} IN ({owned NEW.id});",
+        table: include_str!("../sqlite/directory_table.sql"),
+        dropped_kind: "trigger",
+        drop: "DROP TRIGGER {object};\n",
+    },
     build: include_str!("../sqlite/build.sql"),
     build_all: include_str!("../sqlite/build_all.sql"),
     resync: &[

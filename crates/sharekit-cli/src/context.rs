@@ -71,7 +71,7 @@ impl Context {
         let Address::Sqlite(path) = &self.address else {
             return write(self.database().await?).await;
         };
-        let connection = Connection::with_large_cache(path).await?;
+        let connection = Connection::with_large_cache(path, &self.config).await?;
         let written = write(&connection.database).await;
         connection.close().await;
         written

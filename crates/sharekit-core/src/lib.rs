@@ -38,8 +38,8 @@ pub use async_trait::async_trait;
 pub use database::{Database, DatabaseIn};
 pub use directory::{
     AclEntry, AutomaticAuth, Bookmark, Directory, DirectoryIn, Group, GroupDraft, GroupListing,
-    GroupOwner, GroupRecord, GroupRight, GroupType, Groups, MemberListing, Profile, SignIn,
-    SignOnMap, Subnet, UserListing, UserType,
+    GroupOwner, GroupRecord, GroupRight, GroupTable, GroupType, Groups, MemberListing, Profile,
+    SignIn, SignOnMap, Subnet, UserListing, UserTable, UserType,
 };
 pub use doctor::{Diagnosis, Problem, ProblemKind};
 pub use error::{Error, ErrorKind, Result};

@@ -6,8 +6,8 @@ use mongodb::{
     options::{DatabaseOptions, ReadConcern, ReadPreference, WriteConcern},
 };
 use sharekit_core::{
-    Database, DatabaseIn, Directory, ResourceType, Result,
-    storage::{Backend, DoctorStore, Findings, Mode, Session},
+    Database, DatabaseIn, Directory, GroupTable, ResourceType, Result, UserTable,
+    storage::{Backend, DirectoryTables, DoctorStore, Findings, Mode, Session},
 };
 use tokio::sync::{Mutex, MutexGuard};
 
@@ -35,6 +35,25 @@ impl MongoDb {
             .build();
         let database = database.client().database_with_options(database.name(), options);
         Self { schema: Arc::new(Schema::new(database)) }
+    }
+
+    /// Takes the users from the application's own collection.
+    #[must_use]
+    pub fn user_table(self, users: UserTable) -> Self {
+        self.with(|tables| tables.set_users(users))
+    }
+
+    /// Adds the groups in one of the application's own collections.
+    #[must_use]
+    pub fn group_table(self, groups: GroupTable) -> Self {
+        self.with(|tables| tables.add_groups(groups))
+    }
+
+    fn with(self, change: impl FnOnce(&mut DirectoryTables)) -> Self {
+        let mut schema = Schema::new(self.schema.database.clone());
+        schema.directory.clone_from(&self.schema.directory);
+        change(&mut schema.directory);
+        Self { schema: Arc::new(schema) }
     }
 
     /// Users, groups and who belongs where.
@@ -82,6 +101,7 @@ struct Connection<'c> {
 #[async_trait]
 impl Backend for Connection<'_> {
     async fn session<'a>(&'a self, mode: Mode) -> Result<Box<dyn Session + 'a>> {
+        self.schema.directory.validate(false)?;
         let caller = match &self.caller {
             Some(caller) => Some(MutexGuard::map(caller.lock().await, |session| &mut **session)),
             None => None,
@@ -101,6 +121,7 @@ impl Backend for Connection<'_> {
                 "MongoDB cannot migrate inside a caller's session",
             ));
         }
+        self.schema.directory.validate(false)?;
         self.schema.migrate(resource_type).await
     }
 
@@ -109,7 +130,9 @@ impl Backend for Connection<'_> {
     }
 
     async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
-        self.schema.notes(resource_types).await
+        let mut notes = self.schema.missing_member_collections().await?;
+        notes.extend(self.schema.notes(resource_types).await?);
+        Ok(notes)
     }
 
     fn doctor_store(&self) -> Result<&dyn DoctorStore> {

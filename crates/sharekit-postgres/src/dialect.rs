@@ -7,8 +7,8 @@ use sharekit_core::{
 };
 use sharekit_migrations::{POSTGRES, Templates};
 use sharekit_sql::{
-    Column, Dialect, IndexedKey, Merge, Param, Phrases, Places, Shape, SortKey, SqlSession, Words,
-    quote,
+    Class, Column, Dialect, IndexedKey, Merge, Param, Phrases, Places, Shape, SortKey, SqlSession,
+    Words, quote,
 };
 
 use crate::{encoding, merge, order, table};
@@ -171,6 +171,29 @@ impl Dialect for PgDialect {
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
         let (schema, table) = self.places.split(table);
         table::columns(session, schema.unwrap_or_default(), table).await
+    }
+
+    fn key_as_text(&self) -> &'static str {
+        "((%s)::text COLLATE \"default\")"
+    }
+
+    fn key_values(&self, column: &Column) -> Vec<String> {
+        // A cast of text that doesn't fit would fail the statement.
+        let value = match column.class {
+            Class::Integer => Some(
+                "CASE WHEN %s ~ '^-?[0-9]+$' AND length(%s) <= 20 THEN
+                CASE WHEN (%s)::numeric BETWEEN -9223372036854775808 AND 9223372036854775807 THEN (%s)::bigint END END"
+                    .into(),
+            ),
+            Class::Uuid => Some(
+                "CASE WHEN translate(%s, '123456789abcdef', '000000000000000') = '00000000-0000-0000-0000-000000000000'
+                THEN (%s)::uuid END"
+                    .into(),
+            ),
+            Class::Text => Some(format!("(%s)::{} {}", column.base, column.collation)),
+            _ => None,
+        };
+        Vec::from_iter(value)
     }
 
     fn managed_columns(&self, layout: &Layout) -> Vec<Column> {

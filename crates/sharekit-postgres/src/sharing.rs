@@ -1,7 +1,8 @@
 use std::{ops::Deref, sync::Arc};
 
 use sharekit_core::{
-    Database, DatabaseIn, Directory, ResourceType, Result, Sharing, SharingIn, Viewer,
+    Database, DatabaseIn, Directory, GroupTable, ResourceType, Result, Sharing, SharingIn,
+    UserTable, Viewer,
 };
 use sharekit_sql::{FilterParts, Places, Store};
 use sqlx::{PgConnection, PgPool};
@@ -45,6 +46,18 @@ impl Postgres {
     #[must_use]
     pub fn table_prefix(self, prefix: impl Into<String>) -> Self {
         self.with(|places| places.prefix = prefix.into())
+    }
+
+    /// Takes the users from the application's own table.
+    #[must_use]
+    pub fn user_table(self, users: UserTable) -> Self {
+        self.with(|places| places.directory.set_users(users))
+    }
+
+    /// Adds the groups in one of the application's own tables.
+    #[must_use]
+    pub fn group_table(self, groups: GroupTable) -> Self {
+        self.with(|places| places.directory.add_groups(groups))
     }
 
     fn with(self, change: impl FnOnce(&mut Places)) -> Self {

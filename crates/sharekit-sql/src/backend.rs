@@ -98,6 +98,15 @@ impl SqlBackend<'_> {
         let words = self.store.words()?;
         Ok(SqlSession::new(&self.store, words, self.source.open(mode).await?, self.joins_caller()))
     }
+
+    /// Has the triggers try again what they gave way on when a user or group was deleted.
+    pub async fn settle_departures(&self) -> Result<()> {
+        let mut session = self.open(Mode::Write).await?;
+        let sql = "UPDATE {schema}.sharekit_departed SET state = state WHERE number IN (
+            SELECT number FROM {schema}.sharekit_departed WHERE state <> 'settled' {skip_locked})";
+        session.execute(sql, []).await?;
+        session.conn.commit().await
+    }
 }
 
 #[async_trait]
@@ -108,6 +117,16 @@ impl Backend for SqlBackend<'_> {
             session.execute(self.store.dialect.phrases().become_writer, []).await?;
         }
         session.confirm_format().await?;
+        if self.store.catalog.has_seen_schema() {
+            if session.confirm_directory().await?.has_unsettled && !self.joins_caller() {
+                session.conn.rollback().await;
+                drop(session);
+                // A replica cannot. If that matters to an answer, `sources` refuses.
+                drop(self.settle_departures().await);
+                session = self.open(mode).await?;
+            }
+            session.sources().await?;
+        }
         Ok(Box::new(session))
     }
 

@@ -32,6 +32,13 @@ pub trait Dialect: Send + Sync + 'static {
     /// The columns of the table at a [place](Places). There are none if it is missing.
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>>;
 
+    /// The key `%s` of one of the application's users or groups, as text that compares exactly.
+    fn key_as_text(&self) -> &'static str;
+
+    /// The values that the text `%s` may be stored as in such a column. They are null if it cannot
+    /// be. There are none if the column's type holds no keys.
+    fn key_values(&self, column: &Column) -> Vec<String>;
+
     /// The columns of the table that `migrate` creates.
     fn managed_columns(&self, layout: &Layout) -> Vec<Column>;
 

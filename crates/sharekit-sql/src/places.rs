@@ -5,7 +5,10 @@
 
 use sharekit_core::{
     Error, ErrorKind, ResourceType, Result,
-    storage::{Naming, require_apart, validate_identifier, validate_table_prefix},
+    storage::{
+        DirectoryTables, MemberTable, Naming, require_apart, validate_identifier,
+        validate_table_prefix,
+    },
 };
 
 use crate::{SqlSession, Words, catalog::Registered, quote};
@@ -19,13 +22,39 @@ pub struct Places {
     pub table_schema: Option<String>,
     /// What comes before `users`, `groups` and `members`.
     pub prefix: String,
+    /// The application's own users and groups.
+    pub directory: DirectoryTables,
 }
 
 impl Places {
     pub(crate) fn validate(&self) -> Result<()> {
         let mut schemas = self.schema.iter().chain(&self.table_schema);
         schemas.try_for_each(|name| validate_identifier("the schema", name))?;
-        validate_table_prefix(&self.prefix)
+        validate_table_prefix(&self.prefix)?;
+        self.directory.validate(self.schema.is_some())?;
+        let convention = self.convention();
+        match self.directory_places().find(|place| convention.contains(&place.to_lowercase())) {
+            Some(table) => Err(Error::new(
+                ErrorKind::Configuration,
+                format!(
+                    "the directory: the table name `{table}` is taken by sharekit; set `table_prefix` to free it"
+                ),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// The place of a table in the same schema as one of the directory's.
+    pub(crate) fn beside(&self, declared: &MemberTable, table: &str) -> String {
+        place(self.other_schema(declared.table_schema.as_deref()), table)
+    }
+
+    /// The places of the application's users, groups and memberships.
+    pub(crate) fn directory_places(&self) -> impl Iterator<Item = String> {
+        self.directory.all().flat_map(move |declared| {
+            let tables = declared.members.iter().map(|it| &it.table).chain([&declared.table]);
+            tables.map(move |table| self.beside(declared, table))
+        })
     }
 
     pub(crate) fn words(&self, words: Words) -> Result<Words> {

@@ -9,7 +9,10 @@ use sharekit_core::{
     storage::{self, Session},
 };
 
-use crate::{Param, Row, Store, Words, connection::Connection, table::Table, value::unreadable};
+use crate::{
+    Param, Row, Store, Words, connection::Connection, directory::tables::Sources, table::Table,
+    value::unreadable,
+};
 
 /// One connection's worth of work. Each storage trait is implemented on it, in a module of its own.
 pub struct SqlSession<'a> {
@@ -21,6 +24,8 @@ pub struct SqlSession<'a> {
     pub(crate) tables: HashMap<String, Arc<Table>>,
     /// Tables as they are, or would be created, whether or not their types are migrated.
     pub(crate) inspected: HashMap<String, Arc<Table>>,
+    /// The application's users and groups, once this session has found their tables ready.
+    pub(crate) sources: Option<Arc<Sources>>,
     /// Members who had no row to lock. Whoever registers one since comes after this transaction.
     pub(crate) absent: HashSet<Member>,
     /// Scripts that complete what the transaction has put off.
@@ -34,8 +39,8 @@ impl<'a> SqlSession<'a> {
         conn: Box<dyn Connection + 'a>,
         joins_caller: bool,
     ) -> Self {
-        let (tables, inspected, absent, before_commit) = Default::default();
-        Self { store, words, conn, joins_caller, tables, inspected, absent, before_commit }
+        let (tables, inspected, sources, absent, before_commit) = Default::default();
+        Self { store, words, conn, joins_caller, tables, inspected, sources, absent, before_commit }
     }
 
     /// Runs a template, and returns its rows.

@@ -5,8 +5,8 @@ use sharekit_core::{
 };
 use sharekit_migrations::{SQLITE, Templates};
 use sharekit_sql::{
-    Column, Dialect, IndexedKey, Load, Merge, Param, Phrases, Places, Shape, SortKey, SqlSession,
-    Words,
+    Class, Column, Dialect, IndexedKey, Load, Merge, Param, Phrases, Places, Shape, SortKey,
+    SqlSession, Words,
 };
 
 use crate::{load, merge, table};
@@ -123,6 +123,24 @@ impl Dialect for SqliteDialect {
 
     async fn columns(&self, session: &mut SqlSession<'_>, table: &str) -> Result<Vec<Column>> {
         table::columns(session, table).await
+    }
+
+    /// sqlx stores a UUID as 16 bytes, whatever the column's type.
+    fn key_as_text(&self) -> &'static str {
+        "(iif(typeof(%s) = 'blob', lower(substr(hex(%s), 1, 8) || '-' || substr(hex(%s), 9, 4) || '-' || substr(hex(%s), 13, 4)
+        || '-' || substr(hex(%s), 17, 4) || '-' || substr(hex(%s), 21)), CAST(%s AS TEXT)) COLLATE BINARY)"
+    }
+
+    fn key_values(&self, column: &Column) -> Vec<String> {
+        let integer = "iif(CAST(CAST(%s AS INTEGER) AS TEXT) = %s, CAST(%s AS INTEGER), NULL)";
+        let bytes = "iif(length(%s) = 36, unhex(%s, '-'), NULL)";
+        let values = match column.class {
+            Class::Integer => vec![integer],
+            Class::Bytes => vec![bytes, "%s"],
+            Class::Text | Class::Uuid | Class::Other => vec!["%s", bytes, integer],
+            _ => Vec::new(),
+        };
+        values.into_iter().map(String::from).collect()
     }
 
     fn managed_columns(&self, layout: &Layout) -> Vec<Column> {

@@ -6,8 +6,8 @@ use std::{
 };
 
 use sharekit_core::{
-    Database, DatabaseIn, Directory, Error, ErrorKind, ResourceType, Result, Sharing, SharingIn,
-    Viewer,
+    Database, DatabaseIn, Directory, Error, ErrorKind, GroupTable, ResourceType, Result, Sharing,
+    SharingIn, UserTable, Viewer,
 };
 use sharekit_sql::{Driver, FilterParts, Places, Store};
 use sqlx::{
@@ -35,6 +35,18 @@ impl Sqlite {
     #[must_use]
     pub fn table_prefix(self, prefix: impl Into<String>) -> Self {
         self.with(|places| places.prefix = prefix.into())
+    }
+
+    /// Takes the users from the application's own table.
+    #[must_use]
+    pub fn user_table(self, users: UserTable) -> Self {
+        self.with(|places| places.directory.set_users(users))
+    }
+
+    /// Adds the groups in one of the application's own tables.
+    #[must_use]
+    pub fn group_table(self, groups: GroupTable) -> Self {
+        self.with(|places| places.directory.add_groups(groups))
     }
 
     fn with(self, change: impl FnOnce(&mut Places)) -> Self {

@@ -49,11 +49,17 @@ impl UserLine {
 }
 
 impl MembershipDocument {
-    pub fn check(&self, line: LineNumber, roster: &mut Roster) -> Result<()> {
+    pub fn check(
+        &self,
+        session: &dyn Session,
+        line: LineNumber,
+        roster: &mut Roster,
+    ) -> Result<()> {
         if self.is_deleted {
             bail!("the membership document is deleted; leave it out");
         }
         require_regular(&self.group)?;
+        session.directory_tables().require_own(&self.group)?;
         roster.mention(line, &Member::from(&self.user))?;
         roster.mention(line, &Member::from(&self.group))
     }
@@ -90,9 +96,11 @@ pub async fn add_members(database: &Database, lines: &[(LineNumber, Line)]) -> R
 pub async fn export(session: &mut dyn Session, output: &mut Output) -> Result<()> {
     let mut after: Option<String> = None;
     loop {
-        let page = session.scan_profiles(after.as_deref(), PAGE).await?;
+        let mut page = session.scan_profiles(after.as_deref(), PAGE).await?;
         let Some(last) = page.last() else { return Ok(()) };
         after = Some(last.member.id().into());
+        // The application's own are its data. An import registers those that are named.
+        page.retain(|profile| session.directory_tables().of(&profile.member).is_none());
         for some in page.chunks(RECORDS) {
             export_profiles(session, some, output).await?;
         }

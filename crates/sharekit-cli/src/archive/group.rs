@@ -62,6 +62,7 @@ impl GroupLine {
         }
         roster.declare(line, &Member::from(id), name)?;
         if let Some(members) = &self.members {
+            session.directory_tables().require_own(id)?;
             members.iter().filter_map(Member::as_group).try_for_each(require_regular)?;
             members.iter().try_for_each(|member| roster.mention(line, member))?;
             nesting.set_members(line, id, members);

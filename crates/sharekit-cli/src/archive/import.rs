@@ -129,7 +129,7 @@ impl Plan {
                 Ok(("group", Stage::Memberships))
             }
             Line::Membership(document) => {
-                document.check(number, roster).map(|()| ("membership", Stage::Memberships))
+                document.check(session, number, roster).map(|()| ("membership", Stage::Memberships))
             }
             Line::Resource(resource) => {
                 self.resources.add(session, number, *resource, roster).await?;

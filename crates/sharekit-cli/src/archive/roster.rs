@@ -21,6 +21,8 @@ struct Entry {
     /// Whether the name is its own line's, which replaces a stored one.
     is_named: bool,
     is_stored: bool,
+    /// Whether it belongs in one of the application's own tables, which has its name.
+    is_theirs: bool,
 }
 
 impl Entry {
@@ -40,8 +42,16 @@ impl Roster {
                 entry.line
             ),
             None => {
-                let (is_declared, is_named, is_stored) = (false, false, false);
-                let entry = Entry { name: None, line, is_user, is_declared, is_named, is_stored };
+                let (is_declared, is_named, is_stored, is_theirs) = Default::default();
+                let entry = Entry {
+                    name: None,
+                    line,
+                    is_user,
+                    is_declared,
+                    is_named,
+                    is_stored,
+                    is_theirs,
+                };
                 self.0.insert(member.id().into(), entry);
             }
         }
@@ -81,13 +91,19 @@ impl Roster {
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let mut padded = Vec::from_iter(self.0.iter().filter(|(id, _)| id.trim() != &***id));
         padded.sort_unstable_by_key(|(id, entry)| (entry.line, *id));
-        padded.into_iter().take(WARNINGS).map(|(id, entry)| {
+        let named = self.0.values().filter(|entry| entry.is_theirs && entry.is_named);
+        let ignored = named.map(|entry| entry.line).min().map(|line| {
+            format!(
+                "line {line}: users' names are left out, since the application's table has them"
+            )
+        });
+        ignored.into_iter().chain(padded.into_iter().take(WARNINGS).map(|(id, entry)| {
             let (line, member) = (entry.line, entry.member(id));
             format!(
                 "line {line}: {member} starts or ends with a space, so it is not `{}`",
                 id.trim()
             )
-        })
+        }))
     }
 
     /// Refuses an id that the database has for the other kind.
@@ -98,6 +114,16 @@ impl Roster {
                 entries.by_ref().take(PAGE).map(|(id, entry)| (&**id, entry)).collect();
             if page.is_empty() {
                 return Ok(());
+            }
+            for (id, entry) in &mut page {
+                let tables = session.directory_tables();
+                if entry.is_user && tables.of_group(id).is_some() {
+                    bail!(
+                        "line {}: user `{id}` has an id that belongs to the application's groups",
+                        entry.line
+                    );
+                }
+                entry.is_theirs = tables.of(&entry.member(id)).is_some();
             }
             let ids = Vec::from_iter(page.keys().copied());
             for Profile { member, name, .. } in stored(session.profiles(&ids).await)? {
@@ -110,10 +136,11 @@ impl Roster {
                         member.kind()
                     );
                 }
-                if !entry.is_named && name.is_some() {
+                if (entry.is_theirs || !entry.is_named) && name.is_some() {
                     entry.name = name.as_deref().map(Into::into);
                 }
-                entry.is_stored = entry.name.as_deref() == name.as_deref();
+                // A row of the application's says nothing of whether it is registered.
+                entry.is_stored = !entry.is_theirs && entry.name.as_deref() == name.as_deref();
             }
         }
     }

@@ -1,5 +1,6 @@
 //! `sharekit.toml`. A section is a field of [`Config`], whose type denies unknown fields.
 
+mod directory;
 pub mod network;
 mod resource;
 pub mod server;
@@ -9,7 +10,10 @@ use std::{fs::File, num::NonZeroU32, ops::Range, path::Path};
 
 use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Deserializer, de};
-use sharekit_core::{ResourceType, storage::validate_identifier};
+use sharekit_core::{
+    ResourceType,
+    storage::{validate_identifier, validate_table_prefix},
+};
 
 use crate::text::{clarify, copy_as_utf8};
 
@@ -21,7 +25,12 @@ const DEFAULT_POOL_SIZE: NonZeroU32 = NonZeroU32::MIN.saturating_add(9);
 pub struct Config {
     #[serde(deserialize_with = "schema")]
     pub schema: String,
+    #[serde(deserialize_with = "table_schema")]
+    pub table_schema: Option<String>,
+    #[serde(deserialize_with = "table_prefix")]
+    pub table_prefix: String,
     pub pool_size: NonZeroU32,
+    pub directory: directory::DirectoryConfig,
     #[serde(deserialize_with = "resource::types")]
     pub resources: Vec<ResourceType>,
     pub server: server::ServerConfig,
@@ -35,7 +44,10 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             schema: "sharekit".into(),
+            table_schema: None,
+            table_prefix: String::new(),
             pool_size: DEFAULT_POOL_SIZE,
+            directory: directory::DirectoryConfig::default(),
             resources: Vec::new(),
             server: server::ServerConfig::default(),
             network: network::NetworkConfig::default(),
@@ -77,4 +89,14 @@ fn schema<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error
     let name = String::deserialize(deserializer)?;
     validate_identifier("the schema", &name).map_err(de::Error::custom)?;
     Ok(name)
+}
+
+fn table_schema<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    schema(deserializer).map(Some)
+}
+
+fn table_prefix<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    let prefix = String::deserialize(deserializer)?;
+    validate_table_prefix(&prefix).map_err(de::Error::custom)?;
+    Ok(prefix)
 }

@@ -82,14 +82,18 @@ impl Address {
 
     /// Connects, after creating a SQLite file or switching it to write-ahead logging.
     pub async fn set_up(&self, config: &Config) -> Result<Connection> {
+        self.require_schemas(config)?;
         match self {
-            Self::Sqlite(path) => Ok(Connection::sqlite(Sqlite::open(path).await?.pool().clone())),
+            Self::Sqlite(path) => {
+                Ok(Connection::sqlite(Sqlite::open(path).await?.pool().clone(), config))
+            }
             _ => self.connect(config).await,
         }
     }
 
     /// Connects, and leaves a SQLite file as it is.
     pub async fn connect(&self, config: &Config) -> Result<Connection> {
+        self.require_schemas(config)?;
         match self {
             Self::Postgres(server) => postgres::connect(&server.url, config)
                 .await
@@ -98,21 +102,31 @@ impl Address {
                 .await
                 .map_err(|cause| server.failure("MongoDB", &cause)),
             Self::Sqlite(path) => {
-                sqlite(SqlitePoolOptions::new(), SqliteConnectOptions::new().filename(path)).await
+                sqlite(SqlitePoolOptions::new(), SqliteConnectOptions::new().filename(path), config)
+                    .await
             }
         }
+    }
+
+    fn require_schemas(&self, config: &Config) -> Result<()> {
+        if config.table_schema.is_some() && !matches!(self, Self::Postgres(_)) {
+            bail!("`table_schema` is set, but only PostgreSQL has schemas");
+        }
+        Ok(())
     }
 }
 
 impl Connection {
     /// One connection to a SQLite file, whose cache holds all that a large transaction changes.
-    pub async fn with_large_cache(path: &Path) -> Result<Self> {
+    pub async fn with_large_cache(path: &Path, config: &Config) -> Result<Self> {
         let options = SqliteConnectOptions::new().filename(path).pragma("cache_size", "-80000");
-        sqlite(SqlitePoolOptions::new().max_connections(1), options).await
+        sqlite(SqlitePoolOptions::new().max_connections(1), options, config).await
     }
 
-    fn sqlite(pool: SqlitePool) -> Self {
-        Self { database: Sqlite::new(pool.clone()).database(), driver: Driver::Sqlite(pool) }
+    fn sqlite(pool: SqlitePool, config: &Config) -> Self {
+        let backend = Sqlite::new(pool.clone()).table_prefix(&config.table_prefix);
+        let backend = config.directory.declare(backend, Sqlite::user_table, Sqlite::group_table);
+        Self { database: backend.database(), driver: Driver::Sqlite(pool) }
     }
 
     /// Says goodbye to a server, and folds SQLite's log into its file, so that a copy is whole.
@@ -140,12 +154,16 @@ fn refusal(error: sqlx::Error) -> anyhow::Error {
     words.map_or_else(|| error.into(), anyhow::Error::msg)
 }
 
-async fn sqlite(pool: SqlitePoolOptions, options: SqliteConnectOptions) -> Result<Connection> {
+async fn sqlite(
+    pool: SqlitePoolOptions,
+    options: SqliteConnectOptions,
+    config: &Config,
+) -> Result<Connection> {
     let cannot_open = format!("cannot open `{}`", options.get_filename().display());
     let open = async {
         let pool = pool.connect_with(options).await?;
         // SQLite tells that a file is no database only when it first reads it.
         sqlx::query("PRAGMA schema_version").execute(&pool).await.map(|_| pool)
     };
-    open.await.map(Connection::sqlite).map_err(refusal).context(cannot_open)
+    open.await.map(|pool| Connection::sqlite(pool, config)).map_err(refusal).context(cannot_open)
 }

@@ -8,7 +8,7 @@ use crate::{
 };
 
 impl DirectoryIn<'_> {
-    /// Lists the users, in order of id, 50 to a page.
+    /// Lists the users, in order of id, 50 to a page. The application's own come in order of key.
     pub fn users(&self) -> UserListing<'_> {
         UserListing { directory: self, limit: DEFAULT_LIMIT, after: None }
     }
@@ -35,14 +35,21 @@ impl UserListing<'_> {
     async fn run(self) -> Result<Page<Profile>> {
         validate_limit(self.limit)?;
         let mut last = self.after.as_ref().map(|cursor| place(cursor, "users")).transpose()?;
+        let cursor = |last: &Profile| Cursor::encode("users", &last.member.id());
+        let page = |users| Page::cut(users, self.limit, cursor);
         let (mut session, mut users) = (self.directory.read_session().await?, Vec::new());
+        if session.directory_tables().users().is_some()
+            && let Some(tables) = session.table_store()
+        {
+            return Ok(page(tables.table_users(last.as_deref(), self.limit + 1).await?));
+        }
         while users.len() <= self.limit {
             let profiles = session.scan_profiles(last.as_deref(), limits::BATCH).await?;
             let Some(end) = profiles.last() else { break };
             last = Some(end.member.id().into());
             users.extend(profiles.into_iter().filter(|profile| profile.member.as_user().is_some()));
         }
-        Ok(Page::cut(users, self.limit, |last| Cursor::encode("users", &last.member.id())))
+        Ok(page(users))
     }
 }
 
@@ -74,11 +81,15 @@ impl<'a> MemberListing<'a> {
         validate_limit(self.limit)?;
         let after = self.after.as_ref().map(|cursor| place(cursor, "members")).transpose()?;
         let mut session = self.directory.read_session().await?;
-        let memberships = session
-            .group_store()?
-            .members_of(&self.group, after.as_deref(), self.limit + 1)
-            .await?;
-        let members: Vec<_> = memberships.into_iter().map(|membership| membership.member).collect();
+        let (group, after, limit) = (&self.group, after.as_deref(), self.limit + 1);
+        let members: Vec<Member> = if session.directory_tables().has_group(group) {
+            let users =
+                session.group_store()?.users_in(std::slice::from_ref(group), after, limit).await?;
+            users.into_iter().map(|(user, _)| user.into()).collect()
+        } else {
+            let memberships = session.group_store()?.members_of(group, after, limit).await?;
+            memberships.into_iter().map(|membership| membership.member).collect()
+        };
         Ok(Page::cut(members, self.limit, |last| Cursor::encode("members", &last.id())))
     }
 }

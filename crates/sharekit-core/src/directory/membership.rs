@@ -74,6 +74,7 @@ pub(super) async fn add_members(
     group: &GroupId,
     members: &[Member],
 ) -> Result<u64> {
+    session.directory_tables().require_own(group)?;
     let subgroups: Vec<_> = members.iter().filter_map(Member::as_group).cloned().collect();
     if !subgroups.is_empty() {
         session.group_store()?.lock_nesting().await?;
@@ -93,6 +94,7 @@ pub(super) async fn remove_members(
     group: &GroupId,
     members: &[Member],
 ) -> Result<u64> {
+    session.directory_tables().require_own(group)?;
     let owner = Entry::lock(session, group).await?.and_then(|group| group.record.owner.member());
     if let Some(owner @ Member::User(_)) = owner.filter(|owner| members.contains(owner)) {
         return Err(Error::conflict(format!(

@@ -8,6 +8,7 @@ mod membership;
 mod removal;
 mod search;
 mod sign_in;
+pub(crate) mod tables;
 
 use std::collections::BTreeMap;
 
@@ -23,6 +24,7 @@ pub use search::search_words;
 use serde::Serialize;
 pub use sign_in::{AutomaticAuth, SignIn, SignOnMap, Subnet, UserType};
 pub(crate) use sign_in::{apply_sign_on_maps, resolve_in};
+pub use tables::{GroupTable, UserTable};
 
 use crate::{
     Cursor, DatabaseIn, Error, GroupId, Member, Result, UserId,
@@ -33,8 +35,8 @@ use crate::{
 
 /// Users, groups and who belongs where. Cheap to clone.
 ///
-/// An application that has its own groups puts them on the [`Viewer`](crate::Viewer), and never
-/// needs this. These calls are the application's own: they check nobody's rights.
+/// An application that has its own declares their tables, with [`UserTable`] and [`GroupTable`], or
+/// puts a user's groups on the [`Viewer`](crate::Viewer). These calls are the application's own: they check nobody's rights.
 /// [`groups`](DirectoryIn::groups) has the calls that a user makes.
 pub type Directory = DirectoryIn<'static>;
 
@@ -82,7 +84,14 @@ impl<'c> DirectoryIn<'c> {
     pub async fn put_user(&self, id: &UserId, name: &str) -> Result<()> {
         validate_text("a name", name)?;
         let profile = &Profile::new(UserId::new(id)?, Some(name.into()));
-        self.database.write(|session| Box::pin(register(session, vec![profile.clone()]))).await
+        self.database
+            .write(|session| {
+                Box::pin(async move {
+                    session.directory_tables().require_own(id)?;
+                    register(session, vec![profile.clone()]).await
+                })
+            })
+            .await
     }
 
     /// Creates or renames a group that mirrors one of the application's own. An id that a user has

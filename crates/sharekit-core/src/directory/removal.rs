@@ -11,14 +11,16 @@ impl DirectoryIn<'_> {
     /// `successor`, or else to [`UserId::fallback`]. Returns whether anything named them.
     ///
     /// An owner column that cannot hold `:fallback` gets null. If it can hold neither, the call is
-    /// a `Conflict` that asks for a successor.
+    /// a `Conflict` that asks for a successor. A user who is still in the application's own
+    /// [table](crate::UserTable) is a `Conflict` too.
     pub async fn remove_user(&self, user: &UserId, successor: Option<&UserId>) -> Result<bool> {
         self.groups(&Viewer::operator()).remove_user(user, successor).await
     }
 
     /// Deletes a group with its memberships, both ways, its rights on groups and its shares on every
     /// type of resource, in one transaction. The groups that it owned pass to `:fallback`. Returns
-    /// whether anything named it.
+    /// whether anything named it. One that is still in the application's own
+    /// [table](crate::GroupTable) is a `Conflict`.
     pub async fn remove_group(&self, group: &GroupId) -> Result<bool> {
         require_regular(group, "deleted")?;
         let (operator, member) = (&Viewer::operator(), &Member::from(group));
@@ -32,6 +34,11 @@ pub(super) async fn remove(
     member: &Member,
     successor: Option<&UserId>,
 ) -> Result<bool> {
+    if let Some(tables) = session.table_store()
+        && tables.table_profiles(&[member.id()]).await?.iter().any(|row| row.member == *member)
+    {
+        session.directory_tables().require_own(member)?;
+    }
     let has_groups = session.group_store().is_ok();
     if has_groups {
         session.group_store()?.lock_nesting().await?;

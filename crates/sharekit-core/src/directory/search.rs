@@ -2,8 +2,8 @@ use std::collections::BTreeSet;
 
 use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
 
-use super::{DirectoryIn, Profile};
-use crate::{Result, limits, page::validate_limit};
+use super::{DirectoryIn, Graph, Profile};
+use crate::{GroupId, Result, limits, page::validate_limit};
 
 /// Letters of a word that are indexed and compared.
 const WORD_CHARS: usize = 48;
@@ -12,16 +12,56 @@ impl DirectoryIn<'_> {
     /// Finds users and groups with a word in their name or id that starts with each word of
     /// `text`, ignoring case and accents. Sorted by name. Text with no word finds nobody.
     pub async fn search(&self, text: &str, limit: usize) -> Result<Vec<Profile>> {
-        validate_limit(limit)?;
-        let mut prefixes = words_to_find(text)?;
-        prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.len()));
+        let prefixes = prefixes(text, limit)?;
         if prefixes.is_empty() {
             return Ok(Vec::new());
         }
-        let mut found = self.read_session().await?.search_store()?.search(&prefixes, limit).await?;
-        found.sort_by_cached_key(|profile| (fold(profile.display_name()), profile.member.clone()));
-        Ok(found)
+        let found = self.read_session().await?.search_store()?.search(&prefixes, limit).await?;
+        Ok(first_by_name(found, limit))
     }
+
+    /// Like [`search`](Self::search), within one group such as a tenant. It finds that group's
+    /// members at any depth, and the groups that are declared to be
+    /// [inside](crate::GroupTable::inside) it, but not their members.
+    pub async fn search_in(
+        &self,
+        group: &GroupId,
+        text: &str,
+        limit: usize,
+    ) -> Result<Vec<Profile>> {
+        let prefixes = prefixes(text, limit)?;
+        if prefixes.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut session = self.read_session().await?;
+        let nested = session.group_store()?.subgroups_below(std::slice::from_ref(group)).await?;
+        let mut groups = Graph::new(nested).below([group.clone()]);
+        let users_of = Vec::from_iter(groups.iter().cloned());
+        if let Some(tables) = session.table_store() {
+            let mut level = users_of.clone();
+            while !level.is_empty() {
+                level = tables.groups_inside(&level).await?;
+                level.retain(|inner| groups.insert(inner.clone()));
+            }
+        }
+        groups.remove(group);
+        let (store, groups) = (session.search_store()?, Vec::from_iter(groups));
+        Ok(first_by_name(store.search_among(&users_of, &groups, &prefixes, limit).await?, limit))
+    }
+}
+
+/// The words of a search, the longest first.
+fn prefixes(text: &str, limit: usize) -> Result<Vec<String>> {
+    validate_limit(limit)?;
+    let mut prefixes = words_to_find(text)?;
+    prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.len()));
+    Ok(prefixes)
+}
+
+fn first_by_name(mut found: Vec<Profile>, limit: usize) -> Vec<Profile> {
+    found.sort_by_cached_key(|profile| (fold(profile.display_name()), profile.member.clone()));
+    found.truncate(limit);
+    found
 }
 
 /// The words by which a user or group is found: those of its name and id, without case or accents.
@@ -44,7 +84,7 @@ pub(super) fn has_words<'a>(names: impl Iterator<Item = &'a str>, prefixes: &[St
     prefixes.iter().all(|prefix| words.iter().any(|word| word.starts_with(prefix)))
 }
 
-fn words(text: &str) -> BTreeSet<String> {
+pub(super) fn words(text: &str) -> BTreeSet<String> {
     let folded = fold(text);
     let words = folded.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
     words.map(|word| word.chars().take(WORD_CHARS).collect()).collect()

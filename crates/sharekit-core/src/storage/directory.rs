@@ -3,6 +3,7 @@ use async_trait::async_trait;
 pub use crate::directory::archive::{
     check_group_import, group_records, import_group_record, unique_values,
 };
+pub use crate::directory::tables::{DirectoryTables, Inside, MemberTable, MembershipTable};
 use crate::{Bookmark, GroupId, Member, Profile, Result, UserId};
 
 /// One member directly in one group.
@@ -27,10 +28,11 @@ impl Membership {
 /// their bytes.
 #[async_trait]
 pub trait DirectoryStore {
-    /// The users and groups that have these ids, in any order.
+    /// The users and groups that have these ids, in any order: the registered ones, and those in
+    /// the application's tables.
     async fn profiles(&mut self, ids: &[&str]) -> Result<Vec<Profile>>;
 
-    /// Up to `limit` users and groups, in id order.
+    /// Up to `limit` registered users and groups, in id order.
     async fn scan_profiles(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<Profile>>;
 
     /// Adds each profile whose id is free, and gives a member of the same kind the name, if there
@@ -45,9 +47,38 @@ pub trait DirectoryStore {
     /// its record and its place among any group's holders.
     /// Returns whether it was registered.
     async fn unregister(&mut self, member: &Member) -> Result<bool>;
+
+    /// The application's own tables of users and groups.
+    fn directory_tables(&self) -> &DirectoryTables {
+        DirectoryTables::NONE
+    }
+
+    /// The part that reads those tables, if there are any.
+    fn table_store(&mut self) -> Option<&mut dyn TableStore> {
+        None
+    }
+}
+
+/// Reads the application's own users and groups, as they are now.
+#[async_trait]
+pub trait TableStore: Send {
+    /// Those that have these ids, in any order.
+    async fn table_profiles(&mut self, ids: &[&str]) -> Result<Vec<Profile>>;
+
+    /// Up to `limit` users, in the order of their keys.
+    async fn table_users(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<Profile>>;
+
+    /// Up to `limit` groups, in id order.
+    async fn table_groups(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<GroupId>>;
+
+    /// The groups that are directly [inside](Inside) any of these.
+    async fn groups_inside(&mut self, groups: &[GroupId]) -> Result<Vec<GroupId>>;
 }
 
 /// Stores who belongs where. It is offered together with [`GroupStore`], whose rules limit it.
+///
+/// The application's groups have the members that its tables give them, and none that are stored
+/// here. Such a membership counts only while its group and its user have their rows.
 #[async_trait]
 pub trait MembershipStore: Send {
     /// The directory's lock: until this transaction ends, it excludes others that nest groups or
@@ -61,7 +92,7 @@ pub trait MembershipStore: Send {
     /// Removes members from a group. Returns how many were in it.
     async fn remove_memberships(&mut self, group: &GroupId, members: &[Member]) -> Result<u64>;
 
-    /// Up to `limit` direct members of a group, in id order.
+    /// Up to `limit` stored, direct members of a group, in id order.
     async fn members_of(
         &mut self,
         group: &GroupId,
@@ -155,9 +186,19 @@ pub trait GroupStore: MembershipStore {
 #[async_trait]
 pub trait SearchStore: Send {
     /// Up to `limit` users and groups that have, for each of `prefixes`, one of their
-    /// [`search_words`](super::search_words) start with it. An index answers the first prefix,
+    /// [`search_words`](DirectoryTables::search_words) start with it. An index answers the first prefix,
     /// which is the longest. It works in a `Read` session.
     async fn search(&mut self, prefixes: &[String], limit: usize) -> Result<Vec<Profile>>;
+
+    /// The same among `groups`, and the users who are directly in any of `users_of`. It reads
+    /// nobody else, and may return more than `limit`.
+    async fn search_among(
+        &mut self,
+        users_of: &[GroupId],
+        groups: &[GroupId],
+        prefixes: &[String],
+        limit: usize,
+    ) -> Result<Vec<Profile>>;
 }
 
 /// Stores users' saved lists of recipients.

@@ -76,6 +76,8 @@ impl GroupStore for MongoSession<'_> {
         members: &[Member],
         keys: &[String],
     ) -> Result<(Vec<Membership>, Vec<(GroupId, String)>)> {
+        let (members, listed) = self.with_listed_groups(members).await?;
+        let members = &members;
         let given =
             Vec::from_iter(members.iter().filter_map(Member::as_group).map(GroupId::as_str));
         let only_rules = || doc! { "$project": { "rules": 1 } };
@@ -114,6 +116,8 @@ impl GroupStore for MongoSession<'_> {
                 Either::Right(ruled) => rules.push(ruled),
             }
         }
+        above.retain(|membership| self.counts(membership));
+        above.extend(listed);
         Ok((above, rules))
     }
 }

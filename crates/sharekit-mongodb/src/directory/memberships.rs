@@ -23,7 +23,23 @@ impl MongoSession<'_> {
         let mut pipeline = follow(first, from, to);
         pipeline.extend(one_by_one());
         let found = self.query_with(MEMBERSHIPS, pipeline, |raw| Ok(membership(raw))).await?;
-        found.into_iter().collect::<Result<BTreeSet<_>>>().map(Vec::from_iter)
+        let found = found.into_iter().collect::<Result<BTreeSet<_>>>()?;
+        Ok(found.into_iter().filter(|membership| self.counts(membership)).collect())
+    }
+
+    /// What was stored before a group became the application's counts no longer.
+    pub(super) fn counts(&self, stored: &Membership) -> bool {
+        !self.schema.directory.has_group(&stored.group)
+    }
+
+    /// These members with the application's groups that they are in, and those memberships.
+    pub(super) async fn with_listed_groups(
+        &mut self,
+        members: &[Member],
+    ) -> Result<(Vec<Member>, Vec<Membership>)> {
+        let listed = self.table_memberships_of(members).await?;
+        let groups = listed.iter().map(|membership| Member::from(&membership.group));
+        Ok((members.iter().cloned().chain(groups).collect(), listed))
     }
 
     /// The first `limit` memberships that match, in the order of their members' ids.

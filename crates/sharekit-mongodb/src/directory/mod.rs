@@ -9,12 +9,13 @@ mod groups;
 mod members;
 mod memberships;
 mod search;
+mod tables;
 
 use async_trait::async_trait;
 use mongodb::bson::{Document, doc};
 use sharekit_core::{
     GroupId, Member, Profile, Result, UserId,
-    storage::{DirectoryStore, Membership, MembershipStore},
+    storage::{DirectoryStore, DirectoryTables, Membership, MembershipStore, TableStore},
 };
 
 use crate::{
@@ -26,10 +27,11 @@ use crate::{
 #[async_trait]
 impl DirectoryStore for MongoSession<'_> {
     async fn profiles(&mut self, ids: &[&str]) -> Result<Vec<Profile>> {
-        if ids.is_empty() {
-            return Ok(Vec::new());
+        let (tables, registered) = (&self.schema.directory, self.registered(ids).await?);
+        if tables.is_empty() {
+            return Ok(registered);
         }
-        self.find(MEMBERS, doc! { "_id": { "$in": ids } }).await?.iter().map(profile).collect()
+        Ok(tables.merge_profiles(&registered, self.table_profiles(ids).await?))
     }
 
     async fn scan_profiles(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<Profile>> {
@@ -63,6 +65,14 @@ impl DirectoryStore for MongoSession<'_> {
         self.update_many(GROUPS, doc! { "holders.id": id }, forget).await?;
         Ok(true)
     }
+
+    fn directory_tables(&self) -> &DirectoryTables {
+        &self.schema.directory
+    }
+
+    fn table_store(&mut self) -> Option<&mut dyn TableStore> {
+        if self.schema.directory.is_empty() { None } else { Some(self) }
+    }
 }
 
 #[async_trait]
@@ -94,7 +104,9 @@ impl MembershipStore for MongoSession<'_> {
     }
 
     async fn memberships_above(&mut self, members: &[Member]) -> Result<Vec<Membership>> {
-        self.follow_memberships(memberships::of_members(members), "group", "member").await
+        let (members, listed) = self.with_listed_groups(members).await?;
+        let first = memberships::of_members(&members);
+        Ok([self.follow_memberships(first, "group", "member").await?, listed].concat())
     }
 
     async fn subgroups_below(&mut self, groups: &[GroupId]) -> Result<Vec<Membership>> {
@@ -109,7 +121,13 @@ impl MembershipStore for MongoSession<'_> {
         after: Option<&str>,
         limit: usize,
     ) -> Result<Vec<(UserId, Vec<GroupId>)>> {
-        self.first_users_in(groups, after.unwrap_or_default(), limit).await
+        let (tables, after) = (&self.schema.directory, after.unwrap_or_default());
+        let own = Vec::from_iter(groups.iter().filter(|it| !tables.has_group(it)).cloned());
+        let mut users = self.first_users_in(&own, after, limit).await?;
+        let listed = self.table_memberships_in(groups).await?.into_iter();
+        let listed = listed.filter(|membership| membership.member.id() > after);
+        users.extend(listed.map(|it| (UserId::from_stored(it.member.id()), vec![it.group])));
+        Ok(DirectoryTables::merge_users(users, limit))
     }
 }
 

@@ -3,7 +3,7 @@
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
     ProblemKind, Result,
-    storage::{DirectoryStore, search_words},
+    storage::{TableStore, Whose, search_words},
 };
 
 use super::{BATCH, Doctor, Fault};
@@ -14,6 +14,9 @@ use crate::{
 
 impl Doctor<'_> {
     pub(super) async fn examine_directory(&mut self) -> Result<()> {
+        for missing in self.schema.missing_member_collections().await? {
+            self.found.one(ProblemKind::Schema, Whose::Application, &missing);
+        }
         for (collection, subject) in [(MEMBERS, "users and groups"), (MEMBERSHIPS, "memberships")] {
             let (mut after, repair) = (Some(Bson::MinKey), self.repair);
             while let Some(start) = &after {
@@ -42,7 +45,17 @@ impl MongoSession<'_> {
     async fn examine_names(&mut self, members: &[Document], repair: bool) -> Result<Vec<Fault>> {
         let ids: Vec<_> = members.iter().filter_map(|member| member.get_str("_id").ok()).collect();
         let (mut faults, mut statements) = (Vec::new(), Vec::new());
-        for profile in self.profiles(&ids).await? {
+        let rows = self.table_profiles(&ids).await?;
+        for profile in self.registered(&ids).await? {
+            if self.schema.directory.of(&profile.member).is_some()
+                && !profile.member.id().starts_with(':')
+                && rows.iter().all(|row| row.member != profile.member)
+            {
+                let message = "that the application's collections lack, and whose shares a new \
+                               document may get (delete them through sharekit)";
+                let id = profile.member.id().into();
+                faults.push(Fault { kind: ProblemKind::Orphan, message, id, update: None });
+            }
             let (id, words) =
                 (profile.member.id(), Bson::from(Vec::from_iter(search_words(&profile))));
             let stored = members.iter().find(|member| member.get_str("_id") == Ok(id));
@@ -75,12 +88,16 @@ impl MongoSession<'_> {
             [(text(stored, "group"), "group"), (text(stored, "member"), text(stored, "kind"))]
         };
         let ids: Vec<_> = memberships.iter().flat_map(ends).map(|(id, _)| id).collect();
-        let profiles = self.profiles(&ids).await?;
+        let profiles = self.registered(&ids).await?;
         let registered: std::collections::HashSet<_> =
             profiles.iter().map(|profile| (profile.member.id(), profile.member.kind())).collect();
+        let tables = &self.schema.directory;
+        let is_theirs = |stored: &Document| tables.of_group(text(stored, "group")).is_some();
         let orphans: Vec<_> = memberships
             .iter()
-            .filter(|stored| !ends(stored).iter().all(|end| registered.contains(end)))
+            .filter(|stored| {
+                is_theirs(stored) || !ends(stored).iter().all(|end| registered.contains(end))
+            })
             .collect();
         if repair && !orphans.is_empty() {
             let keys: Vec<_> = orphans.iter().filter_map(|stored| stored.get("_id")).collect();
@@ -88,7 +105,12 @@ impl MongoSession<'_> {
         }
         let fault = |stored: &Document| Fault {
             kind: ProblemKind::Orphan,
-            message: "whose user or group is gone",
+            message: match is_theirs(stored) {
+                true => {
+                    "that sharekit stored in the application's groups, and that count no longer"
+                }
+                false => "whose user or group is gone",
+            },
             id: format!("{} in {}", text(stored, "member"), text(stored, "group")),
             update: Some(Document::new()),
         };

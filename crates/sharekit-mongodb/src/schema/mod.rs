@@ -7,7 +7,7 @@ mod readiness;
 pub(crate) use catalog::Ids;
 use mongodb::{Collection, Database, bson::Document};
 pub(crate) use readiness::covers;
-use sharekit_core::Result;
+use sharekit_core::{Result, storage::DirectoryTables};
 use tokio::sync::OnceCell;
 
 use crate::{queue::Queues, silence::Watch};
@@ -32,6 +32,8 @@ pub(crate) const VERSION: i32 = 1;
 /// A database, with what is known about its layout. It remembers nothing about access.
 pub(crate) struct Schema {
     pub database: Database,
+    /// The application's own users and groups.
+    pub directory: DirectoryTables,
     pub queues: Queues,
     is_sharded: OnceCell<bool>,
     pub readiness: readiness::Readiness,
@@ -41,6 +43,7 @@ impl Schema {
     pub fn new(database: Database) -> Self {
         Self {
             database,
+            directory: DirectoryTables::default(),
             queues: Queues::default(),
             is_sharded: OnceCell::new(),
             readiness: readiness::Readiness::default(),

@@ -2,6 +2,7 @@
 //!
 //! What it knows is trusted for a moment. After that, one statement shows whether it still holds.
 
+mod directory;
 mod registry;
 mod relations;
 mod upkeep;
@@ -35,6 +36,7 @@ struct Known {
     /// Set once the schema has been seen in a format that this release knows.
     format: Option<Confirmed>,
     types: HashMap<String, KnownType>,
+    directory: Option<directory::KnownDirectory>,
 }
 
 struct KnownType {
@@ -157,6 +159,9 @@ impl SqlSession<'_> {
             return Err(stale(format!("{lost} is missing")));
         }
         stored.require_built()?;
+        if let Some(name) = self.sources().await?.and_then(|sources| sources.user_name()) {
+            table.words = table.words.with([("user_name", name)]);
+        }
         let is_sound =
             |name: &str| inventory.has_index(&format!("sharekit_{}_{name}", kind.name()));
         table.indexes.narrow(|column| stored.has_filled(column), is_sound);

@@ -75,16 +75,20 @@ impl SqlSession<'_> {
     /// `if_newer` is the kind of error for a version that this release doesn't know.
     pub(super) async fn stored_format(&mut self, if_newer: ErrorKind) -> Result<i64> {
         // Where the table lacks a column, its name means the outer one.
-        let sql = "/* sharekit looks */ SELECT found.*, (SELECT table_prefix FROM {schema}.sharekit_schema LIMIT 1)
+        let sql = "/* sharekit looks */ SELECT found.*, (SELECT table_prefix FROM {schema}.sharekit_schema LIMIT 1),
+                (SELECT directory IS NOT NULL FROM {schema}.sharekit_schema LIMIT 1)
             FROM (SELECT max(version), count(*) FROM {schema}.sharekit_schema) AS found,
-                (SELECT CAST(NULL AS TEXT) AS table_prefix) AS in_format_1";
+                (SELECT CAST(NULL AS TEXT) AS table_prefix, NULL AS directory) AS in_format_1";
         let mut row = self.fetch_one(sql, []).await?;
         let fault = match (row.maybe_int()?, row.int()?) {
             (Some(version), 1) => {
                 require_known(version, if_newer)?;
-                return self
-                    .require_prefix(&row.maybe_text()?.unwrap_or_default())
-                    .map(|()| version);
+                self.require_prefix(&row.maybe_text()?.unwrap_or_default())?;
+                if !row.flag()? || !self.places().directory.is_empty() {
+                    return Ok(version);
+                }
+                "the database was migrated with the application's own users or groups, and this process \
+                 declares none: declare them, or set `directory` to null in table `sharekit_schema` and run `migrate`"
             }
             (None, _) => "table `sharekit_schema` is empty, or hidden from this role",
             (Some(_), _) => {

@@ -5,13 +5,12 @@ mod groups;
 mod register;
 mod search;
 mod standing;
-
-use std::collections::BTreeMap;
+pub(crate) mod tables;
 
 use async_trait::async_trait;
 use sharekit_core::{
     GroupId, Member, Profile, Result, UserId,
-    storage::{DirectoryStore, Membership, MembershipStore},
+    storage::{DirectoryStore, DirectoryTables, Membership, MembershipStore, TableStore},
 };
 
 use crate::{Param, Row, SqlSession, holder::parse_member};
@@ -56,14 +55,19 @@ fn ids_by_kind(members: &[Member]) -> [Param; 2] {
 impl DirectoryStore for SqlSession<'_> {
     async fn profiles(&mut self, ids: &[&str]) -> Result<Vec<Profile>> {
         let sql = ["SELECT ", PROFILE, " FROM {members} m WHERE m.id {in $1}"].concat();
-        profiles(self.fetch(&sql, [Param::list(ids)]).await?)
+        let registered = profiles(self.fetch(&sql, [Param::list(ids)]).await?)?;
+        self.with_table_profiles(registered, ids).await
     }
 
     async fn scan_profiles(&mut self, after: Option<&str>, limit: usize) -> Result<Vec<Profile>> {
         let rest = " FROM {members} m WHERE m.id {bytewise} > $1 AND {holder_of m} IS NOT NULL
             ORDER BY m.id {bytewise} LIMIT $2";
         let params = [after.unwrap_or_default().into(), limit.into()];
-        profiles(self.fetch(&["SELECT ", PROFILE, rest].concat(), params).await?)
+        let registered = profiles(self.fetch(&["SELECT ", PROFILE, rest].concat(), params).await?)?;
+        let theirs =
+            registered.iter().filter(|it| self.places().directory.of(&it.member).is_some());
+        let ids = Vec::from_iter(theirs.map(|profile| profile.member.id()));
+        self.with_table_profiles(registered.clone(), &ids).await
     }
 
     async fn register(&mut self, profiles: &[Profile]) -> Result<Vec<Member>> {
@@ -96,6 +100,14 @@ impl DirectoryStore for SqlSession<'_> {
         let removed = self.execute(&sql, [member.id().into()]).await?;
         let sql = format!("DELETE FROM {table} WHERE id = $1");
         Ok(removed + self.execute(&sql, [member.id().into()]).await? > 0)
+    }
+
+    fn directory_tables(&self) -> &DirectoryTables {
+        &self.places().directory
+    }
+
+    fn table_store(&mut self) -> Option<&mut dyn TableStore> {
+        if self.places().directory.is_empty() { None } else { Some(self) }
     }
 }
 
@@ -157,7 +169,9 @@ impl MembershipStore for SqlSession<'_> {
                 CROSS JOIN {each_row {schema}.sharekit_memberships r WHERE r.group_id = below.member_id AND r.is_group}
             )
             SELECT *, NULL FROM below";
-        memberships(self.fetch(sql, [Param::list(groups)]).await?)
+        let mut below = memberships(self.fetch(sql, [Param::list(groups)]).await?)?;
+        below.retain(|membership| !self.places().directory.has_group(&membership.group));
+        Ok(below)
     }
 
     async fn users_in(
@@ -171,12 +185,12 @@ impl MembershipStore for SqlSession<'_> {
                 SELECT DISTINCT member_id {bytewise} FROM {schema}.sharekit_memberships
                 WHERE group_id {in $1} AND NOT is_group AND member_id {bytewise} > $2
                 ORDER BY 1 LIMIT $3)";
-        let params = [Param::list(groups), after.unwrap_or_default().into(), limit.into()];
-        let mut users: BTreeMap<UserId, Vec<GroupId>> = BTreeMap::new();
-        for mut row in self.fetch(sql, params).await? {
-            let user = UserId::from_stored(row.text()?);
-            users.entry(user).or_default().push(GroupId::from_stored(row.text()?));
+        let (tables, after) = (&self.places().directory, after.unwrap_or_default());
+        let (theirs, own): (Vec<_>, Vec<_>) = groups.iter().partition(|it| tables.has_group(it));
+        let mut users = self.table_users_in(&theirs, after, limit).await?;
+        for mut row in self.fetch(sql, [Param::list(own), after.into(), limit.into()]).await? {
+            users.push((UserId::from_stored(row.text()?), vec![GroupId::from_stored(row.text()?)]));
         }
-        Ok(users.into_iter().collect())
+        Ok(DirectoryTables::merge_users(users, limit))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use sharekit_core::{Error, ErrorKind, Member, Profile, Result};
+use sharekit_core::{Error, ErrorKind, Member, Profile, Result, storage::TableStore};
 
 use super::{PROFILE, profiles};
 use crate::{Param, SqlSession};
@@ -16,6 +16,8 @@ pub(super) async fn register(
     session: &mut SqlSession<'_>,
     wanted: &[Profile],
 ) -> Result<Vec<Member>> {
+    let tables = &session.places().directory;
+    let wanted = Vec::from_iter(wanted.iter().map(|profile| tables.to_register(profile)));
     let mut found = hold(session, wanted.iter()).await?;
     let taken = |found: &HashMap<String, Profile>| -> Vec<Member> {
         let is_taken =
@@ -25,6 +27,13 @@ pub(super) async fn register(
     let missing: Vec<_> =
         wanted.iter().filter(|profile| !found.contains_key(profile.member.id())).collect();
     if !missing.is_empty() && taken(&found).is_empty() {
+        let groups = missing.iter().filter_map(|profile| profile.member.as_group());
+        let ids = Vec::from_iter(groups.filter(|it| !tables.has_group(it)).map(|it| it.as_str()));
+        let rows = session.table_profiles(&ids).await?;
+        let taken = tables.taken(missing.iter().copied(), &rows);
+        if !taken.is_empty() {
+            return Ok(taken);
+        }
         found.extend(add(session, &missing).await?);
     }
     let taken = taken(&found);

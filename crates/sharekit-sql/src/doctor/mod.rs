@@ -1,5 +1,6 @@
 //! Examines a schema: its objects first, since the triggers must work before data is mended.
 
+mod directory;
 mod drift;
 mod orphans;
 mod schema;
@@ -75,10 +76,14 @@ impl Doctor<'_> {
         if !self.examine_objects(&convention.each_ref().map(String::as_str), &objects).await? {
             return Ok(false);
         }
+        if !self.examine_triggers_of_sources().await? {
+            return Ok(false);
+        }
         if self.repair {
             migrate::run(self.backend, None, Purpose::Repair).await?;
         }
         self.examine_directory(words, &objects).await?;
+        self.examine_sources().await?;
         self.examine_names().await?;
         Ok(true)
     }
@@ -123,6 +128,7 @@ impl Doctor<'_> {
         if self.repair || stored.filling.is_none() {
             self.examine_index(kind, &table).await?;
         }
+        self.examine_owners(kind).await?;
         self.examine_doubts(kind, &table.words).await
     }
 

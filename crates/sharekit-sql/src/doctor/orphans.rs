@@ -13,17 +13,17 @@ use crate::{
 };
 
 /// The rows `x` of `table` for which `condition` holds.
-struct Faulty {
-    kind: ProblemKind,
-    message: String,
-    table: String,
+pub(super) struct Faulty {
+    pub kind: ProblemKind,
+    pub message: String,
+    pub table: String,
     /// What names a row in the report.
-    example: String,
-    condition: String,
-    remedy: Remedy,
+    pub example: String,
+    pub condition: String,
+    pub remedy: Remedy,
 }
 
-enum Remedy {
+pub(super) enum Remedy {
     /// The rows are the application's.
     None,
     Delete,
@@ -168,7 +168,7 @@ impl Doctor<'_> {
         self.examine_rows(words, vec![doubted]).await
     }
 
-    async fn examine_rows(&mut self, words: &Words, checks: Vec<Faulty>) -> Result<()> {
+    pub(super) async fn examine_rows(&mut self, words: &Words, checks: Vec<Faulty>) -> Result<()> {
         for Faulty { kind, message, table, example, condition, remedy } in checks {
             let table = format!("{{schema}}.{} AS x", quote(&table));
             let sql = format!(

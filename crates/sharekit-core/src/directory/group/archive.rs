@@ -24,6 +24,9 @@ pub async fn check_group_import(
     name: Option<&str>,
     record: Option<&GroupRecord>,
 ) -> Result<()> {
+    if name.is_some() || record.is_some() {
+        session.directory_tables().require_own(id)?;
+    }
     if let Some(record) = record {
         stored::require_unique_keys(session, id, record).await?;
     }

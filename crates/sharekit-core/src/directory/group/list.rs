@@ -154,6 +154,11 @@ impl GroupListing<'_> {
                 _ if !of_type.is_empty() => Some(GroupSelector::Keys(&of_type)),
                 _ => Some(GroupSelector::All),
             };
+            if let Some(GroupSelector::All) = selector
+                && let Some(tables) = session.table_store()
+            {
+                ids.extend(tables.table_groups(after, limit).await?);
+            }
             if let Some(selector) = selector {
                 ids.extend(session.group_store()?.find_groups(selector, after, limit).await?);
             }

@@ -61,6 +61,7 @@ pub(super) async fn save(
         }
         Target::Existing(id) => (existing(session, viewer, id, changes.version).await?, false),
     };
+    session.directory_tables().require_own(&before.id)?;
     let mut after = Entry { record: changes.applied_to(&before.record), ..before.clone() };
     if let Some(name) = changes.name.as_ref().filter(|name| !has_name(&before, name)) {
         require_regular(&after.id, "renamed")?;
@@ -179,7 +180,9 @@ pub(super) async fn store_next_version(session: &mut dyn Session, group: &mut En
 
 /// Makes a user who owns the group its member, by a link that no sign-in drops.
 pub(super) async fn enrol_owner(session: &mut dyn Session, group: &Entry) -> Result<()> {
-    if let GroupOwner::User(owner) = &group.record.owner {
+    if let GroupOwner::User(owner) = &group.record.owner
+        && !session.directory_tables().has_group(&group.id)
+    {
         membership::add_members(session, &group.id, &[Member::from(owner)]).await?;
     }
     Ok(())
@@ -192,6 +195,7 @@ pub(in crate::directory) async fn put_name(
     name: &str,
 ) -> Result<()> {
     validate_name(name)?;
+    session.directory_tables().require_own(id)?;
     if let Ok(groups) = session.group_store() {
         groups.lock_nesting().await?;
         if Entry::find(session, id).await?.is_some_and(|group| group.has_record) {

@@ -1,5 +1,7 @@
 //! A group to and from storage, and the keys that find it.
 
+use std::collections::BTreeMap;
+
 use serde::de::DeserializeOwned;
 
 use super::{AclEntry, GroupOwner, GroupRecord, GroupType};
@@ -40,6 +42,18 @@ impl Entry {
         }
         let stored = session.group_store()?.load_groups(ids).await?;
         let mut entries = stored.into_iter().map(Self::parse).collect::<Result<Vec<_>>>()?;
+        let tables = session.directory_tables();
+        let theirs =
+            Vec::from_iter(ids.iter().filter(|id| tables.has_group(id)).map(GroupId::as_str));
+        if let Some(tables) = session.table_store().filter(|_| !theirs.is_empty()) {
+            let rows = tables.table_profiles(&theirs).await?.into_iter();
+            let mut names: BTreeMap<_, _> =
+                rows.filter_map(|row| Some((row.member.as_group()?.clone(), row.name))).collect();
+            for entry in &mut entries {
+                entry.name = names.remove(&entry.id).unwrap_or(entry.name.take());
+            }
+            entries.extend(names.into_iter().map(|(id, name)| Self { name, ..Self::blank(id) }));
+        }
         let built_in = ids.iter().filter(|id| SYSTEM_GROUPS.contains(&id.as_str()));
         entries.extend(built_in.cloned().map(Self::blank));
         entries.sort_by(|one, other| one.id.cmp(&other.id));

@@ -80,8 +80,12 @@ impl Standing {
             viewer.user_id().map(Member::from).into_iter().chain(own_groups).collect();
         let (memberships, rules) =
             store.standing(&starts, &Rules::keys_for(viewer.sign_in())).await?;
-        let rules =
-            rules.into_iter().map(|(group, json)| Ok((group.clone(), parse(&group, &json)?)));
+        let rules = rules.into_iter().map(|(group, json)| {
+            let rules: Rules = parse(&group, &json)?;
+            // A record can be older than the declaration that gave its group to the application.
+            let is_theirs = session.directory_tables().has_group(&group);
+            Ok((group, if is_theirs { rules.without_maps() } else { rules }))
+        });
         Ok(Self { memberships, rules: rules.collect::<Result<_>>()? })
     }
 

@@ -21,6 +21,11 @@ impl Rules {
             .then(|| Self { subnets: record.subnets.clone(), maps: record.sign_on_maps.clone() })
     }
 
+    /// The same rules, linking nobody.
+    pub fn without_maps(self) -> Self {
+        Self { maps: BTreeMap::new(), ..self }
+    }
+
     /// The keys by which a sign-in finds this group.
     pub fn keys(&self) -> BTreeSet<String> {
         let maps =
