@@ -52,7 +52,11 @@ impl ListingStore for MongoSession<'_> {
 
     async fn page(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<Vec<Row>> {
         let table = self.table(kind).await?;
-        blame_conditions(query, self.read_page(table, query).await)
+        let mut rows = blame_conditions(query, self.read_page(table, query).await)?;
+        if query.with_access {
+            self.name_owners_from_table(&mut rows).await?;
+        }
+        Ok(rows)
     }
 
     async fn count(&mut self, kind: &ResourceType, query: &ListQuery) -> Result<u64> {

@@ -75,6 +75,9 @@ impl<'k> Pending<'k> {
                 outcome => drop(outcome?),
             }
         }
+        let is_repair = purpose == Purpose::Repair;
+        let scripts = session.directory_scripts(kinds, is_repair, &mut pending.notes).await?;
+        pending.steps.extend(scripts.into_iter().map(Step::Script));
         Ok(pending)
     }
 
