@@ -70,6 +70,15 @@ async fn the_postgres_page_runs() -> Result<()> {
 }
 
 #[tokio::test]
+async fn the_directory_page_runs() -> Result<()> {
+    let database = TestDatabase::postgres().await;
+    let pool = sqlx::PgPool::connect(database.url()).await?;
+    sqlx::raw_sql(include_str!(concat!(env!("OUT_DIR"), "/directory.sql"))).execute(&pool).await?;
+    include!(concat!(env!("OUT_DIR"), "/directory.block"));
+    Ok(())
+}
+
+#[tokio::test]
 async fn the_mongodb_page_runs() -> Result<()> {
     let server = TestDatabase::mongodb().await;
     let database = mongodb::Client::with_uri_str(server.url()).await?.database(server.name());

@@ -23,6 +23,7 @@ macro_rules! on_each_backend {
 mod bad_imports;
 mod commands;
 mod configuration;
+mod directory;
 mod docs;
 mod export_warnings;
 mod folders;
