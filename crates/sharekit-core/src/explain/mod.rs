@@ -105,9 +105,8 @@ impl SharingIn<'_> {
             .filter(|permit| permit.is_for(subject) && permit.gives(kind, action))
             .collect();
         permits.sort();
-        permits.dedup_by(|one, other| {
-            (&one.holder, &one.from, one.expires) == (&other.holder, &other.from, other.expires)
-        });
+        let mut seen = std::collections::BTreeSet::new();
+        permits.retain(|it| seen.insert((it.holder.clone(), it.from.clone(), it.expires)));
         let sources = permits.iter().filter_map(|permit| permit.from.clone()).collect();
         let readable = self.readable_sources(&mut *session, caller, sources).await?;
         let starts: Vec<_> = subject
