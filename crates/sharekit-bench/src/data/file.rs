@@ -10,8 +10,9 @@ use fastrand::Rng;
 use serde_json::{Map, Value, json};
 
 use super::{
-    CLASS, DataSet, FIRST_BYSTANDER, Fields, Person, Resource, Share, Someone,
+    CLASS, DataSet, FIRST_BYSTANDER, Fields, Person, Resource, Shape, Share, Someone,
     people::{GROUPS, enclosing_group, popular_group},
+    tenants::org_of,
 };
 
 impl DataSet {
@@ -28,12 +29,39 @@ impl DataSet {
             let (id, name) = (Someone::Group(rank).id(), format!("Group {rank}"));
             json!({"group": {"id": id, "name": name, "members": members}})
         });
-        let resources = self.ids().map(|id| resource(&self.resource(id)));
-        for line in users.chain(groups).chain(resources) {
+        let has_tenants = self.shape == Shape::Tenants;
+        let parents =
+            self.orgs().filter(|_| has_tenants).flat_map(|org| self.org_with_projects(org));
+        let resources = self.ids().map(|id| {
+            let mut line = resource(&self.resource(id));
+            if has_tenants {
+                let (project, data) = (self.project_of(id), &mut line["resource"]["data"]);
+                (data["project_id"], data["org_id"]) = (project.into(), org_of(project).into());
+            }
+            line
+        });
+        for line in users.chain(groups).chain(parents).chain(resources) {
             serde_json::to_writer(&mut file, &line)?;
             file.write_all(b"\n")?;
         }
         Ok(file.flush()?)
+    }
+
+    fn org_with_projects(self, org: i64) -> impl Iterator<Item = Value> {
+        let line = |kind: &str,
+                    id: i64,
+                    owner: Option<Someone>,
+                    shares: Vec<Share>,
+                    data: Value| {
+            let (owner, shared) =
+                (owner.map(Someone::id), Value::from_iter(shares.iter().map(entry)));
+            json!({"resource": {"type": kind, "id": id.to_string(), "owner": owner, "data": data, "shared": shared}})
+        };
+        let projects = self.projects(org).map(move |id| {
+            let (owner, shares) = self.project(id);
+            line("project", id, Some(owner), shares, json!({"org_id": org}))
+        });
+        [line("org", org, None, self.administrators(org), json!({}))].into_iter().chain(projects)
     }
 
     /// Each group's members. Everyone but the viewers is in two groups.

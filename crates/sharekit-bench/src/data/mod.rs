@@ -5,6 +5,7 @@ pub mod drive;
 mod file;
 mod folders;
 mod people;
+pub mod tenants;
 
 use std::{cmp::Reverse, collections::BTreeMap, iter::successors};
 
@@ -12,7 +13,7 @@ use anyhow::Result;
 use fastrand::Rng;
 pub use people::{FIRST_BYSTANDER, Person, Someone};
 use serde::{Deserialize, Serialize};
-use sharekit_core::{ResourceType, Timestamp, storage::LARGE_ABOVE};
+use sharekit_core::{ResourceType, ResourceTypeBuilder, Timestamp, storage::LARGE_ABOVE};
 
 pub const CLASS: &str = "org-example-PostController";
 pub const PAGE: usize = 50;
@@ -51,6 +52,8 @@ pub enum Shape {
     Folders,
     /// One user's nested folders, and smaller trees beside them.
     Drive,
+    /// Organization, project and post. A tenth of the posts keep the shares of their own.
+    Tenants,
 }
 
 /// The application's own type, into which every contender reads a row.
@@ -115,14 +118,12 @@ impl DataSet {
     }
 
     pub fn resource_type(self) -> Result<ResourceType> {
-        let mut kind = ResourceType::builder("post").class(CLASS).parent(self.has_folders());
-        for (role, methods, requires) in ROLES {
-            kind = kind.role(role, methods.iter().copied());
-            kind = requires.into_iter().fold(kind, |kind, role| kind.requires(role));
-        }
-        if self.shape == Shape::Folders {
-            kind = kind.orders([ORDER]).indexed_actions([RARE_ACTION]);
-        }
+        let kind = with_roles("post").parent(self.has_folders());
+        let kind = match self.shape {
+            Shape::Folders => kind.orders([ORDER]).indexed_actions([RARE_ACTION]),
+            Shape::Tenants => tenants::in_projects(kind)?,
+            _ => kind,
+        };
         Ok(kind.build()?)
     }
 
@@ -133,13 +134,29 @@ impl DataSet {
             format!("roles.{role} = {{ actions = {methods:?}, requires = {requires:?} }}\n")
         });
         let (parent, roles) = (self.has_folders(), roles.concat());
-        let indexed = match self.shape {
-            Shape::Folders => {
-                format!("orders = [{ORDER:?}]\nindexed_actions = [{RARE_ACTION:?}]\n")
-            }
-            _ => String::new(),
+        let declare = |name: &str, more: &str| {
+            format!("[resources.{name}]\nclass = {CLASS:?}\n{more}{roles}")
         };
-        format!("[resources.post]\nclass = {CLASS:?}\nparent = {parent}\n{indexed}{roles}")
+        let [in_org, in_project] = tenants::CONFIG.map(|inherits| {
+            format!(
+                "tenant = \"org_id\"\ntenant_prefix = {:?}\ninherits = {inherits}\n",
+                tenants::PREFIX
+            )
+        });
+        match self.shape {
+            Shape::Folders => declare(
+                "post",
+                &format!(
+                    "parent = true\norders = [{ORDER:?}]\nindexed_actions = [{RARE_ACTION:?}]\n"
+                ),
+            ),
+            Shape::Tenants => {
+                declare("org", "owner_rights = \"none\"\n")
+                    + &declare("project", &in_org)
+                    + &declare("post", &in_project)
+            }
+            _ => declare("post", &format!("parent = {parent}\n")),
+        }
     }
 
     pub fn post(self, id: i64) -> Post {
@@ -169,7 +186,13 @@ impl DataSet {
     }
 
     pub fn allows(self, person: &Person, id: i64, method: &str) -> bool {
-        let Resource { owner, shares, parent, .. } = self.resource(id);
+        let Resource { owner, mut shares, parent, .. } = self.resource(id);
+        if self.shape == Shape::Tenants {
+            if tenants::org_of(self.project_of(id)) != tenants::OWN_ORG {
+                return false;
+            }
+            shares.extend(self.shares_above(id));
+        }
         person.is(owner)
             || shares.iter().any(|share| person.is(share.member) && share.methods.contains(&method))
             || parent.is_some_and(|parent| self.allows(person, parent, method))
@@ -192,7 +215,7 @@ impl DataSet {
     }
 
     fn has_folders(self) -> bool {
-        self.shape != Shape::Plain
+        matches!(self.shape, Shape::Folders | Shape::Drive)
     }
 
     fn resource(self, id: i64) -> Resource {
@@ -212,6 +235,8 @@ impl DataSet {
             shares = tree.shares(id, shares);
         } else if self.shape == Shape::Folders {
             shares = folders::team_shares(id, random).unwrap_or(shares);
+        } else if self.shape == Shape::Tenants && random.u32(..10) > 0 {
+            shares.clear();
         }
         Resource { id, owner, modified, parent: self.parent(id), shares }
     }
@@ -238,7 +263,7 @@ impl DataSet {
 
     pub fn parent(self, id: i64) -> Option<i64> {
         match self.shape {
-            Shape::Plain => None,
+            Shape::Plain | Shape::Tenants => None,
             Shape::Folders => folders::parent(id),
             Shape::Drive => self.tree_of(id)?.parent(id),
         }
@@ -247,6 +272,17 @@ impl DataSet {
     fn tree_of(self, id: i64) -> Option<drive::Tree> {
         self.trees().find(|tree| tree.ids().contains(&id))
     }
+}
+
+fn with_roles(name: &str) -> ResourceTypeBuilder {
+    ROLES.into_iter().fold(
+        ResourceType::builder(name).class(CLASS),
+        |kind, (role, methods, requires)| {
+            requires
+                .into_iter()
+                .fold(kind.role(role, methods.iter().copied()), |kind, it| kind.requires(it))
+        },
+    )
 }
 
 impl Share {

@@ -17,7 +17,7 @@ const BATCH: usize = 100;
 const BATCHES: usize = 10;
 
 /// Ids from all over the data. The viewer may read every other one.
-struct Questions<'a> {
+pub(super) struct Questions<'a> {
     loaded: &'a Loaded,
     viewer: Viewer,
     ids: Vec<i64>,
@@ -68,13 +68,17 @@ pub async fn with_folders(bench: &Bench<'_>) -> Result<Figures> {
 
 impl<'a> Questions<'a> {
     async fn new(loaded: &'a Loaded, person: &Person) -> Result<Self> {
+        Self::asked_by(loaded, person, person.viewer()?).await
+    }
+
+    pub async fn asked_by(loaded: &'a Loaded, person: &Person, viewer: Viewer) -> Result<Self> {
         let (data, random) = (loaded.data, &mut fastrand::Rng::with_seed(1));
         let readable = data.listing(person, "get");
         let pick = |place: usize| {
             let any = random.i64(1..=data.resources.into());
             random.choice(&readable).filter(|_| place.is_multiple_of(2)).map_or(any, |id| *id)
         };
-        let (ids, viewer) = (Vec::from_iter((0..BATCH * BATCHES).map(pick)), person.viewer()?);
+        let ids = Vec::from_iter((0..BATCH * BATCHES).map(pick));
 
         let right = Vec::from_iter(ids.iter().map(|id| data.allows(person, *id, "get")));
         require_same(MANY, &loaded.sharing.check_many(&viewer, ids.clone(), "get").await?, &right)?;
@@ -88,7 +92,7 @@ impl<'a> Questions<'a> {
         self.ids.get(turn as usize % self.ids.len()).copied().unwrap_or_default()
     }
 
-    fn one(&self, name: &str) -> Contender<'_> {
+    pub fn one(&self, name: &str) -> Contender<'_> {
         Contender::new(name, |turn| self.loaded.sharing.check(&self.viewer, self.id(turn), "get"))
     }
 

@@ -11,6 +11,7 @@ mod orders;
 mod pages;
 mod server;
 mod sync;
+mod tenants;
 mod trees;
 mod writing;
 
@@ -41,6 +42,8 @@ pub enum Part {
     Growth,
     /// Pages and checks with folders and expiry, against without
     Folders,
+    /// Pages, checks and a new administrator with organizations and projects, against flat data
+    Tenants,
     /// Pages in other orders and by an indexed action, against a plain page
     Orders,
     /// Checks against one row by key
@@ -74,6 +77,7 @@ impl Part {
             Self::Folders => {
                 Ok(folders::against_plain(bench).await?.and(checking::with_folders(bench).await?))
             }
+            Self::Tenants => tenants::against_flat(bench).await,
             Self::Orders => orders::against_plain(bench).await,
             Self::Check => checking::against_floor(bench).await,
             Self::Drive => growth::of_a_drive(bench).await,

@@ -7,9 +7,9 @@ use std::{fs, path::Path, process::Command};
 use serde_json::Value;
 use sharekit_testkit::Server;
 
-const PARTS: [&str; 14] = [
-    "import", "pages", "listing", "growth", "folders", "orders", "check", "drive", "share", "move",
-    "members", "write", "sync", "server",
+const PARTS: [&str; 15] = [
+    "import", "pages", "listing", "growth", "folders", "tenants", "orders", "check", "drive",
+    "share", "move", "members", "write", "sync", "server",
 ];
 
 /// These use one data set, and each further one takes a server most of a minute to load.

@@ -58,7 +58,7 @@ async fn every_dropped_index_and_trigger_is_found_and_made_again(site: &Site) {
     let (types, before) = ([files.resource_type().clone()], site.definitions().await);
     let drops = site.pick(
         "SELECT format('DROP TRIGGER %I ON %s', tgname, tgrelid::regclass) FROM pg_trigger WHERE tgname LIKE 'sharekit%'
-        UNION ALL SELECT 'DROP INDEX ' || indexname FROM pg_indexes WHERE indexname LIKE 'sharekit%' AND indexdef NOT LIKE '%UNIQUE%'
+        UNION ALL SELECT 'DROP INDEX ' || indexname FROM pg_indexes WHERE indexname LIKE 'sharekit%' AND indexname NOT IN (SELECT conname FROM pg_constraint) AND indexdef NOT LIKE '%UNIQUE%'
         UNION ALL SELECT 'DROP FUNCTION ' || oid::regprocedure FROM pg_proc WHERE proname LIKE 'sharekit%'",
         "SELECT 'DROP ' || type || ' ' || name FROM sqlite_master WHERE name LIKE 'sharekit%' AND type <> 'table'
         ORDER BY type = 'view'",
