@@ -10,7 +10,7 @@ pub use outbox::{Notification, Notifier, NotifyError, Outbox};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    ResourceId, ResourceType, ShareEntry, Timestamp, UserId,
+    GroupId, ResourceId, ResourceType, ShareEntry, Timestamp, UserId,
     change::Change,
     storage::{Access, Holder, Permit},
 };
@@ -46,6 +46,9 @@ pub struct Event {
     /// The change of folder or of inheritance, if there was one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub parent: Option<Relocation>,
+    /// The tenant outside which nobody gains by this, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "stored::tenant")]
+    pub tenant: Option<GroupId>,
     /// The ids of the links that were made, changed or removed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub links: Vec<String>,
@@ -129,6 +132,15 @@ impl Event {
                 to: after.parent.clone(),
                 inherits: after.inherits,
             }),
+            tenant: (after.placement.tenant.as_ref().or(before.placement.tenant.as_ref()).cloned())
+                .or_else(|| {
+                    let had = BTreeSet::from_iter(&before.inherited);
+                    after
+                        .inherited
+                        .iter()
+                        .filter(|permit| !had.contains(permit))
+                        .find_map(|it| it.tenant.clone())
+                }),
             links: Vec::from_iter(
                 differing(before, after)
                     .into_iter()
@@ -182,6 +194,10 @@ mod stored {
 
     pub fn owner<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<UserId>, D::Error> {
         Ok(Option::<String>::deserialize(deserializer)?.map(UserId::from_stored))
+    }
+
+    pub fn tenant<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<GroupId>, D::Error> {
+        Ok(Option::<String>::deserialize(deserializer)?.map(GroupId::from_stored))
     }
 
     pub fn entries<'de, D: Deserializer<'de>>(

@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use crate::{
     Database, Error, ErrorKind, Event, Member, Result, UserId,
-    storage::{ClaimedEvent, Mode},
+    storage::{ClaimedEvent, Mode, NO_TENANT},
 };
 
 /// Deliveries that one worker has under way.
@@ -53,6 +53,7 @@ impl Notification {
 
     /// The users who gained something, in order of id and without the actor: a new owner, users
     /// with a share, and the users that the directory now has in a group with one, at any depth.
+    /// If the directory has the members of the event's [tenant](Event::tenant), they are among those.
     pub async fn recipients(&self) -> Result<Vec<UserId>> {
         let event = self.event();
         let members: Vec<_> = event.gained.iter().map(crate::ShareEntry::member).collect();
@@ -62,6 +63,13 @@ impl Notification {
             members.into_iter().filter_map(Member::as_user).cloned().collect();
         users.extend(event.owner.iter().filter_map(|owner| owner.to.clone()));
         users.extend(self.database.directory().users_within(groups).await?);
+        if let Some(tenant) = event.tenant.as_ref().filter(|_| !users.is_empty()) {
+            let inside = BTreeSet::from_iter(
+                self.database.directory().users_within(vec![tenant.clone()]).await?,
+            );
+            let is_unknown = inside.is_empty() && tenant.as_str() != NO_TENANT;
+            users.retain(|user| is_unknown || inside.contains(user));
+        }
         Ok(users
             .into_iter()
             .filter(|user| Some(user) != event.actor.as_ref() && !user.is_fallback())

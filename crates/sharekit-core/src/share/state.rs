@@ -1,9 +1,11 @@
+use std::collections::{BTreeMap, BTreeSet};
+
 use serde::Serialize;
 
 use crate::{
     Action, GroupId, Guard, Member, ResourceId, Result, ShareEntry, SharingIn, Timestamp, UserId,
     Version, Viewer, Visibility,
-    storage::{Access, Holder, Load, Source},
+    storage::{Access, Holder, Load, Permit, Source},
 };
 
 /// A resource's shares, as one viewer may see them: all of them for a viewer who may share, and
@@ -92,7 +94,7 @@ impl SharingIn<'_> {
             .readable_sources(&mut *session, viewer, sources.chain(folder.clone()).collect())
             .await?;
         let shown = |source: Option<&Source>| Some(readable.get(source?)?.id.clone());
-        access.inherited.sort();
+        access.inherited = merged(&access.inherited);
         let inherited =
             access.inherited.iter().filter(|permit| access.is_live(permit.expires)).filter_map(
                 |permit| {
@@ -129,4 +131,17 @@ impl SharingIn<'_> {
 
 fn live_timed(access: &Access) -> Vec<ShareEntry> {
     access.timed_entries().filter(|entry| access.is_live(entry.expires())).collect()
+}
+
+/// One permit for each share, by however many parents it arrives, in order.
+fn merged(permits: &[Permit]) -> Vec<Permit> {
+    let mut actions: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+    for permit in permits {
+        let share = Permit { actions: BTreeSet::new(), tenant: None, ..permit.clone() };
+        actions.entry(share).or_default().extend(permit.actions.iter().cloned());
+    }
+    let mut merged =
+        Vec::from_iter(actions.into_iter().map(|(share, actions)| Permit { actions, ..share }));
+    merged.sort();
+    merged
 }

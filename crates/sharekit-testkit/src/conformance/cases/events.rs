@@ -20,6 +20,7 @@ cases!(events:
     several_workers_deliver_each_event_once,
     another_worker_takes_over_from_one_that_died,
     recipients_are_a_groups_users_without_the_actor,
+    nobody_outside_the_tenant_is_a_recipient,
 );
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -232,5 +233,21 @@ async fn recipients_are_a_groups_users_without_the_actor(app: &App) -> Outcome {
     inbox.outbox(&app.database).run_once().await?;
     let recipients = sorted(inbox.tries().into_iter().map(|tried| tried.recipients));
     assert_eq!(recipients, [vec![], vec![user_id("bob"), user_id("carol")]]);
+    Ok(())
+}
+
+async fn nobody_outside_the_tenant_is_a_recipient(app: &App) -> Outcome {
+    let kind = ResourceType::builder("memo").role("read", ["get"]).tenant("firm").build()?;
+    let (memos, inbox) = (app.database.sharing(kind), Inbox::default());
+    memos.migrate().await?;
+    app.directory.add_members(&group_id("acme"), [user("alice"), user("bob")]).await?;
+    app.directory.add_members(&group_id("staff"), [user("bob"), user("oscar")]).await?;
+    let alice = viewer("alice").with_groups(["acme"])?;
+    let id = memos.create(&alice, &serde_json::json!({ "firm": "acme" })).await?.id;
+    memos.grant(&alice, &id, group("staff"), "read").await?;
+
+    inbox.outbox(&app.database).run_once().await?;
+    let recipients = sorted(inbox.tries().into_iter().map(|tried| tried.recipients));
+    assert_eq!(recipients, [vec![], vec![user_id("bob")]]);
     Ok(())
 }
