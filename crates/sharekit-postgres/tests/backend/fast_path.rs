@@ -10,7 +10,7 @@ use serde_json::Value;
 use sharekit_postgres::{Postgres, Viewer};
 use sharekit_testkit::{
     TestDatabase,
-    fast_path::{self, Call},
+    fast_path::{self, Call, tenants},
 };
 use sqlx::{AssertSqlSafe, PgPool, postgres::PgPoolOptions};
 use tracing::{Event, Subscriber, field::Field, instrument::WithSubscriber};
@@ -70,7 +70,7 @@ async fn run(pool: &PgPool, sql: &str) {
 }
 
 async fn generic_plans_used(pool: &PgPool) -> i64 {
-    let sql = "SELECT sum(generic_plans)::bigint FROM pg_prepared_statements WHERE statement LIKE '%note%'";
+    let sql = "SELECT sum(generic_plans)::bigint FROM pg_prepared_statements WHERE statement ~ 'note|memo'";
     sqlx::query_scalar(sql).persistent(false).fetch_one(pool).await.unwrap()
 }
 
@@ -81,7 +81,12 @@ async fn pages_and_checks_read_few_rows_with_custom_and_with_generic_plans() {
     let sharing = Postgres::new(pool.clone()).schema("public").sharing(fast_path::resource_type());
     sharing.migrate().await.unwrap();
     run(&pool, &fast_path::FILL.replace("{time}", "to_timestamp(seconds)")).await;
-    let calls = fast_path::bounded_calls(&sharing).await;
+    run(&pool, tenants::FILL).await;
+    let memos = sharing.database().sharing(tenants::resource_type());
+    memos.migrate().await.unwrap();
+    run(&pool, tenants::SHARE).await;
+    let mut calls = fast_path::bounded_calls(&sharing).await;
+    calls.extend(tenants::bounded_calls(&memos).await);
     run(&pool, EXPLAIN).await;
 
     let counting = fast_path::counting(&sharing);

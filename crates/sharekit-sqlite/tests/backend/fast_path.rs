@@ -9,7 +9,7 @@ use std::sync::{
 use sharekit_sqlite::Sqlite;
 use sharekit_testkit::{
     TestDatabase,
-    fast_path::{self, Call},
+    fast_path::{self, Call, tenants},
 };
 use sqlx::{AssertSqlSafe, sqlite::SqlitePoolOptions};
 
@@ -25,7 +25,12 @@ async fn pages_and_checks_take_few_steps_with_and_without_statistics() {
     let time = "strftime('%Y-%m-%dT%H:%M:%fZ', seconds, 'unixepoch')";
     let fill = fast_path::FILL.replace("{time}", time);
     sqlx::raw_sql(AssertSqlSafe(fill)).execute(&pool).await.unwrap();
-    let calls = fast_path::bounded_calls(&sharing).await;
+    sqlx::raw_sql(tenants::FILL).execute(&pool).await.unwrap();
+    let memos = sharing.database().sharing(tenants::resource_type());
+    memos.migrate().await.unwrap();
+    sqlx::raw_sql(tenants::SHARE).execute(&pool).await.unwrap();
+    let mut calls = fast_path::bounded_calls(&sharing).await;
+    calls.extend(tenants::bounded_calls(&memos).await);
 
     let steps = Arc::new(AtomicU64::new(0));
     let counter = steps.clone();

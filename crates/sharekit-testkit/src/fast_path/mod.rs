@@ -1,5 +1,7 @@
 //! The calls whose work must not grow with the data, for the SQL backends to measure.
 
+pub mod tenants;
+
 use futures_util::{FutureExt, future::LocalBoxFuture};
 use sharekit_core::{Direction, Filter, Listing, Member, ResourceType, Sharing, Viewer};
 
