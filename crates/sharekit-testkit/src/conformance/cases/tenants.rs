@@ -76,7 +76,9 @@ async fn no_create_move_or_scope_crosses_tenants(app: &App) -> Outcome {
 
 async fn an_import_opens_no_way_past_the_gate(app: &App) -> Outcome {
     let company = app.company(&|it| it).await;
-    let Company { documents, people: [alice, bob, _, oscar], .. } = &company;
+    let Company { orgs, documents, people: [alice, bob, _, oscar], .. } = &company;
+    // An import names only members that are registered.
+    orgs.give(&2.into(), group(":all"), "read").await;
     let kind = documents.resource_type();
     let data = Data::from_iter([("org_id".into(), json!(1)), ("project_id".into(), json!(2))]);
     let mut access = Access::new(Some(user_id("oscar")), at(0));

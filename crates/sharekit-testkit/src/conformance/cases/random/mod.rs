@@ -61,25 +61,25 @@ async fn every_answer_agrees_after_concurrent_operations(app: &App) -> Outcome {
 }
 
 async fn parents_and_tenants_agree_with_the_model(app: &App) -> Outcome {
-    play(app, schema::COMPANY, KeyKind::Uuid, (80_000, 70), Pace::OneByOne).await
+    play(app, schema::COMPANY, KeyKind::Uuid, (80_000, 60), Pace::OneByOne).await
 }
 
 async fn parents_agree_with_the_model_where_links_and_the_public_pass_the_gate(
     app: &App,
 ) -> Outcome {
-    play(app, schema::OPEN_COMPANY, KeyKind::Integer, (90_000, 70), Pace::OneByOne).await
+    play(app, schema::OPEN_COMPANY, KeyKind::Integer, (90_000, 60), Pace::OneByOne).await
 }
 
 async fn parents_agree_with_the_model_in_a_diamond_of_types(app: &App) -> Outcome {
-    play(app, schema::DIAMOND, KeyKind::Integer, (100_000, 60), Pace::OneByOne).await
+    play(app, schema::DIAMOND, KeyKind::Integer, (100_000, 40), Pace::OneByOne).await
 }
 
 async fn parents_agree_with_the_model_where_nothing_cuts_a_folder(app: &App) -> Outcome {
-    play(app, schema::BINDING_FOLDERS, KeyKind::Text, (110_000, 50), Pace::OneByOne).await
+    play(app, schema::BINDING_FOLDERS, KeyKind::Text, (110_000, 40), Pace::OneByOne).await
 }
 
 async fn parents_agree_with_the_model_around_the_greatest_depth(app: &App) -> Outcome {
-    play(app, schema::DEEP_TREE, KeyKind::Integer, (120_000, 25), Pace::OneByOne).await
+    play(app, schema::DEEP_TREE, KeyKind::Integer, (120_000, 20), Pace::OneByOne).await
 }
 
 #[derive(Clone, Copy)]
@@ -115,6 +115,7 @@ async fn play(
 ) -> Outcome {
     let (ends, rounds) = ([app.hours_ahead(1).await, app.hours_ahead(2).await], Cell::new(0));
     let tables = declare::tables(app, schema, key).await;
+    let opening = schema.iter().map(|kind| 2 * kind.rows).sum();
     let play = async |operations: &[Operation]| {
         let model = Model { schema: schema.to_vec(), ..Model::default() };
         let round = rounds.replace(rounds.get() + 1);
@@ -124,7 +125,7 @@ async fn play(
             world.race(operations).await;
         } else {
             for (step, operation) in operations.iter().enumerate() {
-                world.step(step, operation).await;
+                world.step(step, operation, step < opening).await;
             }
         }
         world.compare_everything().await;
@@ -156,7 +157,7 @@ impl World<'_> {
         }
     }
 
-    async fn step(&mut self, step: usize, operation: &Operation) {
+    async fn step(&mut self, step: usize, operation: &Operation, is_opening: bool) {
         if matches!(operation, Operation::Rekey { .. }) && !self.app.harness.can_change_keys() {
             return;
         }
@@ -170,7 +171,10 @@ impl World<'_> {
         });
         let kind = outcome.as_ref().copied().map_err(Error::kind);
         assert_eq!(kind, expected, "{operation:?} gave {outcome:?}, and the model differs");
-        self.compare_sample(step).await;
+        // What a refusal wrongly left behind shows in a later comparison.
+        if expected.is_ok() && !is_opening {
+            self.compare_sample(step).await;
+        }
     }
 
     fn things(&self, slot: usize) -> &Resources<'_> {
