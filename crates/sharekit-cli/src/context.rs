@@ -87,7 +87,8 @@ impl Context {
         }
         let mut session = self.database().await?.session(Mode::Read).await?;
         let mut stored = unless_unmigrated(session.resource_types().await)?;
-        stored.sort_by(|one, other| one.name().cmp(other.name()));
+        // Parents come first, as in a configuration.
+        stored.sort_by_cached_key(|kind| (kind.with_ancestors().len(), kind.name().to_owned()));
         Ok(stored)
     }
 

@@ -132,8 +132,8 @@ impl Plan {
                 document.check(session, number, roster).map(|()| ("membership", Stage::Memberships))
             }
             Line::Resource(resource) => {
-                self.resources.add(session, number, *resource, roster).await?;
-                Ok(("resource", Stage::Resources(0)))
+                let stage = self.resources.add(session, number, *resource, roster).await?;
+                Ok(("resource", stage))
             }
             Line::Bookmark(bookmark) => self
                 .bookmarks
@@ -175,9 +175,9 @@ impl Plan {
         while let Some(batch) = groups.next().await? {
             group::prepare(database, &batch.lines).await?;
         }
-        let depths = sizes.keys().copied().filter(|stage| matches!(stage, Stage::Resources(_)));
+        let depths = sizes.keys().copied().filter(|stage| matches!(stage, Stage::Resources { .. }));
         for &stage in sizes.keys() {
-            if let Stage::Resources(_) = stage {
+            if let Stage::Resources { .. } = stage {
                 if depths.clone().next() == Some(stage) {
                     let levels = depths.clone().map(lines_of);
                     self.resources.write(database, levels, &self.roster, &progress).await?;
@@ -188,7 +188,7 @@ impl Plan {
             while let Some(batch) = batches.next().await? {
                 let (span, size, lines) = (batch.span(), batch.lines.len(), batch.lines);
                 let written = match stage {
-                    Stage::Never | Stage::Resources(_) => Ok(()),
+                    Stage::Never | Stage::Resources { .. } => Ok(()),
                     Stage::Memberships => directory::add_members(database, &lines).await,
                     Stage::Bookmarks => bookmark::write(database, lines).await,
                     Stage::Sync => sync::write(&self.sync.databases, lines).await,

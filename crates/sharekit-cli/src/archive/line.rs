@@ -34,8 +34,11 @@ pub enum Stage {
     /// A blank line, or one whose content the check has kept.
     Never,
     Memberships,
-    /// Resources with this many folders above them.
-    Resources(u8),
+    /// Resources with this many types, and then this many folders, above them.
+    Resources {
+        tier: u8,
+        depth: u8,
+    },
     Bookmarks,
     Sync,
 }

@@ -1,8 +1,12 @@
-use anyhow::Result;
+use std::collections::BTreeSet;
+
+use anyhow::{Result, bail};
 use clap::{ArgGroup, Args};
+use serde_json::Value;
+use sharekit_core::{Data, ResourceId, Sharing, Viewer};
 
 use super::arguments::{ResourceArgs, ViewerArgs};
-use crate::{context::Context, terminal::say};
+use crate::{context::Context, terminal::say, text::nearest};
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("destination").required(true))]
@@ -15,6 +19,9 @@ pub struct Move {
     /// Take it out of its folder
     #[arg(long, group = "destination")]
     top: bool,
+    /// Set a parent's or the tenant's column, or with no KEY clear it; repeat it for more
+    #[arg(long, value_name = "COLUMN=KEY", group = "destination", value_parser = assignment)]
+    set: Vec<(String, String)>,
     #[command(flatten)]
     viewer: ViewerArgs,
 }
@@ -24,6 +31,11 @@ impl Move {
         let (sharing, id) = self.resource.open(context).await?;
         let viewer = self.viewer.resolve(context).await?;
         match &self.parent {
+            None if !self.top => {
+                let data = self.columns(&sharing, &viewer, &id).await?;
+                sharing.update(&viewer, id, &data).merge().await?;
+                say!("{} is moved", self.resource)
+            }
             Some(folder) => {
                 sharing.move_into(&viewer, id, folder).await?;
                 say!("{} is in folder `{folder}`", self.resource)
@@ -34,6 +46,36 @@ impl Move {
             }
         }
     }
+
+    /// A key stays text in a column that has text, and is otherwise a number if it looks like one.
+    async fn columns(&self, sharing: &Sharing, viewer: &Viewer, id: &ResourceId) -> Result<Data> {
+        let kind = sharing.resource_type();
+        let parents = kind.parent_columns().map(|(column, _)| column);
+        let known = BTreeSet::from_iter(parents.chain(kind.tenant().map(|(column, _)| column)));
+        if let Some((column, _)) = self.set.iter().find(|(it, _)| !known.contains(it.as_str())) {
+            let advice = nearest(column, known).map(|name| format!("; the nearest is `{name}`"));
+            let (name, advice) = (kind.name(), advice.unwrap_or_default());
+            bail!("`{column}` is no parent's or tenant's column of type `{name}`{advice}");
+        }
+        let stored = sharing.retrieve(viewer, id).await?.data;
+        let value = |column: &str, key: &str| match key.parse::<i64>() {
+            _ if key.is_empty() => Value::Null,
+            Ok(number)
+                if number.to_string() == key
+                    && !stored.get(column).is_some_and(Value::is_string) =>
+            {
+                number.into()
+            }
+            _ => key.into(),
+        };
+        Ok(self.set.iter().map(|(column, key)| (column.clone(), value(column, key))).collect())
+    }
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (column, key) =
+        text.split_once('=').ok_or("write it as COLUMN=KEY, such as project_id=7")?;
+    Ok((column.into(), key.into()))
 }
 
 #[derive(Args)]
@@ -41,10 +83,10 @@ impl Move {
 pub struct Inherit {
     #[command(flatten)]
     resource: ResourceArgs,
-    /// Keep the folder's access out
+    /// Keep its parents' access out
     #[arg(long, group = "choice")]
     stop: bool,
-    /// Let the folder's access in again
+    /// Let its parents' access in again
     #[arg(long, group = "choice")]
     resume: bool,
     #[command(flatten)]

@@ -32,6 +32,9 @@ pub struct List {
     /// Leave out what is inside a folder that the viewer has
     #[arg(long)]
     topmost: bool,
+    /// List only what is closed, such as the trash
+    #[arg(long)]
+    closed: bool,
     /// Only what this user, or `:fallback`, owns
     #[arg(long, value_name = "USER", value_parser = |id: &str| UserId::owner(id))]
     owner: Option<UserId>,
@@ -68,6 +71,9 @@ impl List {
         if self.topmost {
             listing = listing.topmost();
         }
+        if self.closed {
+            listing = listing.closed();
+        }
         if self.count {
             let count = listing.count().await?;
             return if self.page.json {
@@ -79,7 +85,9 @@ impl List {
         let page = listing.limit(self.page.limit).after(self.page.cursor()).items().await?;
         self.page.print(&page, ["id", "owner", "modified", "access", "data"], |item| {
             let owner = item.owner.as_ref().map(|owner| &owner.user_id);
-            let access = match owner.is_some() && owner == viewer.user_id() {
+            // With `owner_rights`, an owner may have less.
+            let has_all = item.actions.len() == sharing.resource_type().actions().len();
+            let access = match has_all && owner.is_some() && owner == viewer.user_id() {
                 true => "owner".into(),
                 false => words::rights(sharing.resource_type(), &item.actions),
             };

@@ -84,9 +84,9 @@ enum Configured {
     History(history::History),
     /// Hand a resource, or all that a user owns, to another user
     Transfer(transfer::Transfer),
-    /// Move a resource into a folder, or out of one
+    /// Move a resource to another folder, parent or tenant
     Move(folder::Move),
-    /// Stop or resume inheriting a folder's access
+    /// Stop or resume inheriting its parents' access
     Inherit(folder::Inherit),
     /// Create, list and revoke links
     #[command(subcommand)]
@@ -103,6 +103,8 @@ enum Configured {
     Show(resource::Show),
     /// Delete a resource
     Delete(resource::Delete),
+    /// Open a closed resource, such as one in the trash
+    Restore(resource::Restore),
     /// Remove ended shares and links, and old events
     Sweep(maintenance::Sweep),
     /// Give a role's new actions to everyone who holds the role
@@ -137,6 +139,7 @@ impl Configured {
             Self::Create(command) => command.run(context).await,
             Self::Show(command) => command.run(context).await,
             Self::Delete(command) => command.run(context).await,
+            Self::Restore(command) => command.run(context).await,
             Self::Sweep(command) => command.run(context).await,
             Self::ExtendRole(command) => command.run(context).await,
             Self::Doctor(command) => command.run(context).await,

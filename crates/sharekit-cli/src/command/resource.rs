@@ -1,6 +1,7 @@
-use anyhow::Result;
+use anyhow::{Context as _, Result, bail};
 use clap::Args;
-use sharekit_core::{Data, GroupId, UserId};
+use serde_json::{Value, json};
+use sharekit_core::{Data, GroupId, Guard, OwnerRights, UserId, Viewer};
 
 use super::arguments::{ResourceArgs, ViewerArgs};
 use crate::{
@@ -21,7 +22,7 @@ pub struct Create {
     #[arg(long, allow_negative_numbers = true)]
     id: Option<String>,
     /// Its owner, when the operator creates it
-    #[arg(long, value_name = "USER", required_unless_present = "ViewerArgs")]
+    #[arg(long, value_name = "USER")]
     owner: Option<UserId>,
     /// The folder to create it in
     #[arg(long, value_name = "ID", allow_negative_numbers = true)]
@@ -39,6 +40,10 @@ pub struct Create {
 impl Create {
     pub async fn run(self, context: &Context) -> Result<()> {
         let sharing = context.sharing(&self.kind).await?;
+        let has_owners = sharing.resource_type().owner_rights() != OwnerRights::None;
+        if has_owners && self.owner.is_none() && !self.viewer.is_given() {
+            bail!("say who is to own it, with `--owner USER` or `--as USER`");
+        }
         let viewer = self.viewer.resolve(context).await?;
         let mut create = sharing.create(&viewer, &self.data);
         create = self.id.into_iter().fold(create, sharekit_core::Create::id);
@@ -72,6 +77,9 @@ pub struct Delete {
     /// Delete a folder with all that is in it
     #[arg(long)]
     recursive: bool,
+    /// Remove it, even in a type with `soft_delete`
+    #[arg(long)]
+    permanently: bool,
     #[command(flatten)]
     viewer: ViewerArgs,
 }
@@ -80,8 +88,38 @@ impl Delete {
     pub async fn run(self, context: &Context) -> Result<()> {
         let (sharing, id) = self.resource.open(context).await?;
         let viewer = self.viewer.resolve(context).await?;
-        let delete = sharing.delete(&viewer, id);
+        let delete = sharing.delete(&viewer, &id);
+        let delete = if self.permanently { delete.permanently() } else { delete };
         if self.recursive { delete.recursive() } else { delete }.await?;
-        say!("{} is deleted", self.resource)
+        let kind = sharing.resource_type();
+        let is_kept = kind.closed_by().is_some()
+            && sharing.check(&Viewer::operator(), id, kind.guard(Guard::Get).as_str()).await?;
+        say!("{} is {}", self.resource, if is_kept { "closed" } else { "deleted" })
+    }
+}
+
+#[derive(Args)]
+pub struct Restore {
+    #[command(flatten)]
+    resource: ResourceArgs,
+    #[command(flatten)]
+    viewer: ViewerArgs,
+}
+
+impl Restore {
+    pub async fn run(self, context: &Context) -> Result<()> {
+        let (sharing, id) = self.resource.open(context).await?;
+        let column = sharing.resource_type().closed_by().with_context(|| {
+            format!("type `{}` has no closed resources; set `closed_by`", self.resource.kind)
+        })?;
+        let viewer = self.viewer.resolve(context).await?;
+        // A flag's column may not allow null.
+        let open = match sharing.retrieve(&viewer, &id).await?.data.get(column) {
+            Some(Value::Bool(_)) => json!(false),
+            Some(Value::Number(flag)) if matches!(flag.as_i64(), Some(0 | 1)) => json!(0),
+            _ => Value::Null,
+        };
+        sharing.update(&viewer, id, &json!({ column: open })).merge().await?;
+        say!("{} is open", self.resource)
     }
 }

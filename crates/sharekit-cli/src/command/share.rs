@@ -73,6 +73,12 @@ impl Share {
         let member = change.member()?;
         let done = sharing.grant(&viewer, &id, &member, change.rights()).until(end).await?;
         change.report(&done)?;
+        if let Some(user) = member.as_user().filter(|_| sharing.resource_type().tenant().is_some())
+            && let Some(tenant) = sharing.shares(&viewer, &id).await?.tenant
+            && !sharing.database().directory().viewer(user).await?.is(&Member::from(&tenant))
+        {
+            note(&format!("note: this gives {member} nothing unless they are in `{tenant}`"));
+        }
         if end.is_some() {
             let permanent = sharing.shares(&viewer, id).await?.permanent;
             if let Some(entry) = permanent.iter().find(|entry| *entry.member() == member) {
@@ -108,10 +114,9 @@ impl Unshare {
         };
         let member = change.member()?;
         for entry in left.inherited.iter().filter(|entry| entry.member == member) {
-            let folder =
-                entry.from.as_ref().map_or("a folder".into(), |id| format!("folder `{id}`"));
+            let parent = words::parent(entry.from_type.as_deref(), entry.from.as_ref());
             note(&format!(
-                "note: {member} still has {} from {folder}",
+                "note: {member} still has {} from {parent}",
                 words::methods(&entry.actions)
             ));
         }

@@ -31,7 +31,9 @@ pub struct Config {
     pub table_prefix: String,
     pub pool_size: NonZeroU32,
     pub directory: directory::DirectoryConfig,
-    #[serde(deserialize_with = "resource::types")]
+    #[serde(rename = "resources")]
+    declared: resource::Declarations,
+    #[serde(skip)]
     pub resources: Vec<ResourceType>,
     pub server: server::ServerConfig,
     pub network: network::NetworkConfig,
@@ -48,6 +50,7 @@ impl Default for Config {
             table_prefix: String::new(),
             pool_size: DEFAULT_POOL_SIZE,
             directory: directory::DirectoryConfig::default(),
+            declared: resource::Declarations::default(),
             resources: Vec::new(),
             server: server::ServerConfig::default(),
             network: network::NetworkConfig::default(),
@@ -71,10 +74,13 @@ impl Config {
         copy_as_utf8(File::open(path)?, &mut text)?;
         let text = String::from_utf8(text)?.replace("\r\n", "\n").replace('\r', "\n");
         // The parser's own report quotes the whole line, which may hold a secret.
-        let config: Self = toml::from_str(&text).map_err(|error| {
+        let mut config: Self = toml::from_str(&text).map_err(|error| {
             anyhow!("{}{}", place(&text, error.span()), clarify(error.message()))
         })?;
-        Ok(Self { is_from_file: true, ..config })
+        let resources = std::mem::take(&mut config.declared).build();
+        let resources = resources
+            .map_err(|fault| anyhow!("{}{}", place(&text, Some(fault.span())), fault.get_ref()))?;
+        Ok(Self { resources, is_from_file: true, ..config })
     }
 }
 

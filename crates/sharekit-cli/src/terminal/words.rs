@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use chrono::SecondsFormat;
-use sharekit_core::{Action, ResourceType, Role, Route, ShareEntry, Timestamp, Via, Visibility};
+use sharekit_core::{
+    Action, ResourceId, ResourceType, Role, Route, ShareEntry, Timestamp, Via, Visibility,
+};
 
 pub fn time(time: impl Into<Option<Timestamp>>) -> String {
     time.into().map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, true)).unwrap_or_default()
@@ -54,11 +56,19 @@ pub fn changes(gained: &[ShareEntry], lost: &[ShareEntry]) -> Vec<String> {
     gained.chain(lost.map(|entry| line("lost", entry))).collect()
 }
 
+/// "project `7`", or with no type "folder `7`". A parent that the viewer cannot read has no id.
+pub fn parent(kind: Option<&str>, id: Option<&ResourceId>) -> String {
+    match (kind, id) {
+        (kind, Some(id)) => format!("{} `{id}`", kind.unwrap_or("folder")),
+        (Some(kind), None) => format!("the {kind} above"),
+        (None, None) => "a folder above".into(),
+    }
+}
+
 pub fn route(route: &Route) -> String {
-    let place = match &route.from {
-        Some(folder) => format!("folder `{folder}`"),
-        None if route.inherited => "a folder above".into(),
-        None => "it".into(),
+    let place = match route.inherited {
+        true => parent(route.from_type.as_deref(), route.from.as_ref()),
+        false => "it".into(),
     };
     let how = match &route.via {
         Via::Owner => format!("they own {place}"),

@@ -90,6 +90,8 @@ pub fn follow(text: &str, project: Project) {
             ("jsonl", lines) => drop(reader.project.write("data.jsonl", lines)),
             ("json", value) => drop(serde_json::from_str::<serde_json::Value>(value).unwrap()),
             ("console", session) => reader.follow(session),
+            // `tests/docs` runs those.
+            ("rust", _) => {}
             (other, _) => panic!("nothing checks a block of {other:?}"),
         }
     }
@@ -108,6 +110,11 @@ async fn the_configuration_page_is_true() {
 #[tokio::test]
 async fn the_import_and_export_page_is_true() {
     read("import-export.md").await;
+}
+
+#[tokio::test]
+async fn the_schemas_page_is_true() {
+    read("schemas.md").await;
 }
 
 #[tokio::test]

@@ -34,6 +34,7 @@ mod kubernetes;
 #[cfg(target_os = "linux")]
 mod memory;
 mod omissions;
+mod parents;
 mod project;
 mod server;
 #[cfg(unix)]

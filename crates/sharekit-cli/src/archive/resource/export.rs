@@ -87,7 +87,7 @@ pub async fn export(
             record
                 .owner_name
                 .take_if(|name| name.is_empty() || known.is_none_or(|known| known == name));
-            output.write(&Line::Resource(Box::new(ResourceLine::new(kind.name(), record))))?;
+            output.write(&Line::Resource(Box::new(ResourceLine::new(kind, record))))?;
         }
     }
 }

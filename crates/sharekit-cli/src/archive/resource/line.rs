@@ -6,8 +6,8 @@ use anyhow::{Context, Result, bail};
 use chrono::SubsecRound;
 use serde::{Deserialize, Serialize};
 use sharekit_core::{
-    Action, Data, GroupId, ResourceId, ShareEntry, Timestamp, UserId, Visibility,
-    storage::{Access, LinkHash, Record, StoredLink},
+    Action, Data, GroupId, ResourceId, ResourceType, ShareEntry, Timestamp, UserId, Visibility,
+    storage::{Access, LinkHash, Placement, Record, StoredLink},
 };
 
 use crate::archive::field::{self, null_as_empty, optional_time, validate_name};
@@ -62,7 +62,7 @@ struct LinkLine {
 }
 
 impl ResourceLine {
-    pub fn new(kind: &str, record: Record) -> Self {
+    pub fn new(kind: &ResourceType, record: Record) -> Self {
         let Record { id, owner_name, created, modified, data, access, .. } = record;
         let (shared, timed) = (access.entries().collect(), access.timed_entries().collect());
         let link = |StoredLink { id, hash, role, actions, created, expires }| LinkLine {
@@ -74,7 +74,7 @@ impl ResourceLine {
             expires,
         };
         Self {
-            kind: kind.into(),
+            kind: kind.name().into(),
             id,
             owner: access.owner,
             owner_name,
@@ -85,13 +85,13 @@ impl ResourceLine {
             timed,
             links: access.links.into_iter().map(link).collect(),
             visibility: access.visibility,
-            parent: access.parent,
+            parent: access.parent.filter(|_| kind.folder_column().is_none()),
             inherits: (!access.inherits).then_some(false),
             scope: access.scope,
         }
     }
 
-    pub fn into_record(self) -> Result<Record> {
+    pub fn into_record(mut self, kind: &ResourceType) -> Result<Record> {
         if let Some(entry) = self.timed.iter().find(|entry| entry.expires().is_none()) {
             bail!("the `timed` entry of {} has no `expires`", entry.member());
         }
@@ -106,6 +106,16 @@ impl ResourceLine {
         access.links = stored_links(self.links)?;
         access.visibility = self.visibility;
         access.parent = self.parent;
+        if let Some(column) = kind.folder_column()
+            && let Some(folder) = access.parent.take()
+        {
+            let named = Placement::of(kind, &self.data)?.parents.remove(column);
+            if self.data.contains_key(column) && named.as_ref() != Some(&folder) {
+                bail!("`parent` is `{folder}`, but `{column}` of the data says otherwise");
+            }
+            self.data.entry(column).or_insert(folder.as_str().into());
+        }
+        access.placement = Placement::of(kind, &self.data)?;
         access.inherits = self.inherits.unwrap_or(true);
         access.scope = self.scope;
         let Self { id, owner_name, created, modified, data, .. } = self;

@@ -48,16 +48,16 @@ impl Resources {
             .ok_or_else(|| unknown_type(name, &self.types))
     }
 
-    /// Checks one line by itself.
+    /// Checks one line by itself, and stages it after its parents of other types.
     pub async fn add(
         &mut self,
         session: &mut dyn Session,
         line: LineNumber,
         resource: ResourceLine,
         roster: &mut Roster,
-    ) -> Result<()> {
+    ) -> Result<Stage> {
         let kind = self.kind(&resource.kind)?.clone();
-        let record = resource.into_record()?;
+        let record = resource.into_record(&kind)?;
         // Whatever its kind, this is a fault of the input, and no denial.
         validate_import(&kind, &record).map_err(|fault| anyhow!("{fault}"))?;
         let checked = session.import_store()?.check_import(&kind, &record).await;
@@ -76,9 +76,12 @@ impl Resources {
             self.idle.entry(fault).or_insert(line);
         }
         if let Some(tree) = self.trees.get_mut(kind.name()) {
-            tree.add(line, &record.id, access.parent.as_ref())?;
+            let named =
+                kind.folder_column().and_then(|column| access.placement.parents.get(column));
+            tree.add(line, &record.id, named.or(access.parent.as_ref()))?;
         }
-        Ok(())
+        let tier = kind.paths_up().iter().map(Vec::len).max().unwrap_or(0);
+        Ok(Stage::Resources { tier: tier.try_into()?, depth: 0 })
     }
 
     /// Checks the lines together, and stages each resource after its folder.
@@ -132,7 +135,7 @@ impl Resources {
         }
     }
 
-    /// Writes batches two at a time, where no lock on folders would make one wait.
+    /// Writes batches two at a time, where no lock on a parent would make one wait.
     async fn write_in_pairs(
         &self,
         database: &Database,
@@ -140,7 +143,8 @@ impl Resources {
         roster: &Roster,
         progress: &Progress,
     ) -> Result<()> {
-        let in_pairs = !self.types.iter().any(ResourceType::has_parent);
+        let in_pairs =
+            self.types.iter().all(|kind| !kind.has_parent() && kind.parents().is_empty());
         let mut is_over = false;
         while !is_over && let Some(batch) = batches.next().await? {
             let first = self.parcel(batch, roster)?;
@@ -166,7 +170,7 @@ impl Resources {
         for (_, line) in batch.lines {
             let Line::Resource(resource) = line else { continue };
             let kind = self.kind(&resource.kind)?;
-            let mut record = resource.into_record()?;
+            let mut record = resource.into_record(kind)?;
             if record.owner_name.is_none() {
                 let owner = record.access.owner.as_ref();
                 record.owner_name = owner.and_then(|owner| roster.name(owner)).map(Into::into);

@@ -1,6 +1,9 @@
 //! One type's ids and parents, as they will be after an import.
 
-use std::collections::{BTreeSet, HashMap};
+use std::{
+    collections::{BTreeSet, HashMap},
+    iter::successors,
+};
 
 use anyhow::{Context, Result, bail};
 use sharekit_core::{
@@ -63,7 +66,8 @@ impl Tree {
     }
 
     /// Refuses a repeated id, a missing parent, a cycle and too many levels, and gives each line
-    /// the stage of its depth.
+    /// the stage of its depth. A tree in the application's own column may have any flaw, since the
+    /// application can write one.
     pub async fn check(
         mut self,
         session: &mut dyn Session,
@@ -83,12 +87,16 @@ impl Tree {
                 first.line
             );
         }
-        self.load_outside(session, kind).await?;
+        let is_stored = kind.folder_column().is_none();
+        if is_stored {
+            self.load_outside(session, kind).await?;
+        }
         let mut depths = HashMap::new();
         for node in &self.nodes {
             let Some(parent) = node.parent(&self.text) else { continue };
             let depth = match depths.get(parent) {
                 Some(depth) => *depth,
+                None if !is_stored => self.depth_in_input(parent),
                 None => {
                     self.depth_in(parent, node).with_context(|| format!("line {}", node.line))?
                 }
@@ -96,11 +104,19 @@ impl Tree {
             if depths.len() < REMEMBERED_FOLDERS {
                 depths.insert(parent, depth);
             }
-            if let Some(stage) = stages.get_mut(node.line as usize) {
-                *stage = Stage::Resources(depth);
+            if let Some(Stage::Resources { depth: staged, .. }) = stages.get_mut(node.line as usize)
+            {
+                *staged = depth;
             }
         }
-        self.check_stored_descendants(session, kind, stages).await
+        if is_stored { self.check_stored_descendants(session, kind, stages).await } else { Ok(()) }
+    }
+
+    /// How many of the input's lines must come before a child of `parent`, for the table's own
+    /// foreign key. What is in a cycle, or deeper than can be counted, comes last.
+    fn depth_in_input(&self, parent: &str) -> u8 {
+        let above = successors(self.find(parent), |node| self.find(node.parent(&self.text)?));
+        above.take(u8::MAX.into()).count().try_into().unwrap_or(u8::MAX)
     }
 
     fn find(&self, id: &str) -> Option<&Node> {
@@ -172,7 +188,7 @@ impl Tree {
                 else {
                     continue;
                 };
-                let Some(Stage::Resources(depth)) = stages.get(moved.line as usize) else {
+                let Some(Stage::Resources { depth, .. }) = stages.get(moved.line as usize) else {
                     continue;
                 };
                 let below = session.descendants(kind, &record.id, limits::DESCENDANTS).await?;
