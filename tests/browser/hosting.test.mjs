@@ -54,6 +54,52 @@ test("an application on another origin uses the server's dialog with a cookie", 
   assert.equal(asInDemo.status, 401);
 });
 
+test("a post in a tenant names its parent's type, and says when it is closed", async (t) => {
+  const tenant = `tenant = "org_id"
+    tenant_prefix = "org:"
+    roles.read = { actions = ["get"] }`;
+  const types = `${tenant}
+    closed_by = "draft"
+    inherits = [{ from = "blog", column = "blog_id", gives = { get = "read" } }]
+    [resources.blog]
+    ${tenant}`;
+  const resource = (type, data, shared) => ({
+    resource: { type, id: "7", owner: "alice", data: { org_id: 1, ...data }, shared },
+  });
+  const { service, page } = await host(t, types, [
+    { user: { id: "bob", username: "Bob" } },
+    { user: { id: "oscar", username: "Bob of another organization" } },
+    { group: { id: "org:1", members: [{ userId: "alice" }, { userId: "bob" }] } },
+    resource("blog", { name: "News" }, [{ userId: "bob", "blog|get": true }]),
+    resource("post", { title: "Plans", blog_id: 7 }, []),
+  ]);
+  const value = await service.token("alice");
+  await page.context().addCookies([{ name: "sharekit_token", value, url: service.url }]);
+  const open = async () => {
+    await page.locator("sharekit-dialog").evaluate((element) => element.open());
+    return new Dialog(page).ready();
+  };
+
+  const dialog = await open();
+  assert.deepEqual(await dialog.rows("Inherited access"), ["Bob | From blog “News” | Can view"]);
+  await dialog.search.fill("bob");
+  const found = dialog.root.getByRole("listbox").getByRole("option");
+  await found.getByText("Bob", { exact: true }).waitFor();
+  assert.equal(await found.count(), 1);
+  await dialog.search.blur();
+  await dialog.root.getByRole("switch").uncheck();
+  await dialog.save();
+  const bob = await service.token("bob");
+  assert.equal((await service.request(bob, "GET", "/post/7")).status, 404);
+
+  await (await open()).add("everyone", "Everyone in this organization");
+  assert.equal(await dialog.root.getByText("This is closed").count(), 0);
+  await dialog.save();
+  assert.equal((await service.request(bob, "GET", "/post/7")).status, 200);
+  await service.request(value, "PATCH", "/post/7", { draft: true });
+  await (await open()).root.getByText("This is closed").waitFor();
+});
+
 test("an administrator counts, and then gives a role's new action on every resource", async (t) => {
   const shared = [{ userId: "bob", "Post|get": true }];
   const posts = ["7", "8"].map((id) => ({

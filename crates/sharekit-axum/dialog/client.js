@@ -4,7 +4,8 @@
  * @typedef {{userId?: string, groupId?: string, name: string}} Member
  * @typedef {Member & {actions: string[], expires: string | null}} Share
  * @typedef {{id: string, title: string | null}} Folder
- * @typedef {Share & {owner: boolean, from: Folder | null}} Inherited
+ * @typedef {Share & {owner: boolean, from: Folder | null, fromType?: string,
+ *   always?: boolean}} Inherited
  * @typedef {{name: string, actions: string[], grantable: boolean, until: string | null,
  *   linkable: boolean}} Role
  * @typedef {{role: string, actions: string[]}} RoleGap
@@ -12,10 +13,11 @@
  * @typedef {{title: string | null, caller: string, mayShare: boolean, mayExplain: boolean,
  *   owner: Member | null, roles: Role[], shares: Share[], inherited: Inherited[],
  *   parent: Folder | null, inherits: boolean, links: Link[], openTo: string[],
- *   visibility: string | null, roleGaps: RoleGap[], version: string}} Access
+ *   visibility: string | null, roleGaps: RoleGap[], version: string, tenant?: string,
+ *   closed?: boolean, parentTypes?: string[], ownerLacksRights?: boolean}} Access
  * @typedef {Share & {owner: boolean}} Holder
  * @typedef {{via: string, groups?: string[], inherited: boolean, from: string | null,
- *   expires: string | null}} Route
+ *   fromType?: string, expires: string | null}} Route
  * @typedef {{action: string, routes: Route[], groupNames: Record<string, string>}} Explanation
  * @typedef {{id: string, name: string}} Bookmark
  * @typedef {HeadersInit | (() => HeadersInit | Promise<HeadersInit>)} HeaderSource

@@ -45,6 +45,7 @@ export class Editor {
   constructor({ client, words, page, folders, changed, close, reopen }, access) {
     this.client = client;
     this.words = words;
+    words.inTenant = access.tenant !== undefined;
     this.changed = changed;
     this.draft = new Draft(access);
     this.close = close;
@@ -104,6 +105,7 @@ export class Editor {
 
   #shares() {
     return [
+      this.draft.access.closed && element("p", { class: "hint" }, this.words.say("closed")),
       this.#people.render(),
       this.#extensions.render(),
       inheritedSection(this),

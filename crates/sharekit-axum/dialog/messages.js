@@ -21,6 +21,8 @@ export const ENGLISH = {
     "Someone else changed this meanwhile. Your changes are kept: check them and save again.",
   "conflict.others": "{count} more",
   readOnly: "You can’t change who has access. This shows only the owner and your own access.",
+  closed:
+    "This is closed, like a draft or something in the trash. Its shares and links give no access until it’s opened.",
 
   search: "Add people or groups",
   "search.none": "Nobody found",
@@ -32,6 +34,7 @@ export const ENGLISH = {
   "people.more": "Show more",
   you: "{name} (you)",
   owner: "Owner",
+  creator: "Creator",
   group: "Group",
   bookmark: "Saved list",
   added: "New",
@@ -42,6 +45,7 @@ export const ENGLISH = {
   visibility: "Set by the application",
   "member.:all": "Anyone, signed in or not",
   "member.:authenticated": "Everyone who is signed in",
+  tenant: "Everyone in this organization",
   "member.:fallback": "No owner",
 
   "roles.for": "Role of {name}",
@@ -66,6 +70,13 @@ export const ENGLISH = {
   "inherited.off": "Sharing a folder above gives no access to this.",
   "inherited.none": "This is in no folder that you can see.",
   "inherited.on": "Whoever can reach the folder can reach this too.",
+
+  parents: "Inherited access",
+  "parents.from": "From {type} “{parent}”",
+  "parents.hidden": "From the {type} above",
+  "parents.always": "Always applies",
+  "parents.off": "Sharing what this belongs to gives no access to it.",
+  "parents.on": "Access to what this belongs to can give access to this too.",
 
   move: "Move…",
   "move.to": "Folder",
@@ -136,6 +147,8 @@ export class Words {
   #messages;
   #dates;
   #lists;
+  /** In a tenant, `:authenticated` is only its members. */
+  inTenant = false;
 
   /** @param {Record<string, string>} messages @param {string} [language] */
   constructor(messages, language) {
@@ -156,8 +169,14 @@ export class Words {
     return this.#messages.get(`role.${name}`) ?? capitalized(name.replace(/[-_]/g, " "));
   }
 
+  /** @param {string} name A resource type's. */
+  type(name) {
+    return this.#messages.get(`type.${name}`) ?? name.replace(/[-_]/g, " ");
+  }
+
   /** @param {Member} member */
   name(member) {
+    if (this.inTenant && member.groupId === ":authenticated") return this.say("tenant");
     return this.#messages.get(`member.${member.userId ?? member.groupId}`) ?? member.name;
   }
 

@@ -17,7 +17,8 @@ export class Ownership {
   row(owner) {
     const editor = this.#editor;
     const { words, draft } = editor;
-    const { caller, shares } = draft.access;
+    const { caller, shares, ownerLacksRights } = draft.access;
+    if (ownerLacksRights) return fixedRow(editor, owner, "", words.say("creator"));
     const row = fixedRow(editor, owner, "", words.say("owner"));
     /** @type {Map<string, string>} */
     const heirs = new Map();

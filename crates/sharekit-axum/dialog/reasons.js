@@ -4,7 +4,7 @@
 /** @import {Editor} from "./editor.js" */
 /** @typedef {{route: Route, groupNames: Record<string, string>, actions: string[]}} Reason */
 import { element, joined } from "./elements.js";
-import { folderOf } from "./inherited.js";
+import { sourceOf } from "./inherited.js";
 import { describeRoles } from "./roles.js";
 
 /** The server explains one action at a time; a person thinks of one route and all that it gives.
@@ -28,8 +28,11 @@ export function reasonList(editor, reasons) {
   const { roles, inherited } = draft.access;
   const line = (/** @type {Reason} */ reason) => {
     const { route, actions } = reason;
-    const folder = inherited.find((entry) => entry.from?.id === route.from)?.from ?? null;
-    const detail = joined(route.inherited && folderOf(words, folder), words.until(route.expires));
+    const entry = inherited.find(
+      ({ from, fromType }) => from?.id === route.from && fromType === route.fromType,
+    );
+    const source = route.inherited && sourceOf(words, entry?.from ?? null, route.fromType);
+    const detail = joined(source, words.until(route.expires));
     return element(
       "p",
       { class: "reason" },
@@ -45,7 +48,9 @@ export function reasonList(editor, reasons) {
 
 /** @param {Editor} editor @param {Reason} reason */
 function how({ words }, { route, groupNames }) {
-  if (route.via === "owner") return words.say(route.inherited ? "inherited.owner" : "owner");
+  if (route.via === "owner") {
+    return words.say(route.inherited && !route.fromType ? "inherited.owner" : "owner");
+  }
   if (route.via === "visibility") return words.say("visibility");
   if (!route.groups) return words.say("why.direct");
   const [first, ...above] = route.groups.map((groupId) =>

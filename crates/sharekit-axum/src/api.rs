@@ -1,7 +1,7 @@
 use std::{collections::BTreeMap, fmt, sync::Arc};
 
 use axum::Router;
-use sharekit_core::{Database, Sharing};
+use sharekit_core::{Database, ResourceType, Sharing};
 use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
@@ -32,7 +32,7 @@ impl Api {
     pub fn new(database: impl Into<Database>) -> Self {
         let database = database.into();
         let policy = Arc::new(DirectoryRecipients::new(database.directory()));
-        let recipients = Recipients::new(database.directory(), policy);
+        let recipients = Recipients::new(database.clone(), policy);
         Self { database, types: BTreeMap::new(), recipients }
     }
 
@@ -46,7 +46,7 @@ impl Api {
     /// Sets whom a user can find and share with. Default: [`DirectoryRecipients`].
     #[must_use]
     pub fn recipients(mut self, policy: impl RecipientPolicy) -> Self {
-        self.recipients = Recipients::new(self.database.directory(), Arc::new(policy));
+        self.recipients = Recipients::new(self.database.clone(), Arc::new(policy));
         self
     }
 
@@ -68,7 +68,7 @@ impl Api {
 
     /// Users' saved lists of recipients, at `/directory/sharebookmark`.
     pub fn bookmark_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
-        mount(convention::bookmark_routes(self.recipients.clone()))
+        mount(convention::bookmark_routes(self.among_tenants(|_| true)))
     }
 
     /// The share dialog, whose entry point is `/sharekit/share-dialog.js`. It calls the
@@ -84,7 +84,7 @@ impl Api {
     }
 
     fn documented(&self) -> OpenApiRouter {
-        let bookmarks = convention::bookmark_routes(self.recipients.clone());
+        let bookmarks = convention::bookmark_routes(self.among_tenants(|_| true));
         self.for_each_type(resource::routes).merge(self.shares()).merge(bookmarks)
     }
 
@@ -94,9 +94,20 @@ impl Api {
             .merge(convention::role_order_routes(types.collect()))
     }
 
+    /// The recipients, knowing the tenants of those types that are `related`.
+    fn among_tenants(&self, related: impl Fn(&ResourceType) -> bool) -> Recipients {
+        let kinds = self.types.values().flat_map(|it| it.resource_type().with_ancestors());
+        let prefixes = kinds.filter(related).filter_map(|kind| Some(kind.tenant()?.1.to_owned()));
+        self.recipients.with_tenant_prefixes(prefixes.collect())
+    }
+
     fn for_each_type(&self, routes: fn() -> OpenApiRouter<Served>) -> OpenApiRouter {
         self.types.iter().fold(OpenApiRouter::default(), |all, (name, sharing)| {
-            let served = Served { sharing: sharing.clone(), recipients: self.recipients.clone() };
+            let above = sharing.resource_type().with_ancestors();
+            let recipients = self.among_tenants(|gated| {
+                above.contains(gated) || gated.with_ancestors().contains(sharing.resource_type())
+            });
+            let served = Served { sharing: sharing.clone(), recipients };
             let mut routes = routes().with_state(served);
             openapi::name_operations(routes.get_openapi_mut(), name);
             all.nest(&format!("/{}", reply::path_segment(name)), routes)

@@ -79,6 +79,7 @@ pub(super) async fn get_bookmark(
 ) -> Result<axum::Json<BookmarkMembers>> {
     let Bookmark { id, name, members, .. } =
         recipients.directory.bookmark(caller.user()?, &id).await?;
+    let recipients = recipients.within(caller.viewer(), None);
     let hidden = recipients.hidden(caller.viewer(), members.clone()).await?;
     let names = recipients.names(&members - &hidden).await?;
     let (mut users, mut groups) = (Vec::new(), Vec::new());
@@ -183,6 +184,7 @@ async fn resolve(
             },
         }
     }
+    let recipients = recipients.within(viewer, None);
     recipients.require(viewer, members.clone()).await?;
     let candidates: BTreeSet<_> = bare.iter().flatten().cloned().collect();
     let hidden = recipients.hidden(viewer, candidates.clone()).await?;

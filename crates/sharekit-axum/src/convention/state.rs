@@ -95,7 +95,7 @@ pub(super) async fn share_state(
     Id(id): Id,
     Query(query): Query<Search>,
 ) -> Result<Response> {
-    served.sharer(caller.viewer(), &id).await?;
+    let recipients = served.sharer(caller.viewer(), &id).await?.recipients;
     let shares = served.sharing.shares(caller.viewer(), &id).await?;
     let roles = super::rights::described(served.sharing.resource_type())
         .map(|(display_name, name)| RoleActions { name, display_name, r#type: "RESOURCE" });
@@ -111,10 +111,10 @@ pub(super) async fn share_state(
     if query.search.trim().is_empty() {
         // Also those whom the caller cannot find: a client revokes whoever is missing here.
         let members = shares.permanent.iter().map(|entry| entry.member());
-        let names = served.recipients.names(members.clone().cloned().collect()).await?;
+        let names = recipients.names(members.clone().cloned().collect()).await?;
         members.for_each(|member| state.show(&names.profile(member)));
     } else {
-        let found = served.recipients.search(caller.viewer(), &query.search).await?;
+        let found = recipients.search(caller.viewer(), &query.search).await?;
         found.iter().for_each(|profile| state.show(profile));
     }
     Ok(versioned(Some(&shares.version), state))

@@ -11,6 +11,7 @@ use crate::{
     identity::SignedIn,
     openapi::shapes,
     problem::{Problem, Result},
+    recipient::Recipients,
     reply::versioned,
     request::{Form, Id, IfMatch, Json, at_version},
     share::change::{kept_or_declared, one_member},
@@ -130,7 +131,7 @@ pub(super) async fn share_replace(
 ) -> Result<Response> {
     let sharer = served.sharer(caller.viewer(), &id).await?;
     let kind = served.sharing.resource_type();
-    let mut entries = expand(&served, &caller, wanted.bookmarks).await?;
+    let mut entries = expand(&served, &sharer.recipients, &caller, wanted.bookmarks).await?;
     let users = wanted.users.into_iter().map(|(id, names)| (Member::user(id), names));
     let groups = wanted.groups.into_iter().map(|(id, names)| (Member::group(id), names));
     for (member, names) in users.chain(groups) {
@@ -144,13 +145,14 @@ pub(super) async fn share_replace(
 /// The bookmarks' members, without those whom the caller can't find any more.
 async fn expand(
     served: &Served,
+    recipients: &Recipients,
     caller: &Identity,
     wanted: BTreeMap<String, Vec<String>>,
 ) -> Result<Vec<ShareEntry>> {
     if wanted.is_empty() {
         return Ok(Vec::new());
     }
-    let saved = served.recipients.directory.bookmarks(caller.user()?).await?;
+    let saved = recipients.directory.bookmarks(caller.user()?).await?;
     let mut members: BTreeMap<Member, BTreeSet<Action>> = BTreeMap::new();
     for (id, names) in wanted {
         let bookmark = saved.iter().find(|bookmark| bookmark.id == id);
@@ -161,8 +163,7 @@ async fn expand(
             members.entry(member.clone()).or_default().extend(actions.iter().copied().cloned());
         }
     }
-    let hidden =
-        served.recipients.hidden(caller.viewer(), members.keys().cloned().collect()).await?;
+    let hidden = recipients.hidden(caller.viewer(), members.keys().cloned().collect()).await?;
     members.retain(|member, _| !hidden.contains(member));
     Ok(members.into_iter().map(|(member, actions)| ShareEntry::new(member, actions)).collect())
 }

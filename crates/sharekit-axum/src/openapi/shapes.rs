@@ -90,12 +90,17 @@ pub(crate) struct Explanation {
     routes: Vec<AccessRoute>,
     /// On a refusal, the roles that would grant the action.
     roles_that_would: Vec<String>,
+    /// On a refusal, the resource's tenant, if the user is not in it.
+    outside_tenant: Option<String>,
+    /// True if the resource is closed, so that its shares give nothing.
+    closed: Option<bool>,
     /// The name of each group in the routes, by id.
     group_names: BTreeMap<String, String>,
 }
 
 /// One way in which a user holds an action.
 #[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
 pub(crate) struct AccessRoute {
     /// `owner`, `direct`, `group`, `link` or `visibility`.
     via: String,
@@ -103,8 +108,10 @@ pub(crate) struct AccessRoute {
     groups: Option<Vec<String>>,
     visibility: Option<String>,
     inherited: bool,
-    /// The folder, if the caller may read it.
+    /// The folder or other parent, if the caller may read it.
     from: Option<String>,
+    /// Its type, if that is another than the resource's.
+    from_type: Option<String>,
     expires: Option<Instant>,
 }
 
@@ -118,12 +125,24 @@ pub(crate) struct AccessEntry {
     owner: bool,
     actions: Vec<String>,
     roles: Vec<String>,
-    /// Whether all of it comes from folders above.
+    /// Whether all of it comes from parents above.
     inherited: bool,
+    /// The parents that some of it comes from.
+    from: Option<Vec<Ancestor>>,
+    /// Of a group, only those who are in these tenants have it.
+    tenants: Option<Vec<String>>,
     /// When the last of it ends.
     expires: Option<Instant>,
     /// When each action ends that is not held for ever.
     ends: Option<std::collections::BTreeMap<String, Instant>>,
+}
+
+/// A resource that another inherits from.
+#[derive(ToSchema)]
+pub(crate) struct Ancestor {
+    r#type: String,
+    /// Its key, if the caller may read it.
+    id: Option<String>,
 }
 
 /// One change to one resource.

@@ -1,6 +1,7 @@
 //! Whom a user can find and share with.
 
 mod policy;
+mod tenants;
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -9,19 +10,27 @@ use std::{
 
 pub use policy::{DirectoryRecipients, RecipientPolicy};
 use serde::Serialize;
-use sharekit_core::{Directory, Member, Profile, Viewer, limits};
+use sharekit_core::{Database, Directory, GroupId, Member, Profile, Viewer, limits};
+use tenants::Tenants;
 use utoipa::ToSchema;
 
 use crate::problem::{Problem, Result};
 
 /// Results of one search.
 const FOUND: usize = 50;
+/// Tenants that one search looks in, for a viewer who is in many.
+const SEARCHED_TENANTS: usize = 20;
 
 /// The application's policy, with the directory behind it for names.
 #[derive(Clone)]
 pub(crate) struct Recipients {
     pub directory: Directory,
+    database: Database,
     policy: Arc<dyn RecipientPolicy>,
+    /// How the ids of tenants' groups start. Empty where tenants play no part.
+    tenant_prefixes: Vec<String>,
+    /// Set for one request, by [`within`](Self::within).
+    tenants: Option<Tenants>,
 }
 
 /// A user or a group, with its name or else its id.
@@ -64,8 +73,25 @@ impl Names {
 }
 
 impl Recipients {
-    pub fn new(directory: Directory, policy: Arc<dyn RecipientPolicy>) -> Self {
-        Self { directory, policy }
+    pub fn new(database: Database, policy: Arc<dyn RecipientPolicy>) -> Self {
+        let directory = database.directory();
+        Self { directory, database, policy, tenant_prefixes: Vec::new(), tenants: None }
+    }
+
+    pub fn with_tenant_prefixes(&self, tenant_prefixes: Vec<String>) -> Self {
+        Self { tenant_prefixes, ..self.clone() }
+    }
+
+    /// Limited to a resource's tenant or, where there is none, to the viewer's own.
+    pub fn within(&self, viewer: &Viewer, tenant: Option<GroupId>) -> Self {
+        let is_tenant = |group: &&GroupId| {
+            !group.is_system()
+                && self.tenant_prefixes.iter().any(|it| group.as_str().starts_with(it))
+        };
+        let own = || viewer.groups().filter(is_tenant).cloned().collect();
+        let tenants = tenant.map(|tenant| vec![tenant]);
+        let tenants = tenants.or_else(|| (!self.tenant_prefixes.is_empty()).then(own));
+        Self { tenants: tenants.map(Tenants), ..self.clone() }
     }
 
     pub async fn search(&self, viewer: &Viewer, text: &str) -> Result<Vec<Profile>> {
@@ -75,15 +101,53 @@ impl Recipients {
         } else if text.is_empty() {
             return Ok(Vec::new());
         }
-        let mut found = self.policy.search(viewer, text, FOUND).await?;
+        let mut found = match &self.tenants {
+            Some(tenants) => self.search_in(viewer, tenants, text).await?,
+            None => self.policy.search(viewer, text, FOUND).await?,
+        };
         found.truncate(FOUND);
         Ok(found)
     }
 
+    async fn search_in(
+        &self,
+        viewer: &Viewer,
+        tenants: &Tenants,
+        text: &str,
+    ) -> Result<Vec<Profile>> {
+        let (mut found, mut members) = (Vec::new(), BTreeSet::new());
+        for tenant in tenants.0.iter().take(SEARCHED_TENANTS) {
+            let matches = self.policy.search_in(viewer, tenant, text, FOUND).await?;
+            found.extend(matches.into_iter().filter(|it| members.insert(it.member.clone())));
+        }
+        let outsiders = self.outsiders(viewer, &members).await?;
+        found.retain(|profile| !outsiders.contains(&profile.member));
+        Ok(found)
+    }
+
+    /// Those of `members` who are known to be outside the tenants, whether or not they exist.
+    async fn outsiders(&self, viewer: &Viewer, members: &BTreeSet<Member>) -> Result<Vec<Member>> {
+        let is_at_hand =
+            |it: &&Member| viewer.is(it) || it.as_group().is_some_and(GroupId::is_system);
+        let mut others = Vec::from_iter(members.iter().filter(|it| !is_at_hand(it)).cloned());
+        let insiders = match self.tenants.as_ref().filter(|_| !others.is_empty()) {
+            Some(tenants) => tenants.insiders(&self.database, &others).await?,
+            None => None,
+        };
+        others.retain(|member| insiders.as_ref().is_some_and(|known| !known.contains(member)));
+        Ok(others)
+    }
+
     pub async fn names(&self, members: BTreeSet<Member>) -> Result<Names> {
         let mut names = HashMap::new();
+        // Where nothing keeps a user from sharing with another tenant's, a name would show who exists.
+        let is_unguarded = match &self.tenants {
+            Some(tenants) => tenants.insiders(&self.database, &[]).await?.is_none(),
+            None => false,
+        };
         for chunk in Vec::from_iter(members).chunks(limits::MEMBERS) {
-            let stored = self.directory.profiles(chunk).await?;
+            let stored =
+                if is_unguarded { Vec::new() } else { self.directory.profiles(chunk).await? };
             for Profile { member, name, .. } in
                 stored.into_iter().chain(self.policy.profiles(chunk).await?)
             {
@@ -104,9 +168,11 @@ impl Recipients {
             return Err(Problem::too_many("members", members.len(), limits::MEMBERS));
         } else if !members.is_empty() {
             let asked = Vec::from_iter(members.iter().cloned());
+            let outsiders = self.outsiders(viewer, &members).await?;
             for allowed in self.policy.allowed(viewer, &asked).await? {
                 members.remove(&allowed);
             }
+            members.extend(outsiders);
         }
         Ok(members)
     }

@@ -1,7 +1,7 @@
 use std::collections::HashSet;
 
 use async_trait::async_trait;
-use sharekit_core::{Directory, Member, Profile, Result, Viewer};
+use sharekit_core::{Directory, GroupId, Member, Profile, Result, Viewer};
 
 /// Whom a user can find and share with. Implement it with `#[async_trait]`.
 ///
@@ -11,6 +11,18 @@ use sharekit_core::{Directory, Member, Profile, Result, Viewer};
 pub trait RecipientPolicy: Send + Sync + 'static {
     /// Up to `limit` users and groups that match `text`, which is never blank, best first.
     async fn search(&self, viewer: &Viewer, text: &str, limit: usize) -> Result<Vec<Profile>>;
+
+    /// The same within one [tenant](sharekit_core::ResourceTypeBuilder::tenant). Where the directory has
+    /// that tenant's members, anyone else is dropped from the answer. Default: [`search`](Self::search).
+    async fn search_in(
+        &self,
+        viewer: &Viewer,
+        _tenant: &GroupId,
+        text: &str,
+        limit: usize,
+    ) -> Result<Vec<Profile>> {
+        self.search(viewer, text, limit).await
+    }
 
     /// Those of up to 10,000 members that the viewer may share with, system groups among them.
     async fn allowed(&self, viewer: &Viewer, members: &[Member]) -> Result<Vec<Member>>;
@@ -28,8 +40,8 @@ pub trait RecipientPolicy: Send + Sync + 'static {
     }
 }
 
-/// The default policy, for one organization: a user finds everyone in the directory, can share with
-/// any id, and sees who is in a group that they have shared with.
+/// The default policy: a user finds everyone in the directory, can share with any id, and sees who is
+/// in a group that they have shared with. A resource's tenant narrows that, as it does any policy.
 #[derive(Clone, Debug)]
 pub struct DirectoryRecipients {
     directory: Directory,
@@ -61,6 +73,16 @@ impl DirectoryRecipients {
 impl RecipientPolicy for DirectoryRecipients {
     async fn search(&self, _: &Viewer, text: &str, limit: usize) -> Result<Vec<Profile>> {
         self.directory.search(text, limit).await
+    }
+
+    async fn search_in(
+        &self,
+        _: &Viewer,
+        tenant: &GroupId,
+        text: &str,
+        limit: usize,
+    ) -> Result<Vec<Profile>> {
+        self.directory.search_in(tenant, text, limit).await
     }
 
     async fn allowed(&self, viewer: &Viewer, members: &[Member]) -> Result<Vec<Member>> {

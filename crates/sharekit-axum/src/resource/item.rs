@@ -103,9 +103,12 @@ pub(super) struct Extent {
     /// Deletes a folder's descendants too.
     #[serde(default)]
     recursive: bool,
+    /// Removes it, even in a type with `soft_delete`.
+    #[serde(default)]
+    permanently: bool,
 }
 
-/// Deletes a resource with its shares and links.
+/// Deletes a resource with its shares and links or, in a type with `soft_delete`, closes it.
 #[utoipa::path(
     delete, path = "/{id}", params(Id, Extent, IfMatch),
     responses((status = 204, description = "Deleted")),
@@ -119,6 +122,7 @@ pub(super) async fn delete(
 ) -> Result<StatusCode> {
     let deleted = if_match.apply(|version| {
         let delete = sharing.delete(caller.viewer(), &id);
+        let delete = if extent.permanently { delete.permanently() } else { delete };
         at_version!(if extent.recursive { delete.recursive() } else { delete }, version)
     });
     deleted.await.map_err(|error| caller.refusal(error))?;

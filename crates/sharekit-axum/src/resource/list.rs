@@ -28,6 +28,9 @@ pub(super) struct Selection {
     /// Leaves out whatever is in a folder that the caller has.
     #[serde(default)]
     topmost: bool,
+    /// Lists only what is closed, such as the trash.
+    #[serde(default)]
+    closed: bool,
     /// Lists only what this user owns. With `:fallback`, an administrator gets all that deleted
     /// users left behind.
     owner: Option<String>,
@@ -73,6 +76,9 @@ pub(super) async fn list(
     }
     if selection.topmost {
         listing = listing.topmost();
+    }
+    if selection.closed {
+        listing = listing.closed();
     }
     let mut page = listing.items().await.map_err(|error| caller.refusal(error))?;
     if left_behind {

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use axum::{extract::State, response::Response};
 use serde::Serialize;
 use sharekit_core::{
-    Action, ErrorKind, GroupId, Guard, Link, Member, ResourceId, ResourceType, Role, Shares,
-    Sharing, Timestamp, Viewer, Visibility,
+    Action, ErrorKind, GroupId, Guard, Link, Member, OwnerRights, ResourceId, ResourceType, Role,
+    Shares, Sharing, Timestamp, Via, Viewer, Visibility,
 };
 use utoipa::ToSchema;
 
@@ -28,6 +28,18 @@ struct Access {
     /// Whether the caller can expand groups, and have other users' access explained.
     may_explain: bool,
     owner: Option<Named>,
+    /// True if the type's `owner_rights` give the owner nothing here.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    owner_lacks_rights: Option<bool>,
+    /// The group whose members alone get anything from a share, and are `:authenticated`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tenant: Option<String>,
+    /// True if the resource is closed, so that its shares and links give nothing for now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    closed: Option<bool>,
+    /// The other types that such a resource inherits from, if there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    parent_types: Option<Vec<String>>,
     roles: Vec<RoleOffer>,
     /// For an administrator: the extensions of roles that would complete a direct share.
     role_gaps: Vec<RoleGap>,
@@ -72,13 +84,20 @@ struct Share {
 }
 
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 struct Inherited {
     #[serde(flatten)]
     share: Share,
-    /// Whether they have it as the folder's owner.
+    /// Whether they have it as the parent's owner.
     owner: bool,
-    /// The folder, if the caller may read it.
+    /// The folder or other parent, if the caller may read it.
     from: Option<Folder>,
+    /// Its type, if that is another than the resource's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from_type: Option<String>,
+    /// True if it stays when the resource is closed or stops inheriting.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    always: Option<bool>,
 }
 
 #[derive(Clone, Serialize, ToSchema)]
@@ -99,6 +118,7 @@ pub(super) async fn access(
 ) -> Result<Response> {
     let (viewer, kind) = (caller.viewer(), sharing.resource_type());
     let shares = sharing.shares(viewer, &id).await?;
+    let recipients = recipients.within(viewer, shares.tenant.clone());
     let may_share = !shares.grantable.is_empty();
     let owner = shares.owner.as_ref().map(Member::from);
     let direct = || shares.permanent.iter().chain(&shares.timed);
@@ -106,8 +126,11 @@ pub(super) async fn access(
     let members = members.chain(shares.inherited.iter().map(|entry| &entry.member)).chain(&owner);
     let names = recipients.names(members.cloned().collect()).await?;
     let named = |member| Named::from(&names.profile(member));
-    let folders = folders(&sharing, viewer, &shares).await?;
-    let folder = |id: &Option<ResourceId>| id.as_ref().and_then(|id| folders.get(id)).cloned();
+    let parents = parents(&sharing, viewer, &shares).await?;
+    let parent = |kind: &Option<String>, id: &Option<ResourceId>| {
+        parents.get(&(kind.clone(), id.clone()?)).cloned()
+    };
+    let parent_types = BTreeSet::from_iter(kind.parents().iter().map(|it| it.kind.name().into()));
 
     let wide = [GroupId::authenticated(), GroupId::all()].map(Member::from);
     let wide: Vec<_> = wide.into_iter().filter(|all| may_share && kind.is_open_to(all)).collect();
@@ -118,6 +141,10 @@ pub(super) async fn access(
         may_share,
         may_explain: may_share && recipients.reveals_memberships(viewer),
         owner: owner.as_ref().map(named),
+        owner_lacks_rights: owner_lacks_rights(&sharing, &id, &shares).await?.then_some(true),
+        tenant: shares.tenant.as_ref().map(Into::into),
+        closed: shares.closed.then_some(true),
+        parent_types: (!parent_types.is_empty()).then(|| Vec::from_iter(parent_types)),
         roles: kind.roles().iter().map(|role| offer(kind, role, &shares)).collect(),
         role_gaps: gaps(kind, direct().filter(|_| caller.is_administrator())),
         shares: Vec::from_iter(direct().map(|entry| Share {
@@ -132,9 +159,11 @@ pub(super) async fn access(
                 expires: entry.expires,
             },
             owner: entry.owner,
-            from: folder(&entry.from),
+            from: parent(&entry.from_type, &entry.from),
+            from_type: entry.from_type.clone(),
+            always: entry.always.then_some(true),
         })),
-        parent: folder(&shares.parent),
+        parent: parent(&None, &shares.parent),
         inherits: shares.inherits,
         links: if may_share { sharing.links(viewer, &id).await? } else { Vec::new() },
         open_to: wide
@@ -160,18 +189,34 @@ fn offer(kind: &ResourceType, role: &Role, shares: &Shares) -> RoleOffer {
     }
 }
 
-async fn folders(
+/// The parents that the viewer may read, by type and id. A folder has no type.
+async fn parents(
     sharing: &Sharing,
     viewer: &Viewer,
     shares: &Shares,
-) -> Result<BTreeMap<ResourceId, Folder>> {
-    let sources = shares.inherited.iter().filter_map(|entry| entry.from.as_ref());
-    let mut folders = BTreeMap::new();
-    for id in BTreeSet::from_iter(sources.chain(&shares.parent)) {
-        let title = title(sharing, viewer, id.as_str()).await?;
-        folders.insert(id.clone(), Folder { id: id.into(), title });
+) -> Result<BTreeMap<(Option<String>, ResourceId), Folder>> {
+    let sources =
+        shares.inherited.iter().filter_map(|it| Some((it.from_type.clone(), it.from.clone()?)));
+    let (kinds, mut parents) = (sharing.resource_type().with_ancestors(), BTreeMap::new());
+    for (name, id) in BTreeSet::from_iter(sources.chain(shares.parent.clone().map(|id| (None, id))))
+    {
+        let other = kinds.iter().find(|kind| Some(kind.name()) == name.as_deref());
+        let other = other.map(|kind| sharing.database().sharing(kind.clone()));
+        let title = title(other.as_ref().unwrap_or(sharing), viewer, id.as_str()).await?;
+        parents.insert((name, id.clone()), Folder { id: id.into(), title });
     }
-    Ok(folders)
+    Ok(parents)
+}
+
+/// Asks about the owner as a member of the tenant, so that only `owner_rights` can keep them out.
+async fn owner_lacks_rights(sharing: &Sharing, id: &str, shares: &Shares) -> Result<bool> {
+    let kind = sharing.resource_type();
+    let owner = shares.owner.as_ref().filter(|_| kind.owner_rights() != OwnerRights::All);
+    let member = |owner| Viewer::user(owner)?.with_groups(&shares.tenant);
+    let Some(Ok(owner)) = owner.map(member) else { return Ok(false) };
+    let why =
+        sharing.explain(&Viewer::operator(), &owner, id, kind.guard(Guard::Get).as_str()).await?;
+    Ok(!why.routes.iter().any(|route| route.via == Via::Owner && !route.inherited))
 }
 
 async fn title(sharing: &Sharing, viewer: &Viewer, id: &str) -> Result<Option<String>> {

@@ -8,7 +8,7 @@ use sharekit_core::{
 use crate::{
     api::Served,
     problem::{Problem, Result},
-    recipient,
+    recipient::{self, Recipients},
     request::{IfMatch, at_version},
 };
 
@@ -21,13 +21,24 @@ pub(crate) struct Sharer<'a> {
     served: &'a Served,
     viewer: &'a Viewer,
     id: &'a str,
+    /// Whom they can share it with.
+    pub recipients: Recipients,
 }
 
 impl Served {
     pub async fn sharer<'a>(&'a self, viewer: &'a Viewer, id: &'a str) -> Result<Sharer<'a>> {
         let share = self.sharing.resource_type().guard(Guard::Share);
         self.sharing.require(viewer, id, share.as_str()).await?;
-        Ok(Sharer { served: self, viewer, id })
+        Ok(Sharer { served: self, viewer, id, recipients: self.recipients_of(viewer, id).await? })
+    }
+
+    /// The recipients, limited to a resource's tenant.
+    pub async fn recipients_of(&self, viewer: &Viewer, id: &str) -> Result<Recipients> {
+        let tenant = match self.sharing.resource_type().tenant() {
+            Some(_) => self.sharing.shares(viewer, id).await?.tenant,
+            None => None,
+        };
+        Ok(self.recipients.within(viewer, tenant))
     }
 }
 
@@ -39,8 +50,8 @@ impl Sharer<'_> {
         until: Option<Timestamp>,
         if_match: &IfMatch,
     ) -> Result<ShareChange> {
-        let Self { served, viewer, id } = *self;
-        served.recipients.require(viewer, [member.clone()].into()).await?;
+        let Self { served, viewer, id, .. } = *self;
+        self.recipients.require(viewer, [member.clone()].into()).await?;
         let grant = || served.sharing.grant(viewer, id, member, rights.clone()).until(until);
         Ok(if_match.apply(|version| at_version!(grant(), version)).await?)
     }
@@ -52,10 +63,10 @@ impl Sharer<'_> {
         timed_too: bool,
         if_match: &IfMatch,
     ) -> Result<ShareChange> {
-        let Self { served, viewer, id } = *self;
+        let Self { served, viewer, id, .. } = *self;
         entries.retain(|entry| !entry.actions().is_empty());
         let members = entries.iter().map(|entry| entry.member().clone()).collect();
-        let hidden = served.recipients.hidden(viewer, members).await?;
+        let hidden = self.recipients.hidden(viewer, members).await?;
         let replace = |version| {
             let replace = served.sharing.replace(viewer, id, entries.iter().cloned());
             at_version!(if timed_too { replace.including_timed() } else { replace }, version)

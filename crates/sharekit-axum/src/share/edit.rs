@@ -134,7 +134,7 @@ pub(crate) struct Search {
     pub search: String,
 }
 
-/// Finds up to 50 users and groups to share a resource with.
+/// Finds up to 50 users and groups to share a resource with, in its tenant if it has one.
 #[utoipa::path(
     get, path = "/share/recipients/{id}", params(Id, Search),
     responses((status = 200, description = "Those who match", body = [Named])),
@@ -145,8 +145,8 @@ pub(super) async fn recipients(
     Id(id): Id,
     Query(query): Query<Search>,
 ) -> Result<axum::Json<Vec<Named>>> {
-    served.sharer(caller.viewer(), &id).await?;
-    let found = served.recipients.search(caller.viewer(), &query.search).await?;
+    let sharer = served.sharer(caller.viewer(), &id).await?;
+    let found = sharer.recipients.search(caller.viewer(), &query.search).await?;
     Ok(axum::Json(found.iter().map(Named::from).collect()))
 }
 

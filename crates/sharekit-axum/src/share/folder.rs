@@ -44,7 +44,7 @@ pub(super) struct Inheritance {
     inherits: bool,
 }
 
-/// Stops or resumes inheriting access from the folder.
+/// Stops or resumes inheriting access from its parents.
 #[utoipa::path(
     put, path = "/share/inherits/{id}", params(Id, IfMatch), request_body = Inheritance,
     responses((status = 204, description = "Done")),

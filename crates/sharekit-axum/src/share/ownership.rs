@@ -36,8 +36,8 @@ pub(super) async fn transfer(
     let viewer = if is_left_behind {
         &caller.elevated()
     } else {
-        served.sharer(caller.viewer(), &id).await?;
-        served.recipients.require(caller.viewer(), [(&wanted.to).into()].into()).await?;
+        let sharer = served.sharer(caller.viewer(), &id).await?;
+        sharer.recipients.require(caller.viewer(), [(&wanted.to).into()].into()).await?;
         caller.viewer()
     };
     let transfer = |version| {
@@ -84,7 +84,8 @@ pub(super) async fn transfer_all(
     let viewer = if from.is_fallback() && caller.is_administrator() {
         &caller.elevated()
     } else {
-        served.recipients.require(caller.viewer(), [(&wanted.to).into()].into()).await?;
+        let recipients = served.recipients.within(caller.viewer(), None);
+        recipients.require(caller.viewer(), [(&wanted.to).into()].into()).await?;
         caller.viewer()
     };
     let transfer = served.sharing.transfer_all(viewer, from, wanted.to);

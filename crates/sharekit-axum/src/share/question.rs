@@ -120,15 +120,16 @@ pub(super) struct Expansion {
         headers(("Link" = Option<String>, description = "The next page")))),
 )]
 pub(super) async fn who(
-    State(Served { sharing, recipients }): State<Served>,
+    State(served): State<Served>,
     caller: SignedIn,
     Id(id): Id,
     OriginalUri(uri): OriginalUri,
     Query(Expansion { expand }): Query<Expansion>,
     Query(paging): Query<Paging>,
 ) -> Result<Response> {
-    let who = sharing.who(caller.viewer(), id).limit(paging.limit()).after(paging.after);
+    let who = served.sharing.who(caller.viewer(), &id).limit(paging.limit()).after(paging.after);
     let mut page = if expand { who.expand_groups() } else { who }.await?;
+    let recipients = served.recipients_of(caller.viewer(), &id).await?;
     if expand {
         recipients.require_memberships(caller.viewer())?;
     }

@@ -35,4 +35,5 @@ mod permissions;
 mod preconditions;
 mod recipients;
 mod resources;
+mod tenants;
 mod world;

@@ -1,0 +1,108 @@
+use serde_json::json;
+use sharekit_axum::Api;
+use sharekit_core::{GroupId, Inherit, Member, OwnerRights, ResourceType, Viewer};
+
+use crate::world::World;
+
+on_every_backend!(
+    a_parent_of_another_type_is_named_and_the_trash_is_listed,
+    nothing_shows_who_exists_in_another_tenant,
+);
+
+/// Alice, Bob and `team` are in `org:1`, and Dave in `org:2`. Alice's project 1 holds her page 1.
+async fn company(world: &World) -> World {
+    let declare = |name| {
+        let kind = ResourceType::builder(name).tenant("org_id").tenant_prefix("org:");
+        kind.role("read", ["get"]).role("manage", ["update", "delete", "share"]).requires("read")
+    };
+    let project = declare("project").build().unwrap();
+    let parent = Inherit::from_type(&project, "project_id").gives("share", ["manage"]).always();
+    let page = declare("page").inherits(parent).owner_rights(OwnerRights::Top);
+    let page = page.closed_by("deleted_at").soft_delete(true).build().unwrap();
+    let (directory, mut api) = (world.database.directory(), Api::new(world.database.clone()));
+    let [alice, bob, dave] = ["alice", "bob", "dave"].map(|id| Member::user(id).unwrap());
+    for (org, members) in
+        [("org:1", vec![alice, bob, Member::group("team").unwrap()]), ("org:2", vec![dave])]
+    {
+        directory.add_members(&GroupId::new(org).unwrap(), members).await.unwrap();
+    }
+    let alice = directory.viewer("alice").await.unwrap();
+    for (kind, title) in [(project, "Apollo"), (page, "Plan")] {
+        let sharing = world.database.sharing(kind);
+        sharing.migrate().await.unwrap();
+        let data = json!({"org_id": 1, "project_id": 1, "title": title});
+        sharing.create(&alice, &data).id(1).await.unwrap();
+        api = api.resource(&sharing);
+    }
+    world.with_api(api)
+}
+
+async fn a_parent_of_another_type_is_named_and_the_trash_is_listed(world: &World) {
+    let world = company(world).await;
+    let alice = world.user("alice");
+    let access = alice.get("/page/share/access/1").await.is(200);
+    let said = ["tenant", "parentTypes", "ownerLacksRights", "closed"].map(|field| &access[field]);
+    assert_eq!(json!(said), json!(["org:1", ["project"], true, null]));
+    let said = ["from", "fromType", "always"].map(|field| &access["inherited"][0][field]);
+    assert_eq!(json!(said), json!([{"id": "1", "title": "Apollo"}, "project", true]));
+    let why = alice.get("/page/share/explain/1").await.is(200);
+    assert_eq!(why["routes"][0]["fromType"], "project");
+    let from = alice.get("/page/share/who/1").await.each("from");
+    assert_eq!(from, [json!([{"type": "project", "id": "1"}])]);
+
+    alice.delete("/page/1").await.is(204);
+    assert_eq!(alice.get("/page/list").await.is(200), json!([]));
+    assert_eq!(alice.get("/page/list?closed=true").await.each("id"), ["1"]);
+    assert_eq!(alice.get("/page/share/access/1").await.is(200)["closed"], true);
+    let why = alice.get("/page/share/explain/1?user=dave").await.is(200);
+    assert_eq!((&why["closed"], &why["outsideTenant"]), (&json!(true), &json!("org:1")));
+    assert!(
+        alice.get("/project/list?closed=true").await.refused(400, "invalid").contains("closed_by")
+    );
+    alice.delete("/page/1?permanently=true").await.is(204);
+    alice.get("/page/1").await.refused(404, "not_found");
+}
+
+async fn nothing_shows_who_exists_in_another_tenant(world: &World) {
+    let world = company(world).await;
+    let alice = world.user("alice");
+    for (text, names) in [("zoe", &["Zoé Ångström"][..]), ("equipe", &["Équipe"]), ("dave", &[])]
+    {
+        let found = alice.get(format!("/page/share/recipients/1?search={text}")).await;
+        assert_eq!(found.each("name"), names);
+    }
+    let state = alice.get("/page/share/json/1?search=dave").await.is(200);
+    assert_eq!(state["users"]["visibles"], json!([]));
+
+    // A user of another tenant, nobody, and the id of a group.
+    for id in ["dave", "nobody", "org:2"] {
+        let share = json!({"userId": id, "roles": ["read"]});
+        for attempt in [
+            alice.post("/page/share/access/1", share.clone()),
+            alice.put("/page/share/access/1", json!({"shares": [share]})),
+            alice.put("/page/share/resource/1", json!({"users": {id: ["get"]}})),
+            alice.put("/project/share/owner/1", json!({"to": id})),
+            alice.post("/project/share/transfer", json!({"from": "alice", "to": id})),
+            alice.post(
+                "/directory/sharebookmark",
+                json!({"name": "Spy", "members": [{"userId": id}]}),
+            ),
+        ] {
+            attempt.await.refused(403, "recipient_not_allowed");
+        }
+    }
+    let share =
+        |kind: &str, id| alice.post("/page/share/access/1", json!({kind: id, "roles": ["read"]}));
+    share("groupId", "org:2").await.refused(403, "recipient_not_allowed");
+    for (kind, id) in [("userId", "zoe"), ("groupId", "team"), ("groupId", ":authenticated")] {
+        share(kind, id).await.is(200);
+    }
+
+    // Only the application knows who is in `org:3`, so any id is taken, and none is named.
+    let founder =
+        world.identified(Viewer::user("bob").unwrap().with_groups(["org:3"]).unwrap().into());
+    let project = founder.post("/project", json!({"org_id": 3})).await.is(201);
+    let path = format!("/project/share/access/{}", project["id"].as_str().unwrap());
+    founder.post(&path, json!({"userId": "dave", "roles": ["read"]})).await.is(200);
+    assert_eq!(founder.get(&path).await.is(200)["shares"][0]["name"], "dave");
+}
