@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use base64::{Engine, engine::general_purpose::STANDARD};
 use serde_json::Value;
+use uuid::Uuid;
 
 use super::{Access, Holder, Permit, Source};
 use crate::{
@@ -57,14 +59,30 @@ impl Placement {
     }
 }
 
-/// A key's text. MongoDB's data has an `ObjectId` as extended JSON.
+/// A key's text. MongoDB's data has an `ObjectId` or a UUID as extended JSON.
 fn key(column: &str, value: &Value) -> Result<Option<String>> {
+    if let Some(id) = value.get("$binary").and_then(uuid) {
+        return Ok(Some(id.to_string()));
+    }
     match value.get("$oid").unwrap_or(value) {
         Value::Null => Ok(None),
         Value::String(text) => Ok(Some(text.clone())),
         Value::Number(number) if !number.is_f64() => Ok(Some(number.to_string())),
+        // JavaScript programs write whole numbers as doubles.
+        Value::Number(number) if number.as_f64().is_some_and(is_whole) => {
+            Ok(number.as_f64().map(|whole| (whole as i64).to_string()))
+        }
         _ => Err(Error::invalid(format!("`{column}` is a key: text, a whole number or null"))),
     }
+}
+
+fn is_whole(number: f64) -> bool {
+    number.fract() == 0.0 && number.abs() <= (1_u64 << f64::MANTISSA_DIGITS) as f64
+}
+
+fn uuid(binary: &Value) -> Option<Uuid> {
+    let bytes = binary.get("base64").filter(|_| binary["subType"] == "04")?.as_str()?;
+    Uuid::from_slice(&STANDARD.decode(bytes).ok()?).ok()
 }
 
 impl Access {
