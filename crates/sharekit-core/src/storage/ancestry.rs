@@ -99,6 +99,14 @@ impl Ancestry {
         self.derived.get(&source)
     }
 
+    /// A resource's folders, nearest first. `None` if they lead around a cycle, or too far.
+    pub fn folders(&self, kind: &ResourceType, id: &ResourceId) -> Option<Vec<ResourceId>> {
+        match self.chain(kind, id) {
+            Chain::Ends(folders) => Some(folders),
+            Chain::Endless | Chain::Unread(_) => None,
+        }
+    }
+
     /// Why a column of this resource passes nothing down though it is set, as phrases that follow
     /// "resources that".
     pub fn flaws(&self, kind: &ResourceType, id: &ResourceId) -> Vec<String> {

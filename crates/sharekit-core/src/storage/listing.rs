@@ -1,10 +1,12 @@
+use std::collections::HashSet;
+
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
 use super::{Holder, Permit};
 use crate::{
-    Action, Condition, Data, Direction, GroupId, ResourceId, ResourceType, Result, Timestamp,
-    UserId, Viewer, access::holders_besides_groups, limits,
+    Action, Condition, Data, Direction, GroupId, Member, ResourceId, ResourceType, Result,
+    Timestamp, UserId, Viewer, access::holders_besides_groups, limits,
 };
 
 /// A listing, reduced to what a backend matches. Each part narrows it.
@@ -49,6 +51,23 @@ pub struct ListQuery {
 }
 
 impl ListQuery {
+    /// A test that passes every member whose shares can matter to the rows or to their permits.
+    pub fn concerns(&self) -> impl Fn(&Member) -> bool + Send + Sync {
+        let reading = self.reading.iter().map(|reading| &reading.holders);
+        let holders = self.holders.iter().chain(&self.parent_hidden_from).chain(reading).flatten();
+        let members = HashSet::<_>::from_iter(holders.filter_map(|holder| match holder {
+            Holder::Member(member) => Some(member),
+            _ => None,
+        }));
+        // A filter that has the viewer's own shares also has those of their ordinary groups.
+        let is_whole = !self.with_access || members.iter().any(|it| it.as_user().is_some());
+        move |member| {
+            !is_whole
+                || members.contains(member)
+                || member.as_group().is_some_and(GroupId::is_system)
+        }
+    }
+
     /// Adds the viewer's tenants. Each holder takes a scan in each of them.
     pub(crate) fn for_tenants_of(self, kind: &ResourceType, viewer: &Viewer) -> Result<Self> {
         let tenants = kind.tenants_of(viewer);
