@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use mongodb::bson::{Document, doc};
 use sharekit_core::{
     ResourceId, ResourceType, Result,
-    storage::{ExportStore, Record},
+    storage::{Access, ExportStore, Record},
 };
 
 use crate::{
@@ -36,12 +36,12 @@ impl ExportStore for MongoSession<'_> {
         let mut records: Vec<_> = at_one_moment!(self, kind.has_parent(), async {
             let found = self.query_by_id(table.name(), pipeline.clone()).await?;
             let found: Vec<_> = found.into_iter().filter_map(|found| table.read(found)).collect();
-            let lineage = self.lineage(table, &found).await?;
-            let record = |stored: Stored| {
-                let access = lineage.placed(kind, &stored);
+            let accesses = self.access_of(table, &found).await?;
+            let record = |(stored, access): (Stored, Access)| {
+                let access = Access { inherited: Vec::new(), ..access };
                 Record { left_out: left_out::of(kind, &stored), ..stored.into_record(kind, access) }
             };
-            Ok(found.into_iter().map(record).collect())
+            Ok(found.into_iter().zip(accesses).map(record).collect())
         })?;
         self.name_owners(&mut records).await?;
         Ok(records)

@@ -17,6 +17,7 @@ mod export;
 mod folders;
 mod listing;
 mod migration;
+mod parents;
 mod queue;
 mod resources;
 mod revisions;

@@ -6,12 +6,18 @@ use async_trait::async_trait;
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
     Error, ErrorKind, Member, ResourceId, ResourceType, Result,
-    storage::{AccessChange, Load, Record, Selector, Session, ShareStore, TreeLock},
+    storage::{Access, AccessChange, Load, Record, Selector, Session, ShareStore, TreeLock},
 };
 
 use crate::{
-    document::{Edit, Stored, Table, date, malformed, owner, shared, state},
-    routes::anyone_has,
+    document::{
+        Edit, Stored, Table, date, malformed, owner,
+        placement::{has_rules, inherits, stores_folders},
+        shared, state,
+    },
+    parents::Ancestors,
+    routes::{anyone_has, pointing_at},
+    schema::rows::Rows,
     session::{MongoSession, Statement, at_one_moment},
 };
 
@@ -33,7 +39,7 @@ impl ShareStore for MongoSession<'_> {
                 if load.lock {
                     self.lock_resources(table, ids).await?;
                 }
-                at_one_moment!(self, kind.has_parent(), self.records(table, ids, load))?
+                at_one_moment!(self, inherits(kind), self.records(table, ids, load))?
             }
         };
         if load.data {
@@ -51,13 +57,14 @@ impl ShareStore for MongoSession<'_> {
         for change in changes {
             let name = change.after.owner.as_ref().and_then(|owner| names.get(owner));
             let stored = self.held(table, &change.id).await?;
-            let update = edit_access(kind, stored, change, name.map(String::as_str))?.into_update();
+            let update =
+                edit_access(table, stored, change, name.map(String::as_str))?.into_update();
             if !update.is_empty() {
                 statements.push(Statement { id: stored.key(), update, upsert: false });
             }
         }
         self.update_each(table.name(), statements).await?;
-        for AccessChange { id, before, after } in changes {
+        for AccessChange { id, before, after } in changes.iter().filter(|_| stores_folders(kind)) {
             if (&before.parent, before.inherits) != (&after.parent, after.inherits) {
                 self.place(table, id, after.parent.as_ref(), after.inherits).await?;
             }
@@ -75,14 +82,18 @@ impl ShareStore for MongoSession<'_> {
         selector: Selector<'_>,
     ) -> Result<Vec<ResourceId>> {
         let table = self.table(kind).await?;
+        let in_any_state =
+            |filter: Document| filter.into_iter().chain(Rows::Any.filter(kind)).collect();
         let filter = match selector {
-            Selector::OwnedBy(user) => owner::is(kind.layout(), user),
-            Selector::Naming(member) => naming(member),
+            Selector::OwnedBy(user) => in_any_state(owner::is(kind.layout(), user)),
+            Selector::Naming(member) => {
+                doc! { "$or": Vec::<Document>::from_iter(naming(member).into_iter().map(in_any_state)) }
+            }
             Selector::WithAction(action) => anyone_has(action),
             Selector::PointingAt { column, ids } => {
-                let parent = kind.parent_columns().find(|(name, _)| *name == column);
-                let key = self.table(parent.map_or(kind, |(_, parent)| parent)).await?.key;
-                doc! { column: { "$in": key.encode_all(ids) } }
+                let parent = table.parent_columns().find(|(name, ..)| *name == column);
+                let key = parent.map_or(table.key, |(.., key)| key);
+                pointing_at(kind, Rows::Any, (column, key), &key.encode_all(ids))
             }
             Selector::Expired => doc! { state::FIRST_END: { "$lte": date(self.now().await?) } },
         };
@@ -104,6 +115,10 @@ impl ShareStore for MongoSession<'_> {
 
     async fn ancestors(&mut self, kind: &ResourceType, id: &ResourceId) -> Result<Vec<ResourceId>> {
         let table = self.table(kind).await?;
+        if kind.folder_column().is_some() {
+            let folders = at_one_moment!(self, true, self.folders_by_column(table, id))?;
+            return Ok(folders.unwrap_or_default());
+        }
         at_one_moment!(self, true, self.walk_up(table, id))
     }
 
@@ -114,6 +129,13 @@ impl ShareStore for MongoSession<'_> {
         limit: usize,
     ) -> Result<Vec<(ResourceId, usize)>> {
         let table = self.table(kind).await?;
+        if let Some(column) = kind.folder_column() {
+            return at_one_moment!(
+                self,
+                true,
+                self.descendants_by_column(table, column, id, limit)
+            );
+        }
         at_one_moment!(self, true, self.walk_down(table, id, limit))
     }
 }
@@ -176,11 +198,9 @@ impl MongoSession<'_> {
         resources: Vec<Stored>,
         load: Load,
     ) -> Result<Vec<Record>> {
-        let lineage = self.lineage(table, &resources).await?;
+        let accesses = self.access_of(table, &resources).await?;
         let mut records = Vec::with_capacity(resources.len());
-        for stored in resources {
-            let mut access = lineage.placed(table.kind, &stored);
-            access.inherited.extend(lineage.inherited(&stored).cloned());
+        for (stored, access) in resources.into_iter().zip(accesses) {
             if load.lock {
                 self.held.insert((table.name().into(), stored.id.clone()), stored.clone());
             }
@@ -188,16 +208,35 @@ impl MongoSession<'_> {
         }
         Ok(records)
     }
+
+    /// Each resource's whole access, with its folder and what it inherits.
+    pub async fn access_of(
+        &mut self,
+        table: Table<'_>,
+        resources: &[Stored],
+    ) -> Result<Vec<Access>> {
+        if has_rules(table.kind) {
+            let mut ancestors = Ancestors::of_everyone();
+            self.read_above(&mut ancestors, table, resources).await?;
+            return Ok(resources.iter().map(|stored| ancestors.placed(table, stored)).collect());
+        }
+        let lineage = self.lineage(table, resources).await?;
+        let access = |stored| Access {
+            inherited: lineage.inherited(stored).cloned().collect(),
+            ..lineage.placed(table, stored)
+        };
+        Ok(resources.iter().map(access).collect())
+    }
 }
 
-/// The edit that stores a change, but for a move. It keeps `stored` in step.
+/// The edit that stores a change, but for a move among stored folders. It keeps `stored` in step.
 fn edit_access(
-    kind: &ResourceType,
+    table: Table<'_>,
     stored: &mut Stored,
     AccessChange { id, before, after }: &AccessChange,
     owner_name: Option<&str>,
 ) -> Result<Edit> {
-    let (layout, mut edit) = (kind.layout(), Edit::default());
+    let (kind, layout, mut edit) = (table.kind, table.kind.layout(), Edit::default());
     if before.shares != after.shares || before.flags != after.flags {
         let entries = match stored.fields.remove("shared") {
             Some(Bson::Array(entries)) => entries,
@@ -223,18 +262,28 @@ fn edit_access(
     {
         edit.set(field, layout.visibility_value(after.visibility));
     }
+    if let Some(column) = kind.folder_column() {
+        let folder = after.placement.parents.get(column);
+        if folder != before.placement.parents.get(column) {
+            edit.set(column, folder.map(|id| table.key.require(kind, id)).transpose()?);
+        }
+    }
+    if !stores_folders(kind) && before.inherits != after.inherits {
+        edit.put(state::INHERITS, (!after.inherits).then_some(false));
+    }
     state::change(before, after, &mut edit);
     Ok(edit)
 }
 
-fn naming(member: &Member) -> Document {
+/// Filters that together match what names this member.
+fn naming(member: &Member) -> Vec<Document> {
     let timed = doc! { state::TIMED_MEMBER: state::member_key(member) };
     match member {
-        Member::User(user) => doc! { "$or": [timed, { "shared.userId": user.as_str() }] },
-        Member::Group(group) => doc! { "$or": [
+        Member::User(user) => vec![timed, doc! { "shared.userId": user.as_str() }],
+        Member::Group(group) => vec![
             timed,
-            { "shared.groupId": group.as_str() },
-            { state::SCOPE: group.as_str() },
-        ] },
+            doc! { "shared.groupId": group.as_str() },
+            doc! { state::SCOPE: group.as_str() },
+        ],
     }
 }

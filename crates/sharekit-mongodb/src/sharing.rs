@@ -8,7 +8,11 @@ use sharekit_core::{
 
 use crate::{
     backend::MongoDb,
-    routes::Routes,
+    document::placement::{has_rules, inherits},
+    error,
+    parents::Budget,
+    routes::{Routes, open_rows},
+    schema::rows::Rows,
     session::{MongoSession, at_one_moment},
 };
 
@@ -35,22 +39,23 @@ impl MongoDbSharing {
     /// The condition "the viewer may do `action`", for `find` or `$match`. Join it to your own
     /// with `$and`.
     ///
-    /// A type with folders needs [`resolve_filter`](Self::resolve_filter) instead.
+    /// A type with folders or other parents needs [`resolve_filter`](Self::resolve_filter) instead.
     pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<Document> {
         let kind = self.resource_type();
         let query = self.filter_query(viewer, action)?;
-        if kind.has_parent() {
+        if inherits(kind) {
+            let parents = if kind.has_parent() { "folders" } else { "parents" };
             let message = format!(
-                "type `{}` has folders, which must be read first; use `resolve_filter`",
+                "type `{}` has {parents}, which must be read first; use `resolve_filter`",
                 kind.name()
             );
             return Err(Error::new(ErrorKind::Invalid, message));
         }
-        let filter = |wanted| Routes::own(kind, wanted).filter(true, &[]);
-        Ok(Wanted::by(&query).map_or_else(Document::new, filter))
+        let own = |wanted| Routes::own(kind, wanted).by_rules(kind, &query.tenants, Rows::Open);
+        Ok(Wanted::by(&query).map_or_else(|| open_rows(kind), |it| own(it).filter(true, &[])))
     }
 
-    /// Like [`filter`](Self::filter), for any type. It names the folders that the viewer reaches at
+    /// Like [`filter`](Self::filter), for any type. It names the parents that the viewer reaches at
     /// this moment, so use it for one query.
     pub async fn resolve_filter(&self, viewer: &Viewer, action: &str) -> Result<Document> {
         self.resolve(None, viewer, action).await
@@ -75,13 +80,19 @@ impl MongoDbSharing {
         action: &str,
     ) -> Result<Document> {
         let kind = self.resource_type();
-        if !kind.has_parent() {
+        if !inherits(kind) {
             return self.filter(viewer, action);
         }
         let query = self.filter_query(viewer, action)?;
-        let Some(wanted) = Wanted::by(&query) else { return Ok(Document::new()) };
+        let Some(wanted) = Wanted::by(&query) else { return Ok(open_rows(kind)) };
         let mut session = MongoSession::open(&self.mongo.schema, caller, Mode::Read).await?;
         let table = session.table(kind).await?;
+        if has_rules(kind) {
+            let (rows, budget) = (Rows::Open, Budget::UNLIMITED);
+            let routes =
+                at_one_moment!(session, true, session.exact_routes(table, wanted, rows, budget))?;
+            return Ok(routes.ok_or_else(|| error::unreadable("filter"))?.filter(true, &[]));
+        }
         let folders = at_one_moment!(session, true, session.reached_folders(table, wanted))?;
         Ok(Routes::own(kind, wanted).with_children_of(&folders).filter(true, &[]))
     }

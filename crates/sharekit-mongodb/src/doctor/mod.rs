@@ -54,7 +54,8 @@ impl<'a> Doctor<'a> {
         let Some(ready) = self.unless_refused(ErrorKind::NotReady, ready)? else { return Ok(()) };
         self.schema.examine_indexes(Some(kind), self.repair, self.found).await?;
         let mut session = MongoSession::open(self.schema, None, Mode::Read).await?;
-        let table = session.table_with(kind, ready.key).await?;
+        let table = session.table_with(kind, ready.key).await;
+        let Some(table) = self.unless_refused(ErrorKind::NotReady, table)? else { return Ok(()) };
         self.examine_resources(table).await
     }
 

@@ -5,19 +5,29 @@ use std::collections::{HashMap, HashSet};
 use mongodb::bson::{Bson, Document, doc, oid::ObjectId};
 use sharekit_core::{
     Member, ProblemKind, ResourceId, Result, limits,
-    storage::{DirectoryStore, ShareStore, TreeLock},
+    storage::{DirectoryStore, ShareStore, TreeLock, Whose},
 };
 
 use super::{BATCH, Doctor, Fault};
 use crate::{
     document::{
         Edit, Stored, Table,
+        placement::has_rules,
         state::{self, Reference},
     },
+    parents::Ancestors,
     session::{MongoSession, Statement},
 };
 
 type Folders = HashMap<Reference, Stored>;
+
+struct Batch {
+    faults: Vec<Fault>,
+    /// Why a resource's own fields give it no parent or no tenant.
+    flaws: Vec<(ResourceId, String)>,
+    /// The last `_id` among the resources.
+    last: Option<Bson>,
+}
 
 impl Doctor<'_> {
     pub(super) async fn examine_resources(&mut self, table: Table<'_>) -> Result<()> {
@@ -29,8 +39,12 @@ impl Doctor<'_> {
                 let outcome = session.examine_batch(table, start, repair).await?;
                 Ok((session, outcome))
             });
-            let (faults, last) = batch.await?;
+            let Batch { faults, flaws, last } = batch.await?;
             self.record(&subject, faults);
+            for (id, phrase) in flaws {
+                let message = format!("{subject} that {phrase}");
+                self.found.each(ProblemKind::Orphan, Whose::Application, &message, &[id]);
+            }
             if last.is_none() {
                 return Ok(());
             }
@@ -40,13 +54,13 @@ impl Doctor<'_> {
 }
 
 impl MongoSession<'_> {
-    /// The faults of the resources that come after an `_id`, and the last `_id` among them.
+    /// Examines the resources that come after an `_id`.
     async fn examine_batch(
         &mut self,
         table: Table<'_>,
         after: Option<&Bson>,
         repair: bool,
-    ) -> Result<(Vec<Fault>, Option<Bson>)> {
+    ) -> Result<Batch> {
         let mut filter = table.key.fits();
         filter.extend(after.map(|id| ("_id".to_owned(), doc! { "$gt": id }.into())));
         let pipeline = vec![
@@ -59,6 +73,7 @@ impl MongoSession<'_> {
         let resources: Vec<_> = found.into_iter().filter_map(|fields| table.read(fields)).collect();
         let folders = self.folders_above(table, &resources).await?;
         let registered = self.registered_among(table, &resources).await?;
+        let flaws = self.flaws(table, &resources).await?;
 
         let mut faults = Vec::new();
         for resource in &resources {
@@ -78,7 +93,23 @@ impl MongoSession<'_> {
             self.lock_tree(table.kind, TreeLock::Grow(&ids)).await?;
             self.update_each(table.name(), statements).await?;
         }
-        Ok((faults, resources.last().map(Stored::key)))
+        Ok(Batch { faults, flaws, last: resources.last().map(Stored::key) })
+    }
+
+    async fn flaws(
+        &mut self,
+        table: Table<'_>,
+        resources: &[Stored],
+    ) -> Result<Vec<(ResourceId, String)>> {
+        let (mut ancestors, mut flaws) = (Ancestors::new(&|_| false), Vec::new());
+        if has_rules(table.kind) {
+            self.read_above(&mut ancestors, table, resources).await?;
+            for Stored { id, .. } in resources {
+                let phrases = ancestors.ancestry.flaws(table.kind, id);
+                flaws.extend(phrases.into_iter().map(|phrase| (id.clone(), phrase)));
+            }
+        }
+        Ok(flaws)
     }
 
     /// Every ancestor, found by the parents alone.
@@ -108,7 +139,7 @@ impl MongoSession<'_> {
         table: Table<'_>,
         resources: &[Stored],
     ) -> Result<HashSet<Member>> {
-        let accesses = resources.iter().map(|resource| resource.own_access(table.kind));
+        let accesses = resources.iter().map(|resource| resource.own_access(table));
         let named: HashSet<Member> = accesses
             .flat_map(|access| access.timed.into_keys().chain(access.scope.map(Into::into)))
             .collect();
@@ -135,7 +166,7 @@ fn of_own_access(
     resource: &Stored,
     registered: &HashSet<Member>,
 ) -> Option<Fault> {
-    let before = resource.own_access(table.kind);
+    let before = resource.own_access(table);
     let (mut after, mut edit) = (before.clone(), Edit::default());
     after.timed.retain(|member, _| registered.contains(member));
     after.scope = after.scope.filter(|group| registered.contains(&group.into()));

@@ -9,7 +9,7 @@ use sharekit_core::{
     storage::{DataChange, Layout},
 };
 
-use super::{EXACT_DOUBLE, Edit, date, malformed::as_strings};
+use super::{EXACT_DOUBLE, Edit, date, malformed::as_strings, placement::KeyTypes};
 
 pub(crate) fn read(layout: &Layout, fields: Document) -> Data {
     let data = fields.into_iter().filter(|(name, _)| !layout.is_reserved(name));
@@ -31,19 +31,21 @@ fn to_json(mut value: Bson) -> Value {
     }
 }
 
-pub(crate) fn write(data: &Data, fields: &mut Document) -> Result<()> {
+pub(crate) fn write(data: &Data, keys: KeyTypes<'_>, fields: &mut Document) -> Result<()> {
     for (name, value) in data {
-        fields.insert(name, revise(None, value, false).map_err(|cause| malformed(name, &cause))?);
+        let value = revise(None, value, false).map_err(|cause| malformed(name, &cause))?;
+        fields.insert(name, keys.apply(name, value, None)?);
     }
     Ok(())
 }
 
 /// The edit that makes `change` to a whole document.
-pub(crate) fn change(stored: &Document, change: &DataChange) -> Result<Edit> {
+pub(crate) fn change(stored: &Document, change: &DataChange, keys: KeyTypes<'_>) -> Result<Edit> {
     let mut edit = Edit::default();
     for (name, value) in &change.set {
         let value =
             revise(stored.get(name), value, true).map_err(|cause| malformed(name, &cause))?;
+        let value = keys.apply(name, value, stored.get(name))?;
         if stored.get(name) != Some(&value) {
             edit.set(name, value);
         }

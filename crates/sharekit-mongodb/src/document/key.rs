@@ -16,6 +16,8 @@ pub(crate) enum Key {
 }
 
 impl Key {
+    pub const ALL: [Self; 4] = [Self::Integer, Self::Text, Self::ObjectId, Self::Uuid];
+
     pub fn declared(kind: &ResourceType) -> Self {
         match kind.layout().key {
             Some(KeyKind::Text) => Self::Text,
@@ -56,9 +58,7 @@ impl Key {
     /// The key in a type's entry of `sharekit_types`.
     pub fn recorded_in(entry: &Document) -> Option<Self> {
         let name = entry.get_str("key").ok()?;
-        [Self::Integer, Self::Text, Self::ObjectId, Self::Uuid]
-            .into_iter()
-            .find(|key| key.name() == name)
+        Self::ALL.into_iter().find(|key| key.name() == name)
     }
 
     /// The `_id` that has exactly this text.
@@ -116,30 +116,35 @@ impl Key {
     /// Matches the documents whose `_id` [decodes](Self::decode). It is an expression, so that it
     /// doesn't tempt the planner with the index on `_id`.
     pub fn fits(self) -> Document {
-        let is = |name: &str| doc! { "$eq": [{ "$type": "$_id" }, name] };
-        let provided = |name, test: Document| doc! { "$cond": [is(name), test, false] };
+        if self != Self::Text {
+            return doc! { "$expr": self.is_at("_id") };
+        }
+        let is_short = doc! { "$lte": [{ "$strLenBytes": "$_id" }, limits::ID_BYTES as i64] };
+        // `$regexMatch` would fail the query at text that is not UTF-8. No index serves this.
+        let is_odd = doc! { "$nor": [{ "_id": { "$regex": r"^\P{Cc}+\z" } }] };
+        doc! { "$expr": { "$cond": [self.is_at("_id"), is_short, false] }, "$nor": [is_odd] }
+    }
+
+    /// The expression for a value of this type at `path`.
+    pub fn is_at(self, path: &str) -> Document {
+        let value = &format!("${path}");
+        let is = |name: &str| doc! { "$eq": [{ "$type": value }, name] };
         let uuid = |byte| Binary { subtype: BinarySubtype::Uuid, bytes: vec![byte; 16] };
-        let fits = match self {
+        match self {
             Self::Integer => {
-                doc! { "$or": [is("long"), is("int"), provided("double", doc! { "$and": [
-                    { "$eq": ["$_id", { "$trunc": "$_id" }] },
-                    { "$gte": ["$_id", -EXACT_DOUBLE] },
-                    { "$lte": ["$_id", EXACT_DOUBLE] },
-                ] })] }
+                let is_whole = doc! { "$and": [
+                    { "$eq": [value, { "$trunc": value }] },
+                    { "$gte": [value, -EXACT_DOUBLE] },
+                    { "$lte": [value, EXACT_DOUBLE] },
+                ] };
+                doc! { "$or": [is("long"), is("int"), { "$cond": [is("double"), is_whole, false] }] }
             }
-            Self::Text => {
-                let is_short =
-                    doc! { "$lte": [{ "$strLenBytes": "$_id" }, limits::ID_BYTES as i64] };
-                // `$regexMatch` would fail the query at text that is not UTF-8. No index serves this.
-                let is_odd = doc! { "$nor": [{ "_id": { "$regex": r"^\P{Cc}+\z" } }] };
-                return doc! { "$expr": provided("string", is_short), "$nor": [is_odd] };
-            }
+            Self::Text => is("string"),
             Self::ObjectId => is("objectId"),
             // Binary values sort by length, then subtype.
             Self::Uuid => {
-                doc! { "$and": [{ "$gte": ["$_id", uuid(0)] }, { "$lte": ["$_id", uuid(255)] }] }
+                doc! { "$and": [{ "$gte": [value, uuid(0)] }, { "$lte": [value, uuid(255)] }] }
             }
-        };
-        doc! { "$expr": fits }
+        }
     }
 }

@@ -6,13 +6,14 @@ pub(crate) mod left_out;
 pub(crate) mod malformed;
 pub(crate) mod modified;
 pub(crate) mod owner;
+pub(crate) mod placement;
 pub(crate) mod shared;
 pub(crate) mod state;
 
 pub(crate) use key::Key;
 use mongodb::bson::{Bson, DateTime, Document, doc};
 use sharekit_core::{
-    ResourceId, ResourceType, Timestamp, Visibility,
+    Member, ResourceId, ResourceType, Timestamp, Visibility,
     storage::{Access, Layout, Record},
 };
 use state::{Reference, State};
@@ -21,11 +22,16 @@ use state::{Reference, State};
 const NOW: &str = "sharekit:now";
 const WHOLE: &str = "sharekit:whole";
 
+/// As many as core allows.
+pub(crate) const MOST_PARENTS: usize = 8;
+
 /// A type's collection, and the type of its `_id`s.
 #[derive(Clone, Copy)]
 pub(crate) struct Table<'k> {
     pub kind: &'k ResourceType,
     pub key: Key,
+    /// Those of its parents of other types, in their order.
+    pub parent_keys: [Key; MOST_PARENTS],
 }
 
 /// A resource's document as it was read: whole, or only what decides access.
@@ -40,6 +46,12 @@ pub(crate) struct Stored {
 impl<'k> Table<'k> {
     pub fn name(self) -> &'k str {
         &self.kind.layout().table
+    }
+
+    /// Each field that has a parent's key, with that parent's type and the type of the key.
+    pub fn parent_columns(self) -> impl Iterator<Item = (&'k str, &'k ResourceType, Key)> {
+        let keys = self.parent_keys.into_iter().take(self.kind.parents().len()).chain([self.key]);
+        self.kind.parent_columns().zip(keys).map(|((column, kind), key)| (column, kind, key))
     }
 
     /// Matches these ids. One that cannot be a key matches nothing.
@@ -57,7 +69,7 @@ impl<'k> Table<'k> {
         let layout = self.kind.layout();
         let fields = ["_id", "shared", state::FIELD, layout.owner_field(), &layout.modified];
         let fields = fields.into_iter().chain(layout.visibility.as_deref());
-        fields.map(|name| (name.into(), 1.into())).collect()
+        fields.chain(placement::fields(self.kind)).map(|name| (name.into(), 1.into())).collect()
     }
 
     /// The projection whose output [`read`](Self::read) takes.
@@ -97,16 +109,22 @@ impl Stored {
     }
 
     /// Its own access. The parent, and what comes from it, depend on other documents.
-    pub fn own_access(&self, kind: &ResourceType) -> Access {
-        let (layout, state) = (kind.layout(), self.state());
+    pub fn own_access(&self, table: Table<'_>) -> Access {
+        self.access_for(table, &|_| true)
+    }
+
+    /// The same, with the permanent shares of only the members that it `concerns`.
+    pub fn access_for(&self, table: Table<'_>, concerns: &dyn Fn(&Member) -> bool) -> Access {
+        let (layout, state) = (table.kind.layout(), self.state());
         let visibility = layout.visibility.as_ref().and_then(|name| self.fields.get_str(name).ok());
         let mut access = Access::new(owner::read(layout, &self.fields), self.now);
-        access.shares = shared::read(&self.fields);
+        access.shares = shared::read_for(&self.fields, concerns);
         access.timed = state.timed();
         access.links = state.links();
         access.visibility = visibility.and_then(Visibility::from_stored);
         access.inherits = state.inherits();
         access.scope = state.scope();
+        access.placement = placement::read(table, &self.fields);
         access
     }
 

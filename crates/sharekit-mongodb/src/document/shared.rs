@@ -11,9 +11,13 @@ type Shares = BTreeMap<Member, BTreeSet<Action>>;
 
 /// What the entries grant. Several for one member add up.
 pub(crate) fn read(fields: &Document) -> Shares {
+    read_for(fields, &|_| true)
+}
+
+pub(super) fn read_for(fields: &Document, concerns: &dyn Fn(&Member) -> bool) -> Shares {
     let mut shares = Shares::new();
     for entry in entries(fields.get("shared")) {
-        if let Some(member) = member(entry) {
+        if let Some(member) = member(entry).filter(concerns) {
             shares.entry(member).or_default().extend(actions(entry));
         }
     }

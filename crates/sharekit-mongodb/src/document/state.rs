@@ -47,7 +47,7 @@ impl Reference {
         self.to_string().into()
     }
 
-    fn decode(stored: &Bson) -> Option<Self> {
+    pub fn decode(stored: &Bson) -> Option<Self> {
         let (token, id) = stored.as_str()?.split_once(':')?;
         Some(Self { id: id.into(), token: token.parse().ok()? })
     }

@@ -39,9 +39,9 @@ impl Lineage {
     }
 
     /// A resource's own access, with its parent and its flags.
-    pub fn placed(&self, kind: &ResourceType, resource: &Stored) -> Access {
+    pub fn placed(&self, table: Table<'_>, resource: &Stored) -> Access {
         let (parent, flags) = (self.parent_of(resource), shared::flags(&resource.fields));
-        Access { parent, flags, ..resource.own_access(kind) }
+        Access { parent, flags, ..resource.own_access(table) }
     }
 
     /// A resource's parent, if that still exists.
@@ -68,12 +68,13 @@ impl Lineage {
         chain.into_iter().flat_map(|ancestor| &ancestor.permits)
     }
 
-    pub fn add(&mut self, kind: &ResourceType, folder: &Stored) {
+    pub fn add(&mut self, table: Table<'_>, folder: &Stored) {
+        let kind = table.kind;
         let Some(reference) = folder.reference() else { return };
         let mut ancestor = Ancestor::default();
         // Listings find folders by this mark, which a replace with an older copy can lose.
         if folder.state().is_folder() {
-            let access = folder.own_access(kind);
+            let access = folder.own_access(table);
             let source = Source::new(kind, folder.id.clone());
             let permits = access.own_permits(kind).map(|permit| permit.inherited_from(&source));
             ancestor.permits.extend(permits);
@@ -92,7 +93,7 @@ impl MongoSession<'_> {
     ) -> Result<Lineage> {
         let (ids, mut lineage) = (Lineage::ids_above(table.kind, resources), Lineage::default());
         for folder in self.read_resources(table, &Vec::from_iter(ids), false).await? {
-            lineage.add(table.kind, &folder);
+            lineage.add(table, &folder);
         }
         Ok(lineage)
     }
@@ -128,7 +129,7 @@ impl MongoSession<'_> {
 
         let (above, mut lineage) = (Lineage::ids_above(table.kind, &resources), Lineage::default());
         for folder in resources.iter().filter(|stored| above.contains(&stored.id)) {
-            lineage.add(table.kind, folder);
+            lineage.add(table, folder);
         }
         let asked = HashSet::<_>::from_iter(ids);
         resources.retain(|stored| asked.contains(&stored.id));

@@ -64,7 +64,7 @@ impl MongoSession<'_> {
         let is_wanted = wanted.map(|wanted| wanted.test(table.kind));
         let grants = |folder: &Stored| {
             is_wanted.as_ref().is_none_or(|is_wanted| {
-                let access = folder.own_access(table.kind);
+                let access = folder.own_access(table);
                 let source = Source::new(table.kind, folder.id.clone());
                 access.own_permits(table.kind).any(|own| is_wanted(&own.inherited_from(&source)))
                     || lineage.inherited(folder).any(is_wanted)

@@ -12,6 +12,7 @@ use crate::{
         state::{self, Reference, State},
     },
     error,
+    schema::rows::Rows,
     session::MongoSession,
 };
 
@@ -55,8 +56,11 @@ impl MongoSession<'_> {
         while !level.is_empty() {
             depth += 1;
             for parents in std::mem::take(&mut level).chunks(REFERENCES_PER_QUERY) {
+                let mut children =
+                    doc! { state::PARENT: { "$in": Reference::encode_all(parents) } };
+                children.extend(Rows::Any.filter(table.kind));
                 let pipeline = vec![
-                    doc! { "$match": { state::PARENT: { "$in": Reference::encode_all(parents) } } },
+                    doc! { "$match": children },
                     Self::limit(limit),
                     doc! { "$project": { state::TOKEN: 1, state::OF: 1, state::FOLDER: 1 } },
                 ];

@@ -7,7 +7,7 @@ use sharekit_core::{Member, Timestamp, UserId, storage::Holder};
 
 use super::plan::{Plan, Precision, is_topmost};
 use crate::{
-    document::{Stored, Table, entries, malformed, owner, state},
+    document::{Stored, Table, entries, malformed, owner, placement::has_rules, state},
     schema::MEMBERS,
 };
 
@@ -15,6 +15,8 @@ use crate::{
 pub(super) const UNKNOWN_TIME: Timestamp = Timestamp::MAX_UTC;
 /// Where a page's query puts the owner's entry in the directory.
 const OWNER: &str = "_sharekit.owner";
+/// Where it puts the sort key. No field that a type configures can have this name.
+const KEY: &str = "sharekit:key";
 
 /// A document that may belong on a page.
 pub(super) struct Candidate {
@@ -58,7 +60,10 @@ impl<'q> Decoder<'q> {
             Holder::Member(Member::Group(group)) => Some(("groupId", group.as_str())),
             _ => None,
         });
-        let sort_field = plan.order.plain_field().filter(|_| plan.precision == Precision::Keys);
+        let sort_field = plan
+            .order
+            .plain_field()
+            .filter(|_| plan.precision == Precision::Keys && !has_rules(plan.table.kind));
         let grants_all = plan.query.holders.is_none() || plan.precision == Precision::Exact;
         Self { plan, sort_field, grants_all, holders: holders.collect() }
     }
@@ -66,8 +71,8 @@ impl<'q> Decoder<'q> {
     /// The last stage of the query, if it needs one.
     pub fn projection(&self) -> Option<Document> {
         self.sort_field.is_none().then(|| {
-            let mut projection = self.plan.table.projection(true);
-            projection.insert("key", self.plan.order.key_expression());
+            let mut projection = self.plan.table.projection(self.plan.with_data);
+            projection.insert(KEY, self.plan.order.key_expression());
             doc! { "$project": projection }
         })
     }
@@ -76,7 +81,7 @@ impl<'q> Decoder<'q> {
     pub fn decode(&self, document: &RawDocument) -> raw::Result<Option<Candidate>> {
         let Some(sort_field) = self.sort_field else {
             let mut projected = malformed::decode(document)?;
-            let found = projected.remove("key").zip(self.plan.table.read(projected));
+            let found = projected.remove(KEY).zip(self.plan.table.read(projected));
             let is_granted = self.grants_all;
             return Ok(found.map(|(key, stored)| Candidate { key, stored, is_granted }));
         };

@@ -8,7 +8,10 @@ use super::{
     order::{Indexes, Range},
     plan::{MERGED_SCANS, Plan, Precision},
 };
-use crate::session::{Find, MongoSession};
+use crate::{
+    schema::indexes::Competition,
+    session::{Find, MongoSession},
+};
 
 impl MongoSession<'_> {
     /// The first candidates in order, and whether none follows them. `None` if the plan's
@@ -74,7 +77,7 @@ impl MongoSession<'_> {
         let decoder = Decoder::new(plan);
         let decode = |document: &RawDocument| decoder.decode(document);
         // Straight after the query, the server joins twice as fast as after a projection.
-        let lookup = plan.query.with_access.then(|| owner_lookup(table));
+        let lookup = (plan.query.with_access && plan.with_data).then(|| owner_lookup(table));
         let stages = Vec::from_iter(lookup.into_iter().chain(decoder.projection()));
         let found = match filters.as_mut_slice() {
             [filter] if stages.is_empty() => {
@@ -100,7 +103,8 @@ impl MongoSession<'_> {
             // The indexes of the type's own order compete.
             Indexes::Declared => plan.in_order(bounds, true, MERGED_SCANS),
             Indexes::Own => {
-                let competes = !bounds.is_empty() && self.schema.has_sort_index(kind);
+                let Competition { by_sort_key, by_fields } = self.schema.competition(kind);
+                let competes = by_fields || (by_sort_key && !bounds.is_empty());
                 plan.in_order(bounds, competes, MERGED_SCANS)
             }
         }

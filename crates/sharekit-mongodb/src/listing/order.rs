@@ -88,6 +88,11 @@ impl<'q> Order<'q> {
         Ok(Self { path, descending, indexes, after: after.transpose()? })
     }
 
+    /// Goes on after the document with this sort key and `_id`.
+    pub fn resume_after(&mut self, key: SortKey, id: Bson) {
+        self.after = Some((key, id));
+    }
+
     /// The expression for what the server sorts a document by: of an array, its foremost item.
     pub fn key_expression(&self) -> Document {
         let value = format!("${}", self.path);

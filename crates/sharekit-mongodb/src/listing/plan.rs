@@ -10,6 +10,7 @@ use super::order::Order;
 use crate::{
     document::{
         Table, entries, owner,
+        placement::has_rules,
         state::{self, Reference},
     },
     routes::{Routes, unindexed},
@@ -64,6 +65,10 @@ pub(super) struct Plan<'q> {
     pub folder_filter: Option<Document>,
     /// For a walk: matches the first documents of the collection, the only ones that it tries.
     pub window: Option<Document>,
+    /// Whether the candidates come whole, or only with what decides access.
+    pub with_data: bool,
+    /// How many candidates to read, unless the precision says.
+    length: Option<usize>,
     scan: Scan<'q>,
     /// `None` if the narrowing says it all.
     routes: Option<Routes<'q>>,
@@ -97,8 +102,20 @@ impl MongoSession<'_> {
             }
             routes = Some(own);
         }
-        let window = None;
-        Ok(Plan { table, query, order, precision, folder_filter, window, scan, routes, narrowing })
+        let (window, with_data, length) = (None, true, None);
+        Ok(Plan {
+            table,
+            query,
+            order,
+            precision,
+            folder_filter,
+            window,
+            with_data,
+            length,
+            scan,
+            routes,
+            narrowing,
+        })
     }
 
     /// What a row must meet, besides having one of the plan's routes.
@@ -108,15 +125,7 @@ impl MongoSession<'_> {
         query: &ListQuery,
         precision: Precision,
     ) -> Result<Vec<Document>> {
-        let (kind, layout) = (table.kind, table.kind.layout());
-        let conditions = query.conditions.iter().map(|it| it.downcast::<Document>().cloned());
-        let mut all = conditions.collect::<Result<Vec<_>>>()?;
-        all.extend(query.owned_by.iter().map(|user| owner::is(layout, user)));
-        all.extend(query.not_owned_by.iter().map(|it| doc! { "$nor": [owner::is(layout, it)] }));
-        all.extend(precision.checks_shares().then(|| table.key.fits()));
-        if let Some(group) = &query.scope {
-            all.push(doc! { state::SCOPE: group.as_str(), "$expr": state::is_own() });
-        }
+        let (kind, mut all) = (table.kind, own_narrowing(table, query, precision)?);
         if let Some(folder) = &query.parent {
             all.push(self.children_filter(table, folder, Wanted::by(query)).await?);
         }
@@ -154,7 +163,39 @@ impl MongoSession<'_> {
     }
 }
 
-impl Plan<'_> {
+impl<'q> Plan<'q> {
+    /// For a type with rules, whose routes already say where the candidates are.
+    pub fn of_routes(
+        table: Table<'q>,
+        query: &'q ListQuery,
+        order: Order<'q>,
+        precision: Precision,
+        routes: Routes<'q>,
+    ) -> Result<Self> {
+        Ok(Self {
+            table,
+            query,
+            order,
+            precision,
+            folder_filter: None,
+            window: None,
+            with_data: true,
+            length: None,
+            scan: query.scan(table.kind),
+            routes: Some(routes),
+            narrowing: own_narrowing(table, query, precision)?,
+        })
+    }
+
+    pub fn reading(self, candidates: usize, with_data: bool) -> Self {
+        Self { length: Some(candidates), with_data, ..self }
+    }
+
+    /// How many candidates are likely to fill a page, where the server cannot tell rows exactly.
+    pub fn first_candidates(query: &ListQuery) -> usize {
+        query.limit * if is_topmost(query) { TOPMOST_FACTOR } else { 1 } + SPARE_CANDIDATES
+    }
+
     /// How many holders' scans a walk could save. Too few shares have an indexed action to fill one.
     pub fn holders(&self) -> usize {
         match self.scan {
@@ -171,13 +212,13 @@ impl Plan<'_> {
     /// How many candidates to read. Reading some in vain costs far less than a retry does.
     pub fn candidates(&self) -> usize {
         let limit = self.query.limit;
-        match self.precision {
+        self.length.unwrap_or(match self.precision {
             Precision::Exact => limit,
-            _ if is_topmost(self.query) => limit * TOPMOST_FACTOR + SPARE_CANDIDATES,
+            _ if is_topmost(self.query) => Self::first_candidates(self.query),
             Precision::Members => limit * 2 + SPARE_CANDIDATES,
-            _ if self.table.kind.has_parent() => limit + SPARE_CANDIDATES,
+            _ if self.table.kind.has_parent() => Self::first_candidates(self.query),
             _ => limit,
-        }
+        })
     }
 
     /// One filter, with `further` too, for the server to plan as it likes.
@@ -197,9 +238,10 @@ impl Plan<'_> {
     /// viewer can see. A route that is `apart` keeps its limit whichever index wins.
     pub fn in_order(&self, further: &[Document], apart: bool, scans: usize) -> Vec<Document> {
         let query = self.query;
-        match (self.scan, &self.routes) {
+        let merges = matches!(self.scan, Scan::Routes(..)) || has_rules(self.table.kind);
+        match (merges, &self.routes) {
             // A query can have one `$text`, and its index gives no order anyway.
-            (Scan::Routes(..), Some(routes))
+            (true, Some(routes))
                 if self.window.is_none() && !self.narrowing.iter().any(has_text_search) =>
             {
                 // A command may have no room for a copy of the hidden folders in each route.
@@ -220,12 +262,30 @@ impl Plan<'_> {
     }
 }
 
+/// The part of the narrowing that depends on no other document.
+fn own_narrowing(
+    table: Table<'_>,
+    query: &ListQuery,
+    precision: Precision,
+) -> Result<Vec<Document>> {
+    let layout = table.kind.layout();
+    let conditions = query.conditions.iter().map(|it| it.downcast::<Document>().cloned());
+    let mut all = conditions.collect::<Result<Vec<_>>>()?;
+    all.extend(query.owned_by.iter().map(|user| owner::is(layout, user)));
+    all.extend(query.not_owned_by.iter().map(|it| doc! { "$nor": [owner::is(layout, it)] }));
+    all.extend(precision.checks_shares().then(|| table.key.fits()));
+    if let Some(group) = &query.scope {
+        all.push(doc! { state::SCOPE: group.as_str(), "$expr": state::is_own() });
+    }
+    Ok(all)
+}
+
 /// Whether the listing leaves out the children of some folders, or of all.
 pub(super) fn is_topmost(query: &ListQuery) -> bool {
     query.roots || query.parent_hidden_from.is_some()
 }
 
-fn indexed_action(scan: Scan<'_>) -> Option<&Action> {
+pub(super) fn indexed_action(scan: Scan<'_>) -> Option<&Action> {
     let Scan::Routes(_, Subset::Giving(action)) = scan else { return None };
     can_index(action).then_some(action)
 }

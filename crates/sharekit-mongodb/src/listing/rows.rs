@@ -42,7 +42,7 @@ impl MongoSession<'_> {
         let is_granted = |one: &Candidate| {
             is_wanted.as_ref().filter(|_| !one.is_granted).is_none_or(|is_wanted| {
                 one.stored
-                    .own_access(table.kind)
+                    .own_access(table)
                     .own_permits(table.kind)
                     .any(|permit| is_wanted(&permit))
                     || lineage.inherited(&one.stored).any(is_wanted)
@@ -71,7 +71,8 @@ impl MongoSession<'_> {
 
 fn row(plan: &Plan<'_>, lineage: &Lineage, candidate: Candidate, sort_key: String) -> Row {
     let (kind, stored) = (plan.table.kind, &candidate.stored);
-    let (access, mut permits, mut parent, mut name) = (stored.own_access(kind), vec![], None, None);
+    let (access, mut permits, mut parent, mut name) =
+        (stored.own_access(plan.table), vec![], None, None);
     if plan.query.with_access {
         permits.extend(access.own_permits(kind).chain(lineage.inherited(stored).cloned()));
         parent = lineage.parent_of(stored);

@@ -11,10 +11,14 @@ use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 
 use crate::{
-    document::{Key, state},
+    document::{
+        Key,
+        placement::{has_rules, stores_folders},
+        state,
+    },
     error::{self, failed},
     schema::{
-        Schema, TYPES, VERSION, VERSION_ID, covers,
+        Schema, TYPES, VERSION, VERSION_ID, VERSION_WITH_RULES, covers,
         indexes::{self, Index},
     },
 };
@@ -33,7 +37,8 @@ impl Schema {
         if let Some(kind) = kind {
             self.claim(kind).await?;
             self.run(plan.of_types).await?;
-            self.readiness.forget(kind);
+            // Its parents remember their heirs.
+            kind.with_ancestors().iter().for_each(|kind| self.readiness.forget(kind));
             self.ready_key(kind).await?;
         }
         Ok(())
@@ -91,7 +96,7 @@ impl Schema {
 
     async fn plan(&self, kinds: &[ResourceType]) -> Result<Plan> {
         self.require_transactions().await?;
-        let version = self.version(ErrorKind::Configuration).await?;
+        let mut version = self.version(ErrorKind::Configuration).await?;
         self.require_own_collections(kinds).await?;
         let (mut common, mut of_types) = (Vec::new(), Vec::new());
         for (collection, indexes) in indexes::common() {
@@ -105,27 +110,39 @@ impl Schema {
             self.require_servable(kind, ErrorKind::Configuration).await?;
             self.require_kept_folders(kind).await?;
             let Reindexing { before, after } = self.reindexing(kind).await?;
-            of_types.extend(before.into_iter().chain(self.registration(kind).await?).chain(after));
+            of_types.extend(before);
+            if has_rules(kind) && version < VERSION_WITH_RULES {
+                version = VERSION_WITH_RULES;
+                of_types.push(upsert(VERSION_ID, doc! { "$max": { "version": version } }));
+            }
+            of_types.extend(self.registration(kind).await?.into_iter().chain(after));
         }
         Ok(Plan { common, of_types })
     }
 
     /// Without `parent`, an export would lose the folders, and their access could come back later.
+    /// Nor is a tree carried between `_sharekit` and a field of the application's.
     async fn require_kept_folders(&self, kind: &ResourceType) -> Result<()> {
         let entry = self.entry(kind.name()).await?.unwrap_or_default();
         let stored = entry.get_str("definition").ok().map(ResourceType::from_stored).transpose()?;
-        if kind.has_parent() || !stored.is_some_and(|stored| stored.has_parent()) {
-            return Ok(());
-        }
+        let Some(stored) = stored.filter(ResourceType::has_parent) else { return Ok(()) };
+        let (inside, needs) = match (stored.folder_column(), stores_folders(kind)) {
+            (None, false) => (
+                doc! { state::PARENT: { "$type": "string" } },
+                "it needs `parent` in its configuration".to_owned(),
+            ),
+            (Some(column), true) => (
+                doc! { column: { "$ne": null } },
+                format!("it needs to inherit by `{column}`, and cannot have `parent` instead"),
+            ),
+            _ => return Ok(()),
+        };
         let collection = self.database.collection::<Document>(&kind.layout().table);
-        let inside = collection.find_one(doc! { state::PARENT: { "$type": "string" } });
+        let inside = collection.find_one(inside).projection(doc! { "_id": 1 });
         if inside.await.map_err(failed)?.is_none() {
             return Ok(());
         }
-        let message = format!(
-            "type `{}` has resources in folders, so it needs `parent` in its configuration",
-            kind.name()
-        );
+        let message = format!("type `{}` has resources in folders, so {needs}", kind.name());
         Err(Error::new(ErrorKind::Configuration, message))
     }
 
@@ -142,11 +159,14 @@ impl Schema {
         }
         let mut set = doc! { "definition": definition, "table": &kind.layout().table };
         set.insert("key", key.map(Key::name));
+        let mut unset = doc! { PENDING: "" };
+        let parents = Vec::from_iter(kind.parents().iter().map(|parent| parent.kind.name()));
+        if parents.is_empty() { &mut unset } else { &mut set }.insert("parents", parents);
         let names: Vec<_> = indexes::of_type(kind).iter().map(Index::name).collect();
         // Processes with an earlier order go on working while they are replaced.
         let update = doc! {
             "$set": set,
-            "$unset": { PENDING: "" },
+            "$unset": unset,
             "$addToSet": { "indexes": { "$each": names } },
         };
         Ok(Some(upsert(kind.name(), update)))

@@ -11,7 +11,9 @@ use sharekit_core::{
 use super::{Content, Place};
 use crate::{
     document::{
-        Key, Stored, Table, malformed, modified, owner, shared,
+        Key, Stored, Table, malformed, modified, owner,
+        placement::{KeyTypes, stores_folders},
+        shared,
         state::{self, Reference},
     },
     folders::chain_below,
@@ -26,9 +28,10 @@ impl MongoSession<'_> {
         table: Table<'_>,
         records: &[Record],
     ) -> Result<()> {
-        let kind = table.kind;
-        let parents: HashSet<_> =
-            records.iter().filter_map(|record| record.access.parent.clone()).collect();
+        let (kind, keys) = (table.kind, KeyTypes { table, tenant: None });
+        let stored_folder =
+            |record: &Record| record.access.parent.clone().filter(|_| stores_folders(kind));
+        let parents: HashSet<_> = records.iter().filter_map(stored_folder).collect();
         if kind.has_parent() {
             let tops = &Vec::from_iter(records.iter().map(|record| record.id.clone()));
             let into = &Vec::from_iter(parents.iter().cloned());
@@ -46,15 +49,16 @@ impl MongoSession<'_> {
             let (id, access) = (&record.id, &record.access);
             let key =
                 stored.get(id).map_or_else(|| table.key.require(kind, id), |old| Ok(old.key()))?;
-            let parent =
-                access.parent.as_ref().map(|parent| folder(table, &places, record, parent));
+            let parent = stored_folder(record).map(|it| folder(table, &places, record, &it));
             let parent = parent.transpose()?;
-            if let Some(place) = places.get(id) {
+            if let Some(place) = places.get_mut(id) {
                 let parent = parent.map(|(parent, _)| parent);
-                if (&place.parent, place.inherits) != (&parent, access.inherits) {
+                if !stores_folders(kind) {
+                    *place = Place { token: place.token, ..Place::new(access.inherits) };
+                } else if (&place.parent, place.inherits) != (&parent, access.inherits) {
                     moved.push((id, access));
                 }
-                let mut update = Content::of(record).document(table, key.clone(), place)?;
+                let mut update = Content::of(record).document(keys, key.clone(), place)?;
                 if let Some(old) = stored.get(id) {
                     keep_unexpressed(kind, &old.fields, record, &mut update);
                 }
@@ -65,7 +69,7 @@ impl MongoSession<'_> {
                 if let Some((parent, chain)) = parent {
                     place.put_under(parent, chain);
                 }
-                new.push(Content::of(record).document(table, key, &place)?);
+                new.push(Content::of(record).document(keys, key, &place)?);
                 places.insert(id.clone(), place);
             }
         }

@@ -12,7 +12,9 @@ use sharekit_core::{
 
 use crate::{
     document::{
-        Key, Stored, Table, data, date, modified, owner, shared,
+        Key, Stored, Table, data, date, modified, owner,
+        placement::{self, KeyTypes, stores_folders},
+        shared,
         state::{self, Reference},
     },
     error,
@@ -33,6 +35,10 @@ impl ResourceStore for MongoSession<'_> {
         Ok(kinds)
     }
 
+    async fn heirs(&mut self, kind: &ResourceType) -> Result<Vec<ResourceType>> {
+        self.schema.heirs(kind).await
+    }
+
     async fn insert(
         &mut self,
         kind: &ResourceType,
@@ -46,7 +52,7 @@ impl ResourceStore for MongoSession<'_> {
         let id = table.key.decode(&key).ok_or_else(|| error::unreadable("key"))?;
         let now = self.now().await?;
         let mut place = Place::new(resource.access.inherits);
-        if let Some(parent) = &resource.access.parent {
+        if let Some(parent) = resource.access.parent.as_ref().filter(|_| stores_folders(kind)) {
             let (parent, chain) = self.open_folder(table, parent).await?;
             place.put_under(parent, chain);
         }
@@ -57,7 +63,7 @@ impl ResourceStore for MongoSession<'_> {
             data: resource.data,
             access: resource.access,
         };
-        let fields = content.document(table, key, &place)?;
+        let fields = content.document(self.key_types(table, resource.data, None), key, &place)?;
         self.insert_many(table.name(), std::slice::from_ref(&fields)).await?;
         self.held.insert((table.name().into(), id.clone()), Stored { id: id.clone(), fields, now });
         Ok(id)
@@ -72,7 +78,11 @@ impl ResourceStore for MongoSession<'_> {
         let table = self.table(kind).await?;
         let stored = self.read_resources(table, std::slice::from_ref(id), true).await?.pop();
         let Some(stored) = stored else { return Ok(false) };
-        let mut edit = data::change(&stored.fields, change)?;
+        let keys = self.key_types(table, &change.set, Some(&stored.fields));
+        let mut edit = data::change(&stored.fields, change, keys)?;
+        if let Some(column) = kind.closed_by().filter(|_| change.closes) {
+            edit.set(column, placement::closing(stored.fields.get(column), stored.now));
+        }
         if edit.is_empty() && !change.is_blind {
             return Ok(false);
         }
@@ -102,6 +112,30 @@ impl ResourceStore for MongoSession<'_> {
     }
 }
 
+impl MongoSession<'_> {
+    /// A tenant that `data` has as text gets the type that it has in a locked parent, or else that
+    /// of the `stored` one, since the application's own queries tell 7 from "7".
+    fn key_types<'k>(
+        &self,
+        table: Table<'k>,
+        data: &Data,
+        stored: Option<&Document>,
+    ) -> KeyTypes<'k> {
+        let kind = table.kind;
+        let tenant = kind.tenant().and_then(|(column, _)| {
+            let given = data.get(column)?.as_str()?;
+            let parents = kind.parents().iter().map(|parent| &parent.kind).chain([kind]);
+            let in_parents = parents.flat_map(|parent| {
+                let held = self.held.iter().filter(|((name, _), _)| *name == parent.layout().table);
+                held.filter_map(|(_, held)| held.fields.get(parent.tenant()?.0))
+            });
+            let mut same = in_parents.filter(|it| placement::text(it).as_deref() == Some(given));
+            Key::of(same.next().or_else(|| stored?.get(column))?)
+        });
+        KeyTypes { table, tenant }
+    }
+}
+
 #[async_trait]
 impl ImportStore for MongoSession<'_> {
     async fn check_import(&mut self, kind: &ResourceType, record: &Record) -> Result<()> {
@@ -112,7 +146,8 @@ impl ImportStore for MongoSession<'_> {
             .iter()
             .try_for_each(|parent| table.key.require(kind, parent).map(drop))?;
         let key = table.key.require(kind, &record.id)?;
-        Self::encode(&Content::of(record).document(table, key, &Place::new(true))?).map(drop)
+        let keys = KeyTypes { table, tenant: None };
+        Self::encode(&Content::of(record).document(keys, key, &Place::new(true))?).map(drop)
     }
 
     async fn import(&mut self, kind: &ResourceType, records: &[Record]) -> Result<()> {
@@ -171,10 +206,10 @@ impl<'a> Content<'a> {
         Self { owner_name, created: *created, modified: *modified, data, access }
     }
 
-    fn document(&self, table: Table<'_>, key: Bson, place: &Place) -> Result<Document> {
-        let (layout, access) = (table.kind.layout(), self.access);
+    fn document(&self, keys: KeyTypes<'_>, key: Bson, place: &Place) -> Result<Document> {
+        let (table, layout, access) = (keys.table, keys.table.kind.layout(), self.access);
         let mut fields = doc! { "_id": &key };
-        data::write(self.data, &mut fields)?;
+        data::write(self.data, keys, &mut fields)?;
         if fields.get_array(&layout.order_by).is_ok() {
             let message =
                 format!("field `{}` is the sort key, and cannot be an array", layout.order_by);

@@ -6,7 +6,7 @@
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::Action;
 
-use crate::document::state;
+use crate::document::{Key, state};
 
 /// No id or action that sharekit accepts has a control character.
 const SEPARATOR: &str = "\n";
@@ -25,6 +25,39 @@ pub(super) fn is_among(value: impl Into<Bson>, texts: &[impl AsRef<str>]) -> Doc
         ] },
         false,
     ] } } }
+}
+
+/// The field at `path` is one of `keys`, and of the same type of key.
+pub(super) fn is_key_among(path: &str, keys: &[Bson]) -> Document {
+    let value = &format!("${path}");
+    let of_type = |key: Key| {
+        let keys = Vec::from_iter(keys.iter().filter(|it| Key::of(it) == Some(key)));
+        Some(match keys.as_slice() {
+            [] => return None,
+            // A tenant that the application wrote may have any character.
+            [Bson::String(text)] => doc! { "$cond": [key.is_at(path), { "$and": [
+                { "$eq": [{ "$strLenBytes": value }, text.len() as i64] },
+                { "$eq": [{ "$indexOfBytes": [value, { "$literal": text }] }, 0] },
+            ] }, false] },
+            _ if key == Key::Text => {
+                is_among(value, &Vec::from_iter(keys.iter().filter_map(|it| it.as_str())))
+            }
+            _ => {
+                let is_listed = doc! { "$setIsSubset": [[value], { "$literal": keys }] };
+                doc! { "$and": [key.is_at(path), is_listed] }
+            }
+        })
+    };
+    doc! { "$or": Vec::from_iter(Key::ALL.into_iter().filter_map(of_type)) }
+}
+
+pub(super) fn is_null(path: &str) -> Document {
+    doc! { "$in": [{ "$type": format!("${path}") }, ["missing", "null"]] }
+}
+
+/// The field at `path` doesn't close its document.
+pub(super) fn is_open(path: &str) -> Document {
+    doc! { "$or": [is_null(path), { "$in": [format!("${path}"), [false, 0]] }] }
 }
 
 /// An entry of `shared` names one of `ids` in `field`, and nobody in `other`, and grants.

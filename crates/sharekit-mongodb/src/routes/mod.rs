@@ -1,10 +1,12 @@
 //! The ways in which a viewer reaches documents, each with its index.
 
 mod expression;
+mod rules;
 
 pub(crate) use expression::anyone_has;
-use expression::{is_among, shared_with, timed_with};
+use expression::{is_among, is_key_among, shared_with, timed_with};
 use mongodb::bson::{Bson, Document, doc};
+pub(crate) use rules::{Container, Containers, open_rows, pointing_at};
 use sharekit_core::{
     Action, Member, ResourceId, ResourceType,
     storage::{Holder, Wanted},
@@ -33,12 +35,26 @@ struct Route<'q> {
     path: &'q str,
     kind: Kind,
     values: Vec<Bson>,
+    limits: Limits<'q>,
+}
+
+/// What else a document must meet, in a type with rules.
+#[derive(Clone, Default)]
+struct Limits<'q> {
+    /// Filters that pick the route's index. They may match too much.
+    keys: Vec<Document>,
+    /// Expressions that make it exact.
+    tests: Vec<Document>,
+    /// The tenant's field and its values. Each value of the route takes a scan for each.
+    tenants: Option<(&'q str, Vec<Bson>)>,
+    /// Whether it is open to those outside the tenant, and so has an index of its own.
+    passes_gates: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
-    /// The owner or the visibility.
-    Field,
+    Owner,
+    Visibility,
     User,
     Group,
     Timed,
@@ -48,6 +64,10 @@ enum Kind {
     Descendants,
     /// The children of a folder that inherit.
     Children,
+    /// Whatever has a parent's key.
+    Below,
+    /// Whatever an index has, for a walk.
+    Scan,
 }
 
 impl<'q> Routes<'q> {
@@ -77,11 +97,11 @@ impl<'q> Routes<'q> {
             }
         }
         Self { routes: Vec::new(), actions: wanted.actions, indexed: None }
-            .with(owner::path(kind.layout()), Kind::Field, owners)
+            .with(owner::path(kind.layout()), Kind::Owner, owners)
             .with("shared.userId", Kind::User, users)
             .with("shared.groupId", Kind::Group, groups)
             .with(state::TIMED_MEMBER, Kind::Timed, timed)
-            .with(kind.layout().visibility.as_deref().unwrap_or_default(), Kind::Field, open)
+            .with(kind.layout().visibility.as_deref().unwrap_or_default(), Kind::Visibility, open)
     }
 
     /// Finds the shares by the indexes of this action, if one is given.
@@ -107,6 +127,15 @@ impl<'q> Routes<'q> {
         self.with(state::PARENT, Kind::Children, Reference::encode_all(folders))
     }
 
+    pub fn or(mut self, other: Self) -> Self {
+        self.routes.extend(other.routes);
+        self
+    }
+
+    pub fn scans(&self) -> usize {
+        self.routes.iter().map(Route::scans).sum()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.routes.is_empty()
     }
@@ -118,8 +147,9 @@ impl<'q> Routes<'q> {
     /// repeats the narrowing.
     pub fn filter(&self, exact: bool, narrowing: &[Document]) -> Document {
         let branch = |route: &Route<'_>| {
-            let mut branch = route.keys(self.indexed);
+            let mut branch = route.keys(self.indexed.filter(|_| !route.limits.passes_gates));
             branch.extend(exact.then(|| ("$expr".into(), route.expression(self.actions).into())));
+            let narrowing = Vec::from_iter(route.limits.filters().chain(narrowing.iter().cloned()));
             branch.extend((!narrowing.is_empty()).then(|| ("$and".into(), narrowing.into())));
             branch
         };
@@ -138,22 +168,24 @@ impl<'q> Routes<'q> {
     pub fn split(&self, scans: usize, apart: bool) -> Vec<Self> {
         let empty = || Self { routes: Vec::new(), ..*self };
         let (mut parts, mut part, mut room) = (Vec::new(), empty(), scans);
-        for route in &self.routes {
-            for values in route.values.chunks(scans) {
-                if values.len() > room || (apart && room < scans) {
-                    parts.push(std::mem::replace(&mut part, empty()));
-                    room = scans;
-                }
-                room -= values.len();
-                part = part.with(route.path, route.kind, values.into());
+        for piece in self.routes.iter().flat_map(|route| route.pieces(scans)) {
+            if piece.scans() > room || (apart && room < scans) {
+                parts.push(std::mem::replace(&mut part, empty()));
+                room = scans;
             }
+            room = room.saturating_sub(piece.scans());
+            part = part.with_route(piece);
         }
         parts.into_iter().chain([part]).collect()
     }
 
-    fn with(mut self, path: &'q str, kind: Kind, values: Vec<Bson>) -> Self {
-        if !values.is_empty() && !path.is_empty() {
-            self.routes.push(Route { path, kind, values });
+    fn with(self, path: &'q str, kind: Kind, values: Vec<Bson>) -> Self {
+        self.with_route(Route { path, kind, values, limits: Limits::default() })
+    }
+
+    fn with_route(mut self, route: Route<'q>) -> Self {
+        if route.scans() > 0 && !route.path.is_empty() {
+            self.routes.push(route);
         }
         self
     }
@@ -164,7 +196,35 @@ pub(crate) fn unindexed(filter: Document) -> Document {
     doc! { "$nor": [{ "$nor": [filter] }] }
 }
 
+impl Limits<'_> {
+    fn filters(&self) -> impl Iterator<Item = Document> {
+        let tenants = self.tenants.iter().map(|(path, values)| doc! { *path: { "$in": values } });
+        self.keys.iter().cloned().chain(tenants)
+    }
+}
+
 impl Route<'_> {
+    fn scans(&self) -> usize {
+        self.values.len() * self.limits.tenants.as_ref().map_or(1, |(_, values)| values.len())
+    }
+
+    /// The same documents, as routes of at most `scans` scans.
+    fn pieces(&self, scans: usize) -> Vec<Self> {
+        let tenants = match &self.limits.tenants {
+            Some((path, all)) => all.chunks(scans).map(|it| Some((*path, it.to_vec()))).collect(),
+            None => vec![None],
+        };
+        let mut pieces = Vec::new();
+        for tenants in tenants {
+            let each = tenants.as_ref().map_or(1, |(_, values)| values.len());
+            let limits = Limits { tenants, ..self.limits.clone() };
+            let piece =
+                |values: &[Bson]| Self { values: values.into(), limits: limits.clone(), ..*self };
+            pieces.extend(self.values.chunks(scans / each).map(piece));
+        }
+        pieces
+    }
+
     fn keys(&self, indexed: Option<&Action>) -> Document {
         let (path, among) = (self.path, || doc! { "$in": &self.values });
         match (self.kind, indexed.zip(path.rsplit_once('.'))) {
@@ -182,8 +242,10 @@ impl Route<'_> {
     fn expression(&self, actions: &[Action]) -> Document {
         let values = &Vec::from_iter(self.values.iter().filter_map(Bson::as_str));
         let is_among_values = || is_among(format!("${}", self.path), values);
-        match self.kind {
-            Kind::Field => is_among_values(),
+        let is_route = match self.kind {
+            Kind::Below => is_key_among(self.path, &self.values),
+            Kind::Scan => doc! { "$literal": true },
+            Kind::Owner | Kind::Visibility => is_among_values(),
             Kind::User => shared_with("userId", "groupId", values, actions),
             Kind::Group => shared_with("groupId", "userId", values, actions),
             Kind::Timed => doc! { "$and": [state::is_own(), timed_with(values, actions)] },
@@ -191,6 +253,10 @@ impl Route<'_> {
             Kind::Children => {
                 doc! { "$and": [state::is_own(), state::inherits(), is_among_values()] }
             }
+        };
+        match self.limits.tests.as_slice() {
+            [] => is_route,
+            tests => doc! { "$and": ([&[is_route], tests].concat()) },
         }
     }
 }

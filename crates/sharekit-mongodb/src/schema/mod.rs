@@ -3,6 +3,7 @@
 mod catalog;
 pub(crate) mod indexes;
 mod readiness;
+pub(crate) mod rows;
 
 pub(crate) use catalog::Ids;
 use mongodb::{Collection, Database, bson::Document};
@@ -26,8 +27,10 @@ pub(crate) const TYPES: &str = "sharekit_types";
 
 /// No type can have this name.
 pub(crate) const VERSION_ID: &str = ":version";
-/// The format that this release reads and writes.
+/// The format that `migrate` leaves a database in.
 pub(crate) const VERSION: i32 = 1;
+/// The format once a type has rules, which stops the releases that would ignore them.
+pub(crate) const VERSION_WITH_RULES: i32 = 2;
 
 /// A database, with what is known about its layout. It remembers nothing about access.
 pub(crate) struct Schema {

@@ -7,10 +7,14 @@ use std::{
 };
 
 use futures_util::future::join;
-use mongodb::bson::{Bson, Document};
+use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 
-use super::{Schema, VERSION, VERSION_ID, catalog::Ids, indexes};
+use super::{
+    Schema, VERSION, VERSION_ID, VERSION_WITH_RULES,
+    catalog::Ids,
+    indexes::{self, Competition},
+};
 use crate::{
     document::{Key, integer, owner},
     error,
@@ -32,7 +36,9 @@ pub(crate) struct Ready {
     pub key: Option<Key>,
     /// The UUID of the collection whose documents were seen to fit the key.
     collection: Option<Bson>,
-    has_sort_index: bool,
+    competition: Competition,
+    /// The types that inherit straight from it.
+    heirs: Vec<ResourceType>,
     at: Instant,
 }
 
@@ -92,10 +98,10 @@ impl Schema {
         let Some(stored) = self.entry(VERSION_ID).await? else { return Ok(0) };
         let version = stored.get("version").and_then(integer);
         let version = version.ok_or_else(|| error::unreadable("schema version"))?;
-        i32::try_from(version).ok().filter(|version| *version <= VERSION).ok_or_else(|| {
+        i32::try_from(version).ok().filter(|version| *version <= VERSION_WITH_RULES).ok_or_else(|| {
             let message = format!(
                 "the database has schema version {version}, which is newer than this sharekit's \
-                 {VERSION}; upgrade sharekit"
+                 {VERSION_WITH_RULES}; upgrade sharekit"
             );
             Error::new(if_newer, message)
         })
@@ -111,24 +117,32 @@ impl Schema {
         let both = Box::pin(join(self.inspect(kind), self.require_indexed(kind)));
         let (ready, indexed) = both.await;
         let mut ready = ready?;
-        ready.has_sort_index = error::unless_unauthorized(indexed)?;
+        ready.competition = error::unless_unauthorized(indexed)?;
         self.readiness.remember(kind, ready.clone());
         Ok(ready.key)
     }
 
-    /// Whether an index of the application's starts with the type's sort key, and so competes with
-    /// sharekit's for a page that has a cursor.
-    pub fn has_sort_index(&self, kind: &ResourceType) -> bool {
-        self.readiness.of(kind, |ready| Some(ready.has_sort_index)).unwrap_or_default()
+    pub fn competition(&self, kind: &ResourceType) -> Competition {
+        self.readiness.of(kind, |ready| Some(ready.competition)).unwrap_or_default()
+    }
+
+    /// The types that inherit straight from this one, as of a moment ago.
+    pub async fn heirs(&self, kind: &ResourceType) -> Result<Vec<ResourceType>> {
+        self.ready_key(kind).await?;
+        match self.readiness.of(kind, |ready| Some(ready.heirs.clone())) {
+            Some(heirs) => Ok(heirs),
+            None => Ok(self.recorded(kind).await?.1),
+        }
     }
 
     /// Looks afresh at all that a type needs to be ready, but for its indexes.
     pub async fn inspect(&self, kind: &ResourceType) -> Result<Ready> {
         let at = Instant::now();
-        let (key, collection) =
-            join(self.recorded_key(kind), self.require_servable(kind, ErrorKind::NotReady)).await;
-        let (key, collection) = (key?, collection?);
-        let ready = |collection| Ready { key, collection, has_sort_index: false, at };
+        let (recorded, collection) =
+            join(self.recorded(kind), self.require_servable(kind, ErrorKind::NotReady)).await;
+        let ((key, heirs), collection) = (recorded?, collection?);
+        let ready =
+            |collection| Ready { key, collection, competition: Competition::default(), heirs, at };
         let known = self.readiness.of(kind, |ready| ready.collection.clone().zip(ready.key));
         if known.is_some() && known == collection.clone().zip(key) {
             return Ok(ready(collection));
@@ -148,20 +162,29 @@ impl Schema {
 
     /// The key in the type's entry, if that entry allows this declaration.
     pub async fn recorded_key(&self, kind: &ResourceType) -> Result<Option<Key>> {
-        let entry = self.entry(kind.name()).await?.unwrap_or_default();
+        Ok(self.recorded(kind).await?.0)
+    }
+
+    /// That key, and the type's heirs.
+    async fn recorded(&self, kind: &ResourceType) -> Result<(Option<Key>, Vec<ResourceType>)> {
+        let name = kind.name();
+        let entries = self.entries(doc! { "$or": [{ "_id": name }, { "parents": name }] }).await?;
+        let (own, heirs): (Vec<_>, Vec<_>) =
+            entries.into_iter().partition(|entry| entry.get_str("_id") == Ok(name));
+        let entry = own.into_iter().next().unwrap_or_default();
         let Ok(definition) = entry.get_str("definition") else {
             return Err(not_ready(kind, "is not set up yet"));
         };
         if !covers(&entry, kind) || !agrees(kind, &ResourceType::from_stored(definition)?) {
             return Err(not_ready(kind, "was last migrated with another declaration"));
         }
-        Ok(Key::recorded_in(&entry))
+        let heirs = heirs.iter().filter_map(|heir| heir.get_str("definition").ok());
+        Ok((Key::recorded_in(&entry), heirs.map(ResourceType::from_stored).collect::<Result<_>>()?))
     }
 
     /// Refuses a collection that has none of sharekit's indexes, as a copy has. To miss only some
-    /// is for `doctor` to report, so that one can be rebuilt while the application runs. Returns
-    /// what [`has_sort_index`](Self::has_sort_index) is to say.
-    async fn require_indexed(&self, kind: &ResourceType) -> Result<bool> {
+    /// is for `doctor` to report, so that one can be rebuilt while the application runs.
+    async fn require_indexed(&self, kind: &ResourceType) -> Result<Competition> {
         let name = &kind.layout().table;
         let Some(existing) = self.indexes_of(name).await? else {
             return Err(not_ready(kind, &format!("has lost its collection `{name}`")));
@@ -171,7 +194,7 @@ impl Schema {
         if names.any(|name| name.starts_with("sharekit_"))
             || wanted.iter().all(|index| existing.iter().any(|it| index.is_served_by(it)))
         {
-            return Ok(indexes::has_sort_index(kind, &existing));
+            return Ok(Competition::among(kind, &existing));
         }
         Err(not_ready(kind, &format!("has lost its indexes on collection `{name}`")))
     }
@@ -184,6 +207,19 @@ fn is_recent(at: Instant) -> bool {
 fn is_stored_alike(one: &ResourceType, other: &ResourceType) -> bool {
     (one.name(), one.layout(), one.has_parent())
         == (other.name(), other.layout(), other.has_parent())
+        && have_same_rules(one, other)
+}
+
+/// Each parent's own rules are compared when it is found ready.
+fn have_same_rules(one: &ResourceType, other: &ResourceType) -> bool {
+    fn own(kind: &ResourceType) -> impl PartialEq {
+        let always = kind.folder().is_some_and(|folder| folder.always);
+        (kind.tenant(), kind.closed_by(), kind.owner_rights(), kind.folder_column(), always)
+    }
+    fn parents(kind: &ResourceType) -> impl Iterator<Item = impl PartialEq> {
+        kind.parents().iter().map(|it| (it.kind.name(), &it.column, &it.gives, it.always))
+    }
+    own(one) == own(other) && parents(one).eq(parents(other))
 }
 
 /// Whether a type's entry says that the indexes that it requires were built.
@@ -198,6 +234,7 @@ fn agrees(kind: &ResourceType, migrated: &ResourceType) -> bool {
     let (own, stored) = (kind.layout(), migrated.layout());
     (owner::path(own), &own.visibility) == (owner::path(stored), &stored.visibility)
         && (kind.has_parent() || !migrated.has_parent())
+        && have_same_rules(kind, migrated)
 }
 
 fn not_ready(kind: &ResourceType, why: &str) -> Error {

@@ -2,18 +2,19 @@
 
 use std::collections::HashSet;
 
+use futures_util::future::BoxFuture;
 use mongodb::bson::{Bson, Document, doc};
-use sharekit_core::{ResourceId, ResourceType, Result};
+use sharekit_core::{Error, ErrorKind, ResourceId, ResourceType, Result};
 
 use super::{Find, MongoSession};
 use crate::{
-    document::{Key, Stored, Table},
+    document::{Key, MOST_PARENTS, Stored, Table},
     error::failed,
     schema::{Ids, TYPES},
 };
 
 impl MongoSession<'_> {
-    /// A migrated type's collection.
+    /// The collection of a type that is migrated, as are those that it inherits from.
     pub async fn table<'k>(&mut self, kind: &'k ResourceType) -> Result<Table<'k>> {
         let key = self.schema.ready_key(kind).await?;
         self.table_with(kind, key).await
@@ -30,7 +31,23 @@ impl MongoSession<'_> {
             Some(key) => key,
             None => Box::pin(self.settle_key(kind)).await?.unwrap_or_else(|| Key::declared(kind)),
         };
-        Ok(Table { kind, key })
+        let mut table = Table { kind, key, parent_keys: room_for_parents(kind)? };
+        for (parent, key) in kind.parents().iter().zip(&mut table.parent_keys) {
+            *key = self.parent_key(&parent.kind, true).await?;
+        }
+        Ok(table)
+    }
+
+    /// Boxed, since a parent has parents of its own.
+    fn parent_key<'a>(
+        &'a mut self,
+        kind: &'a ResourceType,
+        is_ready: bool,
+    ) -> BoxFuture<'a, Result<Key>> {
+        Box::pin(async move {
+            Ok(if is_ready { self.table(kind).await? } else { self.expected_table(kind).await? }
+                .key)
+        })
     }
 
     async fn settle_key(&mut self, kind: &ResourceType) -> Result<Option<Key>> {
@@ -64,7 +81,11 @@ impl MongoSession<'_> {
             }
         };
         self.expected.insert(kind.name().into(), key);
-        Ok(Table { kind, key })
+        let mut table = Table { kind, key, parent_keys: room_for_parents(kind)? };
+        for (parent, key) in kind.parents().iter().zip(&mut table.parent_keys) {
+            *key = self.parent_key(&parent.kind, false).await?;
+        }
+        Ok(table)
     }
 
     /// The resources that have exactly these ids. No ids take no query.
@@ -106,4 +127,12 @@ impl MongoSession<'_> {
         let mut found = self.query_by_id(&kind.layout().table, pipeline).await?;
         Ok(found.pop().and_then(|mut document| document.remove("_id")))
     }
+}
+
+fn room_for_parents(kind: &ResourceType) -> Result<[Key; MOST_PARENTS]> {
+    if kind.parents().len() > MOST_PARENTS {
+        let message = format!("type `{}` has more than {MOST_PARENTS} parents", kind.name());
+        return Err(Error::new(ErrorKind::LimitExceeded, message));
+    }
+    Ok([Key::Integer; MOST_PARENTS])
 }

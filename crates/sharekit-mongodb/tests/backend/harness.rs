@@ -193,7 +193,7 @@ impl Harness for Mongo {
     }
 
     async fn pretend_newer_schema(&self) {
-        let (version, newer) = (doc! { "_id": ":version" }, doc! { "$inc": { "version": 1 } });
+        let (version, newer) = (doc! { "_id": ":version" }, doc! { "$inc": { "version": 100 } });
         self.collection("sharekit_types").update_one(version, newer).await.unwrap();
     }
 

@@ -13,6 +13,8 @@ mod order;
 mod readiness;
 mod refusals;
 mod round_trips;
+mod rules;
+mod rules_speed;
 mod stalls;
 mod transactions;
 
