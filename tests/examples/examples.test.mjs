@@ -69,3 +69,24 @@ test("the notes count tags only over what the caller may read", async (t) => {
   assert.deepEqual(await bob(200, "GET", "/tags"), [{ tag: "shopping", count: 1 }]);
   assert.deepEqual(await as({})(200, "GET", "/tags"), []);
 });
+
+test("a notebook passes its shares to the notes in it", async (t) => {
+  const { as } = await start(t, "mongodb-notes", "mongodb");
+  const [alice, bob] = [as({ "x-user": "alice" }), as({ "x-user": "bob" })];
+  const book = await alice(201, "POST", "/notebook", { title: "Recipes" });
+  const { id } = await alice(201, "POST", "/note", { notebook_id: book.id, tags: ["soup"] });
+  await alice(201, "POST", "/note", { tags: ["diary"] });
+  const share = (roles) =>
+    alice(200, "POST", `/notebook/share/access/${book.id}`, { userId: "bob", roles });
+
+  await bob(404, "GET", `/note/${id}`);
+  await share(["reader"]);
+  assert.deepEqual(await bob(200, "GET", "/tags"), [{ tag: "soup", count: 1 }]);
+  await bob(403, "PUT", `/note/${id}/tags/winter`);
+  await bob(403, "POST", "/note", { notebook_id: book.id });
+  await share(["writer"]);
+  await bob(204, "PUT", `/note/${id}/tags/winter`);
+
+  await alice(200, "PUT", `/note/${id}`, { notebook_id: null });
+  assert.deepEqual(await bob(200, "GET", "/note/list"), []);
+});

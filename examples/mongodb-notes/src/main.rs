@@ -1,4 +1,5 @@
-//! Notes in the application's own collection, with stock routes and two handlers of its own.
+//! Notes and notebooks in the application's own collections, with stock routes and two handlers of
+//! its own.
 
 use std::env;
 
@@ -17,7 +18,7 @@ use mongodb::{
 };
 use serde::{Deserialize, Serialize};
 use sharekit_axum::{Api, Identity, Problem, guard};
-use sharekit_mongodb::{Directory, KeyKind, MongoDb, MongoDbSharing, ResourceType};
+use sharekit_mongodb::{Directory, Inherit, KeyKind, MongoDb, MongoDbSharing, ResourceType};
 use tokio::net::TcpListener;
 
 #[derive(Clone)]
@@ -31,6 +32,15 @@ async fn main() -> Result<()> {
     let client = Client::with_uri_str(env::var("DATABASE_URL").context("DATABASE_URL")?).await?;
     let database = client.default_database().context("DATABASE_URL names no database")?;
 
+    let notebook = ResourceType::builder("notebook")
+        .key(KeyKind::ObjectId)
+        .role("reader", ["get"])
+        .role("writer", ["update"])
+        .requires("reader")
+        .build()?;
+    let in_notebook = Inherit::from_type(&notebook, "notebook_id")
+        .gives("get", ["read"])
+        .gives("update", ["contrib"]);
     let kind = ResourceType::builder("note")
         .class("org.example.NoteController")
         .key(KeyKind::ObjectId)
@@ -38,16 +48,19 @@ async fn main() -> Result<()> {
         .role("contrib", ["update", "tag"])
         .requires("read")
         .role("manager", ["delete", "share"])
-        .requires("contrib");
+        .requires("contrib")
+        .inherits(in_notebook);
     let backend = MongoDb::new(database.clone());
     let sharing = backend.sharing(kind.build()?);
+    let notebooks = backend.sharing(notebook);
+    // This migrates the notebooks too.
     sharing.migrate().await?;
 
     let may_tag = guard(&sharing, "tag")?.parameter("id");
     let app = Router::new()
         .route("/tags", get(count_tags))
         .route("/note/{id}/tags/{tag}", put(add_tag).route_layer(may_tag))
-        .merge(Api::new(backend.clone()).resource(&sharing).router())
+        .merge(Api::new(backend.clone()).resource(&sharing).resource(&notebooks).router())
         .layer(map_request_with_state(backend.directory(), sign_in))
         .with_state(Notes { collection: database.collection("note"), sharing });
 
@@ -93,7 +106,7 @@ async fn count_tags(
     caller: Identity,
 ) -> Result<Json<Vec<TagCount>>, Problem> {
     let pipeline = [
-        doc! { "$match": notes.sharing.filter(caller.viewer(), "get")? },
+        doc! { "$match": notes.sharing.resolve_filter(caller.viewer(), "get").await? },
         doc! { "$unwind": "$tags" },
         doc! { "$match": { "tags": { "$type": "string", "$not": { "$type": "array" } } } },
         doc! { "$sortByCount": "$tags" },
