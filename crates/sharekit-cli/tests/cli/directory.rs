@@ -29,10 +29,10 @@ async fn application(backend: Backend) -> Project {
     let (url, script) = (project.database.url(), sqlx::raw_sql(AssertSqlSafe(documented("sql"))));
     match backend {
         Backend::Postgres => {
-            drop(script.execute(&PgPool::connect(url).await.unwrap()).await.unwrap())
+            script.execute(&PgPool::connect(url).await.unwrap()).await.unwrap();
         }
         Backend::Sqlite => {
-            drop(script.execute(&SqlitePool::connect(url).await.unwrap()).await.unwrap())
+            script.execute(&SqlitePool::connect(url).await.unwrap()).await.unwrap();
         }
         Backend::MongoDb => {
             let database =

@@ -10,6 +10,7 @@ use crate::cast::*;
 
 on_application!([postgres, sqlite] [
     a_reused_key_inherits_nothing,
+    a_reused_key_owns_nothing_in_its_tenant,
     a_share_made_after_the_delete_is_not_inherited_either,
     an_owner_column_of_the_applications_is_left_and_reported,
     deletes_that_no_trigger_saw_are_made_up_for,
@@ -57,6 +58,22 @@ async fn a_reused_key_inherits_nothing(app: &Application) {
         app.add_user(2, "Another", 1).await;
         assert!(!has_own_share(app, "2").await, "{way}");
     }
+}
+
+async fn a_reused_key_owns_nothing_in_its_tenant(app: &Application) {
+    let kind = declare("note").tenant("org_id").tenant_prefix("org:").build().unwrap();
+    let (notes, zoe) = (app.posts.database().sharing(kind), app.viewer(2).await);
+    notes.migrate().await.unwrap();
+    notes.create(&zoe, &json!({"org_id": "1"})).id(1).await.unwrap();
+    notes.grant(&zoe, 1, app.team(1), "read").await.unwrap();
+    assert_eq!(listed(&notes, &zoe).await.unwrap(), [1]);
+    // Adam is in the team, but not in the tenant.
+    assert!(listed(&notes, &app.viewer(3).await).await.unwrap().is_empty());
+
+    app.site().run("DELETE FROM members WHERE user_id = 2; DELETE FROM users WHERE id = 2").await;
+    app.add_user(2, "Newcomer", 1).await;
+    assert!(listed(&notes, &app.viewer(2).await).await.unwrap().is_empty());
+    assert_healthy(&notes).await;
 }
 
 async fn a_share_made_after_the_delete_is_not_inherited_either(app: &Application) {
