@@ -144,7 +144,11 @@ impl SharingIn<'_> {
                 for chunk in ids.chunks(CHUNK) {
                     let is_withheld = |access: &Access| {
                         (!access.inherits || access.placement.is_closed)
-                            && access.holdings(&kind, viewer).grantable().count()
+                            && access
+                                .holdings(&kind, viewer)
+                                .grantable()
+                                .filter(|(_, end)| end.is_none())
+                                .count()
                                 < kind.actions().len()
                     };
                     if session

@@ -103,24 +103,22 @@ impl Model {
     }
 
     /// Whatever anyone gains, anywhere in the subtree, the actor must have been able to grant there.
-    /// A new `always` route also gets into what is shut off below, so the actor must manage all that.
+    /// A new `always` route also gets into what is shut off below, so the actor must manage all that for ever.
     pub(super) fn require_no_escalation(
         &self,
         acting: Acting,
         top: usize,
         after: &Model,
     ) -> Verdict {
-        let mut judged = self.subtree(top);
         let always = |model: &Model| model.routes(top).into_iter().filter(|route| route.always);
         if always(after).any(|new| !always(self).any(|old| old.covers(&new))) {
             for slot in self.below(top).into_iter().filter(|it| self.resources[it].is_shut_off()) {
                 for method in METHODS {
-                    self.require_grantable(acting, slot, method, End::InAnHour)?;
+                    self.require_grantable(acting, slot, method, End::Never)?;
                 }
-                judged.push(slot);
             }
         }
-        for slot in judged {
+        for slot in self.subtree(top) {
             let had = self.routes(slot);
             for new in after.routes(slot) {
                 if !had.iter().any(|old| old.covers(&new)) {

@@ -7,6 +7,7 @@ cases!(parents:
     explain_who_and_shares_name_the_parent_and_its_type,
     stopping_inheritance_cuts_all_but_the_administrators,
     changing_a_parents_column_is_a_move,
+    a_move_lets_administrators_in_only_where_the_mover_could_have,
     a_new_resource_never_takes_over_the_children_of_a_deleted_one,
     flawed_columns_pass_nothing_down_and_doctor_reports_them,
 );
@@ -97,6 +98,28 @@ async fn changing_a_parents_column_is_a_move(app: &App) -> Outcome {
     moves(alice).await?;
     assert_eq!(documents.held(bob, &document).await, EVERYTHING);
     assert_eq!(documents.event_kinds(&document).await.last(), Some(&EventKind::Moved));
+    Ok(())
+}
+
+async fn a_move_lets_administrators_in_only_where_the_mover_could_have(app: &App) -> Outcome {
+    let company = app.company(&|it| it).await;
+    let Company { projects, documents, people: [alice, bob, carol, _], .. } = &company;
+    let folder = documents.create(bob, &json!({"org_id": 1})).await?.id;
+    documents.give(&folder, user("alice"), "contrib").await;
+    projects.give(&1.into(), user("bob"), "contrib").await;
+    let private = company.document_in(alice, &folder).await;
+    documents.set_inherits(alice, &private, false).await?;
+    let moves = async || documents.update(bob, &folder, &json!({"project_id": 1})).await;
+
+    assert_eq!(refusal(moves().await), Forbidden);
+    documents
+        .grant(alice, &private, user("bob"), "manager")
+        .until(app.hours_ahead(1).await)
+        .await?;
+    assert_eq!(refusal(moves().await), Forbidden, "Carol would have it for longer than he does");
+    documents.grant(alice, &private, user("bob"), "manager").await?;
+    moves().await?;
+    assert_eq!(documents.held(carol, &private).await, EVERYTHING);
     Ok(())
 }
 
