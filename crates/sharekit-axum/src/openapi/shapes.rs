@@ -159,6 +159,8 @@ pub(crate) struct Event {
     lost: Vec<ShareEntry>,
     owner: Option<Handover>,
     parent: Option<Relocation>,
+    /// The tenant outside which nobody gains by this.
+    tenant: Option<String>,
     links: Option<Vec<String>>,
 }
 

@@ -51,6 +51,7 @@ async fn a_parent_of_another_type_is_named_and_the_trash_is_listed(world: &World
     assert_eq!(from, [json!([{"type": "project", "id": "1"}])]);
 
     alice.delete("/page/1").await.is(204);
+    assert_eq!(alice.get("/page/share/history/1").await.each("kind"), ["deleted", "created"]);
     assert_eq!(alice.get("/page/list").await.is(200), json!([]));
     assert_eq!(alice.get("/page/list?closed=true").await.each("id"), ["1"]);
     assert_eq!(alice.get("/page/share/access/1").await.is(200)["closed"], true);
