@@ -77,6 +77,10 @@ impl Context {
         written
     }
 
+    pub fn is_on_mongodb(&self) -> bool {
+        matches!(self.address, Address::MongoDb(_))
+    }
+
     /// The configured types or, with no configuration file, those that the database has.
     pub async fn resource_types(&self) -> Result<Vec<ResourceType>> {
         if self.config.is_from_file {

@@ -7,7 +7,7 @@ use std::{
 use anyhow::{Context as _, Result};
 use clap::Args;
 use sharekit_core::{
-    Database, ResourceType,
+    Database,
     storage::{Mode, Session},
 };
 
@@ -43,7 +43,8 @@ impl Import {
             false => self.file.display().to_string(),
         };
         let source = Source::open(&self.file).context(name.clone())?;
-        let mut plan = Plan::new(context.resource_types().await?);
+        let mut plan =
+            Plan::new(Resources::new(context.resource_types().await?, context.is_on_mongodb()));
         let check = async |database: &Database| {
             plan.sync.databases = context.config.sync.open(database)?;
             plan.check(&source, database).await.context(name.clone())
@@ -81,14 +82,14 @@ struct Plan {
 }
 
 impl Plan {
-    fn new(types: Vec<ResourceType>) -> Self {
+    fn new(resources: Resources) -> Self {
         Self {
             stages: Vec::new(),
             counts: BTreeMap::new(),
             roster: Roster::default(),
             nesting: Nesting::default(),
             claims: Claims::default(),
-            resources: Resources::new(types),
+            resources,
             bookmarks: Bookmarks::default(),
             sync: SyncDocuments::default(),
         }

@@ -87,6 +87,13 @@ async fn flawed_columns_survive_an_export_and_an_import(backend: Backend) {
 }
 
 #[tokio::test]
+async fn a_tenant_from_mongodb_is_the_same_tenant_in_sql() {
+    let (project, org) = (project(Backend::Sqlite).await, "0123456789abcdef01234567");
+    project.pipe("import -", page(1, json!({"org_id": {"$oid": org}})).to_string()).done();
+    assert!(project.may(&format!("page 1 get --as carol --in-group org:{org}")));
+}
+
+#[tokio::test]
 async fn a_move_or_a_line_that_cannot_be_meant_is_refused() {
     let project = project(Backend::Sqlite).await;
     project.pipe("import -", archive()).done();

@@ -14,7 +14,7 @@ pub use line::ResourceLine;
 use parcel::Parcel;
 use sharekit_core::{
     Database, Error, ErrorKind, Member, ResourceId, ResourceType,
-    storage::{Access, Mode, Session, validate_import},
+    storage::{Access, Mode, Record, Session, validate_import},
 };
 use tree::Tree;
 
@@ -29,6 +29,7 @@ use crate::{context::unknown_type, terminal::Progress};
 
 pub struct Resources {
     types: Vec<ResourceType>,
+    is_for_mongodb: bool,
     /// By the type's name.
     trees: BTreeMap<String, Tree>,
     /// What is wrong with shares that give nothing, each with its first line.
@@ -36,9 +37,9 @@ pub struct Resources {
 }
 
 impl Resources {
-    pub fn new(types: Vec<ResourceType>) -> Self {
+    pub fn new(types: Vec<ResourceType>, is_for_mongodb: bool) -> Self {
         let trees = types.iter().map(|kind| (kind.name().into(), Tree::default())).collect();
-        Self { types, trees, idle: BTreeMap::new() }
+        Self { types, is_for_mongodb, trees, idle: BTreeMap::new() }
     }
 
     fn kind(&self, name: &str) -> Result<&ResourceType> {
@@ -46,6 +47,22 @@ impl Resources {
             .iter()
             .find(|kind| kind.name() == name)
             .ok_or_else(|| unknown_type(name, &self.types))
+    }
+
+    /// MongoDB exports an ObjectId or a UUID as extended JSON, which in SQL would match no key.
+    fn record(&self, kind: &ResourceType, line: ResourceLine) -> Result<Record> {
+        let mut record = line.into_record(kind)?;
+        let placement = &record.access.placement;
+        let parents = placement.parents.iter().map(|(column, id)| (column.as_str(), id.as_str()));
+        let tenant = kind.tenant().zip(placement.tenant.as_ref());
+        let tenant = tenant
+            .and_then(|((column, prefix), id)| Some((column, id.as_str().strip_prefix(prefix)?)));
+        for (column, key) in parents.chain(tenant).filter(|_| !self.is_for_mongodb) {
+            if let Some(value) = record.data.get_mut(column).filter(|value| value.is_object()) {
+                *value = key.into();
+            }
+        }
+        Ok(record)
     }
 
     /// Checks one line by itself, and stages it after its parents of other types.
@@ -57,7 +74,7 @@ impl Resources {
         roster: &mut Roster,
     ) -> Result<Stage> {
         let kind = self.kind(&resource.kind)?.clone();
-        let record = resource.into_record(&kind)?;
+        let record = self.record(&kind, resource)?;
         // Whatever its kind, this is a fault of the input, and no denial.
         validate_import(&kind, &record).map_err(|fault| anyhow!("{fault}"))?;
         let checked = session.import_store()?.check_import(&kind, &record).await;
@@ -170,7 +187,7 @@ impl Resources {
         for (_, line) in batch.lines {
             let Line::Resource(resource) = line else { continue };
             let kind = self.kind(&resource.kind)?;
-            let mut record = resource.into_record(kind)?;
+            let mut record = self.record(kind, *resource)?;
             if record.owner_name.is_none() {
                 let owner = record.access.owner.as_ref();
                 record.owner_name = owner.and_then(|owner| roster.name(owner)).map(Into::into);
