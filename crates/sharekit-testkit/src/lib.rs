@@ -11,5 +11,7 @@ mod databases;
 #[doc(hidden)]
 pub mod fast_path;
 mod model;
+#[doc(hidden)]
+pub mod paging;
 
 pub use databases::{Backend, Server, TestDatabase, follow_docker_context};

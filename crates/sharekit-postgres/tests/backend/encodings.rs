@@ -2,10 +2,9 @@
 
 use serde_json::json;
 use sharekit_postgres::{
-    Direction, ErrorKind, Item, Listing, Postgres, PostgresSharing, ProblemKind, ResourceType,
-    UserId, Viewer,
+    Direction, ErrorKind, Postgres, PostgresSharing, ProblemKind, ResourceType, UserId, Viewer,
 };
-use sharekit_testkit::{TestDatabase, fast_path::resource_type};
+use sharekit_testkit::{TestDatabase, fast_path::resource_type, paging::one_by_one};
 use sqlx::{AssertSqlSafe, PgPool, postgres::PgConnectOptions};
 
 async fn migrated_in(encoding: &str) -> (PostgresSharing, PgPool, TestDatabase) {
@@ -92,18 +91,6 @@ async fn garbled_notes() -> (sharekit_postgres::Sharing, PgPool, TestDatabase) {
         (E'carol\xff', 'e', 'Note|get'), ('zoë', 'e', E'Note|caf\xe9'), ('zoë', 'e', E'Note|z\xe9')";
     sqlx::raw_sql(shares).execute(&pool).await.unwrap();
     (notes, pool, database)
-}
-
-/// Every item, one to a page, so that each row makes a cursor.
-async fn one_by_one(listing: Listing<'_>) -> Vec<Item> {
-    let (mut items, mut after) = (Vec::new(), None);
-    loop {
-        let page = listing.clone().limit(1).after(after).items().await.unwrap();
-        items.extend(page.items);
-        assert!(items.len() < 20, "the pages go round");
-        let Some(next) = page.next else { return items };
-        after = Some(next);
-    }
 }
 
 #[tokio::test]

@@ -2,30 +2,17 @@
 
 use serde_json::{Value, json};
 use sharekit_core::{
-    Direction, Item, KeyKind, Listing, Sharing, Viewer,
+    Direction, KeyKind, Sharing, Viewer,
     storage::{Mode, Record},
 };
 use sharekit_mongodb::mongodb::bson::{
     Bson, DateTime, Document, RawDocumentBuf, Regex, doc, to_vec,
 };
+use sharekit_testkit::paging::one_by_one;
 
 use crate::{cast::*, mongo::MongoSite, sql::Site};
 
 on_sql!(odd_json_in_a_column_is_read_as_text_and_kept, odd_json_in_the_data_outlives_an_update);
-
-/// Every item, one to a page, so that each row makes a cursor.
-async fn one_by_one(listing: Listing<'_>) -> Vec<Item> {
-    let (mut items, mut after) = (Vec::new(), None);
-    loop {
-        let page = listing.clone().limit(1).after(after).items().await.unwrap();
-        items.extend(page.items);
-        assert!(items.len() < 20, "the pages go round");
-        after = page.next;
-        if after.is_none() {
-            return items;
-        }
-    }
-}
 
 /// What an export reads, one record at a time.
 async fn scanned(sharing: &Sharing) -> Vec<Record> {
