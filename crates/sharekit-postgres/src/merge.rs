@@ -52,12 +52,26 @@ fn by_holder(merge: &Merge) -> String {
     // A few rows of each holder show how far the page can go at most. Only a holder whose few rows
     // all come before that can have more on the page, and is read again.
     let few = format!("(SELECT 1 + 3 * {limit} / greatest(2 * cardinality({holders}), 1))");
+    let mut cut_off = format!(
+        "SELECT coalesce((SELECT DISTINCT sort_key FROM heads ORDER BY 1 {way} OFFSET {limit} - 1 LIMIT 1), {last_key})"
+    );
+    if merge.may_have_runs() {
+        // If the first holder has a whole page before that, the page ends there at the latest.
+        cut_off = format!(
+            "WITH by_heads AS MATERIALIZED ({cut_off})
+            SELECT coalesce((
+                SELECT edge.sort_key FROM (SELECT holder FROM heads {order} LIMIT 1) AS asked, LATERAL (
+                    SELECT DISTINCT {rows} AND a.{column} {precedes}= (TABLE by_heads) {order} OFFSET {limit} - 1 LIMIT 1
+                ) AS edge WHERE {few} < {limit}
+            ), (TABLE by_heads))"
+        );
+    }
     let is_within = format!("{precedes}= (TABLE cut_off)");
     format!(
         "WITH heads AS MATERIALIZED (
             SELECT asked.holder, head.* FROM {asked}, LATERAL (SELECT {rows} {order} LIMIT {few}) AS head
         ), cut_off AS MATERIALIZED (
-            SELECT coalesce((SELECT DISTINCT sort_key FROM heads ORDER BY 1 {way} OFFSET {limit} - 1 LIMIT 1), {last_key})
+            {cut_off}
         )
         SELECT DISTINCT sort_key, resource_id FROM (
             SELECT sort_key, resource_id FROM heads WHERE sort_key {is_within}

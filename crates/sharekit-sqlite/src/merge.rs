@@ -50,13 +50,28 @@ fn by_cut_off(merge: &Merge) -> String {
     let (way, precedes) = (merge.way(), merge.precedes());
     let rows = format!("FROM {routes} AND a.holder = asked.value AND {after} AND {wanted}");
     let order = format!("ORDER BY a.{column} {way}, a.resource_id {way}");
+    let mut cut_off = format!(
+        "SELECT coalesce((
+                SELECT DISTINCT head FROM heads WHERE head IS NOT NULL ORDER BY 1 {way} LIMIT 1 OFFSET {limit} - 1
+            ), {last_key})"
+    );
+    if merge.may_have_runs() {
+        // If the first holder has a whole page before that, the page ends there at the latest.
+        cut_off = format!(
+            "WITH by_heads (sort_key) AS MATERIALIZED ({cut_off})
+            SELECT coalesce((
+                SELECT (
+                    SELECT a.{column} {rows} AND a.{column} {precedes}= by_heads.sort_key
+                    GROUP BY a.{column}, a.resource_id {order} LIMIT 1 OFFSET {limit} - 1
+                ) FROM (SELECT value FROM heads WHERE head IS NOT NULL ORDER BY head {way} LIMIT 1) AS asked
+            ), by_heads.sort_key) FROM by_heads"
+        );
+    }
     format!(
         "WITH heads AS MATERIALIZED (
             SELECT asked.value, (SELECT a.{column} {rows} {order} LIMIT 1) AS head FROM json_each({holders}) AS asked
         ), cut_off (sort_key) AS MATERIALIZED (
-            SELECT coalesce((
-                SELECT DISTINCT head FROM heads WHERE head IS NOT NULL ORDER BY 1 {way} LIMIT 1 OFFSET {limit} - 1
-            ), {last_key})
+            {cut_off}
         )
         SELECT DISTINCT first.{column} AS sort_key, first.resource_id
         FROM cut_off CROSS JOIN heads AS asked ON asked.head {precedes}= cut_off.sort_key

@@ -41,6 +41,12 @@ impl Merge {
         }
     }
 
+    /// Whether one holder is likely to fill the page. A declared order, such as by name, often keeps
+    /// a large folder's rows together. Elsewhere, asking costs more than it saves.
+    pub fn may_have_runs(&self) -> bool {
+        self.holder_count.is_none() && self.column != "sort_key"
+    }
+
     /// Sorts rows that have a `sort_key` and a `resource_id`.
     pub fn order(&self) -> String {
         format!("ORDER BY sort_key {0}, resource_id {0}", self.way())
