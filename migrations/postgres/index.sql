@@ -53,7 +53,7 @@ RETURNS void LANGUAGE plpgsql {by_index} AS $$
 DECLARE
     spans int8range[];
 BEGIN
-    -- No other transaction knows of a node that this one has just made.
+    -- No other transaction knows of a node that this one has just made. Any other has a version.
     ids := ARRAY(SELECT unnest(ids) EXCEPT SELECT n.resource_id FROM {own nodes} n
         WHERE n.resource_id = ANY (ids) AND n.version = 0 AND n.xmin = pg_current_xact_id()::xid);
     IF cardinality(ids) = 0 THEN
@@ -175,6 +175,20 @@ DECLARE
     spans int8range[];
     level {key_type}[];
 BEGIN
+    -- A change of access locks from the top down, so a row's parents come before its own node.
+    {if_parents PERFORM FROM ({parents_of_rows}) AS held;}
+    {if_folder_column level := ARRAY(SELECT r.{id} FROM {resource} r JOIN {own nodes} n ON n.resource_id = r.{id}
+        WHERE r.{id} = ANY (ids) AND n.{folder} IS DISTINCT FROM {folder_of r});
+    PERFORM FROM (
+        WITH RECURSIVE above (id, is_moved, depth) AS (
+            SELECT {folder_of r}, r.{id} = ANY (level), 0 FROM {resource} r JOIN {own nodes} n ON n.resource_id = r.{id} WHERE r.{id} = ANY (ids)
+            UNION
+            SELECT n.parent, TRUE, above.depth + 1 FROM above JOIN {own nodes} n ON n.resource_id = above.id
+            WHERE above.is_moved AND above.depth < 32
+        )
+        TABLE above
+    ) AS path JOIN {own nodes} up ON up.resource_id = path.id ORDER BY path.depth DESC FOR KEY SHARE OF up;}
+
     INSERT INTO {own nodes} AS n (resource_id, {copies})
     SELECT r.{id}, {copied_from r} FROM {resource} r WHERE r.{id} = ANY (ids)
     ON CONFLICT (resource_id) DO UPDATE SET ({copies}) = ({copies_in excluded}), version = n.version + 1;
@@ -193,15 +207,14 @@ BEGIN
 
     {if_folder_column -- Two moves that would close a cycle between them each wait for the other's row.
     PERFORM {own hold}(ids);
-    level := ARRAY(SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (ids) AND n.version > 0);
     FOR step IN 0..32 LOOP
         EXIT WHEN cardinality(level) = 0;
         level := ARRAY(SELECT up.resource_id FROM {own nodes} up
             WHERE up.resource_id = ANY (ARRAY(SELECT n.{folder} FROM {own nodes} n WHERE n.resource_id = ANY (level))) FOR KEY SHARE);
     END LOOP;
     WITH placed AS (
-        UPDATE {own nodes} n SET parent = wrong.parent FROM ({misplaced = ANY (ids)}) AS wrong
-        WHERE n.resource_id = wrong.id RETURNING n.resource_id
+        UPDATE {own nodes} n SET parent = wrong.parent, version = n.version + (n.xmin <> pg_current_xact_id()::xid)::int
+        FROM ({misplaced = ANY (ids)}) AS wrong WHERE n.resource_id = wrong.id RETURNING n.resource_id
     )
     SELECT ARRAY(TABLE placed EXCEPT SELECT unnest(ids)) INTO level;
     PERFORM {own refresh}(level, NULL) WHERE cardinality(level) > 0;}
@@ -220,7 +233,7 @@ BEGIN
     IF gone IS NOT NULL THEN
         DELETE FROM {own nodes} WHERE resource_id = ANY (gone);
         DELETE FROM {own routes} WHERE resource_id = ANY (gone);
-        {unless_folder_column UPDATE {own nodes} SET parent = NULL WHERE parent = ANY (gone);}
+        {unless_folder_column UPDATE {own nodes} SET parent = NULL, version = version + 1 WHERE parent = ANY (gone);}
         {as_application DELETE FROM {shares} WHERE resource_id {equals} ANY (gone)};
         DELETE FROM {own timed} WHERE resource_id = ANY (gone);
         DELETE FROM {own links} WHERE resource_id = ANY (gone);
@@ -266,8 +279,8 @@ BEGIN
     END IF;
     DELETE FROM {own routes} WHERE resource_id = old_key;
     DELETE FROM {own nodes} WHERE resource_id = new_key;
-    UPDATE {own nodes} SET resource_id = new_key WHERE resource_id = old_key;
-    {unless_folder_column UPDATE {own nodes} SET parent = new_key WHERE parent = old_key;}
+    UPDATE {own nodes} SET resource_id = new_key, version = version + 1 WHERE resource_id = old_key;
+    {unless_folder_column UPDATE {own nodes} SET parent = new_key, version = version + 1 WHERE parent = old_key;}
     {as_application UPDATE {shares} SET resource_id = new_key WHERE resource_id {equals} old_key};
     UPDATE {own timed} SET resource_id = new_key WHERE resource_id = old_key;
     UPDATE {own links} SET resource_id = new_key WHERE resource_id = old_key;

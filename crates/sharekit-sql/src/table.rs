@@ -285,7 +285,7 @@ impl Table {
         let words = dialect.table_words(words, &shape, relations.iter().any(is_split))?;
         let mut indexes = Indexes::new(dialect, &shape, kind, indexed)?;
         indexes.facts = rules::facts(kind, &shape, &words)?;
-        let words = rules::words(dialect, indexes.words(words)?, kind, &parents)?;
+        let words = rules::words(dialect, indexes.words(words)?, (kind, &shape), &parents)?;
         let has_row_security = relations.iter().any(|relation| relation.has_row_security);
         let phrases = dialect.phrases();
         let has_escaped_keys = shape.id.holds_any_bytes && shape.id.class == Class::Text;

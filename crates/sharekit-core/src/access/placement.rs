@@ -87,7 +87,7 @@ fn uuid(binary: &Value) -> Option<Uuid> {
 
 impl Access {
     /// The owner, unless the type gives an owner nothing here. A parent that is missing still counts.
-    pub(super) fn entitled_owner(&self, kind: &ResourceType) -> Option<Holder> {
+    pub(crate) fn entitled_owner(&self, kind: &ResourceType) -> Option<Holder> {
         let has_rights = match kind.owner_rights() {
             OwnerRights::All => true,
             OwnerRights::Top => self.parent.is_none() && self.placement.parents.is_empty(),

@@ -49,16 +49,20 @@ pub(super) async fn remove(
         release_groups(session, actor, member, successor).await?;
     }
     let heir = successor.cloned().unwrap_or_else(UserId::fallback);
-    let edit = |access: &mut Access| {
-        access.retain(|holder, _, _| holder != member);
-        access.flags.remove(member);
-        access.scope.take_if(|scope| member.as_group() == Some(scope));
-        if access.owner.is_some() && access.owner.as_ref() == member.as_user() {
-            access.owner = Some(heir.clone());
-        }
-    };
     let mut changed = 0;
     for kind in &session.resource_types().await? {
+        let edit = |access: &mut Access| {
+            access.retain(|holder, _, _| holder != member);
+            access.flags.remove(member);
+            access.scope.take_if(|scope| member.as_group() == Some(scope));
+            if access.owner.is_some() && access.owner.as_ref() == member.as_user() {
+                // Someone who has left a tenant has nothing there to hand on.
+                let is_locked_out =
+                    access.entitled_owner(kind).is_some() && !access.is_held_by_owner(kind, actor);
+                let may_hand_on = actor.is_operator() || !is_locked_out;
+                access.owner = Some(if may_hand_on { heir.clone() } else { UserId::fallback() });
+            }
+        };
         let change = Change { kind, actor, event: EventKind::MemberRemoved };
         // Handing over comes first, since only that can be refused.
         if let Some(user) = member.as_user() {

@@ -5,7 +5,7 @@ use crate::{
     Data, Event, EventKind, Guard, Item, ResourceId, Result, SharingIn, Version, Viewer,
     placing::is_move,
     sharing::awaitable,
-    storage::{Access, DataChange, Load, Record, Session, TreeLock},
+    storage::{Access, DataChange, Load, Placement, Record, Session, TreeLock},
 };
 
 impl SharingIn<'_> {
@@ -93,18 +93,9 @@ impl SharingIn<'_> {
             return Ok(record);
         }
         let (kind, id, before) = (&self.kind, &record.id, &record.access);
-        let mut after = before.clone();
-        after.placement = after.placement.with(kind, &change.set)?;
-        after.placement.is_closed |= change.closes;
-        let folder = |access: &Access| access.placement.parents.get(kind.folder_column()?).cloned();
-        if folder(before) != folder(&after) {
-            after.parent = folder(&after);
-            let (tops, into) = (std::slice::from_ref(id), after.parent.as_slice());
-            session.lock_tree(kind, TreeLock::Reshape { tops, into }).await?;
-        }
-        if after != *before {
-            self.judge_move(session, viewer, id, before, &mut after).await?;
-        }
+        let placement = before.placement.clone().with(kind, &change.set)?;
+        let placement = Placement { is_closed: placement.is_closed || change.closes, ..placement };
+        let mut after = self.judge_placement(session, viewer, &record, placement).await?;
         let event = if change.closes { EventKind::Deleted } else { EventKind::Updated };
         let (updating, moving) =
             (self.change(viewer, event), self.change(viewer, EventKind::Moved));
@@ -118,6 +109,15 @@ impl SharingIn<'_> {
         if !session.update(kind, id, change).await? {
             return Ok(record);
         }
+        let stored = self.load(session, id, Load::WHOLE).await?;
+        if change.closes || change.set.keys().any(|field| kind.is_placing(field)) {
+            data::require_stored(kind, &after.placement, &stored)?;
+        } else {
+            // A generated column or a trigger can move or close a row by another field.
+            after = self
+                .judge_placement(session, viewer, &record, stored.access.placement.clone())
+                .await?;
+        }
         let events = match is_move(before, &after) {
             true => {
                 vec![Event::of(updating, id, before, before), Event::of(moving, id, before, &after)]
@@ -125,12 +125,28 @@ impl SharingIn<'_> {
             false => vec![Event::of(updating, id, before, &after)],
         };
         session.append_events(kind, &events).await?;
-        let stored = self.load(session, id, Load::WHOLE).await?;
-        // What the application's own triggers make of any other update is the application's write.
-        if change.closes || change.set.keys().any(|field| kind.is_placing(field)) {
-            data::require_stored(kind, &after.placement, &stored)?;
-        }
         Ok(stored)
+    }
+
+    /// A locked resource's access with this placement, if the viewer may give it that.
+    async fn judge_placement(
+        &self,
+        session: &mut dyn Session,
+        viewer: &Viewer,
+        Record { id, access: before, .. }: &Record,
+        placement: Placement,
+    ) -> Result<Access> {
+        let (kind, mut after) = (&self.kind, Access { placement, ..before.clone() });
+        let folder = |access: &Access| access.placement.parents.get(kind.folder_column()?).cloned();
+        if folder(before) != folder(&after) {
+            after.parent = folder(&after);
+            let (tops, into) = (std::slice::from_ref(id), after.parent.as_slice());
+            session.lock_tree(kind, TreeLock::Reshape { tops, into }).await?;
+        }
+        if after.placement != before.placement {
+            self.judge_move(session, viewer, id, before, &mut after).await?;
+        }
+        Ok(after)
     }
 }
 

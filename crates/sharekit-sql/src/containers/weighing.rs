@@ -14,7 +14,9 @@ use crate::{
     table::Table,
 };
 
-const MAKE_LARGE: &str = "UPDATE {own nodes} SET is_large = TRUE, keeper = owner WHERE resource_id {in_keys $1} AND NOT is_large";
+const MAKE_LARGE: &str =
+    "UPDATE {own nodes} SET is_large = TRUE, keeper = owner, passes = NULL, version = version + 1
+    WHERE resource_id {in_keys $1} AND NOT is_large";
 
 /// How much of a tree is weighed.
 #[derive(Clone, Copy)]

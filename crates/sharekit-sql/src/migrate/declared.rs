@@ -4,7 +4,7 @@ use sharekit_core::Result;
 use sharekit_migrations::FORMAT;
 
 use crate::{
-    Column, SqlSession,
+    Column, Dialect, SqlSession,
     catalog::Registered,
     indexes::{is_declared_column, is_declared_index},
     objects::{Inventory, Object},
@@ -33,7 +33,8 @@ impl Declared {
         let add =
             |part| table.indexes.columns(part).into_iter().map(move |it| add_column(part, it));
         Ok(Self {
-            columns: parent_columns(table)? + &String::from_iter(add("nodes").chain(add("routes"))),
+            columns: parent_columns(dialect, table)?
+                + &String::from_iter(add("nodes").chain(add("routes"))),
             reset: if table.parents.is_empty() { "" } else { dialect.templates().widen_routes }
                 .into(),
             indexes: table.indexes.statements(dialect),
@@ -57,8 +58,12 @@ impl Declared {
         let is_unused =
             |name: &&str| is_declared_index(kind, name) && wanted.iter().all(|it| it.name != *name);
         let unused_indexes = inventory.indexes().filter(is_unused).map(String::from).collect();
-        let mut declared =
-            Self { columns: parent_columns(table)?, indexes, unused_indexes, ..Self::default() };
+        let mut declared = Self {
+            columns: parent_columns(dialect, table)?,
+            indexes,
+            unused_indexes,
+            ..Self::default()
+        };
         let widen = dialect.templates().widen_routes;
         if !table.parents.is_empty() && stored.kind.parents().is_empty() {
             declared.reset += widen;
@@ -105,16 +110,21 @@ fn add_column(table: &str, (name, definition): (&str, &str)) -> String {
 }
 
 /// A template that gives a table of sharekit's making its parents' columns, with any keys that its data has.
-fn parent_columns(table: &Table) -> Result<String> {
+fn parent_columns(dialect: &dyn Dialect, table: &Table) -> Result<String> {
     let mut template = String::new();
     let keys = table.parents.iter().chain([table]).zip(&table.shape.parent_keys);
     for (parent, key) in keys.filter(|(_, key)| key.is_missing) {
-        let (name, field) = (quote(&key.column.name), format!("(data ->> '{}')", key.column.name));
+        let (name, field) =
+            (quote(&key.column.name), format!("(r.data ->> '{}')", key.column.name));
         let value = parent.words.apply("key", &field)?;
-        let text = parent.words.apply("text", &value)?;
+        let fill = match dialect.templates().has_one_writer {
+            true => format!("{value} WHERE {}", parent.words.apply("text", &value)?),
+            // A cast would fail on the first value that is no key.
+            false => parent.words.render("up.{id} FROM {resource} up WHERE {text up.{id}}")?,
+        };
         template += &format!(
             "ALTER TABLE {{resource}} ADD COLUMN {name} {};\n\
-             UPDATE {{resource}} SET {name} = {value} WHERE {text} = CAST({field} AS TEXT);\n",
+             UPDATE {{resource}} AS r SET {name} = {fill} = CAST({field} AS TEXT);\n",
             key.sql_type
         );
     }

@@ -145,21 +145,24 @@ impl SqlSession<'_> {
         let id = match id {
             Some(id) => id,
             // Only an insert tells the key, and by then the two kinds of shares look alike.
-            None => {
+            None => loop {
                 self.conn.script("SAVEPOINT sharekit_key".into()).await?;
-                let id = self
-                    .insert_rows(table, vec![values.clone()])
-                    .await?
-                    .pop()
-                    .ok_or_else(no_key)?;
+                let inserted = self.insert_rows(table, vec![values.clone()]).await?.pop();
+                let id = inserted.ok_or_else(no_key)?;
+                let free = self.unnamed_key(table, id.clone()).await?;
                 let sql = "SELECT 1 FROM {shares} WHERE resource_id {in_keys $1} LIMIT 1";
-                if self.fetch_on(&table.words, sql, [table.keys([&id])]).await?.is_empty() {
+                if free == id
+                    && self.fetch_on(&table.words, sql, [table.keys([&id])]).await?.is_empty()
+                {
                     return Ok(id);
                 }
                 self.conn.script("ROLLBACK TO SAVEPOINT sharekit_key".into()).await?;
-                values.id(&id)?;
-                id
-            }
+                // A sequence moves on by itself. SQLite would choose the same key again.
+                if free == id || self.store.dialect.templates().has_one_writer {
+                    values.id(&free)?;
+                    break free;
+                }
+            },
         };
         let sql = "DELETE FROM {shares} WHERE resource_id {in_keys $1}";
         self.execute_on(&table.words, sql, [table.keys([&id])]).await?;
@@ -178,11 +181,30 @@ impl SqlSession<'_> {
                     SELECT max({id}) AS used FROM {resource}
                     UNION ALL SELECT max(resource_id) FROM {own nodes}) AS keys";
                 let mut rows = self.fetch_on(&table.words, sql, []).await?;
-                rows.first_mut().map(|row| row.int()).transpose()?.map(ResourceId::from)
+                let next = rows.first_mut().ok_or_else(|| unreadable("a key"))?.int()?;
+                Some(self.unnamed_key(table, next.into()).await?)
             }
             KeyKind::ObjectId => Some(format!("{:024x}", uuid.as_u128() >> 32).into()),
             _ => Some(uuid.into()),
         })
+    }
+
+    /// The first integer from `id` on that no row still names as its parent. Any other key is not reused.
+    async fn unnamed_key(&mut self, table: &Table, mut id: ResourceId) -> Result<ResourceId> {
+        'keys: while let Some(next) = id.as_i64().and_then(|key| key.checked_add(1)) {
+            for heir in table.heirs.iter().chain([&table.kind]) {
+                for (column, _) in
+                    heir.parent_columns().filter(|(_, it)| it.name() == table.kind.name())
+                {
+                    if self.is_pointed_at(table, heir, column, std::slice::from_ref(&id)).await? {
+                        id = next.into();
+                        continue 'keys;
+                    }
+                }
+            }
+            break;
+        }
+        Ok(id)
     }
 
     async fn advance_keys(

@@ -11,12 +11,12 @@ use sharekit_core::{
 };
 
 use super::{node_column, own, shares_tenant, takes_all};
-use crate::{Dialect, Words, holder::spaced, indexes::constant, table::Table};
+use crate::{Dialect, Shape, Words, holder::spaced, indexes::constant, table::Table};
 
 pub(super) fn words(
     dialect: &dyn Dialect,
     words: Words,
-    kind: &ResourceType,
+    (kind, shape): (&ResourceType, &Shape),
     parents: &[Table],
 ) -> Result<Words> {
     let (mut routes, mut children, mut triggers) = (Vec::new(), Vec::new(), String::new());
@@ -45,6 +45,14 @@ pub(super) fn words(
             node_column(field, parent)
         )
     });
+    let of_rows = kind.parents().iter().zip(&shape.parent_keys).map(|(parent, key)| {
+        format!(
+            "SELECT FROM (SELECT FROM {} WHERE resource_id = ANY (ARRAY(SELECT {} FROM {{resource}} r
+            JOIN {{own nodes}} n ON n.resource_id = r.{{id}} WHERE r.{{id}} = ANY (ids))) FOR KEY SHARE) AS up",
+            own(&parent.kind, "nodes"),
+            key.value.replace("%s", "r")
+        )
+    });
     let nodes = kind.parents().iter().map(|parent| own(&parent.kind, "nodes"));
     let passes = words.render(
         "({key_text n.resource_id} || {tenant_in n}{if_parents  || coalesce((SELECT {joined part} FROM (
@@ -61,6 +69,7 @@ pub(super) fn words(
         ("passes", passes),
         ("children", children.join(" UNION ALL ")),
         ("held_parents", words.render(&Vec::from_iter(held).join(" UNION ALL "))?),
+        ("parents_of_rows", words.render(&Vec::from_iter(of_rows).join(" UNION ALL "))?),
         ("parents_nodes", words.render(&Vec::from_iter(nodes).join(", "))?),
         ("heir_triggers", triggers),
     ];

@@ -74,7 +74,7 @@ pub(crate) fn facts(kind: &ResourceType, shape: &Shape, words: &Words) -> Result
 pub(crate) fn words(
     dialect: &dyn Dialect,
     words: Words,
-    kind: &ResourceType,
+    (kind, shape): (&ResourceType, &Shape),
     parents: &[Table],
 ) -> Result<Words> {
     let only_if = |is_so: bool| if is_so { "%s" } else { "" }.to_owned();
@@ -104,6 +104,15 @@ pub(crate) fn words(
         ("unless_folder_column", only_if(!has_column)),
         ("if_parent_columns", only_if(has_parents || has_column)),
         ("folder", kind.folder_column().map(|field| node_column(field, kind)).unwrap_or_default()),
+        (
+            "folder_of",
+            shape
+                .parent_keys
+                .last()
+                .filter(|_| has_column)
+                .map(|key| key.value.clone())
+                .unwrap_or_default(),
+        ),
         ("followed", words.render(&followed)?),
         ("may_inherit", either(kind.has_plain_routes(), "%s.inherits", "TRUE")?),
         ("has_rights", has_rights),
@@ -120,7 +129,7 @@ pub(crate) fn words(
     ];
     let words = words.with(added);
     let misplaced = words.render(MISPLACED)?;
-    foreign::words(dialect, words.with([("misplaced", misplaced)]), kind, parents)
+    foreign::words(dialect, words.with([("misplaced", misplaced)]), (kind, shape), parents)
 }
 
 /// The node `%s` takes every route that its folder has.

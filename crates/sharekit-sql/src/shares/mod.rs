@@ -185,21 +185,25 @@ impl SqlSession<'_> {
             Some(table) => table.clone(),
             None => self.table(parent).await?,
         };
-        let rest = format!(
-            "FROM {} WHERE {} {{in_keys $1}}",
-            own(kind, "nodes"),
-            node_column(column, parent)
-        );
-        if self
-            .fetch_on(&above.words, &format!("SELECT 1 {rest} LIMIT 1"), [above.keys(keys)])
-            .await?
-            .is_empty()
-        {
+        if !self.is_pointed_at(&above, kind, column, keys).await? {
             return Ok(Vec::new());
         }
+        let rest = rows_under(&above, kind, column);
         let key = self.table(kind).await?.words.render("{text resource_id}")?;
         let sql = format!("SELECT {key} {}", above.words.render(&rest)?);
         ids(self.conn.fetch(sql, None, vec![above.keys(keys)]).await?)
+    }
+
+    /// Whether a resource of type `heir` has one of these keys of `table` in `column`.
+    pub(crate) async fn is_pointed_at(
+        &mut self,
+        table: &Table,
+        heir: &ResourceType,
+        column: &str,
+        keys: &[ResourceId],
+    ) -> Result<bool> {
+        let sql = format!("SELECT 1 {} LIMIT 1", rows_under(table, heir, column));
+        Ok(!self.fetch_on(&table.words, &sql, [table.keys(keys)]).await?.is_empty())
     }
 
     /// A policy can let a role read a share, and silently not delete it.
@@ -220,4 +224,9 @@ impl SqlSession<'_> {
         }
         Ok(())
     }
+}
+
+/// A template, in the words of `table`: the nodes of `heir` that have one of the keys `$1` in `column`.
+fn rows_under(table: &Table, heir: &ResourceType, column: &str) -> String {
+    format!("FROM {} WHERE {} {{in_keys $1}}", own(heir, "nodes"), node_column(column, &table.kind))
 }

@@ -56,7 +56,7 @@ async fn a_type_gains_changes_and_loses_its_parents(site: &Site) {
     blogs.create(&bob, &json!({})).id(7).await.unwrap();
     let flat = migrated(declare("post")).await;
     flat.create(&alice, &json!({ "blog_id": 7, "title": "Hello" })).id(7).await.unwrap();
-    flat.create(&alice, &json!({ "up": 7 })).id(8).await.unwrap();
+    flat.create(&alice, &json!({ "up": 7, "blog_id": "" })).id(8).await.unwrap();
 
     let from_blog = |role| Inherit::from_type(&blog, "blog_id").gives("get", [role]);
     let reading = migrated(declare("post").inherits(from_blog("read"))).await;

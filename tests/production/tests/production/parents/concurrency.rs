@@ -102,3 +102,38 @@ async fn two_moves_that_close_a_cycle_between_them_both_succeed() {
     assert_eq!(listed(&app.documents, &member("bob")).await.unwrap(), [1]);
     app.assert_indexed("a cycle").await;
 }
+
+#[tokio::test]
+async fn deleting_a_folder_reaches_what_is_being_inserted_two_levels_down() {
+    let site = &Site::postgres().await;
+    let (app, [mut one, _]) = (App::with_one_project(site).await, connections(site).await);
+    site.run("INSERT INTO document (id, org_id, parent_id) VALUES (2, 1, 1)").await;
+    run(&mut one, "BEGIN; INSERT INTO document (id, org_id, parent_id) VALUES (3, 1, 2)")
+        .await
+        .unwrap();
+    let commit = async {
+        until(async || site.waiting().await > 0).await;
+        run(&mut one, "COMMIT").await.unwrap();
+    };
+    tokio::join!(site.run("DELETE FROM document WHERE id = 1"), commit);
+    assert!(!app.documents.check(&member("bob"), 3, "get").await.unwrap());
+}
+
+#[tokio::test]
+async fn a_change_of_a_row_waits_for_its_parent_before_it_takes_anything_that_the_parent_needs() {
+    let site = &Site::postgres().await;
+    let (app, [mut one, _]) = (App::with_one_project(site).await, connections(site).await);
+    // As a change of the project's owner has it, just before that reaches the documents.
+    run(
+        &mut one,
+        "BEGIN; SET LOCAL lock_timeout = '500ms'; SELECT FROM sharekit_project_nodes FOR UPDATE",
+    )
+    .await
+    .unwrap();
+    let go_on = async {
+        until(async || site.waiting().await > 0).await;
+        run(&mut one, "UPDATE project SET owner = 'carol'; COMMIT").await.unwrap();
+    };
+    tokio::join!(site.run("UPDATE document SET trashed = TRUE"), go_on);
+    app.assert_indexed("both changes").await;
+}

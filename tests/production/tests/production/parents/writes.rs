@@ -11,6 +11,9 @@ on_sql!(
     a_cycle_or_too_deep_a_chain_passes_nothing_until_it_is_mended,
     sharing_an_organization_or_a_large_project_writes_few_rows,
     a_reused_key_gets_no_orphans,
+    a_generated_key_passes_over_one_that_orphans_name,
+    closing_a_row_through_a_generated_column_needs_the_same_right,
+    a_user_who_has_left_the_tenant_hands_nothing_on,
 );
 
 /// A statement of the application's on one row or on several.
@@ -184,4 +187,55 @@ async fn a_reused_key_gets_no_orphans(site: &Site) {
     let refusal = app.projects.create(&mallory, &data).id(project(1)).await.unwrap_err();
     assert_error(&refusal, sharekit_core::ErrorKind::Conflict, "still name");
     app.projects.create(&mallory, &data).id(project(2)).await.unwrap();
+}
+
+async fn a_generated_key_passes_over_one_that_orphans_name(site: &Site) {
+    let key = site.pick("SERIAL", "INTEGER");
+    site.run(&format!("CREATE TABLE page (id {key} PRIMARY KEY, owner TEXT, up INTEGER)")).await;
+    site.run("CREATE TABLE leaf (id BIGINT PRIMARY KEY, owner TEXT, up INTEGER)").await;
+    for name in ["page", "leaf"] {
+        let pages = site
+            .start()
+            .await
+            .sharing(declare(name).inherits(Inherit::folder("up")).build().unwrap());
+        pages.migrate().await.unwrap();
+        site.run(&format!("INSERT INTO {name} VALUES (-1, 'bob', 1), (0, 'bob', 2)")).await;
+        let created = pages.create(&viewer("alice"), &serde_json::json!({})).await.unwrap();
+        assert_eq!(listed(&pages, &viewer("alice")).await.unwrap(), [3], "{created:?}");
+    }
+}
+
+async fn closing_a_row_through_a_generated_column_needs_the_same_right(site: &Site) {
+    site.run(
+        "CREATE TABLE post (id INTEGER PRIMARY KEY, owner TEXT, status TEXT,
+            is_draft BOOLEAN GENERATED ALWAYS AS (status = 'draft') STORED);
+        INSERT INTO post VALUES (1, 'alice', 'published')",
+    )
+    .await;
+    let kind = declare("post").role("edit", ["get", "update"]).closed_by("is_draft");
+    let posts = site.start().await.sharing(kind.build().unwrap());
+    posts.migrate().await.unwrap();
+    let (alice, bob, draft) =
+        (viewer("alice"), viewer("bob"), serde_json::json!({ "status": "draft" }));
+    posts.grant(&alice, 1, user("bob"), "edit").await.unwrap();
+    assert_error(
+        &posts.update(&bob, 1, &draft).await.unwrap_err(),
+        sharekit_core::ErrorKind::Forbidden,
+        "`delete`",
+    );
+    assert!(posts.check(&bob, 1, "get").await.unwrap());
+    posts.update(&alice, 1, &draft).await.unwrap();
+    assert!(!posts.check(&bob, 1, "get").await.unwrap());
+}
+
+async fn a_user_who_has_left_the_tenant_hands_nothing_on(site: &Site) {
+    let app = App::with_one_project(site).await;
+    site.run(&format!(
+        "INSERT INTO project (id, owner, org_id) VALUES ('{}', 'alice', 2)",
+        project(2)
+    ))
+    .await;
+    let (directory, alice) = (app.database.directory(), member("alice"));
+    directory.groups(&alice).remove_user(&user_id("alice"), Some(&user_id("bob"))).await.unwrap();
+    assert_eq!(site.texts("SELECT owner FROM project ORDER BY id").await, ["bob", ":fallback"]);
 }
