@@ -233,7 +233,7 @@ BEGIN
     IF gone IS NOT NULL THEN
         DELETE FROM {own nodes} WHERE resource_id = ANY (gone);
         DELETE FROM {own routes} WHERE resource_id = ANY (gone);
-        {unless_folder_column UPDATE {own nodes} SET parent = NULL, version = version + 1 WHERE parent = ANY (gone);}
+        {unless_folder_column UPDATE {own nodes} SET parent = NULL, lost_folder = TRUE, version = version + 1 WHERE parent = ANY (gone);}
         {as_application DELETE FROM {shares} WHERE resource_id {equals} ANY (gone)};
         DELETE FROM {own timed} WHERE resource_id = ANY (gone);
         DELETE FROM {own links} WHERE resource_id = ANY (gone);

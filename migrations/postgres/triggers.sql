@@ -130,9 +130,9 @@ BEGIN
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER {name move} AFTER UPDATE OF parent, inherits, is_large ON {own nodes}
-    FOR EACH ROW WHEN ({not_in_bulk} AND ({unless_folder_column OLD.parent, }OLD.inherits, OLD.is_large)
-        IS DISTINCT FROM ({unless_folder_column NEW.parent, }NEW.inherits, NEW.is_large))
+CREATE OR REPLACE TRIGGER {name move} AFTER UPDATE OF parent, lost_folder, inherits, is_large ON {own nodes}
+    FOR EACH ROW WHEN ({not_in_bulk} AND ({unless_folder_column OLD.parent, OLD.lost_folder, }OLD.inherits, OLD.is_large)
+        IS DISTINCT FROM ({unless_folder_column NEW.parent, NEW.lost_folder, }NEW.inherits, NEW.is_large))
     EXECUTE FUNCTION {own on_move}();
 
 -- An adopted shares table may have no foreign key to `members`, or one that doesn't cascade.

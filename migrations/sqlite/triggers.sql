@@ -72,8 +72,9 @@ DROP TRIGGER IF EXISTS {name folder_change};
 END;}
 
 DROP TRIGGER IF EXISTS {name node_change};
-CREATE TRIGGER {name node_change} AFTER UPDATE OF parent, inherits, is_large, {facts} ON {own nodes}
-WHEN (OLD.parent, OLD.inherits, OLD.is_large, {facts_in OLD}) IS NOT (NEW.parent, NEW.inherits, NEW.is_large, {facts_in NEW})
+CREATE TRIGGER {name node_change} AFTER UPDATE OF parent, lost_folder, inherits, is_large, {facts} ON {own nodes}
+WHEN (OLD.parent, OLD.lost_folder, OLD.inherits, OLD.is_large, {facts_in OLD})
+    IS NOT (NEW.parent, NEW.lost_folder, NEW.inherits, NEW.is_large, {facts_in NEW})
 BEGIN
     -- A folder's children swap their copies for a reference when it becomes large, and lose that with its tenant.
     INSERT INTO {own stale} SELECT resource_id FROM {own nodes}
@@ -102,7 +103,7 @@ END;
 DROP TRIGGER IF EXISTS {name node_delete};
 CREATE TRIGGER {name node_delete} AFTER DELETE ON {own nodes} BEGIN
     DELETE FROM {own routes} WHERE resource_id = OLD.resource_id;
-    {unless_folder_column UPDATE {own nodes} SET parent = NULL WHERE parent = OLD.resource_id;}{if_folder_column INSERT INTO {own place} SELECT OLD.resource_id FROM {own nodes} WHERE {folder} = OLD.resource_id LIMIT 1;}
+    {unless_folder_column UPDATE {own nodes} SET parent = NULL, lost_folder = TRUE WHERE parent = OLD.resource_id;}{if_folder_column INSERT INTO {own place} SELECT OLD.resource_id FROM {own nodes} WHERE {folder} = OLD.resource_id LIMIT 1;}
     DELETE FROM {own timed} WHERE resource_id = OLD.resource_id;
     DELETE FROM {own links} WHERE resource_id = OLD.resource_id;
     UPDATE sharekit_events SET detached = TRUE

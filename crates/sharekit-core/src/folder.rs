@@ -179,7 +179,7 @@ impl Access {
             self.placement.parents.remove(column);
             self.placement.parents.extend(folder.clone().map(|id| (column.into(), id)));
         }
-        self.parent = folder;
+        (self.parent, self.has_lost_folder) = (folder, false);
     }
 }
 

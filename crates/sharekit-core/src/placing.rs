@@ -175,7 +175,7 @@ pub(crate) fn is_move(before: &Access, after: &Access) -> bool {
     let place = |it: &Access| {
         (it.parent.clone(), it.inherits, it.placement.parents.clone(), it.placement.tenant.clone())
     };
-    place(before) != place(after)
+    place(before) != place(after) || before.has_lost_folder != after.has_lost_folder
 }
 
 fn require_tenant(kind: &ResourceType, viewer: &Viewer, access: &Access) -> Result<()> {

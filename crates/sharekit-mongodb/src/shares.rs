@@ -65,7 +65,9 @@ impl ShareStore for MongoSession<'_> {
         }
         self.update_each(table.name(), statements).await?;
         for AccessChange { id, before, after } in changes.iter().filter(|_| stores_folders(kind)) {
-            if (&before.parent, before.inherits) != (&after.parent, after.inherits) {
+            let is_mended = before.has_lost_folder != after.has_lost_folder;
+            let is_moved = (&before.parent, before.inherits) != (&after.parent, after.inherits);
+            if is_mended || is_moved && !after.has_lost_folder {
                 self.place(table, id, after.parent.as_ref(), after.inherits).await?;
             }
         }
@@ -268,7 +270,7 @@ fn edit_access(
             edit.set(column, folder.map(|id| table.key.require(kind, id)).transpose()?);
         }
     }
-    if !stores_folders(kind) && before.inherits != after.inherits {
+    if (!stores_folders(kind) || after.has_lost_folder) && before.inherits != after.inherits {
         edit.put(state::INHERITS, (!after.inherits).then_some(false));
     }
     state::change(before, after, &mut edit);

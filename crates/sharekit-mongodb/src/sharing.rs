@@ -10,7 +10,7 @@ use crate::{
     backend::MongoDb,
     document::placement::{has_rules, inherits},
     error,
-    parents::Budget,
+    parents::{Ancestors, Budget},
     routes::{Routes, open_rows},
     schema::rows::Rows,
     session::{MongoSession, at_one_moment},
@@ -88,9 +88,13 @@ impl MongoDbSharing {
         let mut session = MongoSession::open(&self.mongo.schema, caller, Mode::Read).await?;
         let table = session.table(kind).await?;
         if has_rules(kind) {
-            let (rows, budget) = (Rows::Open, Budget::UNLIMITED);
-            let routes =
-                at_one_moment!(session, true, session.exact_routes(table, wanted, rows, budget))?;
+            let concerns = query.concerns();
+            let routes = at_one_moment!(session, true, async {
+                let ancestors = &mut Ancestors::new(&concerns);
+                session
+                    .routes_by_rules(ancestors, table, wanted, Rows::Open, Budget::UNLIMITED)
+                    .await
+            })?;
             return Ok(routes.ok_or_else(|| error::unreadable("filter"))?.filter(true, &[]));
         }
         let folders = at_one_moment!(session, true, session.reached_folders(table, wanted))?;

@@ -171,7 +171,7 @@ impl Indexes {
     pub fn columns(&self, table: &str) -> Vec<(&str, &str)> {
         let flag = "BOOLEAN NOT NULL DEFAULT FALSE";
         let mut columns = match table {
-            "nodes" => vec![("keeper", "TEXT"), ("passes", "TEXT")],
+            "nodes" => vec![("keeper", "TEXT"), ("passes", "TEXT"), ("lost_folder", flag)],
             _ => vec![("is_implied", flag)],
         };
         if table == "nodes" {

@@ -37,6 +37,9 @@ pub struct Access {
     pub visibility: Option<Visibility>,
     /// The folder that the resource is in.
     pub parent: Option<ResourceId>,
+    /// Whether another program deleted the folder that sharekit had put it in. Only a type with
+    /// [`OwnerRights::Top`](crate::OwnerRights::Top) needs to know.
+    pub has_lost_folder: bool,
     /// Whether a parent's access reaches it.
     pub inherits: bool,
     /// The group in whose scope it was created.
@@ -77,6 +80,7 @@ impl Access {
             links: Vec::new(),
             visibility: None,
             parent: None,
+            has_lost_folder: false,
             inherits: true,
             scope: None,
             placement: Placement::default(),

@@ -90,7 +90,9 @@ impl Access {
     pub(crate) fn entitled_owner(&self, kind: &ResourceType) -> Option<Holder> {
         let has_rights = match kind.owner_rights() {
             OwnerRights::All => true,
-            OwnerRights::Top => self.parent.is_none() && self.placement.parents.is_empty(),
+            OwnerRights::Top => {
+                self.parent.is_none() && !self.has_lost_folder && self.placement.parents.is_empty()
+            }
             OwnerRights::None => false,
         };
         self.owner.clone().filter(|_| has_rights).map(Holder::Owner)

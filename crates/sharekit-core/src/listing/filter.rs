@@ -16,7 +16,7 @@ pub enum Filter {
     /// What the viewer owns.
     Owner,
     /// What others own and have shared with the viewer or their groups, directly or through a
-    /// folder. Shares to `:all` and `:authenticated` don't count.
+    /// folder. Shares to `:all` and `:authenticated` don't count. An owner with no rights is no owner here.
     Shared,
     /// Both of those.
     #[default]

@@ -24,7 +24,7 @@ pub struct ListQuery {
     pub closed: bool,
     /// Only resources with this owner. For `:fallback`, also those with none.
     pub owned_by: Option<UserId>,
-    /// Only resources with another owner, or none.
+    /// Only resources on which this user has no owner's rights.
     pub not_owned_by: Option<UserId>,
     /// Only this folder's children.
     pub parent: Option<ResourceId>,

@@ -12,7 +12,7 @@ use super::{BATCH, Doctor, Fault};
 use crate::{
     document::{
         Edit, Stored, Table,
-        placement::has_rules,
+        placement::{has_rules, keeps_lost_folders},
         state::{self, Reference},
     },
     parents::Ancestors,
@@ -198,7 +198,8 @@ fn of_place(table: Table<'_>, resource: &Stored, folders: &Folders) -> Vec<Fault
     match own.parent().map(|parent| folders.get(&parent)) {
         Some(None) => {
             let message = "whose folder is gone";
-            return vec![fault(ProblemKind::Orphan, message, resource, place(None, &[]))];
+            let update = place(None, &[]).filter(|_| !keeps_lost_folders(table.kind));
+            return vec![fault(ProblemKind::Orphan, message, resource, update)];
         }
         Some(Some(folder)) if !folder.state().is_folder() => {
             let (message, update) = (

@@ -33,6 +33,11 @@ pub(crate) fn folder_key(table: Table<'_>) -> Key {
     if stores_folders(table.kind) { Key::Text } else { table.key }
 }
 
+/// Whether a document goes on naming a stored folder that is gone, so that its owner gains nothing.
+pub(crate) fn keeps_lost_folders(kind: &ResourceType) -> bool {
+    stores_folders(kind) && kind.owner_rights() == sharekit_core::OwnerRights::Top
+}
+
 pub(crate) fn fields(kind: &ResourceType) -> impl Iterator<Item = &str> {
     let parents = kind.parent_columns().map(|(column, _)| column);
     parents.chain(kind.tenant().map(|(column, _)| column)).chain(kind.closed_by())

@@ -2,7 +2,7 @@
 
 use mongodb::bson::{Document, doc};
 use sharekit_core::{
-    Action, Guard, ResourceId, ResourceType, Result,
+    Action, Guard, OwnerRights, ResourceId, ResourceType, Result,
     storage::{ListQuery, Scan, Subset, Wanted},
 };
 
@@ -13,7 +13,7 @@ use crate::{
         placement::has_rules,
         state::{self, Reference},
     },
-    routes::{Routes, unindexed},
+    routes::{Routes, is_at_top, unindexed},
     schema::indexes::{EVERYTHING, can_index},
     session::MongoSession,
 };
@@ -272,7 +272,10 @@ fn own_narrowing(
     let conditions = query.conditions.iter().map(|it| it.downcast::<Document>().cloned());
     let mut all = conditions.collect::<Result<Vec<_>>>()?;
     all.extend(query.owned_by.iter().map(|user| owner::is(layout, user)));
-    all.extend(query.not_owned_by.iter().map(|it| doc! { "$nor": [owner::is(layout, it)] }));
+    all.extend(query.not_owned_by.iter().map(|user| match table.kind.owner_rights() {
+        OwnerRights::Top => doc! { "$nor": [{ "$and": [owner::is(layout, user), { "$expr": is_at_top(table.kind) }] }] },
+        _ => doc! { "$nor": [owner::is(layout, user)] },
+    }));
     all.extend(precision.checks_shares().then(|| table.key.fits()));
     if let Some(group) = &query.scope {
         all.push(doc! { state::SCOPE: group.as_str(), "$expr": state::is_own() });

@@ -91,14 +91,16 @@ impl MongoSession<'_> {
         let mut query = query.clone();
         (query.after, query.order, query.with_access) = (None, None, false);
         query.limit = MOST_DOCUMENTS / GROWTH;
-        let query = &query;
+        let (query, concerns) = (&query, query.concerns());
         let routes = match Wanted::by(query) {
             _ if query.parent.is_some() || query.reading.is_some() || is_topmost(query) => None,
             None => Some(Routes::all_rows(table, query, None)),
             Some(_) if has_place(query) => None,
             Some(wanted) => {
                 let budget = Budget { documents: MOST_DOCUMENTS, is_deep: true };
-                self.exact_routes(table, wanted, Rows::closed_if(query.closed), budget).await?
+                let (ancestors, rows) =
+                    (&mut Ancestors::new(&concerns), Rows::closed_if(query.closed));
+                self.routes_by_rules(ancestors, table, wanted, rows, budget).await?
             }
         };
         if let Some(routes) = routes {
@@ -108,7 +110,6 @@ impl MongoSession<'_> {
                 return self.count_matching(table, filter).await;
             }
         }
-        let concerns = query.concerns();
         let (mut rounds, mut count) = (self.rounds(table, query, &concerns).await?, 0);
         rounds.is_first = false;
         while !rounds.is_done {

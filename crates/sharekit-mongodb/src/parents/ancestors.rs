@@ -10,7 +10,12 @@ use sharekit_core::{
 
 use super::KEYS_PER_QUERY;
 use crate::{
-    document::{Stored, Table, integer, placement::stores_folders, shared, state::Reference},
+    document::{
+        Stored, Table, integer,
+        placement::{keeps_lost_folders, stores_folders},
+        shared,
+        state::Reference,
+    },
     session::MongoSession,
 };
 
@@ -50,6 +55,7 @@ impl<'a> Ancestors<'a> {
         access.flags = shared::flags(&resource.fields);
         if let Some(derived) = self.ancestry.access(table.kind, &resource.id) {
             (access.parent, access.inherited) = (derived.parent.clone(), derived.inherited.clone());
+            access.has_lost_folder = derived.has_lost_folder;
         }
         access
     }
@@ -88,7 +94,10 @@ impl<'a> Ancestors<'a> {
                 stores_folders(table.kind)
                     && self.token(table.kind, &parent.id) == Some(parent.token)
             });
-            let access = resource.access_for(table, self.concerns);
+            let mut access = resource.access_for(table, self.concerns);
+            access.has_lost_folder = keeps_lost_folders(table.kind)
+                && parent.is_none()
+                && resource.state().parent().is_some();
             (resource.id.clone(), Access { parent: parent.map(|it| it.id), ..access })
         };
         let found = Vec::from_iter(found.iter().map(own));

@@ -7,14 +7,14 @@ use std::collections::{BTreeMap, HashSet};
 use futures_util::future::BoxFuture;
 use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{
-    OwnerRights, ResourceId, Result,
-    storage::{Holder, Parent, Source, Wanted},
+    ResourceId, Result,
+    storage::{Parent, Source, Wanted},
 };
 
 use super::{Ancestors, KEYS_PER_QUERY};
 use crate::{
     document::{
-        Stored, Table, owner,
+        Stored, Table,
         placement::{folder_key, folder_path, stores_folders},
         state::{self, Reference},
     },
@@ -39,8 +39,6 @@ impl Budget {
 
 impl MongoSession<'_> {
     /// Every route to the open rows or the closed ones, unless finding them takes over the budget.
-    ///
-    /// They are exact, but for an owner's rights at the top of stored folders.
     pub async fn routes_by_rules<'q>(
         &mut self,
         ancestors: &mut Ancestors<'_>,
@@ -65,44 +63,6 @@ impl MongoSession<'_> {
         let with =
             |routes: Routes<'q>, one| routes.with_children_in(kind, wanted.tenants, among, one);
         Ok(Some(containers.iter().fold(own, with)))
-    }
-
-    /// Like [`routes_by_rules`](Self::routes_by_rules), with no exception.
-    pub async fn exact_routes<'q>(
-        &mut self,
-        table: Table<'q>,
-        wanted: Wanted<'q>,
-        among: Rows,
-        budget: Budget,
-    ) -> Result<Option<Routes<'q>>> {
-        let holders = HashSet::<_>::from_iter(wanted.holders);
-        let concerns = |member: &_| holders.contains(&Holder::Member(Clone::clone(member)));
-        let (kind, ancestors) = (table.kind, &mut Ancestors::new(&concerns));
-        let routes = self.routes_by_rules(ancestors, table, wanted, among, budget).await?;
-        let owner = wanted.holders.iter().find_map(|holder| match holder {
-            Holder::Owner(user) => Some(user),
-            _ => None,
-        });
-        let is_at_top = stores_folders(kind) && kind.owner_rights() == OwnerRights::Top;
-        let Some(owner) = owner.filter(|_| is_at_top && routes.is_some()) else {
-            return Ok(routes);
-        };
-
-        let owned = [owner::is(kind.layout(), owner), Rows::Any.filter(kind)];
-        let pipeline = vec![
-            doc! { "$match": { "$and": owned.as_slice() } },
-            doc! { "$group": { "_id": format!("${}", state::PARENT) } },
-        ];
-        let named = self.query(table.name(), pipeline).await?;
-        let mut lost = Vec::from_iter(named.into_iter().filter_map(|mut it| it.remove("_id")));
-        let ids = Vec::from_iter(lost.iter().filter_map(Reference::decode).map(|it| it.id));
-        self.read_with_ancestors(ancestors, table, &ids).await?;
-        lost.retain(|named| {
-            let held =
-                Reference::decode(named).and_then(|it| ancestors.key_for_children(table, &it.id));
-            named.as_str().is_some() && held.as_ref() != Some(named)
-        });
-        Ok(routes.map(|routes| routes.with_owner_at_top(&lost)))
     }
 
     /// For each parent of another type, those that pass down what is wanted.

@@ -6,7 +6,7 @@ mod rules;
 pub(crate) use expression::anyone_has;
 use expression::{is_among, is_key_among, shared_with, timed_with};
 use mongodb::bson::{Bson, Document, doc};
-pub(crate) use rules::{Container, Containers, open_rows, pointing_at};
+pub(crate) use rules::{Container, Containers, is_at_top, open_rows, pointing_at};
 use sharekit_core::{
     Action, Member, ResourceId, ResourceType,
     storage::{Holder, Wanted},

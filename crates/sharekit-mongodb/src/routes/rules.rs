@@ -16,7 +16,7 @@ use super::{
 use crate::{
     document::{
         Key, Table, owner,
-        placement::{folder_path, has_rules, tenant_values},
+        placement::{folder_path, has_rules, stores_folders, tenant_values},
         state,
     },
     schema::{
@@ -60,7 +60,7 @@ impl<'q> Routes<'q> {
             route.limits = Limits::of(kind, among).within(kind, tenants);
             if is_owner && rights == OwnerRights::Top {
                 route.limits.keys.push(rows::with_entitled_owner(kind));
-                route.limits.tests.extend(kind.parent_columns().map(|(column, _)| is_null(column)));
+                route.limits.tests.push(is_at_top(kind));
             }
             self = self.with_route(route);
         }
@@ -89,19 +89,6 @@ impl<'q> Routes<'q> {
             route.limits.tests.extend((!always).then(inherits));
             route.limits.tests.extend(tenant.and_then(|tenant| has_tenant(kind, tenant)));
             self = self.with_route(route);
-        }
-        self
-    }
-
-    /// Leaves the owner no rights on a row in a stored folder, unless that is among the `lost`.
-    pub fn with_owner_at_top(mut self, lost: &[Bson]) -> Self {
-        let is_inside = doc! { "$and": [
-            state::is_own(),
-            Key::Text.is_at(state::PARENT),
-            { "$not": is_key_among(state::PARENT, lost) },
-        ] };
-        for route in self.routes.iter_mut().filter(|route| route.kind == Kind::Owner) {
-            route.limits.tests.push(doc! { "$not": &is_inside });
         }
         self
     }
@@ -187,6 +174,13 @@ impl<'q> Limits<'q> {
         }
         self
     }
+}
+
+/// An expression: the document names no parent, not even one that is gone.
+pub(crate) fn is_at_top(kind: &ResourceType) -> Document {
+    let in_folder = doc! { "$and": [state::is_own(), Key::Text.is_at(state::PARENT)] };
+    let stored = stores_folders(kind).then(|| doc! { "$not": in_folder });
+    doc! { "$and": Vec::from_iter(kind.parent_columns().map(|(column, _)| is_null(column)).chain(stored)) }
 }
 
 /// Matches every document that is not closed.

@@ -69,13 +69,14 @@ impl Query<'_> {
             required.push(format!("{exists} ({routes})"));
         }
         let owned_by = self.list.owned_by.as_ref().filter(|owner| !owner.is_fallback());
-        for (owner, exists) in
-            [(owned_by, "EXISTS"), (self.list.not_owned_by.as_ref(), "NOT EXISTS")]
-        {
+        for (owner, exists, counts) in [
+            (owned_by, "EXISTS", "TRUE"),
+            (self.list.not_owned_by.as_ref(), "NOT EXISTS", "{has_rights o}"),
+        ] {
             if let Some(owner) = owner {
                 let owner = self.opaque(owner.as_str().into());
                 required.push(format!(
-                    "{exists} (SELECT 1 FROM {{own nodes}} o WHERE o.resource_id = {id} AND {{unindexed o.owner}} = {owner} {ONE_BY_ONE})"
+                    "{exists} (SELECT 1 FROM {{own nodes}} o WHERE o.resource_id = {id} AND {{unindexed o.owner}} = {owner} AND {counts} {ONE_BY_ONE})"
                 ));
             }
         }

@@ -149,7 +149,7 @@ pub(super) async fn write(
     for sql in [
         "DELETE FROM {own timed} WHERE resource_id {in_keys $1}",
         "DELETE FROM {own links} WHERE resource_id {in_keys $1}",
-        "UPDATE {own nodes} SET {unless_folder_column parent = NULL, }inherits = TRUE, scope = NULL WHERE resource_id {in_keys $1}",
+        "UPDATE {own nodes} SET {unless_folder_column parent = NULL, lost_folder = FALSE, }inherits = TRUE, scope = NULL WHERE resource_id {in_keys $1}",
     ] {
         if !existing.is_empty() {
             session.execute_on(words, sql, [table.keys(&existing)]).await?;

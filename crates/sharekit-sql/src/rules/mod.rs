@@ -87,7 +87,7 @@ pub(crate) fn words(
         OwnerRights::Top => {
             let others: String =
                 columns.map(|column| format!(" AND %s.{column} IS NULL")).collect();
-            format!("(%s.parent IS NULL{others})")
+            format!("(%s.parent IS NULL AND NOT %s.lost_folder{others})")
         }
         _ => "FALSE".into(),
     };

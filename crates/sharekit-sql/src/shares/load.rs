@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use sharekit_core::{
-    Action, GroupId, ResourceId, ResourceType, Result, UserId, Visibility,
+    Action, GroupId, OwnerRights, ResourceId, ResourceType, Result, UserId, Visibility,
     storage::{Access, Placement, Record, StoredLink},
 };
 
@@ -64,7 +64,7 @@ impl SqlSession<'_> {
         let sql = [
             table
                 .words
-                .render(&format!("{OWN}, {time} IS NOT NULL, {{sent {visibility}}}, {data}, "))?,
+                .render(&format!("{OWN}, {time} IS NOT NULL, {{sent {visibility}}}, {data}, coalesce(n.lost_folder, FALSE), "))?,
             placement,
             table.words.render(&format!("(SELECT {{json_list {{json_row {ROUTE}}}}} FROM "))?,
             routes_to(table, "= n.resource_id")?,
@@ -91,6 +91,7 @@ fn record(table: &Table, mut row: Row) -> Result<Record> {
     let flags = BTreeSet::from_iter(access.flags.values().flatten());
     left_out.extend(flags.into_iter().map(|flag| Record::no_action(flag)));
     let data = read_data(table, &mut row, &mut left_out)?;
+    access.has_lost_folder = row.flag()? && table.kind.owner_rights() == OwnerRights::Top;
     access.placement = placement(&table.kind, &mut row)?;
     access.inherited.extend(
         row.json::<Vec<Route>>()?.into_iter().filter_map(|route| parse_route(&table.kind, route)),

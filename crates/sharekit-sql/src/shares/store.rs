@@ -11,7 +11,7 @@ use sharekit_core::{
 use crate::{Param, SqlSession, holder::spaced, table::Table};
 
 type Share<'a> = (&'a ResourceId, &'a str, &'a str);
-type Place<'a> = (&'a ResourceId, Option<&'a ResourceId>, bool, Option<&'a GroupId>);
+type Place<'a> = (&'a ResourceId, Option<&'a ResourceId>, bool, bool, Option<&'a GroupId>);
 
 /// The rows to delete and to insert.
 #[derive(Default)]
@@ -59,7 +59,13 @@ impl<'a> Writes<'a> {
         self.unlinked.extend(only_in(before, after).map(|link| (id, link.hash.as_str())));
         self.linked.extend(only_in(after, before).map(|link| (id, link)));
         let place = |access: &'a Access| {
-            (id, access.parent.as_ref(), access.inherits, access.scope.as_ref())
+            (
+                id,
+                access.parent.as_ref(),
+                access.has_lost_folder,
+                access.inherits,
+                access.scope.as_ref(),
+            )
         };
         if place(before) != place(after) {
             self.placed.push(place(after));
@@ -132,8 +138,8 @@ impl<'a> Writes<'a> {
             }
         }
         // The stronger lock tells a transaction with an older snapshot that its paths are stale.
-        let sql = "UPDATE {own nodes} AS n SET {unless_folder_column parent = new.parent, }inherits = new.inherits, scope = new.scope
-            FROM {rows $1 resource_id key, parent key, inherits bool, scope} AS new
+        let sql = "UPDATE {own nodes} AS n SET {unless_folder_column parent = new.parent, lost_folder = new.lost_folder, }inherits = new.inherits, scope = new.scope
+            FROM {rows $1 resource_id key, parent key, lost_folder bool, inherits bool, scope} AS new
             WHERE n.resource_id = new.resource_id
                 AND EXISTS (SELECT 1 FROM {own nodes} WHERE resource_id = new.resource_id {for_update})";
         let count = self.placed.len() as u64;

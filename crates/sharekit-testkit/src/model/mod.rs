@@ -62,6 +62,8 @@ pub(crate) struct Resource {
     pub owner: Option<usize>,
     /// The folder that it names.
     pub parent: Option<usize>,
+    /// Whether the application deleted the folder that sharekit had put it in.
+    pub lost_folder: bool,
     /// Its other parents and its tenant, where those are not null.
     pub keys: BTreeMap<Column, usize>,
     pub sealed: bool,
@@ -138,6 +140,15 @@ impl Model {
         routes.into_iter().collect()
     }
 
+    fn owner_has_rights(&self, slot: usize) -> bool {
+        let Resource { parent, lost_folder, .. } = &self.resources[&slot];
+        match self.kind(slot).owners {
+            Owners::Everywhere => true,
+            Owners::AtTheTop => parent.is_none() && !lost_folder && self.parents(slot).is_empty(),
+            Owners::Nowhere => false,
+        }
+    }
+
     fn own_routes(&self, slot: usize) -> Vec<Route> {
         let resource = &self.resources[&slot];
         let route = |(party, method), end, way| {
@@ -145,11 +156,7 @@ impl Model {
             let gate = self.tenant(slot).filter(|_| !is_for_outsiders);
             Route { party, method, end, source: slot, way, always: false, gate }
         };
-        let owner = resource.owner.map(Party::User).filter(|_| match self.kind(slot).owners {
-            Owners::Everywhere => true,
-            Owners::AtTheTop => resource.parent.is_none() && self.parents(slot).is_empty(),
-            Owners::Nowhere => false,
-        });
+        let owner = resource.owner.map(Party::User).filter(|_| self.owner_has_rights(slot));
         let mut routes = Vec::new();
         if let Some(owner) = owner {
             routes.extend(METHODS.map(|method| route((owner, method), End::Never, Way::Owner)));
@@ -223,7 +230,7 @@ impl Model {
         let Some(resource) = self.resources.get(&slot) else { return false };
         let routes = self.routes_for(&self.parties(user), slot, method);
         let through = |wanted: fn(Party) -> bool| routes.iter().any(|route| wanted(route.party));
-        let owns = user.is_some() && resource.owner == user;
+        let owns = user.is_some() && resource.owner == user && self.owner_has_rights(slot);
         let named = through(|party| matches!(party, Party::User(_) | Party::Group(_)));
         match filter {
             "owner" => self.rules_as_owner(user, slot),
@@ -286,7 +293,7 @@ impl Resource {
         match field {
             Field::Key(column, Some(key)) => drop(self.keys.insert(column, key)),
             Field::Key(column, None) => drop(self.keys.remove(column)),
-            Field::Folder(folder) => self.parent = folder,
+            Field::Folder(folder) => (self.parent, self.lost_folder) = (folder, false),
             Field::Closed(closed) => self.closed = closed,
             Field::Visibility(open_to) => self.visibility = open_to,
         }

@@ -218,7 +218,7 @@ impl Model {
     fn repoint_stored_children(&mut self, slot: usize, to: Option<usize>) {
         if self.kind(slot).folders == Folders::Stored {
             let children = self.resources.values_mut().filter(|it| it.parent == Some(slot));
-            children.for_each(|child| child.parent = to);
+            children.for_each(|child| (child.parent, child.lost_folder) = (to, to.is_none()));
         }
     }
 

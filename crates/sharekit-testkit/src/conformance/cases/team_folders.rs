@@ -5,6 +5,7 @@ use crate::conformance::prelude::*;
 cases!(team_folders:
     a_contributor_neither_publishes_nor_keeps_a_subfolder_that_they_made,
     moving_to_the_top_is_a_grant_to_the_owner,
+    an_owner_gains_nothing_when_another_program_deletes_the_folder,
 );
 
 /// Alice's folder, to which Bob and Carol contribute, and a subfolder that Bob made.
@@ -43,5 +44,24 @@ async fn moving_to_the_top_is_a_grant_to_the_owner(app: &App) -> Outcome {
     drive.move_to_top(&alice, &subfolder).await?;
     assert_eq!(drive.held(&bob, &subfolder).await, EVERYTHING);
     assert_eq!(drive.held(&alice, &subfolder).await, NOTHING);
+    Ok(())
+}
+
+async fn an_owner_gains_nothing_when_another_program_deletes_the_folder(app: &App) -> Outcome {
+    let ((drive, [top, subfolder]), bob) = (team(app).await, viewer("bob"));
+    let (types, file) =
+        ([drive.resource_type().clone()], drive.add_in(&viewer("carol"), &subfolder).await);
+    assert_eq!(
+        drive.list(&bob).filter(Filter::Shared).count().await?,
+        3,
+        "his subfolder is shared with him"
+    );
+    app.harness.delete(drive.table, top.as_str()).await;
+    app.database.repair(&types).await?;
+    assert_eq!(drive.held(&bob, &file).await, NOTHING);
+    assert_eq!(drive.list(&bob).count().await?, 0);
+    drive.move_to_top(&Viewer::operator(), &subfolder).await?;
+    assert_eq!(drive.held(&bob, &file).await, EVERYTHING);
+    assert_eq!(drive.list(&bob).count().await?, 2);
     Ok(())
 }
