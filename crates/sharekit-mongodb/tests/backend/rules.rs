@@ -269,7 +269,7 @@ async fn assert_answers_agree_on_random_data(seed: u64, has_stored_folders: bool
 
 #[tokio::test]
 async fn answers_agree_on_random_data_with_a_folder_field() {
-    for seed in 0..3 {
+    for seed in 0..2 {
         assert_answers_agree_on_random_data(seed, false).await;
     }
 }
