@@ -173,7 +173,7 @@ pub(crate) const BINDING_FOLDERS: &[Kind] = &[
     Kind {
         parents: &[parent(1, "document_id", ALIKE)],
         closed_by: Some("is_draft"),
-        closed_to: &[Party::SignedIn],
+        closed_to: &[Party::SignedIn, Party::Everyone],
         ..COMMENT
     },
 ];
