@@ -82,6 +82,10 @@ BEGIN
     -- While the index is being built, a resource may not have the node yet that is its lock.
     known := ARRAY(SELECT n.resource_id FROM {own nodes} n WHERE n.resource_id = ANY (ids));
     IF cardinality(known) < cardinality(ids) THEN
+        -- These are the shares of deleted rows.
+        IF TG_OP = 'DELETE' AND cardinality(known) = 0 AND NOT EXISTS (SELECT FROM {resource} r WHERE r.{id} = ANY (ids)) THEN
+            RETURN NULL;
+        END IF;
         INSERT INTO {own nodes} (resource_id, {copies})
         SELECT r.{id}, {copied_from r} FROM {resource} r
         WHERE r.{id} = ANY (ids) FOR KEY SHARE
