@@ -6,7 +6,7 @@ use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    DirectoryRecipients, RecipientPolicy, convention, dialog, openapi, precondition,
+    DirectoryRecipients, Identity, RecipientPolicy, convention, dialog, openapi, precondition,
     recipient::Recipients, reply, resource, share,
 };
 
@@ -99,6 +99,14 @@ impl Api {
         let kinds = self.types.values().flat_map(|it| it.resource_type().with_ancestors());
         let prefixes = kinds.filter(related).filter_map(|kind| Some(kind.tenant()?.1.to_owned()));
         self.recipients.with_tenant_prefixes(prefixes.collect())
+    }
+
+    /// Whom a caller can name in a group. Only an administrator reaches past their own tenants.
+    pub(crate) fn recipients_of(&self, caller: &Identity) -> Recipients {
+        match caller.is_administrator() {
+            true => self.recipients.clone(),
+            false => self.among_tenants(|_| true).within(caller.viewer(), None),
+        }
     }
 
     fn for_each_type(&self, routes: fn() -> OpenApiRouter<Served>) -> OpenApiRouter {

@@ -44,7 +44,7 @@ impl Api {
         let (known, mut strangers): (BTreeSet<_>, _) =
             members.into_iter().partition(|member| names.knows(member));
         if !caller.is_administrator() {
-            strangers.extend(self.recipients.hidden(caller.viewer(), known).await?);
+            strangers.extend(self.recipients_of(caller).hidden(caller.viewer(), known).await?);
         }
         Ok(strangers)
     }

@@ -100,7 +100,7 @@ pub(super) async fn explain(
         _ => None,
     });
     let groups: BTreeSet<_> = chains.flatten().map(Member::from).collect();
-    let names = served.recipients.names(groups.clone()).await?;
+    let names = served.recipients_of(viewer, &id).await?.names(groups.clone()).await?;
     let group_names = groups.iter().map(|group| (group.id().into(), names.of(group))).collect();
     Ok(axum::Json(NamedExplanation { explanation, group_names }))
 }

@@ -99,6 +99,11 @@ async fn nothing_shows_who_exists_in_another_tenant(world: &World) {
         share(kind, id).await.is(200);
     }
 
+    let groups = crate::groups::with_groups(&world, &world.api);
+    let club = json!({"name": "Club", "members": ["bob", "dave", "nobody"]});
+    let created = groups.user("alice").post("/groups", club).await.is(201);
+    assert_eq!(created["notFoundUsers"], json!(["dave", "nobody"]));
+
     // Only the application knows who is in `org:3`, so any id is taken, and none is named.
     let founder =
         world.identified(Viewer::user("bob").unwrap().with_groups(["org:3"]).unwrap().into());

@@ -87,6 +87,26 @@ async fn flawed_columns_survive_an_export_and_an_import(backend: Backend) {
 }
 
 #[tokio::test]
+async fn an_export_gives_an_owner_nothing_by_a_folder_that_is_gone() {
+    let project = Project::new(Backend::Sqlite).await;
+    let declaration = "[resources.file]\nparent = true\nowner_rights = \"top\"\nroles.read = { actions = [\"get\"] }";
+    project.write("sharekit.toml", declaration);
+    let lines = r#"{"resource": {"type": "file", "id": 1, "owner": "alice"}}
+        {"resource": {"type": "file", "id": 2, "owner": "bob", "parent": 1}}"#;
+    project.pipe("import -", lines).done();
+    let pool = sqlx::SqlitePool::connect(project.database.url()).await.unwrap();
+    sqlx::raw_sql("DELETE FROM file WHERE id = 1").execute(&pool).await.unwrap();
+    let export = project.run("export");
+    assert!(
+        export.err.contains("the owner of what was in a folder that is gone"),
+        "{}",
+        export.err
+    );
+    project.pipe("import -", &export.out).done();
+    assert_eq!(project.run("list file --as bob --count").done(), "0\n");
+}
+
+#[tokio::test]
 async fn a_tenant_from_mongodb_is_the_same_tenant_in_sql() {
     let (project, org) = (project(Backend::Sqlite).await, "0123456789abcdef01234567");
     project.pipe("import -", page(1, json!({"org_id": {"$oid": org}})).to_string()).done();

@@ -80,6 +80,7 @@ pub(crate) fn text(value: &Bson) -> Option<String> {
 pub(crate) fn closing(open: Option<&Bson>, now: Timestamp) -> Bson {
     match open {
         Some(Bson::Boolean(_)) => true.into(),
+        Some(Bson::Int32(_)) => 1.into(),
         other => modified::like(other, now).unwrap_or_else(|| date(now).into()),
     }
 }

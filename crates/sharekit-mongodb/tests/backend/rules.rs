@@ -308,6 +308,9 @@ async fn keys_given_as_text_are_stored_in_their_types_and_survive_an_export() {
     let expected = [org.into(), uuid(0x22).into(), outer.get("_id").unwrap().clone(), true.into()];
     assert_eq!(placing(&inner), expected.map(Some));
     assert!(outer.get_datetime("gone").is_ok());
+    posts.update(&alice, &folder.id, &json!({"gone": 0})).merge().await.unwrap();
+    posts.delete(&alice, &folder.id).await.unwrap();
+    assert_eq!(stored(folder.id.as_str()).await.get_i32("gone").ok(), Some(1));
 
     let (database, kind) = (mongo.database(), posts.resource_type());
     let mut session = database.session(Mode::Read).await.unwrap();

@@ -161,7 +161,9 @@ async fn add(
 ) -> Result<(u64, BTreeSet<Member>)> {
     let strangers = api.strangers(caller, users.clone()).await?;
     if !caller.is_administrator() {
-        api.recipients.require(caller.viewer(), subgroups.iter().cloned().collect()).await?;
+        api.recipients_of(caller)
+            .require(caller.viewer(), subgroups.iter().cloned().collect())
+            .await?;
     }
     let members = users.difference(&strangers).chain(&subgroups);
     let added =

@@ -150,7 +150,7 @@ impl GroupRecordInput {
                 newcomers.remove(&entry.who);
             }
             if !caller.is_administrator() {
-                api.recipients.require(caller.viewer(), newcomers.clone()).await?;
+                api.recipients_of(caller).require(caller.viewer(), newcomers.clone()).await?;
                 require_existing(api, caller, newcomers).await?;
             }
             draft = draft.acl(acl);

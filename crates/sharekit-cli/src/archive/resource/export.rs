@@ -23,6 +23,11 @@ struct Omissions(BTreeMap<String, (u64, ResourceId)>);
 
 impl Omissions {
     fn add(&mut self, record: &mut Record) {
+        // It is imported at the top, where its owner would have every right.
+        if record.access.has_lost_folder && record.access.owner.is_some() {
+            (record.access.owner, record.owner_name) = (Some(UserId::fallback()), None);
+            record.left_out.push("the owner of what was in a folder that is gone".into());
+        }
         for mut phrase in record.left_out.drain(..) {
             if self.0.len() >= NAMED_OMISSIONS && !self.0.contains_key(&phrase) {
                 phrase = "still other values".into();
