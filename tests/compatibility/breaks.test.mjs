@@ -122,3 +122,9 @@ test("the OpenAPI document", async () => {
     judge(breaks(before, [...describeDocument(changed)]), expected, change);
   }
 });
+
+test("a command's choice of flags may widen, but not narrow or change", () => {
+  const move = (flags) => ["sharekit move", `sharekit move requires <${flags}>`];
+  const found = (flags) => breaks(move("--parent|--top"), move(flags)).length;
+  assert.deepEqual(["--parent|--top|--set", "--parent|--set", "--parent"].map(found), [0, 1, 1]);
+});
