@@ -67,19 +67,19 @@ async fn parents_and_tenants_agree_with_the_model(app: &App) -> Outcome {
 async fn parents_agree_with_the_model_where_links_and_the_public_pass_the_gate(
     app: &App,
 ) -> Outcome {
-    play(app, schema::OPEN_COMPANY, KeyKind::Integer, (90_000, 60), Pace::OneByOne).await
+    play(app, schema::OPEN_COMPANY, KeyKind::Integer, (90_000, size(30, 60)), Pace::OneByOne).await
 }
 
 async fn parents_agree_with_the_model_in_a_diamond_of_types(app: &App) -> Outcome {
-    play(app, schema::DIAMOND, KeyKind::Integer, (100_000, 40), Pace::OneByOne).await
+    play(app, schema::DIAMOND, KeyKind::Integer, (100_000, size(20, 60)), Pace::OneByOne).await
 }
 
 async fn parents_agree_with_the_model_where_nothing_cuts_a_folder(app: &App) -> Outcome {
-    play(app, schema::BINDING_FOLDERS, KeyKind::Text, (110_000, 40), Pace::OneByOne).await
+    play(app, schema::BINDING_FOLDERS, KeyKind::Text, (110_000, size(20, 60)), Pace::OneByOne).await
 }
 
 async fn parents_agree_with_the_model_around_the_greatest_depth(app: &App) -> Outcome {
-    play(app, schema::DEEP_TREE, KeyKind::Integer, (120_000, 20), Pace::OneByOne).await
+    play(app, schema::DEEP_TREE, KeyKind::Integer, (120_000, size(6, 60)), Pace::OneByOne).await
 }
 
 #[derive(Clone, Copy)]
