@@ -14,7 +14,6 @@ mod document;
 mod error;
 mod events;
 mod export;
-mod folders;
 mod listing;
 mod migration;
 mod parents;

@@ -12,7 +12,7 @@ use sharekit_core::{
 use crate::{
     document::{
         Edit, Stored, Table, date, malformed, owner,
-        placement::{has_rules, inherits, stores_folders},
+        placement::{inherits, stores_folders},
         shared, state,
     },
     parents::Ancestors,
@@ -217,15 +217,13 @@ impl MongoSession<'_> {
         table: Table<'_>,
         resources: &[Stored],
     ) -> Result<Vec<Access>> {
-        if has_rules(table.kind) {
-            let mut ancestors = Ancestors::of_everyone();
+        let mut ancestors = Ancestors::of_everyone();
+        if inherits(table.kind) {
             self.read_above(&mut ancestors, table, resources).await?;
-            return Ok(resources.iter().map(|stored| ancestors.placed(table, stored)).collect());
         }
-        let lineage = self.lineage(table, resources).await?;
-        let access = |stored| Access {
-            inherited: lineage.inherited(stored).cloned().collect(),
-            ..lineage.placed(table, stored)
+        let access = |stored: &Stored| Access {
+            flags: shared::flags(&stored.fields),
+            ..ancestors.placed(table, stored)
         };
         Ok(resources.iter().map(access).collect())
     }

@@ -8,7 +8,7 @@ use sharekit_core::{
 
 use crate::{
     backend::MongoDb,
-    document::placement::{has_rules, inherits},
+    document::placement::inherits,
     error,
     parents::{Ancestors, Budget},
     routes::{Routes, open_rows},
@@ -51,7 +51,7 @@ impl MongoDbSharing {
             );
             return Err(Error::new(ErrorKind::Invalid, message));
         }
-        let own = |wanted| Routes::own(kind, wanted).by_rules(kind, &query.tenants, Rows::Open);
+        let own = |wanted| Routes::own(kind, wanted, Rows::Open);
         Ok(Wanted::by(&query).map_or_else(|| open_rows(kind), |it| own(it).filter(true, &[])))
     }
 
@@ -87,18 +87,12 @@ impl MongoDbSharing {
         let Some(wanted) = Wanted::by(&query) else { return Ok(open_rows(kind)) };
         let mut session = MongoSession::open(&self.mongo.schema, caller, Mode::Read).await?;
         let table = session.table(kind).await?;
-        if has_rules(kind) {
-            let concerns = query.concerns();
-            let routes = at_one_moment!(session, true, async {
-                let ancestors = &mut Ancestors::new(&concerns);
-                session
-                    .routes_by_rules(ancestors, table, wanted, Rows::Open, Budget::UNLIMITED)
-                    .await
-            })?;
-            return Ok(routes.ok_or_else(|| error::unreadable("filter"))?.filter(true, &[]));
-        }
-        let folders = at_one_moment!(session, true, session.reached_folders(table, wanted))?;
-        Ok(Routes::own(kind, wanted).with_children_of(&folders).filter(true, &[]))
+        let concerns = query.concerns();
+        let routes = at_one_moment!(session, true, async {
+            let ancestors = &mut Ancestors::new(&concerns);
+            session.routes(ancestors, table, wanted, Rows::Open, None, Budget::UNLIMITED).await
+        })?;
+        Ok(routes.ok_or_else(|| error::unreadable("filter"))?.filter(true, &[]))
     }
 }
 

@@ -8,7 +8,7 @@ use crate::{ResourceId, ResourceType, limits};
 /// Resources and their ancestors of any type, each with only its own access.
 ///
 /// [`add`](Self::add) some resources, and then whatever [`wanted`](Self::wanted) asks for until it
-/// asks for nothing. [`access`](Self::access) then has all that reaches them.
+/// asks for nothing. [`access`](Self::access) then has all that reaches them, and until then a part.
 #[derive(Debug, Default)]
 pub struct Ancestry {
     /// `None` for a resource that is missing.
@@ -18,7 +18,7 @@ pub struct Ancestry {
 
 /// Where a row's folders lead.
 enum Chain {
-    /// To one that has none. It has them all, nearest first.
+    /// To one that has none, or is cut off. It has them all, nearest first.
     Ends(Vec<ResourceId>),
     /// Around a cycle, or too far. The row is then in no folder.
     Endless,
@@ -33,6 +33,7 @@ impl Ancestry {
         asked: &[ResourceId],
         found: impl IntoIterator<Item = (ResourceId, Access)>,
     ) {
+        self.derived.clear();
         for id in asked {
             self.own.entry(Source::new(kind, id.clone())).or_default();
         }
@@ -82,7 +83,7 @@ impl Ancestry {
                 Chain::Ends(folders) => folders.into_iter().next(),
                 Chain::Endless | Chain::Unread(_) => None,
             };
-            if let Some(id) = access.parent.clone()
+            if let Some(id) = access.parent.clone().filter(|_| !is_cut_off(kind, &access))
                 && let Some(folder) = self.access(kind, &id)
             {
                 access.inherit_from_folder(kind, &id, folder);
@@ -144,6 +145,9 @@ impl Ancestry {
                 Some(Some(access)) => access,
             };
             folders.push(id.clone());
+            if folders.len() > 1 && is_cut_off(kind, access) {
+                break;
+            }
             next = match kind.folder_column() {
                 Some(column) => access.placement.parents.get(column),
                 None => access.parent.as_ref(),
@@ -151,4 +155,9 @@ impl Ancestry {
         }
         Chain::Ends(folders.into_iter().skip(1).collect())
     }
+}
+
+/// Whether nothing above the resource can change what it has, so that none of that need be read.
+fn is_cut_off(kind: &ResourceType, access: &Access) -> bool {
+    !access.inherits && kind.has_plain_routes() && kind.folder_column().is_none()
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use mongodb::bson::{Bson, Document, RawBsonRef, RawDocument, doc, raw};
 use sharekit_core::{Member, Timestamp, UserId, storage::Holder};
 
-use super::plan::{Plan, Precision, is_topmost};
+use super::plan::{Plan, Precision, needs_only_a_route};
 use crate::{
     document::{Stored, Table, entries, malformed, owner, placement::has_rules, state},
     schema::MEMBERS,
@@ -22,8 +22,8 @@ const KEY: &str = "sharekit:key";
 pub(super) struct Candidate {
     pub key: Bson,
     pub stored: Stored,
-    /// Whether it is known to have a permit that the listing asks for.
-    pub is_granted: bool,
+    /// Whether it is known to be a row.
+    pub is_row: bool,
 }
 
 impl Candidate {
@@ -46,8 +46,8 @@ pub(super) struct Decoder<'q> {
     /// The sort key's field, if the documents come as they are stored. A projection, which adds
     /// the sort key and the server's time, costs a quarter more.
     sort_field: Option<&'q str>,
-    /// Whether the listing asks for no permit, or its filter has the last word.
-    grants_all: bool,
+    /// Whether a document is a row if it names one of the holders, or if there are none to name.
+    is_plain: bool,
     /// The holders, each by the field that would name it and its id.
     holders: HashSet<(&'q str, &'q str)>,
 }
@@ -60,12 +60,14 @@ impl<'q> Decoder<'q> {
             Holder::Member(Member::Group(group)) => Some(("groupId", group.as_str())),
             _ => None,
         });
-        let sort_field = plan
-            .order
-            .plain_field()
-            .filter(|_| plan.precision == Precision::Keys && !has_rules(plan.table.kind));
-        let grants_all = plan.query.holders.is_none() || plan.precision == Precision::Exact;
-        Self { plan, sort_field, grants_all, holders: holders.collect() }
+        let is_whole = plan.precision == Precision::Keys && plan.with_data;
+        let sort_field = plan.order.plain_field().filter(|_| is_whole);
+        let is_plain = needs_only_a_route(plan.query) && !has_rules(plan.table.kind);
+        Self { plan, sort_field, is_plain, holders: holders.filter(|_| is_plain).collect() }
+    }
+
+    fn lists_all(&self) -> bool {
+        self.is_plain && self.plan.query.holders.is_none()
     }
 
     /// The last stage of the query, if it needs one.
@@ -82,11 +84,11 @@ impl<'q> Decoder<'q> {
         let Some(sort_field) = self.sort_field else {
             let mut projected = malformed::decode(document)?;
             let found = projected.remove(KEY).zip(self.plan.table.read(projected));
-            let is_granted = self.grants_all;
-            return Ok(found.map(|(key, stored)| Candidate { key, stored, is_granted }));
+            let is_row = self.lists_all();
+            return Ok(found.map(|(key, stored)| Candidate { key, stored, is_row }));
         };
         let whole = |_| malformed::decode(document).map(|fields| (fields, false));
-        let (fields, is_granted) = self.needed_fields(document).or_else(whole)?;
+        let (fields, is_row) = self.needed_fields(document).or_else(whole)?;
         let key = match fields.get(sort_field) {
             Some(Bson::Array(_)) => return Ok(None),
             None | Some(Bson::Undefined) => Bson::Null,
@@ -94,27 +96,27 @@ impl<'q> Decoder<'q> {
         };
         let id = fields.get("_id").and_then(|id| self.plan.table.key.decode(id));
         let stored = id.map(|id| Stored { id, fields, now: UNKNOWN_TIME });
-        Ok(stored.map(|stored| Candidate { key, stored, is_granted }))
+        Ok(stored.map(|stored| Candidate { key, stored, is_row }))
     }
 
     fn needed_fields(&self, document: &RawDocument) -> raw::Result<(Document, bool)> {
         let (mut fields, mut is_granted) = (Document::new(), false);
         for field in document {
             match field? {
-                ("shared", value) => {
+                ("shared", value) if self.is_plain => {
                     let entries = value.as_array().into_iter().flatten().flatten();
                     let mut entries = entries.filter_map(RawBsonRef::as_document);
                     is_granted = entries.any(|entry| self.is_granted_by(entry));
                 }
-                (state::FIELD, _) => {}
+                ("shared" | state::FIELD, _) => {}
                 (name, value) => drop(fields.insert(name, Bson::try_from(value)?)),
             }
         }
         let (query, layout) = (self.plan.query, self.plan.table.kind.layout());
         let is_owner = |user: UserId| self.holders.contains(&("owner", user.as_str()));
         is_granted =
-            is_granted || self.grants_all || owner::read(layout, &fields).is_some_and(is_owner);
-        let needs_access = !is_granted || query.with_access || is_topmost(query);
+            is_granted || self.lists_all() || owner::read(layout, &fields).is_some_and(is_owner);
+        let needs_access = !is_granted || query.with_access;
         for name in ["shared", state::FIELD].into_iter().filter(|_| needs_access) {
             if let Some(value) = document.get(name)? {
                 fields.insert(name, Bson::try_from(value)?);

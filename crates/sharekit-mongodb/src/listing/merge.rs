@@ -20,10 +20,13 @@ impl MongoSession<'_> {
         &mut self,
         plan: &Plan<'_>,
     ) -> Result<Option<(Vec<Candidate>, bool)>> {
-        let (order, mut candidates) = (&plan.order, Vec::new());
+        let (order, mut candidates) = (plan.order, Vec::new());
+        if plan.is_empty() {
+            return Ok(Some((candidates, true)));
+        }
         let mut ranges = order.ranges(plan.precision == Precision::Keys)?;
         while let Some(range) = ranges.pop_front() {
-            let limit = plan.candidates() - candidates.len() + range.repeats;
+            let limit = plan.length - candidates.len() + range.repeats;
             let Some(mut found) = self.first_in(plan, &range, limit).await? else {
                 return Ok(None);
             };
@@ -41,7 +44,7 @@ impl MongoSession<'_> {
                 (ranges, is_full) = (order.ranges_from_nulls(), false);
             }
             candidates.extend(found);
-            if is_full || candidates.len() >= plan.candidates() {
+            if is_full || candidates.len() >= plan.length {
                 return Ok(Some((candidates, false)));
             }
             // Outside a snapshot, a document could move from one range to the next.

@@ -283,6 +283,11 @@ pub(super) fn is_simple(key: &Bson) -> bool {
     }
 }
 
+/// Whether a listing can go on after a row with this sort key.
+pub(super) fn can_resume(key: &Bson) -> bool {
+    kind_of(key).is_some()
+}
+
 fn is_comparable(kind: &str) -> bool {
     !["null", "empty array", "minKey", "maxKey"].contains(&kind)
 }

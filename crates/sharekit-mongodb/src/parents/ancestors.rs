@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use mongodb::bson::{Bson, Document, doc, oid::ObjectId};
+use mongodb::bson::{Bson, oid::ObjectId};
 use sharekit_core::{
     Member, ResourceId, ResourceType, Result, limits,
     storage::{Access, Ancestry, Source},
@@ -11,16 +11,15 @@ use sharekit_core::{
 use super::KEYS_PER_QUERY;
 use crate::{
     document::{
-        Stored, Table, integer,
-        placement::{keeps_lost_folders, stores_folders},
-        shared,
+        Stored, Table,
+        placement::{has_rules, inherits, keeps_lost_folders, stores_folders},
         state::Reference,
     },
     session::MongoSession,
 };
 
-/// Tags a looked-up document with its place among the lookups.
-const PLACE: &str = "sharekit:place";
+/// The ids of all their ancestors must fit in one document.
+const LOOKED_UP_IDS: usize = 1000;
 
 /// Whose permanent shares to work with. A container can have thousands that are others'.
 pub(crate) type Concerns<'a> = &'a (dyn Fn(&Member) -> bool + Sync);
@@ -31,11 +30,17 @@ pub(crate) struct Ancestors<'a> {
     /// All that was asked for, with the token of each stored folder.
     known: HashMap<Source, Option<ObjectId>>,
     concerns: Concerns<'a>,
+    /// Whether to read the folders that pass nothing down, only to say where a resource is.
+    places_all: bool,
 }
 
 impl<'a> Ancestors<'a> {
     pub fn new(concerns: Concerns<'a>) -> Self {
-        Self { ancestry: Ancestry::default(), known: HashMap::new(), concerns }
+        Self { ancestry: Ancestry::default(), known: HashMap::new(), concerns, places_all: true }
+    }
+
+    pub fn for_check(concerns: Concerns<'a>) -> Self {
+        Self { places_all: false, ..Self::new(concerns) }
     }
 
     pub fn of_everyone() -> Self {
@@ -52,8 +57,9 @@ impl<'a> Ancestors<'a> {
     /// All of a resource's own access, with its folder and what it inherits.
     pub fn placed(&mut self, table: Table<'_>, resource: &Stored) -> Access {
         let mut access = resource.own_access(table);
-        access.flags = shared::flags(&resource.fields);
-        if let Some(derived) = self.ancestry.access(table.kind, &resource.id) {
+        if inherits(table.kind)
+            && let Some(derived) = self.ancestry.access(table.kind, &resource.id)
+        {
             (access.parent, access.inherited) = (derived.parent.clone(), derived.inherited.clone());
             access.has_lost_folder = derived.has_lost_folder;
         }
@@ -80,7 +86,9 @@ impl<'a> Ancestors<'a> {
     }
 
     fn note(&mut self, kind: &ResourceType, asked: &[ResourceId], found: &[&Stored]) {
-        self.known.extend(asked.iter().map(|id| (Source::new(kind, id.clone()), None)));
+        for id in asked {
+            self.known.entry(Source::new(kind, id.clone())).or_default();
+        }
         for resource in found {
             // Listings find stored folders by their mark, so one that lost it has no children.
             let token = resource.state().token().filter(|_| resource.state().is_folder());
@@ -115,8 +123,18 @@ impl MongoSession<'_> {
     ) -> Result<()> {
         let resources = Vec::from_iter(resources);
         let ids = Vec::from_iter(resources.iter().map(|resource| resource.id.clone()));
-        self.add_with_folders(ancestors, table, &[], resources).await?;
+        self.add_resources(ancestors, table, resources).await?;
         self.read_with_ancestors(ancestors, table, &ids).await
+    }
+
+    /// Adds `resources`, and of their ancestors reads only the stored folders.
+    pub async fn add_resources(
+        &mut self,
+        ancestors: &mut Ancestors<'_>,
+        table: Table<'_>,
+        resources: Vec<&Stored>,
+    ) -> Result<()> {
+        self.add_with_folders(ancestors, table, &[], resources).await
     }
 
     /// Reads what it lacks of `ids` and their ancestors: a query for each type at each level.
@@ -126,12 +144,17 @@ impl MongoSession<'_> {
         table: Table<'_>,
         ids: &[ResourceId],
     ) -> Result<()> {
-        if let [id] = ids
-            && !table.kind.parents().is_empty()
-            && !ancestors.knows(table.kind, id)
-            && !self.schema.is_sharded().await?
-        {
-            self.look_up_parents(ancestors, table, id).await?;
+        let is_new = ids.first().is_some_and(|id| !ancestors.knows(table.kind, id));
+        if is_new && inherits(table.kind) && !self.schema.is_sharded().await? {
+            if let ([id], [_, ..]) = (ids, table.kind.parents()) {
+                for (table, found) in self.look_up_parents(table, id).await? {
+                    self.add_resources(ancestors, table, vec![&found]).await?;
+                }
+                self.add_with_folders(ancestors, table, ids, Vec::new()).await?;
+            } else if stores_folders(table.kind) && ids.len() <= LOOKED_UP_IDS {
+                let found = self.look_up_folders(table, ids).await?;
+                self.add_with_folders(ancestors, table, ids, Vec::from_iter(&found)).await?;
+            }
         }
         // The lowest type first, so that the parents of all its levels are read together.
         let kinds = table.kind.with_ancestors();
@@ -178,46 +201,6 @@ impl MongoSession<'_> {
         }
         Ok(found)
     }
-
-    /// Reads one resource and its chains of parents of other types with one query.
-    async fn look_up_parents(
-        &mut self,
-        ancestors: &mut Ancestors<'_>,
-        table: Table<'_>,
-        id: &ResourceId,
-    ) -> Result<()> {
-        let mut pipeline = vec![
-            doc! { "$match": table.with_ids([id]) },
-            tagged(table, 0),
-            doc! { "$replaceWith": { "at0": ["$$ROOT"] } },
-        ];
-        let (mut tables, mut next) = (vec![table], 0);
-        while let Some(child) = tables.get(next).copied() {
-            for parent in child.kind.parents() {
-                let above = self.table(&parent.kind).await?;
-                pipeline.push(lookup(above, tables.len(), &format!("$at{next}.{}", parent.column)));
-                tables.push(above);
-            }
-            next += 1;
-        }
-        let places = Vec::from_iter((0..tables.len()).map(|place| format!("$at{place}")));
-        pipeline.extend([
-            doc! { "$project": { "found": { "$concatArrays": places } } },
-            doc! { "$unwind": "$found" },
-            doc! { "$replaceWith": "$found" },
-        ]);
-        for mut fields in self.query(table.name(), pipeline).await? {
-            let place = fields.remove(PLACE).as_ref().and_then(integer);
-            let table = place.and_then(|place| tables.get(usize::try_from(place).ok()?));
-            if let Some((table, found)) = table.and_then(|it| Some((*it, it.read(fields)?))) {
-                self.add_with_folders(ancestors, table, &[], vec![&found]).await?;
-            }
-        }
-        if !ancestors.knows(table.kind, id) {
-            self.add_with_folders(ancestors, table, std::slice::from_ref(id), Vec::new()).await?;
-        }
-        Ok(())
-    }
 }
 
 fn unread_folders(
@@ -226,25 +209,8 @@ fn unread_folders(
     resources: &[&Stored],
 ) -> Vec<ResourceId> {
     let states = resources.iter().filter(|_| stores_folders(kind)).map(|it| it.state());
+    let states = states.filter(|it| ancestors.places_all || it.inherits() || has_rules(kind));
     let ids =
         states.flat_map(|it| it.inherits_from().into_iter().chain(it.parent().map(|it| it.id)));
     Vec::from_iter(BTreeSet::from_iter(ids.filter(|id| !ancestors.knows(kind, id))))
-}
-
-fn tagged(table: Table<'_>, place: usize) -> Document {
-    let mut projection = table.projection(false);
-    projection.insert(PLACE, doc! { "$literal": place as i64 });
-    doc! { "$project": projection }
-}
-
-/// The server compares an array or a missing value without the index, so those become null.
-fn lookup(parent: Table<'_>, place: usize, keys: &str) -> Document {
-    let key = doc! { "$first": keys };
-    let is_key = doc! { "$in": [{ "$type": &key }, parent.key.bson_types()] };
-    doc! { "$lookup": {
-        "from": parent.name(),
-        "let": { "key": { "$cond": [is_key, key, null] } },
-        "pipeline": [{ "$match": { "$expr": { "$eq": ["$_id", "$$key"] } } }, tagged(parent, place)],
-        "as": format!("at{place}"),
-    } }
 }

@@ -16,7 +16,7 @@ use crate::{
         shared,
         state::{self, Reference},
     },
-    folders::chain_below,
+    parents::chain_below,
     session::{Find, MongoSession, Statement},
 };
 

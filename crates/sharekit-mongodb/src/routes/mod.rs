@@ -6,18 +6,18 @@ mod rules;
 pub(crate) use expression::anyone_has;
 use expression::{is_among, is_key_among, shared_with, timed_with};
 use mongodb::bson::{Bson, Document, doc};
-pub(crate) use rules::{Container, Containers, is_at_top, open_rows, pointing_at};
+pub(crate) use rules::{Container, Containers, is_at_top, open_rows, outside, pointing_at};
 use sharekit_core::{
-    Action, Member, ResourceId, ResourceType,
+    Action, Member, ResourceType,
     storage::{Holder, Wanted},
 };
 
 use crate::{
-    document::{
-        Key, owner,
-        state::{self, Reference},
+    document::{owner, placement::has_rules, state},
+    schema::{
+        indexes::{ANY_TIMED, EVERYTHING},
+        rows::Rows,
     },
-    schema::indexes::ANY_TIMED,
 };
 
 /// A document matches if it has any of these routes.
@@ -62,8 +62,6 @@ enum Kind {
     AnyTimed,
     /// Whatever lists a folder among those that it inherits from.
     Descendants,
-    /// The children of a folder that inherit.
-    Children,
     /// Whatever has a parent's key.
     Below,
     /// Whatever an index has, for a walk.
@@ -72,13 +70,13 @@ enum Kind {
 
 impl<'q> Routes<'q> {
     /// The routes of a document's own owner, shares and visibility.
-    pub fn own(kind: &'q ResourceType, wanted: Wanted<'q>) -> Self {
-        Self::new(kind, wanted, false)
+    pub fn own(kind: &'q ResourceType, wanted: Wanted<'q>, among: Rows) -> Self {
+        Self::new(kind, wanted, false).by_rules(kind, wanted.tenants, among)
     }
 
     /// The routes by which a folder gives its descendants what is wanted.
-    pub fn of_folders(kind: &'q ResourceType, wanted: Wanted<'q>) -> Self {
-        Self::new(kind, wanted, true)
+    pub fn of_folders(kind: &'q ResourceType, wanted: Wanted<'q>, among: Rows) -> Self {
+        Self::new(kind, wanted, true).by_rules(kind, wanted.tenants, among)
     }
 
     fn new(kind: &'q ResourceType, wanted: Wanted<'q>, of_folders: bool) -> Self {
@@ -109,22 +107,23 @@ impl<'q> Routes<'q> {
         Self { indexed, ..self }
     }
 
-    /// Has one route to every time-limited share instead of one for each member. That halves the
-    /// scans, and matches the same where there are no such shares.
-    pub fn with_any_timed(mut self) -> Self {
-        self.routes.retain(|route| route.kind != Kind::Timed);
-        // An index has two keys for "null or missing", and each takes a scan.
-        self.with(ANY_TIMED, Kind::AnyTimed, vec![Bson::Null; 2])
+    /// Has one route to every time-limited share instead of one for each member, if an index has
+    /// those. That halves the scans, and matches the same where there are no such shares.
+    pub fn with_any_timed(mut self, kind: &ResourceType) -> Self {
+        let has_index = has_rules(kind) || !kind.has_parent();
+        for route in self.routes.iter_mut().filter(|it| it.kind == Kind::Timed) {
+            if has_index && !route.limits.passes_gates {
+                // An index has two keys for "null or missing", and each takes a scan.
+                (route.path, route.kind) = (ANY_TIMED, Kind::AnyTimed);
+                route.values = vec![Bson::Null; 2];
+            }
+        }
+        self
     }
 
-    /// Adds what may inherit from these folders. It has too much under a deleted folder.
-    pub fn with_descendants_of(self, key: Key, folders: &[ResourceId]) -> Self {
-        self.with(state::INHERITS_FROM, Kind::Descendants, key.encode_all(folders))
-    }
-
-    /// Adds the children of these folders that inherit.
-    pub fn with_children_of(self, folders: &[Reference]) -> Self {
-        self.with(state::PARENT, Kind::Children, Reference::encode_all(folders))
+    /// Adds what may inherit from the folders with these ids. It has too much under a deleted one.
+    pub fn with_descendants_of(self, folders: Vec<Bson>) -> Self {
+        self.with(state::INHERITS_FROM, Kind::Descendants, folders)
     }
 
     pub fn or(mut self, other: Self) -> Self {
@@ -134,6 +133,16 @@ impl<'q> Routes<'q> {
 
     pub fn scans(&self) -> usize {
         self.routes.iter().map(Route::scans).sum()
+    }
+
+    /// The scans of the route that has the most.
+    pub fn widest(&self) -> usize {
+        self.routes.iter().map(Route::scans).max().unwrap_or(0)
+    }
+
+    /// Whether it is one scan of the whole collection.
+    pub fn is_everything(&self) -> bool {
+        matches!(self.routes.as_slice(), [route] if route.path == EVERYTHING)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -199,7 +208,7 @@ pub(crate) fn unindexed(filter: Document) -> Document {
 impl Limits<'_> {
     fn filters(&self) -> impl Iterator<Item = Document> {
         let tenants = self.tenants.iter().map(|(path, values)| doc! { *path: { "$in": values } });
-        self.keys.iter().cloned().chain(tenants)
+        self.keys.iter().filter(|it| !it.is_empty()).cloned().chain(tenants)
     }
 }
 
@@ -234,7 +243,6 @@ impl Route<'_> {
                 format!("{entries}.{action}"): true,
             },
             (Kind::AnyTimed, _) => doc! { path: null, state::TIMED: { "$exists": true } },
-            (Kind::Children, _) => doc! { path: among(), state::INHERITS: { "$ne": false } },
             _ => doc! { path: among() },
         }
     }
@@ -250,9 +258,6 @@ impl Route<'_> {
             Kind::Group => shared_with("groupId", "userId", values, actions),
             Kind::Timed => doc! { "$and": [state::is_own(), timed_with(values, actions)] },
             Kind::Descendants | Kind::AnyTimed => state::is_own(),
-            Kind::Children => {
-                doc! { "$and": [state::is_own(), state::inherits(), is_among_values()] }
-            }
         };
         match self.limits.tests.as_slice() {
             [] => is_route,

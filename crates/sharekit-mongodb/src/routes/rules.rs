@@ -16,11 +16,11 @@ use super::{
 use crate::{
     document::{
         Key, Table, owner,
-        placement::{folder_path, has_rules, stores_folders, tenant_values},
+        placement::{folder_key, folder_path, stores_folders, tenant_values},
         state,
     },
     schema::{
-        indexes::{ANY_TIMED, EVERYTHING},
+        indexes::EVERYTHING,
         rows::{self, Rows},
     },
 };
@@ -32,6 +32,7 @@ pub(crate) struct Container {
     /// Whether it also reaches those that are closed or have stopped inheriting.
     pub always: bool,
     pub tenant: Option<GroupId>,
+    pub is_closed: bool,
 }
 
 /// The containers that one field of a type can name.
@@ -43,7 +44,12 @@ pub(crate) struct Containers<'k> {
 
 impl<'q> Routes<'q> {
     /// Keeps of a document's own routes what counts among these rows, for a member of `tenants`.
-    pub fn by_rules(mut self, kind: &'q ResourceType, tenants: &[GroupId], among: Rows) -> Self {
+    pub(super) fn by_rules(
+        mut self,
+        kind: &'q ResourceType,
+        tenants: &[GroupId],
+        among: Rows,
+    ) -> Self {
         for mut route in std::mem::take(&mut self.routes) {
             let (is_owner, rights) = (route.kind == Kind::Owner, kind.owner_rights());
             let counts = if is_owner { rights != OwnerRights::None } else { among != Rows::Closed };
@@ -93,16 +99,6 @@ impl<'q> Routes<'q> {
         self
     }
 
-    /// Like [`with_any_timed`](Self::with_any_timed), within the same limits.
-    pub fn with_any_timed_by_rules(mut self) -> Self {
-        let is_merged = |it: &&mut Route<'_>| it.kind == Kind::Timed && !it.limits.passes_gates;
-        for route in self.routes.iter_mut().filter(is_merged) {
-            (route.path, route.kind, route.values) =
-                (ANY_TIMED, Kind::AnyTimed, vec![Bson::Null; 2]);
-        }
-        self
-    }
-
     /// The narrowest scan that has every row of a listing, whoever reaches it. `folder` is what the
     /// children of the listing's folder have in their field for it.
     pub fn all_rows(table: Table<'q>, query: &ListQuery, folder: Option<Bson>) -> Self {
@@ -141,7 +137,7 @@ impl<'q> Route<'q> {
     ) -> Self {
         let path = parent.map_or(folder_path(kind), |parent| &parent.column);
         let mut limits = Limits::of(kind, among);
-        limits.keys.extend(has_rules(kind).then(|| among.by_parent(kind)));
+        limits.keys.push(among.by_parent(kind));
         limits.tests.extend((path == state::PARENT).then(state::is_own));
         Self { path, kind: Kind::Below, values, limits }
     }
@@ -149,10 +145,7 @@ impl<'q> Route<'q> {
 
 impl<'q> Limits<'q> {
     fn of(kind: &ResourceType, among: Rows) -> Self {
-        let mut limits = Self::default();
-        if has_rules(kind) {
-            limits.keys.push(among.filter(kind));
-        }
+        let mut limits = Self { keys: vec![among.filter(kind)], ..Self::default() };
         match (among, kind.closed_by().map(is_open)) {
             (Rows::Open, Some(is_open)) => limits.tests.push(is_open),
             // Its indexes also have the open rows whose field is `false` or 0, which can be many.
@@ -196,6 +189,14 @@ pub(crate) fn pointing_at(
     keys: &[Bson],
 ) -> Document {
     doc! { path: { "$in": keys }, "$and": [among.by_parent(kind)], "$expr": key.is_at(path) }
+}
+
+/// Matches the documents that are in none of these folders.
+pub(crate) fn outside(table: Table<'_>, folders: Vec<Container>) -> Document {
+    let (path, key) = (folder_path(table.kind), folder_key(table));
+    let keys = Vec::from_iter(folders.into_iter().map(|folder| folder.key));
+    let tests = [key.is_at(path)].into_iter().chain(stores_folders(table.kind).then(state::is_own));
+    doc! { "$nor": [{ path: { "$in": keys }, "$expr": { "$and": Vec::from_iter(tests) } }] }
 }
 
 fn passes_gates(kind: Kind, value: &Bson) -> bool {

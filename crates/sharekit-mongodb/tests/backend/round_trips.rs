@@ -114,7 +114,7 @@ async fn only_a_page_that_meets_many_descendants_of_a_plainly_deleted_folder_is_
     }
     posts.collection.delete_one(doc! { "_id": 4 }).await.unwrap();
     let (ids, commands) = page(&posts, posts.sharing.list(&bob).limit(1)).await;
-    assert_eq!((ids, commands.split(' ').count()), (vec![3], 12), "{commands}");
+    assert_eq!((ids, commands.split(' ').count()), (vec![3], 11), "{commands}");
 
     let cursor = posts.sharing.list(&bob).limit(1).items().await.unwrap().next;
     let next = page(&posts, posts.sharing.list(&bob).limit(1).after(cursor)).await;

@@ -1,11 +1,11 @@
-//! The shape of the tree: walking it, and moving a part of it.
+//! The shape of a tree that sharekit stores: walking it, and moving a part of it.
 
 use std::collections::{HashMap, HashSet};
 
 use mongodb::bson::doc;
 use sharekit_core::{ResourceId, Result, limits};
 
-use super::reach::REFERENCES_PER_QUERY;
+use super::KEYS_PER_QUERY;
 use crate::{
     document::{
         Edit, Stored, Table,
@@ -55,7 +55,7 @@ impl MongoSession<'_> {
         let (mut descendants, mut seen, mut depth) = (Vec::new(), HashSet::from([id.clone()]), 0);
         while !level.is_empty() {
             depth += 1;
-            for parents in std::mem::take(&mut level).chunks(REFERENCES_PER_QUERY) {
+            for parents in std::mem::take(&mut level).chunks(KEYS_PER_QUERY) {
                 let mut children =
                     doc! { state::PARENT: { "$in": Reference::encode_all(parents) } };
                 children.extend(Rows::Any.filter(table.kind));
