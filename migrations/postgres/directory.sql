@@ -1,11 +1,18 @@
--- Takes away all that the user or group $1 had. $2 says that it is a group.
-CREATE OR REPLACE FUNCTION {own forget}(text, boolean) RETURNS void LANGUAGE plpgsql {own_path} {by_index} AS $$
+-- Takes away all that the user or group $1 had. $2 says that it is a group. Without $3, they
+-- have lost their rows already, so those that name them are the next holder's, as are new ones.
+CREATE OR REPLACE FUNCTION {own forget}(text, boolean, boolean) RETURNS void LANGUAGE plpgsql {own_path} {by_index} AS $$
 BEGIN
     {forget_in_types}
     {as_application DELETE FROM {members} WHERE id::text {equals} $1 AND (group_id IS NOT NULL) {equals} $2};
     {as_application DELETE FROM {users} WHERE id::text {equals} $1 AND NOT $2};
     {as_application DELETE FROM {groups} WHERE id::text {equals} $1 AND $2};
     INSERT INTO {schema}.sharekit_unsearchable (member_id) VALUES ($1);
+END $$;
+
+CREATE OR REPLACE FUNCTION {own owns}(text) RETURNS boolean LANGUAGE plpgsql STABLE {by_index} AS $$
+BEGIN
+    {owns_in_types}
+    RETURN false;
 END $$;
 
 -- This runs at the commit, after which the application takes no more locks, and it hardly waits for
@@ -18,7 +25,7 @@ BEGIN
     END IF;
     UPDATE {schema}.sharekit_departed SET state = 'settled' WHERE number = NEW.number AND state <> 'settled';
     IF FOUND THEN
-        PERFORM {own forget}(NEW.id, NEW.is_group);
+        PERFORM {own forget}(NEW.id, NEW.is_group, true);
         DELETE FROM {schema}.sharekit_departed
         WHERE NEW.state = 'reused' AND id = NEW.id AND is_group = NEW.is_group AND number <= NEW.number;
     END IF;
@@ -38,11 +45,14 @@ CREATE CONSTRAINT TRIGGER {name departure} AFTER INSERT OR UPDATE ON {schema}.sh
 -- Follows a row of the application's whose id or name has changed. Either id is null if there is no such row.
 CREATE OR REPLACE FUNCTION {own follow}(old_id text, new_id text, of_group boolean)
 RETURNS void LANGUAGE plpgsql {by_index} AS $$
+DECLARE
+    is_due boolean;
 BEGIN
     IF old_id IS NOT NULL THEN
         DELETE FROM {schema}.sharekit_words WHERE member_id = old_id;
         INSERT INTO {schema}.sharekit_departed (id, is_group, state)
-        SELECT old_id, of_group, CASE WHEN EXISTS (SELECT FROM {members} m WHERE m.id = old_id) THEN 'pending' ELSE 'settled' END
+        SELECT old_id, of_group, CASE
+            WHEN EXISTS (SELECT FROM {members} m WHERE m.id = old_id) OR NOT of_group AND {own owns}(old_id) THEN 'pending' ELSE 'settled' END
         WHERE old_id IS DISTINCT FROM new_id;
     END IF;
     IF new_id IS NULL THEN
@@ -54,8 +64,9 @@ BEGIN
     ) THEN
         -- This cannot wait for the commit, before which the newcomer may get shares of their own.
         BEGIN
-            DELETE FROM {schema}.sharekit_departed WHERE id = new_id AND is_group = of_group;
-            PERFORM {own forget}(new_id, of_group);
+            WITH gone AS (DELETE FROM {schema}.sharekit_departed WHERE id = new_id AND is_group = of_group RETURNING state)
+            SELECT bool_or(state <> 'settled') INTO is_due FROM gone;
+            PERFORM {own forget}(new_id, of_group, is_due);
         EXCEPTION WHEN OTHERS THEN
             INSERT INTO {schema}.sharekit_departed (id, is_group, state) VALUES (new_id, of_group, 'reused');
         END;

@@ -82,6 +82,12 @@ BEGIN
     INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');
 END;
 
+-- A row that still names its deleted owner stays ownerless.
+DROP TRIGGER IF EXISTS {name node_owner};
+CREATE TRIGGER {name node_owner} AFTER UPDATE OF owner ON {own nodes} WHEN {has_both_owners NEW} BEGIN
+    UPDATE {own nodes} SET {settle_owner} WHERE resource_id = NEW.resource_id;
+END;
+
 DROP TRIGGER IF EXISTS {name node_order};
 CREATE TRIGGER {name node_order} AFTER UPDATE OF {sort_columns} ON {own nodes}
 WHEN ({sorts OLD}) IS NOT ({sorts NEW}) BEGIN

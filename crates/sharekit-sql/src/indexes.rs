@@ -146,8 +146,9 @@ impl Indexes {
         let facts = format!("owner, visibility{}", more(|it| format!(", {}", it.column)));
         let facts_in =
             format!("%s.owner, %s.visibility{}", more(|it| format!(", %s.{}", it.column)));
-        let facts_of =
-            words.render("{owner_of}, {visibility_of}")? + &more(|it| format!(", {}", it.value));
+        let owner = words.render("{owner_of}")?;
+        let others = words.render("{visibility_of}")? + &more(|it| format!(", {}", it.value));
+        let facts_of = format!("{owner}, {others}");
         let is_implied = words.render(if self.has_plain_routes { IS_IMPLIED } else { "FALSE" })?;
         Ok(words.with([
             ("sort_of", own.value.clone()),
@@ -156,6 +157,8 @@ impl Indexes {
             ("copies", format!("{facts}, {columns}")),
             ("copies_in", format!("{facts_in}, {of_argument}")),
             ("copied_from", format!("{facts_of}, {values}")),
+            ("due_from", format!("nullif({owner}, n.former_owner), {others}, {values}")),
+            ("shown_owner", owner),
             ("facts", facts),
             ("facts_in", facts_in),
             ("facts_of", facts_of),
@@ -171,7 +174,12 @@ impl Indexes {
     pub fn columns(&self, table: &str) -> Vec<(&str, &str)> {
         let flag = "BOOLEAN NOT NULL DEFAULT FALSE";
         let mut columns = match table {
-            "nodes" => vec![("keeper", "TEXT"), ("passes", "TEXT"), ("lost_folder", flag)],
+            "nodes" => vec![
+                ("keeper", "TEXT"),
+                ("passes", "TEXT"),
+                ("lost_folder", flag),
+                ("former_owner", "TEXT"),
+            ],
             _ => vec![("is_implied", flag)],
         };
         if table == "nodes" {

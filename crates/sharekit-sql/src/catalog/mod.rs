@@ -160,7 +160,10 @@ impl SqlSession<'_> {
         }
         stored.require_built()?;
         if let Some(name) = self.sources().await?.and_then(|sources| sources.user_name()) {
-            table.words = table.words.with([("user_name", name)]);
+            let former = "SELECT o.former_owner FROM {own nodes} o WHERE o.resource_id = %s.{id}";
+            let shown = table.words.render(&format!("nullif({{owner_of}}, ({former}))"))?;
+            let shown = (!table.shape.managed).then_some(("shown_owner", shown));
+            table.words = table.words.with([("user_name", name)].into_iter().chain(shown));
         }
         let is_sound =
             |name: &str| inventory.has_index(&format!("sharekit_{}_{name}", kind.name()));

@@ -82,7 +82,7 @@ impl Doctor<'_> {
         self.examine_rows(words, checks).await
     }
 
-    /// The owner's column is the application's, so no trigger changes it when the owner is deleted.
+    /// The triggers know only of the owners whose delete they saw.
     pub(super) async fn examine_owners(&mut self, kind: &ResourceType) -> Result<()> {
         let mut session = self.backend.open(Mode::Read).await?;
         let (words, sources) = (session.words, session.sources().await?);

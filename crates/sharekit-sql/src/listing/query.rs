@@ -42,14 +42,14 @@ impl Query<'_> {
         let mut columns = [
             self.sql("{text r.{id}}")?,
             self.table.words.apply("cursor", &key)?,
-            self.sql("{sent {owner_of r}}, {modified_of r}, {data}")?,
+            self.sql("{sent {shown_owner r}}, {modified_of r}, {data}")?,
         ]
         .join(", ");
         if self.list.with_access {
             let parent = "(SELECT {text n.parent} FROM {own nodes} n WHERE n.resource_id = page.resource_id)";
             let parent = if self.kind.has_parent() { parent } else { "NULL" };
             columns += &self.sql(&format!(
-                ", {{sent {{user_name {{owner_of r}}}}}}, {parent},
+                ", {{sent {{user_name {{shown_owner r}}}}}}, {parent},
                 (SELECT {{json_list {{json_row {ROUTE}}}}} FROM "
             ))?;
             columns += &routes_to(self.table, "= page.resource_id")?;

@@ -5,6 +5,11 @@ use sharekit_core::{Data, Error, ErrorKind, ResourceId, Result, UserId, storage:
 use super::columns::Values;
 use crate::{Class, Column, SqlSession, table::Table};
 
+/// The new owner may have the key of the deleted one, whom the row names already.
+const CLAIM: &str =
+    "UPDATE {own nodes} AS n SET former_owner = NULL, owner = {owner_of r} FROM {resource} r
+    WHERE n.resource_id {in_keys $1} AND n.former_owner IS NOT NULL AND r.{id} = n.resource_id";
+
 impl SqlSession<'_> {
     /// Stores the owners, visibilities and folders' columns that changed.
     pub(crate) async fn write_holders(
@@ -35,6 +40,13 @@ impl SqlSession<'_> {
             rows.extend((values.by_name.len() > 1).then_some(values));
         }
         self.update_rows(table, rows).await?;
+        let claimed = changes.iter().filter(|it| {
+            it.before.owner.is_none() && it.after.owner.as_ref().is_some_and(|it| !it.is_fallback())
+        });
+        let claimed = Vec::from_iter(claimed.map(|change| &change.id));
+        if !claimed.is_empty() {
+            self.execute_on(&table.words, CLAIM, [table.keys(claimed)]).await?;
+        }
         if ownerless.is_empty() { Ok(()) } else { self.disown(table, ownerless).await }
     }
 

@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// `|| ''` sheds a column's `NOCASE`, since ids are compared exactly.
-const OWN: &str = "SELECT {text r.{id}}, {now}, {sent {owner_of r}}, {visibility_of r},
+const OWN: &str = "SELECT {text r.{id}}, {now}, {sent nullif({owner_of r}, n.former_owner)}, {visibility_of r},
     {text n.parent}, coalesce(n.inherits, TRUE), n.scope,
     (SELECT {json_list {json_row {holder_of m}, CAST(s.action AS TEXT)}}
         FROM {shares} s CROSS JOIN {members} m WHERE s.resource_id = r.{id} AND m.id = s.member_id AND m.id || '' = s.member_id || ''),

@@ -139,8 +139,9 @@ impl SqlSession<'_> {
             return Ok(Vec::new());
         }
         let templates = self.store.dialect.templates().directory;
-        let in_types = self.forget_in_types(sources, kinds).await?;
-        let words = directory_words(self.words)?.with([("forget_in_types", in_types)]);
+        let [forget, owns] = self.in_types(sources, kinds).await?;
+        let words = directory_words(self.words)?
+            .with([("forget_in_types", forget), ("owns_in_types", owns)]);
         let mut scripts = vec![(None, words.render(templates.common)?)];
         for source in sources.iter() {
             scripts
@@ -153,16 +154,14 @@ impl SqlSession<'_> {
         Ok(parts.collect())
     }
 
-    /// The statements that a departure runs on the types' tables. None writes the application's own rows.
-    async fn forget_in_types(
-        &mut self,
-        sources: &Sources,
-        kinds: &[ResourceType],
-    ) -> Result<String> {
+    /// The statements that a departure runs on the types' tables, and those that tell whether a
+    /// user owns anything. None writes the application's own rows.
+    async fn in_types(&mut self, sources: &Sources, kinds: &[ResourceType]) -> Result<[String; 2]> {
         let (dialect, (_, registered)) = (&*self.store.dialect, self.registry().await?);
         let current = registered.iter().filter(|it| it.version == FORMAT).map(|it| &it.kind);
         let all: BTreeMap<_, _> = current.chain(kinds).map(|kind| (kind.name(), kind)).collect();
-        let (templates, mut statements) = (dialect.templates().directory, Vec::new());
+        let (templates, mut statements, mut tests) =
+            (dialect.templates().directory, Vec::new(), Vec::new());
         for kind in all.into_values() {
             let owner = kind.layout().owner_field();
             let words = type_words(self.words, kind)?;
@@ -175,17 +174,21 @@ impl SqlSession<'_> {
             let words = words.with([("owner", quote(owner)), ("owned", owned)]);
             statements.push(words.render(templates.unshare)?);
             let stored = registered.iter().find(|it| it.kind.name() == kind.name());
-            if sources.users().is_none() || stored.is_some_and(|it| !it.managed) {
+            if sources.users().is_none() {
                 continue;
             }
             let columns = dialect.columns(self, &self.places().resource(kind)).await?;
-            let has_owner = columns.iter().any(|column| column.name == owner);
-            if stored.map_or(columns.is_empty(), |_| has_owner) {
+            if !stored.map_or(columns.is_empty(), |it| it.managed) {
+                statements.push(words.render(templates.orphan)?);
+            } else if stored.is_none() || columns.iter().any(|column| column.name == owner) {
                 statements.push(words.render(templates.disown)?);
             }
+            tests.push(words.render(templates.owns)?);
         }
-        statements.retain(|statement| !statement.is_empty());
-        Ok(statements.join("\n    "))
+        Ok([statements, tests].map(|mut all| {
+            all.retain(|statement| !statement.is_empty());
+            all.join("\n    ")
+        }))
     }
 
     /// The scripts that bring the directory up to date, after those of `kinds`. The first is brief,

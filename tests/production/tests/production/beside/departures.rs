@@ -2,7 +2,8 @@
 
 use serde_json::json;
 use sharekit_core::{
-    Bookmark, ErrorKind, GroupTable, KeyKind, Member, ProblemKind, UserTable, Viewer, chrono,
+    Bookmark, ErrorKind, GroupTable, KeyKind, Member, ProblemKind, Sharing, UserId, UserTable,
+    Viewer, chrono,
 };
 
 use super::application::{Application, Store, declaring, teams, users};
@@ -12,7 +13,9 @@ on_application!([postgres, sqlite] [
     a_reused_key_inherits_nothing,
     a_reused_key_owns_nothing_in_its_tenant,
     a_share_made_after_the_delete_is_not_inherited_either,
-    an_owner_column_of_the_applications_is_left_and_reported,
+    a_reused_key_owns_nothing_in_a_table_of_the_applications,
+    rows_that_are_loaded_again_before_their_owner_keep_that_owner,
+    an_owner_who_was_never_a_user_is_reported,
     deletes_that_no_trigger_saw_are_made_up_for,
     another_declaration_than_was_migrated_is_refused,
     tables_that_cannot_serve_are_refused,
@@ -87,22 +90,78 @@ async fn a_share_made_after_the_delete_is_not_inherited_either(app: &Application
     assert!(app.reads(2).await);
 }
 
-async fn an_owner_column_of_the_applications_is_left_and_reported(app: &Application) {
-    let site = app.site();
-    site.run(
-        "CREATE TABLE note (id INTEGER PRIMARY KEY, owner INTEGER); INSERT INTO note VALUES (1, 2)",
-    )
-    .await;
-    let (database, kinds) = (app.posts.database(), [declare("note").build().unwrap()]);
-    let notes = database.sharing(kinds[0].clone());
+/// A table with no foreign key on its owner, where user 2 has the rows 1 to 4.
+async fn notes(app: &Application) -> Sharing {
+    let create = "CREATE TABLE note (id INTEGER PRIMARY KEY, owner INTEGER, modified BIGINT);
+        INSERT INTO note (id, owner) VALUES (1, 2), (2, 2), (3, 2), (4, 2)";
+    app.site().run(create).await;
+    let notes = app.posts.database().sharing(declare("note").parent(true).build().unwrap());
     notes.migrate().await.unwrap();
+    notes
+}
+
+/// The notes that a user may read, by a check and by a listing.
+async fn readable(notes: &Sharing, user: &str) -> Vec<i64> {
+    let (viewer, mut allowed) = (viewer(user), Vec::new());
+    for id in 1..=5 {
+        allowed.extend(notes.check(&viewer, id, "get").await.unwrap().then_some(id));
+    }
+    let items = notes.list(&viewer).items().await.unwrap().items;
+    let mut listed = Vec::from_iter(items.iter().map(|item| item.id.as_i64().unwrap()));
+    listed.sort_unstable();
+    assert_eq!(listed, allowed);
+    allowed
+}
+
+const NEWCOMER: &str = "INSERT INTO users (id, full_name) VALUES (2, 'Newcomer')";
+
+async fn a_reused_key_owns_nothing_in_a_table_of_the_applications(app: &Application) {
+    let (site, notes, operator) = (app.site(), notes(app).await, Viewer::operator());
     let owner = notes.retrieve(&viewer("2"), 1).await.unwrap().owner.unwrap();
     assert_eq!(owner.display_name, "Zoë Adler");
-    app.share(app.user(2)).await;
+    site.run("INSERT INTO note (id, owner) VALUES (5, 1)").await;
+    notes.move_into(&operator, 5, 4).await.unwrap();
+    assert_eq!(readable(&notes, "2").await, [1, 2, 3, 4, 5]);
+
+    site.run(&format!("DELETE FROM users WHERE id = 2; {NEWCOMER}")).await;
+    site.run("UPDATE note SET modified = 7").await;
+    assert_eq!(site.count("note WHERE owner = 2").await, 4);
+    assert_eq!(readable(&notes, "2").await, [0; 0]);
+    assert!(notes.transfer(&viewer("2"), 1, app.user(3)).await.is_err());
+    let ownerless = notes.list(&operator).owned_by(UserId::fallback()).items().await.unwrap().items;
+    assert_eq!(Vec::from_iter(ownerless.iter().map(|item| item.owner.is_none())), [true; 4]);
+    assert_healthy(&notes).await;
+
+    notes.transfer(&operator, 1, app.user(2)).await.unwrap();
+    site.run("UPDATE note SET owner = 3 WHERE id IN (2, 3)").await;
+    site.run("UPDATE note SET owner = 2 WHERE id = 2").await;
+    assert_eq!(readable(&notes, "2").await, [1, 2]);
+    assert_eq!(readable(&notes, "3").await, [3]);
+
     app.delete("users", "id", 2).await;
-    assert_eq!(site.count("note WHERE owner = 2").await, 1);
+    site.run(NEWCOMER).await;
+    assert_eq!(readable(&notes, "2").await, [0; 0]);
+    assert_healthy(&notes).await;
+}
+
+/// As a test's fixtures are.
+async fn rows_that_are_loaded_again_before_their_owner_keep_that_owner(app: &Application) {
+    let (site, notes) = (app.site(), notes(app).await);
+    app.share(app.user(2)).await;
+    site.run(&format!(
+        "DELETE FROM note; DELETE FROM users WHERE id = 2;
+        INSERT INTO note (id, owner) VALUES (5, 2); {NEWCOMER}"
+    ))
+    .await;
+    assert_eq!(readable(&notes, "2").await, [5]);
+}
+
+async fn an_owner_who_was_never_a_user_is_reported(app: &Application) {
+    let notes = notes(app).await;
+    app.site().run("UPDATE note SET owner = 99 WHERE id = 1").await;
+    let (database, kinds) = (app.posts.database(), [notes.resource_type().clone()]);
     assert_reported(database, &kinds, ProblemKind::Orphan, "owners of `note`").await;
-    app.directory.remove_user(&app.user(2), Some(&app.user(1))).await.unwrap();
+    app.directory.remove_user(&app.user(99), Some(&app.user(1))).await.unwrap();
     assert_healthy(&notes).await;
 }
 
