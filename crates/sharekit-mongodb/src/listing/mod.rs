@@ -1,6 +1,7 @@
 //! Checks, listings and counts. [`page`] has the steps of a page.
 
 mod decode;
+mod effort;
 mod merge;
 mod order;
 mod page;

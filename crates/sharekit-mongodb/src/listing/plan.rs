@@ -16,15 +16,11 @@ use crate::{
 /// The most index scans that the server merges in order for one query. With more, it reads and
 /// sorts all that the viewer can see.
 pub(super) const MERGED_SCANS: usize = 200;
-/// Enough to make up for the odd share that has ended and is not swept yet.
-const SPARE_CANDIDATES: usize = 4;
-/// A listing of the topmost reads this many times the candidates, since many are in folders.
-const TOPMOST_FACTOR: usize = 3;
 /// A longer narrowing is not repeated in one command, which may have no room for that.
 const REPEATED_BYTES: usize = 64 * 1024;
 
 /// How much the server checks. Each level costs more, and matches fewer documents that are no rows.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
 pub(super) enum Precision {
     /// Only what index keys tell. It also matches the rows before the cursor that have its sort
     /// key, and where an index has them, the documents with a time-limited share to anyone.
@@ -40,15 +36,10 @@ pub(super) enum Precision {
 impl Precision {
     /// Nearly every share has the action that reads, so for that and for an indexed action, the
     /// keys nearly always do.
-    pub fn of_round(kind: &ResourceType, query: &ListQuery, past: u32) -> Self {
+    pub fn least(kind: &ResourceType, query: &ListQuery) -> Self {
         let by_keys = query.actions.contains(kind.guard(Guard::Get))
             || indexed_action(query.scan(kind)).is_some();
-        match past.saturating_add(if by_keys { 0 } else { 2 }) {
-            0 => Self::Keys,
-            1 => Self::Members,
-            2 => Self::Shares,
-            _ => Self::Exact,
-        }
+        if by_keys { Self::Keys } else { Self::Shares }
     }
 
     pub fn checks_shares(self) -> bool {
@@ -118,7 +109,7 @@ impl<'q> Plan<'q> {
         })
     }
 
-    pub fn reading(self, length: usize, with_data: bool) -> Self {
+    pub fn reading(self, (length, with_data): (usize, bool)) -> Self {
         Self { length, with_data, ..self }
     }
 
@@ -178,11 +169,6 @@ fn own_narrowing(reach: &Reach<'_>, precision: Precision) -> Result<Vec<Document
     }
     all.extend(reach.narrowing().cloned());
     Ok(all)
-}
-
-/// How many candidates are likely to fill a page, where the server cannot tell rows exactly.
-pub(super) fn first_candidates(query: &ListQuery) -> usize {
-    query.limit * if is_topmost(query) { TOPMOST_FACTOR } else { 1 } + SPARE_CANDIDATES
 }
 
 /// Whether the listing is of one folder, scope or owner.

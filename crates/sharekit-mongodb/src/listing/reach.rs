@@ -1,6 +1,8 @@
 //! What a listing has found out about its viewer, and the server can so match for it.
 
-use mongodb::bson::{Document, doc};
+use std::collections::HashSet;
+
+use mongodb::bson::{Document, doc, to_vec};
 use sharekit_core::{
     Result,
     storage::{ListQuery, Scan, Subset, Wanted},
@@ -11,12 +13,16 @@ use crate::{
     document::{
         Table,
         placement::{has_rules, stores_folders},
+        state::{self, State},
     },
     parents::{Ancestors, Budget},
     routes::{Routes, outside},
     schema::rows::Rows,
     session::{Find, MongoSession},
 };
+
+/// Leaves a command room for the rest of it.
+const FILTER_BYTES: usize = 12 * 1024 * 1024;
 
 /// Each part is `None` until a search has finished within its budget.
 pub(super) struct Reach<'q> {
@@ -81,16 +87,19 @@ impl MongoSession<'_> {
             (table.kind, Rows::closed_if(query.closed), query.parent.as_ref());
         if let Some(wanted) = Wanted::by(query).filter(|_| !reach.has_exact_routes) {
             let lists_ancestors = stores_folders(kind) && !has_rules(kind) && folder.is_none();
-            let (found, is_exact) = match query.scan(kind) {
-                Scan::Routes(_, Subset::Topmost) => (Some(Routes::own(kind, wanted, among)), true),
-                _ if lists_ancestors && precision < Precision::Exact => {
-                    (self.routes_by_ancestors(reach, wanted, precision, budget).await?, false)
-                }
-                _ => (self.routes(ancestors, table, wanted, among, folder, budget).await?, true),
+            let exact = match query.scan(kind) {
+                Scan::Routes(_, Subset::Topmost) => Some(Routes::own(kind, wanted, among)),
+                _ if lists_ancestors && precision < Precision::Exact => None,
+                _ => self.routes(ancestors, table, wanted, among, folder, budget).await?,
             };
-            if found.is_some() {
-                (reach.routes, reach.has_exact_routes) = (found, is_exact);
-            }
+            reach.has_exact_routes = exact.is_some();
+            let found = match exact {
+                None if lists_ancestors => {
+                    self.routes_by_ancestors(reach, wanted, precision, budget).await?
+                }
+                exact => exact,
+            };
+            reach.routes = found.or(reach.routes.take());
         }
         if let Some(reading) = query.reading.as_ref().filter(|_| reach.readable.is_none()) {
             let wanted = Wanted::to_read(kind, query, reading);
@@ -101,11 +110,14 @@ impl MongoSession<'_> {
         }
         // Most pages of the topmost are among the first candidates, whatever these folders are.
         if is_topmost(query) && reach.topmost.is_none() && budget.is_deep {
+            let budget =
+                if precision == Precision::Exact { Budget::of(budget.ids) } else { budget };
             let folders = self.folders(ancestors, table, Wanted::to_hide(query), budget).await?;
-            reach.topmost = folders.map(|mut folders| {
+            let outside = folders.map(|mut folders| {
                 folders.retain(|folder| query.roots || folder.is_closed == query.closed);
                 outside(table, folders)
             });
+            reach.topmost = outside.filter(fits_in_command);
         }
         Ok(())
     }
@@ -125,13 +137,25 @@ impl MongoSession<'_> {
         if !to_folders.is_empty() {
             let to_folders = to_folders.giving(indexed_action(reach.query.scan(kind)));
             let find = Find::matching(to_folders.filter(precision.checks_shares(), &[]));
-            let ids = find.first(doc! {}, most + 1).only(doc! { "_id": 1 });
-            found = self.find_whole(table.name(), ids).await?;
+            // The index alone has the ids, which is all that the usual page needs.
+            let mut fields = doc! { "_id": 1 };
+            if precision > Precision::Keys {
+                fields.extend(doc! { state::INHERITS_FROM: 1, state::OF: 1 });
+            }
+            found =
+                self.find_whole(table.name(), find.first(doc! {}, most + 1).only(fields)).await?;
         }
-        let is_whole = found.len() <= most;
-        let keys = found.into_iter().filter_map(|mut folder| folder.remove("_id"));
-        let keys = keys.filter(|key| table.key.decode(key).is_some());
-        Ok(is_whole
-            .then(|| Routes::own(kind, wanted, Rows::Open).with_descendants_of(keys.collect())))
+        if found.len() > most {
+            return Ok(None);
+        }
+        let id = |folder: &Document| table.key.decode(folder.get("_id")?);
+        let all = HashSet::<_>::from_iter(found.iter().filter_map(id));
+        found.retain(|folder| !State::of(folder).inherits_from().iter().any(|it| all.contains(it)));
+        let tops = table.key.encode_all(&Vec::from_iter(found.iter().filter_map(id)));
+        Ok(Some(Routes::own(kind, wanted, Rows::Open).with_descendants_of(tops)))
     }
+}
+
+pub(super) fn fits_in_command(filter: &Document) -> bool {
+    to_vec(filter).is_ok_and(|bytes| bytes.len() < FILTER_BYTES)
 }

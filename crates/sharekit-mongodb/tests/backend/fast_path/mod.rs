@@ -234,6 +234,15 @@ async fn a_viewer_of_hundreds_of_folders_examines_a_few_hundred_rows() {
 
     let bob = viewer("bob", &["dense"]);
     assert_examines(&posts, posts.sharing.list(&bob), 20, 800).await;
+    // One who has as many folders, all in one and far down the order, has one scan for them.
+    import_copies(&posts, 2000, |record, n| {
+        (record.id, record.modified) = ((20_000 + n).into(), Timestamp::from_timestamp_millis(0));
+        record.access.owner = Some(UserId::new("carol").unwrap());
+        record.access.parent =
+            (n > 0).then(|| (20_000 + if n < 1000 { 0 } else { n - 1000 }).into());
+    })
+    .await;
+    assert_examines(&posts, posts.sharing.list(&viewer("carol", &[])), 0, 3000).await;
     let page = posts.sharing.list(&bob).limit(3).items().await.unwrap().items;
     assert_eq!(
         Vec::from_iter(page.iter().map(|item| item.id.as_str())),
