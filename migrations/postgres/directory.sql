@@ -1,6 +1,6 @@
--- Takes away all that the user or group $1 had. $2 says that it is a group. Without $3, they
--- have lost their rows already, so those that name them are the next holder's, as are new ones.
-CREATE OR REPLACE FUNCTION {own forget}(text, boolean, boolean) RETURNS void LANGUAGE plpgsql {own_path} {by_index} AS $$
+-- Takes away all that the user or group $1 had. $2 says that it is a group. $3 says which rows of the
+-- application's that name them are theirs and not the next holder's: `all`, `none`, or the `earlier` transactions'.
+CREATE OR REPLACE FUNCTION {own forget}(text, boolean, text) RETURNS void LANGUAGE plpgsql {own_path} {by_index} AS $$
 BEGIN
     {forget_in_types}
     {as_application DELETE FROM {members} WHERE id::text {equals} $1 AND (group_id IS NOT NULL) {equals} $2};
@@ -9,10 +9,11 @@ BEGIN
     INSERT INTO {schema}.sharekit_unsearchable (member_id) VALUES ($1);
 END $$;
 
-CREATE OR REPLACE FUNCTION {own owns}(text) RETURNS boolean LANGUAGE plpgsql STABLE {by_index} AS $$
+-- The user $1 if they own anything, or for null, everyone who does.
+CREATE OR REPLACE FUNCTION {own owners}(text) RETURNS SETOF text LANGUAGE plpgsql STABLE {by_index} AS $$
 BEGIN
-    {owns_in_types}
-    RETURN false;
+    {owners_in_types}
+    RETURN;
 END $$;
 
 -- This runs at the commit, after which the application takes no more locks, and it hardly waits for
@@ -25,7 +26,7 @@ BEGIN
     END IF;
     UPDATE {schema}.sharekit_departed SET state = 'settled' WHERE number = NEW.number AND state <> 'settled';
     IF FOUND THEN
-        PERFORM {own forget}(NEW.id, NEW.is_group, true);
+        PERFORM {own forget}(NEW.id, NEW.is_group, 'all');
         DELETE FROM {schema}.sharekit_departed
         WHERE NEW.state = 'reused' AND id = NEW.id AND is_group = NEW.is_group AND number <= NEW.number;
     END IF;
@@ -52,7 +53,7 @@ BEGIN
         DELETE FROM {schema}.sharekit_words WHERE member_id = old_id;
         INSERT INTO {schema}.sharekit_departed (id, is_group, state)
         SELECT old_id, of_group, CASE
-            WHEN EXISTS (SELECT FROM {members} m WHERE m.id = old_id) OR NOT of_group AND {own owns}(old_id) THEN 'pending' ELSE 'settled' END
+            WHEN EXISTS (SELECT FROM {members} m WHERE m.id = old_id) OR NOT of_group AND EXISTS (SELECT FROM {own owners}(old_id)) THEN 'pending' ELSE 'settled' END
         WHERE old_id IS DISTINCT FROM new_id;
     END IF;
     IF new_id IS NULL THEN
@@ -66,7 +67,7 @@ BEGIN
         BEGIN
             WITH gone AS (DELETE FROM {schema}.sharekit_departed WHERE id = new_id AND is_group = of_group RETURNING state)
             SELECT bool_or(state <> 'settled') INTO is_due FROM gone;
-            PERFORM {own forget}(new_id, of_group, is_due);
+            PERFORM {own forget}(new_id, of_group, CASE WHEN is_due THEN 'earlier' ELSE 'none' END);
         EXCEPTION WHEN OTHERS THEN
             INSERT INTO {schema}.sharekit_departed (id, is_group, state) VALUES (new_id, of_group, 'reused');
         END;

@@ -23,6 +23,7 @@ BEGIN
     IF TG_OP = 'TRUNCATE' THEN
         PERFORM {own follow}(known.id, NULL, {is_group}) FROM (
             SELECT id::text FROM {registered} UNION
+            SELECT id FROM {own owners}(NULL) AS owner (id) WHERE NOT {is_group} UNION
             SELECT member_id FROM {schema}.sharekit_words w WHERE NOT EXISTS (SELECT FROM {members} m WHERE m.id = w.member_id)
         ) AS known WHERE {could_have known.id};
     ELSIF is_changed THEN

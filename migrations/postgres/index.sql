@@ -256,7 +256,7 @@ BEGIN
     WITH updated AS (
         UPDATE {own nodes} n SET ({sort_columns}, version) = ({sorts_of r}, n.version + 1) FROM {resource} r
         WHERE r.{id} = ANY (ids) AND n.resource_id = r.{id}
-            AND ({facts_in n}) IS NOT DISTINCT FROM ({facts_of r})
+            AND ({named_in n}) IS NOT DISTINCT FROM ({facts_of r})
         RETURNING n.resource_id
     )
     SELECT ARRAY(TABLE updated) INTO reordered;

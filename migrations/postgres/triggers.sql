@@ -131,16 +131,17 @@ CREATE OR REPLACE TRIGGER {name rows} AFTER INSERT OR UPDATE OR DELETE ON {own l
 CREATE OR REPLACE FUNCTION {own on_move}() RETURNS trigger LANGUAGE plpgsql {as_definer} AS $$
 BEGIN
     -- A row that still names its deleted owner stays ownerless.
-    UPDATE {own nodes} SET {settle_owner} WHERE resource_id = NEW.resource_id AND {has_both_owners NEW};
+    UPDATE {own nodes} SET {settle_owner} WHERE resource_id = NEW.resource_id AND TG_NARGS > 0;
     PERFORM {own refresh}(ARRAY[NEW.resource_id], NULL);
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER {name move} AFTER UPDATE OF parent, lost_folder, inherits, is_large, owner, former_owner ON {own nodes}
-    FOR EACH ROW WHEN ({has_both_owners NEW} OR OLD.former_owner IS NOT NULL AND NEW.former_owner IS NULL
-        OR {not_in_bulk} AND ({unless_folder_column OLD.parent, OLD.lost_folder, }OLD.inherits, OLD.is_large)
+CREATE OR REPLACE TRIGGER {name move} AFTER UPDATE OF parent, lost_folder, inherits, is_large ON {own nodes}
+    FOR EACH ROW WHEN ({not_in_bulk} AND ({unless_folder_column OLD.parent, OLD.lost_folder, }OLD.inherits, OLD.is_large)
         IS DISTINCT FROM ({unless_folder_column NEW.parent, NEW.lost_folder, }NEW.inherits, NEW.is_large))
     EXECUTE FUNCTION {own on_move}();
+CREATE OR REPLACE TRIGGER {name owner} AFTER UPDATE OF owner ON {own nodes}
+    FOR EACH ROW WHEN ({is_orphan OLD}) EXECUTE FUNCTION {own on_move}('owner');
 
 -- An adopted shares table may have no foreign key to `members`, or one that doesn't cascade.
 CREATE OR REPLACE FUNCTION {own on_member}() RETURNS trigger LANGUAGE plpgsql {as_definer} {by_index} AS $$

@@ -7,7 +7,7 @@ END;
 
 CREATE TRIGGER {name {tag}_update} AFTER UPDATE ON {table} BEGIN
     INSERT INTO {own follow} SELECT {id_of d.member_key}, NULL, {is_group} FROM {own displaced} d
-    WHERE d.tag = '{tag}' AND NOT EXISTS (SELECT 1 FROM {table} r WHERE r.{id} = d.member_key);
+    WHERE d.tag = '{tag}' AND (d.member_key = NEW.{id} OR NOT EXISTS (SELECT 1 FROM {table} r WHERE r.{id} = d.member_key));
     DELETE FROM {own displaced} WHERE tag = '{tag}';
     INSERT INTO {own follow} SELECT {id_of OLD.{id}}, {id_of NEW.{id}}, {is_group}
     WHERE ({id_of OLD.{id}}, {name_of OLD}) IS NOT ({id_of NEW.{id}}, {name_of NEW});
@@ -26,5 +26,5 @@ END;
 
 CREATE TRIGGER {name {tag}_updating} BEFORE UPDATE ON {table} BEGIN
     DELETE FROM {own displaced} WHERE tag = '{tag}';
-    INSERT INTO {own displaced} SELECT '{tag}', r.{id} FROM {table} r WHERE {collides NEW} AND r.{id} <> OLD.{id};
+    INSERT INTO {own displaced} SELECT '{tag}', r.{id} FROM {table} r WHERE ({collides NEW} OR r.{id} = NEW.{id}) AND r.{id} <> OLD.{id};
 END;

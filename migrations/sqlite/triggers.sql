@@ -84,7 +84,7 @@ END;
 
 -- A row that still names its deleted owner stays ownerless.
 DROP TRIGGER IF EXISTS {name node_owner};
-CREATE TRIGGER {name node_owner} AFTER UPDATE OF owner ON {own nodes} WHEN {has_both_owners NEW} BEGIN
+CREATE TRIGGER {name node_owner} AFTER UPDATE OF owner ON {own nodes} WHEN {is_orphan OLD} BEGIN
     UPDATE {own nodes} SET {settle_owner} WHERE resource_id = NEW.resource_id;
 END;
 

@@ -94,8 +94,8 @@ pub struct DirectoryTemplates {
     pub disown: &'static str,
     /// The same in a table of the application's, where only the index notes it.
     pub orphan: &'static str,
-    /// Tells whether a user has such rows, where a departure is put off. It makes `{owns_in_types}`.
-    pub owns: &'static str,
+    /// Gives the owners of one type, where a departure is put off. It makes `{owners_in_types}`.
+    pub owners: &'static str,
     /// The triggers of one table. `sharekit-sql` lists its words in `directory/tables/upkeep.rs`.
     pub table: &'static str,
     /// The kind of object that goes with a table that is no longer declared.
@@ -106,7 +106,7 @@ pub struct DirectoryTemplates {
 
 /// Marks the nodes whose row `r` changed while no trigger watched. It can be narrowed with `AND`.
 pub const DOUBT: &str = "UPDATE {own nodes} AS n SET doubted = TRUE FROM {resource} r
-    WHERE r.{id} = n.resource_id AND (n.owner IS DISTINCT FROM nullif({owner_of r}, n.former_owner) OR n.sort_key NOT IN ({sort_of r}, {lowest}))";
+    WHERE r.{id} = n.resource_id AND (coalesce(n.owner, n.former_owner) IS DISTINCT FROM {owner_of r} OR n.sort_key NOT IN ({sort_of r}, {lowest}))";
 
 /// A query of the nodes whose `parent` is wrong, each with the right one, after the folder's column has
 /// changed in those whose key meets `%s`. A row is in its folder if the column leads to a top within 32 steps.
@@ -160,21 +160,25 @@ pub const POSTGRES: Templates = Templates {
         disown: "IF to_regclass('{resource}') IS NOT NULL AND NOT $2 THEN
         {as_application UPDATE {resource} SET {owner} = ':fallback' WHERE {owner}::text {equals} $1 AND {id} {equals} ANY (ARRAY({owned $1}))};
     END IF;",
-        orphan: "IF to_regclass('{own nodes}') IS NOT NULL AND to_regclass('{shares}') IS NOT NULL AND NOT $2 AND $3 THEN
+        orphan: "IF to_regclass('{own nodes}') IS NOT NULL AND to_regclass('{shares}') IS NOT NULL AND NOT $2 AND $3 <> 'none' THEN
         DECLARE
             orphans record;
         BEGIN
             WITH disowned AS (
                 UPDATE {own nodes} n SET former_owner = n.owner, owner = NULL
-                WHERE n.resource_id = ANY (ARRAY({owned $1})) AND NOT (n.version = 0 AND n.xmin = pg_current_xact_id()::xid)
+                WHERE n.resource_id = ANY (ARRAY({owned $1})) AND ($3 = 'all' OR n.version > 0 OR n.xmin <> pg_current_xact_id()::xid)
                 RETURNING n.resource_id
             )
             SELECT array_agg(resource_id) AS ids INTO orphans FROM disowned;
             PERFORM {own refresh}(orphans.ids, NULL);
         END;
     END IF;",
-        owns: "IF to_regclass('{own nodes}') IS NOT NULL THEN
-        IF EXISTS ({owned $1}) THEN RETURN true; END IF;
+        owners: "IF to_regclass('{own nodes}') IS NOT NULL THEN
+        IF $1 IS NULL THEN
+            RETURN QUERY SELECT DISTINCT owner::text COLLATE \"default\" FROM {own nodes} WHERE owner IS NOT NULL;
+        ELSIF EXISTS ({owned $1}) THEN
+            RETURN NEXT $1;
+        END IF;
     END IF;",
         table: include_str!("../postgres/directory_table.sql"),
         dropped_kind: "function",
@@ -232,7 +236,7 @@ pub const SQLITE: Templates = Templates {
         unshare: "",
         disown: "UPDATE {resource} SET {owner} = ':fallback' WHERE NOT NEW.is_group AND {owner} = NEW.id AND {id} IN ({owned NEW.id});",
         orphan: "UPDATE {own nodes} SET former_owner = owner, owner = NULL WHERE NOT NEW.is_group AND NEW.state = 'pending' AND resource_id IN ({owned NEW.id});",
-        owns: "",
+        owners: "",
         table: include_str!("../sqlite/directory_table.sql"),
         dropped_kind: "trigger",
         drop: "DROP TRIGGER {object};\n",

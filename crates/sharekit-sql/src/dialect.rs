@@ -140,7 +140,7 @@ pub(crate) fn portable_words(dialect: &dyn Dialect) -> Result<Words> {
             "(CASE WHEN substr(%s, 1, 2) = 'o:' THEN 'f' || substr(%s, 2) ELSE %s END)",
         ),
         ("is_own", "%s.source = %s.resource_id"),
-        ("has_both_owners", "(%s.owner IS NOT NULL AND %s.former_owner IS NOT NULL)"),
+        ("is_orphan", "(%s.owner IS NULL AND %s.former_owner IS NOT NULL)"),
         (
             "settle_owner",
             "owner = nullif(owner, former_owner), former_owner = CASE WHEN owner = former_owner THEN owner END",

@@ -146,10 +146,10 @@ impl Indexes {
         let facts = format!("owner, visibility{}", more(|it| format!(", {}", it.column)));
         let facts_in =
             format!("%s.owner, %s.visibility{}", more(|it| format!(", %s.{}", it.column)));
-        let owner = words.render("{owner_of}")?;
-        let others = words.render("{visibility_of}")? + &more(|it| format!(", {}", it.value));
-        let facts_of = format!("{owner}, {others}");
+        let facts_of =
+            words.render("{owner_of}, {visibility_of}")? + &more(|it| format!(", {}", it.value));
         let is_implied = words.render(if self.has_plain_routes { IS_IMPLIED } else { "FALSE" })?;
+        let shown_owner = words.render("{owner_of}")?;
         Ok(words.with([
             ("sort_of", own.value.clone()),
             ("sort_type", own.sql_type.clone()),
@@ -157,8 +157,8 @@ impl Indexes {
             ("copies", format!("{facts}, {columns}")),
             ("copies_in", format!("{facts_in}, {of_argument}")),
             ("copied_from", format!("{facts_of}, {values}")),
-            ("due_from", format!("nullif({owner}, n.former_owner), {others}, {values}")),
-            ("shown_owner", owner),
+            ("named_in", facts_in.replacen("%s.owner", "coalesce(%s.owner, %s.former_owner)", 1)),
+            ("shown_owner", shown_owner),
             ("facts", facts),
             ("facts_in", facts_in),
             ("facts_of", facts_of),

@@ -25,7 +25,7 @@ type Grant = (String, String, i64, Option<String>);
 
 const STALE_COPIES: &str = "SELECT {text r.{id}} FROM {resource} r
     LEFT JOIN {own nodes} n ON n.resource_id = r.{id}
-    WHERE r.{id} {in_keys $1} AND (({copies_in n}) IS DISTINCT FROM ({due_from r})
+    WHERE r.{id} {in_keys $1} AND (({named_in n}, {sorts n}) IS DISTINCT FROM ({copied_from r})
         OR (SELECT count(*) FROM {own routes} route WHERE route.resource_id = r.{id}
             AND (({sorts route}) IS DISTINCT FROM ({sorts n}) OR route.is_implied AND NOT {is_implied}
                 OR {unindexed route.holder} > 'c' AND route.holder <> {marked {unmarked route.holder}})) > 0

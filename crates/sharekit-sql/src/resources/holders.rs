@@ -6,7 +6,7 @@ use super::columns::Values;
 use crate::{Class, Column, SqlSession, table::Table};
 
 /// The new owner may have the key of the deleted one, whom the row names already.
-const CLAIM: &str =
+pub(super) const CLAIM: &str =
     "UPDATE {own nodes} AS n SET former_owner = NULL, owner = {owner_of r} FROM {resource} r
     WHERE n.resource_id {in_keys $1} AND n.former_owner IS NOT NULL AND r.{id} = n.resource_id";
 

@@ -147,6 +147,7 @@ pub(super) async fn write(
     let sql = "DELETE FROM {shares} WHERE resource_id {in_keys $1}";
     session.execute_on(words, sql, [table.keys(ids())]).await?;
     for sql in [
+        super::holders::CLAIM,
         "DELETE FROM {own timed} WHERE resource_id {in_keys $1}",
         "DELETE FROM {own links} WHERE resource_id {in_keys $1}",
         "UPDATE {own nodes} SET {unless_folder_column parent = NULL, lost_folder = FALSE, }inherits = TRUE, scope = NULL WHERE resource_id {in_keys $1}",

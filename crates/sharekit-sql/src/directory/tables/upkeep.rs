@@ -139,9 +139,9 @@ impl SqlSession<'_> {
             return Ok(Vec::new());
         }
         let templates = self.store.dialect.templates().directory;
-        let [forget, owns] = self.in_types(sources, kinds).await?;
+        let [forget, owners] = self.in_types(sources, kinds).await?;
         let words = directory_words(self.words)?
-            .with([("forget_in_types", forget), ("owns_in_types", owns)]);
+            .with([("forget_in_types", forget), ("owners_in_types", owners)]);
         let mut scripts = vec![(None, words.render(templates.common)?)];
         for source in sources.iter() {
             scripts
@@ -154,13 +154,13 @@ impl SqlSession<'_> {
         Ok(parts.collect())
     }
 
-    /// The statements that a departure runs on the types' tables, and those that tell whether a
-    /// user owns anything. None writes the application's own rows.
+    /// The statements that a departure runs on the types' tables, and those that find their
+    /// owners. None writes the application's own rows.
     async fn in_types(&mut self, sources: &Sources, kinds: &[ResourceType]) -> Result<[String; 2]> {
         let (dialect, (_, registered)) = (&*self.store.dialect, self.registry().await?);
         let current = registered.iter().filter(|it| it.version == FORMAT).map(|it| &it.kind);
         let all: BTreeMap<_, _> = current.chain(kinds).map(|kind| (kind.name(), kind)).collect();
-        let (templates, mut statements, mut tests) =
+        let (templates, mut statements, mut owners) =
             (dialect.templates().directory, Vec::new(), Vec::new());
         for kind in all.into_values() {
             let owner = kind.layout().owner_field();
@@ -183,9 +183,9 @@ impl SqlSession<'_> {
             } else if stored.is_none() || columns.iter().any(|column| column.name == owner) {
                 statements.push(words.render(templates.disown)?);
             }
-            tests.push(words.render(templates.owns)?);
+            owners.push(words.render(templates.owners)?);
         }
-        Ok([statements, tests].map(|mut all| {
+        Ok([statements, owners].map(|mut all| {
             all.retain(|statement| !statement.is_empty());
             all.join("\n    ")
         }))

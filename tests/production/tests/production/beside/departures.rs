@@ -15,6 +15,7 @@ on_application!([postgres, sqlite] [
     a_share_made_after_the_delete_is_not_inherited_either,
     a_reused_key_owns_nothing_in_a_table_of_the_applications,
     rows_that_are_loaded_again_before_their_owner_keep_that_owner,
+    a_key_that_is_taken_with_no_delete_owns_nothing,
     an_owner_who_was_never_a_user_is_reported,
     deletes_that_no_trigger_saw_are_made_up_for,
     another_declaration_than_was_migrated_is_refused,
@@ -103,7 +104,7 @@ async fn notes(app: &Application) -> Sharing {
 /// The notes that a user may read, by a check and by a listing.
 async fn readable(notes: &Sharing, user: &str) -> Vec<i64> {
     let (viewer, mut allowed) = (viewer(user), Vec::new());
-    for id in 1..=5 {
+    for id in 1..=6 {
         allowed.extend(notes.check(&viewer, id, "get").await.unwrap().then_some(id));
     }
     let items = notes.list(&viewer).items().await.unwrap().items;
@@ -134,14 +135,27 @@ async fn a_reused_key_owns_nothing_in_a_table_of_the_applications(app: &Applicat
 
     notes.transfer(&operator, 1, app.user(2)).await.unwrap();
     site.run("UPDATE note SET owner = 3 WHERE id IN (2, 3)").await;
-    site.run("UPDATE note SET owner = 2 WHERE id = 2").await;
-    assert_eq!(readable(&notes, "2").await, [1, 2]);
+    site.run("UPDATE note SET owner = NULL WHERE id = 4").await;
+    site.run("UPDATE note SET owner = 2 WHERE id IN (2, 4)").await;
+    assert_eq!(readable(&notes, "2").await, [1, 2, 4, 5]);
     assert_eq!(readable(&notes, "3").await, [3]);
 
-    app.delete("users", "id", 2).await;
+    site.run("INSERT INTO note (id, owner) VALUES (6, 2); DELETE FROM users WHERE id = 2").await;
     site.run(NEWCOMER).await;
     assert_eq!(readable(&notes, "2").await, [0; 0]);
     assert_healthy(&notes).await;
+}
+
+async fn a_key_that_is_taken_with_no_delete_owns_nothing(app: &Application) {
+    let (site, notes) = (app.site(), notes(app).await);
+    site.run("INSERT INTO users (id) VALUES (8), (9); UPDATE note SET owner = 9").await;
+    assert_eq!(readable(&notes, "9").await, [1, 2, 3, 4]);
+    site.run(site.pick(
+        "TRUNCATE users; INSERT INTO users (id) VALUES (9)",
+        "UPDATE OR REPLACE users SET id = 9 WHERE id = 8",
+    ))
+    .await;
+    assert_eq!(readable(&notes, "9").await, [0; 0]);
 }
 
 /// As a test's fixtures are.
