@@ -50,7 +50,7 @@ pub use explain::{AccessEntry, Ancestor, Explanation, Route, Via, Who};
 pub use hook::{ChangeHook, Proposal};
 pub use id::{GroupId, ResourceId, UserId};
 pub use link::{CreateLink, Link, NewLink};
-pub use listing::{Condition, Direction, Filter, Listing};
+pub use listing::{Condition, Direction, Filter, Listing, MergedListing};
 pub use maintenance::ExtendRole;
 pub use member::Member;
 pub use ownership::{Transfer, TransferAll};

@@ -14,6 +14,8 @@ pub const VIEWER_GROUPS: usize = 10_000;
 pub const GATED_GROUPS: usize = 100_000;
 /// Items in a page or a batch.
 pub const BATCH: usize = 1_000;
+/// Fields that one listing compares with a value.
+pub const CONDITIONS: usize = 16;
 /// Levels of groups inside groups, and of folders inside folders.
 pub const NESTING: usize = 32;
 /// Descendants of a folder that is moved into another, or deleted.

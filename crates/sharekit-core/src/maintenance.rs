@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crate::{
     Action, Error, EventKind, Guard, ResourceType, Result, Rights, ShareEntry, SharingIn, Viewer,
     access::outlasts,
-    change::CHUNK,
+    change::{CHUNK, Change},
     sharing::awaitable,
     storage::{Access, Load, Selector},
 };
@@ -19,7 +19,9 @@ impl SharingIn<'_> {
             access.retain(|_, _, end| end.is_none_or(|end| end > now));
             access.links.retain(|link| link.expires.is_none_or(|end| end > now));
         };
-        self.rewrite_in_steps(Selector::Expired, EventKind::Expired, &edit).await
+        let operator = Viewer::operator();
+        self.rewrite_in_steps(Selector::Expired, self.change(&operator, EventKind::Expired), &edit)
+            .await
     }
 
     /// After `added` has joined a role, gives it to every member and link that holds the rest of
@@ -37,18 +39,17 @@ impl SharingIn<'_> {
             role: role.into(),
             added: Rights::actions(added),
             dry_run: false,
+            actor: Viewer::operator(),
         }
     }
 
     async fn rewrite_in_steps(
         &self,
         selector: Selector<'_>,
-        event: EventKind,
+        change: Change<'_>,
         edit: &(dyn Fn(&mut Access) + Sync),
     ) -> Result<u64> {
         let ids = self.read_session().await?.select(&self.kind, selector).await?;
-        let operator = Viewer::operator();
-        let change = self.change(&operator, event);
         let mut changed = 0;
         for chunk in ids.chunks(CHUNK) {
             changed += self
@@ -85,6 +86,7 @@ pub struct ExtendRole<'a> {
     role: String,
     added: Rights,
     dry_run: bool,
+    actor: Viewer,
 }
 
 impl ExtendRole<'_> {
@@ -92,6 +94,13 @@ impl ExtendRole<'_> {
     pub fn dry_run(mut self) -> Self {
         self.dry_run = true;
         self
+    }
+
+    /// For sharekit's routes: names the service in the events.
+    #[doc(hidden)]
+    pub fn by_service(mut self, service: &str) -> Result<Self> {
+        self.actor = self.actor.with_service(service)?;
+        Ok(self)
     }
 
     async fn run(self) -> Result<u64> {
@@ -121,9 +130,8 @@ impl ExtendRole<'_> {
         if self.dry_run {
             self.sharing.count_changes(Selector::WithAction(mark), &edit).await
         } else {
-            self.sharing
-                .rewrite_in_steps(Selector::WithAction(mark), EventKind::Shared, &edit)
-                .await
+            let change = self.sharing.change(&self.actor, EventKind::Shared);
+            self.sharing.rewrite_in_steps(Selector::WithAction(mark), change, &edit).await
         }
     }
 }

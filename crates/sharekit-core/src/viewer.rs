@@ -18,6 +18,7 @@ pub struct Viewer {
     sign_in: SignIn,
     link: Option<LinkHash>,
     operator: bool,
+    service: Option<String>,
 }
 
 impl Viewer {
@@ -40,7 +41,7 @@ impl Viewer {
     fn new(user: Option<UserId>) -> Self {
         let sign_in = SignIn::new();
         let groups = sign_in.system_groups(user.as_ref()).collect();
-        Self { user, name: None, groups, sign_in, link: None, operator: false }
+        Self { user, name: None, groups, sign_in, link: None, operator: false, service: None }
     }
 
     /// Gives this viewer all the rights of the [operator](Self::operator). They keep their id, so
@@ -91,6 +92,22 @@ impl Viewer {
         Ok(self)
     }
 
+    /// Names the program that makes the call for this viewer. It gives no rights. Events have it as
+    /// their [`service`](crate::Event::service), beside the user.
+    ///
+    /// ```
+    /// # use sharekit_core::Viewer;
+    /// let for_alice = Viewer::user("alice")?.with_service("billing")?;
+    /// let by_itself = Viewer::operator().with_service("billing")?;
+    /// # Ok::<(), sharekit_core::Error>(())
+    /// ```
+    pub fn with_service(mut self, service: impl Into<String>) -> Result<Self> {
+        let service = service.into();
+        validate_text("a service's name", &service)?;
+        self.service = Some(service);
+        Ok(self)
+    }
+
     /// Presents a link's token. Only its hash is kept; a token that names no link gives nothing.
     #[must_use]
     pub fn with_link(mut self, token: &str) -> Self {
@@ -106,6 +123,11 @@ impl Viewer {
     /// The display name, if one was given.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()
+    }
+
+    /// The [service](Self::with_service), if one makes the call.
+    pub fn service(&self) -> Option<&str> {
+        self.service.as_deref()
     }
 
     /// Every group, system groups included.

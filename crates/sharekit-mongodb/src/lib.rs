@@ -8,6 +8,7 @@
 use mongodb::bson::to_vec as _; // sharekit-mongodb needs the driver's `bson-3` feature turned off.
 
 mod backend;
+mod condition;
 mod directory;
 mod doctor;
 mod document;

@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use async_trait::async_trait;
 use sharekit_core::{
     Result,
-    storage::{Layout, Naming},
+    storage::{Equality, Layout, Naming},
 };
 use sharekit_migrations::{POSTGRES, Templates};
 use sharekit_sql::{
@@ -11,7 +11,7 @@ use sharekit_sql::{
     Words, quote,
 };
 
-use crate::{encoding, merge, order, table};
+use crate::{encoding, equality, merge, order, table};
 
 pub(crate) struct PgDialect {
     pub places: Places,
@@ -211,6 +211,15 @@ impl Dialect for PgDialect {
 
     fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey> {
         order::sort_key(shape, field)
+    }
+
+    fn equals(
+        &self,
+        column: Option<&Column>,
+        equality: &Equality,
+        bind: &mut dyn FnMut(Param) -> String,
+    ) -> String {
+        equality::sql(column, equality, bind)
     }
 
     fn indexed_key(&self, shape: &Shape, field: &str) -> Result<IndexedKey> {

@@ -5,6 +5,7 @@
 mod dialect;
 mod driver;
 mod encoding;
+mod equality;
 mod filter;
 mod merge;
 mod monitor;

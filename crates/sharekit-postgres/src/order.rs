@@ -8,6 +8,10 @@ use crate::{encoding::from_cursor, table::unusable};
 /// Characters of a text sort key that are indexed. An index row has about 2,700 bytes.
 const SORTED_CHARS: usize = 256;
 
+/// The built-in types that `ORDER BY` refuses.
+const UNORDERED: [&str; 10] =
+    ["json", "jsonpath", "xml", "point", "line", "lseg", "box", "path", "polygon", "circle"];
+
 pub(crate) fn indexed_key(shape: &Shape, field: &str) -> Result<IndexedKey> {
     // Each `indexed` turns the field's value `%s`, of the type `given`, into the index's.
     let key = |value: &str, given: &str, indexed: &str, (base, lowest): (&str, &str)| {
@@ -45,7 +49,7 @@ pub(crate) fn indexed_key(shape: &Shape, field: &str) -> Result<IndexedKey> {
 
 pub(crate) fn sort_key(shape: &Shape, field: &str) -> Option<SortKey> {
     match shape.column(field).filter(|_| !(shape.managed && field == "data")) {
-        Some(column) if column.base == "json" => None,
+        Some(column) if UNORDERED.contains(&column.base.trim_end_matches("[]")) => None,
         Some(column) => Some(SortKey {
             value: column.of_argument().replace("%s", "r"),
             from_cursor: from_cursor(shape, &column.base),

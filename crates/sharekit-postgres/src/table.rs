@@ -185,7 +185,7 @@ fn exact_data(shape: &Shape) -> String {
 }
 
 /// A time without a zone is in UTC. A small integer counts seconds, and a large one milliseconds.
-fn milliseconds(column: Option<&Column>) -> String {
+pub(crate) fn milliseconds(column: Option<&Column>) -> String {
     match column.map(|column| (column.class, column.of_argument())) {
         Some((Class::Time, time)) => format!(
             "CASE WHEN isfinite({time}) THEN floor(date_part('epoch', {time}) * 1000 + 0.0005)::bigint END"

@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 use sharekit_core::{
     Result,
-    storage::{Layout, Naming},
+    storage::{Equality, Layout, Naming},
 };
 use sharekit_migrations::Templates;
 
@@ -47,6 +47,15 @@ pub trait Dialect: Send + Sync + 'static {
 
     /// How to sort rows `r` by a column, or by a field of a managed table's data.
     fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey>;
+
+    /// Whether a row `r` meets the equality, by one of its columns or else by a managed table's
+    /// data. No stored value makes it fail, since it may also run on rows that the viewer cannot read.
+    fn equals(
+        &self,
+        column: Option<&Column>,
+        equality: &Equality,
+        bind: &mut dyn FnMut(Param) -> String,
+    ) -> String;
 
     /// How the index holds that field, if the type's pages are to have its order.
     fn indexed_key(&self, shape: &Shape, field: &str) -> Result<IndexedKey>;

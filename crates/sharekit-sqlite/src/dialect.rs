@@ -1,7 +1,7 @@
 use async_trait::async_trait;
 use sharekit_core::{
     Result,
-    storage::{Layout, Naming},
+    storage::{Equality, Layout, Naming},
 };
 use sharekit_migrations::{SQLITE, Templates};
 use sharekit_sql::{
@@ -9,7 +9,7 @@ use sharekit_sql::{
     SqlSession, Words,
 };
 
-use crate::{load, merge, table};
+use crate::{equality, load, merge, table};
 
 pub(crate) struct SqliteDialect {
     pub places: Places,
@@ -155,6 +155,15 @@ impl Dialect for SqliteDialect {
     fn sort_key(&self, shape: &Shape, field: &str) -> Option<SortKey> {
         let value = table::sort_value(shape, field)?.replace("%s", "r");
         Some(SortKey { value, from_cursor: "%s".into(), nullable: true })
+    }
+
+    fn equals(
+        &self,
+        column: Option<&Column>,
+        equality: &Equality,
+        bind: &mut dyn FnMut(Param) -> String,
+    ) -> String {
+        equality::sql(column, equality, bind)
     }
 
     fn indexed_key(&self, shape: &Shape, field: &str) -> Result<IndexedKey> {

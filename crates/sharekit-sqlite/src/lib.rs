@@ -4,6 +4,7 @@
 
 mod dialect;
 mod driver;
+mod equality;
 mod filter;
 mod load;
 mod merge;

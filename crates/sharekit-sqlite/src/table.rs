@@ -170,7 +170,7 @@ fn collisions(shape: &Shape) -> String {
 }
 
 /// SQLite has no type for times. A number is a Julian day, seconds or milliseconds, by its size.
-fn milliseconds(column: &Column) -> String {
+pub(crate) fn milliseconds(column: &Column) -> String {
     let time = column.of_argument();
     format!(
         "CAST(round(CASE WHEN typeof({time}) = 'text' OR (typeof({time}) = 'real' AND {time} < 1e7)

@@ -32,6 +32,9 @@ pub struct Event {
     pub resource_id: ResourceId,
     /// Who did it. `None` is the application, or an anonymous visitor.
     pub actor: Option<UserId>,
+    /// The [service](crate::Viewer::with_service) that did it: for the actor, or else by itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub service: Option<String>,
     /// When, by the database's clock.
     pub at: Timestamp,
     /// The actions that members gained.
@@ -122,6 +125,7 @@ impl Event {
             resource_type: change.kind.name().into(),
             resource_id: id.clone(),
             actor: change.actor.user_id().cloned(),
+            service: change.actor.service().map(Into::into),
             at: before.now,
             gained,
             lost,

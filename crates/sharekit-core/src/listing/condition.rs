@@ -1,5 +1,6 @@
 use std::{any::Any, fmt, sync::Arc};
 
+use super::Equality;
 use crate::{Error, Result};
 
 /// An application's own condition on a listing, in its backend's language. Each backend crate has
@@ -12,6 +13,12 @@ impl Condition {
     #[doc(hidden)]
     pub fn new(condition: impl Any + Send + Sync) -> Self {
         Self(Arc::new(condition))
+    }
+
+    /// For backends: the condition, if it is one that every backend must put in its own language.
+    #[doc(hidden)]
+    pub fn equality(&self) -> Option<&Equality> {
+        self.0.downcast_ref()
     }
 
     /// For backends: the condition, if it is this backend's kind.

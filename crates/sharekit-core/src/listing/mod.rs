@@ -2,16 +2,20 @@
 
 mod concealment;
 mod condition;
+mod equality;
 mod filter;
+mod merged;
 
 use concealment::set_unreadable_apart;
 pub use condition::Condition;
+pub use equality::Equality;
 pub use filter::Filter;
+pub use merged::MergedListing;
 use serde::de::DeserializeOwned;
 
 use crate::{
     Cursor, Error, GroupId, Guard, Item, OwnerRights, Page, ResourceId, Result, SharingIn, UserId,
-    Viewer, folder,
+    Viewer, folder, limits,
     page::{DEFAULT_LIMIT, validate_limit},
     resource::Fields,
     resource_type::hidden_order,
@@ -91,6 +95,23 @@ impl Listing<'_> {
     pub fn matching(mut self, condition: Condition) -> Self {
         self.query.conditions.push(condition);
         self
+    }
+
+    /// Lists only resources whose data has this value in a top-level field. It is a
+    /// [condition](Self::matching) that means the same on every backend.
+    ///
+    /// The value is taken as text. It matches exactly that text, and also the number, boolean or
+    /// null that it spells in JSON, where a missing field is null. A field that is stored as a UUID,
+    /// an `ObjectId` or a time matches by its usual spelling. A hidden field is `Invalid`.
+    ///
+    /// ```
+    /// # use sharekit_core::{Result, Sharing, Viewer};
+    /// # async fn drafts(posts: &Sharing, bob: &Viewer) -> Result<u64> {
+    /// posts.list(bob).where_eq("status", "draft").where_eq("year", 2026).count().await
+    /// # }
+    /// ```
+    pub fn where_eq(self, field: impl Into<String>, value: impl ToString) -> Self {
+        self.matching(Condition::new(Equality { field: field.into(), text: value.to_string() }))
     }
 
     /// Sorts by a column or top-level field. The type's own order and its
@@ -190,10 +211,25 @@ impl Listing<'_> {
         session.count(kind, &query).await
     }
 
+    /// Like [`items`](Self::items), each with its place in the order.
+    async fn positioned_items(self) -> Result<Page<(Position, Item)>> {
+        let mut session = self.sharing.read_session().await?;
+        let Page { items: rows, next } = self.page(&mut *session, true).await?;
+        let positions = Vec::from_iter(rows.iter().map(position));
+        let items = self.sharing.items(&mut *session, self.viewer, rows).await?;
+        Ok(Page { items: positions.into_iter().zip(items).collect(), next })
+    }
+
+    /// What tells this listing's cursors from another's.
+    fn order_name(&self) -> String {
+        let kind = &self.sharing.kind;
+        format!("{} {} {:?}", kind.name(), kind.layout().order_by, self.query.order)
+    }
+
     async fn page(&self, session: &mut dyn Session, with_access: bool) -> Result<Page<Row>> {
         let (kind, limit) = (&self.sharing.kind, self.query.limit);
         validate_limit(limit)?;
-        let order = format!("{} {} {:?}", kind.name(), kind.layout().order_by, self.query.order);
+        let order = self.order_name();
         let unreadable_order = format!("{order} unreadable");
         let among_unreadable =
             self.after.as_ref().and_then(|cursor| cursor.decode(&unreadable_order).ok());
@@ -221,7 +257,7 @@ impl Listing<'_> {
         Ok(Page::cut(rows, limit, |last| {
             Cursor::encode(
                 if in_order >= limit { &order } else { &unreadable_order },
-                &Position { key: last.sort_key.clone(), id: last.id.to_string() },
+                &position(last),
             )
         }))
     }
@@ -244,6 +280,9 @@ impl Listing<'_> {
                 return Err(hidden_order(field));
             }
         }
+        let equalities = Vec::from_iter(query.conditions.iter().filter_map(Condition::equality));
+        limits::at_most(limits::CONDITIONS, equalities.len(), "conditions on fields")?;
+        equalities.iter().try_for_each(|equality| equality.validate(kind))?;
         if query.closed && kind.closed_by().is_none() {
             let message =
                 format!("type `{}` has no closed resources; set `closed_by`", kind.name());
@@ -278,4 +317,8 @@ impl Listing<'_> {
         let query = query.for_tenants_of(kind, viewer)?;
         Ok(Some(query).filter(|query| !query.holders.as_ref().is_some_and(Vec::is_empty)))
     }
+}
+
+fn position(row: &Row) -> Position {
+    Position { key: row.sort_key.clone(), id: row.id.to_string() }
 }

@@ -60,6 +60,11 @@ impl Item {
         .parse()
     }
 
+    /// Its type, which tells the items of a [`MergedListing`](crate::MergedListing) apart.
+    pub fn resource_type(&self) -> &ResourceType {
+        &self.kind
+    }
+
     /// Names the data as it is now, for [`Update::if_version`](crate::Update::if_version).
     pub fn version(&self) -> Version {
         data_version(&self.data, self.modified)

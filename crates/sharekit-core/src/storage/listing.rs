@@ -37,7 +37,8 @@ pub struct ListQuery {
     pub parent_hidden_from: Option<Vec<Holder>>,
     /// Only resources that the viewer may read, or only those that they may not.
     pub reading: Option<Reading>,
-    /// The application's own conditions. One that is for another backend is `Invalid`.
+    /// The application's own conditions. One that is for another backend is `Invalid`. An
+    /// [`Equality`](super::Equality) is for all of them.
     pub conditions: Vec<Condition>,
     /// A top-level field to sort by, instead of the type's own, descending. A missing value is the
     /// lowest. The key breaks ties, in the same direction.

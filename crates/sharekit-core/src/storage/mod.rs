@@ -41,6 +41,7 @@ pub use crate::{
     access::{Access, Holder, LinkHash, NO_TENANT, Permit, Placement, Source, StoredLink},
     directory::search_words,
     error::describe,
+    listing::Equality,
     resource::validate_import,
     resource_type::{Folder, Parent},
 };

@@ -153,7 +153,7 @@ impl<'q> Plan<'q> {
 /// What a row must meet, besides being in the place and having a route.
 fn own_narrowing(reach: &Reach<'_>, precision: Precision) -> Result<Vec<Document>> {
     let (table, query, layout) = (reach.table, reach.query, reach.table.kind.layout());
-    let conditions = query.conditions.iter().map(|it| it.downcast::<Document>().cloned());
+    let conditions = query.conditions.iter().map(crate::condition::filter);
     let mut all = conditions.collect::<Result<Vec<_>>>()?;
     all.extend(query.owned_by.iter().map(|user| owner::is(layout, user)));
     all.extend(query.not_owned_by.iter().map(|user| {

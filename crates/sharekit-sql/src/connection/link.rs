@@ -152,7 +152,7 @@ impl<D: Driver, L: Lease<D>> Drop for Link<D, L> {
 impl<D: Driver, L: Lease<D>> Connection for Link<D, L> {
     fn bind(&self, conditions: &[Condition]) -> Result<Bound> {
         let mut query = QueryBuilder::<D::Db>::new("TRUE");
-        for condition in conditions {
+        for condition in conditions.iter().filter(|it| it.equality().is_none()) {
             query.push(" AND (");
             condition.downcast::<SqlCondition<D::Db>>()?.0(&mut query);
             // A comment at the condition's end must not hide the parenthesis.

@@ -45,7 +45,7 @@ impl Query<'_> {
     }
 
     /// All that is required of a candidate `a` besides what its scan ensures.
-    pub fn beyond(&mut self, scan: Scan<'_>) -> Result<String> {
+    pub fn beyond(&mut self, scan: Scan<'_>, stops_early: bool) -> Result<String> {
         let mut required = self.narrowing("a.resource_id")?;
         if let Some(wanted) = Wanted::by(self.list).filter(|_| !matches!(scan, Scan::Routes(..))) {
             let routes = self.routes("a.resource_id", wanted);
@@ -54,8 +54,13 @@ impl Query<'_> {
         // A row that a policy hides must not take a place on the page.
         if self.conditions.is_some() || self.table.has_row_security {
             let (rows, key) = (self.matching_rows()?, self.sql("r.{id}")?);
-            required +=
-                &format!(" AND EXISTS (SELECT 1 FROM {rows} AS r WHERE {key} = a.resource_id)");
+            // A request can name any field, and no page should cost a read of the whole table.
+            let has_equality = self.list.conditions.iter().any(|it| it.equality().is_some());
+            let end =
+                if stops_early && has_equality { format!(" {ONE_BY_ONE}") } else { "".into() };
+            required += &format!(
+                " AND EXISTS (SELECT 1 FROM {rows} AS r WHERE {key} = a.resource_id{end})"
+            );
         }
         Ok(required)
     }

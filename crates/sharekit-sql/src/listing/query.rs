@@ -5,8 +5,8 @@
 //! application's conditions sit in a subquery of their own, so that nothing in them can widen the listing.
 
 use sharekit_core::{
-    Direction, Error, ErrorKind, ResourceId, ResourceType, Result,
-    storage::{Holder, ListQuery, Position, Scan},
+    Condition, Direction, Error, ErrorKind, ResourceId, ResourceType, Result,
+    storage::{Equality, Holder, ListQuery, Position, Scan},
 };
 
 use super::{MALFORMED_KEY, merge::way};
@@ -71,15 +71,28 @@ impl Query<'_> {
             }
             Scan::Routes(wanted, _) => format!("DISTINCT {}", self.with_route(wanted)),
         };
-        let (candidates, required) = (self.sql(&candidates)?, self.beyond(scan)?);
+        let (candidates, required) = (self.sql(&candidates)?, self.beyond(scan, false)?);
         self.statement(&format!("SELECT count(*) FROM (SELECT {candidates}) AS a WHERE {required}"))
     }
 
     /// Names the application's conditions, whose text can appear only once.
-    fn statement(&self, select: &str) -> Result<String> {
+    fn statement(&mut self, select: &str) -> Result<String> {
         let Some(Bound { sql, .. }) = self.conditions else { return Ok(select.into()) };
         let rows = self.sql("SELECT r.* FROM {resource} AS r")?;
-        Ok(format!("WITH sharekit_matching AS NOT MATERIALIZED ({rows} WHERE {sql}) {select}"))
+        let equalities = self.list.conditions.iter().filter_map(Condition::equality);
+        let equal = String::from_iter(equalities.map(|it| format!(" AND ({})", self.equals(it))));
+        Ok(format!(
+            "WITH sharekit_matching AS NOT MATERIALIZED ({rows} WHERE {sql}{equal}) {select}"
+        ))
+    }
+
+    fn equals(&mut self, equality: &Equality) -> String {
+        let (dialect, shape) = (self.dialect, &self.table.shape);
+        match shape.field_column(&equality.field) {
+            // Every row lacks the field, as it would in a table that sharekit created.
+            None if !shape.managed => equality.matches_null().to_string(),
+            column => dialect.equals(column, equality, &mut |param| self.bind(param)),
+        }
     }
 
     /// The parameters of a cursor's sort key, unless it is null, and of its id.

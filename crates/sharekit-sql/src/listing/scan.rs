@@ -184,7 +184,7 @@ impl<'a> Query<'a> {
         };
         // The planner takes `IS NOT NULL` to let nearly all rows through. It then reads the index
         // in order and stops early, instead of sorting what it guesses to be a handful.
-        let (grants, required) = (self.sql(&grants)?, self.beyond(scan)?);
+        let (grants, required) = (self.sql(&grants)?, self.beyond(scan, true)?);
         Ok(Merge {
             holders: String::new(),
             holder_count: None,

@@ -3,17 +3,11 @@
 
 use sharekit_core::{Direction, Error, ErrorKind, Result, storage::Wanted};
 
-use super::{Query, query::order_by};
+use super::{Query, SortKey, query::order_by};
 
 impl Query<'_> {
     pub fn first_by_field(&mut self, field: &str, direction: Direction) -> Result<String> {
-        let sort = self.dialect.sort_key(&self.table.shape, field).ok_or_else(|| {
-            let table = &self.table.shape.layout.table;
-            Error::new(
-                ErrorKind::Invalid,
-                format!("table `{table}` has no column `{field}` to sort by"),
-            )
-        })?;
+        let sort = self.sort_key(field)?;
         let (value, id) = (&sort.value, self.sql("r.{id}")?);
         let mut wanted = Vec::new();
         if let Some(routes) = Wanted::by(self.list) {
@@ -47,5 +41,22 @@ impl Query<'_> {
             order_by(value, &id, direction, sort.nullable),
             self.list.limit,
         ))
+    }
+
+    fn sort_key(&self, field: &str) -> Result<SortKey> {
+        match self.dialect.sort_key(&self.table.shape, field) {
+            Some(sort) => Ok(sort),
+            // A table need not have this one, and a listing across types is sorted by it.
+            None if field == self.kind.layout().modified => Ok(SortKey {
+                value: "CAST(NULL AS TEXT)".into(),
+                from_cursor: "%s".into(),
+                nullable: true,
+            }),
+            None => {
+                let name = self.kind.name();
+                let message = format!("type `{name}` has no column `{field}` to sort by");
+                Err(Error::new(ErrorKind::Invalid, message))
+            }
+        }
     }
 }

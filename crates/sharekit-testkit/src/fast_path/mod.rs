@@ -119,6 +119,10 @@ pub async fn bounded_calls(sharing: &Sharing) -> Vec<Call<'_>> {
         page("a folder in a declared order", (50, 600), user("eve"), |all| {
             all.children_of(20_000).order_by("created", Direction::Ascending)
         }),
+        page("a common value", (50, 1_200), dense(), |all| all.where_eq("archived", "null")),
+        page("a value for a sparse viewer", (0, 150), member_of(["few"]), |all| {
+            all.where_eq("archived", true)
+        }),
         page("an indexed action", (10, 150), dense(), |all| all.action("update")),
         page("an owner's topmost", (1, 100), user("dora"), |all| all.topmost()),
         page("a guest's topmost", (1, 100), user("eve"), |all| all.topmost()),

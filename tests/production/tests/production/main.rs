@@ -23,6 +23,7 @@ mod beside;
 mod bulk;
 mod cancellation;
 mod cast;
+mod column_types;
 mod contention;
 mod doctor;
 mod extremes;

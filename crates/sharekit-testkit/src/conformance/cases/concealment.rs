@@ -81,6 +81,11 @@ async fn an_unreadable_row_matches_no_condition(app: &App) -> Outcome {
     assert_eq!(matching(0, "z").await, []);
     assert_eq!(matching(0, "x").await, notes.table.ids([4]));
     assert_eq!(matching(11, "").await, notes.table.ids([6, 4, 2]));
+
+    let equal = |field, text| paged(notes.list(&bob).action("update").where_eq(field, text), 2);
+    assert_eq!(equal("title", "z").await, []);
+    assert_eq!(equal("rank", "10").await, notes.table.ids([6, 4, 2]));
+    assert_eq!(equal("absent", "null").await, notes.table.ids([6, 4, 2]));
     Ok(())
 }
 

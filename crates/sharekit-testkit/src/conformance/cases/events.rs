@@ -13,6 +13,7 @@ use crate::conformance::prelude::*;
 
 cases!(events:
     history_tells_who_changed_what_and_when_newest_first,
+    history_tells_a_service_from_the_user_that_it_acts_for,
     old_events_can_be_pruned,
     each_committed_event_is_delivered_and_none_that_was_rolled_back,
     no_event_is_skipped_when_transactions_commit_out_of_order,
@@ -95,6 +96,21 @@ async fn history_tells_who_changed_what_and_when_newest_first(app: &App) -> Outc
     assert_eq!(
         (last.kind, last.lost),
         (EventKind::Deleted, vec![share(user("bob"), "get update")])
+    );
+    Ok(())
+}
+
+async fn history_tells_a_service_from_the_user_that_it_acts_for(app: &App) -> Outcome {
+    let (posts, [alice, bob, _]) = (app.posts().await, cast());
+    let for_alice = app.directory.resolve(alice.clone().with_service("billing")?).await?;
+    let id = posts.add(&for_alice).await;
+    posts.grant(&alice, &id, user("carol"), "read").await?;
+    assert_eq!(refusal(posts.delete(&bob.with_service("billing")?, &id).await), NotFound);
+    posts.delete(&Viewer::operator().with_service("cleaner")?, &id).await?;
+    let events = posts.events(&id).await;
+    assert_eq!(
+        json!(Vec::from_iter(events.iter().map(|event| (&event.actor, &event.service)))),
+        json!([["alice", "billing"], ["alice", null], [null, "cleaner"]])
     );
     Ok(())
 }

@@ -7,6 +7,7 @@ mod convention;
 mod crowds;
 mod data;
 mod departures;
+mod equality;
 mod events;
 mod expiry;
 mod explaining;
@@ -25,6 +26,7 @@ mod links;
 mod listing;
 mod locking;
 mod members;
+mod merging;
 mod ownerless;
 mod ownership;
 mod paging;
@@ -50,6 +52,7 @@ files! {
     crowds,
     data,
     departures,
+    equality,
     events,
     expiry,
     explaining,
@@ -68,6 +71,7 @@ files! {
     listing,
     locking,
     members,
+    merging,
     ownerless,
     ownership,
     paging,

@@ -244,6 +244,12 @@ impl World<'_> {
         let always = self.app.harness.rank_below_or_titled(i64::MAX, "");
         let matching = listed(listing.clone().matching(always)).await;
         assert_eq!(sorted(matching), readable, "matching {question}");
+        let all = listing.clone().limit(1000).items().await.unwrap().items;
+        if let Some(rank) = all.iter().find_map(|item| item.data.get("rank")) {
+            let same = all.iter().filter(|item| item.data.get("rank") == Some(rank));
+            let equal = listed(listing.clone().where_eq("rank", rank)).await;
+            assert!(equal.iter().eq(same.map(|item| &item.id)), "rank {rank} {question}");
+        }
         let ranked = listing.order_by("rank", Direction::Ascending);
         let mut first = paged(ranked, self.page_size(asker.at)).await;
         let last = first.split_off(readable.len().min(first.len()));
