@@ -50,7 +50,7 @@ impl Api {
         self
     }
 
-    /// The resource, share, bookmark and dialog routes together.
+    /// The resource, merged listing, share, bookmark and dialog routes together.
     pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         mount(self.documented()).merge(self.dialog_routes())
     }
@@ -58,6 +58,11 @@ impl Api {
     /// Create, retrieve, update, delete and list, for each type.
     pub fn resource_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         mount(self.for_each_type(resource::routes))
+    }
+
+    /// One listing across these types, at `/sharekit/list`.
+    pub fn merged_list_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+        mount(resource::merged_routes(&self.types))
     }
 
     /// All that reads or changes access, for each type: the convention's routes, and those for
@@ -85,7 +90,8 @@ impl Api {
 
     fn documented(&self) -> OpenApiRouter {
         let bookmarks = convention::bookmark_routes(self.among_tenants(|_| true));
-        self.for_each_type(resource::routes).merge(self.shares()).merge(bookmarks)
+        let resources = self.for_each_type(resource::routes);
+        resources.merge(resource::merged_routes(&self.types)).merge(self.shares()).merge(bookmarks)
     }
 
     fn shares(&self) -> OpenApiRouter {

@@ -13,6 +13,9 @@ use crate::Problem;
 /// The application's middleware puts an `Identity`, or just a [`Viewer`], into the request's
 /// extensions. A request with neither is an anonymous visitor's. As an extractor it also takes up
 /// a link's token from the [`Sharekit-Link`](Self::LINK_HEADER) header.
+///
+/// The [operator](Viewer::operator) counts as signed in once it names its
+/// [service](Viewer::with_service), and is then an administrator too.
 #[derive(Clone, Debug)]
 pub struct Identity {
     viewer: Viewer,
@@ -44,12 +47,17 @@ impl Identity {
 
     /// Whether the user is an [administrator](Self::administrator).
     pub fn is_administrator(&self) -> bool {
-        self.administrator
+        self.administrator || is_service_itself(&self.viewer)
     }
 
     /// The signed-in user, or a 401.
     pub fn user(&self) -> Result<&UserId, Problem> {
         self.viewer.user_id().ok_or_else(Problem::unauthenticated)
+    }
+
+    /// A 401, unless there is a user or a service that acts by itself.
+    pub(crate) fn require_signed_in(&self) -> Result<(), Problem> {
+        if is_service_itself(&self.viewer) { Ok(()) } else { self.user().map(drop) }
     }
 
     /// The viewer for an administrative route: all-powerful, if the user is an administrator.
@@ -61,7 +69,7 @@ impl Identity {
     /// A visitor who presents nothing is asked to sign in, whether or not the resource exists.
     pub(crate) fn refusal(&self, error: Error) -> Problem {
         let refused = matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Forbidden);
-        if refused && self.viewer.user_id().is_none() && !self.presents_link {
+        if refused && self.require_signed_in().is_err() && !self.presents_link {
             return Problem::unauthenticated();
         }
         error.into()
@@ -81,6 +89,11 @@ impl Identity {
     }
 }
 
+/// Whether this is a service that acts for no user, with the operator's rights.
+pub(crate) fn is_service_itself(viewer: &Viewer) -> bool {
+    viewer.is_operator() && viewer.user_id().is_none() && viewer.service().is_some()
+}
+
 impl From<Viewer> for Identity {
     fn from(viewer: Viewer) -> Self {
         Self::new(viewer)
@@ -95,7 +108,7 @@ impl<S: Sync> FromRequestParts<S> for Identity {
     }
 }
 
-/// An identity with a user. It refuses a visitor before their request's body is read.
+/// A user's or a service's identity. It refuses a visitor before their request's body is read.
 pub(crate) struct SignedIn(Identity);
 
 impl Deref for SignedIn {
@@ -111,7 +124,7 @@ impl<S: Sync> FromRequestParts<S> for SignedIn {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Problem> {
         let identity = Identity::of(parts);
-        identity.user()?;
+        identity.require_signed_in()?;
         Ok(Self(identity))
     }
 }

@@ -154,6 +154,8 @@ pub(crate) struct Event {
     r#type: String,
     resource_id: String,
     actor: Option<String>,
+    /// The service that did it: for the actor, or else by itself.
+    service: Option<String>,
     at: Instant,
     gained: Vec<ShareEntry>,
     lost: Vec<ShareEntry>,

@@ -14,7 +14,10 @@ use sharekit_core::{Database, Directory, GroupId, Member, Profile, Viewer, limit
 use tenants::Tenants;
 use utoipa::ToSchema;
 
-use crate::problem::{Problem, Result};
+use crate::{
+    identity::is_service_itself,
+    problem::{Problem, Result},
+};
 
 /// Results of one search.
 const FOUND: usize = 50;
@@ -90,7 +93,8 @@ impl Recipients {
         };
         let own = || viewer.groups().filter(is_tenant).cloned().collect();
         let tenants = tenant.map(|tenant| vec![tenant]);
-        let tenants = tenants.or_else(|| (!self.tenant_prefixes.is_empty()).then(own));
+        let is_confined = !self.tenant_prefixes.is_empty() && !is_service_itself(viewer);
+        let tenants = tenants.or_else(|| is_confined.then(own));
         Self { tenants: tenants.map(Tenants), ..self.clone() }
     }
 

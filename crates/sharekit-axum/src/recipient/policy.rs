@@ -5,8 +5,8 @@ use sharekit_core::{Directory, GroupId, Member, Profile, Result, Viewer};
 
 /// Whom a user can find and share with. Implement it with `#[async_trait]`.
 ///
-/// The viewer is always a signed-in user. The policy limits who gains access; anyone who has a
-/// share can still be kept or removed.
+/// The viewer is always a signed-in user or a [service](Viewer::with_service). The policy limits who
+/// gains access; anyone who has a share can still be kept or removed.
 #[async_trait]
 pub trait RecipientPolicy: Send + Sync + 'static {
     /// Up to `limit` users and groups that match `text`, which is never blank, best first.

@@ -6,7 +6,7 @@ use axum::{extract::State, response::Response};
 use serde::Serialize;
 use sharekit_core::{
     Action, ErrorKind, GroupId, Guard, Link, Member, OwnerRights, ResourceId, ResourceType, Role,
-    Shares, Sharing, Timestamp, Via, Viewer, Visibility,
+    Shares, Sharing, Timestamp, UserId, Via, Viewer, Visibility,
 };
 use utoipa::ToSchema;
 
@@ -22,7 +22,7 @@ use crate::{
 struct Access {
     /// The resource's `title` or `name` field.
     title: Option<String>,
-    /// The caller's id.
+    /// The caller's id, or the name of a service that acts for no user.
     caller: String,
     may_share: bool,
     /// Whether the caller can expand groups, and have other users' access explained.
@@ -137,7 +137,12 @@ pub(super) async fn access(
     let closed = recipients.hidden(viewer, wide.iter().cloned().collect()).await?;
     let access = Access {
         title: title(&sharing, viewer, &id).await?,
-        caller: caller.user()?.into(),
+        caller: viewer
+            .user_id()
+            .map(UserId::as_str)
+            .or(viewer.service())
+            .unwrap_or_default()
+            .into(),
         may_share,
         may_explain: may_share && recipients.reveals_memberships(viewer),
         owner: owner.as_ref().map(named),

@@ -79,15 +79,16 @@ pub(super) async fn explain(
     Query(asked): Query<Subject>,
     Query(pairs): Query<Vec<(String, String)>>,
 ) -> Result<axum::Json<NamedExplanation>> {
-    let (sharing, viewer, own_id) = (&served.sharing, caller.viewer(), caller.user()?.as_str());
+    let (sharing, viewer, own_id) = (&served.sharing, caller.viewer(), caller.viewer().user_id());
     let groups = pairs.into_iter().filter(|(name, _)| name == "group").map(|(_, group)| group);
     let groups: Vec<_> = groups.collect();
-    let subject = match asked.user.filter(|user| user != own_id) {
+    let subject = match asked.user.filter(|user| own_id.is_none_or(|own| own.as_str() != user)) {
         Some(user) => {
             served.sharer(viewer, &id).await?;
             served.recipients.require_memberships(viewer)?;
             &served.recipients.directory.resolve(Viewer::user(user)?.with_groups(groups)?).await?
         }
+        None if own_id.is_none() => return Err(Problem::invalid("a service must name the `user`")),
         None if groups.is_empty() => viewer,
         None => return Err(Problem::invalid("`group` goes with a `user` other than the caller")),
     };

@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
-use sharekit_core::{Action, ResourceType, ShareEntry};
+use sharekit_core::{Action, ExtendRole, ResourceType, ShareEntry};
 use utoipa::ToSchema;
 
 use crate::{
@@ -70,6 +70,7 @@ pub(super) async fn extend_role(
         return Err(Problem::forbidden("only an administrator can extend a role"));
     }
     let extend = sharing.extend_role(wanted.role, wanted.actions);
+    let extend = caller.viewer().service().into_iter().try_fold(extend, ExtendRole::by_service)?;
     let resources = if wanted.dry_run { extend.dry_run() } else { extend }.await?;
     Ok(axum::Json(Extended { resources }))
 }

@@ -29,6 +29,7 @@ mod expiry_and_links;
 mod folders;
 mod group_records;
 mod groups;
+mod listings;
 mod mounting;
 mod ownership;
 mod permissions;

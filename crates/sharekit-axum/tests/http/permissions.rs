@@ -8,6 +8,7 @@ use crate::world::{Call, Client, Contract, World};
 on_every_backend!(
     each_route_answers_each_kind_of_caller_as_its_table_says,
     an_administrator_is_refused_whatever_they_would_be_as_a_user,
+    a_service_by_itself_may_do_all_that_needs_no_user,
 );
 
 /// The request, its body, and the statuses for the five callers.
@@ -22,6 +23,7 @@ const LIST: &str = r#"{"name": "Friends", "members": ["zoe"]}"#;
 
 pub const ROUTES: &[Route] = &[
     ("GET /doc/list", "", SIGNED_IN),
+    ("GET /sharekit/list?types=doc", "", SIGNED_IN),
     ("POST /doc", r#"{"title": "New"}"#, [201, 201, 201, 201, 401]),
     ("GET /doc/{id}", "", READ),
     ("PUT /doc/{id}", r#"{"title": "New"}"#, MANAGE),
@@ -144,6 +146,26 @@ async fn an_administrator_is_refused_whatever_they_would_be_as_a_user(world: &Wo
     assert_eq!(stranger.get("/doc/list?filter=all").await.is(200), json!([]));
     let check = stranger.post("/doc/rights/check", json!({"action": "get", "ids": [subject.id]}));
     assert_eq!(check.await.is(200), json!({"allowed": [false]}));
+}
+
+async fn a_service_by_itself_may_do_all_that_needs_no_user(world: &World) {
+    let service = world.identified(Viewer::operator().with_service("billing").unwrap().into());
+    let unchanged = Subject::new(world).await;
+    for route @ (request, _, [as_owner, ..]) in ROUTES {
+        let status = match *request {
+            _ if request.contains("sharebookmark") => 401,
+            "POST /doc" | "GET /doc/share/explain/{id}" => 400,
+            "POST /doc/rights/extend" => 200,
+            _ => *as_owner,
+        };
+        let changes = !request.starts_with("GET") && request.contains("/doc/");
+        let subject = if changes { &Subject::new(world).await } else { &unchanged };
+        subject.send(&service, route).await.is(status);
+    }
+    let history = service.get(format!("/doc/share/history/{}", unchanged.id)).await.is(200);
+    assert_eq!(json!([history[0]["actor"], history[0]["service"]]), json!([null, "billing"]));
+    let nameless = world.identified(Viewer::operator().into());
+    nameless.get("/doc/list").await.refused(401, "unauthenticated");
 }
 
 #[tokio::test]

@@ -7,6 +7,7 @@ use crate::world::World;
 on_every_backend!(
     a_parent_of_another_type_is_named_and_the_trash_is_listed,
     nothing_shows_who_exists_in_another_tenant,
+    a_service_by_itself_is_in_no_tenant_but_shares_only_inside_one,
 );
 
 /// Alice, Bob and `team` are in `org:1`, and Dave in `org:2`. Alice's project 1 holds her page 1.
@@ -111,4 +112,15 @@ async fn nothing_shows_who_exists_in_another_tenant(world: &World) {
     let path = format!("/project/share/access/{}", project["id"].as_str().unwrap());
     founder.post(&path, json!({"userId": "dave", "roles": ["read"]})).await.is(200);
     assert_eq!(founder.get(&path).await.is(200)["shares"][0]["name"], "dave");
+}
+
+async fn a_service_by_itself_is_in_no_tenant_but_shares_only_inside_one(world: &World) {
+    let world = company(world).await;
+    let service = world.identified(Viewer::operator().with_service("billing").unwrap().into());
+    let share = |user| json!({"userId": user, "roles": ["read"]});
+    service.post("/project/share/access/1", share("bob")).await.is(200);
+    let outsider = service.post("/project/share/access/1", share("dave")).await;
+    outsider.refused(403, "recipient_not_allowed");
+    let transfer = service.post("/project/share/transfer", json!({"from": "alice", "to": "bob"}));
+    assert_eq!(transfer.await.is(200), json!({"transferred": 1}));
 }
