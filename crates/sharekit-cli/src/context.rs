@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, anyhow, bail};
 use sharekit_core::{Database, Error, ErrorKind, ResourceType, Sharing, storage::Mode};
+use sharekit_mongodb::MongoDb;
 use tokio::sync::OnceCell;
 
 use crate::{
@@ -79,6 +80,11 @@ impl Context {
 
     pub fn is_on_mongodb(&self) -> bool {
         matches!(self.address, Address::MongoDb(_))
+    }
+
+    /// The backend itself, once connected to MongoDB.
+    pub fn mongo(&self) -> Option<&MongoDb> {
+        self.connection.get()?.mongo()
     }
 
     /// The configured types or, with no configuration file, those that the database has.

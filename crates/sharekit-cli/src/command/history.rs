@@ -23,7 +23,11 @@ impl History {
         let page =
             sharing.history(&viewer, id).limit(self.page.limit).after(self.page.cursor()).await?;
         self.page.print(&page, ["when", "by", "event", "change"], |event| {
-            let actor = event.actor.as_ref().map(String::from).unwrap_or_default();
+            let actor = match (&event.actor, &event.service) {
+                (Some(user), Some(service)) => format!("{user} (by service {service})"),
+                (None, Some(service)) => format!("service {service}"),
+                (user, None) => user.as_ref().map(String::from).unwrap_or_default(),
+            };
             let kind = json!(event.kind).as_str().unwrap_or_default().to_owned();
             [words::time(event.at), actor, kind, details(event).join("; ")]
         })

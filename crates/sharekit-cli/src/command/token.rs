@@ -13,7 +13,7 @@ use crate::{
 
 #[derive(Args)]
 pub struct Token {
-    /// The user whom it signs in
+    /// The user whom it signs in, or one of the server's `services`
     #[arg(long)]
     user: UserId,
     /// Their display name
@@ -44,7 +44,7 @@ impl Token {
         // The server would refuse a name that a viewer cannot have.
         self.name.iter().try_fold(Viewer::anonymous(), Viewer::with_name)?;
         let claims = Claims {
-            sub: self.user.into(),
+            user: self.user.into(),
             name: self.name,
             groups: Some(self.group.iter().map(String::from).collect())
                 .filter(|_| !self.group.is_empty()),

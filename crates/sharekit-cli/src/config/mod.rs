@@ -1,6 +1,7 @@
 //! `sharekit.toml`. A section is a field of [`Config`], whose type denies unknown fields.
 
 mod directory;
+pub mod jwt;
 pub mod network;
 mod resource;
 pub mod server;
@@ -77,6 +78,7 @@ impl Config {
         let mut config: Self = toml::from_str(&text).map_err(|error| {
             anyhow!("{}{}", place(&text, error.span()), clarify(error.message()))
         })?;
+        config.server.jwt.validate()?;
         let resources = std::mem::take(&mut config.declared).build();
         let resources = resources
             .map_err(|fault| anyhow!("{}{}", place(&text, Some(fault.span())), fault.get_ref()))?;

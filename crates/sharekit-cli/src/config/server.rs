@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use jsonwebtoken::Algorithm;
 use serde::Deserialize;
 use sharekit_core::{EventKind, limits};
 use url::Url;
 
+use super::jwt::JwtConfig;
 use crate::text::parse_duration;
 
 #[derive(Deserialize)]
@@ -45,17 +45,6 @@ impl Default for ServerConfig {
             webhook: None,
         }
     }
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "a table")]
-pub struct JwtConfig {
-    pub algorithm: Option<Algorithm>,
-    pub issuer: Option<String>,
-    pub audience: Option<String>,
-    pub jwks_url: Option<HttpUrl>,
-    pub jwks_refresh: Option<Period>,
-    pub leeway: Option<Period>,
 }
 
 #[derive(Deserialize)]

@@ -14,6 +14,7 @@ use anyhow::{Context, Result, bail};
 use percent_encoding::percent_decode_str;
 use server_url::ServerUrl;
 use sharekit_core::Database;
+use sharekit_mongodb::MongoDb;
 use sharekit_sqlite::Sqlite;
 use sqlx::{
     PgPool, SqlitePool,
@@ -40,7 +41,7 @@ pub struct Connection {
 
 enum Driver {
     Postgres(PgPool, Option<postgres::Relay>),
-    MongoDb(mongodb::Client),
+    MongoDb(mongodb::Client, MongoDb),
     Sqlite(SqlitePool),
 }
 
@@ -129,6 +130,13 @@ impl Connection {
         Self { database: backend.database(), driver: Driver::Sqlite(pool) }
     }
 
+    pub fn mongo(&self) -> Option<&MongoDb> {
+        match &self.driver {
+            Driver::MongoDb(_, backend) => Some(backend),
+            _ => None,
+        }
+    }
+
     /// Says goodbye to a server, and folds SQLite's log into its file, so that a copy is whole.
     pub async fn close(&self) {
         let closing = async {
@@ -140,7 +148,7 @@ impl Connection {
                     }
                 }
                 // This waits for the transactions that reads end in the background.
-                Driver::MongoDb(client) => client.clone().shutdown().await,
+                Driver::MongoDb(client, _) => client.clone().shutdown().await,
                 Driver::Sqlite(pool) => pool.close().await,
             }
         };

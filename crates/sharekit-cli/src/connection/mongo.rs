@@ -42,10 +42,10 @@ pub async fn connect(url: &str, config: &Config) -> Result<Connection> {
         .default_database()
         .context("the URL names no database, as `mongodb://HOST/NAME` does")?;
     database.run_command(doc! { "ping": 1 }).await.map_err(|error| anyhow!(error.kind))?;
-    let driver = Driver::MongoDb(database.client().clone());
+    let client = database.client().clone();
     let backend =
         config.directory.declare(MongoDb::new(database), MongoDb::user_table, MongoDb::group_table);
-    Ok(Connection { database: backend.database(), driver })
+    Ok(Connection { database: backend.database(), driver: Driver::MongoDb(client, backend) })
 }
 
 /// The URL without the [`FIXED`] options. The driver judges the rest.

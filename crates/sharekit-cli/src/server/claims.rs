@@ -7,9 +7,12 @@ use std::{
     time::{Duration, Instant},
 };
 
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 use sharekit_core::{GroupId, SignIn, UserType, Viewer};
+
+use super::payload::{Payload, Raw};
+use crate::config::jwt::{ClaimPath, ClaimPaths, JwtConfig};
 
 /// A provider's quirk is in every token, so it is logged no more often than this.
 const WARN_EVERY: Duration = Duration::from_secs(600);
@@ -17,20 +20,13 @@ const WARN_EVERY: Duration = Duration::from_secs(600);
 /// sign-in may have been meant to drop.
 const UNKNOWN_METHOD: &str = "unknown";
 
-#[derive(Serialize)]
 pub struct Claims {
-    pub sub: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    pub user: String,
     pub name: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub groups: Option<Vec<String>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub admin: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub user_type: Option<UserType>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub auth_method: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub provider_groups: Option<Vec<String>>,
 }
 
@@ -40,53 +36,124 @@ impl Claims {
         let sign_in = self.user_type.into_iter().fold(sign_in, SignIn::user_type);
         let sign_in = self.auth_method.iter().fold(sign_in, SignIn::method);
         let sign_in = sign_in.provider_groups(self.provider_groups.iter().flatten());
-        let viewer = Viewer::user(&self.sub)?.with_sign_in(sign_in)?;
+        let viewer = Viewer::user(&self.user)?.with_sign_in(sign_in)?;
         self.name
             .iter()
             .try_fold(viewer.with_groups(self.groups.iter().flatten())?, Viewer::with_name)
     }
 }
 
-/// The claims as they were signed. Each stays unparsed, since a `Value` would fail the whole token
-/// on one half of a surrogate pair, as in a name that was cut short.
-#[derive(Deserialize)]
-pub struct RawClaims {
-    sub: String,
-    name: Raw,
-    groups: Raw,
-    admin: Raw,
-    user_type: Raw,
-    auth_method: Raw,
-    provider_groups: Raw,
+/// Whom a valid token stands for.
+pub enum Subject {
+    User(Claims),
+    Service(String),
+    /// A guest, to whom the provider gives a token without their signing in.
+    Visitor,
 }
 
-type Raw = Option<Box<RawValue>>;
-
-/// A claim's name, and what was made of it. It quotes nothing of the token.
+/// A claim's key in the configuration, and what was made of it. It quotes nothing of the token.
 type Oddity = (&'static str, &'static str);
 
-impl RawClaims {
-    pub fn usable(self, log: &OddityLog) -> Claims {
-        let note = |claim, outcome| log.note((claim, outcome), &self.sub);
+/// Where providers put groups, when it is not in `groups`.
+const OTHER_GROUPS: [&str; 2] = ["cognito:groups", "realm_access"];
+
+impl Subject {
+    /// Or a reason to refuse the token, which quotes nothing of it.
+    pub fn of(payload: &Payload, config: &JwtConfig, log: &OddityLog) -> Result<Self, String> {
+        let paths = &config.claims;
+        let text = |raw: Raw| parse::<String>(raw.as_deref()?);
+        // Only `false` rules out a guest.
+        if payload.get(&paths.anonymous.0)?.is_some_and(|raw| parse(&raw) != Some(false)) {
+            return Ok(Self::Visitor);
+        }
+        let subject = text(payload.get(&["sub"])?);
+        if let Some(service) = subject.filter(|subject| config.services.contains(subject)) {
+            return Ok(Self::Service(service));
+        }
+        if paths.user.is_off() {
+            return Err("the token is no service's, and this server takes no other".into());
+        }
+        let user = text(payload.get(&paths.user.0)?)
+            .ok_or_else(|| format!("the token has no `{}` that is text", paths.user))?;
+        let note = |claim, outcome| log.note((claim, outcome), &user);
+        for (claim, path) in
+            [("groups", &paths.groups), ("provider_groups", &paths.provider_groups)]
+        {
+            match has_overage(payload, path) {
+                true if config.require_all_groups => return Err(OVERAGE.into()),
+                true => note(claim, "absent: the user has more groups than the provider sends"),
+                false => {}
+            }
+        }
+        note_unread(payload, paths, note);
+        Claims::read(user.clone(), payload, config, note).map(Self::User)
+    }
+}
+
+const OVERAGE: &str =
+    "the token leaves out the user's groups, since they are too many for its provider";
+
+/// Entra ID sends a pointer to a long list of groups, or only a flag, in place of the list.
+fn has_overage(payload: &Payload, path: &ClaimPath) -> bool {
+    let [name] = path.0.as_slice() else { return false };
+    let is_flagged = name == "groups" && payload.has(&["hasgroups"]);
+    !payload.has(&path.0) && (is_flagged || payload.has(&["_claim_names", name]))
+}
+
+/// Warns of claims that the configuration was probably meant to name.
+fn note_unread(payload: &Payload, paths: &ClaimPaths, note: impl Fn(&'static str, &'static str)) {
+    if let [name] = paths.groups.0.as_slice()
+        && !payload.has(&[name])
+    {
+        if name == "groups" && OTHER_GROUPS.iter().any(|other| payload.has(&[other])) {
+            note("groups", "absent, but the token has groups elsewhere: set `claims.groups`");
+        } else if payload.has(&Vec::from_iter(name.split('.'))) {
+            note("groups", "absent, but its name is a path in the token: write that as a list");
+        }
+    }
+    let is_guest = payload.get(&["is_anonymous"]).ok().flatten().and_then(|raw| parse(&raw));
+    if paths.anonymous.is_off() && is_guest == Some(true) {
+        note("anonymous", "a guest counts as signed in: set `claims.anonymous`");
+    }
+}
+
+impl Claims {
+    fn read(
+        user: String,
+        payload: &Payload,
+        config: &JwtConfig,
+        note: impl Fn(&'static str, &'static str) + Copy,
+    ) -> Result<Self, String> {
+        let (paths, get) = (&config.claims, |path: &ClaimPath| payload.get(&path.0));
         let left_out = |claim, outcome| move || note(claim, outcome);
-        let name = single(&self.name, is_text, left_out("name", "ignored: it is no usable name"));
-        let admin = single(&self.admin, |_| true, left_out("admin", "ignored: it is no boolean"));
-        let groups = list(&self.groups, is_assignable, |outcome| note("groups", outcome));
+        let unusable = left_out("name", "ignored: it is no usable name");
+        let name = single(&get(&paths.name)?, is_text, unusable);
+        let groups = list(&get(&paths.groups)?, is_assignable, |outcome| note("groups", outcome));
+        let admin = get(&paths.admin)?;
+        let admin = match &config.admin_role {
+            Some(role) => list(&admin, |_| true, |outcome| note("admin", outcome))
+                .map(|roles| roles.contains(role)),
+            None => single(&admin, |_| true, left_out("admin", "ignored: it is no boolean")),
+        };
 
         // The default type has groups that the intended one may lack. A visitor's are anyone's.
         let unknown = left_out("user_type", "read as `anonymous`: it is no known type");
-        let user_type = single(&self.user_type, |_| true, unknown)
-            .or(self.user_type.as_ref().map(|_| UserType::Anonymous));
+        let given = get(&paths.user_type)?;
+        let user_type = single(&given, |_| true, unknown).or(given.map(|_| UserType::Anonymous));
 
         let unknown = left_out("auth_method", "read as an unknown method: it is no usable text");
-        let method = single(&self.auth_method, is_text, unknown);
-        let mut provider_groups =
-            list(&self.provider_groups, |_| true, |outcome| note("provider_groups", outcome));
+        let given = get(&paths.auth_method)?;
+        let method = single(&given, is_text, unknown);
+        let mut provider_groups = list(
+            &get(&paths.provider_groups)?,
+            |_| true,
+            |outcome| note("provider_groups", outcome),
+        );
         if provider_groups.take_if(|names| method.is_none() && !names.is_empty()).is_some() {
             note("provider_groups", "ignored: it needs a usable `auth_method`");
         }
-        let auth_method = method.or(self.auth_method.as_ref().map(|_| UNKNOWN_METHOD.into()));
-        Claims { sub: self.sub, name, groups, admin, user_type, auth_method, provider_groups }
+        let auth_method = method.or(given.map(|_| UNKNOWN_METHOD.into()));
+        Ok(Self { user, name, groups, admin, user_type, auth_method, provider_groups })
     }
 }
 

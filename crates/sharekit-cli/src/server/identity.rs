@@ -16,7 +16,7 @@ use cookie::Cookie;
 use sharekit_axum::{Identity, Problem};
 use sharekit_core::{Directory, Viewer};
 
-use super::{claims::Claims, jwt::Verifier, limits::Turns};
+use super::{claims::Subject, jwt::Verifier, limits::Turns, service};
 use crate::config::network::NetworkConfig;
 
 pub const COOKIE_NAME: &str = "sharekit_token";
@@ -56,49 +56,60 @@ pub async fn authenticate(
 ) -> Result<Response, Problem> {
     let (mut parts, body) = request.into_parts();
     // Before the turn, since a token can wait for its issuer's keys.
-    let claims = authenticator.claims(&parts.headers).await?;
+    let subject = authenticator.subject(&parts.headers).await?;
     let _turn = authenticator.turns.take(&parts.method).await;
-    let identity = authenticator.identify(&parts, claims).await?;
+    let identity = authenticator.identify(&parts, subject).await?;
     if let Some(user) = identity.viewer().user_id() {
         tracing::Span::current().record("user", user.as_str());
+    }
+    if let Some(service) = identity.viewer().service() {
+        tracing::Span::current().record("service", service);
     }
     parts.extensions.insert(identity);
     Ok(next.run(Request::from_parts(parts, body)).await)
 }
 
 impl Authenticator {
-    async fn claims(&self, headers: &HeaderMap) -> Result<Option<Claims>, Problem> {
+    async fn subject(&self, headers: &HeaderMap) -> Result<Subject, Problem> {
         Ok(match credential(headers) {
             Some(Credential::Bearer(token)) => {
-                Some(self.verifier.verify(&token).await.map_err(refused)?)
+                self.verifier.verify(&token).await.map_err(refused)?
             }
             // A browser keeps sending an expired cookie, which must not shut it out of what is public.
             Some(Credential::Cookie(token)) => {
                 let verified = self.verifier.verify(&token).await;
-                verified.inspect_err(|reason| tracing::debug!(reason, "ignored the cookie")).ok()
+                verified.unwrap_or_else(|reason| {
+                    tracing::debug!(reason, "ignored the cookie");
+                    Subject::Visitor
+                })
             }
-            None => None,
+            None => Subject::Visitor,
         })
     }
 
-    async fn identify(&self, request: &Parts, claims: Option<Claims>) -> Result<Identity, Problem> {
+    async fn identify(&self, request: &Parts, subject: Subject) -> Result<Identity, Problem> {
         let peer = request.extensions.get::<ConnectInfo<SocketAddr>>();
         let address =
             peer.and_then(|peer| self.network.client_address(peer.ip(), &request.headers));
         let sign_in = self.network.sign_in_from(address);
-        let Some(claims) = claims else {
-            return Ok(Viewer::anonymous().with_sign_in(sign_in)?.into());
+        if !matches!(subject, Subject::Service(_)) {
+            service::refuse_acting(&request.headers, matches!(subject, Subject::User(_)))?;
+        }
+        let (viewer, is_administrator) = match subject {
+            Subject::Visitor => (Viewer::anonymous().with_sign_in(sign_in)?, false),
+            Subject::Service(name) => (service::viewer(&name, &request.headers)?, false),
+            Subject::User(claims) => {
+                let unusable = |fault| refused(format!("the token is unusable: {fault}"));
+                (claims.viewer(sign_in).map_err(unusable)?, claims.admin == Some(true))
+            }
         };
-        let viewer = claims
-            .viewer(sign_in)
-            .map_err(|fault| refused(&format!("the token is unusable: {fault}")))?;
         // Replication looks groups up itself, and again while a long poll waits.
         let is_replication = request.uri.path().starts_with("/sync/");
         let viewer = if is_replication { viewer } else { self.directory.resolve(viewer).await? };
-        Ok(Identity::new(viewer).administrator(claims.admin == Some(true)))
+        Ok(Identity::new(viewer).administrator(is_administrator))
     }
 }
 
-fn refused(reason: &str) -> Problem {
+fn refused(reason: String) -> Problem {
     Problem::new(StatusCode::UNAUTHORIZED, "unauthenticated", reason)
 }

@@ -1,20 +1,22 @@
-//! Tokens: the checks on each, and minting one for development.
+//! The checks on each token.
 
-use std::{collections::HashSet, time::Duration};
+use std::collections::HashSet;
 
 use anyhow::{Context, Result, bail};
 use jsonwebtoken::{
-    Algorithm, AlgorithmFamily, DecodingKey, EncodingKey, Header, Validation, decode,
-    decode_header, encode, errors::ErrorKind, get_current_timestamp,
+    Algorithm, AlgorithmFamily, DecodingKey, Validation, decode, decode_header, errors::ErrorKind,
 };
-use serde::Serialize;
 
 use super::{
-    claims::{Claims, OddityLog, RawClaims},
+    claims::{OddityLog, Subject},
     jwks::KeySet,
+    payload::Payload,
 };
 use crate::{
-    config::server::{JwtConfig, Period},
+    config::{
+        jwt::{JwtConfig, Texts},
+        server::Period,
+    },
     secret,
 };
 
@@ -25,6 +27,7 @@ const FEWEST_DIFFERENT_BYTES: usize = 6;
 const DEFAULT_LEEWAY: Period = Period::seconds(5);
 
 pub struct Verifier {
+    config: JwtConfig,
     validation: Validation,
     keys: Keys,
     oddities: OddityLog,
@@ -56,22 +59,45 @@ impl Verifier {
             validation.set_issuer(&[issuer]);
             validation.required_spec_claims.insert("iss".into());
         }
-        if let Some(audience) = &config.audience {
-            validation.set_audience(&[audience]);
+        validation.validate_aud = config.claims.audience.is("aud");
+        if validation.validate_aud && config.audience.is_some() {
+            validation.set_audience(config.audiences());
             validation.required_spec_claims.insert("aud".into());
         }
-        Ok(Self { validation, keys, oddities: OddityLog::default() })
+        Ok(Self { config: config.clone(), validation, keys, oddities: OddityLog::default() })
     }
 
-    /// The claims, or a reason that quotes nothing of the token.
-    pub async fn verify(&self, token: &str) -> Result<Claims, &'static str> {
+    /// Whom the token stands for, or a reason that quotes nothing of it.
+    pub async fn verify(&self, token: &str) -> Result<Subject, String> {
+        let payload = self.open(token).await?;
+        self.require_audience(&payload)?;
+        Subject::of(&payload, &self.config, &self.oddities)
+    }
+
+    /// The library checks only an audience that is in `aud`.
+    fn require_audience(&self, payload: &Payload) -> Result<(), String> {
+        let path = &self.config.claims.audience;
+        if self.validation.validate_aud || path.is_off() {
+            return Ok(());
+        }
+        let raw = payload.get(&path.0)?.ok_or_else(|| format!("the token has no `{path}`"))?;
+        let is_ours = |named: Texts| {
+            named.as_slice().iter().any(|audience| self.config.audiences().contains(audience))
+        };
+        if serde_json::from_str(raw.get()).is_ok_and(is_ours) {
+            return Ok(());
+        }
+        Err(reason(&ErrorKind::InvalidAudience).into())
+    }
+
+    async fn open(&self, token: &str) -> Result<Payload, &'static str> {
         let header = decode_header(token).map_err(|_| "the token is malformed")?;
         if !self.validation.algorithms.contains(&header.alg) {
             return Err("the token is signed with another algorithm");
         }
         let open = |key: &DecodingKey| {
-            decode::<RawClaims>(token, key, &self.validation)
-                .map(|token| token.claims.usable(&self.oddities))
+            decode::<Payload>(token, key, &self.validation)
+                .map(|token| token.claims)
                 .map_err(|error| reason(error.kind()))
         };
         match &self.keys {
@@ -114,7 +140,7 @@ fn reason(error: &ErrorKind) -> &'static str {
     }
 }
 
-fn shared_secret(config: &JwtConfig) -> Result<(Algorithm, String)> {
+pub(super) fn shared_secret(config: &JwtConfig) -> Result<(Algorithm, String)> {
     let algorithm = config.algorithm.unwrap_or(Algorithm::HS256);
     let fewest_bytes = match algorithm {
         Algorithm::HS256 => 32,
@@ -139,7 +165,7 @@ fn published_algorithm(config: &JwtConfig) -> Result<Algorithm> {
     if secret::from_environment(SECRET_VARIABLE)?.is_some() {
         bail!("both {SECRET_VARIABLE} and `server.jwt.jwks_url` are set; keep one");
     }
-    if config.issuer.is_none() || config.audience.is_none() {
+    if config.issuer.is_none() || (config.audience.is_none() && !config.claims.audience.is_off()) {
         bail!(
             "`server.jwt.jwks_url` needs `issuer` and `audience`, since a provider signs other applications' tokens too"
         );
@@ -150,28 +176,4 @@ fn published_algorithm(config: &JwtConfig) -> Result<Algorithm> {
         }
         algorithm => Ok(algorithm),
     }
-}
-
-/// A token that a server with this configuration and secret accepts.
-pub fn mint(config: &JwtConfig, claims: &Claims, lifetime: Duration) -> Result<String> {
-    #[derive(Serialize)]
-    struct Payload<'a> {
-        #[serde(flatten)]
-        claims: &'a Claims,
-        iat: u64,
-        exp: u64,
-        #[serde(skip_serializing_if = "Option::is_none")]
-        iss: Option<&'a str>,
-        #[serde(skip_serializing_if = "Option::is_none")]
-        aud: Option<&'a str>,
-    }
-
-    if config.jwks_url.is_some() {
-        bail!("with `server.jwt.jwks_url`, only the provider can sign tokens");
-    }
-    let (algorithm, secret) = shared_secret(config)?;
-    let (iat, iss, aud) =
-        (get_current_timestamp(), config.issuer.as_deref(), config.audience.as_deref());
-    let payload = Payload { claims, iat, exp: iat + lifetime.as_secs(), iss, aud };
-    Ok(encode(&Header::new(algorithm), &payload, &EncodingKey::from_secret(secret.as_bytes())?)?)
 }

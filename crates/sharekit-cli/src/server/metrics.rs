@@ -109,7 +109,8 @@ pub async fn observe(
     let method = METHODS.into_iter().find(|known| request.method() == *known).unwrap_or("OTHER");
     let matched = request.extensions().get::<MatchedPath>().cloned();
     let route = matched.as_ref().map_or("unmatched", MatchedPath::as_str);
-    let span = tracing::info_span!("request", method, route, user = tracing::field::Empty);
+    let (user, service) = (tracing::field::Empty, tracing::field::Empty);
+    let span = tracing::info_span!("request", method, route, user, service);
     metrics.under_way.inc();
     let (_under_way, start) = (UnderWay(&metrics.under_way), Instant::now());
     let response = next.run(request).instrument(span.clone()).await;

@@ -8,10 +8,14 @@ mod jwt;
 mod limits;
 mod listener;
 mod metrics;
+mod mint;
+mod mongo_filter;
 mod openapi;
 mod origins;
 mod outbound;
+mod payload;
 mod routes;
+mod service;
 mod socket;
 mod sync;
 mod upkeep;
@@ -25,8 +29,8 @@ use std::{
 use anyhow::{Context as _, Result};
 pub use claims::Claims;
 use clap::Args;
-pub use jwt::mint;
 pub use listener::Listener;
+pub use mint::mint;
 use tracing_subscriber::EnvFilter;
 
 use self::{jwt::Verifier, metrics::Metrics, routes::Services, webhook::Webhook};
@@ -62,6 +66,7 @@ impl Serve {
         let services = Services {
             config: &context.config,
             database: database.clone(),
+            mongo: context.mongo().cloned(),
             verifier: verifier.clone(),
             metrics: metrics.clone(),
             shutdown: listener.shutdown(),

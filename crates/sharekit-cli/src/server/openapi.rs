@@ -16,13 +16,14 @@ use utoipa::{
     },
 };
 
-use super::identity::COOKIE_NAME;
+use super::{identity::COOKIE_NAME, service::ACT_AS};
+use crate::config::jwt::JwtConfig;
 
 #[derive(utoipa::OpenApi)]
 #[openapi(paths(super::health::alive, super::health::ready, super::metrics::show))]
 struct Probes;
 
-pub fn route(mut document: OpenApi) -> Result<MethodRouter> {
+pub fn route(mut document: OpenApi, tokens: &JwtConfig) -> Result<MethodRouter> {
     document.merge(Probes::openapi());
     let bearer = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).bearer_format("JWT").build();
     let cookie = ApiKey::Cookie(ApiKeyValue::new(COOKIE_NAME));
@@ -31,7 +32,13 @@ pub fn route(mut document: OpenApi) -> Result<MethodRouter> {
     components.add_security_scheme("cookie", SecurityScheme::ApiKey(cookie));
     // The empty requirement is a visitor, who reaches what is public or linked.
     let either = ["bearer", "cookie"].map(|name| SecurityRequirement::new(name, [""; 0]));
-    document.security = Some(either.into_iter().chain([SecurityRequirement::default()]).collect());
+    let mut ways = Vec::from_iter(either.into_iter().chain([SecurityRequirement::default()]));
+    if !tokens.services.is_empty() {
+        let header = ApiKeyValue::with_description(ACT_AS, "The user whom a service acts for");
+        components.add_security_scheme("actAs", SecurityScheme::ApiKey(ApiKey::Header(header)));
+        ways.push(SecurityRequirement::new("bearer", [""; 0]).add("actAs", [""; 0]));
+    }
+    document.security = Some(ways);
     let json = Bytes::from(document.to_json()?);
     Ok(get(async move || ([(CONTENT_TYPE, "application/json")], json)))
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use axum::{
     extract::{Request, State},
-    http::{HeaderValue, StatusCode, header},
+    http::{HeaderName, HeaderValue, StatusCode, header},
     middleware::Next,
     response::{IntoResponse, Response},
 };
@@ -32,7 +32,13 @@ pub fn cors(origins: &[Origin]) -> Result<Option<CorsLayer>> {
     let layer = CorsLayer::new()
         .allow_methods(AllowMethods::mirror_request())
         .allow_headers(AllowHeaders::mirror_request())
-        .expose_headers([header::ETAG, header::LINK, header::LOCATION, header::RETRY_AFTER])
+        .expose_headers([
+            header::ETAG,
+            header::LINK,
+            header::LOCATION,
+            header::RETRY_AFTER,
+            HeaderName::from_static("total-count"),
+        ])
         .max_age(PREFLIGHT_LIFETIME);
     Ok(match origins {
         [] => None,

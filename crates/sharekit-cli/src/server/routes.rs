@@ -11,6 +11,7 @@ use axum::{
 };
 use sharekit_axum::{Api, DirectoryRecipients, Problem};
 use sharekit_core::{Database, ResourceType, Sharing};
+use sharekit_mongodb::MongoDb;
 
 use super::{
     health,
@@ -19,7 +20,7 @@ use super::{
     limits::{Limits, Turns, answer_in_time, read_body},
     listener::Shutdown,
     metrics::{self, Metrics},
-    openapi, origins, sync,
+    mongo_filter, openapi, origins, sync,
 };
 use crate::config::Config;
 
@@ -41,6 +42,8 @@ const TAKEN_NAMES: [&str; 10] = [
 pub struct Services<'a> {
     pub config: &'a Config,
     pub database: Database,
+    /// The same database, if it is MongoDB.
+    pub mongo: Option<MongoDb>,
     pub verifier: Arc<Verifier>,
     pub metrics: Arc<Metrics>,
     pub shutdown: Shutdown,
@@ -77,7 +80,12 @@ pub fn require_free_names(types: &[ResourceType]) -> Result<()> {
 pub fn router(services: &Services<'_>) -> Result<Router> {
     let (config, api) = (&services.config.server, services.api());
     // A router that is merged here finds the caller's `Identity` in the request's extensions.
-    let for_callers = api.router().merge(api.group_routes()).merge(sync::router(services)?);
+    let mut for_callers = api.router().merge(api.group_routes()).merge(sync::router(services)?);
+    let mut document = api.openapi().merge_from(api.group_openapi());
+    if let Some(mongo) = &services.mongo {
+        let filters = mongo_filter::router(mongo, &services.config.resources, &mut document);
+        for_callers = for_callers.merge(filters);
+    }
 
     let limits = Limits { body_bytes: config.body_limit.0, time: config.request_timeout.0 };
     let authenticator = Authenticator {
@@ -96,14 +104,8 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
         .layer(from_fn(sync::restate_problems));
     let for_operators = health::router(services.database.clone(), services.sharings())
         .route("/metrics", get(metrics::show).with_state(services.metrics.clone()))
-        .route("/openapi.json", openapi::route(api.openapi().merge_from(api.group_openapi()))?)
-        .method_not_allowed_fallback(async || {
-            Problem::new(
-                StatusCode::METHOD_NOT_ALLOWED,
-                "method_not_allowed",
-                "this route only reads",
-            )
-        });
+        .route("/openapi.json", openapi::route(document, &config.jwt)?)
+        .method_not_allowed_fallback(only_reads);
     let mut router = for_callers.merge(for_operators).fallback(async || {
         Problem::new(StatusCode::NOT_FOUND, "not_found", "there is no such route")
     });
@@ -111,4 +113,8 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
         router = router.layer(cors);
     }
     Ok(router.layer(from_fn_with_state(services.metrics.clone(), metrics::observe)))
+}
+
+pub async fn only_reads() -> Problem {
+    Problem::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", "this route only reads")
 }

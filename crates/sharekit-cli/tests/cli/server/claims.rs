@@ -1,12 +1,12 @@
-//! Optional claims of an odd form.
+//! Where claims are read from, and optional ones of an odd form.
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use reqwest::Method;
 use serde_json::json;
 use sharekit_testkit::Backend;
 
-use super::process::{FAR_AWAY, SECRET, Server, hmac, send};
-use crate::project::Project;
+use super::process::{FAR_AWAY, SECRET, Server, hmac, send, serve};
+use crate::project::{Outcome, Project};
 
 /// zoe's token with more claims, given as text since some are no `Value`.
 fn token_with(claims: &str) -> String {
@@ -58,4 +58,78 @@ async fn an_odd_claim_signs_in_with_no_more_than_it_could_mean() {
     let claims = ["name", "admin", "user_type", "auth_method", "groups", "provider_groups"];
     assert_eq!(claims.map(warnings), [1, 1, 1, 1, 2, 3], "one for each kind of oddity: {log}");
     assert!(!log.contains("xxx") && !log.contains("Zoé"), "{log}");
+}
+
+#[tokio::test]
+async fn a_claim_is_read_only_from_where_the_configuration_says() {
+    let project = Project::with_sample(Backend::Sqlite).await;
+    project.configure(
+        r#"[server.jwt]
+        audience = ["web", "app"]
+        admin_role = "boss"
+        claims.user = ["a.b", "id"]
+        claims.groups = ["a.b", "roles"]
+        claims.admin = ["a.b", "roles"]
+        claims.audience = "azp"
+        claims.anonymous = "guest"
+        claims.name = false"#,
+    );
+    let server = Server::start(&project);
+    for (claims, status) in [
+        (r#""a.b": {"id": "bob"}, "azp": "app""#, 200),
+        (r#""a.b": {"id": "eve", "roles": ["design"]}, "azp": ["web"], "aud": "other""#, 200),
+        (r#""a.b": {"id": "eve"}, "groups": ["design"], "azp": "web""#, 404),
+        (r#""a": {"b": {"id": "bob"}}, "azp": "web""#, 401),
+        (r#""a.b": "bob", "azp": "web""#, 401),
+        (r#""a.b": {"id": "eve", "id": "bob"}, "azp": "web""#, 401),
+        (r#""a.b": {"id": "bob"}, "aud": "web""#, 401),
+        (r#""a.b": {"id": "bob"}, "azp": "other""#, 401),
+        (r#""a.b": {"id": "bob"}, "azp": "web", "guest": false"#, 200),
+        (r#""a.b": {"id": "bob"}, "azp": "web", "guest": "true""#, 401),
+    ] {
+        assert_eq!(server.get_with("/doc/1", &token_with(claims)).await.status, status, "{claims}");
+    }
+
+    let mint = |line| Outcome::of(project.command(line).env("SHAREKIT_JWT_SECRET", SECRET));
+    mint("token --user eve --name Eve").fails("`server.jwt.claims.name` is false");
+    let token = mint("token --user eve --group design --admin").done();
+    assert_eq!(server.get_with("/doc/1", token.trim()).await.status, 200);
+    let create = server.request(Method::PUT, "/groups/chosen").bearer_auth(token.trim());
+    assert_eq!(send(create.json(&json!({"name": "Chosen"}))).await.status, 201);
+}
+
+#[tokio::test]
+async fn the_log_tells_of_claims_that_the_configuration_misses() {
+    let project = Project::with_sample(Backend::Sqlite).await;
+    for (config, claims, warning) in [
+        ("", r#""cognito:groups": ["design"]"#, "set `claims.groups`"),
+        ("", r#""is_anonymous": true"#, "set `claims.anonymous`"),
+        ("", r#""hasgroups": true"#, "more groups than the provider sends"),
+        (r#"claims.groups = "a.b""#, r#""a": {"b": ["design"]}"#, "write that as a list"),
+    ] {
+        project.configure(&format!("[server.jwt]\n{config}"));
+        let server = Server::start(&project);
+        assert_eq!(server.get_with("/doc/1", &token_with(claims)).await.status, 404, "{claims}");
+        assert!(server.log().contains(warning), "{claims}: {}", server.log());
+    }
+}
+
+#[tokio::test]
+async fn the_server_does_not_start_on_claims_that_cannot_be_meant() {
+    let project = Project::new(Backend::Sqlite).await;
+    for (config, reason) in [
+        (r#"claims.groups = ["user_metadata", "groups"]"#, "which users can edit"),
+        ("claims.groups = true", "a claim is a name"),
+        ("claims.groups = []", "a claim is a name"),
+        ("claims.groups = 7", "a claim is a name"),
+        (r#"claims.group = "roles""#, "the nearest is `groups`"),
+        (r#"claims.audience = "azp""#, "needs the `audience`"),
+        ("claims.audience = false\naudience = \"docs\"", "`claims.audience` is false"),
+        ("audience = []", "an empty list"),
+        ("claims.admin = false\nadmin_role = \"boss\"", "`claims.admin` is false"),
+        (r#"services = [""]"#, "is empty"),
+    ] {
+        project.configure(&format!("[server.jwt]\n{config}"));
+        Server::refusal(&mut serve(&project)).fails(reason);
+    }
 }

@@ -71,7 +71,8 @@ async fn a_listed_site_may_call_with_the_cookie_and_read_errors() {
     let created =
         write_with_cookie(&server, &[("origin", APP), ("sec-fetch-site", "cross-site")]).await;
     assert_eq!(created.status, 201);
-    assert!(created.header("access-control-expose-headers").unwrap().contains("etag"));
+    let exposed = created.header("access-control-expose-headers").unwrap();
+    assert!(exposed.contains("etag") && exposed.contains("total-count"));
     let refused =
         send(server.request(Method::GET, "/doc/1").header("origin", APP).bearer_auth("bad")).await;
     assert_eq!((refused.status, refused.header("access-control-allow-origin")), (401, Some(APP)));
