@@ -2,7 +2,7 @@ import js from "@eslint/js";
 import globals from "globals";
 
 export default [
-  { ignores: ["target"] },
+  { ignores: ["target", "examples/typescript-client/generated"] },
   js.configs.recommended,
   {
     rules: {
