@@ -27,9 +27,11 @@ impl Payload {
             (Some((_, raw)), _) if rest.is_empty() => {
                 Ok((raw.get() != "null").then(|| raw.clone()))
             }
-            (Some((_, raw)), _) => {
-                serde_json::from_str::<Self>(raw.get()).unwrap_or_default().get(rest)
-            }
+            (Some((_, raw)), _) => match serde_json::from_str::<Option<Self>>(raw.get()) {
+                Ok(inside) => inside.unwrap_or_default().get(rest),
+                // To take it for absent would make a guest a user. No claim can be an object.
+                Err(_) => Ok(RawValue::from_string("{}".into()).ok()),
+            },
         }
     }
 

@@ -71,7 +71,7 @@ async fn a_claim_is_read_only_from_where_the_configuration_says() {
         claims.groups = ["a.b", "roles"]
         claims.admin = ["a.b", "roles"]
         claims.audience = "azp"
-        claims.anonymous = "guest"
+        claims.anonymous = ["app", "guest"]
         claims.name = false"#,
     );
     let server = Server::start(&project);
@@ -84,8 +84,10 @@ async fn a_claim_is_read_only_from_where_the_configuration_says() {
         (r#""a.b": {"id": "eve", "id": "bob"}, "azp": "web""#, 401),
         (r#""a.b": {"id": "bob"}, "aud": "web""#, 401),
         (r#""a.b": {"id": "bob"}, "azp": "other""#, 401),
-        (r#""a.b": {"id": "bob"}, "azp": "web", "guest": false"#, 200),
-        (r#""a.b": {"id": "bob"}, "azp": "web", "guest": "true""#, 401),
+        (r#""a.b": {"id": "bob"}, "azp": "web", "app": {"guest": false}"#, 200),
+        (r#""a.b": {"id": "bob"}, "azp": "web", "app": null"#, 200),
+        (r#""a.b": {"id": "bob"}, "azp": "web", "app": {"guest": "true"}"#, 401),
+        (r#""a.b": {"id": "bob"}, "azp": "web", "app": "{\"guest\": true}""#, 401),
     ] {
         assert_eq!(server.get_with("/doc/1", &token_with(claims)).await.status, status, "{claims}");
     }

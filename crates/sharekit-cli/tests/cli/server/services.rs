@@ -12,6 +12,7 @@ on_each_backend!(a_service_is_the_operator_or_the_user_that_it_names);
 
 const ACT_AS: &str = "sharekit-act-as";
 const GROUPS: &str = "sharekit-act-as-groups";
+const TYPE: &str = "sharekit-act-as-type";
 
 async fn with_service(backend: Backend, more: &str) -> (Project, Server) {
     let project = Project::with_sample(backend).await;
@@ -91,6 +92,8 @@ async fn only_a_service_acts_for_a_user_and_a_faulty_header_is_never_the_operato
         &[(ACT_AS, ":fallback")],
         &[(ACT_AS, "bob"), (ACT_AS, "alice")],
         &[(GROUPS, "[]")],
+        &[(TYPE, "anonymous")],
+        &[(ACT_AS, "bob"), (TYPE, "guest")],
         &[(ACT_AS, "bob"), (GROUPS, "design")],
         &[(ACT_AS, "bob"), (GROUPS, r#"[":sso"]"#)],
     ] {
@@ -98,6 +101,17 @@ async fn only_a_service_acts_for_a_user_and_a_faulty_header_is_never_the_operato
     }
     let filter = get(&server, &token("billing"), "/doc/rights/filter", &[(ACT_AS, "bob")]).await;
     filter.is_problem(404, "not_found");
+}
+
+#[tokio::test]
+async fn a_service_can_act_for_a_user_who_does_not_count_as_signed_in() {
+    let (project, server) = with_service(Backend::Sqlite, "").await;
+    project.run("share doc 1 --group :authenticated --role read").done();
+    for (user_type, is_allowed) in [("regular", true), ("anonymous", false)] {
+        let headers = [(ACT_AS, "gina"), (TYPE, user_type)];
+        let answer = get(&server, &token("billing"), "/doc/1", &headers).await;
+        assert_eq!(answer.status == 200, is_allowed, "{user_type}: {}", answer.text);
+    }
 }
 
 #[tokio::test]
