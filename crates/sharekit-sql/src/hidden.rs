@@ -10,10 +10,10 @@ const HIDDEN: &str = "SELECT 1 FROM {own nodes} n WHERE {restricted} AND (
     NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = n.resource_id)
     OR EXISTS (
         SELECT 1 FROM {own routes} a
-        WHERE a.resource_id = n.resource_id AND {is_own a} AND a.expires = {forever}
+        WHERE a.resource_id = n.resource_id AND {is_own a} AND NOT {is_foreign a} AND a.expires = {forever}
             AND substr(a.holder, 1, 2) IN ('u:', 'g:') AND NOT EXISTS (
                 SELECT 1 FROM {shares} s JOIN {members} m ON m.id = s.member_id
-                WHERE s.resource_id = n.resource_id AND {holder_of m} {bytewise} = a.holder)))";
+                WHERE s.resource_id = n.resource_id AND {holder_of m} {bytewise} = {plain a.holder})))";
 
 impl SqlSession<'_> {
     /// Refuses unless this role sees the whole of these resources, or with `None` of all.
