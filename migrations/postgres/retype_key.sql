@@ -10,6 +10,7 @@ WITH gone AS (
 DELETE FROM {own timed} t WHERE NOT EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = t.resource_id);
 DELETE FROM {own links} l WHERE NOT EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = l.resource_id);
 DROP FUNCTION IF EXISTS {own refresh}, {own copy}, {own sync}, {own follow}, {own rekey};
+DROP FUNCTION IF EXISTS {own can}, {own ids}, {own page}, {own is_new}, {own shows}, {own shown};
 TRUNCATE {own routes};
 ALTER TABLE {own routes} ALTER resource_id TYPE {key_type} {key_collation} USING {key resource_id::text},
     ALTER source TYPE {key_type} {key_collation} USING {key source::text};

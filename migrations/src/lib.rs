@@ -53,6 +53,8 @@ pub struct Templates {
     pub members: &'static str,
     /// What follows the application's own users and groups.
     pub directory: DirectoryTemplates,
+    /// The functions for the application's own statements, if the database can have them.
+    pub functions: Option<FunctionTemplates>,
     /// Indexes one more batch of a table, and marks the type ready after the last.
     pub build: &'static str,
     /// Indexes all the rest, for a team that runs migrations itself.
@@ -102,6 +104,17 @@ pub struct DirectoryTemplates {
     pub dropped_kind: &'static str,
     /// Drops the `{object}` of that kind.
     pub drop: &'static str,
+}
+
+/// The SQL functions. They hold no data. `functions/` in `sharekit-sql` has their further words.
+#[derive(Clone, Copy, Debug)]
+pub struct FunctionTemplates {
+    /// Those that make a viewer.
+    pub common: &'static str,
+    /// Those of one type.
+    pub per_type: &'static str,
+    /// The row-level security that an application may put on a type's table.
+    pub policies: &'static str,
 }
 
 /// Marks the nodes whose row `r` changed while no trigger watched. It can be narrowed with `AND`.
@@ -184,6 +197,14 @@ pub const POSTGRES: Templates = Templates {
         dropped_kind: "function",
         drop: "DROP FUNCTION {schema}.{object} CASCADE;\n",
     },
+    functions: Some(FunctionTemplates {
+        common: include_str!("../postgres/viewer.sql"),
+        per_type: concat!(
+            include_str!("../postgres/questions.sql"),
+            include_str!("../postgres/policy_checks.sql")
+        ),
+        policies: include_str!("../postgres/policies.sql"),
+    }),
     build: "SELECT {own build}(1000)",
     build_all: include_str!("../postgres/build_all.sql"),
     resync: &["SELECT {own sync}(ARRAY(
@@ -241,6 +262,7 @@ pub const SQLITE: Templates = Templates {
         dropped_kind: "trigger",
         drop: "DROP TRIGGER {object};\n",
     },
+    functions: None,
     build: include_str!("../sqlite/build.sql"),
     build_all: include_str!("../sqlite/build_all.sql"),
     resync: &[

@@ -78,6 +78,15 @@ impl Context {
         written
     }
 
+    /// The backend, for a command that needs PostgreSQL.
+    pub async fn postgres(&self) -> Result<sharekit_postgres::Postgres> {
+        if matches!(self.address, Address::Postgres(_)) {
+            self.database().await?;
+        }
+        let postgres = self.connection.get().and_then(|it| it.postgres(&self.config));
+        postgres.ok_or_else(|| anyhow!("this needs PostgreSQL; name a database with `--database`"))
+    }
+
     pub fn is_on_mongodb(&self) -> bool {
         matches!(self.address, Address::MongoDb(_))
     }

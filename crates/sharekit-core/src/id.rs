@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use crate::{Error, ErrorKind, Result, limits};
 
 /// The groups that are computed from who a viewer is, and never assigned.
-pub(crate) const SYSTEM_GROUPS: [&str; 12] = [
+pub const SYSTEM_GROUPS: [&str; 12] = [
     ":all",
     ":anonymous",
     ":authenticated",

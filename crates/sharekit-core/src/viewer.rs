@@ -1,7 +1,9 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    Error, ErrorKind, GroupId, Member, Result, SignIn, UserId, id::validate_text, limits,
+    Error, ErrorKind, GroupId, Member, Result, SignIn, UserId,
+    id::{SYSTEM_GROUPS, validate_text},
+    limits,
     storage::LinkHash,
 };
 
@@ -36,6 +38,12 @@ impl Viewer {
     /// scripts and background jobs: never build one from a request.
     pub fn operator() -> Self {
         Self::anonymous().into_administrator()
+    }
+
+    /// A user who is in every system group and in one other. Their id and that group's are empty.
+    pub(crate) fn anyone() -> Self {
+        let groups = SYSTEM_GROUPS.into_iter().chain([""]).map(GroupId::from_stored).collect();
+        Self { groups, ..Self::new(Some(UserId::from_stored(""))) }
     }
 
     fn new(user: Option<UserId>) -> Self {

@@ -233,6 +233,10 @@ impl Dialect for PgDialect {
     fn first_rows(&self, merge: &Merge) -> String {
         merge::first_rows(merge)
     }
+
+    fn first_rows_by_case(&self, merge: &Merge) -> Vec<(String, String)> {
+        merge::first_rows_by_case(merge)
+    }
 }
 
 /// The columns that the triggers read, as a list of literals.

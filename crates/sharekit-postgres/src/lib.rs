@@ -15,6 +15,8 @@ mod table;
 
 pub use filter::{AccessFilter, condition};
 pub use sharekit_core::*;
+#[doc(hidden)]
+pub use sharekit_sql::Grantee;
 pub use sharing::{Postgres, PostgresSharing};
 /// The driver, in the version that this crate's signatures use.
 pub use sqlx;

@@ -10,10 +10,26 @@ const CROWD: usize = 8;
 const NEARBY: usize = 40;
 
 pub(crate) fn first_rows(merge: &Merge) -> String {
-    let by_holder = by_holder(merge);
-    if merge.holder_count.is_none_or(|count| count < CROWD * merge.rows) {
-        return by_holder;
+    let by_holder = match merge.holder_count {
+        Some(count) if count * merge.rows <= ONE_PASS_ROWS => in_one_pass(merge),
+        _ => in_two_passes(merge),
+    };
+    match merge.holder_count {
+        Some(count) if count >= CROWD * merge.rows => nearby_first(merge, &by_holder),
+        _ => by_holder,
     }
+}
+
+pub(crate) fn first_rows_by_case(merge: &Merge) -> Vec<(String, String)> {
+    let (count, rows) = (format!("cardinality({})", merge.holders), &merge.limit);
+    vec![
+        (format!("{count} * {rows} <= {ONE_PASS_ROWS}"), in_one_pass(merge)),
+        (format!("{count} < {CROWD} * {rows}"), in_two_passes(merge)),
+        ("TRUE".into(), nearby_first(merge, &in_two_passes(merge))),
+    ]
+}
+
+fn nearby_first(merge: &Merge, by_holder: &str) -> String {
     // One scan for all the holders costs half as much as one for each, but it cannot stop early,
     // so it covers only the next few resources. If they don't fill the page, it was in vain.
     let Merge { holders, routes, nodes, column, after, wanted, limit, .. } = merge;
@@ -35,20 +51,28 @@ pub(crate) fn first_rows(merge: &Merge) -> String {
     )
 }
 
-fn by_holder(merge: &Merge) -> String {
-    let Merge { holders, routes, column, last_key, after, wanted, limit, .. } = merge;
-    let (order, way, precedes) = (merge.order(), merge.way(), merge.precedes());
-    let asked = format!("unnest((SELECT {holders})::text[]) AS asked (holder)");
+/// The holders as a table `asked`, and what follows `SELECT` for the rows of one of them.
+fn holders_and_rows(merge: &Merge) -> (String, String) {
+    let Merge { holders, routes, column, after, wanted, .. } = merge;
     let rows = format!(
         "a.{column} AS sort_key, a.resource_id FROM {routes} AND a.holder = asked.holder AND {after} AND {wanted}"
     );
-    if merge.holder_count.is_some_and(|count| count * merge.rows <= ONE_PASS_ROWS) {
-        return format!(
-            "SELECT DISTINCT sort_key, resource_id
+    (format!("unnest((SELECT {holders})::text[]) AS asked (holder)"), rows)
+}
+
+fn in_one_pass(merge: &Merge) -> String {
+    let ((asked, rows), order, limit) = (holders_and_rows(merge), merge.order(), &merge.limit);
+    format!(
+        "SELECT DISTINCT sort_key, resource_id
             FROM {asked}, LATERAL (SELECT DISTINCT {rows} {order} LIMIT {limit}) AS first
             {order} LIMIT {limit}"
-        );
-    }
+    )
+}
+
+fn in_two_passes(merge: &Merge) -> String {
+    let Merge { holders, column, last_key, limit, .. } = merge;
+    let (order, way, precedes) = (merge.order(), merge.way(), merge.precedes());
+    let (asked, rows) = holders_and_rows(merge);
     // A few rows of each holder show how far the page can go at most. Only a holder whose few rows
     // all come before that can have more on the page, and is read again.
     let few = format!("(SELECT 1 + 3 * {limit} / greatest(2 * cardinality({holders}), 1))");

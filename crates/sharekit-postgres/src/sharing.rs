@@ -4,7 +4,7 @@ use sharekit_core::{
     Database, DatabaseIn, Directory, GroupTable, ResourceType, Result, Sharing, SharingIn,
     UserTable, Viewer,
 };
-use sharekit_sql::{FilterParts, Places, Store};
+use sharekit_sql::{FilterParts, Grantee, Places, Store};
 use sqlx::{PgConnection, PgPool};
 
 use crate::{AccessFilter, dialect::PgDialect, driver::PgDriver, monitor::PgMonitor};
@@ -72,6 +72,18 @@ impl Postgres {
     pub fn large_above(self, rows: usize) -> Self {
         self.store.set_large_above(rows);
         self
+    }
+
+    /// For the command line: the `GRANT` statements that a role needs for these types.
+    #[doc(hidden)]
+    pub fn grants(&self, grantee: Grantee<'_>, types: &[ResourceType]) -> Result<String> {
+        self.store.grants(grantee, types)
+    }
+
+    /// For the command line: the statements that put a type's table under row-level security.
+    #[doc(hidden)]
+    pub fn policies(&self, resource_type: &ResourceType) -> Result<String> {
+        self.store.policies(resource_type)
     }
 
     /// Shares, checks and listings for one type of resource.

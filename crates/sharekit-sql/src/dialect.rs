@@ -67,6 +67,12 @@ pub trait Dialect: Send + Sync + 'static {
     /// rows in order, and stops early.
     fn first_rows(&self, merge: &Merge) -> String;
 
+    /// The same for a number of holders that only the running statement knows: queries, each after
+    /// the condition under which it is the best. The first that is met counts.
+    fn first_rows_by_case(&self, merge: &Merge) -> Vec<(String, String)> {
+        vec![("TRUE".into(), self.first_rows(merge))]
+    }
+
     /// How to fill a type's empty tables in one transaction, if that beats a batch at a time.
     async fn load(&self, _session: &mut SqlSession<'_>, _words: &Words) -> Result<Option<Load>> {
         Ok(None)

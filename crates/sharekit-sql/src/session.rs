@@ -10,7 +10,10 @@ use sharekit_core::{
 };
 
 use crate::{
-    Param, Row, Store, Words, connection::Connection, directory::tables::Sources, table::Table,
+    Param, Row, Store, Words,
+    connection::{Connection, Labelled},
+    directory::tables::Sources,
+    table::Table,
     value::unreadable,
 };
 
@@ -18,7 +21,7 @@ use crate::{
 pub struct SqlSession<'a> {
     pub(crate) store: &'a Store,
     pub(crate) words: &'a Words,
-    pub(crate) conn: Box<dyn Connection + 'a>,
+    pub(crate) conn: Labelled<'a>,
     pub(crate) joins_caller: bool,
     /// The tables of the types that this session has found ready.
     pub(crate) tables: HashMap<String, Arc<Table>>,
@@ -40,6 +43,7 @@ impl<'a> SqlSession<'a> {
         joins_caller: bool,
     ) -> Self {
         let (tables, inspected, sources, absent, before_commit) = Default::default();
+        let conn = Labelled::new(conn, store.dialect.templates().functions.is_some());
         Self { store, words, conn, joins_caller, tables, inspected, sources, absent, before_commit }
     }
 

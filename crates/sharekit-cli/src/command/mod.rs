@@ -12,6 +12,7 @@ mod maintenance;
 mod migrate;
 mod resource;
 mod share;
+mod sql;
 mod token;
 mod transfer;
 mod user;
@@ -111,6 +112,9 @@ enum Configured {
     ExtendRole(maintenance::ExtendRole),
     /// Find drift, orphans, and missing indexes or triggers
     Doctor(doctor::Doctor),
+    /// Print grants or row-level security for PostgreSQL
+    #[command(subcommand)]
+    Sql(sql::Sql),
     /// Run the HTTP server
     Serve(server::Serve),
     /// Mint a token for development, signed with SHAREKIT_JWT_SECRET
@@ -143,6 +147,7 @@ impl Configured {
             Self::Sweep(command) => command.run(context).await,
             Self::ExtendRole(command) => command.run(context).await,
             Self::Doctor(command) => command.run(context).await,
+            Self::Sql(command) => command.run(context).await,
             Self::Serve(command) => command.run(context).await,
             Self::Token(command) => command.run(context),
         }

@@ -137,6 +137,12 @@ impl Connection {
         }
     }
 
+    /// The backend, if this is PostgreSQL.
+    pub fn postgres(&self, config: &Config) -> Option<sharekit_postgres::Postgres> {
+        let Driver::Postgres(pool, _) = &self.driver else { return None };
+        Some(postgres::backend(pool.clone(), config))
+    }
+
     /// Says goodbye to a server, and folds SQLite's log into its file, so that a copy is whole.
     pub async fn close(&self) {
         let closing = async {

@@ -1,7 +1,8 @@
 //! The examples of the manual, in the order in which a reader meets them.
 //!
 //! A `toml` block becomes `sharekit.toml`, and a `jsonl` block `data.jsonl`. In a `console` block,
-//! each `$` line is run and must print the lines after it, where `…` stands for any text.
+//! each `$` line is run and must print the lines after it, where `…` stands for any text. A
+//! `sql` block goes to `psql`, which must print what its `-- =>` comments have.
 
 use std::{collections::BTreeMap, env, fs, path::Path};
 
@@ -90,6 +91,13 @@ pub fn follow(text: &str, project: Project) {
             ("jsonl", lines) => drop(reader.project.write("data.jsonl", lines)),
             ("json", value) => drop(serde_json::from_str::<serde_json::Value>(value).unwrap()),
             ("console", session) => reader.follow(session),
+            ("sql", script) => {
+                reader.project.write("block.sql", script);
+                let rows =
+                    Vec::from_iter(script.lines().filter_map(|it| it.strip_prefix("-- => ")));
+                let psql = r#"psql -XqAt "$SHAREKIT_DATABASE_URL" -f block.sql 2>&1 | grep ."#;
+                reader.follow(&format!("$ {psql}\n{}", rows.join("\n")));
+            }
             // `tests/docs` runs those.
             ("rust", _) => {}
             (other, _) => panic!("nothing checks a block of {other:?}"),
@@ -115,6 +123,13 @@ async fn the_import_and_export_page_is_true() {
 #[tokio::test]
 async fn the_schemas_page_is_true() {
     read("schemas.md").await;
+}
+
+#[tokio::test]
+async fn the_sql_functions_page_is_true() {
+    // A role is the whole server's, so this borrows one that exists and may do nothing here.
+    let text = page("sql-functions.md").replace("notes_app", "pg_read_all_settings");
+    follow(&text, Project::new(Backend::Postgres).await);
 }
 
 #[tokio::test]

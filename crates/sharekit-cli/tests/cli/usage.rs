@@ -26,6 +26,15 @@ async fn the_demo_shares_lists_refuses_and_revokes_whatever_is_configured() {
 }
 
 #[tokio::test]
+async fn sql_is_printed_only_for_postgresql_a_known_type_and_one_role() {
+    Project::new(Backend::Sqlite).await.run("sql policies doc").fails("this needs PostgreSQL");
+    let project = Project::new(Backend::Postgres).await;
+    project.run("sql policies dog").fails("the nearest is `doc`");
+    project.run("sql grants --role public").fails("every role");
+    assert!(project.run("sql grants --role a\"b").done().ends_with("TO \"a\"\"b\";\n"));
+}
+
+#[tokio::test]
 async fn the_default_database_is_one_whole_file_that_only_a_write_creates() {
     let project = Project::new(Backend::Sqlite).await;
     let run = |line| Outcome::of(project.command(line).env_remove("SHAREKIT_DATABASE_URL"));

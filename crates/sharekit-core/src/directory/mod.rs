@@ -22,7 +22,7 @@ pub use group::{
 pub use listing::{MemberListing, UserListing};
 pub use search::search_words;
 use serde::Serialize;
-pub use sign_in::{AutomaticAuth, SignIn, SignOnMap, Subnet, UserType};
+pub use sign_in::{AutomaticAuth, SYSTEM_USERS, SignIn, SignOnMap, Subnet, UserType};
 pub(crate) use sign_in::{apply_sign_on_maps, resolve_in};
 pub use tables::{GroupTable, UserTable};
 

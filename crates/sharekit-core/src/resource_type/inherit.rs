@@ -85,7 +85,8 @@ pub struct Parent {
     pub gives: BTreeMap<Action, BTreeSet<Action>>,
     /// Whether nothing cuts what comes this way.
     pub always: bool,
-    pub(crate) to_add: Action,
+    /// Its action that it takes to put a row there.
+    pub to_add: Action,
 }
 
 /// How a type inherits from itself.
@@ -96,7 +97,8 @@ pub struct Folder {
     pub column: Option<String>,
     /// Whether nothing cuts what comes this way.
     pub always: bool,
-    pub(crate) to_add: Action,
+    /// The action that it takes to put a row there.
+    pub to_add: Action,
 }
 
 impl Entry {

@@ -33,14 +33,15 @@ pub use layout::{Layout, validate_identifier};
 pub use listing::{Holders, ListQuery, ListingStore, Position, Reading, Row};
 pub use resources::{DataChange, ImportStore, NewResource, Record, ResourceStore};
 pub use revisions::*;
-pub use scan::{Scan, Subset, Wanted};
+pub use scan::{Scan, Subset, Wanted, possible_holders};
 pub use shares::{AccessChange, Load, Selector, ShareStore, TreeLock};
 
 use crate::{Error, ErrorKind, ResourceType, Result, Timestamp};
 pub use crate::{
     access::{Access, Holder, LinkHash, NO_TENANT, Permit, Placement, Source, StoredLink},
-    directory::search_words,
+    directory::{SYSTEM_USERS, search_words},
     error::describe,
+    id::SYSTEM_GROUPS,
     listing::Equality,
     resource::validate_import,
     resource_type::{Folder, Parent},

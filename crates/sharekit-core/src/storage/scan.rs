@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 
 use super::{Holder, ListQuery, Permit, Reading};
-use crate::{Action, Direction, GroupId, Guard, ResourceType, UserId};
+use crate::{Action, Direction, Filter, GroupId, Guard, ResourceType, UserId, Viewer};
 
 /// The routes that are for one of `holders`, and give one of `actions`.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +51,12 @@ impl<'q> Wanted<'q> {
                 && self.actions.iter().any(|action| permit.gives(kind, action))
         }
     }
+}
+
+/// The holders through which some viewer may be listed as having `action`, for a statement that is
+/// written before its viewer is known. An empty id stands for their own, or for each of their groups.
+pub fn possible_holders(kind: &ResourceType, action: &Action) -> Vec<Holder> {
+    Filter::All.holders(kind, &Viewer::anyone(), std::slice::from_ref(action)).unwrap_or_default()
 }
 
 /// Where a listing's candidates come from.

@@ -8,7 +8,10 @@ use sharekit_postgres::{
 };
 use sharekit_testkit::{
     TestDatabase,
-    conformance::{Entry, Harness, Row, Table, Transaction, count_sqlx_statements, large_above},
+    conformance::{
+        Entry, FunctionAnswers, Harness, Row, Table, Transaction, count_sqlx_statements,
+        large_above,
+    },
 };
 use sqlx::{AssertSqlSafe, PgExecutor, PgPool, QueryBuilder};
 
@@ -196,6 +199,47 @@ impl Harness for Application {
         query.push(kind.name()).push(" mine WHERE ").push_bind(true).push(" AND ");
         self.postgres.sharing(kind.clone()).filter(viewer, action)?.push(&mut query, "mine");
         Ok(query.build_query_scalar().fetch_all(&self.pool).await.unwrap())
+    }
+
+    async fn ask_functions(
+        &self,
+        kind: &ResourceType,
+        (user, groups): (Option<&str>, &[&str]),
+        action: &str,
+        asked: &[&str],
+    ) -> Option<FunctionAnswers> {
+        let key = match kind.layout().key {
+            None | Some(KeyKind::Integer) => "bigint",
+            Some(KeyKind::Uuid) => "uuid",
+            Some(_) => "text",
+        };
+        let start = format!("app.sharekit_{}", kind.name());
+        // Each page is twice as long as the one before.
+        let sql = format!(
+            "WITH RECURSIVE pages (size, ids, cursors) AS (
+                SELECT 1, ARRAY[]::text[] COLLATE \"default\", ARRAY[NULL] COLLATE \"default\"
+                UNION ALL
+                SELECT least(2 * size, 1000), page.* FROM pages, LATERAL (
+                    SELECT array_agg(id::text), array_agg(cursor)
+                    FROM {start}_page($1, size, cursors[cardinality(cursors)], $2, $3)
+                ) AS page WHERE ids IS NOT NULL
+            )
+            SELECT ARRAY(SELECT {start}_can(id, $1, $2, $3) FROM unnest($4::text[]::{key}[]) AS id),
+                ARRAY(SELECT {start}_ids($1, $2, $3)::text), ARRAY(SELECT unnest(ids) FROM pages)"
+        );
+        let query =
+            sqlx::query_as(AssertSqlSafe(sql)).bind(action).bind(user).bind(groups).bind(asked);
+        let (allowed, ids, paged): (Vec<bool>, _, _) = query.fetch_one(&self.pool).await.unwrap();
+        if action == "get" {
+            let sql = format!(
+                "SELECT app.sharekit_act_as($1, $2), ARRAY(SELECT id IN (SELECT {start}_shown())
+                FROM unnest($3::text[]::{key}[]) AS id)"
+            );
+            let query = sqlx::query_as(AssertSqlSafe(sql)).bind(user).bind(groups).bind(asked);
+            let ((), shown): ((), Vec<bool>) = query.fetch_one(&self.pool).await.unwrap();
+            assert_eq!(shown, allowed, "a wide scan under the policy disagrees about {asked:?}");
+        }
+        Some(FunctionAnswers { allowed, ids, paged })
     }
 
     fn rank_below_or_titled(&self, below: i64, title: &str) -> Condition {

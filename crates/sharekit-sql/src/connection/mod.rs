@@ -1,5 +1,6 @@
 //! Connections and transactions, for any sqlx database.
 
+mod labelled;
 mod link;
 mod pooled;
 mod watch;
@@ -7,6 +8,7 @@ mod watch;
 use std::any::Any;
 
 use async_trait::async_trait;
+pub(crate) use labelled::{LABEL, Labelled};
 pub(crate) use link::Borrowed;
 pub(crate) use pooled::{Pooled, Writers};
 use sharekit_core::{Condition, Error, ErrorKind, Result, storage::Mode};

@@ -12,7 +12,7 @@ mod weighing;
 
 use sharekit_core::{
     Action, ResourceId, ResourceType, Result,
-    storage::{Parent, Wanted},
+    storage::{Holder, Parent, Wanted},
 };
 pub(crate) use weighing::Extent;
 
@@ -28,6 +28,9 @@ use crate::{
 pub(crate) fn can_be_large(kind: &ResourceType) -> bool {
     !kind.folder().is_some_and(|folder| folder.always)
 }
+
+/// The holders and the actions of some routes.
+type Passed = (Vec<Holder>, Vec<Action>);
 
 /// A chain of parents of other types, at whose end a resource can be large.
 struct Path<'a> {
@@ -55,6 +58,12 @@ impl<'a> Path<'a> {
         kind.paths_up().into_iter().filter_map(path)
     }
 
+    /// The holders and actions that the resource at its end must pass down.
+    fn wanted(&self, wanted: Wanted<'_>) -> Passed {
+        let start = (wanted.holders.to_vec(), wanted.actions.to_vec());
+        self.parents.iter().fold(start, |(holders, actions), it| it.wanted(&holders, &actions))
+    }
+
     /// The table at its end.
     fn table<'t>(&self, start: &'t Table) -> &'t Table {
         let above = |table: &'t Table, digit: u8| {
@@ -78,6 +87,23 @@ fn is_reference(digits: &str) -> String {
 /// SQL for a table `a` of the routes that reach the resources whose key meets the template `which`,
 /// such as `= 7`. It has the index's columns, and `origin` as a [`Route`](crate::holder::Route) does.
 pub(crate) fn routes_to(table: &Table, which: &str) -> Result<String> {
+    Ok(format!("({}) AS a", route_queries(table, which)?.join(" UNION ALL ")))
+}
+
+/// Each query of [`routes_to`], with the holders and actions that its rows must have to be wanted.
+pub(crate) fn wanted_routes_to(
+    table: &Table,
+    which: &str,
+    wanted: Wanted<'_>,
+) -> Result<Vec<(String, Passed)>> {
+    let own = (wanted.holders.to_vec(), wanted.actions.to_vec());
+    let of_own_type = std::iter::repeat_n(own, 1 + usize::from(table.kind.has_parent()));
+    let all = of_own_type.chain(Path::all(&table.kind).map(|path| path.wanted(wanted)));
+    Ok(route_queries(table, which)?.into_iter().zip(all).collect())
+}
+
+/// The resources' own rows, those of a large folder if they can have one, and those of each [`Path`].
+fn route_queries(table: &Table, which: &str) -> Result<Vec<String>> {
     let always = "CASE WHEN c.is_always THEN 'always' ELSE '' END";
     let origin = match table.parents.is_empty() {
         true => "CAST(NULL AS TEXT)".into(),
@@ -123,7 +149,7 @@ pub(crate) fn routes_to(table: &Table, which: &str) -> Result<String> {
             above.render(&passed_by(&path.key()))?
         ));
     }
-    Ok(format!("({}) AS a", parts.join(" UNION ALL ")))
+    Ok(parts)
 }
 
 /// A template: the key of the large folder that a resource refers to, or null.
@@ -165,9 +191,7 @@ pub(crate) fn containers_reached(
         parts.push(format!("SELECT DISTINCT 'c:' || {{key_text p.resource_id}} {{bytewise}} AS item{key} FROM {from}"));
     }
     for path in Path::all(kind) {
-        let start = (wanted.holders.to_vec(), wanted.actions.to_vec());
-        let (holders, actions) =
-            path.parents.iter().fold(start, |(holders, actions), it| it.wanted(&holders, &actions));
+        let (holders, actions) = path.wanted(wanted);
         let mark = if closed { CLOSED.to_string() } else { String::new() };
         let ends = match path.is_gated {
             true => wanted.tenants.iter().map(|tenant| format!("{GATE}{tenant}{mark}")).collect(),

@@ -79,6 +79,8 @@ impl Doctor<'_> {
         if !self.examine_triggers_of_sources().await? {
             return Ok(false);
         }
+        let functions = self.backend.open(Mode::Read).await?.common_functions().await?;
+        self.examine_objects(&[], &functions).await?;
         if self.repair {
             migrate::run(self.backend, None, Purpose::Repair).await?;
         }
@@ -101,6 +103,9 @@ impl Doctor<'_> {
             return self.found_unusable(error);
         }
         session.require_seen(&table, None).await?;
+        // They follow the declaration that was migrated, whose roles may differ.
+        let (as_migrated, _) = session.inspect(&stored.kind, Some(&stored)).await?;
+        let functions = session.functions_of(&as_migrated)?;
         drop(session);
         if stored.missed_writes {
             let message =
@@ -112,9 +117,10 @@ impl Doctor<'_> {
             return Ok(());
         }
         // `migrate` makes these again, after the columns that they need.
-        for index in Object::all_in(&table.words.render(&table.indexes.statements(dialect))?) {
-            if let Some(fault) = inventory.state(&index).fault() {
-                self.found.one(ProblemKind::Schema, Whose::Sharekit, &format!("{index} {fault}"));
+        let indexes = Object::all_in(&table.words.render(&table.indexes.statements(dialect))?);
+        for object in indexes.iter().chain(&functions) {
+            if let Some(fault) = inventory.state(object).fault() {
+                self.found.one(ProblemKind::Schema, Whose::Sharekit, &format!("{object} {fault}"));
             }
         }
         if stored.filling.is_some() {

@@ -14,6 +14,7 @@ use crate::{
     SqlSession, Words,
     catalog::{Registered, Upkeep},
     containers::can_be_large,
+    functions::install,
     objects::{Inventory, Object, State, drop_index, is_sharekits},
     table::Table,
 };
@@ -78,6 +79,14 @@ impl<'k> Pending<'k> {
         let is_repair = purpose == Purpose::Repair;
         let scripts = session.directory_scripts(kinds, is_repair, &mut pending.notes).await?;
         pending.steps.extend(scripts.into_iter().map(Step::Script));
+        let functions = session.common_functions().await?;
+        if !functions.is_empty() {
+            let script = Inventory::read(session).await?.mend_functions(session, &functions)?;
+            match pending.steps.last_mut() {
+                Some(Step::Script(last)) => *last += &script,
+                _ => pending.steps.extend((!script.is_empty()).then_some(Step::Script(script))),
+            }
+        }
         Ok(pending)
     }
 
@@ -146,7 +155,8 @@ impl<'k> Pending<'k> {
         parts.extend([&declared.columns, &declared.reset, &declared.indexes, templates.triggers]);
         let record =
             record(session, &table, table.digest(templates.triggers)?, Restart::Everything)?;
-        self.add_script(session, render(&table.words, &parts)? + &record).await
+        let functions = install(session, &session.functions_of(&table)?)?;
+        self.add_script(session, render(&table.words, &parts)? + &record + &functions).await
     }
 
     /// What has changed for a migrated type: the release, its declaration, its table or its triggers.
@@ -223,6 +233,12 @@ impl<'k> Pending<'k> {
             script +=
                 &(render(&table.words, &parts)? + &record(session, &table, triggers, restart)?);
         }
+        // A connection keeps a function's plans, which may be for a column's earlier type.
+        let functions = session.functions_of(&table)?;
+        script += &match rebuilds {
+            true => install(session, &functions)?,
+            false => inventory.mend_functions(session, &functions)?,
+        };
         self.add_script(session, script).await?;
         for name in &declared.unused_indexes {
             let statements = vec![drop_index(session, name, self.alone)?];

@@ -100,6 +100,18 @@ pub trait Harness: 'static {
         action: &str,
     ) -> Result<Vec<String>>;
 
+    /// What the database's own functions say, if it has any, when they are given this user and these
+    /// groups, and are asked about `ids`.
+    async fn ask_functions(
+        &self,
+        _kind: &ResourceType,
+        _viewer: (Option<&str>, &[&str]),
+        _action: &str,
+        _ids: &[&str],
+    ) -> Option<FunctionAnswers> {
+        None
+    }
+
     /// The application's condition `rank < below OR title = title`, with the `OR` at its top level
     /// and no brackets around it.
     fn rank_below_or_titled(&self, below: i64, title: &str) -> Condition;
@@ -119,6 +131,17 @@ pub trait Harness: 'static {
 
     /// Every value in every table or collection, as text in any form.
     async fn dump(&self) -> String;
+}
+
+/// What the SQL functions say of one viewer and one action.
+#[derive(Debug)]
+pub struct FunctionAnswers {
+    /// Whether it is allowed on each resource that was asked about.
+    pub allowed: Vec<bool>,
+    /// The keys of the resources that have it, in any order.
+    pub ids: Vec<String>,
+    /// The same, from small pages in their order.
+    pub paged: Vec<String>,
 }
 
 /// An application's open transaction.

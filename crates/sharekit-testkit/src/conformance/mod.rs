@@ -20,7 +20,7 @@ mod teams;
 #[doc(hidden)]
 pub use app::large_above;
 pub use catalogue::run;
-pub use harness::{Entry, Harness, Row, Table, Transaction};
+pub use harness::{Entry, FunctionAnswers, Harness, Row, Table, Transaction};
 pub use statements::{count_sqlx_statements, sqlx_statements};
 
 /// What a file of cases imports.

@@ -4,7 +4,8 @@ use std::ops::Deref;
 
 use serde_json::json;
 use sharekit_core::{
-    Action, Event, EventKind, Filter, Item, Listing, Member, ResourceId, Sharing, Viewer,
+    Action, Event, EventKind, Filter, GroupId, Item, Listing, Member, ResourceId, Sharing, UserId,
+    Viewer,
 };
 
 use super::{Entry, Harness, Row, Table, people::methods};
@@ -49,8 +50,9 @@ impl Resources<'_> {
         }
     }
 
-    /// The [`methods`] that a viewer holds, after making sure that check, list, filter and explain
-    /// all say so. A link lists nothing, so for its bearer there is [`checked`](Self::checked).
+    /// The [`methods`] that a viewer holds, after making sure that check, list, filter, explain and
+    /// the SQL functions all say so. A link lists nothing, so for its bearer there is
+    /// [`checked`](Self::checked).
     pub async fn held(&self, viewer: &Viewer, id: &ResourceId) -> String {
         let held = self.actions(viewer, id).await.unwrap();
         for action in self.resource_type().actions() {
@@ -58,6 +60,21 @@ impl Resources<'_> {
             let question = format!("`{method}` on {id} for {:?}", viewer.user_id());
             let listed = listed(self.list(viewer).filter(Filter::All).action(method)).await;
             assert_eq!(listed.contains(id), allowed, "the listing disagrees about {question}");
+            if !viewer.is_operator() {
+                let groups = Vec::from_iter(viewer.groups().map(GroupId::as_str));
+                let (viewer, ids) =
+                    ((viewer.user_id().map(UserId::as_str), &groups[..]), [id.as_str()]);
+                let answers =
+                    self.harness.ask_functions(self.resource_type(), viewer, method, &ids);
+                if let Some(answers) = answers.await {
+                    let listed = Vec::from_iter(listed.iter().map(ToString::to_string));
+                    assert_eq!(
+                        (answers.allowed, sorted(answers.ids), answers.paged),
+                        (vec![allowed], sorted(listed.clone()), listed),
+                        "the functions disagree about {question}"
+                    );
+                }
+            }
             let filtered = self.harness.filtered(self.resource_type(), viewer, method).await;
             let filtered = sorted(filtered.unwrap().into_iter().map(ResourceId::from));
             assert_eq!(filtered, sorted(listed), "the filter disagrees about {question}");

@@ -27,6 +27,7 @@ mod column_types;
 mod contention;
 mod doctor;
 mod extremes;
+mod functions;
 mod fuzzing;
 mod large_folders;
 mod mongo;

@@ -32,12 +32,14 @@ pub async fn connect(url: &str, config: &Config) -> Result<Connection> {
     let first = tokio::time::timeout(patience, try_once(options, &settings)).await;
     let silence = |_| anyhow!("it does not answer within {}", count(patience.as_secs(), "second"));
     let pool = pool(first.map_err(silence)??, config);
-    let backend =
-        Postgres::new(pool.clone()).schema(&config.schema).table_prefix(&config.table_prefix);
-    let backend = config.table_schema.iter().fold(backend, Postgres::table_schema);
-    let database =
-        config.directory.declare(backend, Postgres::user_table, Postgres::group_table).database();
+    let database = backend(pool.clone(), config).database();
     Ok(Connection { database, driver: Driver::Postgres(pool, relay) })
+}
+
+pub fn backend(pool: PgPool, config: &Config) -> Postgres {
+    let backend = Postgres::new(pool).schema(&config.schema).table_prefix(&config.table_prefix);
+    let backend = config.table_schema.iter().fold(backend, Postgres::table_schema);
+    config.directory.declare(backend, Postgres::user_table, Postgres::group_table)
 }
 
 fn pool(options: PgConnectOptions, config: &Config) -> PgPool {

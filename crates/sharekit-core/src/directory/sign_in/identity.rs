@@ -6,7 +6,7 @@ use super::Subnet;
 use crate::{Error, GroupId, Result, UserId, id::validate_text, limits};
 
 /// The ids whose user type is [`UserType::System`] unless the sign-in names another.
-const SYSTEM_USERS: [&str; 3] = ["root", "oai_pmh", "deep_link"];
+pub const SYSTEM_USERS: [&str; 3] = ["root", "oai_pmh", "deep_link"];
 
 /// What kind of account someone has. It decides some of their system groups.
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]

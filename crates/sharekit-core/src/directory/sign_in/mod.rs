@@ -6,7 +6,7 @@ mod resolve;
 mod rules;
 mod subnet;
 
-pub use identity::{SignIn, UserType};
+pub use identity::{SYSTEM_USERS, SignIn, UserType};
 pub use map::{AutomaticAuth, SignOnMap};
 pub(crate) use resolve::{apply_sign_on_maps, resolve_in};
 pub(super) use rules::Rules;

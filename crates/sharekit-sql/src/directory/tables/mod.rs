@@ -24,7 +24,7 @@ pub(crate) struct Source {
     pub declared: MemberTable,
     pub place: String,
     /// Its name in SQL.
-    table: String,
+    pub table: String,
     columns: Vec<Column>,
     id: Key,
     /// The name of the row `%s`.

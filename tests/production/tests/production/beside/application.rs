@@ -170,8 +170,16 @@ impl Application {
         self.posts.grant(&Viewer::operator(), 1, member, "read").await.unwrap();
     }
 
+    /// On PostgreSQL, the SQL function must say the same.
     pub async fn reads(&self, user: u8) -> bool {
-        self.posts.check(&self.viewer(user).await, 1, "get").await.unwrap()
+        let allowed = self.posts.check(&self.viewer(user).await, 1, "get").await.unwrap();
+        if let Store::Sql(site) = &self.store
+            && site.pg_pool().is_some()
+        {
+            let query = format!("SELECT sharekit_post_can(1, 'get', '{}')::text", self.key(user));
+            assert_eq!(site.texts(&query).await, [allowed.to_string()]);
+        }
+        allowed
     }
 
     /// The names that a search finds, in everyone or in one group.

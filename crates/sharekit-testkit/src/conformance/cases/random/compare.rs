@@ -148,6 +148,25 @@ impl World<'_> {
             !self.model.is_closed(slot) && self.model.holds(parties, slot, method).is_some()
         });
         assert_eq!(filtered, expected, "filter by `{method}` of {}", self.about(asker));
+        self.compare_functions(asker, method, expected).await;
+    }
+
+    /// They are given only the user, and find the groups themselves.
+    async fn compare_functions(&self, asker: &Asker, method: Method, listed: Vec<ResourceId>) {
+        let ids = Vec::from_iter(self.slots(asker.at).map(|slot| self.id(slot)));
+        let ids = Vec::from_iter(ids.iter().map(ResourceId::as_str));
+        let (kind, user) = (self.tables[asker.at].resource_type(), asker.viewer.user_id());
+        let answers =
+            self.app.harness.ask_functions(kind, (user.map(UserId::as_str), &[]), method, &ids);
+        let Some(answers) = answers.await else { return };
+        let holds = |slot| self.model.holds(&asker.parties, slot, method).is_some();
+        let keys = |ids: Vec<String>| sorted(ids.into_iter().map(ResourceId::from));
+        assert_eq!(
+            (answers.allowed, keys(answers.ids), keys(answers.paged)),
+            (Vec::from_iter(self.slots(asker.at).map(holds)), listed.clone(), listed),
+            "the functions by `{method}` of {}",
+            self.about(asker)
+        );
     }
 
     async fn compare_link(&self, link: usize, at: usize) {
