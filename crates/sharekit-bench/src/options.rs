@@ -66,7 +66,7 @@ impl Options {
     pub fn parts(&self, backend: Backend) -> impl Iterator<Item = Part> {
         Part::value_variants().iter().copied().filter(move |part| match part {
             Part::Delay => self.delay.is_some(),
-            Part::Application if backend != Backend::Postgres => false,
+            Part::Application | Part::Functions if backend != Backend::Postgres => false,
             _ => self.only.is_empty() || self.only.contains(part),
         })
     }

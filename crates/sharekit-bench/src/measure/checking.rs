@@ -67,7 +67,7 @@ pub async fn with_folders(bench: &Bench<'_>) -> Result<Figures> {
 }
 
 impl<'a> Questions<'a> {
-    async fn new(loaded: &'a Loaded, person: &Person) -> Result<Self> {
+    pub async fn new(loaded: &'a Loaded, person: &Person) -> Result<Self> {
         Self::asked_by(loaded, person, person.viewer()?).await
     }
 
@@ -88,7 +88,7 @@ impl<'a> Questions<'a> {
         Ok(Self { loaded, viewer, ids })
     }
 
-    fn id(&self, turn: u32) -> i64 {
+    pub fn id(&self, turn: u32) -> i64 {
         self.ids.get(turn as usize % self.ids.len()).copied().unwrap_or_default()
     }
 

@@ -4,6 +4,7 @@ mod application;
 mod checking;
 mod delay;
 mod folders;
+mod functions;
 mod growth;
 mod import;
 mod listing;
@@ -60,6 +61,8 @@ pub enum Part {
     Write,
     /// The application's own statements on PostgreSQL, against no sharekit
     Application,
+    /// The SQL functions against the library, and the printed policies against none
+    Functions,
     /// An idle poll and a pull, as the database grows
     Sync,
     /// The server's memory with 256 busy connections
@@ -86,6 +89,7 @@ impl Part {
             Self::Members => trees::crowding(bench).await,
             Self::Write => writing::on_resources(bench).await,
             Self::Application => application::against_no_sharekit(bench).await,
+            Self::Functions => functions::against_library(bench).await,
             Self::Sync => sync::as_data_grows(bench).await,
             Self::Server => server::under_load(bench).await,
         }

@@ -10,7 +10,7 @@ use anyhow::{Result, bail};
 use async_trait::async_trait;
 use clap::ValueEnum;
 use futures_util::{FutureExt, future::LocalBoxFuture};
-pub use postgres::Tables;
+pub use postgres::{Functions, Tables};
 use serde::{Deserialize, Serialize};
 use sharekit_core::{Database, Timestamp};
 
@@ -71,6 +71,9 @@ pub trait Store {
     /// The convention's tables with sharekit, and a copy of them without.
     async fn application_tables(&self) -> Result<[Tables; 2]> {
         bail!("this is measured only on PostgreSQL")
+    }
+    fn functions(&self) -> Result<Functions> {
+        bail!("only PostgreSQL has the SQL functions")
     }
 
     /// Copies the convention's data, with every index that helps and nothing of sharekit's. The

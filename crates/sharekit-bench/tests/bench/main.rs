@@ -49,7 +49,7 @@ fn measures(folder: &Path, backend: &str, parts: &[&str], arguments: &[&str]) ->
 #[tokio::test]
 async fn the_main_parts_run_on_postgres() {
     let (folder, server) = (tempfile::tempdir().unwrap(), Server::postgres().await);
-    let parts = [&ON_SERVERS[..], &["application"]].concat();
+    let parts = [&ON_SERVERS[..], &["application", "functions"]].concat();
     let tables = measures(folder.path(), "postgres", &parts, &["--postgres", server.url()]);
     assert!(tables.contains("row-level security"), "{tables}");
 }

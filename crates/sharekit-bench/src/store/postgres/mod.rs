@@ -1,12 +1,14 @@
 mod application;
 mod baselines;
 mod bulk;
+mod functions;
 
 use std::{net::SocketAddr, path::Path};
 
 use anyhow::{Result, anyhow};
 pub use application::Tables;
 use async_trait::async_trait;
+pub use functions::Functions;
 use sharekit_core::{Database, Timestamp};
 use sharekit_postgres::Postgres;
 use sharekit_testkit::Server;
@@ -141,6 +143,10 @@ impl Store for PgStore {
 
     async fn application_tables(&self) -> Result<[Tables; 2]> {
         Tables::with_and_without(&self.pool).await
+    }
+
+    fn functions(&self) -> Result<Functions> {
+        Ok(Functions::new(&self.pool, &self.sharekit))
     }
 
     async fn prepare_baselines(&self) -> Result<()> {
