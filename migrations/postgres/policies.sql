@@ -1,3 +1,14 @@
+-- PostgreSQL allows what any permissive policy does, so another one would undo these, and they it.
+DO $$
+DECLARE
+    other name := (SELECT polname FROM pg_policy WHERE polrelid = '{resource}'::regclass AND polpermissive
+        AND polname NOT IN ('sharekit_select', 'sharekit_insert', 'sharekit_update', 'sharekit_delete') LIMIT 1);
+BEGIN
+    IF other IS NOT NULL THEN
+        RAISE 'policy % of type `{type}` is permissive: drop it, or create it AS RESTRICTIVE', other;
+    END IF;
+END $$;
+
 -- In each policy, the first test lets sharekit's own statements through. It has judged them already.
 ALTER TABLE {resource} ENABLE ROW LEVEL SECURITY;
 

@@ -73,10 +73,10 @@ impl SqlSession<'_> {
     }
 }
 
-/// Format 1 does these triggers' work in others.
+/// Format 1 does these triggers' work in others, or has no need of it.
 fn is_new_in_format_2(trigger: &Object) -> bool {
     trigger.table.as_deref() == Some("sharekit_departures")
-        || ["_statement", "_folder_place"].iter().any(|end| trigger.name.ends_with(end))
+        || ["_statement", "_folder_place", "_owner"].iter().any(|end| trigger.name.ends_with(end))
 }
 
 /// Whether a trigger is one that only a type with parents' columns has.

@@ -1,10 +1,10 @@
 //! What an application's role must be granted.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sharekit_core::{Error, ErrorKind, ResourceType, Result};
 
-use crate::{Store, catalog::tables_of, objects::Object, quote, rules::own};
+use crate::{Store, catalog::tables_of, objects::Object, places::Places, quote, rules::own};
 
 /// The ends of the names of a type's functions that a role calls, itself or through a policy.
 const CALLED: [&str; 8] =
@@ -24,26 +24,28 @@ impl Store {
     pub fn grants(&self, grantee: Grantee<'_>, kinds: &[ResourceType]) -> Result<String> {
         let (words, places, role) = (self.words()?, self.places(), role_name(grantee.role)?);
         let resources = BTreeSet::from_iter(kinds.iter().map(|kind| places.resource(kind)));
-        let (mut written, mut read) = (resources.clone(), BTreeSet::new());
+        let (mut written, mut read) = (resources.clone(), BTreeMap::new());
         if !grantee.is_sql_only {
             let common = Object::all_of(words, self.dialect.templates().schema, "")?.into_iter();
             written.extend(common.filter(|it| it.kind == "table").map(|table| table.name));
             written.extend(places.convention());
             written.extend(kinds.iter().flat_map(|kind| tables_of(places, kind)));
-            read.extend(places.directory_places());
+            read = directory_columns(places);
         }
         let schema_of = |place: &String| places.split(place).0.map(quote);
-        let schemas =
-            written.iter().chain(&read).filter_map(schema_of).chain([words.render("{schema}")?]);
+        let schemas = written
+            .iter()
+            .chain(read.keys())
+            .filter_map(schema_of)
+            .chain([words.render("{schema}")?]);
         let tables =
             |tables: &BTreeSet<String>| tables.iter().map(|it| places.quoted(it)).collect();
         let functions = kinds.iter().flat_map(|kind| CALLED.map(|end| own(kind, end)));
         let functions =
             functions.chain(["{schema}.sharekit_act_as".into()]).map(|it| words.render(&it));
-        let grants: [(&str, BTreeSet<String>); 5] = [
+        let grants: [(&str, BTreeSet<String>); 4] = [
             ("USAGE ON SCHEMA", schemas.collect()),
             ("SELECT, INSERT, UPDATE, DELETE ON", tables(&written)),
-            ("SELECT ON", tables(&read)),
             ("USAGE ON ALL SEQUENCES IN SCHEMA", written.iter().filter_map(schema_of).collect()),
             ("EXECUTE ON FUNCTION", functions.collect::<Result<_>>()?),
         ];
@@ -53,8 +55,28 @@ impl Store {
                 Vec::from_iter(objects).join(",\n    ")
             )
         };
-        Ok(grants.into_iter().filter(|(_, objects)| !objects.is_empty()).map(statement).collect())
+        let of_columns = |(place, columns): (&String, &BTreeSet<String>)| {
+            let rights = format!("SELECT ({}) ON", Vec::from_iter(columns.clone()).join(", "));
+            statement((&rights, [places.quoted(place)].into()))
+        };
+        let grants = grants.into_iter().filter(|(_, objects)| !objects.is_empty());
+        Ok(read.iter().map(of_columns).chain(grants.map(statement)).collect())
     }
+}
+
+/// The declared columns of each of the directory's tables, whose others may hold passwords.
+fn directory_columns(places: &Places) -> BTreeMap<String, BTreeSet<String>> {
+    let mut all: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+    for declared in places.directory.all() {
+        let own = [declared.id.as_deref().unwrap_or("id"), &declared.name].into_iter();
+        let own = own.chain(declared.inside.iter().map(|inside| inside.column.as_str()));
+        all.entry(places.beside(declared, &declared.table)).or_default().extend(own.map(quote));
+        if let Some(members) = &declared.members {
+            let columns = [quote(&members.group), quote(&members.user)];
+            all.entry(places.beside(declared, &members.table)).or_default().extend(columns);
+        }
+    }
+    all
 }
 
 /// Even in quotes, `public` means every role. PostgreSQL would cut a long name short.

@@ -241,3 +241,17 @@ async fn sharekits_own_calls_work_for_a_role_that_the_policies_bind() {
         "permission denied",
     );
 }
+
+#[tokio::test]
+async fn they_are_not_added_to_a_policy_that_would_undo_them() {
+    let site = &Site::postgres().await;
+    let policies = backend(site).policies(company(site).await.resource_type()).unwrap();
+    site.run("CREATE POLICY tenant ON doc USING (org_id = 1)").await;
+    assert_refused(answer(site, &policies).await, "policy tenant of type `doc` is permissive");
+    site.run(
+        "DROP POLICY tenant ON doc; CREATE POLICY tenant ON doc AS RESTRICTIVE USING (id > 1)",
+    )
+    .await;
+    site.run(&policies).await;
+    assert_eq!(as_user(site, "carol", "SELECT id FROM doc").await.unwrap(), "2");
+}

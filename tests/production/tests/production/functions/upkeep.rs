@@ -1,6 +1,6 @@
 //! How `migrate` keeps the functions current, and what they leave the application free to do.
 
-use sharekit_core::{GroupDraft, GroupTable, Member, ProblemKind, Viewer};
+use sharekit_core::{GroupDraft, GroupTable, Member, ProblemKind, UserTable, Viewer};
 
 use super::{ROLE, answer, as_user, assert_refused, backend, secure};
 use crate::{cast::*, sql::Site};
@@ -111,4 +111,20 @@ async fn a_table_that_was_set_aside_with_its_policies_shows_no_row_as_new() {
     site.run("ALTER TABLE post RENAME TO aside; CREATE TABLE post (LIKE aside INCLUDING ALL); INSERT INTO post SELECT * FROM aside WHERE id = 1").await;
     posts.migrate().await.unwrap();
     assert_eq!(as_user(site, "bob", "SELECT count(*) FROM aside").await.unwrap(), "0");
+}
+
+#[tokio::test]
+async fn the_printed_grants_open_only_the_declared_columns_of_the_directory() {
+    let site = &Site::postgres().await;
+    site.run("CREATE TABLE people (id INT PRIMARY KEY, name TEXT, password TEXT)").await;
+    let backend = backend(site).users(UserTable::new("people"));
+    let kind = declare("doc").build().unwrap();
+    backend.sharing(kind.clone()).migrate().await.unwrap();
+    let grantee = sharekit_postgres::Grantee { role: ROLE, is_sql_only: false };
+    site.run(&backend.grants(grantee, &[kind]).unwrap()).await;
+    let read = async |columns: &str| {
+        answer(site, &format!("SET LOCAL ROLE {}; SELECT {columns} FROM people", ROLE)).await
+    };
+    assert_eq!(read("name, id").await, Ok(String::new()));
+    assert_refused(read("password").await, "permission denied");
 }
