@@ -117,7 +117,7 @@ async fn a_table_that_was_set_aside_with_its_policies_shows_no_row_as_new() {
 async fn the_printed_grants_open_only_the_declared_columns_of_the_directory() {
     let site = &Site::postgres().await;
     site.run("CREATE TABLE people (id INT PRIMARY KEY, name TEXT, password TEXT)").await;
-    let backend = backend(site).users(UserTable::new("people"));
+    let backend = backend(site).user_table(UserTable::new("people"));
     let kind = declare("doc").build().unwrap();
     backend.sharing(kind.clone()).migrate().await.unwrap();
     let grantee = sharekit_postgres::Grantee { role: ROLE, is_sql_only: false };
