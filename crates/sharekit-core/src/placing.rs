@@ -5,12 +5,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::{
-    Error, ErrorKind, Guard, ResourceId, ResourceType, Result, SharingIn, Viewer,
+    Action, Error, ErrorKind, Guard, ResourceId, ResourceType, Result, SharingIn, Timestamp,
+    Viewer,
     access::{Holdings, outlasts},
     change::CHUNK,
     folder, limits,
     share::require_sharer,
-    storage::{Access, Holder, Load, NO_TENANT, Permit, Selector, Session},
+    storage::{Access, Holder, Load, NO_TENANT, Selector, Session},
 };
 
 impl SharingIn<'_> {
@@ -230,10 +231,16 @@ async fn children(
 
 /// What a change gives that its holders didn't have.
 struct Gains {
-    /// Each permit with an action that is new to its holder, or lasts longer.
-    actions: Vec<(crate::Action, Permit)>,
+    /// Each action that is new to a holder, or lasts longer.
+    actions: Vec<Gain>,
     /// Whether someone gets by `always` what they didn't have that way.
     reach_further: bool,
+}
+
+struct Gain {
+    action: Action,
+    expires: Option<Timestamp>,
+    is_inherited: bool,
 }
 
 impl Gains {
@@ -254,7 +261,8 @@ impl Gains {
                         && (old.tenant.is_none() || old.tenant == permit.tenant)
                 });
                 if covering.clone().next().is_none() {
-                    gains.actions.push((action.clone(), permit.clone()));
+                    let (expires, is_inherited) = (permit.expires, permit.from.is_some());
+                    gains.actions.push(Gain { action: action.clone(), expires, is_inherited });
                 }
                 gains.reach_further |= permit.always && !covering.any(|old| old.always);
             }
@@ -263,10 +271,10 @@ impl Gains {
     }
 
     fn require_held(&self, held: &Holdings<'_>) -> Result<()> {
-        self.actions.iter().try_for_each(|(action, permit)| {
-            held.require_grantable(action, permit.expires).map_err(|refusal| {
+        self.actions.iter().try_for_each(|gain| {
+            held.require_grantable(&gain.action, gain.expires).map_err(|refusal| {
                 let cause =
-                    if permit.from.is_some() { "inheriting from the folder" } else { "the change" };
+                    if gain.is_inherited { "inheriting from the folder" } else { "the change" };
                 Error::forbidden(format!("{cause} would widen access: {refusal}"))
             })
         })
