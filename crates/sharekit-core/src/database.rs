@@ -47,13 +47,13 @@ impl<'c> DatabaseIn<'c> {
     /// The statements or commands that would migrate the database and these types, without
     /// running them.
     pub async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
-        self.backend.migration_plan(&with_ancestors(resource_types)).await
+        self.backend.migration_plan(&ResourceType::lineage(resource_types)).await
     }
 
     /// For the command line: checks all these types, and says what migrating them will have done.
     #[doc(hidden)]
     pub async fn migration_notes(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
-        self.backend.migration_notes(&with_ancestors(resource_types)).await
+        self.backend.migration_notes(&ResourceType::lineage(resource_types)).await
     }
 
     /// Asks the database for its time, which is the clock that expiry follows.
@@ -100,15 +100,6 @@ impl<'c> DatabaseIn<'c> {
             longest_pause_ms = (longest_pause_ms * 2).min(LONGEST_PAUSE_MS);
         }
     }
-}
-
-/// These types and all that they inherit from, each after its parents.
-fn with_ancestors(resource_types: &[ResourceType]) -> Vec<ResourceType> {
-    let mut all = Vec::new();
-    for kind in resource_types.iter().flat_map(ResourceType::with_ancestors) {
-        all.extend((!all.contains(&kind)).then_some(kind));
-    }
-    all
 }
 
 impl fmt::Debug for DatabaseIn<'_> {

@@ -1,7 +1,7 @@
 //! What goes into a statement, and what comes out of one.
 
 use serde::{Serialize, de::DeserializeOwned};
-use sharekit_core::{Error, ErrorKind, Result, Timestamp, storage::time_text};
+use sharekit_core::{Error, ErrorKind, ResourceId, Result, Timestamp, storage::time_text};
 
 use crate::malformed::{escape, escape_in_json};
 
@@ -170,6 +170,11 @@ impl Row {
     pub fn json<T: Default + DeserializeOwned>(&mut self) -> Result<T> {
         self.text_with(escape_in_json)?.map_or_else(|| Ok(T::default()), |json| parse(&json))
     }
+}
+
+/// The key that each row starts with.
+pub(crate) fn read_ids(rows: Vec<Row>) -> Result<Vec<ResourceId>> {
+    rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
 }
 
 pub(crate) fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {

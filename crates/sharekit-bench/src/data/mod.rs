@@ -13,7 +13,10 @@ use anyhow::Result;
 use fastrand::Rng;
 pub use people::{FIRST_BYSTANDER, Person, Someone};
 use serde::{Deserialize, Serialize};
-use sharekit_core::{ResourceType, ResourceTypeBuilder, Timestamp, storage::LARGE_ABOVE};
+use sharekit_core::{
+    ResourceType, ResourceTypeBuilder, Timestamp,
+    storage::{FEWEST_ROUTES, LARGE_ABOVE},
+};
 
 pub const CLASS: &str = "org-example-PostController";
 pub const PAGE: usize = 50;
@@ -31,8 +34,6 @@ const ROLES: [(&str, &[&str], Option<&str>); 4] = [
 ];
 /// Of a hundred resources, how many have up to 0, 1, … 8 members.
 const MEMBER_COUNTS: [u32; 9] = [30, 55, 72, 83, 90, 94, 97, 99, 100];
-/// A folder is weighed with at least this many routes.
-const FEWEST_ROUTES: usize = 4;
 const YEAR_2025_MS: i64 = 1_735_689_600_000;
 const YEAR_MS: i64 = 365 * 24 * 3_600_000;
 

@@ -133,11 +133,17 @@ impl ResourceType {
     /// For backends: the types that this one inherits from and then itself, each after its parents.
     #[doc(hidden)]
     pub fn with_ancestors(&self) -> Vec<Self> {
-        let mut all = Vec::new();
-        for above in self.parents().iter().flat_map(|parent| parent.kind.with_ancestors()) {
-            all.extend((!all.contains(&above)).then_some(above));
-        }
+        let mut all = Self::lineage(self.parents().iter().map(|parent| &parent.kind));
         all.push(self.clone());
+        all
+    }
+
+    /// These types and all that they inherit from, each once and after its parents.
+    pub(crate) fn lineage<'a>(kinds: impl IntoIterator<Item = &'a Self>) -> Vec<Self> {
+        let mut all = Vec::new();
+        for kind in kinds.into_iter().flat_map(Self::with_ancestors) {
+            all.extend((!all.contains(&kind)).then_some(kind));
+        }
         all
     }
 

@@ -8,7 +8,7 @@ use crate::ResourceId;
 /// A folder is large once copying its routes to its descendants would take more index rows.
 pub const LARGE_ABOVE: usize = 2_000;
 /// A folder is weighed with at least this many routes, so that sharing one is never a large write.
-const FEWEST_ROUTES: usize = 4;
+pub const FEWEST_ROUTES: usize = 4;
 
 /// A resource's place in a tree of folders.
 #[derive(Clone, Debug)]

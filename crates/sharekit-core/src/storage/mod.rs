@@ -23,7 +23,7 @@ pub mod time_text;
 pub use ancestry::Ancestry;
 pub use apart::{Naming, require_apart, validate_table_prefix};
 use async_trait::async_trait;
-pub use containers::{LARGE_ABOVE, TreeNode, is_heavy, is_sampled, newly_large};
+pub use containers::{FEWEST_ROUTES, LARGE_ABOVE, TreeNode, is_heavy, is_sampled, newly_large};
 pub use directory::*;
 pub use doctor::{DoctorStore, Findings, Whose};
 pub use events::{ClaimedEvent, EventStore, HistoryStore};

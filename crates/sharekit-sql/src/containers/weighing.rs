@@ -4,14 +4,15 @@ use std::collections::{BTreeSet, HashMap};
 
 use sharekit_core::{
     ResourceId, ResourceType, Result,
-    storage::{TreeNode, is_heavy, is_sampled, newly_large},
+    storage::{FEWEST_ROUTES, TreeNode, is_heavy, is_sampled, newly_large},
 };
 
 use super::can_be_large;
 use crate::{
-    Param, Row, SqlSession,
+    Param, SqlSession,
     rules::{node_column, own},
     table::Table,
+    value::read_ids,
 };
 
 const MAKE_LARGE: &str =
@@ -170,7 +171,7 @@ impl SqlSession<'_> {
         starts: &HashMap<&ResourceId, usize>,
     ) -> Result<()> {
         let large_above = self.store.large_above();
-        let Some(below) = count_below(&table.kind, heirs, "n", large_above / 4 + 1) else {
+        let Some(below) = count_below(&table.kind, heirs, "n", large_above / FEWEST_ROUTES + 1) else {
             return Ok(());
         };
         if starts.is_empty() || !can_be_large(&table.kind) {
@@ -205,10 +206,6 @@ impl SqlSession<'_> {
         }
         self.execute_on(&table.words, MAKE_LARGE, [table.keys(ids)]).await.map(drop)
     }
-}
-
-fn read_ids(rows: Vec<Row>) -> Result<Vec<ResourceId>> {
-    rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
 }
 
 /// A template: how many resources of the types `heirs` are below the node with this alias, as far

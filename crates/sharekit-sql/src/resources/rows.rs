@@ -9,7 +9,7 @@ use sharekit_core::{
 };
 
 use super::columns::Values;
-use crate::{Class, Column, Param, Row, SqlSession, quote, table::Table};
+use crate::{Class, Column, Param, Row, SqlSession, quote, table::Table, value::read_ids};
 
 impl SqlSession<'_> {
     /// Those of `ids` that have a row, which is locked.
@@ -21,7 +21,7 @@ impl SqlSession<'_> {
         let sql = "SELECT {text r.{id}} FROM {resource} r WHERE r.{id} {in_keys $1}
             ORDER BY r.{id} {for_no_key_update}";
         let rows = self.fetch_on(&table.words, sql, [table.keys(ids)]).await?;
-        rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
+        read_ids(rows).map(HashSet::from_iter)
     }
 
     pub(super) async fn insert_rows(

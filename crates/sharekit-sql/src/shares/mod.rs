@@ -18,11 +18,8 @@ use crate::{
     holder::spaced,
     rules::{node_column, own},
     table::Table,
+    value::read_ids,
 };
-
-fn ids(rows: Vec<Row>) -> Result<Vec<ResourceId>> {
-    rows.into_iter().map(|mut row| row.text().map(ResourceId::from_stored)).collect()
-}
 
 #[async_trait]
 impl ShareStore for SqlSession<'_> {
@@ -122,7 +119,7 @@ impl ShareStore for SqlSession<'_> {
         let table = self.table(kind).await?;
         let sql =
             ["SELECT {text resource_id} FROM (", keys, ") AS found ORDER BY found.resource_id"];
-        let selected = ids(self.fetch_on(&table.words, &sql.concat(), params).await?)?;
+        let selected = read_ids(self.fetch_on(&table.words, &sql.concat(), params).await?)?;
         self.require_seen(&table, Some(&selected)).await.map(|()| selected)
     }
 
@@ -140,7 +137,7 @@ impl ShareStore for SqlSession<'_> {
             )
             SELECT {text id} FROM above WHERE id IS NOT NULL ORDER BY depth";
         let table = self.table(kind).await?;
-        ids(self.fetch_on(&table.words, sql, [table.keys([id])]).await?)
+        read_ids(self.fetch_on(&table.words, sql, [table.keys([id])]).await?)
     }
 
     async fn descendants(
@@ -191,7 +188,7 @@ impl SqlSession<'_> {
         let rest = rows_under(&above, kind, column);
         let key = self.table(kind).await?.words.render("{text resource_id}")?;
         let sql = format!("SELECT {key} {}", above.words.render(&rest)?);
-        ids(self.conn.fetch(sql, None, vec![above.keys(keys)]).await?)
+        read_ids(self.conn.fetch(sql, None, vec![above.keys(keys)]).await?)
     }
 
     /// Whether a resource of type `heir` has one of these keys of `table` in `column`.
