@@ -145,7 +145,7 @@ impl Plan<'_> {
         let owner_name = owner.and_then(|owner| owner.name.as_deref());
         let resource = NewResource { id: self.id.as_ref(), owner_name, data, access: &access };
         let id = session.insert(kind, resource).await?;
-        if self.id.is_none() {
+        if self.id.is_none() && !session.chooses_unnamed(&id) {
             sharing.require_no_heirs(session, &id).await?;
         }
         let record = sharing.load(session, &id, Load::WHOLE).await?;

@@ -99,6 +99,12 @@ pub trait ResourceStore: Send {
         resource: NewResource<'_>,
     ) -> Result<ResourceId>;
 
+    /// Whether `insert`, in choosing this key, has passed over those that rows still name as their
+    /// parent's. Otherwise core asks, and refuses such a key.
+    fn chooses_unnamed(&self, _id: &ResourceId) -> bool {
+        false
+    }
+
     /// Changes a locked resource's data and sets it modified now. Returns `false`, having written
     /// nothing, if the change amounts to nothing.
     async fn update(

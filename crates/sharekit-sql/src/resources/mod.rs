@@ -71,6 +71,10 @@ impl ResourceStore for SqlSession<'_> {
         Ok(id)
     }
 
+    fn chooses_unnamed(&self, id: &ResourceId) -> bool {
+        key_after(id).is_some()
+    }
+
     async fn update(
         &mut self,
         kind: &ResourceType,
@@ -191,7 +195,7 @@ impl SqlSession<'_> {
 
     /// The first integer from `id` on that no row still names as its parent. Any other key is not reused.
     async fn unnamed_key(&mut self, table: &Table, mut id: ResourceId) -> Result<ResourceId> {
-        'keys: while let Some(next) = id.as_i64().and_then(|key| key.checked_add(1)) {
+        'keys: while let Some(next) = key_after(&id) {
             for heir in table.heirs.iter().chain([&table.kind]) {
                 for (column, _) in
                     heir.parent_columns().filter(|(_, it)| it.name() == table.kind.name())
@@ -219,4 +223,8 @@ impl SqlSession<'_> {
         }
         Ok(())
     }
+}
+
+fn key_after(id: &ResourceId) -> Option<i64> {
+    id.as_i64()?.checked_add(1)
 }
