@@ -9,6 +9,7 @@ mod removal;
 mod search;
 mod sign_in;
 pub(crate) mod tables;
+mod tenants;
 
 use std::collections::BTreeMap;
 
@@ -25,6 +26,7 @@ use serde::Serialize;
 pub use sign_in::{AutomaticAuth, SYSTEM_USERS, SignIn, SignOnMap, Subnet, UserType};
 pub(crate) use sign_in::{apply_sign_on_maps, resolve_in};
 pub use tables::{GroupTable, UserTable};
+pub use tenants::KnownTenants;
 
 use crate::{
     Cursor, DatabaseIn, Error, GroupId, Member, Result, UserId,

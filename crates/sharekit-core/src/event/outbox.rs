@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use crate::{
     Database, Error, ErrorKind, Event, Member, Result, UserId,
-    storage::{ClaimedEvent, Mode, NO_TENANT},
+    storage::{ClaimedEvent, KnownTenants, Mode},
 };
 
 /// Deliveries that one worker has under way.
@@ -53,7 +53,7 @@ impl Notification {
 
     /// The users who gained something, in order of id and without the actor: a new owner, users
     /// with a share, and the users that the directory now has in a group with one, at any depth.
-    /// If the directory has the members of the event's [tenant](Event::tenant), they are among those.
+    /// If the directory has users of the event's [tenant](Event::tenant), they are among those.
     pub async fn recipients(&self) -> Result<Vec<UserId>> {
         let event = self.event();
         let members: Vec<_> = event.gained.iter().map(crate::ShareEntry::member).collect();
@@ -64,11 +64,12 @@ impl Notification {
         users.extend(event.owner.iter().filter_map(|owner| owner.to.clone()));
         users.extend(self.database.directory().users_within(groups).await?);
         if let Some(tenant) = event.tenant.as_ref().filter(|_| !users.is_empty()) {
-            let inside = BTreeSet::from_iter(
-                self.database.directory().users_within(vec![tenant.clone()]).await?,
-            );
-            let is_unknown = inside.is_empty() && tenant.as_str() != NO_TENANT;
-            users.retain(|user| is_unknown || inside.contains(user));
+            let session = &mut *self.database.session(Mode::Read).await?;
+            if let Some(known) = KnownTenants::find(session, std::slice::from_ref(tenant)).await? {
+                let members = Vec::from_iter(users.iter().map(Member::from));
+                let insiders = known.insiders(session, &members).await?;
+                users.retain(|user| insiders.contains(&Member::from(user)));
+            }
         }
         Ok(users
             .into_iter()

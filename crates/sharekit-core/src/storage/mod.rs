@@ -39,7 +39,7 @@ pub use shares::{AccessChange, Load, Selector, ShareStore, TreeLock};
 use crate::{Error, ErrorKind, ResourceType, Result, Timestamp};
 pub use crate::{
     access::{Access, Holder, LinkHash, NO_TENANT, Permit, Placement, Source, StoredLink},
-    directory::{SYSTEM_USERS, search_words},
+    directory::{KnownTenants, SYSTEM_USERS, search_words},
     error::describe,
     id::SYSTEM_GROUPS,
     listing::Equality,

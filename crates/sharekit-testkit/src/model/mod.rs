@@ -243,7 +243,7 @@ impl Model {
     }
 
     /// Who has access, with or without each group replaced by its users. A tenant that the directory
-    /// has no members of may have some that the application supplies, so it keeps no user out here.
+    /// has no users of may have some that the application supplies, so it keeps no user out here.
     pub fn who(&self, slot: usize, expanded: bool) -> BTreeSet<(Party, Method)> {
         let is_in = |user, group| self.parties(Some(user)).contains(&group);
         let stands_for = |party: Party| match party {
@@ -253,10 +253,10 @@ impl Model {
             }
             _ => vec![party],
         };
-        let has_members = |gate| self.memberships.iter().any(|(_, it)| Party::Group(*it) == gate);
+        let has_users = |gate| (0..USERS).any(|user| is_in(user, gate));
         let passes = |party, gate| match (party, gate) {
             (_, Some(places::NO_TENANT)) => false,
-            (Party::User(user), Some(gate)) => is_in(user, gate) || !has_members(gate),
+            (Party::User(user), Some(gate)) => is_in(user, gate) || !has_users(gate),
             _ => true,
         };
         let pairs = |route: Route| {

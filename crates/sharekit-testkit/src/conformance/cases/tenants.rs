@@ -10,6 +10,7 @@ cases!(tenants:
     an_import_opens_no_way_past_the_gate,
     leaving_a_tenant_ends_even_an_owners_access,
     only_links_and_the_public_pass_the_gate_and_only_where_they_are_allowed,
+    the_directory_knows_a_tenant_once_it_has_one_of_its_users,
 );
 
 async fn no_share_or_transfer_gives_an_outsider_anything(app: &App) -> Outcome {
@@ -135,5 +136,16 @@ async fn only_links_and_the_public_pass_the_gate_and_only_where_they_are_allowed
     documents.grant(alice, &document, group(":all"), "read").await?;
     assert_eq!(documents.held(oscar, &document).await, "get");
     assert_eq!(comments.held(&Viewer::anonymous(), &comment).await, "get");
+    Ok(())
+}
+
+async fn the_directory_knows_a_tenant_once_it_has_one_of_its_users(app: &App) -> Outcome {
+    let Company { documents, .. } = &app.company(&|it| it).await;
+    let id = documents.create(&viewer_in("zoe", &["org:3"]), &json!({"org_id": 3})).await?.id;
+    let listed = async || documents.who(&Viewer::operator(), &id).await.map(|it| it.items.len());
+    app.directory.add_members(&group_id("org:3"), [group("team")]).await?;
+    assert_eq!(listed().await?, 1, "the application may supply its users");
+    app.directory.add_members(&group_id("team"), [user("bob")]).await?;
+    assert_eq!(listed().await?, 0);
     Ok(())
 }
