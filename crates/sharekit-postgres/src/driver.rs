@@ -7,6 +7,12 @@ use sqlx::{
     postgres::{PgArguments, PgDatabaseError, PgRow, PgValueRef},
 };
 
+// The types whose cells are not read as text, by their numbers in the catalog.
+pub(crate) const BOOL: u32 = 16;
+pub(crate) const BYTEA: u32 = 17;
+pub(crate) const INT8: u32 = 20;
+pub(crate) const INT4: u32 = 23;
+
 pub(crate) struct PgDriver;
 
 #[async_trait]
@@ -43,7 +49,7 @@ impl Driver for PgDriver {
         sql: String,
         arguments: PgArguments,
     ) -> sqlx::Result<Vec<Row>> {
-        sqlx::query_with(AssertSqlSafe(sql), arguments).try_map(row).fetch_all(conn).await
+        sqlx::query_with(AssertSqlSafe(sql), arguments).try_map(|it| row(&it)).fetch_all(conn).await
     }
 
     async fn execute(
@@ -62,23 +68,34 @@ impl Driver for PgDriver {
 
     fn error(error: sqlx::Error) -> Error {
         let refusal = error.as_database_error().and_then(|refusal| refusal.try_downcast_ref());
-        let Some(refusal) = refusal else { return transport_error(error) };
-        let (kind, message) = meaning(refusal);
+        let Some(refusal): Option<&PgDatabaseError> = refusal else {
+            return transport_error(error);
+        };
+        let (kind, message) = meaning(refusal.code(), refusal.column());
         // sqlx adds a line of PostgreSQL's own source, which would read as one of the user's file.
         Error::new(kind, message).with_summarized_source(refusal.message().into(), error)
     }
 }
 
-fn row(row: PgRow) -> sqlx::Result<Row> {
+#[cfg(feature = "sea-orm")]
+impl sharekit_sql::SeaDriver for PgDriver {
+    const BACKEND: sea_orm::DbBackend = sea_orm::DbBackend::Postgres;
+
+    fn list(texts: Vec<String>) -> sea_orm::Value {
+        texts.into()
+    }
+
+    fn row(result: &sea_orm::QueryResult) -> Option<sqlx::Result<Row>> {
+        result.try_as_pg_row().map(row)
+    }
+}
+
+fn row(row: &PgRow) -> sqlx::Result<Row> {
     let cell = |place| value(row.try_get_raw(place)?).map_err(sqlx::Error::Decode);
     (0..row.len()).map(cell).collect::<sqlx::Result<Vec<_>>>().map(Row::from)
 }
 
 fn value(cell: PgValueRef<'_>) -> Result<Value, BoxDynError> {
-    const BOOL: u32 = 16;
-    const BYTEA: u32 = 17;
-    const INT8: u32 = 20;
-    const INT4: u32 = 23;
     fn decode<'r, T: Decode<'r, sqlx::Postgres>>(cell: PgValueRef<'r>) -> Result<T, BoxDynError> {
         T::decode(cell)
     }
@@ -93,8 +110,7 @@ fn value(cell: PgValueRef<'_>) -> Result<Value, BoxDynError> {
 }
 
 /// By SQLSTATE, as the manual's appendix "PostgreSQL Error Codes" lists them.
-fn meaning(refusal: &PgDatabaseError) -> (ErrorKind, String) {
-    let code = refusal.code();
+pub(crate) fn meaning(code: &str, column: Option<&str>) -> (ErrorKind, String) {
     let (kind, message) = match (code, code.get(..2).unwrap_or_default()) {
         ("40001" | "40P01" | "55P03", _) => {
             (ErrorKind::Contention, "the transaction lost to a concurrent one")
@@ -104,7 +120,7 @@ fn meaning(refusal: &PgDatabaseError) -> (ErrorKind, String) {
             (ErrorKind::Conflict, "the change would break a reference between rows")
         }
         ("23502", _) => {
-            let column = refusal.column().unwrap_or("a column");
+            let column = column.unwrap_or("a column");
             return (ErrorKind::Invalid, format!("`{column}` needs a value"));
         }
         (_, "23") => (ErrorKind::Invalid, "a value breaks a rule of its table"),
@@ -121,6 +137,9 @@ fn meaning(refusal: &PgDatabaseError) -> (ErrorKind, String) {
             ErrorKind::Configuration,
             "a prepared statement was lost: behind PgBouncer, set `statement-cache-capacity=0`",
         ),
+        ("25P01", _) => {
+            (ErrorKind::Configuration, "the connection is in no transaction: begin one")
+        }
         ("42501", _) => (ErrorKind::Configuration, "the database user lacks a privilege"),
         // After a failover, the old primary comes back like this.
         ("25006", _) => (ErrorKind::Unavailable, "the database is read-only"),

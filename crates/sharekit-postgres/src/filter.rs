@@ -1,22 +1,47 @@
 use sharekit_core::Condition;
-use sharekit_sql::{FilterParts, SqlCondition};
+use sharekit_sql::{FilterParts, FilterPieces, SqlCondition};
 use sqlx::QueryBuilder;
 
 /// One viewer's access to one type's rows, as SQL. [`PostgresSharing::filter`](crate::PostgresSharing::filter)
 /// makes it.
 #[derive(Clone, Debug)]
 #[must_use = "a filter does nothing until it is pushed into a query"]
-pub struct AccessFilter(pub(crate) Option<FilterParts>);
+pub struct AccessFilter(FilterPieces<Vec<String>>);
+
+/// An [`AccessFilter`] as a Diesel expression, on the row that has this `Key`.
+#[cfg(feature = "diesel")]
+pub type DieselFilter<Key> =
+    sharekit_sql::DieselFilter<Key, Vec<String>, diesel::sql_types::Array<diesel::sql_types::Text>>;
 
 impl AccessFilter {
+    /// Every value is an array, so that a caller binds them all alike. The casts are for drivers
+    /// that leave a value's type to the server.
+    pub(crate) fn new(parts: Option<FilterParts>) -> Self {
+        let list = |texts| ("CAST(", texts, " AS text[])");
+        Self(FilterPieces::new(parts, list, |text| ("(CAST(", vec![text], " AS text[]))[1]")))
+    }
+
     /// Appends the condition, in parentheses. `alias` is what the query calls the resource table.
     pub fn push(&self, query: &mut QueryBuilder<sqlx::Postgres>, alias: &str) {
-        let Some(parts) = &self.0 else {
-            query.push("TRUE");
-            return;
-        };
-        query.push(parts.start(alias)).push_bind(&parts.holders);
-        query.push(&parts.before_action).push_bind(&parts.action).push(&parts.end);
+        self.0.push(query, alias);
+    }
+
+    /// The same condition for any driver: its text, and the values to bind, each as a `text[]`.
+    /// Its placeholders are `$first` and the next ones, as many as there are values, which can be none.
+    pub fn to_sql(&self, alias: &str, first: usize) -> (String, Vec<Vec<String>>) {
+        self.0.to_sql(alias, '$', first)
+    }
+
+    /// The same condition for SeaORM. `key` is the resource's key, such as `post::Column::Id`.
+    #[cfg(feature = "sea-orm")]
+    pub fn to_sea_orm(&self, key: impl sea_orm::IntoSimpleExpr) -> sea_orm::Condition {
+        self.0.to_sea_orm::<crate::driver::PgDriver>(&key.into_simple_expr())
+    }
+
+    /// The same condition for Diesel. `key` is the resource's key, such as `post::id`.
+    #[cfg(feature = "diesel")]
+    pub fn to_diesel<Key: diesel::Expression>(&self, key: Key) -> DieselFilter<Key> {
+        self.0.to_diesel(key)
     }
 }
 

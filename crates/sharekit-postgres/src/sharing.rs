@@ -106,6 +106,29 @@ impl Postgres {
     pub fn within<'c>(&self, transaction: &'c mut PgConnection) -> DatabaseIn<'c> {
         self.store.within::<PgDriver>(transaction)
     }
+
+    /// Runs calls in SeaORM's transaction, as [`within`](Self::within) does in sqlx's. Run no
+    /// statement of your own there while a call is under way.
+    ///
+    /// On a single-threaded runtime or in a `LocalSet`, don't go on with the transaction after
+    /// cancelling a change: SeaORM may have rolled it back.
+    #[cfg(feature = "sea-orm")]
+    pub fn within_sea_orm<'c>(
+        &self,
+        transaction: &'c sea_orm::DatabaseTransaction,
+    ) -> DatabaseIn<'c> {
+        self.store.within_sea_orm::<PgDriver>(transaction)
+    }
+
+    /// Runs calls in the transaction that is open on this connection, as [`within`](Self::within)
+    /// does in sqlx's.
+    #[cfg(feature = "diesel-async")]
+    pub fn within_diesel<'c>(
+        &self,
+        transaction: &'c mut diesel_async::AsyncPgConnection,
+    ) -> DatabaseIn<'c> {
+        self.store.within_orm(crate::diesel_driver::DieselTransaction(transaction))
+    }
 }
 
 impl From<Postgres> for Database {
@@ -133,9 +156,27 @@ impl PostgresSharing {
         self.postgres.within(transaction).sharing(self.resource_type().clone())
     }
 
+    /// Runs calls in SeaORM's transaction, as [`Postgres::within_sea_orm`] does.
+    #[cfg(feature = "sea-orm")]
+    pub fn within_sea_orm<'c>(
+        &self,
+        transaction: &'c sea_orm::DatabaseTransaction,
+    ) -> SharingIn<'c> {
+        self.postgres.within_sea_orm(transaction).sharing(self.resource_type().clone())
+    }
+
+    /// Runs calls in diesel-async's transaction, as [`Postgres::within_diesel`] does.
+    #[cfg(feature = "diesel-async")]
+    pub fn within_diesel<'c>(
+        &self,
+        transaction: &'c mut diesel_async::AsyncPgConnection,
+    ) -> SharingIn<'c> {
+        self.postgres.within_diesel(transaction).sharing(self.resource_type().clone())
+    }
+
     /// The condition "the viewer may do `action` to this row", for a hand-written query.
     pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<AccessFilter> {
-        FilterParts::new(&self.postgres.store, self, viewer, action).map(AccessFilter)
+        FilterParts::new(&self.postgres.store, self, viewer, action).map(AccessFilter::new)
     }
 }
 

@@ -9,11 +9,12 @@ use sqlx::Pool;
 use tokio::sync::Mutex;
 
 use crate::{
-    Dialect, Driver, Monitor, Places, SqlSession, Words,
+    Dialect, Driver, Monitor, OrmTransaction, Places, SqlSession, Words,
     catalog::Catalog,
     connection::{Borrowed, Pooled, Source, Writers},
     dialect::portable_words,
     migrate::{self, Purpose},
+    orm::Joined,
 };
 
 /// One schema of one database: its dialect, and what is known about its tables.
@@ -48,8 +49,7 @@ impl Store {
     ) -> Database {
         let is_proxied = *self.is_proxied.get_or_init(|| D::is_proxied(&pool));
         let writers = self.writers.get_or_init(|| Writers::of::<D>(&pool)).clone();
-        let source = Pooled::<D> { pool, writers, monitor, is_proxied };
-        DatabaseIn::new(SqlBackend { store: self.clone(), source: Box::new(source) })
+        self.on(Pooled::<D> { pool, writers, monitor, is_proxied })
     }
 
     /// The front type, on the caller's connection and in whatever transaction is open there.
@@ -57,7 +57,18 @@ impl Store {
         self: &Arc<Self>,
         conn: &'c mut <D::Db as sqlx::Database>::Connection,
     ) -> DatabaseIn<'c> {
-        let source = Borrowed::<D>(Mutex::new(conn));
+        self.on(Borrowed::<D>(Mutex::new(conn)))
+    }
+
+    /// The front type, in a transaction of an ORM's.
+    pub fn within_orm<'c>(
+        self: &Arc<Self>,
+        transaction: impl OrmTransaction + 'c,
+    ) -> DatabaseIn<'c> {
+        self.on(Joined::new(transaction))
+    }
+
+    fn on<'c>(self: &Arc<Self>, source: impl Source + 'c) -> DatabaseIn<'c> {
         DatabaseIn::new(SqlBackend { store: self.clone(), source: Box::new(source) })
     }
 

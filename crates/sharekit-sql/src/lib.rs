@@ -22,6 +22,7 @@ mod listing;
 mod malformed;
 mod migrate;
 mod objects;
+mod orm;
 mod places;
 mod resources;
 mod revisions;
@@ -37,7 +38,15 @@ pub use connection::{Activity, Driver, Monitor, SqlCondition, Statement, transpo
 pub use dialect::{Dialect, Load, Phrases};
 pub use functions::Grantee;
 pub use indexes::IndexedKey;
-pub use listing::{FilterParts, Merge, SortKey};
+pub use listing::{
+    FilterParts, Merge, SortKey,
+    pieces::{FilterPieces, Slot},
+};
+#[cfg(feature = "diesel")]
+pub use orm::DieselFilter;
+pub use orm::OrmTransaction;
+#[cfg(feature = "sea-orm")]
+pub use orm::SeaDriver;
 pub use places::Places;
 pub use session::SqlSession;
 pub use table::{Class, Column, ParentKey, Shape, defined_words, quote};

@@ -58,6 +58,19 @@ impl Driver for SqliteDriver {
     }
 }
 
+#[cfg(feature = "sea-orm")]
+impl sharekit_sql::SeaDriver for SqliteDriver {
+    const BACKEND: sea_orm::DbBackend = sea_orm::DbBackend::Sqlite;
+
+    fn list(texts: Vec<String>) -> sea_orm::Value {
+        serde_json::json!(texts).to_string().into()
+    }
+
+    fn row(result: &sea_orm::QueryResult) -> Option<sqlx::Result<Row>> {
+        result.try_as_sqlite_row().map(row)
+    }
+}
+
 fn row(row: &SqliteRow) -> sqlx::Result<Row> {
     let cell = |place: usize| {
         let cell = row.try_get_raw(place)?;

@@ -1,6 +1,8 @@
 //! Owners, shares and a fast listing for your own SQLite tables.
 //!
 //! Start at [`Sqlite`]. This crate re-exports `sharekit-core`, so it is the only one to add.
+//!
+//! The features `sea-orm` and `diesel` add what those ORMs need.
 
 mod dialect;
 mod driver;
@@ -11,6 +13,8 @@ mod merge;
 mod sharing;
 mod table;
 
+#[cfg(feature = "diesel")]
+pub use filter::DieselFilter;
 pub use filter::{AccessFilter, condition};
 pub use sharekit_core::*;
 pub use sharing::{Sqlite, SqliteSharing};

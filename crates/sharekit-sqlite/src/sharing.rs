@@ -110,6 +110,16 @@ impl Sqlite {
     pub fn within<'c>(&self, transaction: &'c mut SqliteConnection) -> DatabaseIn<'c> {
         self.store.within::<SqliteDriver>(transaction)
     }
+
+    /// Runs calls in SeaORM's transaction, as [`within`](Self::within) does in sqlx's. Run no
+    /// statement of your own there while a call is under way.
+    #[cfg(feature = "sea-orm")]
+    pub fn within_sea_orm<'c>(
+        &self,
+        transaction: &'c sea_orm::DatabaseTransaction,
+    ) -> DatabaseIn<'c> {
+        self.store.within_sea_orm::<SqliteDriver>(transaction)
+    }
 }
 
 impl From<Sqlite> for Database {
@@ -137,9 +147,18 @@ impl SqliteSharing {
         self.sqlite.within(transaction).sharing(self.resource_type().clone())
     }
 
+    /// Runs calls in SeaORM's transaction, as [`Sqlite::within_sea_orm`] does.
+    #[cfg(feature = "sea-orm")]
+    pub fn within_sea_orm<'c>(
+        &self,
+        transaction: &'c sea_orm::DatabaseTransaction,
+    ) -> SharingIn<'c> {
+        self.sqlite.within_sea_orm(transaction).sharing(self.resource_type().clone())
+    }
+
     /// The condition "the viewer may do `action` to this row", for a hand-written query.
     pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<AccessFilter> {
-        FilterParts::new(&self.sqlite.store, self, viewer, action).map(AccessFilter)
+        FilterParts::new(&self.sqlite.store, self, viewer, action).map(AccessFilter::new)
     }
 }
 

@@ -78,6 +78,15 @@ async fn the_postgres_page_runs() -> Result<()> {
 }
 
 #[tokio::test]
+async fn the_orms_page_runs() -> Result<()> {
+    let database = TestDatabase::postgres().await;
+    let (url, pool) = (database.url(), sqlx::PgPool::connect(database.url()).await?);
+    sqlx::raw_sql(include_str!(concat!(env!("OUT_DIR"), "/orms.sql"))).execute(&pool).await?;
+    include!(concat!(env!("OUT_DIR"), "/orms.block"));
+    Ok(())
+}
+
+#[tokio::test]
 async fn the_directory_page_runs() -> Result<()> {
     let database = TestDatabase::postgres().await;
     let pool = sqlx::PgPool::connect(database.url()).await?;

@@ -171,7 +171,8 @@ impl SqlSession<'_> {
         starts: &HashMap<&ResourceId, usize>,
     ) -> Result<()> {
         let large_above = self.store.large_above();
-        let Some(below) = count_below(&table.kind, heirs, "n", large_above / FEWEST_ROUTES + 1) else {
+        let Some(below) = count_below(&table.kind, heirs, "n", large_above / FEWEST_ROUTES + 1)
+        else {
             return Ok(());
         };
         if starts.is_empty() || !can_be_large(&table.kind) {

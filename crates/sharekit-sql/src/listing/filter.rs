@@ -4,25 +4,20 @@ use crate::{
     Store,
     containers::{containers_reached, with_containers},
     holder::{holder_keys, spaced},
-    quote,
     table::type_words,
 };
 
-/// The access condition, cut where a query builder puts in the row's alias and binds a value.
+/// The access condition, cut where a query puts in the row's key and binds a value.
 #[derive(Clone, Debug)]
 pub struct FilterParts {
-    /// Comes first, and ends where the alias goes.
-    pub before_alias: String,
-    /// Comes between the alias and `holders`.
-    pub before_holders: String,
-    /// The viewer's holders.
-    pub holders: Vec<String>,
-    /// Comes between `holders` and `action`.
-    pub before_action: String,
-    /// The action.
-    pub action: String,
-    /// Comes last.
-    pub end: String,
+    pub(super) before_key: String,
+    /// The name of the key's column, in quotes.
+    pub(super) key_column: String,
+    pub(super) before_holders: String,
+    pub(super) holders: Vec<String>,
+    pub(super) before_action: String,
+    pub(super) action: String,
+    pub(super) end: String,
 }
 
 impl FilterParts {
@@ -78,25 +73,19 @@ impl FilterParts {
             .into_iter()
             .map(|it| format!("{{require_ready {}}} AND ", it.name()));
         let sql = words.render(&format!(
-            "({}?.{{id}} IN (SELECT sharekit_a.resource_id FROM {found}))",
+            "({}? IN (SELECT sharekit_a.resource_id FROM {found}))",
             String::from_iter(ready)
         ))?;
         let mut pieces = sql.split('?').map(String::from);
         let mut next = || pieces.next().unwrap_or_default();
         Ok(Some(Self {
-            before_alias: next(),
+            before_key: next(),
+            key_column: words.render("{id}")?,
             before_holders: next(),
             holders,
             before_action: next(),
             action: spaced(&query.actions),
             end: next(),
         }))
-    }
-
-    /// The SQL up to `holders`. A plain name is written as it is, and any other in quotes.
-    pub fn start(&self, alias: &str) -> String {
-        let is_plain = alias.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '.');
-        let alias = if is_plain { alias.into() } else { quote(alias) };
-        [self.before_alias.as_str(), &alias, &self.before_holders].concat()
     }
 }

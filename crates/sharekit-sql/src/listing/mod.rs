@@ -3,6 +3,7 @@
 mod filter;
 mod merge;
 mod narrowing;
+pub(crate) mod pieces;
 mod query;
 mod scan;
 mod unindexed;

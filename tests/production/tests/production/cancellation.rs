@@ -10,10 +10,10 @@ use sqlx::{postgres::PgPoolOptions, sqlite::SqlitePoolOptions};
 use crate::{cast::*, mongo::MongoSite, sql::Site};
 
 /// On a busy machine a reply is often there before the call waits for it, so one can end early.
-const TURNS: usize = 30;
+pub const TURNS: usize = 30;
 
 /// Drops a call once it has had to wait `waits` times, and returns whether it ended before that.
-async fn ends_within<T>(
+pub async fn ends_within<T>(
     mut waits: usize,
     call: impl IntoFuture<Output = sharekit_core::Result<T>>,
 ) -> bool {
@@ -30,7 +30,7 @@ async fn ends_within<T>(
 }
 
 /// Whether the guest of this turn has been granted post 1. Its share and its event must agree.
-async fn is_granted(posts: &Sharing, guest: &str) -> bool {
+pub async fn is_granted(posts: &Sharing, guest: &str) -> bool {
     let alice = viewer("alice");
     // This takes the resource's lock, so it comes after a commit that is still on its way.
     posts.revoke(&alice, 1, user("nobody")).await.unwrap();

@@ -34,6 +34,7 @@ mod mongo;
 mod neighbours;
 mod odd_rows;
 mod orders;
+mod orms;
 mod owner_columns;
 mod parents;
 mod refusals;

@@ -56,6 +56,10 @@ impl Site {
         self.home.name()
     }
 
+    pub fn url(&self) -> &str {
+        self.home.url()
+    }
+
     pub fn pick<T>(&self, postgres: T, sqlite: T) -> T {
         if self.pg_pool().is_some() { postgres } else { sqlite }
     }
