@@ -90,6 +90,10 @@ async fn a_cancelled_change_keeps_the_writes_of_the_callers_transaction() {
     let joined = Postgres::new(pool.clone()).schema("forum").sharing(posts.resource_type().clone());
     site.run("CREATE TABLE own (n INTEGER)").await;
     let alice = viewer("alice");
+    // The first change also inspects the tables. Its waits would hide those of the writes.
+    let mut first = pool.begin().await.unwrap();
+    joined.within(&mut first).grant(&alice, 1, user("first"), "read").await.unwrap();
+    first.commit().await.unwrap();
     for waits in 0.. {
         let (mut mine, guest) = (pool.begin().await.unwrap(), format!("guest{waits}"));
         // sqlx leaves a savepoint here, with the name that the change's will have.

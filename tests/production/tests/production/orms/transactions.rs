@@ -7,7 +7,10 @@ use diesel_async::{
 };
 use sea_orm::{ConnectionTrait, DatabaseConnection, DatabaseTransaction, TransactionTrait};
 use serde_json::json;
-use sharekit_core::{DatabaseIn, Direction, ErrorKind, ResourceType, Sharing, SharingIn, Viewer};
+use sharekit_core::{
+    ChangeHook, DatabaseIn, Direction, Error, ErrorKind, Proposal, ResourceType, Sharing,
+    SharingIn, Viewer, async_trait,
+};
 use sharekit_postgres::Postgres;
 use sharekit_sqlite::Sqlite;
 
@@ -20,15 +23,17 @@ use crate::{
 
 macro_rules! on_orms {
     ($($case:ident),* $(,)?) => {
-        on_orms!(@ sea_orm_on_postgres, "multi_thread": $($case),*);
-        on_orms!(@ sea_orm_on_sqlite, "current_thread": $($case),*);
-        on_orms!(@ on_diesel, "current_thread": $($case),*);
+        // With one worker, a cancelled call that blocks it must still have its socket read.
+        on_orms!(@ sea_orm_on_postgres, (flavor = "multi_thread", worker_threads = 1): $($case),*);
+        on_orms!(@ sea_orm_on_sqlite, (): $($case),*);
+        on_orms!(@ on_diesel, (): $($case),*);
     };
     (@ $orm:ident, $runtime:tt: $($case:ident),*) => {
         mod $orm {$(
-            #[tokio::test(flavor = $runtime)]
+            #[tokio::test $runtime]
             async fn $case() {
-                super::$case(&mut super::App::$orm().await).await;
+                let case = async { super::$case(&mut super::App::$orm().await).await };
+                tokio::spawn(case).await.unwrap();
             }
         )*}
     };
@@ -119,7 +124,7 @@ impl Orm {
     async fn run(&mut self, sql: &str) {
         match self {
             Self::Sea(_, _, open) => {
-                drop(open.last().unwrap().execute_unprepared(sql).await.unwrap())
+                open.last().unwrap().execute_unprepared(sql).await.unwrap();
             }
             Self::Diesel(_, conn) => conn.batch_execute(sql).await.unwrap(),
         }
@@ -217,6 +222,10 @@ async fn a_commit_keeps_all_that_was_done_and_nothing_that_was_refused(
 async fn a_cancelled_change_is_whole_or_nothing_and_keeps_the_callers_writes(
     App { orm, posts, site }: &mut App,
 ) {
+    // The first change also inspects the tables. Its waits would hide those of the writes.
+    orm.begin().await;
+    orm.posts().grant(&viewer("alice"), 1, user("second"), "read").await.unwrap();
+    orm.commit().await;
     for waits in 0.. {
         let guest = format!("guest{waits}");
         orm.begin().await;
@@ -241,18 +250,51 @@ async fn a_cancelled_change_is_whole_or_nothing_and_keeps_the_callers_writes(
     assert_healthy(posts).await;
 }
 
+/// The change has written its share, and waits to write its event.
+#[tokio::test]
+async fn a_change_that_is_cancelled_halfway_is_undone() {
+    for App { orm, posts, site } in &mut [App::sea_orm_on_postgres().await, App::on_diesel().await]
+    {
+        let mut other = site.pg_pool().unwrap().begin().await.unwrap();
+        sqlx::raw_sql("LOCK sharekit_events IN EXCLUSIVE MODE").execute(&mut *other).await.unwrap();
+        orm.begin().await;
+        orm.run("INSERT INTO own VALUES (1)").await;
+        let (inside, alice) = (orm.posts(), viewer("alice"));
+        tokio::select! {
+            outcome = inside.grant(&alice, 1, user("bob"), "read") => panic!("{outcome:?}"),
+            () = until(async || site.waiting().await == 1) => {}
+        }
+        drop(inside);
+        other.rollback().await.unwrap();
+        orm.commit().await;
+        assert!(!is_granted(posts, "bob").await);
+        assert_eq!(site.count("own").await, 1);
+    }
+}
+
+/// Leaves the connection free for a while in the middle of a change, and then refuses it.
+struct Hesitant;
+
+#[async_trait]
+impl ChangeHook for Hesitant {
+    async fn review(&self, _: &Proposal<'_>) -> sharekit_core::Result<()> {
+        tokio::time::sleep(Duration::from_millis(300)).await;
+        Err(Error::new(ErrorKind::Conflict, "rather not"))
+    }
+}
+
 #[tokio::test]
 async fn changes_at_once_in_one_sea_orm_transaction_take_turns() {
     let App { orm, posts, site } = &mut App::sea_orm_on_postgres().await;
     orm.begin().await;
     let Orm::Sea(_, _, open) = &*orm else { panic!() };
-    let (sharing, alice, empty) =
-        (postgres(site).sharing(kind()), viewer("alice"), json!({"title": ""}));
-    let (refused, granted) = tokio::join!(
-        async { sharing.within_sea_orm(&open[0]).create(&alice, &empty).await },
-        async { sharing.within_sea_orm(&open[0]).grant(&alice, 1, user("bob"), "read").await },
-    );
-    assert_eq!(refused.unwrap_err().kind(), ErrorKind::Invalid);
+    let grant = async |kind, name| {
+        let inside = postgres(site).sharing(kind).within_sea_orm(&open[0]);
+        inside.grant(&viewer("alice"), 1, user(name), "read").await
+    };
+    let hesitant = declare("post").parent(true).hook(Hesitant).build().unwrap();
+    let (refused, granted) = tokio::join!(grant(hesitant, "carol"), grant(kind(), "bob"));
+    assert_error(&refused.unwrap_err(), ErrorKind::Conflict, "rather not");
     granted.unwrap();
     orm.commit().await;
     assert!(is_granted(posts, "bob").await);
