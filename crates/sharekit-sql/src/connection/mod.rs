@@ -79,6 +79,13 @@ pub(crate) struct Bound {
     arguments: Box<dyn Any + Send + Sync>,
 }
 
+impl Bound {
+    /// For a listing with no condition in the driver's own types.
+    pub fn empty() -> Self {
+        Self { sql: "TRUE".into(), count: 0, arguments: Box::new(()) }
+    }
+}
+
 /// One connection, whatever its database.
 #[async_trait]
 pub(crate) trait Connection: Send {

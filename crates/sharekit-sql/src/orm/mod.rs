@@ -94,7 +94,10 @@ impl<T: OrmTransaction> Drop for OrmLink<'_, T> {
 
 #[async_trait]
 impl<T: OrmTransaction> Connection for OrmLink<'_, T> {
-    fn bind(&self, _: &[Condition]) -> Result<Bound> {
+    fn bind(&self, conditions: &[Condition]) -> Result<Bound> {
+        if conditions.iter().all(|it| it.equality().is_some()) {
+            return Ok(Bound::empty());
+        }
         let message = "a condition's values are sqlx's, and an ORM's transaction cannot send them: \
             put `filter` in the ORM's own query";
         Err(Error::new(ErrorKind::Invalid, message))

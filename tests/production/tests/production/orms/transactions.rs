@@ -197,6 +197,7 @@ async fn a_commit_keeps_all_that_was_done_and_nothing_that_was_refused(
         let second = by_title().after(first.next).items().await.unwrap();
         let ids = first.items.iter().chain(&second.items).map(|it| it.id.as_i64().unwrap());
         assert_eq!(sorted(ids.collect()), [1, 3]);
+        assert_eq!(inside.list(&bob).where_eq("title", "dráft").count().await.unwrap(), 1);
         assert_eq!(inside.who(&alice, &id).expand_groups().await.unwrap().items.len(), 3);
 
         let refusal = inside.grant(&bob, &id, user("carol"), "read").await.unwrap_err();
