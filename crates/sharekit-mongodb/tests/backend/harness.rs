@@ -31,11 +31,13 @@ impl Mongo {
         self.driver.collection(name)
     }
 
-    /// The commands that the client sends during `work`. It leaves out the aborts that end reads,
+    /// The commands that the client sends during `work`. It leaves out those that end earlier reads,
     /// which nothing waits for, and the reads of the catalog, which depend on the clock.
     pub async fn commands(&self, work: impl Future<Output = ()>) -> Vec<Document> {
         let mut commands = self.all_commands(work).await;
-        commands.retain(|command| !command.contains_key("abortTransaction") && !is_timed(command));
+        let is_end =
+            |it: &Document| it.contains_key("abortTransaction") || it.contains_key("killSessions");
+        commands.retain(|command| !is_end(command) && !is_timed(command));
         commands
     }
 
