@@ -5,7 +5,10 @@ use std::collections::HashSet;
 use mongodb::bson::{Bson, Document, RawBsonRef, RawDocument, doc, raw};
 use sharekit_core::{Member, Timestamp, UserId, storage::Holder};
 
-use super::plan::{Plan, Precision, needs_only_a_route};
+use super::{
+    plan::Plan,
+    query::{Precision, needs_only_a_route},
+};
 use crate::{
     document::{Stored, Table, entries, malformed, owner, placement::has_rules, state},
     schema::MEMBERS,

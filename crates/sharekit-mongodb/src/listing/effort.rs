@@ -3,7 +3,10 @@
 
 use sharekit_core::{ResourceType, storage::ListQuery};
 
-use super::plan::{MERGED_SCANS, Precision, has_place, is_topmost};
+use super::{
+    plan::MERGED_SCANS,
+    query::{Precision, has_place, is_topmost},
+};
 use crate::{
     document::placement::{has_rules, inherits},
     parents::Budget,

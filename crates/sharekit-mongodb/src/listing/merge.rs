@@ -6,7 +6,8 @@ use sharekit_core::Result;
 use super::{
     decode::{Candidate, Decoder, owner_lookup},
     order::{Indexes, Range},
-    plan::{MERGED_SCANS, Plan, Precision},
+    plan::{MERGED_SCANS, Plan},
+    query::Precision,
 };
 use crate::{
     schema::indexes::Competition,

@@ -6,6 +6,7 @@ mod merge;
 mod order;
 mod page;
 mod plan;
+mod query;
 mod reach;
 mod rows;
 mod walk;

@@ -15,7 +15,8 @@ use super::{
     decode::Candidate,
     effort::{Effort, MOST_DOCUMENTS, MOST_IDS},
     order::{Indexes, Order, SortKey, can_resume},
-    plan::{MERGED_SCANS, Plan, Precision, has_place, indexed_action},
+    plan::{MERGED_SCANS, Plan},
+    query::{Precision, has_place, indexed_action},
     reach::{Reach, fits_in_command},
 };
 use crate::{

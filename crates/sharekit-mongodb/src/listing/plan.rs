@@ -1,16 +1,16 @@
 //! One round's query, as filters.
 
 use mongodb::bson::{Document, doc, to_vec};
-use sharekit_core::{
-    Action, Guard, OwnerRights, ResourceType, Result,
-    storage::{ListQuery, Scan, Subset},
-};
+use sharekit_core::{OwnerRights, Result, storage::ListQuery};
 
-use super::{order::Order, reach::Reach};
+use super::{
+    order::Order,
+    query::{Precision, has_place, indexed_action},
+    reach::Reach,
+};
 use crate::{
     document::{Table, entries, owner, placement::has_rules, state},
     routes::{Routes, is_at_top, unindexed},
-    schema::indexes::can_index,
 };
 
 /// The most index scans that the server merges in order for one query. With more, it reads and
@@ -18,34 +18,6 @@ use crate::{
 pub(super) const MERGED_SCANS: usize = 200;
 /// A longer narrowing is not repeated in one command, which may have no room for that.
 const REPEATED_BYTES: usize = 64 * 1024;
-
-/// How much the server checks. Each level costs more, and matches fewer documents that are no rows.
-#[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
-pub(super) enum Precision {
-    /// Only what index keys tell. It also matches the rows before the cursor that have its sort
-    /// key, and where an index has them, the documents with a time-limited share to anyone.
-    Keys,
-    /// Whatever names the viewer, until any time.
-    Members,
-    /// The actions and the ends too.
-    Shares,
-    /// Nor what is under a folder that another program deleted.
-    Exact,
-}
-
-impl Precision {
-    /// Nearly every share has the action that reads, so for that and for an indexed action, the
-    /// keys nearly always do.
-    pub fn least(kind: &ResourceType, query: &ListQuery) -> Self {
-        let by_keys = query.actions.contains(kind.guard(Guard::Get))
-            || indexed_action(query.scan(kind)).is_some();
-        if by_keys { Self::Keys } else { Self::Shares }
-    }
-
-    pub fn checks_shares(self) -> bool {
-        self >= Self::Shares
-    }
-}
 
 pub(super) struct Plan<'q> {
     pub table: Table<'q>,
@@ -169,26 +141,6 @@ fn own_narrowing(reach: &Reach<'_>, precision: Precision) -> Result<Vec<Document
     }
     all.extend(reach.narrowing().cloned());
     Ok(all)
-}
-
-/// Whether the listing is of one folder, scope or owner.
-pub(super) fn has_place(query: &ListQuery) -> bool {
-    query.parent.is_some() || query.scope.is_some() || query.owned_by.is_some()
-}
-
-/// Whether the listing leaves out the children of some folders, or of all.
-pub(super) fn is_topmost(query: &ListQuery) -> bool {
-    query.roots || query.parent_hidden_from.is_some()
-}
-
-/// Whether any candidate that has one of the wanted routes is a row.
-pub(super) fn needs_only_a_route(query: &ListQuery) -> bool {
-    query.parent.is_none() && query.reading.is_none() && !is_topmost(query)
-}
-
-pub(super) fn indexed_action(scan: Scan<'_>) -> Option<&Action> {
-    let Scan::Routes(_, Subset::Giving(action)) = scan else { return None };
-    can_index(action).then_some(action)
 }
 
 fn has_text_search(filter: &Document) -> bool {

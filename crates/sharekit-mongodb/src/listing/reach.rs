@@ -8,7 +8,7 @@ use sharekit_core::{
     storage::{ListQuery, Scan, Subset, Wanted},
 };
 
-use super::plan::{Precision, indexed_action, is_topmost};
+use super::query::{Precision, indexed_action, is_topmost};
 use crate::{
     document::{
         Table,

@@ -10,7 +10,7 @@ use sharekit_core::{
 use super::{
     decode::{Candidate, UNKNOWN_TIME},
     order::SortKey,
-    plan::needs_only_a_route,
+    query::needs_only_a_route,
 };
 use crate::{
     document::{Table, data, placement::inherits},
