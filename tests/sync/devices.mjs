@@ -31,7 +31,7 @@ export function onBackends(title, { config, name }, declare) {
 }
 
 /** After each batch PouchDB asks for `info()`, to show progress, and leaves a failure unhandled. */
-function excuseProgressRequests() {
+export function excuseProgressRequests() {
   const listeners = process.listeners("unhandledRejection");
   assert.notEqual(listeners.length, 0);
   process.removeAllListeners("unhandledRejection").on("unhandledRejection", (error, promise) => {

@@ -6,7 +6,7 @@ import { test } from "node:test";
 
 import { clearRevoked } from "../../crates/sharekit-sync/client/revocations.js";
 import { Service } from "../support/service.mjs";
-import { eventually, PouchDB, Site } from "./devices.mjs";
+import { eventually, excuseProgressRequests, PouchDB, Site } from "./devices.mjs";
 
 function blocks(page, language) {
   const text = readFileSync(new URL(`../../docs/${page}.md`, import.meta.url), "utf8");
@@ -28,6 +28,7 @@ test("the first example syncs a document to a colleague", async (t) => {
     const bob = await new Site("notes", service).device("bob", { groups: ["editors"] });
     await eventually(async () => (await bob.request("GET", "plan")).body.text === "Ship on Friday");
   } finally {
+    excuseProgressRequests();
     syncing.cancel();
   }
 });
