@@ -18,6 +18,11 @@ pub(crate) fn stores_folders(kind: &ResourceType) -> bool {
     kind.has_parent() && kind.folder_column().is_none()
 }
 
+/// Whether an index has each document by all the folders that it inherits from.
+pub(crate) fn indexes_ancestors(kind: &ResourceType) -> bool {
+    stores_folders(kind) && !has_rules(kind)
+}
+
 /// Whether a resource's access can depend on another document.
 pub(crate) fn inherits(kind: &ResourceType) -> bool {
     kind.has_parent() || !kind.parents().is_empty()

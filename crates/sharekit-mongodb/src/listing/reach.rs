@@ -12,7 +12,7 @@ use super::query::{Precision, indexed_action, is_topmost};
 use crate::{
     document::{
         Table,
-        placement::{has_rules, stores_folders},
+        placement::indexes_ancestors,
         state::{self, State},
     },
     parents::{Ancestors, Budget},
@@ -86,7 +86,7 @@ impl MongoSession<'_> {
         let (kind, among, folder) =
             (table.kind, Rows::closed_if(query.closed), query.parent.as_ref());
         if let Some(wanted) = Wanted::by(query).filter(|_| !reach.has_exact_routes) {
-            let lists_ancestors = stores_folders(kind) && !has_rules(kind) && folder.is_none();
+            let lists_ancestors = indexes_ancestors(kind) && folder.is_none();
             let exact = match query.scan(kind) {
                 Scan::Routes(_, Subset::Topmost) => Some(Routes::own(kind, wanted, among)),
                 _ if lists_ancestors && precision < Precision::Exact => None,

@@ -18,9 +18,6 @@ use crate::{
     session::MongoSession,
 };
 
-/// The ids of all their ancestors must fit in one document.
-const LOOKED_UP_IDS: usize = 1000;
-
 /// Whose permanent shares to work with. A container can have thousands that are others'.
 pub(crate) type Concerns<'a> = &'a (dyn Fn(&Member) -> bool + Sync);
 
@@ -50,7 +47,7 @@ impl<'a> Ancestors<'a> {
     /// Starts afresh if it has more than `most` resources.
     pub fn forget_past(&mut self, most: usize) {
         if self.known.len() > most {
-            *self = Self::new(self.concerns);
+            *self = Self { places_all: self.places_all, ..Self::new(self.concerns) };
         }
     }
 
@@ -151,7 +148,8 @@ impl MongoSession<'_> {
                     self.add_resources(ancestors, table, vec![&found]).await?;
                 }
                 self.add_with_folders(ancestors, table, ids, Vec::new()).await?;
-            } else if stores_folders(table.kind) && ids.len() <= LOOKED_UP_IDS {
+            } else if stores_folders(table.kind) && ids.len() <= limits::BATCH {
+                // The ids of all their ancestors must fit in one document.
                 let found = self.look_up_folders(table, ids).await?;
                 self.add_with_folders(ancestors, table, ids, Vec::from_iter(&found)).await?;
             }

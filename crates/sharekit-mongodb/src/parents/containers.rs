@@ -15,7 +15,7 @@ use super::{Ancestors, KEYS_PER_QUERY};
 use crate::{
     document::{
         Stored, Table,
-        placement::{folder_key, folder_path, has_rules, stores_folders},
+        placement::{folder_key, folder_path, has_rules, indexes_ancestors, stores_folders},
         state::{self, Reference},
     },
     routes::{Container, Containers, Routes, pointing_at},
@@ -278,10 +278,9 @@ impl Search<'_> {
         }
     }
 
-    /// Without rules, an index has the folders by each of their ancestors. One query then finds
-    /// those at every depth.
+    /// Whether one query finds the folders inside others at every depth.
     fn finds_all_depths(self) -> bool {
-        !has_rules(self.table.kind) && self.is_for_stored_folders()
+        self.child.is_none() && indexes_ancestors(self.table.kind)
     }
 
     /// Matches what is in the folders with these keys.
