@@ -19,6 +19,12 @@ const DOCUMENTS: i64 = 10_000;
 
 /// Asserts that a full first page takes no more than `bound` keys, and as many documents.
 async fn assert_examines(mongo: &Mongo, listing: Listing<'_>, bound: i64) {
+    let examined = examined(mongo, listing).await;
+    assert!(examined.iter().all(|sum| (PAGE as i64..=bound).contains(sum)), "{examined:?}");
+}
+
+/// How many keys a full first page takes, and how many documents.
+async fn examined(mongo: &Mongo, listing: Listing<'_>) -> [i64; 2] {
     let profile = async |level| mongo.driver.run_command(doc! { "profile": level }).await.unwrap();
     profile(2).await;
     assert_eq!(listing.limit(PAGE).items().await.unwrap().items.len(), PAGE);
@@ -27,17 +33,16 @@ async fn assert_examines(mongo: &Mongo, listing: Listing<'_>, bound: i64) {
     let found = log.find(doc! { "keysExamined": { "$exists": true } }).await.unwrap();
     let queries: Vec<Document> = found.try_collect().await.unwrap();
     log.drop().await.unwrap();
-    for statistic in ["keysExamined", "docsExamined"] {
+    ["keysExamined", "docsExamined"].map(|statistic| {
         let of =
             |query: &Document| query.get(statistic).unwrap().to_string().parse::<i64>().unwrap();
-        let each = Vec::from_iter(queries.iter().map(of));
-        assert!((PAGE as i64..=bound).contains(&each.iter().sum()), "{statistic}: {each:?}");
-    }
+        queries.iter().map(of).sum()
+    })
 }
 
 /// Five tenants with a fifth each. The administrators of each manage all of it, `team` reads three
 /// projects of each, and `staff` has every other document of each.
-async fn organizations(mongo: &Mongo) -> MongoDbSharing {
+async fn organizations(mongo: &Mongo, is_public: bool) -> MongoDbSharing {
     let org = |id: i64| {
         doc! { "_id": id, "shared": [{ "groupId": format!("admins:{id}"), "org|share": true }] }
     };
@@ -59,13 +64,13 @@ async fn organizations(mongo: &Mongo) -> MongoDbSharing {
         }
     };
     let kind = in_tenants("doc").closed_by("gone").orders(["rank"]).inherits(below(&projects));
-    migrated(mongo, kind, (0..DOCUMENTS).map(document)).await
+    migrated(mongo, kind.public(is_public), (0..DOCUMENTS).map(document)).await
 }
 
 #[tokio::test]
 async fn a_page_meets_no_other_tenant_no_trash_and_few_of_an_administrators_projects() {
     let mongo = Mongo::start().await;
-    let docs = organizations(&mongo).await;
+    let docs = organizations(&mongo, false).await;
     let (admin, alice) = (viewer("ann", &["org:0", "admins:0"]), viewer("alice", &["org:0"]));
     let (member, staff) = (viewer("bob", &["org:0", "team"]), viewer("cy", &["org:0", "staff"]));
     let operator = Viewer::operator();
@@ -97,7 +102,7 @@ async fn a_page_meets_no_other_tenant_no_trash_and_few_of_an_administrators_proj
 #[tokio::test]
 async fn a_page_of_comments_does_not_list_an_administrators_documents() {
     let mongo = Mongo::start().await;
-    let docs = organizations(&mongo).await;
+    let docs = organizations(&mongo, false).await;
     let comment = |id: i64| doc! { "_id": id, "doc": id, "modified": DateTime::from_millis(id) };
     let kind = named("comment").inherits(below(&docs)).owner_rights(OwnerRights::None);
     let comments = migrated(&mongo, kind, (0..DOCUMENTS).map(comment)).await;
@@ -107,6 +112,40 @@ async fn a_page_of_comments_does_not_list_an_administrators_documents() {
     assert_examines(&mongo, comments.list(&member), 200).await;
     assert_eq!(pages(comments.list(&admin), 700).await.len(), 2000);
     assert_eq!(pages(comments.list(&member), 4).await.len(), 15);
+}
+
+/// No index has the tenant of a comment, nor can a listing with public rows keep to one tenant.
+#[tokio::test]
+async fn a_walk_through_other_tenants_ends_as_soon_however_much_they_have() {
+    let mongo = Mongo::start().await;
+    let docs = organizations(&mongo, true).await;
+    let comment = |id: i64| {
+        let modified = DateTime::from_millis(id % 5 * DOCUMENTS + id / 5);
+        doc! { "_id": id, "doc": id, "modified": modified }
+    };
+    let kind = named("comment").inherits(below(&docs)).owner_rights(OwnerRights::None);
+    let comments = migrated(&mongo, kind, (0..DOCUMENTS).map(comment)).await;
+    let (admin, member) =
+        (viewer("ann", &["org:0", "admins:0"]), viewer("bob", &["org:0", "team"]));
+    let work = async || {
+        let mut work = Vec::new();
+        for viewer in [&admin, &member] {
+            work.extend(examined(&mongo, comments.list(viewer)).await);
+            work.extend(examined(&mongo, docs.list(viewer).filter(Filter::All)).await);
+        }
+        work
+    };
+    let before = work().await;
+
+    // All of these come before tenant 0's newest, and after what the first pages passed over.
+    let more = || (DOCUMENTS..3 * DOCUMENTS).map(|id| (id, DateTime::from_millis(DOCUMENTS - 1)));
+    let document = |(id, at)| doc! { "_id": id, "org": 1_i64, "project": 1_i64, "modified": at };
+    mongo.collection("doc").insert_many(more().map(document)).await.unwrap();
+    let comment = |(id, at)| doc! { "_id": id, "doc": id, "modified": at };
+    mongo.collection("comment").insert_many(more().map(comment)).await.unwrap();
+    let after = work().await;
+    // The server's choice of plan varies by a few.
+    assert!(before.iter().zip(&after).all(|(old, new)| *new < old + 50), "{before:?} {after:?}");
 }
 
 #[tokio::test]
