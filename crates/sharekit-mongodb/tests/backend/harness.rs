@@ -11,7 +11,8 @@ use mongodb::{
     options::{ClientOptions, Collation},
 };
 use sharekit_mongodb::{
-    Condition, Data, Database, DatabaseIn, KeyKind, Member, MongoDb, ResourceType, Result, Viewer,
+    Condition, Data, Database, DatabaseIn, GroupTable, KeyKind, Member, MongoDb, ResourceType,
+    Result, UserTable, Viewer,
 };
 use sharekit_testkit::{
     TestDatabase,
@@ -77,6 +78,15 @@ impl Harness for Mongo {
         }));
         let driver = Client::with_options(options).unwrap().default_database().unwrap();
         Self { backend: MongoDb::new(driver.clone()), driver, commands, server }
+    }
+
+    async fn another_with(&self, users: UserTable, groups: GroupTable) -> Box<dyn Harness> {
+        let other = Self::start().await;
+        Box::new(Self { backend: other.backend.user_table(users).group_table(groups), ..other })
+    }
+
+    fn has_triggers(&self) -> bool {
+        false
     }
 
     fn database(&self) -> Database {

@@ -4,7 +4,8 @@ use async_trait::async_trait;
 use futures_util::future::LocalBoxFuture;
 use serde_json::json;
 use sharekit_postgres::{
-    Condition, Data, Database, DatabaseIn, KeyKind, Member, Postgres, ResourceType, Result, Viewer,
+    Condition, Data, Database, DatabaseIn, GroupTable, KeyKind, Member, Postgres, ResourceType,
+    Result, UserTable, Viewer,
 };
 use sharekit_testkit::{
     TestDatabase,
@@ -58,6 +59,11 @@ impl Harness for Application {
         let database = TestDatabase::postgres().await;
         let (pool, postgres) = connect(&database).await;
         Self { pool, postgres, database }
+    }
+
+    async fn another_with(&self, users: UserTable, groups: GroupTable) -> Box<dyn Harness> {
+        let other = Self::start().await;
+        Box::new(Self { postgres: other.postgres.user_table(users).group_table(groups), ..other })
     }
 
     fn database(&self) -> Database {

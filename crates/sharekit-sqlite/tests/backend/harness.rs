@@ -6,7 +6,8 @@ use async_trait::async_trait;
 use futures_util::future::LocalBoxFuture;
 use serde_json::json;
 use sharekit_sqlite::{
-    Condition, Data, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Sqlite, Viewer,
+    Condition, Data, Database, DatabaseIn, GroupTable, KeyKind, Member, ResourceType, Result,
+    Sqlite, UserTable, Viewer,
 };
 use sharekit_testkit::{
     TestDatabase,
@@ -71,6 +72,11 @@ impl Harness for Application {
             sqlite: Sqlite::open(database.name()).await.unwrap().large_above(large_above()),
             database,
         }
+    }
+
+    async fn another_with(&self, users: UserTable, groups: GroupTable) -> Box<dyn Harness> {
+        let other = Self::start().await;
+        Box::new(Self { sqlite: other.sqlite.user_table(users).group_table(groups), ..other })
     }
 
     fn database(&self) -> Database {

@@ -5,7 +5,8 @@ use futures_util::future::LocalBoxFuture;
 use serde::Serialize;
 use serde_json::{Value, json};
 use sharekit_core::{
-    Condition, Data, Database, DatabaseIn, KeyKind, Member, ResourceType, Result, Timestamp, Viewer,
+    Condition, Data, Database, DatabaseIn, GroupTable, KeyKind, Member, ResourceType, Result,
+    Timestamp, UserTable, Viewer,
 };
 
 /// Plays the application, and a program that knows only the convention, on one empty database.
@@ -19,6 +20,14 @@ pub trait Harness: 'static {
     async fn start() -> Self
     where
         Self: Sized;
+
+    /// Like [`start`](Self::start), for a backend that reads the application's own users and groups.
+    async fn another_with(&self, users: UserTable, groups: GroupTable) -> Box<dyn Harness>;
+
+    /// Whether sharekit notices by itself that the application has deleted one of those.
+    fn has_triggers(&self) -> bool {
+        true
+    }
 
     /// The backend under test.
     fn database(&self) -> Database;

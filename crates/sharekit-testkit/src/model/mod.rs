@@ -4,6 +4,7 @@
 
 pub(crate) mod groups;
 mod operation;
+mod people;
 mod places;
 mod placing;
 mod rules;
@@ -13,6 +14,7 @@ mod sequences;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use operation::{Actor, Field, Operation};
+pub(crate) use people::{People, TEAMS, with_departures};
 pub(crate) use rules::Refusal;
 pub(crate) use schema::{Column, FOLDER, Folders, Kind, Owners, Parent};
 pub(crate) use sequences::operations;
@@ -60,6 +62,8 @@ pub(crate) enum End {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Resource {
     pub owner: Option<usize>,
+    /// The deleted user whose key is still in its owner column.
+    pub former_owner: Option<usize>,
     /// The folder that it names.
     pub parent: Option<usize>,
     /// Whether the application deleted the folder that sharekit had put it in.
@@ -100,6 +104,7 @@ pub(crate) enum Way {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Model {
     pub schema: Vec<Kind>,
+    pub people: People,
     pub resources: BTreeMap<usize, Resource>,
     /// Each member with a group that it is directly in.
     pub memberships: BTreeSet<(Party, usize)>,

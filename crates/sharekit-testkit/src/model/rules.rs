@@ -145,6 +145,12 @@ impl Model {
                     after.at(*slot).hand_over(to, None);
                 }
             }
+            Operation::Join { member: Party::Group(_), group }
+            | Operation::Leave { member: Party::Group(_), group }
+                if self.is_team(group) =>
+            {
+                return Err(Refusal::Conflict);
+            }
             Operation::Join { member, group }
                 if self.with_groups_above(Party::Group(group)).contains(&member) =>
             {
@@ -168,11 +174,14 @@ impl Model {
             Operation::RemoveGroup { group } => self.remove(Party::Group(group)),
             Operation::RemoveUser { user, successor } => {
                 self.remove(Party::User(user));
-                self.owned_by(user).for_each(|resource| resource.owner = successor);
+                self.remove_owner(user, successor);
             }
             Operation::WriteRow { slot, owner, ref fields, .. } => {
                 let row = self.new_row(slot, owner, fields);
-                self.resources.entry(slot).and_modify(|old| old.owner = row.owner).or_insert(row);
+                self.resources
+                    .entry(slot)
+                    .and_modify(|old| old.write_owner(row.owner))
+                    .or_insert(row);
             }
             Operation::WriteField { ref slots, field } => {
                 let rows = self.resources.iter_mut().filter(|(slot, _)| slots.contains(slot));
@@ -224,10 +233,6 @@ impl Model {
 
     pub(super) fn at(&mut self, slot: usize) -> &mut Resource {
         self.resources.get_mut(&slot).expect("the resource exists")
-    }
-
-    fn owned_by(&mut self, user: usize) -> impl Iterator<Item = &mut Resource> {
-        self.resources.values_mut().filter(move |resource| resource.owner == Some(user))
     }
 
     fn remove(&mut self, party: Party) {
@@ -306,6 +311,7 @@ impl Resource {
     }
 
     fn hand_over(&mut self, to: usize, keep: Option<usize>) {
+        self.former_owner = None;
         if let Some(old) = self.owner.replace(to).filter(|old| *old != to).map(Party::User) {
             self.take(old, None);
             let kept = keep.into_iter().flat_map(|role| ROLES[role].1);

@@ -3,6 +3,7 @@
 mod compare;
 mod concurrent;
 mod declare;
+mod people;
 mod perform;
 
 use std::{cell::Cell, ops::Range};
@@ -10,7 +11,8 @@ use std::{cell::Cell, ops::Range};
 use crate::{
     conformance::{prelude::*, property::for_random_sequences},
     model::{
-        CHAIN, End, Kind, Model, Operation, Party, Refusal, SLOTS, STRIDE, operations, schema,
+        CHAIN, End, Kind, Model, Operation, Party, People, Refusal, SLOTS, STRIDE, operations,
+        schema, with_departures,
     },
 };
 
@@ -27,6 +29,7 @@ cases!(random:
     parents_agree_with_the_model_in_a_diamond_of_types,
     parents_agree_with_the_model_where_nothing_cuts_a_folder,
     parents_agree_with_the_model_around_the_greatest_depth,
+    the_applications_own_users_and_teams_agree_with_the_model,
 );
 
 async fn every_answer_agrees_with_the_model_on_integer_keys(app: &App) -> Outcome {
@@ -82,9 +85,17 @@ async fn parents_agree_with_the_model_around_the_greatest_depth(app: &App) -> Ou
     play(app, schema::DEEP_TREE, KeyKind::Integer, (120_000, size(6, 60)), Pace::OneByOne).await
 }
 
+async fn the_applications_own_users_and_teams_agree_with_the_model(app: &App) -> Outcome {
+    let (schema, key) = (schema::OPEN_COMPANY, KeyKind::Integer);
+    let app = people::application(app, schema[0].name, key).await;
+    play(&app, schema, key, (130_000, size(18, 60)), Pace::WithOwnPeople).await
+}
+
 #[derive(Clone, Copy)]
 enum Pace {
     OneByOne,
+    /// One by one, with users and teams that the application keeps, and often deletes.
+    WithOwnPeople,
     Concurrent,
 }
 
@@ -116,11 +127,19 @@ async fn play(
     let (ends, rounds) = ([app.hours_ahead(1).await, app.hours_ahead(2).await], Cell::new(0));
     let tables = declare::tables(app, schema, key).await;
     let opening = schema.iter().map(|kind| 2 * kind.rows).sum();
+    let (people, sequences) = match pace {
+        Pace::WithOwnPeople => (
+            People::InTables { has_triggers: app.harness.has_triggers() },
+            with_departures(operations(schema, length), schema, length),
+        ),
+        _ => (People::InSharekit, operations(schema, length)),
+    };
     let play = async |operations: &[Operation]| {
-        let model = Model { schema: schema.to_vec(), ..Model::default() };
+        let model = Model { schema: schema.to_vec(), people, ..Model::default() };
         let round = rounds.replace(rounds.get() + 1);
         let mut world = World { app, tables: &tables, ends, round, model, links: Vec::new() };
         world.clear().await;
+        world.add_people().await;
         if let Pace::Concurrent = pace {
             world.race(operations).await;
         } else {
@@ -130,7 +149,7 @@ async fn play(
         }
         world.compare_everything().await;
     };
-    for_random_sequences(first_seed, 1, operations(schema, length), play).await;
+    for_random_sequences(first_seed, 1, sequences, play).await;
     Ok(())
 }
 
@@ -192,12 +211,19 @@ impl World<'_> {
     }
 
     fn user_id(&self, user: usize) -> UserId {
-        user_id(&format!("user{user}-{}-{}", self.tables[0].table.name, self.round))
+        user_id(&match self.model.people {
+            People::InSharekit => {
+                format!("user{user}-{}-{}", self.tables[0].table.name, self.round)
+            }
+            People::InTables { .. } => self.key(user).to_string(),
+        })
     }
 
     /// It is the tenant of the rows that have the key of the first type's row of that number.
     fn group_id(&self, group: usize) -> GroupId {
-        group_id(&format!("{}:{}", self.tables[0].table.name, self.id(group)))
+        let is_apart = self.model.people != People::InSharekit && !self.model.is_team(group);
+        let prefix = if is_apart { "own" } else { self.tables[0].table.name };
+        group_id(&format!("{prefix}:{}", self.key(group)))
     }
 
     fn member(&self, party: Party) -> Member {

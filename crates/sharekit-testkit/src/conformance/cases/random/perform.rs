@@ -15,6 +15,9 @@ impl World<'_> {
         step: usize,
         operation: &Operation,
     ) -> Result<Option<NewLink>> {
+        if self.write_people(operation).await? {
+            return Ok(None);
+        }
         let directory = &self.app.directory;
         let data = json!({"rank": step});
         match *operation {
