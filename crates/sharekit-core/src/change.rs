@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use crate::{
     Error, Event, EventKind, Member, Profile, ResourceId, ResourceType, Result, SharingIn, Viewer,
+    database::Run,
     directory::register,
     limits,
     storage::{Access, AccessChange, Load, Selector, Session},
@@ -18,6 +19,7 @@ pub(crate) struct Change<'a> {
     pub kind: &'a ResourceType,
     pub actor: &'a Viewer,
     pub event: EventKind,
+    pub run: Run,
 }
 
 impl Change<'_> {
@@ -47,6 +49,9 @@ impl Change<'_> {
                 let data = data.get(id).ok_or_else(|| self.kind.missing(id))?;
                 self.review(Some(id), (data, None), (before, after)).await?;
             }
+        }
+        if self.run == Run::Unwritten {
+            return Ok(changes.len() as u64);
         }
         register(session, newcomers.into_iter().map(Profile::from).collect()).await?;
         session.store_access(self.kind, &changes).await?;
@@ -116,7 +121,7 @@ fn within_limits(kind: &ResourceType, change: &AccessChange) -> Result<()> {
     after.share_actions_not_in(before).try_for_each(|(member, ..)| require_open(kind, member))
 }
 
-fn require_open(kind: &ResourceType, member: &Member) -> Result<()> {
+pub(crate) fn require_open(kind: &ResourceType, member: &Member) -> Result<()> {
     if kind.is_open_to(member) {
         return Ok(());
     }
@@ -125,7 +130,7 @@ fn require_open(kind: &ResourceType, member: &Member) -> Result<()> {
 
 impl SharingIn<'_> {
     pub(crate) fn change<'a>(&'a self, actor: &'a Viewer, event: EventKind) -> Change<'a> {
-        Change { kind: &self.kind, actor, event }
+        Change { kind: &self.kind, actor, event, run: Run::Real }
     }
 
     /// Changes one resource's access to what `decide` makes of it, in one transaction.

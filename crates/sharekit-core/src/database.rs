@@ -12,6 +12,16 @@ use crate::{
 const RETRY_FOR: Duration = Duration::from_secs(30);
 const LONGEST_PAUSE_MS: u64 = 200;
 
+/// Whether a change is meant, or only tried.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(crate) enum Run {
+    Real,
+    /// It is made and rolled back.
+    Undone,
+    /// It is only decided: MongoDB cannot roll back a part of the caller's transaction.
+    Unwritten,
+}
+
 /// A database of any backend. `Postgres`, `MongoDb` and `Sqlite` convert into it.
 pub type Database = DatabaseIn<'static>;
 
@@ -78,15 +88,28 @@ impl<'c> DatabaseIn<'c> {
     where
         F: for<'s> Fn(&'s mut (dyn Session + 'a)) -> BoxFuture<'s, Result<T>>,
     {
+        self.transact(Run::Real, work).await
+    }
+
+    /// How a preview runs here.
+    pub(crate) fn trial(&self) -> Run {
+        if self.backend.joins_caller() { Run::Unwritten } else { Run::Undone }
+    }
+
+    /// [`write`](Self::write), which commits only a real run.
+    pub(crate) async fn transact<'a, T, F>(&'a self, run: Run, work: F) -> Result<T>
+    where
+        F: for<'s> Fn(&'s mut (dyn Session + 'a)) -> BoxFuture<'s, Result<T>>,
+    {
         let give_up = Instant::now() + RETRY_FOR;
         let mut longest_pause_ms = 2;
         loop {
             let outcome = match self.backend.session(Mode::Write).await {
                 Ok(mut session) => match work(&mut *session).await {
-                    Ok(value) => session.commit().await.map(|()| value),
-                    Err(error) => {
+                    Ok(value) if run == Run::Real => session.commit().await.map(|()| value),
+                    outcome => {
                         session.rollback().await;
-                        Err(error)
+                        outcome
                     }
                 },
                 Err(error) => Err(error),

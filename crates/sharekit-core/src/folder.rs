@@ -1,11 +1,10 @@
 //! Folders: moving a resource, and stopping or resuming its inheritance.
 
-use std::slice;
-
 use crate::{
-    Error, EventKind, ResourceId, ResourceType, Result, SharingIn, Version, Viewer, limits,
-    share::require_sharer,
-    storage::{Access, AccessChange, Load, Session, TreeLock},
+    Error, ResourceId, ResourceType, Result, SharingIn, Version, Viewer,
+    edit::Parts,
+    limits,
+    storage::{Access, Load, Session},
 };
 
 impl SharingIn<'_> {
@@ -48,8 +47,8 @@ impl SharingIn<'_> {
         folder: Option<ResourceId>,
         version: Option<Version>,
     ) -> Result<()> {
-        self.relocate(viewer, &id.into(), &folder.map_or(Step::ToTop, Step::Into), version.as_ref())
-            .await
+        let parts = Parts { parent: Some(folder), version, ..Parts::default() };
+        self.edit_access(viewer, id).with(parts).store().await
     }
 
     /// For the HTTP routes: [`set_inherits`](Self::set_inherits), only if the shares are at this version.
@@ -61,55 +60,8 @@ impl SharingIn<'_> {
         inherits: bool,
         version: Option<Version>,
     ) -> Result<()> {
-        self.relocate(viewer, &id.into(), &Step::Inherit(inherits), version.as_ref()).await
-    }
-
-    async fn relocate(
-        &self,
-        viewer: &Viewer,
-        id: &ResourceId,
-        step: &Step,
-        version: Option<&Version>,
-    ) -> Result<()> {
-        if !matches!(step, Step::Inherit(_)) || self.kind.parents().is_empty() {
-            require_folders(&self.kind)?;
-        }
-        self.database
-            .write(|session| Box::pin(self.take_step(session, viewer, id, step, version)))
-            .await
-    }
-
-    async fn take_step(
-        &self,
-        session: &mut dyn Session,
-        viewer: &Viewer,
-        id: &ResourceId,
-        step: &Step,
-        version: Option<&Version>,
-    ) -> Result<()> {
-        let kind = &self.kind;
-        let into = match step {
-            Step::Into(folder) => slice::from_ref(folder),
-            Step::ToTop | Step::Inherit(_) => &[],
-        };
-        if kind.has_parent() {
-            session.lock_tree(kind, TreeLock::Reshape { tops: slice::from_ref(id), into }).await?;
-        }
-        let before = self.load(session, id, Load::LOCKED).await?.access;
-        require_sharer(kind, viewer, id, &before)?;
-        Version::require_shares(version, &before)?;
-        let mut after = before.clone();
-        match step {
-            Step::Into(folder) => after.set_folder(kind, Some(folder.clone())),
-            Step::ToTop => after.set_folder(kind, None),
-            Step::Inherit(inherits) => after.inherits = *inherits,
-        }
-        if after == before {
-            return Ok(());
-        }
-        self.judge_move(session, viewer, id, &before, &mut after).await?;
-        let change = AccessChange { id: id.clone(), before, after };
-        self.change(viewer, EventKind::Moved).store(session, vec![change]).await.map(drop)
+        let parts = Parts { inherits: Some(inherits), version, ..Parts::default() };
+        self.edit_access(viewer, id).with(parts).store().await
     }
 
     /// Refuses a move that would make a cycle, or a tree too deep.
@@ -164,12 +116,6 @@ impl SharingIn<'_> {
         }
         Ok([folder.clone()].into_iter().chain(above).collect())
     }
-}
-
-enum Step {
-    Into(ResourceId),
-    ToTop,
-    Inherit(bool),
 }
 
 impl Access {

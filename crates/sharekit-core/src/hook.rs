@@ -6,7 +6,7 @@ use async_trait::async_trait;
 
 use crate::{
     Data, EventKind, GroupId, ResourceId, ResourceType, Result, ShareEntry, UserId, Viewer,
-    change::Change, event::gained_and_lost, storage::Access,
+    change::Change, database::Run, event::gained_and_lost, storage::Access,
 };
 
 /// Sees each change to a type's resources that sharekit's own rules allow, and can refuse it.
@@ -64,6 +64,8 @@ pub struct Proposal<'a> {
     pub gained: Vec<ShareEntry>,
     /// The actions that members lose.
     pub lost: Vec<ShareEntry>,
+    /// Whether it is only [previewed](crate::AccessEdit::preview), and will not be stored.
+    pub is_preview: bool,
 }
 
 /// The wrapper keeps a type usable across `catch_unwind`, as one without a hook is.
@@ -115,6 +117,7 @@ impl Change<'_> {
             tenant: after.placement.tenant.as_ref(),
             gained,
             lost,
+            is_preview: self.run != Run::Real,
         };
         hook.0.review(&proposal).await
     }

@@ -10,6 +10,7 @@ mod check;
 mod database;
 mod directory;
 mod doctor;
+mod edit;
 mod error;
 mod event;
 mod explain;
@@ -42,11 +43,14 @@ pub use directory::{
     SignIn, SignOnMap, Subnet, UserListing, UserTable, UserType,
 };
 pub use doctor::{Diagnosis, Problem, ProblemKind};
+pub use edit::{AccessEdit, AccessEffect, EditOutcome, MemberEffect};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{
     Event, EventKind, Handover, History, Notification, Notifier, NotifyError, Outbox, Relocation,
 };
-pub use explain::{AccessEntry, Ancestor, Explanation, Route, Via, Who};
+pub use explain::{
+    AccessEntry, AccessStage, AccessSummary, Ancestor, Explanation, HeldRoute, Route, Via, Who,
+};
 pub use hook::{ChangeHook, Proposal};
 pub use id::{GroupId, ResourceId, UserId};
 pub use link::{CreateLink, Link, NewLink};
@@ -60,8 +64,8 @@ pub use resource_type::{
     Guard, Inherit, KeyKind, OwnerRights, ResourceType, ResourceTypeBuilder, Role,
 };
 pub use share::{
-    Grant, Grantable, InheritedEntry, Replace, Revoke, Rights, ShareChange, ShareEntry, Shares,
-    Visibility,
+    Grant, Grantable, InheritedEntry, InheritedLink, Replace, Revoke, Rights, ShareChange,
+    ShareEntry, Shares, Visibility,
 };
 pub use sharing::{Sharing, SharingIn};
 pub use version::Version;

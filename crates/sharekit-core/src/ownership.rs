@@ -5,6 +5,9 @@ use std::collections::BTreeSet;
 use crate::{
     Action, Error, EventKind, Member, ResourceId, ResourceType, Result, Rights, SharingIn, UserId,
     Version, Viewer,
+    change::Change,
+    database::Run,
+    edit::{NewOwner, Parts},
     sharing::awaitable,
     storage::{Access, Selector},
 };
@@ -72,23 +75,9 @@ impl Transfer<'_> {
     }
 
     async fn run(self) -> Result<()> {
-        let (kind, viewer, id) = (&self.sharing.kind, self.viewer, &self.id);
-        let kept = kept_actions(kind, self.keep.as_ref())?;
-        let decide = |access: &Access| {
-            if !viewer.is_operator() && !access.is_held_by_owner(kind, viewer) {
-                return Err(access
-                    .holdings(kind, viewer)
-                    .refusal(id, format!("only its owner can transfer {} `{id}`", kind.name())));
-            }
-            Version::require_shares(self.version.as_ref(), access)?;
-            if self.from.as_ref().is_some_and(|from| !is_owned_by(access, from)) {
-                return Err(Error::conflict(format!("{} `{id}` has another owner", kind.name())));
-            }
-            let mut after = access.clone();
-            hand_over(&mut after, &self.to, &kept);
-            Ok(after)
-        };
-        self.sharing.change_access(viewer, id, EventKind::Transferred, &decide).await.map(drop)
+        let Self { sharing, viewer, id, from, to, keep, version } = self;
+        let parts = Parts { owner: Some(NewOwner { to, keep, from }), version, ..Parts::default() };
+        sharing.edit_access(viewer, id).with(parts).store().await
     }
 }
 
@@ -112,13 +101,22 @@ impl TransferAll<'_> {
         self
     }
 
+    /// How many would change hands, as [a preview](crate::AccessEdit::preview) finds it.
+    pub async fn preview(&self) -> Result<u64> {
+        self.make(self.sharing.database.trial()).await
+    }
+
     async fn run(self) -> Result<u64> {
+        self.make(Run::Real).await
+    }
+
+    async fn make(&self, run: Run) -> Result<u64> {
         let (from, to) = (&self.from, &self.to);
         if !self.viewer.is_operator() && self.viewer.signed_in("a transfer")? != from {
             return Err(Error::forbidden(format!("only user `{from}` can transfer what they own")));
         }
         let kept = kept_actions(&self.sharing.kind, self.keep.as_ref())?;
-        let change = self.sharing.change(self.viewer, EventKind::Transferred);
+        let change = Change { run, ..self.sharing.change(self.viewer, EventKind::Transferred) };
         let edit = &|access: &mut Access| {
             let may =
                 self.viewer.is_operator() || access.is_held_by_owner(change.kind, self.viewer);
@@ -128,7 +126,7 @@ impl TransferAll<'_> {
         };
         self.sharing
             .database
-            .write(|session| {
+            .transact(run, |session| {
                 Box::pin(change.rewrite_selected(session, Selector::OwnedBy(from), edit))
             })
             .await
@@ -137,15 +135,15 @@ impl TransferAll<'_> {
 
 awaitable!(TransferAll -> u64);
 
-fn is_owned_by(access: &Access, user: &UserId) -> bool {
+pub(crate) fn is_owned_by(access: &Access, user: &UserId) -> bool {
     access.owner.as_ref().map_or(user.is_fallback(), |owner| owner == user)
 }
 
-fn kept_actions(kind: &ResourceType, keep: Option<&Rights>) -> Result<BTreeSet<Action>> {
+pub(crate) fn kept_actions(kind: &ResourceType, keep: Option<&Rights>) -> Result<BTreeSet<Action>> {
     Ok(keep.map(|rights| rights.to_grant(kind)).transpose()?.unwrap_or_default())
 }
 
-fn hand_over(access: &mut Access, to: &UserId, kept: &BTreeSet<Action>) {
+pub(crate) fn hand_over(access: &mut Access, to: &UserId, kept: &BTreeSet<Action>) {
     let Some(old) = access.owner.replace(to.clone()).filter(|old| old != to && !old.is_fallback())
     else {
         return;

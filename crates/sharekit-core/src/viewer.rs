@@ -4,6 +4,7 @@ use crate::{
     Error, ErrorKind, GroupId, Member, Result, SignIn, UserId,
     id::{SYSTEM_GROUPS, validate_text},
     limits,
+    resource_type::has_only_signed_in_users,
     storage::LinkHash,
 };
 
@@ -44,6 +45,18 @@ impl Viewer {
     pub(crate) fn anyone() -> Self {
         let groups = SYSTEM_GROUPS.into_iter().chain([""]).map(GroupId::from_stored).collect();
         Self { groups, ..Self::new(Some(UserId::from_stored(""))) }
+    }
+
+    /// A user who signed in the usual way, or any user in a group, with these further groups.
+    pub(crate) fn standing_for(member: &Member, groups: BTreeSet<GroupId>) -> Self {
+        let mut viewer = Self::new(member.as_user().cloned());
+        if let Member::Group(group) = member {
+            let is_signed_in = !group.is_system() || has_only_signed_in_users(group);
+            viewer.groups = [group.clone(), GroupId::all()].into();
+            viewer.groups.extend(is_signed_in.then(GroupId::authenticated));
+        }
+        viewer.groups.extend(groups);
+        viewer
     }
 
     fn new(user: Option<UserId>) -> Self {

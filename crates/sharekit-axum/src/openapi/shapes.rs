@@ -5,8 +5,11 @@
 
 use std::collections::BTreeMap;
 
+use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
+
+use crate::share::legend::Parent;
 
 /// A resource's own fields.
 #[derive(ToSchema)]
@@ -96,6 +99,47 @@ pub(crate) struct Explanation {
     closed: Option<bool>,
     /// The name of each group in the routes, by id.
     group_names: BTreeMap<String, String>,
+    /// Each parent that a route comes `from`.
+    parents: Vec<Parent>,
+    summary: AccessSummary,
+}
+
+/// All that someone holds, by every route.
+#[derive(ToSchema)]
+pub(crate) struct AccessSummary {
+    /// What they hold now.
+    actions: Vec<String>,
+    /// What they hold from now on, in order of time.
+    stages: Vec<AccessStage>,
+    routes: Vec<HeldRoute>,
+}
+
+#[derive(ToSchema)]
+pub(crate) struct AccessStage {
+    actions: Vec<String>,
+    roles: Vec<String>,
+    /// When the next stage starts or, after the last, access ends.
+    until: Option<Instant>,
+}
+
+/// A route, with all that it gives.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct HeldRoute {
+    #[serde(flatten)]
+    #[schema(value_type = AccessRoute)]
+    route: (),
+    actions: Vec<String>,
+}
+
+/// Someone's access before and after an edit.
+#[derive(ToSchema)]
+pub(crate) struct AccessEffect {
+    before: AccessSummary,
+    after: AccessSummary,
+    /// The actions that are new to them, or last longer.
+    gains: Vec<String>,
+    /// The actions that they no longer hold, or that end sooner.
+    loses: Vec<String>,
 }
 
 /// One way in which a user holds an action.
@@ -135,6 +179,8 @@ pub(crate) struct AccessEntry {
     expires: Option<Instant>,
     /// When each action ends that is not held for ever.
     ends: Option<std::collections::BTreeMap<String, Instant>>,
+    /// If it was asked for: all that they hold, with what system groups give.
+    summary: Option<AccessSummary>,
 }
 
 /// A resource that another inherits from.

@@ -1,16 +1,19 @@
 //! All that a share dialog shows, in one request.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use axum::{extract::State, response::Response};
 use serde::Serialize;
 use sharekit_core::{
-    Action, ErrorKind, GroupId, Guard, Link, Member, OwnerRights, ResourceId, ResourceType, Role,
-    Shares, Sharing, Timestamp, UserId, Via, Viewer, Visibility,
+    Action, GroupId, Guard, Link, Member, OwnerRights, ResourceType, Role, ShareEntry, Shares,
+    Sharing, Timestamp, UserId, Via, Viewer, Visibility,
 };
 use utoipa::ToSchema;
 
-use super::role::{RoleGap, gaps};
+use super::{
+    legend::{Folder, ParentLink, Titles},
+    role::{RoleGap, gaps},
+};
 use crate::{
     api::Served, identity::SignedIn, openapi::shapes, problem::Result, recipient::Named,
     reply::versioned, request::Id,
@@ -43,9 +46,11 @@ struct Access {
     roles: Vec<RoleOffer>,
     /// For an administrator: the extensions of roles that would complete a direct share.
     role_gaps: Vec<RoleGap>,
-    /// The direct shares: one for each member and end.
+    /// The direct shares: one for each member and end. The owner's own is left out if it adds nothing.
     shares: Vec<Share>,
     inherited: Vec<Inherited>,
+    /// For a caller who may share: the links of parents above, which open it too.
+    inherited_links: Vec<ParentLink>,
     /// The folder, if the caller may read it.
     parent: Option<Folder>,
     inherits: bool,
@@ -56,6 +61,9 @@ struct Access {
     /// What the type's visibility field says: `PUBLIC` or `PROTECTED`.
     #[schema(value_type = Option<String>)]
     visibility: Option<Visibility>,
+    /// True if the type has such a field.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    has_visibility: Option<bool>,
     /// The `ETag`, without its quotes.
     version: String,
 }
@@ -100,12 +108,6 @@ struct Inherited {
     always: Option<bool>,
 }
 
-#[derive(Clone, Serialize, ToSchema)]
-struct Folder {
-    id: String,
-    title: Option<String>,
-}
-
 /// Who has access and how, with their names, and what the caller can grant.
 #[utoipa::path(
     get, path = "/share/access/{id}", params(Id),
@@ -121,22 +123,35 @@ pub(super) async fn access(
     let recipients = recipients.within(viewer, shares.tenant.clone());
     let may_share = !shares.grantable.is_empty();
     let owner = shares.owner.as_ref().map(Member::from);
-    let direct = || shares.permanent.iter().chain(&shares.timed);
+    let owner_lacks_rights = owner_lacks_rights(&sharing, &id, &shares).await?;
+    let adds_something =
+        |it: &&ShareEntry| owner_lacks_rights || Some(it.member()) != owner.as_ref();
+    let direct = || shares.permanent.iter().chain(&shares.timed).filter(adds_something);
     let members = direct().map(|entry| entry.member());
     let members = members.chain(shares.inherited.iter().map(|entry| &entry.member)).chain(&owner);
     let names = recipients.names(members.cloned().collect()).await?;
     let named = |member| Named::from(&names.profile(member));
-    let parents = parents(&sharing, viewer, &shares).await?;
-    let parent = |kind: &Option<String>, id: &Option<ResourceId>| {
-        parents.get(&(kind.clone(), id.clone()?)).cloned()
-    };
+    let (mut titles, mut inherited) = (Titles::new(&sharing, viewer), Vec::new());
+    for entry in &shares.inherited {
+        inherited.push(Inherited {
+            share: Share {
+                member: named(&entry.member),
+                actions: texts(&entry.actions),
+                expires: entry.expires,
+            },
+            owner: entry.owner,
+            from: titles.parent(entry.from_type.as_deref(), entry.from.as_ref()).await?,
+            from_type: entry.from_type.clone(),
+            always: entry.always.then_some(true),
+        });
+    }
     let parent_types = BTreeSet::from_iter(kind.parents().iter().map(|it| it.kind.name().into()));
 
     let wide = [GroupId::authenticated(), GroupId::all()].map(Member::from);
     let wide: Vec<_> = wide.into_iter().filter(|all| may_share && kind.is_open_to(all)).collect();
     let closed = recipients.hidden(viewer, wide.iter().cloned().collect()).await?;
     let access = Access {
-        title: title(&sharing, viewer, &id).await?,
+        title: titles.of(&id).await?,
         caller: viewer
             .user_id()
             .map(UserId::as_str)
@@ -146,7 +161,7 @@ pub(super) async fn access(
         may_share,
         may_explain: may_share && recipients.reveals_memberships(viewer),
         owner: owner.as_ref().map(named),
-        owner_lacks_rights: owner_lacks_rights(&sharing, &id, &shares).await?.then_some(true),
+        owner_lacks_rights: owner_lacks_rights.then_some(true),
         tenant: shares.tenant.as_ref().map(Into::into),
         closed: shares.closed.then_some(true),
         parent_types: (!parent_types.is_empty()).then(|| Vec::from_iter(parent_types)),
@@ -157,18 +172,9 @@ pub(super) async fn access(
             actions: texts(entry.actions()),
             expires: entry.expires(),
         })),
-        inherited: Vec::from_iter(shares.inherited.iter().map(|entry| Inherited {
-            share: Share {
-                member: named(&entry.member),
-                actions: texts(&entry.actions),
-                expires: entry.expires,
-            },
-            owner: entry.owner,
-            from: parent(&entry.from_type, &entry.from),
-            from_type: entry.from_type.clone(),
-            always: entry.always.then_some(true),
-        })),
-        parent: parent(&None, &shares.parent),
+        inherited,
+        inherited_links: titles.links(&shares.inherited_links).await?,
+        parent: titles.parent(None, shares.parent.as_ref()).await?,
         inherits: shares.inherits,
         links: if may_share { sharing.links(viewer, &id).await? } else { Vec::new() },
         open_to: wide
@@ -177,6 +183,7 @@ pub(super) async fn access(
             .map(|all| all.id().into())
             .collect(),
         visibility: shares.visibility,
+        has_visibility: kind.layout().visibility.is_some().then_some(true),
         version: shares.version.to_string(),
     };
     Ok(versioned(Some(&shares.version), access))
@@ -194,25 +201,6 @@ fn offer(kind: &ResourceType, role: &Role, shares: &Shares) -> RoleOffer {
     }
 }
 
-/// The parents that the viewer may read, by type and id. A folder has no type.
-async fn parents(
-    sharing: &Sharing,
-    viewer: &Viewer,
-    shares: &Shares,
-) -> Result<BTreeMap<(Option<String>, ResourceId), Folder>> {
-    let sources =
-        shares.inherited.iter().filter_map(|it| Some((it.from_type.clone(), it.from.clone()?)));
-    let (kinds, mut parents) = (sharing.resource_type().with_ancestors(), BTreeMap::new());
-    for (name, id) in BTreeSet::from_iter(sources.chain(shares.parent.clone().map(|id| (None, id))))
-    {
-        let other = kinds.iter().find(|kind| Some(kind.name()) == name.as_deref());
-        let other = other.map(|kind| sharing.database().sharing(kind.clone()));
-        let title = title(other.as_ref().unwrap_or(sharing), viewer, id.as_str()).await?;
-        parents.insert((name, id.clone()), Folder { id: id.into(), title });
-    }
-    Ok(parents)
-}
-
 /// Asks about the owner as a member of the tenant, so that only `owner_rights` can keep them out.
 async fn owner_lacks_rights(sharing: &Sharing, id: &str, shares: &Shares) -> Result<bool> {
     let kind = sharing.resource_type();
@@ -222,18 +210,6 @@ async fn owner_lacks_rights(sharing: &Sharing, id: &str, shares: &Shares) -> Res
     let why =
         sharing.explain(&Viewer::operator(), &owner, id, kind.guard(Guard::Get).as_str()).await?;
     Ok(!why.routes.iter().any(|route| route.via == Via::Owner && !route.inherited))
-}
-
-async fn title(sharing: &Sharing, viewer: &Viewer, id: &str) -> Result<Option<String>> {
-    match sharing.retrieve(viewer, id).await {
-        Ok(item) => {
-            let text = |field| item.data.get(field)?.as_str().map(String::from);
-            Ok(text("title").or_else(|| text("name")))
-        }
-        // A viewer can hold `share` without the right to read.
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-        Err(error) => Err(error.into()),
-    }
 }
 
 fn texts<'a>(actions: impl IntoIterator<Item = &'a Action>) -> Vec<String> {

@@ -2,7 +2,7 @@
 
 use sharekit_core::{
     Action, Error, ErrorKind, Guard, Member, ResourceType, Rights, ShareChange, ShareEntry, Shares,
-    Timestamp, Viewer,
+    Timestamp, Version, Viewer,
 };
 
 use crate::{
@@ -56,7 +56,6 @@ impl Sharer<'_> {
         Ok(if_match.apply(|version| at_version!(grant(), version)).await?)
     }
 
-    /// A member whom the viewer cannot find may be kept, narrowed or removed, but gains nothing.
     pub async fn replace(
         &self,
         mut entries: Vec<ShareEntry>,
@@ -65,14 +64,26 @@ impl Sharer<'_> {
     ) -> Result<ShareChange> {
         let Self { served, viewer, id, .. } = *self;
         entries.retain(|entry| !entry.actions().is_empty());
-        let members = entries.iter().map(|entry| entry.member().clone()).collect();
-        let hidden = self.recipients.hidden(viewer, members).await?;
         let replace = |version| {
             let replace = served.sharing.replace(viewer, id, entries.iter().cloned());
             at_version!(if timed_too { replace.including_timed() } else { replace }, version)
         };
+        self.within_policy(&entries, if_match, replace).await
+    }
+
+    /// Runs a change that gives members exactly these entries. One whom the viewer cannot find may
+    /// be kept, narrowed or removed, but gains nothing.
+    pub async fn within_policy<T, F: IntoFuture<Output = Result<T, Error>>>(
+        &self,
+        entries: &[ShareEntry],
+        if_match: &IfMatch,
+        change: impl Fn(Option<Version>) -> F,
+    ) -> Result<T> {
+        let Self { served, viewer, id, .. } = *self;
+        let members = entries.iter().map(|entry| entry.member().clone()).collect();
+        let hidden = self.recipients.hidden(viewer, members).await?;
         if hidden.is_empty() {
-            return Ok(if_match.apply(replace).await?);
+            return Ok(if_match.apply(change).await?);
         }
         for _ in 0..TRIES {
             let shares = served.sharing.shares(viewer, id).await?;
@@ -85,7 +96,7 @@ impl Sharer<'_> {
                 return Err(recipient::refusal(entry.member()));
             }
             // At that version only: otherwise this could bring back someone who was just removed.
-            match replace(Some(shares.version)).await {
+            match change(Some(shares.version)).await {
                 Err(error) if error.kind() == ErrorKind::StaleVersion => {}
                 outcome => return Ok(outcome?),
             }

@@ -29,10 +29,13 @@ pub(super) struct WantedShare {
     /// Ignored, so that a share can be sent back as it was read.
     #[serde(rename = "name")]
     _name: Option<String>,
+    /// Ignored likewise.
+    #[serde(rename = "detail")]
+    _detail: Option<String>,
 }
 
 impl WantedShare {
-    fn entry(self, kind: &ResourceType) -> Result<ShareEntry> {
+    pub fn entry(self, kind: &ResourceType) -> Result<ShareEntry> {
         let member = one_member(self.user_id, self.group_id)?;
         let mut actions = Vec::new();
         for role in &self.roles {

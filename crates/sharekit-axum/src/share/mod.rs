@@ -4,10 +4,12 @@ mod access;
 pub(crate) mod change;
 pub(crate) mod edit;
 mod folder;
+pub(crate) mod legend;
 mod link;
 mod ownership;
 mod question;
 mod role;
+mod save;
 
 use utoipa_axum::{router::OpenApiRouter, routes};
 
@@ -17,6 +19,8 @@ pub(crate) fn routes() -> OpenApiRouter<Served> {
     OpenApiRouter::default()
         .routes(routes!(access::access, edit::grant, edit::replace, edit::revoke))
         .routes(routes!(edit::recipients))
+        .routes(routes!(save::save))
+        .routes(routes!(save::preview))
         .routes(routes!(link::links, link::create_link))
         .routes(routes!(link::revoke_link))
         .routes(routes!(folder::move_resource))

@@ -1,6 +1,6 @@
 use axum::{extract::State, http::StatusCode};
 use serde::{Deserialize, Serialize};
-use sharekit_core::{ErrorKind, UserId};
+use sharekit_core::{ErrorKind, TransferAll, UserId};
 use utoipa::ToSchema;
 
 use crate::{
@@ -15,9 +15,9 @@ use crate::{
 #[serde(deny_unknown_fields)]
 pub(super) struct NewOwner {
     #[schema(value_type = String)]
-    to: UserId,
+    pub to: UserId,
     /// A role that the old owner keeps.
-    keep: Option<String>,
+    pub keep: Option<String>,
 }
 
 /// Hands a resource to another user. For its owner or, if nobody or `:fallback` has it, an administrator.
@@ -55,7 +55,7 @@ pub(super) async fn transfer(
 }
 
 #[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub(super) struct Succession {
     /// The caller or, for an administrator, `:fallback`.
     from: String,
@@ -63,6 +63,9 @@ pub(super) struct Succession {
     to: UserId,
     /// A role that the old owner keeps on each.
     keep: Option<String>,
+    /// Only counts.
+    #[serde(default)]
+    dry_run: bool,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -89,10 +92,8 @@ pub(super) async fn transfer_all(
         caller.viewer()
     };
     let transfer = served.sharing.transfer_all(viewer, from, wanted.to);
-    let transferred = match wanted.keep {
-        Some(role) => transfer.keep(role).await?,
-        None => transfer.await?,
-    };
+    let transfer = wanted.keep.into_iter().fold(transfer, TransferAll::keep);
+    let transferred = if wanted.dry_run { transfer.preview().await } else { transfer.await }?;
     Ok(axum::Json(Transferred { transferred }))
 }
 

@@ -1,15 +1,14 @@
 //! May I? Why can they? Who can? What happened?
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use axum::{
     extract::{OriginalUri, State},
     response::Response,
 };
 use serde::{Deserialize, Serialize};
-use sharekit_core::{Explanation, Guard, Member, ResourceId, Via, Viewer};
+use sharekit_core::{Explanation, Guard, ResourceId, Viewer};
 use utoipa::{IntoParams, ToSchema};
 
+use super::legend::{Legend, Titles};
 use crate::{
     Identity,
     api::Served,
@@ -58,11 +57,11 @@ pub(super) struct Subject {
 }
 
 #[derive(Serialize)]
-#[serde(rename_all = "camelCase")]
 pub(super) struct NamedExplanation {
     #[serde(flatten)]
     explanation: Explanation,
-    group_names: BTreeMap<String, String>,
+    #[serde(flatten)]
+    legend: Legend,
 }
 
 /// Each route by which a user holds an action, or the roles that would give it.
@@ -95,15 +94,9 @@ pub(super) async fn explain(
     let get = sharing.resource_type().guard(Guard::Get).as_str();
     let action = asked.action.as_deref().unwrap_or(get);
     let explanation = sharing.explain(viewer, subject, &id, action).await?;
-
-    let chains = explanation.routes.iter().filter_map(|route| match &route.via {
-        Via::Group { groups, .. } => Some(groups),
-        _ => None,
-    });
-    let groups: BTreeSet<_> = chains.flatten().map(Member::from).collect();
-    let names = served.recipients_of(viewer, &id).await?.names(groups.clone()).await?;
-    let group_names = groups.iter().map(|group| (group.id().into(), names.of(group))).collect();
-    Ok(axum::Json(NamedExplanation { explanation, group_names }))
+    let recipients = served.recipients_of(viewer, &id).await?;
+    let legend = Titles::new(sharing, viewer).legend(&recipients, &[&explanation.summary]).await?;
+    Ok(axum::Json(NamedExplanation { explanation, legend }))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -112,6 +105,9 @@ pub(super) struct Expansion {
     /// Shows each group's users in its place.
     #[serde(default)]
     expand: bool,
+    /// Gives each entry its `summary`.
+    #[serde(default)]
+    summary: bool,
 }
 
 /// Who has access, by any route, in order of id.
@@ -125,10 +121,11 @@ pub(super) async fn who(
     caller: SignedIn,
     Id(id): Id,
     OriginalUri(uri): OriginalUri,
-    Query(Expansion { expand }): Query<Expansion>,
+    Query(Expansion { expand, summary }): Query<Expansion>,
     Query(paging): Query<Paging>,
 ) -> Result<Response> {
     let who = served.sharing.who(caller.viewer(), &id).limit(paging.limit()).after(paging.after);
+    let who = if summary { who.with_summaries() } else { who };
     let mut page = if expand { who.expand_groups() } else { who }.await?;
     let recipients = served.recipients_of(caller.viewer(), &id).await?;
     if expand {

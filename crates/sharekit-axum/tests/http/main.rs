@@ -24,6 +24,7 @@ macro_rules! on_every_backend {
 mod bad_requests;
 mod bookmarks;
 mod convention;
+mod edits;
 mod escalation;
 mod expiry_and_links;
 mod folders;

@@ -39,6 +39,12 @@ pub const ROUTES: &[Route] = &[
     ("POST /doc/share/access/{id}", r#"{"userId": "zoe", "roles": ["read"]}"#, MANAGE),
     ("PUT /doc/share/access/{id}", r#"{"shares": []}"#, MANAGE),
     ("DELETE /doc/share/access/{id}?userId=bob", "", MANAGE),
+    ("POST /doc/share/edit/{id}", r#"{"remove": [{"userId": "zoe"}]}"#, MANAGE),
+    (
+        "POST /doc/share/preview/{id}",
+        r#"{"shares": [{"userId": "zoe", "roles": ["read"]}]}"#,
+        MANAGE,
+    ),
     ("GET /doc/share/recipients/{id}?search=zo", "", MANAGE),
     ("GET /doc/share/links/{id}", "", MANAGE),
     ("POST /doc/share/links/{id}", r#"{"role": "read"}"#, [201, 201, 403, 404, 401]),

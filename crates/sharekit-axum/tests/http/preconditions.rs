@@ -30,6 +30,7 @@ async fn every_change_of_access_is_made_only_at_the_version_of_the_shares(world:
         ("DELETE", format!("links/{id}/{link}"), Value::Null, 204),
         ("POST", format!("access/{id}"), json!({"userId": "bob", "roles": ["read"]}), 200),
         ("DELETE", format!("access/{id}?userId=bob"), Value::Null, 200),
+        ("POST", format!("edit/{id}"), json!({"inherits": true}), 200),
         ("PUT", format!("owner/{id}"), json!({"to": "bob", "keep": "read"}), 204),
     ] {
         let send = |user, tags: &str| {
@@ -47,6 +48,8 @@ async fn every_change_of_access_is_made_only_at_the_version_of_the_shares(world:
         send("alice", &format!("{stale}, {current}")).await.is(status);
         assert_ne!(world.snapshot(&id).await, before, "{path}");
     }
+    let preview = world.user("bob").post(format!("/doc/share/preview/{id}"), json!({}));
+    preview.header("if-match", &stale).await.refused(412, "stale_version");
 }
 
 async fn a_tag_that_a_proxy_has_altered_names_the_same_version(world: &World) {
@@ -103,7 +106,9 @@ async fn a_route_refuses_each_precondition_that_it_does_not_declare_under_any_pr
         "DELETE /doc/{id}",
         "PATCH /doc/{id}",
         "POST /doc/share/access/{id}",
+        "POST /doc/share/edit/{id}",
         "POST /doc/share/links/{id}",
+        "POST /doc/share/preview/{id}",
         "PUT /doc/share/access/{id}",
         "PUT /doc/share/inherits/{id}",
         "PUT /doc/share/json/{id}",

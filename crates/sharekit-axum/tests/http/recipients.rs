@@ -62,6 +62,10 @@ async fn nobody_outside_the_policy_gains_access_by_any_route(open: &World) {
             json!({"shares": [{"userId": "zoe", "roles": ["read"], "expires": SOON}]}),
         ),
         alice.put(path("owner"), json!({"to": "zoe"})),
+        alice.post(path("edit"), json!({"shares": [{"userId": "zoe", "roles": ["read"]}]})),
+        alice.post(path("edit"), json!({"owner": {"to": "zoe"}})),
+        alice.post(path("edit"), json!({"visibility": "PUBLIC"})),
+        alice.post(path("preview"), json!({"shares": [{"userId": "zoe", "roles": ["read"]}]})),
         alice.post("/doc/share/transfer", json!({"from": "alice", "to": "zoe"})),
         alice
             .post("/directory/sharebookmark", json!({"name": "Z", "members": [{"userId": "zoe"}]})),

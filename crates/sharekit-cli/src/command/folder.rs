@@ -5,7 +5,10 @@ use clap::{ArgGroup, Args};
 use serde_json::Value;
 use sharekit_core::{Data, ResourceId, Sharing, Viewer};
 
-use super::arguments::{ResourceArgs, ViewerArgs};
+use super::{
+    arguments::{ResourceArgs, ViewerArgs},
+    preview::Relocation,
+};
 use crate::{context::Context, terminal::say, text::nearest};
 
 #[derive(Args)]
@@ -21,7 +24,10 @@ pub struct Move {
     top: bool,
     /// Set a parent's or the tenant's column, or with no KEY clear it; repeat it for more
     #[arg(long, value_name = "COLUMN=KEY", group = "destination", value_parser = assignment)]
+    #[arg(conflicts_with_all = ["dry_run", "keep_access"])]
     set: Vec<(String, String)>,
+    #[command(flatten)]
+    relocation: Relocation,
     #[command(flatten)]
     viewer: ViewerArgs,
 }
@@ -30,21 +36,18 @@ impl Move {
     pub async fn run(self, context: &Context) -> Result<()> {
         let (sharing, id) = self.resource.open(context).await?;
         let viewer = self.viewer.resolve(context).await?;
-        match &self.parent {
+        let done = match &self.parent {
             None if !self.top => {
                 let data = self.columns(&sharing, &viewer, &id).await?;
                 sharing.update(&viewer, id, &data).merge().await?;
-                say!("{} is moved", self.resource)
+                return say!("{} is moved", self.resource);
             }
-            Some(folder) => {
-                sharing.move_into(&viewer, id, folder).await?;
-                say!("{} is in folder `{folder}`", self.resource)
-            }
-            None => {
-                sharing.move_to_top(&viewer, id).await?;
-                say!("{} is in no folder", self.resource)
-            }
-        }
+            Some(folder) => format!("{} is in folder `{folder}`", self.resource),
+            None => format!("{} is in no folder", self.resource),
+        };
+        let edit =
+            sharing.edit_access(&viewer, id).parent(self.parent.as_ref().map(ResourceId::from));
+        self.relocation.run(sharing.resource_type(), &viewer, edit, &done).await
     }
 
     /// A key stays text in a column that has text, and is otherwise a number if it looks like one.
@@ -90,13 +93,18 @@ pub struct Inherit {
     #[arg(long, group = "choice")]
     resume: bool,
     #[command(flatten)]
+    relocation: Relocation,
+    #[command(flatten)]
     viewer: ViewerArgs,
 }
 
 impl Inherit {
     pub async fn run(self, context: &Context) -> Result<()> {
         let (sharing, id) = self.resource.open(context).await?;
-        sharing.set_inherits(&self.viewer.resolve(context).await?, id, self.resume).await?;
-        say!("{} {}", self.resource, if self.resume { "inherits" } else { "does not inherit" })
+        let viewer = self.viewer.resolve(context).await?;
+        let state = if self.resume { "inherits" } else { "does not inherit" };
+        let edit = sharing.edit_access(&viewer, id).inherits(self.resume);
+        let done = format!("{} {state}", self.resource);
+        self.relocation.run(sharing.resource_type(), &viewer, edit, &done).await
     }
 }

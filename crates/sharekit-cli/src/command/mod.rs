@@ -10,6 +10,7 @@ mod link;
 mod list;
 mod maintenance;
 mod migrate;
+mod preview;
 mod resource;
 mod share;
 mod sql;

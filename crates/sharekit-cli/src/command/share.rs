@@ -1,8 +1,13 @@
 use anyhow::{Context as _, Result};
 use clap::{ArgGroup, Args};
-use sharekit_core::{ErrorKind, GroupId, Member, Rights, ShareChange, UserId};
+use sharekit_core::{
+    EditOutcome, ErrorKind, GroupId, Member, ResourceType, Rights, ShareChange, UserId, Viewer,
+};
 
-use super::arguments::{ResourceArgs, ViewerArgs};
+use super::{
+    arguments::{ResourceArgs, ViewerArgs},
+    preview,
+};
 use crate::{
     context::Context,
     terminal::{note, print_json, say, words},
@@ -29,6 +34,9 @@ struct Change {
     /// Print what was gained and lost as JSON
     #[arg(long)]
     json: bool,
+    /// Say who would gain and lose what, and change nothing
+    #[arg(long)]
+    dry_run: bool,
     #[command(flatten)]
     viewer: ViewerArgs,
 }
@@ -41,6 +49,15 @@ impl Change {
 
     fn rights(&self) -> Rights {
         Rights::roles(&self.role).and(Rights::actions(&self.action))
+    }
+
+    fn report_preview(
+        &self,
+        kind: &ResourceType,
+        viewer: &Viewer,
+        outcome: &EditOutcome,
+    ) -> Result<()> {
+        if self.json { print_json(outcome) } else { preview::print(kind, viewer, outcome) }
     }
 
     fn report(&self, change: &ShareChange) -> Result<()> {
@@ -71,8 +88,15 @@ impl Share {
         let viewer = change.viewer.resolve(context).await?;
         let end = Expiry::resolve(self.expires, sharing.database()).await?;
         let member = change.member()?;
-        let done = sharing.grant(&viewer, &id, &member, change.rights()).until(end).await?;
-        change.report(&done)?;
+        let grant = sharing.grant(&viewer, &id, &member, change.rights()).until(end);
+        if change.dry_run {
+            return change.report_preview(
+                sharing.resource_type(),
+                &viewer,
+                &grant.preview().await?,
+            );
+        }
+        change.report(&grant.await?)?;
         if let Some(user) = member.as_user().filter(|_| sharing.resource_type().tenant().is_some())
             && let Some(tenant) = sharing.shares(&viewer, &id).await?.tenant
             && !sharing.database().directory().viewer(user).await?.is(&Member::from(&tenant))
@@ -105,6 +129,13 @@ impl Unshare {
         let mut revoke = sharing.revoke(&viewer, &id, change.member()?);
         if change.rights() != Rights::default() {
             revoke = revoke.only(change.rights());
+        }
+        if change.dry_run {
+            return change.report_preview(
+                sharing.resource_type(),
+                &viewer,
+                &revoke.preview().await?,
+            );
         }
         change.report(&revoke.await?)?;
         // Whoever dropped their own share may be unable to read what is left.

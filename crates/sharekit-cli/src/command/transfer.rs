@@ -2,7 +2,7 @@ use anyhow::{Result, bail};
 use clap::Args;
 use sharekit_core::{Rights, UserId};
 
-use super::arguments::ViewerArgs;
+use super::{arguments::ViewerArgs, preview};
 use crate::{
     context::Context,
     terminal::{note, say, words},
@@ -27,6 +27,9 @@ pub struct Transfer {
     /// Leave the old owner a share with this role
     #[arg(long, value_name = "ROLE")]
     keep: Option<String>,
+    /// Say who would gain and lose what, or with --from how many, and change nothing
+    #[arg(long)]
+    dry_run: bool,
     #[command(flatten)]
     viewer: ViewerArgs,
 }
@@ -49,11 +52,12 @@ impl Transfer {
 
     async fn one(&self, context: &Context, kind: &str, id: &str) -> Result<()> {
         let (sharing, viewer) = (context.sharing(kind).await?, self.viewer.resolve(context).await?);
-        let transfer = sharing.transfer(&viewer, id, self.to.clone());
-        self.keep
-            .iter()
-            .fold(transfer, |transfer, role| transfer.keep(Rights::roles([role])))
-            .await?;
+        let keep = self.keep.as_ref().map(|role| Rights::roles([role]));
+        let edit = sharing.edit_access(&viewer, id).owner(self.to.clone(), keep);
+        if self.dry_run {
+            return preview::print(sharing.resource_type(), &viewer, &edit.preview().await?);
+        }
+        edit.await?;
         say!("user `{}` owns {kind} `{id}`", self.to)
     }
 
@@ -67,9 +71,13 @@ impl Transfer {
         for sharing in &sharings {
             let transfer = sharing.transfer_all(&viewer, from.clone(), self.to.clone());
             let keep = self.keep.iter().map(|role| Rights::roles([role]));
-            let moved = keep.fold(transfer, |transfer, rights| transfer.keep(rights)).await?;
+            let transfer = keep.fold(transfer, |transfer, rights| transfer.keep(rights));
+            let (moved, went) = match self.dry_run {
+                true => (transfer.preview().await?, "would go"),
+                false => (transfer.await?, "went"),
+            };
             let (kind, moved) = (sharing.resource_type().name(), words::count(moved, "resource"));
-            say!("{kind}: {moved} went to user `{}`", self.to)?;
+            say!("{kind}: {moved} {went} to user `{}`", self.to)?;
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use crate::{GroupId, Member, storage::Membership};
 type Edges = HashMap<GroupId, BTreeSet<GroupId>>;
 
 /// Some memberships, to walk in memory. Every walk ends, even on a cycle that another program wrote.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Graph {
     parents: Edges,
     children: Edges,

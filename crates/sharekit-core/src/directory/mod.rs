@@ -24,7 +24,7 @@ pub use listing::{MemberListing, UserListing};
 pub use search::search_words;
 use serde::Serialize;
 pub use sign_in::{AutomaticAuth, SYSTEM_USERS, SignIn, SignOnMap, Subnet, UserType};
-pub(crate) use sign_in::{apply_sign_on_maps, resolve_in};
+pub(crate) use sign_in::{apply_sign_on_maps, memberships_from_anywhere, resolve_in};
 pub use tables::{GroupTable, UserTable};
 pub use tenants::KnownTenants;
 

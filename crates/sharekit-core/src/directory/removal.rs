@@ -2,6 +2,7 @@ use super::{DirectoryIn, group::release_groups, require_regular};
 use crate::{
     Error, ErrorKind, EventKind, GroupId, Member, ResourceType, Result, UserId, Viewer,
     change::Change,
+    database::Run,
     storage::{Access, Selector, Session, spaces},
 };
 
@@ -63,7 +64,7 @@ pub(super) async fn remove(
                 access.owner = Some(if may_hand_on { heir.clone() } else { UserId::fallback() });
             }
         };
-        let change = Change { kind, actor, event: EventKind::MemberRemoved };
+        let change = Change { kind, actor, event: EventKind::MemberRemoved, run: Run::Real };
         // Handing over comes first, since only that can be refused.
         if let Some(user) = member.as_user() {
             let handed_over =

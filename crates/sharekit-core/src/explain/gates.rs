@@ -1,6 +1,6 @@
 //! Which of the users that a resource's routes name are in its tenants.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use super::who::Reached;
 use crate::{
@@ -19,6 +19,27 @@ impl Gates {
             gates.extend(known.map(|known| (tenant, known)));
         }
         Ok(Self(gates))
+    }
+
+    /// The tenants of these permits that each member may be in. Only the application knows who is in
+    /// one that the directory has no users for, and a group may have users in any.
+    pub async fn passed_by(
+        session: &mut dyn Session,
+        permits: &[Permit],
+        members: &[Member],
+    ) -> Result<HashMap<Member, BTreeSet<GroupId>>> {
+        let tenants = BTreeSet::from_iter(permits.iter().filter_map(|it| it.tenant.clone()));
+        let mut passed = HashMap::from_iter(members.iter().map(|it| (it.clone(), tenants.clone())));
+        for (tenant, known) in Self::of(session, permits).await?.0 {
+            let insiders = known.insiders(session, members).await?;
+            for (member, tenants) in &mut passed {
+                if known.admit_nobody() || member.as_user().is_some() && !insiders.contains(member)
+                {
+                    tenants.remove(&tenant);
+                }
+            }
+        }
+        Ok(passed)
     }
 
     /// Drops each user's permits that are behind a gate which they don't pass.

@@ -1,16 +1,19 @@
 //! "Why can they see this?" and "Who has access?"
 
 mod gates;
+mod subject;
+mod summary;
 mod who;
 
 use serde::Serialize;
+pub(crate) use subject::{Subject, Subjects};
+pub(crate) use summary::Routes;
+pub use summary::{AccessStage, AccessSummary, HeldRoute};
 pub use who::{AccessEntry, Ancestor, Who};
 
 use crate::{
-    Action, GroupId, Guard, Member, ResourceId, Result, SharingIn, Timestamp, Viewer, Visibility,
-    directory::Graph,
-    share::require_sharer,
-    storage::{Holder, Load},
+    Action, GroupId, Guard, ResourceId, Result, SharingIn, Timestamp, Viewer, Visibility,
+    share::require_sharer, storage::Load,
 };
 
 /// Why a viewer may or may not do something.
@@ -32,6 +35,8 @@ pub struct Explanation {
     /// Whether the resource is closed, so that its shares give nothing.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub closed: bool,
+    /// All that they hold, of any action.
+    pub summary: AccessSummary,
 }
 
 /// One way in which a viewer holds an action.
@@ -100,53 +105,13 @@ impl SharingIn<'_> {
             held.require_guard(&id, Guard::Get)?;
         }
 
-        let mut permits: Vec<_> = access
-            .permits(kind)
-            .filter(|permit| permit.is_for(subject) && permit.gives(kind, action))
-            .collect();
-        permits.sort();
-        let mut seen = std::collections::BTreeSet::new();
-        permits.retain(|it| seen.insert((it.holder.clone(), it.from.clone(), it.expires)));
+        let permits = Vec::from_iter(access.permits(kind).filter(|it| it.is_for(subject)));
         let sources = permits.iter().filter_map(|permit| permit.from.clone()).collect();
         let readable = self.readable_sources(&mut *session, caller, sources).await?;
-        let starts: Vec<_> = subject
-            .user_id()
-            .map(Member::from)
-            .into_iter()
-            .chain(subject.groups().map(Member::from))
-            .collect();
-        let mut memberships = match session.group_store() {
-            Ok(groups) => groups.memberships_above(&starts).await?,
-            Err(_) => Vec::new(),
-        };
-        memberships.retain(|membership| {
-            subject.is(&membership.member) && subject.is(&Member::from(&membership.group))
-        });
-        let graph = Graph::new(memberships);
-
-        let routes = permits.into_iter().map(|permit| Route {
-            from: permit.from.as_ref().filter(|it| readable.contains(it)).map(|it| it.id.clone()),
-            from_type: permit.other_type(kind).map(Into::into),
-            via: match permit.holder {
-                Holder::Owner(_) | Holder::FolderOwner(_) => Via::Owner,
-                Holder::Member(Member::User(_)) => Via::Direct,
-                Holder::Member(Member::Group(group)) => {
-                    Via::Group { groups: graph.chain_to(&group) }
-                }
-                Holder::Link(_) => Via::Link,
-                Holder::Visibility(visibility) => Via::Visibility { visibility },
-            },
-            inherited: permit.from.is_some(),
-            expires: permit.expires,
-        });
-        let operator = subject.is_operator().then_some(Route {
-            via: Via::Operator,
-            inherited: false,
-            from: None,
-            from_type: None,
-            expires: None,
-        });
-        let routes: Vec<_> = operator.into_iter().chain(routes).collect();
+        let summary = Routes::new(kind, &permits, &readable)
+            .summary(&Subject::read(&mut *session, subject).await?);
+        let giving = summary.routes.iter().filter(|held| held.actions.contains(action));
+        let routes = Vec::from_iter(giving.map(|held| held.route.clone()));
         let allowed = !routes.is_empty();
         let would = kind.roles().iter().filter(|role| !allowed && role.actions().contains(action));
         Ok(Explanation {
@@ -159,6 +124,7 @@ impl SharingIn<'_> {
                 .tenant
                 .filter(|it| !allowed && !subject.is_in_tenant(it)),
             closed: access.placement.is_closed,
+            summary,
         })
     }
 }

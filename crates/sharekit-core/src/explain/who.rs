@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use serde::Serialize;
 
-use super::gates::Gates;
+use super::{AccessSummary, Routes, Subjects, gates::Gates};
 use crate::{
     Action, Cursor, GroupId, Guard, Member, Page, ResourceId, Result, SharingIn, Timestamp, Viewer,
     directory::Graph,
@@ -40,6 +40,9 @@ pub struct AccessEntry {
     /// When each action ends that it doesn't hold for ever.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub ends: BTreeMap<Action, Timestamp>,
+    /// If it was [asked for](Who::with_summaries), all that it holds, with what system groups give.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub summary: Option<AccessSummary>,
 }
 
 /// A resource that another inherits from.
@@ -66,6 +69,7 @@ impl SharingIn<'_> {
             viewer,
             id: id.into(),
             expand: false,
+            summarize: false,
             limit: DEFAULT_LIMIT,
             after: None,
         }
@@ -80,6 +84,7 @@ pub struct Who<'a> {
     viewer: &'a Viewer,
     id: ResourceId,
     expand: bool,
+    summarize: bool,
     limit: usize,
     after: Option<Cursor>,
 }
@@ -92,6 +97,13 @@ impl Who<'_> {
     /// System groups stay as they are. This tells a viewer who may share who is in those groups.
     pub fn expand_groups(mut self) -> Self {
         self.expand = true;
+        self
+    }
+
+    /// Gives each entry its [`summary`](AccessEntry::summary). With groups expanded, a user's is the
+    /// one that [`explain`](SharingIn::explain) gives.
+    pub fn with_summaries(mut self) -> Self {
+        self.summarize = true;
         self
     }
 
@@ -151,6 +163,16 @@ impl Who<'_> {
             .map(|profile| (profile.member, profile.name))
             .collect();
         page.items.iter_mut().for_each(|entry| entry.name = names.remove(&entry.member).flatten());
+        if self.summarize {
+            let members = Vec::from_iter(page.items.iter().map(|entry| entry.member.clone()));
+            let reveals = sees_all && self.expand;
+            let subjects =
+                Subjects::read(&mut *session, viewer, &members, &permits, reveals).await?;
+            let routes = Routes::new(kind, &permits, &readable);
+            for entry in &mut page.items {
+                entry.summary = Some(routes.summary(&subjects.of(&entry.member)));
+            }
+        }
         Ok(page)
     }
 
@@ -214,6 +236,7 @@ impl Who<'_> {
             ends: held.iter().filter_map(end_of).collect(),
             member,
             name: None,
+            summary: None,
             owner: permits.iter().any(|permit| matches!(permit.holder, Holder::Owner(_))),
             actions: kind
                 .actions()

@@ -265,7 +265,7 @@ pub(crate) fn hidden_order(field: &str) -> Error {
     Error::invalid(format!("a listing cannot be sorted by `{field}`, which is hidden"))
 }
 
-fn has_only_signed_in_users(group: &GroupId) -> bool {
+pub(crate) fn has_only_signed_in_users(group: &GroupId) -> bool {
     matches!(
         group.as_str(),
         ":authenticated" | ":easydb" | ":easydb-self-register" | ":email" | ":fallback" | ":sso"

@@ -9,5 +9,5 @@ mod write;
 pub(crate) use decide::{Request, require_future, require_sharer};
 pub use entry::{ShareEntry, Visibility};
 pub use rights::Rights;
-pub use state::{Grantable, InheritedEntry, Shares};
+pub use state::{Grantable, InheritedEntry, InheritedLink, Shares};
 pub use write::{Grant, Replace, Revoke, ShareChange};

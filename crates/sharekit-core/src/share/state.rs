@@ -1,10 +1,10 @@
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::Serialize;
 
 use crate::{
-    Action, GroupId, Guard, Member, ResourceId, Result, ShareEntry, SharingIn, Timestamp, UserId,
-    Version, Viewer, Visibility,
+    Action, GroupId, Guard, Member, ResourceId, ResourceType, Result, ShareEntry, SharingIn,
+    Timestamp, UserId, Version, Viewer, Visibility,
     storage::{Access, Holder, Load, Permit, Source},
 };
 
@@ -22,6 +22,9 @@ pub struct Shares {
     pub timed: Vec<ShareEntry>,
     /// What comes from parents above, of any type.
     pub inherited: Vec<InheritedEntry>,
+    /// The links of parents above that open it too. Empty if the viewer may not share.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub inherited_links: Vec<InheritedLink>,
     /// The folder, if there is one and the viewer can read it.
     pub parent: Option<ResourceId>,
     /// Whether a folder's access reaches this resource.
@@ -62,6 +65,44 @@ pub struct InheritedEntry {
     /// Whether it stays when the resource is closed or stops inheriting.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub always: bool,
+}
+
+/// A link to a folder or another parent, which opens what inherits from it.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct InheritedLink {
+    /// What it gives here.
+    pub actions: Vec<Action>,
+    /// When it ends.
+    pub expires: Option<Timestamp>,
+    /// The folder or other parent, if the viewer can read it.
+    pub from: Option<ResourceId>,
+    /// Its type, if that is another than the resource's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from_type: Option<String>,
+    /// Whether it stays when the resource is closed or stops inheriting.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub always: bool,
+}
+
+impl InheritedLink {
+    /// The inherited links among these live permits that give something.
+    pub(crate) fn among<'p>(
+        kind: &ResourceType,
+        permits: impl Iterator<Item = &'p Permit>,
+        readable: &HashSet<Source>,
+    ) -> Vec<Self> {
+        let links = permits.filter(|it| it.from.is_some() && matches!(it.holder, Holder::Link(_)));
+        let links = merged(links).into_iter().map(|permit| Self {
+            actions: permit.given(kind).cloned().collect(),
+            expires: permit.expires,
+            from_type: permit.other_type(kind).map(Into::into),
+            from: permit.from.filter(|it| readable.contains(it)).map(|it| it.id),
+            always: permit.always,
+        });
+        links.filter(|link| !link.actions.is_empty()).collect()
+    }
 }
 
 /// An action that a viewer can grant.
@@ -110,7 +151,9 @@ impl SharingIn<'_> {
                 },
             );
         let grantable = held.grantable().filter(|_| may_share);
+        let links = access.inherited.iter().filter(|it| may_share && access.is_live(it.expires));
         Ok(Shares {
+            inherited_links: InheritedLink::among(&self.kind, links, &readable),
             version: Version::of_shares(&access),
             permanent: access.entries().collect(),
             timed: live_timed(&access),
@@ -134,7 +177,7 @@ fn live_timed(access: &Access) -> Vec<ShareEntry> {
 }
 
 /// One permit for each share, by however many parents it arrives, in order.
-fn merged(permits: &[Permit]) -> Vec<Permit> {
+fn merged<'p>(permits: impl IntoIterator<Item = &'p Permit>) -> Vec<Permit> {
     let mut actions: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
     for permit in permits {
         let share = Permit { actions: BTreeSet::new(), tenant: None, ..permit.clone() };

@@ -1,9 +1,12 @@
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use super::decide::Request;
 use crate::{
-    Error, ErrorKind, EventKind, Member, ResourceId, Result, Rights, ShareEntry, SharingIn,
-    Timestamp, Version, Viewer,
+    Action, EditOutcome, Error, ErrorKind, EventKind, Member, ResourceId, Result, Rights,
+    ShareEntry, SharingIn, Timestamp, Version, Viewer,
+    edit::{Parts, Single},
     event::gained_and_lost,
     limits,
     sharing::awaitable,
@@ -100,6 +103,12 @@ struct Target<'a> {
 }
 
 impl Target<'_> {
+    async fn preview(&self, single: Single) -> Result<EditOutcome> {
+        let parts =
+            Parts { single: Some(single), version: self.version.clone(), ..Parts::default() };
+        self.sharing.edit_access(self.viewer, &self.id).with(parts).preview().await
+    }
+
     async fn change(
         &self,
         decide: impl Fn(&Request<'_>) -> Result<Access> + Sync,
@@ -153,9 +162,18 @@ impl Grant<'_> {
         self
     }
 
+    /// What it would come to, as [an edit's preview](crate::AccessEdit::preview) says it.
+    pub async fn preview(&self) -> Result<EditOutcome> {
+        self.target.preview(Single::Grant(self.entry()?)).await
+    }
+
+    fn entry(&self) -> Result<ShareEntry> {
+        let actions = self.rights.to_grant(&self.target.sharing.kind)?;
+        Ok(ShareEntry::new(&self.member, actions).until(self.until))
+    }
+
     async fn run(self) -> Result<ShareChange> {
-        let entry = ShareEntry::new(self.member, self.rights.to_grant(&self.target.sharing.kind)?)
-            .until(self.until);
+        let entry = self.entry()?;
         self.target.change(|request| request.grant(&entry)).await
     }
 }
@@ -192,9 +210,20 @@ impl Revoke<'_> {
         self
     }
 
+    /// What it would come to, as [an edit's preview](crate::AccessEdit::preview) says it. The
+    /// viewer must be able to read or share the resource, also to drop their own share.
+    pub async fn preview(&self) -> Result<EditOutcome> {
+        let (member, timed_too) = (self.member.clone(), self.timed_too);
+        self.target.preview(Single::Revoke { member, actions: self.actions()?, timed_too }).await
+    }
+
+    fn actions(&self) -> Result<Option<BTreeSet<Action>>> {
+        self.only.as_ref().map(|rights| rights.to_revoke(&self.target.sharing.kind)).transpose()
+    }
+
     async fn run(self) -> Result<ShareChange> {
-        let Self { target, member, only, timed_too } = self;
-        let actions = only.map(|rights| rights.to_revoke(&target.sharing.kind)).transpose()?;
+        let actions = self.actions()?;
+        let Self { target, member, timed_too, .. } = self;
         let is_own =
             target.version.is_none() && member.as_user().is_some() && target.viewer.is(&member);
         match target.change(|request| request.revoke(&member, actions.as_ref(), timed_too)).await {
@@ -237,8 +266,7 @@ impl Replace<'_> {
                 "an entry has an end, but this replaces only the permanent shares",
             ));
         }
-        let members: std::collections::BTreeSet<_> =
-            self.entries.iter().map(ShareEntry::member).collect();
+        let members: BTreeSet<_> = self.entries.iter().map(ShareEntry::member).collect();
         limits::at_most(limits::MEMBERS, members.len(), "members on a resource")?;
         self.target.change(|request| request.replace(&self.entries, self.timed_too)).await
     }

@@ -44,6 +44,20 @@ pub(crate) async fn resolve_in(session: &mut dyn Session, viewer: &Viewer) -> Re
     viewer.clone().with_only_groups(groups)
 }
 
+/// The memberships above these members that count from any address, and the groups that some reach
+/// only from certain addresses.
+pub(crate) async fn memberships_from_anywhere(
+    session: &mut dyn Session,
+    members: &[Member],
+) -> Result<(Vec<Membership>, BTreeSet<GroupId>)> {
+    let Standing { mut memberships, rules: mut barred } =
+        Standing::above(session, members, &[]).await?;
+    barred.retain(|_, rules| !rules.admits(None));
+    let confined = Graph::new(memberships.clone()).above(barred.keys().cloned());
+    memberships.retain(|it| !it.group.is_system() && !barred.contains_key(&it.group));
+    Ok((memberships, confined))
+}
+
 /// The part of [`DirectoryIn::resolve`] that may write.
 pub(crate) async fn apply_sign_on_maps(directory: &DirectoryIn<'_>, viewer: &Viewer) -> Result<()> {
     if viewer.sign_in().method.is_some() {
@@ -74,12 +88,15 @@ impl LinkChanges {
 
 impl Standing {
     async fn read(session: &mut dyn Session, viewer: &Viewer) -> Result<Self> {
-        let Ok(store) = session.group_store() else { return Ok(Self::default()) };
         let own_groups = viewer.groups().filter(|group| !group.is_system()).map(Member::from);
         let starts: Vec<_> =
             viewer.user_id().map(Member::from).into_iter().chain(own_groups).collect();
-        let (memberships, rules) =
-            store.standing(&starts, &Rules::keys_for(viewer.sign_in())).await?;
+        Self::above(session, &starts, &Rules::keys_for(viewer.sign_in())).await
+    }
+
+    async fn above(session: &mut dyn Session, starts: &[Member], keys: &[String]) -> Result<Self> {
+        let Ok(store) = session.group_store() else { return Ok(Self::default()) };
+        let (memberships, rules) = store.standing(starts, keys).await?;
         let rules = rules.into_iter().map(|(group, json)| {
             let rules: Rules = parse(&group, &json)?;
             // A record can be older than the declaration that gave its group to the application.

@@ -7,6 +7,7 @@ mod convention;
 mod crowds;
 mod data;
 mod departures;
+mod edits;
 mod equality;
 mod events;
 mod expiry;
@@ -52,6 +53,7 @@ files! {
     crowds,
     data,
     departures,
+    edits,
     equality,
     events,
     expiry,

@@ -5,6 +5,7 @@ mod concurrent;
 mod declare;
 mod people;
 mod perform;
+mod predict;
 
 use std::{cell::Cell, ops::Range};
 
@@ -180,6 +181,7 @@ impl World<'_> {
         if matches!(operation, Operation::Rekey { .. }) && !self.app.harness.can_change_keys() {
             return;
         }
+        let prediction = if is_opening { None } else { self.predict(operation).await };
         let outcome = self.perform(step, operation).await.map(|link| self.links.extend(link));
         let expected = self.model.apply(operation).map_err(|refusal| match refusal {
             Refusal::NotFound => NotFound,
@@ -190,6 +192,7 @@ impl World<'_> {
         });
         let kind = outcome.as_ref().copied().map_err(Error::kind);
         assert_eq!(kind, expected, "{operation:?} gave {outcome:?}, and the model differs");
+        prediction.into_iter().for_each(|prediction| self.verify(prediction, kind));
         // What a refusal wrongly left behind shows in a later comparison.
         if expected.is_ok() && !is_opening {
             self.compare_sample(step).await;
