@@ -10,6 +10,8 @@ services:
     environment:
       SHAREKIT_DATABASE_URL: ${SHAREKIT_DATABASE_URL:-postgres://sharekit:sharekit@postgres/sharekit}
       SHAREKIT_JWT_SECRET: ${SHAREKIT_JWT_SECRET:?put it in docker/.env, with 32 random bytes, as from openssl rand -hex 32}
+      # Large pushes wait here, and a tmpfs is memory.
+      TMPDIR: /data
     volumes:
       - ./sharekit.toml:/etc/sharekit/sharekit.toml:ro
     ports:

@@ -26,6 +26,18 @@ function requests(seed, since) {
       mutant(seed, { docs: [{ id: "plan", rev: "2-b" }] }),
     ],
     ["POST", "_changes?filter=_doc_ids", mutant(seed, { doc_ids: ["plan"] })],
+    [
+      "POST",
+      "_changes?filter=_selector",
+      mutant(seed, {
+        selector: {
+          "text.lines": { $elemMatch: { $regex: "^o" } },
+          $nor: [{ a: { $mod: [2, 1] } }],
+        },
+      }),
+    ],
+    ["POST", "_all_docs", mutant(seed, { keys: ["plan"], include_docs: true, skip: 0, limit: 5 })],
+    ["GET", `_all_docs?descending=true&startkey=${wrong('"plan"')}`],
     ["PUT", `_local/c${seed}`, mutant(seed, { last_seq: since, history: [{ session_id: "s" }] })],
     ["GET", `_changes?revocations=true&include_docs=true&limit=5&since=${wrong(since)}`],
     ["GET", `_changes?limit=${wrong("10")}`],

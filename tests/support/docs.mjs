@@ -8,3 +8,10 @@ export async function documented(page, heading) {
   const [, section] = text.split(`# ${heading}\n`);
   return /```\w*\n(.*?)```/s.exec(section)[1];
 }
+
+/** Runs JavaScript with the names in `scope`, and then returns the expression `result`. */
+export function runBlock(block, scope, result) {
+  const AsyncFunction = documented.constructor;
+  const run = new AsyncFunction(...Object.keys(scope), `${block} return ${result};`);
+  return run(...Object.values(scope));
+}

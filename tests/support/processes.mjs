@@ -31,6 +31,7 @@ export async function start(program, args, { env = {}, ready = /.+/ } = {}) {
   if (!match) throw new Error(`${program} ended before it was ready:\n${log}`);
   return {
     match,
+    pid: child.pid,
     log: () => log,
     async stop(signal = "SIGTERM") {
       child.kill(signal);

@@ -63,9 +63,20 @@ export class Service {
     return this.#server.log();
   }
 
+  /** What makes a `sharekit` command use the same database. */
+  get environment() {
+    return { ...process.env, ...this.#env };
+  }
+
+  /** The memory that the server takes. */
+  async residentBytes() {
+    const { stdout } = await promisify(execFile)("ps", ["-o", "rss=", "-p", this.#server.pid]);
+    return Number(stdout) * 1024;
+  }
+
   /** Runs a `sharekit` command on the same database, and returns what it printed. */
   async run(...args) {
-    const options = { env: { ...process.env, ...this.#env }, maxBuffer: Infinity };
+    const options = { env: this.environment, maxBuffer: Infinity };
     return (await promisify(execFile)(built("sharekit"), args, options)).stdout;
   }
 

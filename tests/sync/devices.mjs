@@ -116,6 +116,17 @@ class Device {
     return (await this.local.allDocs()).rows.map((row) => row.id);
   }
 
+  /** The database as one end of CouchDB's replication. */
+  get endpoint() {
+    return { url: this.remote.name, headers: { authorization: `Bearer ${this.token}` } };
+  }
+
+  /** `fetch`, with the token and under the database's URL. */
+  send(path, options = {}) {
+    const { url, headers } = this.endpoint;
+    return fetch(`${url}/${path}`, { ...options, headers: { ...headers, ...options.headers } });
+  }
+
   /** Talks to the database without PouchDB. */
   request(method, path, body) {
     return this.site.service.request(this.token, method, `/sync/${this.site.name}/${path}`, body);

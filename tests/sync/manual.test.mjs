@@ -5,6 +5,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 
 import { clearRevoked } from "../../crates/sharekit-sync/client/revocations.js";
+import { runBlock } from "../support/docs.mjs";
 import { Service } from "../support/service.mjs";
 import { eventually, excuseProgressRequests, PouchDB, Site } from "./devices.mjs";
 
@@ -19,14 +20,19 @@ async function start(t, config, records) {
   return service;
 }
 
-test("the first example syncs a document to a colleague", async (t) => {
+test("the first example syncs a document to a colleague, and goes on when its token ends", async (t) => {
   const service = await start(t, blocks("sync", "toml")[0]);
-  const AsyncFunction = start.constructor;
-  const run = new AsyncFunction("PouchDB", "clearRevoked", "server", "token", `${blocks("sync", "js")[0]} return [syncing];`);
-  const [syncing] = await run(PouchDB, clearRevoked, service.url, await service.token("alice", { groups: ["editors"] }));
+  const site = new Site("notes", service);
+  const [alice, bob] = await Promise.all(["alice", "bob"].map((user) => site.device(user, { groups: ["editors"] })));
+  const scope = { PouchDB, clearRevoked, server: service.url, token: alice.token, renewToken: async () => alice.token };
+  const { syncing, local, endToken } = await runBlock(blocks("sync", "js")[0], scope, '{ syncing, local, endToken: () => (token = "ended") }');
   try {
-    const bob = await new Site("notes", service).device("bob", { groups: ["editors"] });
     await eventually(async () => (await bob.request("GET", "plan")).body.text === "Ship on Friday");
+    endToken();
+    await local.put({ _id: "later", c8oGrp: "editors" });
+    await eventually(async () => (await bob.request("GET", "later")).status === 200);
+    await bob.remote.put({ _id: "reply", c8oGrp: "editors" });
+    await eventually(() => local.get("reply").catch(() => false));
   } finally {
     excuseProgressRequests();
     syncing.cancel();

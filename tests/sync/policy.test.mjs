@@ -7,6 +7,14 @@ import { graft, NOTES, onBackends, revision } from "./devices.mjs";
 
 const FILE = { _attachments: { f: { content_type: "text/html", data: btoa("secret") } } };
 
+/** An answer's status and text, without the sequences and boundaries, which differ every time. */
+async function read(device, method, path, body, accept = "application/json") {
+  const headers = { accept, "content-type": "application/json" };
+  const response = await device.send(path, { method, headers, body: JSON.stringify(body) });
+  const text = (await response.text()).replaceAll(/"(last_)?seq":"[^"]*"/g, "").replaceAll(/--[0-9a-f]{32}/g, "");
+  return `${response.status} ${text.trim()}`;
+}
+
 onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
   let alice, bob, eve, admin;
   before(async () => {
@@ -30,14 +38,29 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
       ["GET", `_changes?include_docs=true&filter=_doc_ids&doc_ids=["${id}"]&since=0&revocations=true`],
       ["POST", "_bulk_get?attachments=true", { docs: [{ id }, { id, rev: "1-a" }, { id, rev: "2-b" }] }],
       ["POST", "_revs_diff", { [id]: ["1-a", "2-b"] }],
+      ["GET", `_changes?descending=true&include_docs=true&filter=_doc_ids&doc_ids=["${id}"]`],
+      ["POST", "_changes?filter=_selector&revocations=true", { selector: { _id: id, c8oGrp: "g" } }],
+      ["GET", `_changes?feed=continuous&timeout=0&include_docs=true&filter=_doc_ids&doc_ids=["${id}"]`],
+      ["GET", `_all_docs?include_docs=true&attachments=true&key="${id}"`],
+      ["GET", `_all_docs?descending=true&startkey="${id}"&endkey="${id}"`],
+      ["POST", "_all_docs?include_docs=true", { keys: [id] }],
+      ["GET", `${id}?open_revs=all`, undefined, "multipart/mixed"],
+      ["GET", `${id}?open_revs=["2-b"]&latest=true`, undefined, "multipart/mixed"],
+      ["GET", `${id}?attachments=true`, undefined, "multipart/related"],
     ];
     const answers = async (device, id) => {
-      const all = await Promise.all(reads(id).map((read) => device.request(...read)));
-      return all.map(({ status, body }) => `${status} ${JSON.stringify(body.results ?? body).replaceAll(id, "ID")}`);
+      const all = await Promise.all(reads(id).map((one) => read(device, ...one)));
+      return all.map((text) => text.replaceAll(id, "ID"));
     };
-    const [forMember, forMissing] = [await answers(bob, "real"), await answers(bob, "none")];
-    forMember.forEach((answer, n) => assert.ok(answer.startsWith("200") && answer !== forMissing[n], answer));
+    const [forMember, forMissing] = [await answers(bob, "real"), await answers(eve, "none")];
+    const forMemberIfMissing = await answers(bob, "none");
+    forMember.forEach((answer, n) => assert.ok(answer.startsWith("200") && answer !== forMemberIfMissing[n], answer));
     assert.deepEqual(await answers(eve, "real"), forMissing);
+    const totals = async (device) => {
+      const { total_rows, offset } = (await device.request("GET", '_all_docs?startkey="z"')).body;
+      return [(await device.remote.info()).doc_count, total_rows, offset, (await device.remote.allDocs()).rows.length];
+    };
+    assert.deepEqual([await totals(bob), await totals(eve)], [[1, 1, 1, 1], [0, 0, 0, 0]]);
     for (const rev of ["2-c", "2-z"]) {
       for (const path of ["real", "real/f"]) {
         assert.equal((await eve.request("DELETE", `${path}?rev=${rev}`)).status, 404);
@@ -62,7 +85,7 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
   test("a stub cannot borrow another document's attachment", async () => {
     await alice.request("PUT", "photo", FILE);
     const { _attachments } = await stored("photo");
-    assert.equal((await eve.request("PUT", "borrowed", { _attachments })).status, 400);
+    assert.equal((await eve.request("PUT", "borrowed", { _attachments })).status, 412);
   });
 
   test("the server sets the owner, and nobody's edit changes it", async () => {
@@ -112,14 +135,22 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
       ["GET", "fork/f?rev=3-c"],
       ["GET", '_changes?style=all_docs&include_docs=true&conflicts=true&filter=_doc_ids&doc_ids=["fork"]'],
       ["POST", "_bulk_get?latest=true", { docs: [{ id: "fork", rev: "1-a" }] }],
+      ["GET", '_all_docs?include_docs=true&conflicts=true&key="fork"'],
+      ["POST", "_all_docs?include_docs=true&conflicts=true", { keys: ["fork"] }],
+      ["GET", "_changes?style=all_docs&descending=true"],
+      ["GET", "_changes?style=all_docs&feed=continuous&timeout=0"],
+      ["GET", "fork?open_revs=all", undefined, "multipart/mixed"],
+      ["GET", "fork?rev=3-c&attachments=true", undefined, "multipart/related"],
     ];
     const shown = async (device) => {
-      const all = await Promise.all(reads.map((read) => device.request(...read)));
-      return reads.filter((_, n) => /secret|"3-c"/.test(JSON.stringify(all[n].body)));
+      const all = await Promise.all(reads.map((one) => read(device, ...one)));
+      return reads.filter((_, n) => /secret|"3-c"/.test(all[n]));
     };
     assert.equal((await shown(alice)).length, reads.length - 1);
     assert.deepEqual(await shown(admin), await shown(alice));
     assert.deepEqual(await shown(bob), []);
+    const probe = async (device) => (await device.remote.changes({ selector: { _id: "fork", _conflicts: { $in: ["3-c"] } } })).results.length;
+    assert.deepEqual([await probe(alice), await probe(bob)], [1, 0]);
     assert.deepEqual((await bob.request("GET", "fork?conflicts=true")).body._conflicts, ["2-x"]);
     const diff = await bob.request("POST", "_revs_diff", { fork: ["1-a", "2-b", "3-c"] });
     assert.deepEqual(diff.body, { fork: { missing: ["2-b", "3-c"] } });
@@ -171,9 +202,13 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
     assert.equal((await site.service.request(null, "GET", "/sync/notes/notice")).status, 401);
   });
 
-  test("membership documents put users in groups", async () => {
+  test("a membership document is refused with the way to load it, which puts its user in the group", async () => {
     await alice.request("PUT", "for-h", { c8oGrp: "h" });
-    await site.service.import([{ _id: "9f", type: "c8oGrp", User: "dan", Grp: "h" }]);
+    const membership = { _id: "9f", type: "c8oGrp", User: "dan", Grp: "h" };
+    assert.match((await admin.request("PUT", "9f", membership)).body.reason, /sharekit import/);
+    assert.match((await graft(admin, revision("9f", "a", membership)))[0], /sharekit import/);
+    assert.equal((await eve.request("GET", "9f")).status, 404);
+    await site.service.import([membership]);
     assert.equal((await (await site.device("dan")).request("GET", "for-h")).status, 200);
   });
 });

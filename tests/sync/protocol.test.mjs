@@ -10,11 +10,7 @@ const config = `${NOTES}revisions = 20\n`;
 onBackends("the protocol", { config, name: "notes" }, (site) => {
   let alice;
   before(async () => (alice = await site.device("alice", { groups: ["g"] })));
-  const send = (path, options = {}) =>
-    fetch(`${site.service.url}/sync/notes/${path}`, {
-      ...options,
-      headers: { authorization: `Bearer ${alice.token}`, ...options.headers },
-    });
+  const send = (path, options) => alice.send(path, options);
 
   test("documents and attachments are created, edited and deleted by revision", async () => {
     const { remote } = alice;
@@ -32,6 +28,53 @@ onBackends("the protocol", { config, name: "notes" }, (site) => {
     await remote.remove(id, fourth.rev);
     await assert.rejects(remote.get(id), { name: "not_found", reason: "deleted" });
     assert.match((await remote.put({ _id: id })).rev, /^6-/);
+  });
+
+  test("new bytes get a new revpos, and a stub that the parent lacks is CouchDB's error", async () => {
+    const { remote } = alice;
+    await remote.put({ _id: "scan", _attachments: { kept: { data: btoa("1") }, redone: { data: btoa("1") } } });
+    const scan = await remote.get("scan");
+    scan._attachments.redone = { data: btoa("2"), revpos: 1 };
+    const { rev } = await remote.put(scan);
+    const { kept, redone } = (await remote.get("scan"))._attachments;
+    assert.deepEqual([kept.revpos, redone.revpos], [1, 2]);
+    const stale = { _id: "scan", _rev: rev, _attachments: { other: { stub: true } } };
+    await assert.rejects(remote.put(stale), { status: 412, name: "missing_stub" });
+  });
+
+  test("a new document can be a tombstone, but what is missing cannot be deleted", async () => {
+    const { rev } = await alice.remote.put({ _id: "stillborn", _deleted: true });
+    assert.match(rev, /^1-/);
+    assert.equal((await alice.request("GET", "stillborn")).body.reason, "deleted");
+    assert.equal((await alice.remote.put({ _id: "stillborn", _deleted: true })).rev, rev);
+    assert.equal((await (await site.device("bob")).request("PUT", "stillborn", { _deleted: true })).status, 404);
+    for (const id of ["stillborn", "never"]) assert.equal((await alice.request("DELETE", id)).status, 404);
+  });
+
+  test("a multipart body is stored whole or not at all", async () => {
+    const put = (about, ...files) => {
+      const parts = [JSON.stringify({ _attachments: about }), ...files].map((part) => `--b\r\n\r\n${part}\r\n`);
+      return send("parts", { method: "PUT", headers: { "content-type": "multipart/related; boundary=b" }, body: `${parts.join("")}--b--` });
+    };
+    const follows = { follows: true, length: 2 };
+    for (const faulty of [[{ z: follows }], [{ z: follows }, "1"], [{}, "12"], [{ z: { ...follows, encoding: "gzip" } }, "12"]]) {
+      assert.equal((await put(...faulty)).status, 400);
+    }
+    assert.equal((await put({ z: follows, a: follows }, "zz", "aa")).status, 201);
+    assert.equal(await (await send("parts/z")).text(), "zz");
+    const answer = await send("parts?attachments=true", { headers: { accept: "multipart/related" } });
+    assert.match(await answer.text(), /"follows":true.*filename="a"\r\n\r\naa\r\n.*filename="z"\r\n\r\nzz\r\n/s);
+  });
+
+  test("what needs JavaScript is refused, with what to use", async () => {
+    const admin = await site.device("root", { admin: true });
+    const guard = { validate_doc_update: "function () { throw { forbidden: 'no' } }" };
+    assert.match((await admin.request("PUT", "_design/guard", guard)).body.reason, /is not run.*policy/);
+    assert.match((await graft(admin, revision("_design/guard", "a", guard)))[0], /is not run.*policy/);
+    assert.equal((await admin.request("GET", "_design/guard")).status, 404);
+    for (const path of ["_design/app/_view/all", "_find", "_changes?filter=app/mine", "_changes?filter=_view&view=app/all"]) {
+      assert.match((await alice.request("GET", path)).body.reason, /JavaScript.*selector/);
+    }
   });
 
   test("history and old content are bounded", async () => {
@@ -120,9 +163,12 @@ onBackends("the protocol", { config, name: "notes" }, (site) => {
     for (const [status, error, path, options] of [
       [400, "bad_request", "_changes?since=x"],
       [400, "bad_request", "_changes?limit=-1"],
-      [400, "bad_request", "_changes?feed=continuous"],
+      [400, "bad_request", "_changes?feed=eventsource"],
       [400, "bad_request", "_changes?filter=app/mine"],
-      [400, "bad_request", "_all_docs"],
+      [400, "bad_request", "_all_docs?startkey=a"],
+      [400, "bad_request", "_all_docs?limit=-1"],
+      [400, "bad_request", "_changes?filter=_selector", { ...json, body: '{"selector": {"a": {"$near": 1}}}' }],
+      [400, "bad_request", "_bulk_docs", { ...json, body: '{"docs": [{"a": nothing}]}' }],
       [400, "bad_request", "_design/app/_view/all"],
       [400, "bad_request", "a?rev=1"],
       [400, "bad_request", "%ff"],
@@ -133,7 +179,7 @@ onBackends("the protocol", { config, name: "notes" }, (site) => {
       [404, "not_found", "%00"],
       [405, "method_not_allowed", "", { method: "DELETE" }],
       [412, "file_exists", "", { method: "PUT" }],
-      [413, "too_large", "_bulk_docs", { ...json, body: " ".repeat(8 * 2 ** 20 + 1) }],
+      [413, "too_large", "_revs_diff", { ...json, body: " ".repeat(8 * 2 ** 20 + 1) }],
       [415, "bad_content_type", "_bulk_docs", { method: "POST", body: '{"docs": []}' }],
     ]) {
       const response = await send(path, options);

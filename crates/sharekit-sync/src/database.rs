@@ -22,6 +22,8 @@ pub struct SyncDatabaseIn<'c> {
     pub(crate) policy: Arc<dyn Policy>,
     pub(crate) policy_version: Arc<str>,
     pub(crate) revisions: usize,
+    /// The most that one read may return.
+    pub(crate) answer_bytes: usize,
     /// This process's writers queue here, instead of each holding a connection while they wait.
     pub(crate) turn: Arc<Mutex<()>>,
     /// This process's idle long polls.
@@ -51,6 +53,7 @@ impl SyncDatabase {
             policy_version: policy.version().into(),
             policy,
             revisions: limits::REVISIONS,
+            answer_bytes: limits::ANSWER_BYTES,
             turn: Arc::default(),
             watch: Arc::default(),
         })
@@ -65,7 +68,8 @@ impl SyncDatabase {
     /// Runs calls in the caller's transaction, which a backend's `within` gives. After a write, the
     /// database's other writers wait until that transaction ends.
     pub fn within<'c>(&self, transaction: DatabaseIn<'c>) -> SyncDatabaseIn<'c> {
-        let Self { name, policy, policy_version, revisions, watch, .. } = self.clone();
+        let Self { name, policy, policy_version, revisions, answer_bytes, watch, .. } =
+            self.clone();
         // Whoever has the shared turn may be waiting for this very transaction.
         let turn = Arc::default();
         SyncDatabaseIn {
@@ -74,6 +78,7 @@ impl SyncDatabase {
             policy,
             policy_version,
             revisions,
+            answer_bytes,
             turn,
             watch,
         }

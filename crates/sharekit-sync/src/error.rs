@@ -1,3 +1,5 @@
+use std::{error::Error as _, fmt};
+
 use sharekit_core::{Error, ErrorKind};
 
 pub(crate) fn invalid(message: impl Into<String>) -> Error {
@@ -25,6 +27,26 @@ pub(crate) fn deleted() -> Error {
     Error::new(ErrorKind::NotFound, "deleted")
 }
 
+/// The cause by which the routes know [`missing_stub`], for which CouchDB has a status of its own.
+#[derive(Debug)]
+struct MissingStub;
+
+impl fmt::Display for MissingStub {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a stub that the parent doesn't have")
+    }
+}
+
+impl std::error::Error for MissingStub {}
+
+pub(crate) fn missing_stub(name: &str) -> Error {
+    invalid(format!("attachment {name:?} is {MissingStub}")).with_source(MissingStub)
+}
+
+pub(crate) fn is_missing_stub(error: &Error) -> bool {
+    error.source().is_some_and(|cause| cause.is::<MissingStub>())
+}
+
 pub(crate) fn damaged(what: &str) -> Error {
     Error::new(ErrorKind::Database, format!("{what} is missing from the sync database"))
 }
@@ -33,5 +55,5 @@ pub(crate) fn damaged(what: &str) -> Error {
 pub(crate) fn is_refusal(error: &Error) -> bool {
     use ErrorKind::{Conflict, Forbidden, Invalid, LimitExceeded, NotFound};
     matches!(error.kind(), Conflict | Forbidden | Invalid | LimitExceeded | NotFound)
-        && std::error::Error::source(error).is_none()
+        && (error.source().is_none() || is_missing_stub(error))
 }

@@ -25,6 +25,10 @@ pub(crate) fn ledger(viewer: &Viewer) -> String {
     format!("{}ledger", private(viewer))
 }
 
+pub(crate) fn tally(viewer: &Viewer) -> String {
+    format!("{}tally", private(viewer))
+}
+
 pub(crate) fn view(viewer: &Viewer, id: &str) -> String {
     format!("{}view\u{1f}{id}", private(viewer))
 }

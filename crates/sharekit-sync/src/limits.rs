@@ -22,10 +22,16 @@ pub const CHANNEL_BYTES: usize = 1_000;
 pub const GRANTS: usize = 10_000;
 /// Revisions in a request, and rows in a page of changes.
 pub const BATCH: usize = 10_000;
+/// Bytes in a request, by default. V8 has no longer string, so PouchDB cannot send more there.
+pub const REQUEST_BYTES: usize = 512 * 1024 * 1024;
+/// Bytes of one revision as it is sent: the largest document, in base64 and with its history.
+pub(crate) const REVISION_BYTES: usize = DOCUMENT_BYTES / 2 * 3;
+/// Documents that one request counts, or passes in the order of their ids.
+pub(crate) const LISTED: usize = 250_000;
 /// Bytes of documents and attachments in one answer.
 pub const ANSWER_BYTES: usize = 64 * 1024 * 1024;
 /// Bytes in a checkpoint.
-pub const CHECKPOINT_BYTES: usize = 64 * 1024;
+pub const CHECKPOINT_BYTES: usize = 128 * 1024;
 
 pub(crate) fn at_most(limit: usize, count: usize, what: &str) -> Result<()> {
     if count > limit {
@@ -33,6 +39,16 @@ pub(crate) fn at_most(limit: usize, count: usize, what: &str) -> Result<()> {
         return Err(Error::new(ErrorKind::LimitExceeded, message));
     }
     Ok(())
+}
+
+/// How many of the first items fit in a budget. The first always does.
+pub(crate) fn fitting<T>(items: &[T], budget: usize, weight: impl Fn(&T) -> usize) -> usize {
+    let mut total = 0;
+    let fitting = items.iter().take_while(|item| {
+        total += weight(item);
+        total <= budget
+    });
+    fitting.count().max(1).min(items.len())
 }
 
 /// Refuses text that is empty, too long, or that some backend could not compare exactly.

@@ -15,6 +15,7 @@ pub struct ServerConfig {
     pub listen: String,
     pub migrate: bool,
     pub body_limit: BodyLimit,
+    pub sync_body_limit: SyncBodyLimit,
     pub request_timeout: Period,
     pub idle_timeout: Period,
     pub shutdown_timeout: Period,
@@ -33,6 +34,7 @@ impl Default for ServerConfig {
             listen: "127.0.0.1:8080".into(),
             migrate: true,
             body_limit: BodyLimit(limits::BODY_BYTES),
+            sync_body_limit: SyncBodyLimit(sharekit_sync::limits::REQUEST_BYTES),
             request_timeout: Period::seconds(30),
             idle_timeout: Period::seconds(75),
             shutdown_timeout: Period::seconds(20),
@@ -87,6 +89,18 @@ impl TryFrom<usize> for BodyLimit {
             return Err(format!("`body_limit` is from 1 to {} bytes", limits::BODY_BYTES));
         }
         Ok(Self(bytes))
+    }
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "usize")]
+pub struct SyncBodyLimit(pub usize);
+
+impl TryFrom<usize> for SyncBodyLimit {
+    type Error = &'static str;
+
+    fn try_from(bytes: usize) -> Result<Self, Self::Error> {
+        if bytes == 0 { Err("`sync_body_limit` is at least 1 byte") } else { Ok(Self(bytes)) }
     }
 }
 

@@ -1,19 +1,25 @@
 //! How large a request may be, how long it may take, and how many are worked on at once.
 
-use std::time::Duration;
+use std::{
+    pin::{Pin, pin},
+    task::{Context, Poll, ready},
+    time::Duration,
+};
 
 use axum::{
-    body::{Body, HttpBody},
+    body::{Body, Bytes, HttpBody},
     extract::{Request, State},
     http::{Method, StatusCode, header::EXPECT},
     middleware::Next,
     response::Response,
 };
 use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::{Frame, SizeHint};
 use sharekit_axum::Problem;
 use tokio::{
-    sync::{Semaphore, SemaphorePermit},
-    time::timeout,
+    runtime::Handle,
+    sync::{Semaphore, SemaphorePermit, watch},
+    time::{Instant, timeout},
 };
 
 const LINGER: Duration = Duration::from_secs(2);
@@ -25,11 +31,15 @@ pub struct Limits {
 }
 
 /// Reads the whole body before any handler runs, so that a slow client holds no transaction open.
+/// Replication does that itself, once it knows who is sending, and has its own limit.
 pub async fn read_body(
     State(limits): State<Limits>,
     request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
+    if request.uri().path().starts_with("/sync/") {
+        return Ok(next.run(request).await);
+    }
     let too_large = || {
         let detail = format!("the body is larger than {} bytes", limits.body_bytes);
         Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "body_too_large", detail)
@@ -52,13 +62,7 @@ pub async fn read_body(
         Ok(Err(_)) => {
             return Err(Problem::new(StatusCode::BAD_REQUEST, "invalid", "the body is cut short"));
         }
-        Err(_) => {
-            return Err(Problem::new(
-                StatusCode::REQUEST_TIMEOUT,
-                "timeout",
-                "the body came too slowly",
-            ));
-        }
+        Err(_) => return Err(too_slow()),
     };
     Ok(next.run(Request::from_parts(parts, Body::from(body))).await)
 }
@@ -68,15 +72,83 @@ async fn discard(mut body: Body) {
     drop(timeout(LINGER, async { while let Some(Ok(_)) = body.frame().await {} }).await);
 }
 
-/// Bounds the time until the answer starts. A long poll goes on in its answer's body.
+fn too_slow() -> Problem {
+    Problem::new(StatusCode::REQUEST_TIMEOUT, "timeout", "the body came too slowly")
+}
+
+/// Bounds the time from the last of the body until the answer starts, so a device on a slow network
+/// can push for as long as it keeps sending. A long poll goes on in its answer's body.
 pub async fn answer_in_time(
     State(limits): State<Limits>,
     request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    timeout(limits.time, next.run(request)).await.map_err(|_| {
-        Problem::new(StatusCode::SERVICE_UNAVAILABLE, "timeout", "the request took too long")
-    })
+    let is_sending = !request.headers().contains_key(EXPECT);
+    let (report, progress) = watch::channel(Progress { at: Instant::now(), is_awaited: false });
+    let request = request.map(|body| Body::new(Watched { body, report, is_sending }));
+    let mut answer = pin!(next.run(request));
+    loop {
+        let last = progress.borrow().at;
+        if let Ok(answer) = timeout(limits.time.saturating_sub(last.elapsed()), &mut answer).await {
+            return Ok(answer);
+        }
+        let Progress { at, is_awaited } = *progress.borrow();
+        if at == last && is_awaited {
+            return Err(too_slow());
+        } else if at == last {
+            let detail = "the request took too long";
+            return Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "timeout", detail));
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Progress {
+    at: Instant,
+    /// Whether the server is waiting for more of the body.
+    is_awaited: bool,
+}
+
+/// A body that reports its progress, and is [discarded](discard) if a refusal leaves it unread.
+struct Watched {
+    body: Body,
+    report: watch::Sender<Progress>,
+    is_sending: bool,
+}
+
+impl HttpBody for Watched {
+    type Data = Bytes;
+    type Error = axum::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
+        self.report.send_modify(|progress| progress.is_awaited = true);
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(context));
+        self.report.send_replace(Progress { at: Instant::now(), is_awaited: false });
+        self.is_sending = matches!(frame, Some(Ok(_)));
+        Poll::Ready(frame)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+impl Drop for Watched {
+    fn drop(&mut self) {
+        if self.is_sending
+            && !self.body.is_end_stream()
+            && let Ok(runtime) = Handle::try_current()
+        {
+            runtime.spawn(discard(std::mem::take(&mut self.body)));
+        }
+    }
 }
 
 /// Bounds the reads under way. One that waits here holds next to no memory, while one that waits

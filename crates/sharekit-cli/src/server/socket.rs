@@ -16,6 +16,8 @@ use tokio::{
 
 /// How often a blocked write is tried again within the client's time.
 const PROBES: u32 = 10;
+/// hyper's buffer grows to twice the largest read, and a client that stalls would keep it.
+const READ_BYTES: usize = 32 * 1024;
 
 /// Fails a write once it has made no progress for `patience`. A long poll, which has nothing to
 /// write while it waits, is never blocked.
@@ -67,7 +69,12 @@ impl AsyncRead for ClientSocket {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(context, buffer)
+        let mut part =
+            ReadBuf::new(buffer.initialize_unfilled_to(buffer.remaining().min(READ_BYTES)));
+        ready!(Pin::new(&mut self.stream).poll_read(context, &mut part))?;
+        let read = part.filled().len();
+        buffer.advance(read);
+        Poll::Ready(Ok(()))
     }
 }
 

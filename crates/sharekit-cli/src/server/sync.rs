@@ -25,7 +25,8 @@ struct Problem {
 
 pub fn router(services: &Services<'_>) -> Result<Router> {
     let databases = services.config.sync.open(&services.database)?;
-    Ok(SyncApi::new(databases).shutdown(services.shutdown.clone().wait()).router())
+    let api = SyncApi::new(databases).body_limit(services.config.server.sync_body_limit.0);
+    Ok(api.shutdown(services.shutdown.clone().wait()).router())
 }
 
 /// The layers around the routes refuse with problem documents. A replicator reads only `error` and

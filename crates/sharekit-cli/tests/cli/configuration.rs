@@ -138,6 +138,7 @@ async fn a_fault_is_named_with_its_line_and_the_key_that_was_meant() {
         ("[server]\nretention = \"90\"".into(), "line 2: `90` is not a length of time"),
         ("[server]\ncors_origins = [\"https://a.example/app\"]".into(), "is not `*` or an origin"),
         ("[server]\nbody_limit = 9000000".into(), "from 1 to 8388608"),
+        ("[server]\nsync_body_limit = 0".into(), "at least 1 byte"),
         ("schema = \"a".into(), "line 1: "),
     ] {
         project.write("sharekit.toml", config);

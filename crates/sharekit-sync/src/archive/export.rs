@@ -35,7 +35,7 @@ pub async fn export<E: From<Error>>(
         for (id, document) in ids.iter().filter_map(|id| documents.get_key_value(*id)) {
             let leaves = document.tree.leaves().into_iter();
             let wanted: Vec<_> = leaves.map(|(rev, _)| Wanted { id, document, rev }).collect();
-            let revisions = render(session, name, &wanted, detail, usize::MAX).await?;
+            let revisions = render(session, name, &wanted, detail).await?;
             let kept = document.tree.live_winner().is_none().then(|| document.kept.clone());
             let channels = document.current_channels().filter(|_| kept.is_some());
             let readers = channels.filter_map(|channel| user_of_channel(channel)).collect();

@@ -10,7 +10,7 @@ use crate::{
     Body, SyncDatabase,
     document::{Content, EVERYTHING, Incoming},
     revision::{Rev, Stamp},
-    write::{Batch, Draft},
+    write::{Batch, Draft, Origin},
 };
 
 /// Merges documents in as they are, with no writer to judge.
@@ -72,7 +72,8 @@ async fn graft_unknown<'a>(
         let Some(rev) = rev else { continue };
         draft.after.tree.graft(&revision.path, revision.deleted, Stamp(draft.after.seq, 0));
         if !revision.deleted {
-            let attachments = batch.attach(draft, rev, &revision.attachments, &[]).await?;
+            let attachments =
+                batch.attach(draft, rev, &revision.attachments, &[], Origin::Replicated).await?;
             draft.set_content(rev, &Content { body: revision.body.clone(), attachments })?;
         }
         added.insert(rev, &revision.body);

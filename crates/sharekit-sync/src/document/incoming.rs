@@ -7,7 +7,7 @@ use sharekit_core::{
     storage::spaces::encode,
 };
 
-use super::{Attachment, Body, Upload};
+use super::{Attachment, Body, Uploads};
 use crate::{
     error::invalid,
     limits::{self, at_most, validate_text},
@@ -25,6 +25,8 @@ pub(crate) struct Incoming {
     /// names itself.
     pub path: Vec<Rev>,
     pub deleted: bool,
+    /// Whether it only asks to delete what is there, and is no document by itself.
+    pub is_deletion: bool,
     pub body: Body,
     pub attachments: BTreeMap<String, Attachment>,
 }
@@ -37,22 +39,25 @@ struct Revisions {
 
 impl Incoming {
     /// Takes the protocol's fields out of a document. One without an `_id` gets a random one.
-    pub fn parse(mut body: Body) -> Result<Self> {
+    pub fn parse(body: Body) -> Result<Self> {
+        Self::with_parts(body, &[])
+    }
+
+    /// Like [`parse`](Self::parse), with the bytes of the attachments that follow the document.
+    pub fn with_parts(mut body: Body, parts: &[&[u8]]) -> Result<Self> {
         let id = body.take("_id")?.unwrap_or_else(|| uuid::Uuid::new_v4().simple().to_string());
         validate_id(&id)?;
         let path = path(body.take("_rev")?, body.take("_revisions")?)?;
         let deleted = body.take("_deleted")?.unwrap_or(false);
-        let uploads: BTreeMap<String, Upload> = body.take("_attachments")?.unwrap_or_default();
-        at_most(limits::ATTACHMENTS, uploads.len(), "attachments")?;
-        let attachments = (uploads.into_iter().filter(|_| !deleted))
-            .map(|(name, upload)| upload.decode(&name).map(|attachment| (name, attachment)))
-            .collect::<Result<_>>()?;
+        let uploads: Uploads = body.take("_attachments")?.unwrap_or_default();
+        let attachments = if deleted { Vec::new() } else { uploads.decode(parts)? };
+        let attachments = attachments.into_iter().collect();
         ECHOED.iter().for_each(|field| body.remove(field));
         // PouchDB would refuse to store such a field, and so stop every reader's replication.
         if let Some(field) = body.fields().find(|field| field.starts_with('_')) {
             return Err(invalid(format!("the field {field:?} starts with `_`, which is reserved")));
         }
-        Ok(Self { id, path, deleted, body, attachments })
+        Ok(Self { id, path, deleted, is_deletion: false, body, attachments })
     }
 
     /// Refuses a revision that could not be stored by itself.
@@ -67,7 +72,14 @@ impl Incoming {
     pub fn deletion(id: &str, rev: Option<Rev>) -> Result<Self> {
         validate_id(id)?;
         let (body, attachments) = Default::default();
-        Ok(Self { id: id.into(), path: Vec::from_iter(rev), deleted: true, body, attachments })
+        Ok(Self {
+            id: id.into(),
+            path: Vec::from_iter(rev),
+            deleted: true,
+            is_deletion: true,
+            body,
+            attachments,
+        })
     }
 }
 

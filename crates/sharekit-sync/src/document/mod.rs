@@ -3,13 +3,15 @@
 mod attachment;
 mod body;
 mod incoming;
+mod lifetime;
 mod presence;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(crate) use attachment::{Attachment, Stub, Upload};
+pub(crate) use attachment::{Attachment, Stub, Uploads};
 pub use body::Body;
 pub(crate) use incoming::{Incoming, validate_id};
+use lifetime::Lifetime;
 pub(crate) use presence::Presence;
 use serde::{Deserialize, Serialize};
 use sharekit_core::{
@@ -42,6 +44,9 @@ pub(crate) struct Document {
     pub kept: Body,
     /// Every channel that the document is in, or has left.
     pub channels: BTreeMap<String, Presence>,
+    /// When it was alive. Format 1 has none.
+    #[serde(default)]
+    pub lifetime: Lifetime,
     /// The channels by which it is found when a member is deleted.
     pub mentions: BTreeSet<String>,
     /// What it grants, by user.
@@ -76,6 +81,25 @@ impl Document {
     /// The one rule of every read: the viewer holds a channel that the winner is in.
     pub fn is_readable(&self, held: &BTreeSet<String>) -> bool {
         self.current_channels().any(|channel| held.contains(channel))
+    }
+
+    pub fn is_live(&self) -> bool {
+        self.tree.live_winner().is_some()
+    }
+
+    /// Whether it was alive and in one of these channels at that time, if it still knows.
+    pub fn was_counted(&self, held: &BTreeSet<String>, at: i64) -> Option<bool> {
+        let mut was_readable = false;
+        for (_, presence) in self.channels.iter().filter(|(name, _)| held.contains(*name)) {
+            was_readable |= presence.was_in(at)?;
+        }
+        if was_readable { self.lifetime.was_live(at) } else { Some(false) }
+    }
+
+    /// The last of its [entries](Self::entries) in these channels.
+    pub fn last_entry(&self, held: &BTreeSet<String>) -> Option<i64> {
+        let channels = self.channels.iter().filter(|(name, _)| held.contains(*name));
+        channels.map(|(_, presence)| presence.left().unwrap_or(self.seq)).max()
     }
 
     /// The conflicts that were written for other readers.

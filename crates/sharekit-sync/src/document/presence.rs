@@ -31,6 +31,14 @@ impl Presence {
         }
     }
 
+    /// `None` for a time within stays that may have been merged.
+    pub fn was_in(&self, at: i64) -> Option<bool> {
+        let is_merged = |&(entered, left): &(i64, Option<i64>)| {
+            self.0.len() == STAYS && entered <= at && left.is_none_or(|left| at < left)
+        };
+        (!self.0.first().is_some_and(is_merged)).then(|| self.last_seen(at, at).is_some())
+    }
+
     /// The last moment from `since` to `until` at which the document was in the channel.
     pub fn last_seen(&self, since: i64, until: i64) -> Option<i64> {
         self.0.iter().rev().find_map(|&(entered, left)| {

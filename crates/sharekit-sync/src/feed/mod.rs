@@ -1,16 +1,19 @@
 //! The changes feed. It reads only the viewer's channels, so it costs what they can see.
 
+mod count;
 mod entitlement;
 mod ledger;
 mod scan;
+mod selector;
 mod sequence;
 mod view;
 mod watch;
 
-use std::{collections::BTreeSet, time::Duration};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use ledger::Ledger;
 use scan::{News, Row, Scan};
+pub(crate) use selector::Selector;
 use sequence::{Sequence, Since};
 use sharekit_core::{Result, Viewer};
 use view::View;
@@ -18,7 +21,7 @@ pub(crate) use watch::{IdlePoll, SHORTEST_PAUSE, Watch};
 
 use crate::{
     Body, SyncDatabaseIn, key, limits,
-    read::{Detail, Reader, Records, Wanted},
+    read::{Detail, Reader, Records},
     revision::Rev,
     write::author_tag,
 };
@@ -30,7 +33,10 @@ pub struct ChangesQuery {
     pub(crate) since: String,
     limit: usize,
     revocations: bool,
+    /// Set to read backwards, from before this [position](Change::position).
+    pub(crate) before: Option<i64>,
     pub(crate) ids: Option<BTreeSet<String>>,
+    pub(crate) selector: Option<Arc<Selector>>,
     /// Set if each row is to carry its document.
     pub(crate) detail: Option<Detail>,
 }
@@ -61,6 +67,7 @@ pub struct Change {
     /// Whether the viewer may no longer read it.
     pub revoked: bool,
     pub(crate) document: Option<Body>,
+    pub(crate) position: i64,
 }
 
 impl ChangesQuery {
@@ -68,7 +75,20 @@ impl ChangesQuery {
     /// it doesn't recognise reads from the start.
     pub fn since(sequence: impl Into<String>) -> Self {
         let (since, limit) = (sequence.into(), limits::BATCH);
-        Self { since, limit, revocations: false, ids: None, detail: None }
+        Self {
+            since,
+            limit,
+            revocations: false,
+            before: None,
+            ids: None,
+            selector: None,
+            detail: None,
+        }
+    }
+
+    /// Newest first.
+    pub(crate) fn descending() -> Self {
+        Self { before: Some(i64::MAX), ..Self::since("0") }
     }
 
     /// Sets the size of the page, which is kept from 1 to 10,000.
@@ -95,7 +115,8 @@ impl SyncDatabaseIn<'_> {
         query: &ChangesQuery,
         poll_interval: Option<Duration>,
     ) -> Result<(Changes, Option<IdlePoll>)> {
-        let (since, ledger_key) = (query.since.parse()?, key::ledger(viewer));
+        let since = if query.before.is_some() { Since::Start } else { query.since.parse()? };
+        let ledger_key = key::ledger(viewer);
         let mut reader = self.reader(viewer, std::slice::from_ref(&ledger_key)).await?;
         let ledger: Option<Ledger> = reader.records.get(&ledger_key)?;
         let no_gaps = Default::default();
@@ -128,7 +149,10 @@ impl SyncDatabaseIn<'_> {
 
         let view = on_the_way.as_ref().unwrap_or(&current);
         let scan = Scan { query, view, base: start.base, author: author_tag(viewer) };
-        let (rows, is_all) = scan.rows(&mut reader, start.position).await?;
+        let (rows, is_all) = match query.before {
+            None => scan.rows(&mut reader, start.position).await?,
+            Some(before) => (scan.rows_before(&mut reader, before).await?, false),
+        };
         let documents = winners(&mut reader, &rows, query.detail).await?;
         let idle = match poll_interval.filter(|_| rows.is_empty()) {
             Some(interval) => Some(IdlePoll::new(&mut reader, viewer, interval).await?),
@@ -170,31 +194,25 @@ async fn winners(
     detail: Option<Detail>,
 ) -> Result<Vec<Body>> {
     let Some(detail) = detail else { return Ok(Vec::new()) };
-    let wanted = rows.iter().filter_map(|row| match &row.news {
-        News::Changed(document) => {
-            Some(Wanted { id: &row.id, document, rev: document.tree.winner()?.0 })
-        }
-        News::Revoked(_) => None,
-    });
-    let wanted = Vec::from_iter(wanted);
+    let wanted = Vec::from_iter(rows.iter().filter_map(Row::winner));
     reader.render(&wanted, detail).await
 }
 
 fn change(
-    Row { id, news, .. }: Row,
+    Row { id, news, seq: position }: Row,
     seq: String,
     winners: &mut impl Iterator<Item = Body>,
 ) -> Change {
     match news {
         News::Revoked(known) => {
             let revs = known.iter().map(Rev::to_string).collect();
-            Change { seq, id, revs, deleted: false, revoked: true, document: None }
+            Change { seq, id, revs, deleted: false, revoked: true, document: None, position }
         }
         News::Changed(document) => {
             let leaves = document.tree.leaves();
             let deleted = leaves.first().is_some_and(|(_, winner)| winner.deleted);
             let revs = leaves.iter().map(|(rev, _)| rev.to_string()).collect();
-            Change { seq, id, revs, deleted, revoked: false, document: winners.next() }
+            Change { seq, id, revs, deleted, revoked: false, document: winners.next(), position }
         }
     }
 }

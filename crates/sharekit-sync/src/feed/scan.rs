@@ -5,18 +5,22 @@ use std::collections::{BTreeMap, BTreeSet};
 use sharekit_core::Result;
 
 use super::{
-    ChangesQuery,
+    ChangesQuery, Selector,
     view::{Track, View},
 };
 use crate::{
     document::{Document, Presence},
-    read::{Reader, load_documents},
+    limits,
+    read::{Detail, ENTRIES, Reader, Wanted, load_documents, render},
     revision::{Rev, Stamp},
 };
 
 /// Entries asked of each layer at once. Some give no row, so even a small page asks for a few more.
 const FEWEST: usize = 32;
-const MOST: usize = 1_000;
+/// Reading backwards looks at this many sequence numbers at once, at most.
+const WIDEST_SPAN: i64 = 1 << 17;
+/// Content that is read at once for a selector.
+const JUDGED_BYTES: usize = 4 * 1024 * 1024;
 
 pub(super) struct Scan<'a> {
     pub query: &'a ChangesQuery,
@@ -37,6 +41,15 @@ pub(super) enum News {
     Revoked(Vec<Rev>),
 }
 
+impl Row {
+    pub fn winner(&self) -> Option<Wanted<'_>> {
+        match &self.news {
+            News::Changed(document) => Wanted::winner(&self.id, document),
+            News::Revoked(_) => None,
+        }
+    }
+}
+
 impl Scan<'_> {
     /// The rows after `position`, and whether there are no more. Filtering comes before the limit,
     /// since a client takes a short page to mean that it has caught up.
@@ -47,7 +60,7 @@ impl Scan<'_> {
     ) -> Result<(Vec<Row>, bool)> {
         let mut rows = Vec::new();
         while position < reader.head {
-            let wanted = (self.query.limit - rows.len() + 1).clamp(FEWEST, MOST);
+            let wanted = (self.query.limit - rows.len() + 1).clamp(FEWEST, ENTRIES);
             let (mut entries, mut reached) = (BTreeMap::new(), reader.head);
             for (after, channels) in self.view.layers(position) {
                 let found = reader
@@ -60,32 +73,70 @@ impl Scan<'_> {
                 }
                 entries.extend(found);
             }
-            let ids = self.query.ids.as_ref();
-            entries.retain(|seq, id| *seq <= reached && ids.is_none_or(|ids| ids.contains(id)));
-            let ids: Vec<_> = entries.values().map(String::as_str).collect();
-            let mut documents = load_documents(&mut *reader.session, reader.space, &ids).await?;
-            for (seq, id) in entries {
-                let Some(document) = documents.get(&id) else { continue };
-                let news = match document.is_readable(&reader.held) {
-                    true if self.is_unread(document, seq, &reader.held) => {
-                        documents.remove(&id).map(|mut document| {
-                            document.conceal(&reader.held);
-                            News::Changed(Box::new(document))
-                        })
-                    }
-                    false if self.query.revocations => {
-                        self.revoked(document, seq).map(News::Revoked)
-                    }
-                    _ => None,
-                };
-                if news.is_some() && rows.len() == self.query.limit {
-                    return Ok((rows, false));
-                }
-                rows.extend(news.map(|news| Row { seq, id, news }));
+            entries.retain(|seq, _| *seq <= reached);
+            rows.extend(self.sift(reader, entries.into_iter().collect()).await?);
+            if rows.len() > self.query.limit {
+                rows.truncate(self.query.limit);
+                return Ok((rows, false));
             }
             position = reached;
         }
         Ok((rows, true))
+    }
+
+    /// The rows before a position, newest first. The store reads only forwards, so this takes ever
+    /// wider spans of it.
+    pub async fn rows_before(&self, reader: &mut Reader<'_>, before: i64) -> Result<Vec<Row>> {
+        let (mut rows, mut until) = (Vec::new(), reader.head.min(before - 1));
+        let mut span = (self.query.limit + FEWEST) as i64;
+        while until > 0 && rows.len() < self.query.limit {
+            let from = (until - span).max(0);
+            let (mut entries, mut after) = (Vec::new(), from);
+            while after < until
+                && let Some(found) = reader.next_entries(&mut after, ENTRIES).await?
+            {
+                entries.extend(found.into_iter().filter(|(seq, _)| *seq <= until));
+            }
+            while !entries.is_empty() && rows.len() < self.query.limit {
+                let wanted = (self.query.limit - rows.len()).clamp(FEWEST, ENTRIES);
+                let newest = entries.split_off(entries.len().saturating_sub(wanted));
+                rows.extend(self.sift(reader, newest).await?.into_iter().rev());
+            }
+            (until, span) = (from, WIDEST_SPAN.min(span * 4));
+        }
+        rows.truncate(self.query.limit);
+        Ok(rows)
+    }
+
+    /// The rows that these entries give.
+    async fn sift(
+        &self,
+        reader: &mut Reader<'_>,
+        mut entries: Vec<(i64, String)>,
+    ) -> Result<Vec<Row>> {
+        entries.retain(|(_, id)| self.query.ids.as_ref().is_none_or(|ids| ids.contains(id)));
+        let ids: Vec<_> = entries.iter().map(|(_, id)| id.as_str()).collect();
+        let mut documents = load_documents(&mut *reader.session, reader.space, &ids).await?;
+        let mut rows = Vec::new();
+        for (seq, id) in entries {
+            let Some(document) = documents.get(&id) else { continue };
+            let news = match document.is_readable(&reader.held) {
+                true if self.is_unread(document, seq, &reader.held) => {
+                    documents.remove(&id).map(|mut document| {
+                        document.conceal(&reader.held);
+                        News::Changed(Box::new(document))
+                    })
+                }
+                false if self.query.revocations => self.revoked(document, seq).map(News::Revoked),
+                _ => None,
+            };
+            rows.extend(news.map(|news| Row { seq, id, news }));
+        }
+        if let Some(selector) = &self.query.selector {
+            let unwanted = unselected(reader, &rows, selector).await?;
+            rows.retain(|row| !unwanted.contains(&row.id));
+        }
+        Ok(rows)
     }
 
     fn tracks<'d>(
@@ -125,4 +176,24 @@ impl Scan<'_> {
         let known = document.tree.iter().rev().filter(|(_, node)| is_known(node.stamp));
         is_due.then(|| known.map(|(rev, _)| rev.clone()).collect())
     }
+}
+
+/// A revoked row is never judged, or a selector could probe what its user may no longer read.
+async fn unselected(
+    reader: &mut Reader<'_>,
+    rows: &[Row],
+    selector: &Selector,
+) -> Result<BTreeSet<String>> {
+    let detail = Detail { conflicts: true, ..Detail::default() };
+    let winners = Vec::from_iter(rows.iter().filter_map(Row::winner));
+    let (mut rest, mut ids) = (winners.as_slice(), BTreeSet::new());
+    while !rest.is_empty() {
+        let (some, later) =
+            rest.split_at(limits::fitting(rest, JUDGED_BYTES, |one| one.bytes(detail)));
+        let bodies = render(&mut *reader.session, reader.space, some, detail).await?;
+        let unselected = some.iter().zip(bodies).filter(|(_, body)| !selector.matches(body));
+        ids.extend(unselected.map(|(one, _)| one.id.to_owned()));
+        rest = later;
+    }
+    Ok(ids)
 }

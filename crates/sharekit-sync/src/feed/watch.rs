@@ -28,7 +28,7 @@ use super::entitlement::Entitlement;
 use crate::{
     SyncDatabase,
     document::EVERYTHING,
-    key,
+    key, limits,
     read::{Reader, Records, load_documents},
 };
 
@@ -215,12 +215,8 @@ impl SyncDatabase {
     ) -> Result<()> {
         while !polls.is_empty() {
             // No more groups in one query than one viewer may have.
-            let mut channels = 0;
-            let fitting = polls.iter().take_while(|poll| {
-                channels += poll.channels.len();
-                channels <= VIEWER_GROUPS
-            });
-            let (some, rest) = polls.split_at(fitting.count().max(1));
+            let fitting = limits::fitting(polls, VIEWER_GROUPS, |poll| poll.channels.len());
+            let (some, rest) = polls.split_at(fitting);
             let viewers = Vec::from_iter(some.iter().map(|poll| &poll.viewer));
             let current = Entitlement::load(session, &self.name, &viewers).await?;
             for (poll, current) in some.iter().zip(current) {

@@ -6,19 +6,22 @@ use axum::{
     response::IntoResponse,
 };
 use serde_json::json;
-use sharekit_core::ErrorKind;
+use sharekit_core::{ErrorKind, Result, Viewer};
 
 use super::{
+    capacity::Turn,
     failure::{Failure, Reply},
+    multipart::{self, MIXED, Part, RELATED},
     precondition::Precondition,
     replication::Found,
     request::Call,
 };
 use crate::{
-    Body,
+    Body, SyncDatabase,
     document::{Attachment, Incoming},
     error::{conflict, missing},
     read::{Asked, Detail, Selection},
+    revision::Rev,
     write::Origin,
 };
 
@@ -26,11 +29,14 @@ use crate::{
 /// name. The router cannot tell these apart.
 pub(super) async fn dispatch(wanted: Precondition, call: Call) -> Reply {
     let (id, attachment) = split(&call.raw_path, call.segment("path"));
+    if matches!(id, "_find" | "_index" | "_explain" | "_temp_view") {
+        return Err(no_queries(&format!("`{id}`")));
+    }
     if id.starts_with('_') && !id.starts_with("_design/") {
         return Err(Failure::not_served(&format!("{:.60}", format!("{id:?}"))));
     }
     match (&call.method, attachment) {
-        (_, Some(name)) if name.starts_with('_') => Err(Failure::not_served("a view or function")),
+        (_, Some(name)) if name.starts_with('_') => Err(no_queries("a view or function")),
         (&Method::GET | &Method::HEAD, None) => get(&call, id).await,
         (&Method::PUT, None) => put(&call, &wanted, Some(id)).await,
         (&Method::DELETE, None) => {
@@ -43,6 +49,13 @@ pub(super) async fn dispatch(wanted: Precondition, call: Call) -> Reply {
         }
         _ => Err(Failure::method_not_allowed()),
     }
+}
+
+fn no_queries(what: &str) -> Failure {
+    Failure::bad_request(format!(
+        "{what} is not served, since no query or JavaScript runs here: query on the device, or use \
+         `_all_docs`, or `_changes` with a selector"
+    ))
 }
 
 /// Finds the end of the id in the path as it was sent, and cuts the decoded path there.
@@ -58,30 +71,77 @@ fn split<'a>(raw: &str, decoded: &'a str) -> (&'a str, Option<&'a str>) {
 }
 
 async fn get(call: &Call, id: &str) -> Reply {
-    let (latest, detail) = (call.flag("latest")?, call.detail()?);
     if let Some(open_revs) = call.text("open_revs") {
-        return Ok(Json(open_revisions(call, id, open_revs).await?).into_response());
+        return open_revisions(call, id, open_revs).await;
     }
-    let selection = Selection::of(call.rev()?, latest);
-    let body = call.database.revision(&call.viewer, id, selection, detail).await?;
+    let selection = Selection::of(call.rev()?, call.flag("latest")?);
+    let (body, _turn) = revision(call, id, &selection, call.detail()?).await?;
     let tag = body.get("_rev")?.unwrap_or_default().to_string();
-    Ok(([(header::ETAG, tag)], Json(body)).into_response())
+    let answer = match call.prefers(RELATED) {
+        true => call.answer(Part::revision(body)?).await?,
+        false => call.answer_json(body).await?,
+    };
+    Ok(([(header::ETAG, tag)], answer).into_response())
 }
 
-async fn open_revisions(call: &Call, id: &str, open_revs: &str) -> Reply<Vec<Found>> {
-    let (database, latest, detail) = (&call.database, call.flag("latest")?, call.detail()?);
-    let ask = |selection| Asked { id: id.into(), selection };
-    if open_revs == "all" {
-        let leaves = database.revisions_of(&call.viewer, &[ask(Selection::Leaves)], detail).await?;
-        let found: Vec<_> = leaves.into_iter().flatten().map(Found::Ok).collect();
-        return if found.is_empty() { Err(missing().into()) } else { Ok(found) };
+async fn revision(
+    call: &Call,
+    id: &str,
+    selection: &Selection,
+    detail: Detail,
+) -> Result<(Body, Turn)> {
+    let viewer = &call.viewer;
+    call.read(
+        |database| async move { database.revision(viewer, id, selection.clone(), detail).await },
+    )
+    .await
+}
+
+async fn open_revisions(call: &Call, id: &str, open_revs: &str) -> Reply {
+    let (is_multipart, latest) = (call.prefers(MIXED), call.flag("latest")?);
+    let mut detail = call.detail()?;
+    detail.attachments |= is_multipart;
+    let refusal = |_| Failure::bad_request("`open_revs` must be `all`, or a list of revisions");
+    let revs: Option<Vec<Rev>> = match open_revs {
+        "all" => None,
+        list => Some(serde_json::from_str(list).map_err(refusal)?),
+    };
+    let (viewer, revs) = (&call.viewer, revs.as_deref());
+    let read = |database| find_revisions(database, viewer, id, revs, latest, detail);
+    let (found, _turn) = call.read(read).await?;
+    if !is_multipart {
+        return call.answer_json(found).await;
     }
-    let revs: Vec<crate::revision::Rev> = serde_json::from_str(open_revs)
-        .map_err(|_| Failure::bad_request("`open_revs` must be `all`, or a list of revisions"))?;
+    let part = |found| match found {
+        Found::Ok(body) => Ok((None, Part::revision(body)?)),
+        missing => {
+            let content_type = r#"application/json; error="true""#.into();
+            Ok((None, Part { content_type, ..Part::json(&missing)? }))
+        }
+    };
+    let parts: Vec<_> = found.into_iter().map(part).collect::<Result<_>>()?;
+    call.answer(Part::join(MIXED, parts)).await
+}
+
+/// These revisions, or with none named every leaf.
+async fn find_revisions(
+    database: SyncDatabase,
+    viewer: &Viewer,
+    id: &str,
+    revs: Option<&[Rev]>,
+    latest: bool,
+    detail: Detail,
+) -> Result<Vec<Found>> {
+    let ask = |selection| Asked { id: id.into(), selection };
+    let Some(revs) = revs else {
+        let leaves = database.revisions_of(viewer, &[ask(Selection::Leaves)], detail).await?;
+        let found: Vec<_> = leaves.into_iter().flatten().map(Found::Ok).collect();
+        return if found.is_empty() { Err(missing()) } else { Ok(found) };
+    };
     let asked: Vec<_> =
         revs.iter().map(|rev| ask(Selection::of(Some(rev.clone()), latest))).collect();
     let mut found = Vec::new();
-    for (rev, bodies) in revs.iter().zip(database.pull(&call.viewer, &asked, detail).await?) {
+    for (rev, bodies) in revs.iter().zip(database.pull(viewer, &asked, detail).await?) {
         found.extend(bodies.is_empty().then(|| Found::Missing(rev.to_string())));
         found.extend(bodies.into_iter().map(Found::Ok));
     }
@@ -94,7 +154,11 @@ pub(super) async fn post(wanted: Precondition, call: Call) -> Reply {
 }
 
 async fn put(call: &Call, wanted: &Precondition, id: Option<&str>) -> Reply {
-    let mut body = Body::parse(&call.body)?;
+    let parts = match call.header(header::CONTENT_TYPE).filter(|_| call.has_media_type(RELATED)) {
+        Some(content_type) => multipart::split(content_type, &call.body)?,
+        None => vec![&*call.body],
+    };
+    let mut body = Body::parse(parts.first().copied().unwrap_or_default())?;
     let parent = wanted.parent(call.rev()?)?;
     for (field, given) in [("_id", id.map(Into::into)), ("_rev", parent.map(String::from))] {
         let Some(given): Option<String> = given else { continue };
@@ -107,7 +171,8 @@ async fn put(call: &Call, wanted: &Precondition, id: Option<&str>) -> Reply {
     }
     let is_edit = call.parsed("new_edits", "`true` or `false`")?.unwrap_or(true);
     let origin = if is_edit { Origin::Edit } else { Origin::Replicated };
-    save(call, wanted, Incoming::parse(body)?, origin).await
+    save(call, wanted, Incoming::with_parts(body, parts.get(1..).unwrap_or_default())?, origin)
+        .await
 }
 
 async fn save(call: &Call, wanted: &Precondition, revision: Incoming, origin: Origin) -> Reply {
@@ -119,25 +184,27 @@ async fn save(call: &Call, wanted: &Precondition, revision: Incoming, origin: Or
 }
 
 async fn get_attachment(call: &Call, id: &str, name: &str) -> Reply {
-    let (stub, bytes) = call.database.attachment(&call.viewer, id, name, call.rev()?).await?;
+    let (viewer, rev) = (&call.viewer, &call.rev()?);
+    let ((stub, bytes), _turn) = call
+        .read(|database| async move { database.attachment(viewer, id, name, rev.clone()).await })
+        .await?;
     let tag = format!("\"{}\"", stub.digest.trim_start_matches("md5-"));
-    Ok(([(header::CONTENT_TYPE, stub.content_type), (header::ETAG, tag)], bytes).into_response())
+    let answer = call.answer(Part { content_type: stub.content_type, bytes }).await?;
+    Ok(([(header::ETAG, tag)], answer).into_response())
 }
 
 /// An edit of the revision that keeps its fields and its other attachments.
 async fn set_attachment(call: &Call, wanted: &Precondition, id: &str, name: &str) -> Reply {
-    let database = &call.database;
-    let mut body = Body::default();
-    if let Some(rev) = wanted.parent(call.rev()?)? {
-        let read = |selection| database.revision(&call.viewer, id, selection, Detail::default());
-        body = match read(Selection::Exact(rev)).await {
+    let (mut body, _turn) = match wanted.parent(call.rev()?)? {
+        None => Default::default(),
+        Some(rev) => match revision(call, id, &Selection::Exact(rev), Detail::default()).await {
             Err(error) if error.kind() == ErrorKind::NotFound => {
-                read(Selection::Winner).await?;
+                revision(call, id, &Selection::Winner, Detail::default()).await?;
                 return Err(conflict().into());
             }
-            body => body?,
-        };
-    }
+            found => found?,
+        },
+    };
     body.set("_id", id)?;
     body.remove("_deleted");
     let mut edit = Incoming::parse(body)?;

@@ -7,6 +7,8 @@ use serde::Serialize;
 use sharekit_axum::Problem;
 use sharekit_core::{Error, ErrorKind};
 
+use crate::error::is_missing_stub;
+
 pub(super) type Reply<T = Response> = Result<T, Failure>;
 
 /// An error in CouchDB's shape.
@@ -31,6 +33,24 @@ impl Failure {
         Self::bad_request(format!("{what} is not served"))
     }
 
+    pub fn malformed(error: serde_json::Error) -> Self {
+        Self::bad_request(format!("the body is malformed: {:.200}", error.to_string()))
+    }
+
+    pub fn too_large(reason: impl Into<String>) -> Self {
+        Self::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", reason)
+    }
+
+    pub fn busy() -> Self {
+        let reason = "the server has no room for this now; try again";
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", reason)
+    }
+
+    /// Once the status has been sent, breaking the connection is the only way left to fail.
+    pub fn into_broken_body(self) -> std::io::Error {
+        std::io::Error::other(self.reason)
+    }
+
     pub fn method_not_allowed() -> Self {
         let reason = "this method is not served here";
         Self::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", reason)
@@ -40,6 +60,7 @@ impl Failure {
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let (status, name) = match error.kind() {
+            _ if is_missing_stub(&error) => (StatusCode::PRECONDITION_FAILED, "missing_stub"),
             ErrorKind::Invalid => (StatusCode::BAD_REQUEST, "bad_request"),
             ErrorKind::LimitExceeded => (StatusCode::PAYLOAD_TOO_LARGE, "too_large"),
             ErrorKind::Unauthenticated => (StatusCode::UNAUTHORIZED, "unauthorized"),

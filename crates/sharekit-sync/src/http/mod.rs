@@ -1,8 +1,13 @@
 //! The CouchDB replication protocol, under `/sync`.
 
+mod all_docs;
+mod bulk_docs;
+mod capacity;
 mod changes;
 mod documents;
 mod failure;
+mod multipart;
+mod outline;
 mod precondition;
 mod replication;
 mod request;
@@ -11,20 +16,19 @@ use std::{collections::BTreeMap, fmt, future::Future, sync::Arc, time::Duration}
 
 use axum::{
     Router,
-    extract::DefaultBodyLimit,
     http::{HeaderValue, StatusCode, header},
     middleware::map_response,
     response::Response,
     routing::{any, get, post},
 };
+use capacity::Capacity;
 use failure::Failure;
 use futures_util::{
     FutureExt,
     future::{self, BoxFuture, Shared},
 };
-use sharekit_core::limits::BODY_BYTES;
 
-use crate::{SyncDatabase, feed::SHORTEST_PAUSE};
+use crate::{SyncDatabase, feed::SHORTEST_PAUSE, limits};
 
 const JAVASCRIPT: (header::HeaderName, &str) =
     (header::CONTENT_TYPE, "text/javascript; charset=utf-8");
@@ -39,6 +43,7 @@ const REVOCATIONS_JS: &str = include_str!("../../client/revocations.js");
 #[must_use]
 pub struct SyncApi {
     databases: BTreeMap<String, SyncDatabase>,
+    capacity: Arc<Capacity>,
     poll_interval: Duration,
     shutdown: Shared<BoxFuture<'static, ()>>,
 }
@@ -48,7 +53,19 @@ impl SyncApi {
     pub fn new(databases: impl IntoIterator<Item = SyncDatabase>) -> Self {
         let named = databases.into_iter().map(|database| (database.name().into(), database));
         let shutdown = future::pending().boxed().shared();
-        Self { databases: named.collect(), poll_interval: Duration::from_secs(1), shutdown }
+        let capacity = Arc::new(Capacity::new(limits::REQUEST_BYTES));
+        Self {
+            databases: named.collect(),
+            capacity,
+            poll_interval: Duration::from_secs(1),
+            shutdown,
+        }
+    }
+
+    /// Sets the most bytes in a request. The default is [`limits::REQUEST_BYTES`]. A large request
+    /// waits in the temporary folder, so this bounds the use of disk, and not of memory.
+    pub fn body_limit(self, bytes: usize) -> Self {
+        Self { capacity: Arc::new(Capacity::new(bytes)), ..self }
     }
 
     /// Sets how often other processes' writes and changed memberships are looked for, on behalf of
@@ -57,7 +74,7 @@ impl SyncApi {
         Self { poll_interval: poll_interval.max(SHORTEST_PAUSE), ..self }
     }
 
-    /// Ends every long poll, with an empty page, once `signal` completes.
+    /// Ends every feed that waits for changes, once `signal` completes.
     pub fn shutdown(self, signal: impl Future<Output = ()> + Send + 'static) -> Self {
         Self { shutdown: signal.boxed().shared(), ..self }
     }
@@ -78,11 +95,12 @@ impl SyncApi {
             .route("/sync/{db}/_changes", get(changes::changes).post(changes::changes))
             .route("/sync/{db}/_revs_diff", post(replication::revs_diff))
             .route("/sync/{db}/_bulk_get", post(replication::bulk_get))
-            .route("/sync/{db}/_bulk_docs", post(replication::bulk_docs))
+            .route("/sync/{db}/_bulk_docs", post(bulk_docs::bulk_docs))
+            .route("/sync/{db}/_all_docs", get(all_docs::all_docs).post(all_docs::all_docs))
+            .route("/sync/{db}/_ensure_full_commit", post(replication::ensure_full_commit))
             .route("/sync/{db}/_local/{id}", checkpoint)
             .route("/sync/{db}/{*path}", any(documents::dispatch))
             .method_not_allowed_fallback(async || Failure::method_not_allowed())
-            .layer(DefaultBodyLimit::max(BODY_BYTES))
             .layer(map_response(keep_private))
             .with_state(Arc::new(self))
     }

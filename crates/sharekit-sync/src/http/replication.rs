@@ -1,4 +1,4 @@
-//! The routes that a replicator calls, but for the feed.
+//! The routes that a replicator calls, but for the feed and for writing.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -9,20 +9,22 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json, value::RawValue};
+use serde_json::{Value, json};
 use sharekit_axum::Identity;
+use sharekit_core::{ErrorKind, storage::spaces::encode};
 
 use super::{
     failure::{Failure, Reply},
-    request::{Call, signed_in},
+    request::{Call, JSON, signed_in},
 };
 use crate::{
     Body, ChangesQuery, SyncApi,
-    document::Incoming,
     limits::{self, at_most},
     read::{Asked, Selection},
-    write::Origin,
 };
+
+/// CouchDB's replicator starts over when this changes.
+const START_TIME: &str = "0";
 
 #[derive(Deserialize)]
 struct BulkGet {
@@ -36,8 +38,8 @@ struct Requested {
 }
 
 #[derive(Serialize)]
-struct Pulled {
-    id: String,
+struct Pulled<'a> {
+    id: &'a str,
     docs: Vec<Found>,
 }
 
@@ -47,13 +49,6 @@ struct Pulled {
 pub(super) enum Found {
     Ok(Body),
     Missing(String),
-}
-
-#[derive(Deserialize)]
-struct BulkDocs<'a> {
-    #[serde(borrow)]
-    docs: Vec<&'a RawValue>,
-    new_edits: Option<bool>,
 }
 
 /// The `uuid` goes into the ids of checkpoints, so it is the same in every process.
@@ -70,20 +65,30 @@ pub(super) async fn welcome(
     Ok(Json(json!({"couchdb": "Welcome", "uuid": uuid, "vendor": vendor})))
 }
 
-/// It has no count of documents, which would tell of those that the user may not see.
+/// It counts only the documents that the user may read.
 pub(super) async fn info(call: Call) -> Reply<Json<Value>> {
     let now = call.database.changes(&call.viewer, &ChangesQuery::since("now")).await?;
-    let name = call.database.name();
-    Ok(Json(json!({"db_name": name, "update_seq": now.last_seq, "instance_start_time": "0"})))
+    Ok(Json(json!({
+        "db_name": call.database.name(),
+        "doc_count": call.database.count(&call.viewer).await?,
+        "update_seq": now.last_seq,
+        "instance_start_time": START_TIME,
+    })))
+}
+
+/// A write is committed before it is answered.
+pub(super) async fn ensure_full_commit(_: Call) -> (StatusCode, Json<Value>) {
+    (StatusCode::CREATED, Json(json!({"ok": true, "instance_start_time": START_TIME})))
 }
 
 pub(super) async fn create(_: Call) -> Failure {
     Failure::new(StatusCode::PRECONDITION_FAILED, "file_exists", "the database exists already")
 }
 
-pub(super) async fn revs_diff(call: Call) -> Reply<Json<BTreeMap<String, Value>>> {
+pub(super) async fn revs_diff(call: Call) -> Reply {
     let missing = call.database.missing_revisions(&call.viewer, call.json()?).await?;
-    Ok(Json(missing.into_iter().map(|(id, revs)| (id, json!({"missing": revs}))).collect()))
+    let missing = missing.into_iter().map(|(id, revs)| (id, json!({"missing": revs})));
+    call.answer_json(BTreeMap::from_iter(missing)).await
 }
 
 /// What cannot be sent is left out, since one `error` item would end the whole replication.
@@ -94,41 +99,37 @@ pub(super) async fn bulk_get(call: Call) -> Reply {
         Some(Asked { id, selection: Selection::of(rev, latest) })
     };
     let asked: Vec<_> = request.docs.into_iter().filter_map(ask).collect();
-    let found = call.database.pull(&call.viewer, &asked, call.detail()?).await?;
-    let results: Vec<_> = (asked.into_iter().zip(found))
-        .filter(|(_, bodies)| !bodies.is_empty())
-        .map(|(one, bodies)| Pulled {
-            id: one.id,
-            docs: bodies.into_iter().map(Found::Ok).collect(),
-        })
-        .collect();
-    Ok(Json(BTreeMap::from([("results", results)])).into_response())
-}
-
-pub(super) async fn bulk_docs(call: Call) -> Reply {
-    let request: BulkDocs<'_> = call.json()?;
-    at_most(limits::BATCH, request.docs.len(), "documents in a request")?;
-    let origin = if request.new_edits == Some(false) { Origin::Replicated } else { Origin::Edit };
-    let (mut names, mut revisions) = (Vec::new(), Vec::new());
-    for document in request.docs {
-        let body = Body::parse(document.get().as_bytes());
-        let field = |name| body.as_ref().ok().and_then(|body| body.get(name).ok().flatten());
-        names.push((field("_id"), field("_rev")));
-        revisions.push(body.and_then(Incoming::parse));
-    }
-    let outcomes = call.database.write_all(&call.viewer, revisions, origin).await?;
-    let report = |((id, rev), outcome): (_, sharekit_core::Result<crate::Saved>)| match outcome {
-        Ok(_) if origin == Origin::Replicated => None,
-        Ok(saved) => Some(json!({"ok": true, "id": saved.id, "rev": saved.rev})),
-        Err(error) => {
-            let Failure { error, reason, .. } = error.into();
-            // A replicator goes on after `forbidden`, and is stuck for good on any other error.
-            let error = if origin == Origin::Replicated { "forbidden" } else { error };
-            Some(json!({"id": id, "rev": rev, "error": error, "reason": reason}))
+    at_most(limits::BATCH, asked.len(), "revisions in a request")?;
+    let (viewer, detail) = (&call.viewer, call.detail()?);
+    let mut answer = call.spooled(br#"{"results":["#.into()).await?;
+    let (mut pending, mut separator) = (vec![asked.as_slice()], "");
+    while let Some(some) = pending.pop() {
+        let pulled = call.read(|database| async move { database.pull(viewer, some, detail).await });
+        let (found, _turn) = match pulled.await {
+            // A replicator would ask for the same batch for ever.
+            Err(error) if error.kind() == ErrorKind::LimitExceeded && some.len() > 1 => {
+                let (first, second) = some.split_at(some.len() / 2);
+                pending.extend([second, first]);
+                continue;
+            }
+            found => found?,
+        };
+        let mut text = Vec::new();
+        for (one, bodies) in some.iter().zip(found).filter(|(_, bodies)| !bodies.is_empty()) {
+            let docs = bodies.into_iter().map(Found::Ok).collect();
+            text.extend(std::mem::replace(&mut separator, ",").bytes());
+            text.extend(encode(&Pulled { id: &one.id, docs })?);
         }
-    };
-    let reports: Vec<_> = names.into_iter().zip(outcomes).filter_map(report).collect();
-    Ok((StatusCode::CREATED, Json(reports)).into_response())
+        let limit = call.api.capacity.answer_bytes;
+        at_most(
+            limit,
+            answer.length() + text.len(),
+            "bytes in one answer (ask for fewer documents)",
+        )?;
+        answer.push(text).await?;
+    }
+    answer.push("]}").await?;
+    Ok(answer.into_response(JSON))
 }
 
 pub(super) async fn checkpoint(call: Call) -> Reply<Json<Body>> {
@@ -137,7 +138,8 @@ pub(super) async fn checkpoint(call: Call) -> Reply<Json<Body>> {
 
 pub(super) async fn put_checkpoint(call: Call) -> Reply {
     let mut body = Body::parse(&call.body)?;
-    body.remove("_id");
+    // CouchDB sends a history too, and would believe it over `_rev` when it reads this back.
+    ["_id", "_revisions"].into_iter().for_each(|field| body.remove(field));
     let rev: Option<String> = body.take("_rev")?;
     let is_deletion = body.take("_deleted")? == Some(true);
     let body = Some(&body).filter(|_| !is_deletion);

@@ -38,6 +38,7 @@ impl Policy for GroupsPolicy {
     }
 
     fn review(&self, write: &Proposal<'_>, body: &mut Body) -> Result<()> {
+        refuse_membership_document(write, body)?;
         if write.viewer().is_operator() {
             return review_administrator(write, body);
         }
@@ -103,9 +104,23 @@ fn review_administrator(write: &Proposal<'_>, body: &mut Body) -> Result<()> {
     let was_public = write.stored().is_none_or(is_public);
     match write.stored() {
         Some(stored) if stored.has(OWNER) => copy(OWNER, stored, body),
+        // It stays as it is in the database that it comes from.
+        _ if write.is_replicated && !is_public(body) => Ok(()),
         _ if was_public && is_public(body) && write.operation() != Operation::Delete => Ok(()),
         _ => body.set(OWNER, write.viewer().user_id().cloned().unwrap_or_else(UserId::fallback)),
     }
+}
+
+/// FullSync keeps these in a database of its own. Here one would grant nothing, and go to everyone.
+fn refuse_membership_document(write: &Proposal<'_>, body: &Body) -> Result<()> {
+    let is_live = matches!(write.operation(), Operation::Create | Operation::Update);
+    if is_live && matches!(body.get("type"), Ok(Some(kind)) if kind == GROUPS) {
+        return Err(forbidden(
+            "a `c8oGrp` membership document has no effect here: load it with `sharekit import`, or \
+             add the member with `PUT /groups/{id}/members/{user}`",
+        ));
+    }
+    Ok(())
 }
 
 fn require_membership<'a>(

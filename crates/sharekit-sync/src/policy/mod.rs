@@ -59,6 +59,8 @@ pub struct Proposal<'a> {
     pub(crate) operation: Operation,
     pub(crate) stored: Option<&'a Body>,
     pub(crate) is_reader: bool,
+    /// Whether the revision has its id already, and so exists elsewhere.
+    pub(crate) is_replicated: bool,
 }
 
 impl Proposal<'_> {

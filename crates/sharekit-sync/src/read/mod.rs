@@ -1,11 +1,13 @@
 //! Reading, which always goes through a [`Reader`] and so through the policy.
 
+mod listing;
 mod records;
 mod render;
 mod revisions;
 
 use std::collections::{BTreeSet, HashMap};
 
+pub(crate) use listing::{Ids, Listed, ListingQuery};
 pub(crate) use records::{Records, load_documents};
 pub(crate) use render::{Detail, Wanted, render};
 pub(crate) use revisions::{Asked, Selection};
@@ -17,7 +19,10 @@ use sharekit_core::{
     },
 };
 
-use crate::{Body, SyncDatabaseIn, document::Document, key, policy::Holdings};
+use crate::{Body, SyncDatabaseIn, document::Document, key, limits::at_most, policy::Holdings};
+
+/// Entries or documents that are read at once.
+pub(crate) const ENTRIES: usize = 1_000;
 
 /// One viewer's look at one state of a sync database. It holds a connection, so it must be closed
 /// before anything else is asked of the database.
@@ -30,6 +35,9 @@ pub(crate) struct Reader<'a> {
     pub held: BTreeSet<String>,
     /// The records that were asked for when it was opened.
     pub records: Records,
+    /// The bytes of its answer so far, and at most.
+    spent: usize,
+    budget: usize,
 }
 
 impl SyncDatabaseIn<'_> {
@@ -45,7 +53,8 @@ impl SyncDatabaseIn<'_> {
             {
                 let holdings: Holdings = records.get(&holdings_key)?.unwrap_or_default();
                 let held = holdings.channels(&spaces::resolve(&mut *session, viewer).await?);
-                return Ok(Reader { session, space: &self.name, head: head.seq, held, records });
+                let (space, head, budget) = (&*self.name, head.seq, self.answer_bytes);
+                return Ok(Reader { session, space, head, held, records, spent: 0, budget });
             }
             session.rollback().await;
             self.settle(false).await?;
@@ -72,7 +81,32 @@ impl Reader<'_> {
     }
 
     pub async fn render(&mut self, wanted: &[Wanted<'_>], detail: Detail) -> Result<Vec<Body>> {
-        render(&mut *self.session, self.space, wanted, detail, crate::limits::ANSWER_BYTES).await
+        self.spend(wanted.iter().map(|one| one.bytes(detail)).sum())?;
+        render(&mut *self.session, self.space, wanted, detail).await
+    }
+
+    /// Refuses to go on, if the answer has no room for this many more bytes.
+    pub fn spend(&mut self, bytes: usize) -> Result<()> {
+        self.spent += bytes;
+        at_most(self.budget, self.spent, "bytes in one answer (ask for fewer documents)")
+    }
+
+    /// The next entries in the viewer's channels, past which it moves `after`. Each call may read
+    /// `limit` entries of every channel, so whoever wants them all asks for many at once.
+    pub async fn next_entries(
+        &mut self,
+        after: &mut i64,
+        limit: usize,
+    ) -> Result<Option<Vec<(i64, String)>>> {
+        if *after >= self.head {
+            return Ok(None);
+        }
+        let channels = Vec::from_iter(self.held.iter().cloned());
+        let mut found =
+            self.session.revision_store()?.feed(self.space, &channels, *after, limit).await?;
+        *after = found.get(limit - 1).map_or(self.head, |(last, _)| *last);
+        found.dedup();
+        Ok(Some(found))
     }
 
     pub async fn close(self) {

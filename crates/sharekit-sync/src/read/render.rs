@@ -15,7 +15,6 @@ use crate::{
     Body,
     document::{Content, Document, Stub},
     key,
-    limits::at_most,
     revision::{Rev, Stored},
 };
 
@@ -47,16 +46,13 @@ struct Attached<'a> {
     data: Option<String>,
 }
 
-/// One body for each revision, in order. It refuses to read more than `budget` bytes.
+/// One body for each revision, in order.
 pub(crate) async fn render(
     session: &mut dyn Session,
     space: &str,
     wanted: &[Wanted<'_>],
     detail: Detail,
-    budget: usize,
 ) -> Result<Vec<Body>> {
-    let bytes = wanted.iter().map(|one| one.bytes(detail)).sum();
-    at_most(budget, bytes, "bytes in one answer (ask for a smaller batch)")?;
     let keys: BTreeSet<_> = wanted.iter().filter_map(Wanted::content_key).collect();
     let records = Records::load(session, space, &Vec::from_iter(keys)).await?;
     let content = |one: &Wanted<'_>| match one.content_key() {
@@ -73,7 +69,11 @@ pub(crate) async fn render(
     wanted.iter().zip(contents).map(|(one, content)| one.body(content, &files, detail)).collect()
 }
 
-impl Wanted<'_> {
+impl<'a> Wanted<'a> {
+    pub fn winner(id: &'a str, document: &'a Document) -> Option<Self> {
+        Some(Self { id, document, rev: document.tree.winner()?.0 })
+    }
+
     fn stored(&self) -> Option<&Stored> {
         self.document.tree.get(self.rev)?.stored.as_ref()
     }
@@ -82,7 +82,7 @@ impl Wanted<'_> {
         self.stored().map(|_| key::content(self.id, self.rev))
     }
 
-    fn bytes(&self, detail: Detail) -> usize {
+    pub fn bytes(&self, detail: Detail) -> usize {
         let history = self.document.tree.history(self.rev).take_while(|_| detail.revs);
         let history_bytes: usize = history.map(|(rev, _)| rev.hash().len()).sum();
         let attached = |stored: &Stored| if detail.attachments { stored.attached } else { 0 };

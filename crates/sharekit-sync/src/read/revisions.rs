@@ -159,6 +159,7 @@ impl SyncDatabaseIn<'_> {
         document.tree.get(&rev).and_then(|node| node.stored.as_ref()).ok_or_else(missing)?;
         let mut content: Content = decode(&reader.bytes(key::content(id, &rev)).await?)?;
         let stub = content.attachments.remove(name).ok_or_else(missing)?;
+        reader.spend(stub.length)?;
         let bytes = reader.bytes(key::attachment(id, &stub.digest)).await?;
         reader.close().await;
         Ok((stub, bytes))

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use sharekit_core::{Result, storage::spaces::encode};
 
-use super::{Batch, Draft};
+use super::{Batch, Draft, Origin};
 use crate::{
     document::{Attachment, Content, Incoming, Stub},
-    error::{conflict, invalid, missing},
+    error::{conflict, invalid, missing, missing_stub},
     key,
     limits::{self, at_most},
     revision::{Rev, Tree},
@@ -18,12 +18,14 @@ const LONGEST_LEAP: u64 = 1_000_000;
 
 /// The new revision of an edit, and its parent. An edit extends a leaf, so it makes no conflict.
 pub(super) fn path_of_edit(tree: &Tree, edit: &Incoming) -> Result<Vec<Rev>> {
-    let leaves = tree.leaves();
+    let (leaves, is_gone) = (tree.leaves(), tree.live_winner().is_none());
     let parent = match (edit.path.first(), leaves.first()) {
-        (_, winner) if edit.deleted && winner.is_none_or(|(_, node)| node.deleted) => {
+        (parent, _) if is_gone && (edit.is_deletion || edit.deleted && parent.is_some()) => {
             return Err(missing());
         }
         (None, None) => None,
+        // RxDB deletes without a revision what has been deleted elsewhere, and is stuck on an error.
+        (None, Some((winner, _))) if is_gone && edit.deleted => return Ok(vec![(*winner).clone()]),
         (None, Some((winner, node))) if node.deleted => Some(*winner),
         (Some(rev), _) if leaves.iter().any(|(leaf, _)| *leaf == rev) => Some(rev),
         _ => return Err(conflict()),
@@ -72,6 +74,7 @@ impl Batch<'_> {
         rev: &Rev,
         attachments: &BTreeMap<String, Attachment>,
         hidden: &[Rev],
+        origin: Origin,
     ) -> Result<BTreeMap<String, Stub>> {
         let inherits = attachments.values().any(|one| matches!(one, Attachment::Inherited { .. }));
         let ancestor = draft.after.tree.history(rev).find(|(_, node)| node.stored.is_some());
@@ -88,16 +91,16 @@ impl Batch<'_> {
                     if !stored.contains(&key) {
                         draft.records.insert(key, bytes.clone());
                     }
-                    let revpos = Some(stub.revpos).filter(|n| (1..rev.generation()).contains(n));
-                    Stub { revpos: revpos.unwrap_or(rev.generation()), ..stub.clone() }
+                    // An edit may carry the `revpos` of the bytes that it replaces.
+                    let revpos = match origin {
+                        Origin::Edit => rev.generation(),
+                        Origin::Replicated => stub.revpos.min(rev.generation()),
+                    };
+                    Stub { revpos, ..stub.clone() }
                 }
                 Attachment::Inherited { digest } => (inherited.attachments.remove(name))
                     .filter(|stub| digest.as_ref().is_none_or(|digest| *digest == stub.digest))
-                    .ok_or_else(|| {
-                        invalid(format!(
-                            "attachment {name:?} is a stub that the parent doesn't have"
-                        ))
-                    })?,
+                    .ok_or_else(|| missing_stub(name))?,
             };
             stubs.insert(name.clone(), stub);
         }

@@ -125,6 +125,10 @@ impl Batch<'_> {
         if is_deleted {
             draft.after.grants.clear();
         }
+        if !draft.is_new() {
+            draft.after.lifetime.note(draft.before.seq, draft.before.is_live());
+        }
+        draft.after.lifetime.note(draft.after.seq, !is_deleted);
         self.place_losers(&mut draft).await?;
         let drops_old = is_deleted || draft.outgrows_old_content();
         draft.after.tree.stem(self.database.revisions);

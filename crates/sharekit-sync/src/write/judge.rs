@@ -9,7 +9,7 @@ use super::{
     unless_failed,
 };
 use crate::{
-    Body, Operation, Proposal,
+    Body, Operation, Placement, Proposal,
     document::{Content, Incoming},
     error::{damaged, forbidden, invalid, missing},
     key,
@@ -66,22 +66,40 @@ impl Batch<'_> {
         let stamp = Stamp(draft.after.seq, author_tag(viewer));
         draft.after.tree.graft(&path, revision.deleted, stamp);
         let mut body = revision.body.clone();
+        if draft.is_new() && revision.deleted && viewer.is_operator() && self.is_bare(&draft, &body)
+        {
+            // It comes from another database. It keeps a stale device from bringing the document
+            // back, and says nothing about who owns a branch that may follow.
+            require_plausible(&draft.before.tree, rev)?;
+            draft.place(Placement::new(), &body)?;
+            return self.store(draft).await.map(|()| rev.clone());
+        }
         match self.review(writer, &draft, operation(&draft, revision), &mut body) {
             // Made and deleted offline, it may have no field left to judge. There is nothing to do.
-            Err(_) if revision.deleted && draft.is_new() => return Ok(rev.clone()),
+            Err(_) if revision.deleted && draft.is_new() && origin == Origin::Replicated => {
+                return Ok(rev.clone());
+            }
             Ok(()) if is_known => return Ok(rev.clone()),
             verdict => verdict?,
         }
+        refuse_validation_function(revision)?;
         require_descent(writer, &draft, &path)?;
         require_plausible(&draft.before.tree, rev)?;
         if !revision.deleted {
-            let attachments = self.attach(&mut draft, rev, &revision.attachments, hidden).await?;
+            let attachments =
+                self.attach(&mut draft, rev, &revision.attachments, hidden, origin).await?;
             draft.set_content(rev, &Content { body: body.clone(), attachments })?;
         }
         require_room(&draft.before.tree, &draft.after.tree)?;
         self.follow_winner(writer, &mut draft, rev, &body).await?;
         self.store(draft).await?;
         Ok(rev.clone())
+    }
+
+    /// Whether a tombstone has none of the fields that the policy goes by.
+    fn is_bare(&self, draft: &Draft<'_>, body: &Body) -> bool {
+        let placed = self.database.policy.place(draft.id, body);
+        !placed.is_ok_and(|placed| placed.kept.iter().any(|field| body.has(field)))
     }
 
     fn path(&self, writer: Writer<'_>, draft: &Draft<'_>, revision: &Incoming) -> Result<Vec<Rev>> {
@@ -113,11 +131,20 @@ impl Batch<'_> {
         }
         let holdings = self.holdings.get(key::user_of(viewer)).ok_or_else(|| damaged("a user"))?;
         let stored = Some(&draft.before.kept).filter(|_| !draft.is_new());
-        let write = Proposal { viewer, holdings, id: draft.id, operation, stored, is_reader };
+        let is_replicated = origin == Origin::Replicated;
+        let write = Proposal {
+            viewer,
+            holdings,
+            id: draft.id,
+            operation,
+            stored,
+            is_reader,
+            is_replicated,
+        };
         let is_tombstone = matches!(operation, Operation::Delete | Operation::Resolve);
         self.database.policy.review(&write, body).map_err(|error| match origin {
             // The reason would be made of the stored document's fields.
-            _ if is_reader || !is_tombstone => error,
+            _ if is_reader || !is_tombstone || stored.is_none() => error,
             Origin::Edit => missing(),
             Origin::Replicated => forbidden("the writer may neither read nor delete this document"),
         })
@@ -180,6 +207,18 @@ fn operation(draft: &Draft<'_>, revision: &Incoming) -> Operation {
         (true, _, None) => Operation::Delete,
         (true, _, Some(_)) => Operation::Resolve,
     }
+}
+
+/// Whoever stores one would believe that it guards the database.
+fn refuse_validation_function(revision: &Incoming) -> Result<()> {
+    let is_design = revision.id.starts_with("_design/") && !revision.deleted;
+    if is_design && revision.body.has("validate_doc_update") {
+        return Err(forbidden(
+            "`validate_doc_update` is not run here: take it out, and put its checks in the sync \
+             database's policy, such as `policy = \"rules\"`",
+        ));
+    }
+    Ok(())
 }
 
 /// A policy may let someone write a document that they cannot read. They must have held it, or a

@@ -1,0 +1,160 @@
+//! Documents in the order of their ids.
+
+use std::{
+    cmp::Reverse,
+    collections::BTreeSet,
+    ops::{Bound, RangeBounds},
+};
+
+use sharekit_core::{Result, Viewer};
+
+use super::{Detail, ENTRIES, Reader, Wanted};
+use crate::{
+    Body, SyncDatabaseIn,
+    limits::{self, at_most},
+};
+
+/// What a row weighs in an answer, besides its id and its document.
+const ROW_BYTES: usize = 100;
+
+pub(crate) struct ListingQuery {
+    pub ids: Ids,
+    /// Set if each row is to carry its document.
+    pub detail: Option<Detail>,
+}
+
+pub(crate) enum Ids {
+    /// Deleted documents too.
+    These(Vec<String>),
+    /// Live documents, by the bytes of their ids. In descending order, `start` is the greater.
+    Between {
+        start: Bound<String>,
+        end: Bound<String>,
+        descending: bool,
+        skip: usize,
+        limit: usize,
+    },
+}
+
+pub(crate) struct Listing {
+    /// `None` stands for an id that names nothing that the viewer may read.
+    pub rows: Vec<Option<Listed>>,
+    /// How many documents come before the rows, unless they are too many to count.
+    pub offset: Option<usize>,
+}
+
+pub(crate) struct Listed {
+    pub id: String,
+    pub rev: String,
+    pub deleted: bool,
+    pub document: Option<Body>,
+}
+
+/// The ids in a viewer's channels, some of which are deleted or have left.
+struct Candidates {
+    /// Those before the range, unless they are too many.
+    before: Option<Vec<String>>,
+    /// The first of the range, in order: all of it, or one more than the limit.
+    within: Vec<String>,
+}
+
+impl SyncDatabaseIn<'_> {
+    pub(crate) async fn list(&self, viewer: &Viewer, query: &ListingQuery) -> Result<Listing> {
+        let mut reader = self.reader(viewer, &[]).await?;
+        let (ids, offset) = match &query.ids {
+            Ids::These(ids) => {
+                at_most(limits::BATCH, ids.len(), "keys in a request")?;
+                (ids.clone(), None)
+            }
+            Ids::Between { start, end, descending, skip, limit } => {
+                let bounds = (start.clone(), end.clone());
+                let Candidates { before, within } = match descending {
+                    false => reader.candidates(bounds, |id| id, |id| id).await?,
+                    true => reader.candidates(bounds, Reverse, |id| id.0).await?,
+                };
+                let mut live = reader.live(&within, skip.saturating_add(*limit)).await?;
+                let skipped = live.drain(..live.len().min(*skip)).count();
+                let offset = match before {
+                    Some(ids) => Some(reader.live(&ids, usize::MAX).await?.len() + skipped),
+                    None => None,
+                };
+                (live, offset)
+            }
+        };
+        reader.spend(ids.iter().map(|id| 2 * id.len() + ROW_BYTES).sum())?;
+        let mut rows = Vec::new();
+        for some in ids.chunks(ENTRIES) {
+            rows.extend(reader.rows(some, query.detail).await?);
+        }
+        reader.close().await;
+        Ok(Listing { rows, offset })
+    }
+}
+
+impl Reader<'_> {
+    /// It reads the index of the viewer's channels, and no document.
+    async fn candidates<K: Ord>(
+        &mut self,
+        (start, end): (Bound<String>, Bound<String>),
+        key: fn(String) -> K,
+        id: fn(K) -> String,
+    ) -> Result<Candidates> {
+        let from_start = (start.map(key), Bound::Unbounded);
+        let until_end = (Bound::Unbounded, end.map(key));
+        let (mut before, mut within, mut after) = (Some(BTreeSet::new()), BTreeSet::new(), 0);
+        while let Some(entries) = self.next_entries(&mut after, limits::BATCH).await? {
+            for candidate in entries.into_iter().map(|(_, id)| key(id)) {
+                if !from_start.contains(&candidate) {
+                    before.as_mut().map(|before| before.insert(candidate));
+                } else if until_end.contains(&candidate) {
+                    within.insert(candidate);
+                }
+            }
+            before.take_if(|before| before.len() > limits::BATCH);
+            while within.len() > limits::LISTED + 1 {
+                within.pop_last();
+            }
+        }
+        let ids = |keys: BTreeSet<K>| keys.into_iter().map(id).collect();
+        Ok(Candidates { before: before.map(ids), within: ids(within) })
+    }
+
+    /// The first `limit` of these that are alive, and that the viewer may read.
+    async fn live(&mut self, ids: &[String], limit: usize) -> Result<Vec<String>> {
+        let (mut live, mut rest) = (Vec::new(), ids);
+        while live.len() < limit && !rest.is_empty() {
+            let (some, later) =
+                rest.split_at((limit - live.len()).clamp(32, ENTRIES).min(rest.len()));
+            let documents = self.readable(&Vec::from_iter(some.iter().map(String::as_str))).await?;
+            let is_live = |id: &&String| documents.get(*id).is_some_and(|found| found.is_live());
+            live.extend(some.iter().filter(is_live).cloned());
+            rest = later;
+        }
+        if live.len() < limit {
+            at_most(limits::LISTED, ids.len(), "documents to pass (use `limit` and `startkey`)")?;
+        }
+        live.truncate(limit);
+        Ok(live)
+    }
+
+    async fn rows(
+        &mut self,
+        ids: &[String],
+        detail: Option<Detail>,
+    ) -> Result<Vec<Option<Listed>>> {
+        let documents = self.readable(&Vec::from_iter(ids.iter().map(String::as_str))).await?;
+        let winners = Vec::from_iter(ids.iter().map(|id| Wanted::winner(id, documents.get(id)?)));
+        let live = winners.iter().flatten().filter(|one| one.document.is_live());
+        let live = Vec::from_iter(live.copied());
+        let mut bodies = match detail {
+            Some(detail) => self.render(&live, detail).await?.into_iter(),
+            None => Vec::new().into_iter(),
+        };
+        let mut listed = |Wanted { id, document, rev }| {
+            let deleted = !document.is_live();
+            let document = if deleted { None } else { bodies.next() };
+            Listed { id: id.into(), rev: rev.to_string(), deleted, document }
+        };
+        Ok(winners.into_iter().map(|winner| winner.map(&mut listed)).collect())
+    }
+}

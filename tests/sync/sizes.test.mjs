@@ -1,0 +1,91 @@
+// Large pushes and pulls, and devices that are slow or stall.
+
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { connect } from "node:net";
+import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+
+import { Service } from "../support/service.mjs";
+import { eventually, graft, NOTES, onBackends, revision, Site } from "./devices.mjs";
+
+const MIB = 2 ** 20;
+const photo = (bytes) => ({ content_type: "image/jpeg", data: randomBytes(bytes) });
+
+onBackends("photos", { config: `[server]\nbody_limit = 1000\nrequest_timeout = "5m"\n${NOTES}`, name: "notes" }, (site) => {
+  test("arrive with PouchDB's defaults, and so does what comes after them", async () => {
+    const [phone, tablet] = [await site.device("alice"), await site.device("alice")];
+    const photos = { a: photo(2_500_000), b: photo(2_500_000), c: photo(2_500_000) };
+    await phone.save("album", { _attachments: { ...photos } });
+    for (let n = 0; n < 40; n++) await phone.save(`scan${n}`, { _attachments: { page: photo(200_000) } });
+    await phone.save("note", {});
+    await phone.sync();
+    await tablet.pull();
+    assert.equal((await tablet.ids()).length, 42);
+    assert.ok((await tablet.local.getAttachment("album", "c")).equals(await phone.local.getAttachment("album", "c")));
+  });
+});
+
+async function start(t, settings) {
+  const site = new Site("notes", await Service.start("sqlite", { config: `[server]\n${settings}\n${NOTES}` }));
+  t.after(() => site.service.stop());
+  return site;
+}
+
+/** Sends a request's head. The caller sends the body, and nothing reads the answer yet. */
+async function begin(t, device, method, path, length) {
+  const { port, pathname } = new URL(`${device.endpoint.url}/${path}`);
+  const socket = connect(port, "127.0.0.1").on("error", () => {});
+  t.after(() => socket.destroy());
+  await once(socket, "connect");
+  const headers = [`authorization: Bearer ${device.token}`, "host: test", "content-type: application/json", `content-length: ${length}`];
+  socket.write(`${method} ${pathname} HTTP/1.1\r\n${headers.join("\r\n")}\r\n\r\n`);
+  return socket;
+}
+
+const statusOf = async (socket) => Number(String((await once(socket, "data"))[0]).split(" ")[1]);
+
+test("a document past a limit is denied alone", async (t) => {
+  const phone = await (await start(t, 'request_timeout = "5m"')).device("alice");
+  const huge = revision("huge", "a", { text: "x".repeat(49 * MIB) });
+  const { body } = await phone.request("POST", "_bulk_docs", { docs: [revision("first", "a"), huge, revision("last", "a")], new_edits: false });
+  assert.deepEqual(body.map(({ id, rev, error }) => [id, rev, error]), [["huge", "1-a", "forbidden"]]);
+  await phone.save("film", { _attachments: { film: photo(8 * MIB + 1) } });
+  await phone.save("note", {});
+  assert.deepEqual(await phone.push(), { film: "too many bytes in an attachment: 8388609, and the limit is 8388608" });
+  assert.deepEqual((await phone.remote.allDocs()).rows.map(({ id }) => id), ["first", "last", "note"]);
+});
+
+test("a push may take as long as it keeps coming, up to its own limit", async (t) => {
+  const phone = await (await start(t, 'request_timeout = "2s"\nsync_body_limit = 1000')).device("alice");
+  const [slow, stalled] = [await begin(t, phone, "PUT", "slow", 26), await begin(t, phone, "PUT", "stalled", 26)];
+  const statuses = Promise.all([slow, stalled].map(statusOf));
+  for (const character of '{"text": "sent in pieces"}') {
+    slow.write(character);
+    await sleep(100);
+  }
+  assert.deepEqual(await statuses, [201, 408]);
+  const { status, body } = await phone.request("POST", "_bulk_docs", { docs: [{ text: "x".repeat(MIB) }] });
+  assert.deepEqual([status, body.reason], [413, "the body is larger than 1000 bytes"]);
+});
+
+test("devices that stall hold little memory, and hold up nobody", async (t) => {
+  const site = await start(t, 'request_timeout = "5m"\nidle_timeout = "5m"');
+  const [stalling, other] = [await site.device("alice"), await site.device("bob")];
+  assert.equal((await stalling.send("album/photo", { method: "PUT", body: Buffer.alloc(7 * MIB) })).status, 201);
+  const stall = async () => {
+    const push = await begin(t, stalling, "POST", "_bulk_docs", 8 * MIB);
+    await new Promise((sent) => push.write(Buffer.alloc(7 * MIB, " "), sent));
+    const pull = await begin(t, stalling, "GET", "album/photo", 0);
+    await once(pull, "readable");
+    assert.match(String(pull.read(12)), / 200/);
+  };
+  for (let n = 0; n < 5; n++) await stall();
+  const before = await site.service.residentBytes();
+  for (let n = 0; n < 25; n++) await stall();
+  // Kept in memory, they would take 350 MiB.
+  await eventually(async () => (await site.service.residentBytes()) - before < 100 * MIB);
+  assert.deepEqual(await graft(other, revision("note", "a", { text: "x".repeat(2 * MIB) })), []);
+  assert.equal((await other.remote.get("note")).text.length, 2 * MIB);
+});
