@@ -30,8 +30,8 @@ test("an export goes through every backend unchanged, with its readers", async (
   );
   await graft(
     await fleet.device("root", { admin: true }),
-    revision("m", "a", { type: "mission", company_id: "north", sync_user: "bob", date: "2017-08-23" }),
-    revision("gone", "a", { type: "mission", company_id: "north", sync_user: "bob", date: "2017-08-24" }),
+    revision("m", "a", { type: "mission", company_id: "north", sync_user: "bob", date: "2017-08-23", name: "Stop", location: {} }),
+    revision("gone", "a", { type: "mission", company_id: "north", sync_user: "bob", date: "2017-08-24", name: "Stop", location: {} }),
     revision("u", "a", { type: "user", company_id: "north", sync_user: "bob" }),
     revision("gone", "a b", { _deleted: true }),
   );

@@ -14,8 +14,10 @@ process.env.TZ = "Pacific/Kiritimati";
 
 const roles = (...types) => types.flatMap((type) => ["creating", "updating", "deleting"].map((to) => `${type}.${to}`));
 const OWN_TYPES = ["user_current_location", "user_settings", "user_track", "mission_status", "track"];
+const SHARED_TYPES = ["metadata", "mission_status_action", "mission_status_type"];
 const user = (company_id, sync_user, roles) => ({ _id: sync_user, type: "user", company_id, sync_user, roles });
-const mission = (sync_user, date, company_id = "north") => ({ type: "mission", company_id, sync_user, date });
+const STOP = { name: "Stop", location: { lat: 44.85, lon: -0.56 } };
+const mission = (sync_user, date, company_id = "north") => ({ type: "mission", company_id, sync_user, date, ...STOP });
 
 onBackends("the fleet example", { config, name: "fleet" }, (site) => {
   let office, ann, ben, rival;
@@ -24,7 +26,7 @@ onBackends("the fleet example", { config, name: "fleet" }, (site) => {
 
   before(async () => {
     const admin = await site.device("root", { admin: true });
-    const everything = roles("company", "user", "mission", "missions_placeholder", "mission_status_type", "metadata");
+    const everything = [...roles("company", "user", "mission", "missions_placeholder", ...SHARED_TYPES), "mission.dispatching"];
     await admin.local.bulkDocs([
       ...["north", "north.east"].map((_id) => ({ _id, type: "company", name: _id })),
       user("north", "office", everything),
@@ -38,13 +40,13 @@ onBackends("the fleet example", { config, name: "fleet" }, (site) => {
   });
 
   test("a driver gets their own documents and their company's, and nothing of the other company", async () => {
-    for (const type of ["mission_status_type", "metadata"]) await office.save(type, { type, company_id: "north" });
+    for (const type of SHARED_TYPES) await office.save(type, { type, company_id: "north" });
     await office.save("m1", mission("ann", "2017-08-23T18:43:56.150Z"));
     await office.save("p1", { ...mission("ann", "2017-08-23"), type: "missions_placeholder" });
     for (const type of OWN_TYPES) await ann.save(type, { type, company_id: "north", sync_user: "ann" });
     const tablet = await site.device("ann");
     for (const device of [office, ann, ben, rival, tablet]) await device.sync();
-    const shared = ["metadata", "mission_status_type", "north"];
+    const shared = [...SHARED_TYPES, "north"];
     assert.deepEqual(await tablet.ids(), [...shared, ...OWN_TYPES, "ann", "m1", "p1"].sort());
     assert.deepEqual(await ben.ids(), ["ben", ...shared]);
     assert.deepEqual(await rival.ids(), ["north.east", "rival"]);
@@ -74,11 +76,13 @@ onBackends("the fleet example", { config, name: "fleet" }, (site) => {
       [/`type` must be one of/, office, "new", { ...fine, type: "invoice" }],
       [/`company_id` is required/, office, "new", { ...fine, company_id: undefined }],
       [/`date` is required/, office, "new", { ...fine, date: null }],
+      [/`name` is required/, office, "new", { ...fine, name: "" }],
+      [/`location` is required/, office, "new", { ...fine, location: undefined }],
       [/ISO 8601/, office, "new", { ...fine, date: "23/08/2017" }],
       [/never change/, office, "m1", { ...fine, type: "missions_placeholder" }],
       [/never change/, rival, "m1", mission("rival", "2017-08-23", "north.east"), "y y y y y y"],
       [/neither read nor delete/, rival, "m1", { _deleted: true }],
-      [/may not read/, ben, "m1", mission("ben", "2017-08-23"), "y y y y y y"],
+      [/may not read/, office, "m1", mission("office", "2017-08-23"), "y y y y y y"],
       [/belongs to another tenant/, rival, "new", { ...user("north.east", "ann", []), _id: "new" }],
       [/belongs to another tenant/, rival, "new", mission("ann", "2017-08-23", "north.east")],
     ]) {
@@ -86,6 +90,34 @@ onBackends("the fleet example", { config, name: "fleet" }, (site) => {
     }
     const { body } = await ann.request("DELETE", `m1?rev=${(await ann.find("m1"))._rev}`);
     assert.equal(body.reason, "the writer lacks the role `north.mission.deleting`");
+  });
+
+  test("a driver writes only what names them, before and after", async () => {
+    const notTheirs = /must be the document's `sync_user`/;
+    const [anns, bens] = ["ann", "ben"].map((driver) => mission(driver, "2017-08-20"));
+    assert.deepEqual(await graft(office, revision("handed", "a", anns), revision("handed", "a b", bens)), []);
+    const ownedBy = (sync_user) => ({ type: "user_settings", company_id: "north", sync_user });
+    assert.deepEqual(await graft(ben, revision("bens", "a", ownedBy("ben"))), []);
+    for (const [device, attempt] of [
+      [ann, revision("handed", "a x y", anns)],
+      [ann, revision("handed", "a b c", bens)],
+      [ann, revision("handed", "a b c", anns)],
+      [ben, revision("handed", "a b c", anns)],
+      [ann, revision("planted", "a", ownedBy("ben"))],
+    ]) {
+      assert.match((await graft(device, attempt))[0], notTheirs);
+    }
+    assert.equal((await graft(ann, revision("bens", "a b", { _deleted: true }))).length, 1);
+    assert.deepEqual(await graft(ben, revision("handed", "a b c", bens), revision("bens", "a b", { _deleted: true })), []);
+    assert.deepEqual(await graft(office, revision("handed", "a b c d", { _deleted: true })), []);
+    assert.match((await graft(ann, revision("bens", "a b c", ownedBy("ann"))))[0], notTheirs);
+  });
+
+  test("an administrator's tombstone with no fields keeps a stale device from bringing a mission back", async () => {
+    const admin = await site.device("root", { admin: true });
+    await graft(admin, revision("bygone", "a b", { _deleted: true }));
+    assert.equal((await admin.request("GET", "bygone")).body.reason, "deleted");
+    assert.equal((await graft(office, revision("bygone", "a", mission("ann", "2017-08-20")))).length, 1);
   });
 
   test("a channel is a UTC day, is granted with its older documents, and is taken back", async () => {
@@ -97,7 +129,8 @@ onBackends("the fleet example", { config, name: "fleet" }, (site) => {
     assert.deepEqual(await ofType(ann, "mission"), ["late", "m1"]);
     assert.deepEqual(await rival.ids(), ["north.east", "rival"]);
     await office.save("ann", { channels: [] });
-    for (const device of [office, ann]) await device.sync();
+    await office.sync();
+    await ann.pull();
     assert.deepEqual(await ofType(ann, "mission"), ["m1"]);
   });
 

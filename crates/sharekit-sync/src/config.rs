@@ -91,6 +91,7 @@ mod tests {
             (rules(json!({"chanels": []})), "unknown field `chanels`"),
             (rules(json!({"channels": ["u:{login"]})), "type `user`: the template \"u:{login\""),
             (rules(json!({"channels": ["{_rev}"]})), "`_rev` is reserved"),
+            (rules(json!({"for_others": ["boss"]})), "needs `require_user = true`"),
             (rules(json!({"create": ["{org}.user.creating"]})), "the tenant is implied"),
         ] {
             let error = SyncConfig::deserialize(section).unwrap_err().to_string();

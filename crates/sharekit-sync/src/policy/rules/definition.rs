@@ -32,6 +32,11 @@ pub(crate) struct TypeDefinition {
     channels: Vec<String>,
     grant_channels: Vec<String>,
     grant_roles: Vec<String>,
+    // These place nothing, so they stay out of the version.
+    #[serde(skip_serializing)]
+    require_user: bool,
+    #[serde(skip_serializing)]
+    for_others: Vec<String>,
 }
 
 impl TryFrom<Definition> for RulesPolicy {
@@ -72,7 +77,13 @@ impl TypeDefinition {
             roles.iter().try_for_each(|role| validate_role(role))?;
             Ok(roles)
         };
+        if !self.require_user && !self.for_others.is_empty() {
+            return Err(misconfigured("`for_others` needs `require_user = true`"));
+        }
+        self.for_others.iter().try_for_each(|role| validate_role(role))?;
         let kind = Kind {
+            require_user: self.require_user,
+            for_others: self.for_others,
             tenant: self.tenant.unwrap_or_else(|| default_tenant.into()),
             enrols: self.enrols,
             create: roles(self.create, "creating")?,

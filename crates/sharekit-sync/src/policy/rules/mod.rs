@@ -38,6 +38,9 @@ struct Kind {
     create: Vec<String>,
     update: Vec<String>,
     delete: Vec<String>,
+    /// Whether the document must name its writer, unless they have one of `for_others`.
+    require_user: bool,
+    for_others: Vec<String>,
     channels: Vec<Template>,
     grant_channels: Vec<Template>,
     grant_roles: Vec<Template>,
@@ -56,6 +59,24 @@ impl RulesPolicy {
 
     fn users(&self, body: &Body) -> Result<Vec<UserId>> {
         texts(&self.user, body.get(&self.user)?)?.into_iter().map(UserId::owner).collect()
+    }
+
+    /// Judges the writer against a document, as it is or as it would be.
+    fn require_user(&self, write: &Proposal<'_>, kind: &Kind, body: &Body) -> Result<()> {
+        if !kind.require_user || write.viewer().is_operator() {
+            return Ok(());
+        }
+        let tenant = kind.tenant(write.id(), body)?;
+        let is_named = |writer: &UserId| self.users(body).is_ok_and(|users| users.contains(writer));
+        if write.viewer().user_id().is_some_and(is_named)
+            || kind.for_others.iter().any(|role| write.has_role(Some(&tenant), role))
+        {
+            return Ok(());
+        }
+        Err(forbidden(format!(
+            "the writer must be the document's `{}`, before and after",
+            self.user
+        )))
     }
 }
 
@@ -122,7 +143,8 @@ impl Policy for RulesPolicy {
             }
             let judged = write.stored().unwrap_or(body);
             let kind = self.kind(judged)?;
-            return kind.require_role(write, &kind.tenant(id, judged)?);
+            kind.require_role(write, &kind.tenant(id, judged)?)?;
+            return self.require_user(write, kind, judged);
         }
         // The role comes first, so that an outsider learns nothing about the stored document.
         let kind = self.kind(body)?;
@@ -133,6 +155,9 @@ impl Policy for RulesPolicy {
                 || field(id, stored, &kind.tenant)? != field(id, body, &kind.tenant)?)
         {
             return Err(forbidden(format!("`{TYPE}` and `{}` never change", kind.tenant)));
+        }
+        for judged in write.stored().into_iter().chain([&*body]) {
+            self.require_user(write, kind, judged)?;
         }
         let is_missing = |name: &&String| {
             *name != "_id"
