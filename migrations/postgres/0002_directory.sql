@@ -1,6 +1,8 @@
--- Outside UTF-8, words are stored in a spelling that every encoding has.
+-- Words now run across punctuation, and start at each letter of a script without spaces. Outside UTF-8
+-- they are stored in a spelling that every encoding has.
 INSERT INTO {schema}.sharekit_unsearchable (member_id)
-SELECT DISTINCT member_id FROM {schema}.sharekit_words WHERE NOT ({holds_unicode}) AND word !~ '^[ -~]*$';
+SELECT id FROM {users} WHERE username::text {bytewise} ~ '[^A-Za-z0-9 ]' OR id::text {bytewise} ~ '[^ -~]'
+UNION ALL SELECT id FROM {groups} WHERE name::text {bytewise} ~ '[^A-Za-z0-9 ]' OR id::text {bytewise} ~ '[^ -~]';
 
 -- Resolving a viewer looks here once for each of their groups. The primary key has every user too, and
 -- compares by the database's language, which takes several times as long.

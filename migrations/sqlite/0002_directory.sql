@@ -3,6 +3,11 @@ DROP TABLE sharekit_schema;
 CREATE TABLE sharekit_schema (version BIGINT NOT NULL);
 INSERT INTO sharekit_schema VALUES (1);
 
+-- Words now run across punctuation, and start at each letter of a script without spaces.
+INSERT INTO sharekit_unsearchable (member_id)
+SELECT id FROM {users} WHERE username GLOB '*[^A-Za-z0-9 ]*' OR id GLOB '*[^ -~]*'
+UNION ALL SELECT id FROM {groups} WHERE name GLOB '*[^A-Za-z0-9 ]*' OR id GLOB '*[^ -~]*';
+
 -- An insert here takes away all that a member had. A rebuild of `members` drops that table's
 -- triggers, so those of `users` and `groups` make the call too.
 CREATE VIEW sharekit_departures AS SELECT NULL AS id WHERE FALSE;

@@ -45,6 +45,9 @@ pub(crate) struct Named {
     #[serde(skip_serializing_if = "Option::is_none")]
     group_id: Option<String>,
     name: String,
+    /// A line that tells it from others of that name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    detail: Option<String>,
 }
 
 impl From<&Profile> for Named {
@@ -53,12 +56,13 @@ impl From<&Profile> for Named {
             user_id: profile.member.as_user().map(Into::into),
             group_id: profile.member.as_group().map(Into::into),
             name: profile.display_name().into(),
+            detail: profile.detail.clone(),
         }
     }
 }
 
 /// What is known of some members. A member who is known need not have a name.
-pub(crate) struct Names(HashMap<Member, Option<String>>);
+pub(crate) struct Names(HashMap<Member, Profile>);
 
 impl Names {
     pub fn knows(&self, member: &Member) -> bool {
@@ -66,7 +70,7 @@ impl Names {
     }
 
     pub fn profile(&self, member: &Member) -> Profile {
-        Profile::new(member, self.0.get(member).cloned().flatten())
+        self.0.get(member).cloned().unwrap_or_else(|| member.clone().into())
     }
 
     /// The name, or else the id.
@@ -152,11 +156,12 @@ impl Recipients {
         for chunk in Vec::from_iter(members).chunks(limits::MEMBERS) {
             let stored =
                 if is_unguarded { Vec::new() } else { self.directory.profiles(chunk).await? };
-            for Profile { member, name, .. } in
+            for Profile { member, name, detail, .. } in
                 stored.into_iter().chain(self.policy.profiles(chunk).await?)
             {
-                let known: &mut Option<String> = names.entry(member).or_default();
-                *known = name.or(known.take());
+                let known = names.entry(member.clone()).or_insert(Profile::from(member));
+                (known.name, known.detail) =
+                    (name.or(known.name.take()), detail.or(known.detail.take()));
             }
         }
         Ok(Names(names))

@@ -26,6 +26,7 @@ struct Users {
     table_schema: Option<String>,
     id: Option<String>,
     name: Option<String>,
+    detail: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -36,6 +37,7 @@ struct Groups {
     table_schema: Option<String>,
     id: Option<String>,
     name: Option<String>,
+    detail: Option<String>,
     members: Option<Members>,
     inside: Option<Inside>,
 }
@@ -60,6 +62,7 @@ impl Users {
         let users = UserTable::new(self.table);
         let users = self.table_schema.into_iter().fold(users, UserTable::table_schema);
         let users = self.id.into_iter().fold(users, UserTable::id);
+        let users = self.detail.into_iter().fold(users, UserTable::detail);
         self.name.into_iter().fold(users, UserTable::name)
     }
 }
@@ -70,6 +73,7 @@ impl Groups {
         groups = self.table_schema.into_iter().fold(groups, GroupTable::table_schema);
         groups = self.id.into_iter().fold(groups, GroupTable::id);
         groups = self.name.into_iter().fold(groups, GroupTable::name);
+        groups = self.detail.into_iter().fold(groups, GroupTable::detail);
         if let Some(Members { table, group, user }) = self.members {
             groups = groups.members(table, group, user);
         }

@@ -16,7 +16,7 @@ use cookie::Cookie;
 use sharekit_axum::{Identity, Problem};
 use sharekit_core::{Directory, Viewer};
 
-use super::{claims::Subject, jwt::Verifier, limits::Turns, service};
+use super::{claims::Subject, jwt::Verifier, limits::Turns, names::Names, service};
 use crate::config::network::NetworkConfig;
 
 pub const COOKIE_NAME: &str = "sharekit_token";
@@ -31,6 +31,7 @@ pub struct Authenticator {
     pub directory: Directory,
     pub network: NetworkConfig,
     pub turns: Turns,
+    pub names: Names,
 }
 
 /// A bearer token comes before the cookie. Another scheme is a proxy's business.
@@ -103,6 +104,7 @@ impl Authenticator {
                 (claims.viewer(sign_in).map_err(unusable)?, claims.admin == Some(true))
             }
         };
+        self.names.note(&self.directory, &viewer).await;
         // Replication looks groups up itself, and again while a long poll waits.
         let is_replication = request.uri.path().starts_with("/sync/");
         let viewer = if is_replication { viewer } else { self.directory.resolve(viewer).await? };

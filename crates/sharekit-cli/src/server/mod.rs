@@ -10,6 +10,7 @@ mod listener;
 mod metrics;
 mod mint;
 mod mongo_filter;
+mod names;
 mod openapi;
 mod origins;
 mod outbound;

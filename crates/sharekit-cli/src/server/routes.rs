@@ -20,7 +20,9 @@ use super::{
     limits::{Limits, Turns, answer_in_time, read_body},
     listener::Shutdown,
     metrics::{self, Metrics},
-    mongo_filter, openapi, origins, sync,
+    mongo_filter,
+    names::Names,
+    openapi, origins, sync,
 };
 use crate::config::Config;
 
@@ -93,6 +95,7 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
         directory: services.database.directory(),
         network: services.config.network.clone(),
         turns: Turns::new(services.config.pool_size.get()),
+        names: Names::default(),
     };
     let trusted = origins::trusting(&config.cors_origins)?;
     // A request meets the last layer first.

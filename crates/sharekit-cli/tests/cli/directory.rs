@@ -40,7 +40,10 @@ async fn application(backend: Backend) -> Project {
             for (collection, document) in [
                 ("organizations", doc! { "id": 1, "name": "Acme" }),
                 ("users", doc! { "id": 1, "full_name": "Alice Adams", "org_id": 1 }),
-                ("users", doc! { "id": 2, "full_name": "Bob Dean", "org_id": 1 }),
+                (
+                    "users",
+                    doc! { "id": 2, "full_name": "Bob Dean", "email": "bob@example.org", "org_id": 1 },
+                ),
                 ("users", doc! { "id": 3, "full_name": "Carol Denver", "org_id": 2 }),
                 ("teams", doc! { "id": 1, "name": "Design", "org_id": 1 }),
                 ("team_members", doc! { "team_id": 1, "user_id": 2 }),
@@ -73,7 +76,13 @@ async fn they_serve_the_command_line_and_the_server(backend: Backend) {
     assert_eq!(item.json["owner"]["displayName"], "Alice Adams", "{}", item.text);
     assert_eq!(server.get_with("/doc/1", &token("4")).await.status, 404);
     let found = server.get_with("/doc/share/recipients/1?search=dea", &token("1")).await;
-    assert_eq!(found.json, json!([{"userId": "2", "name": "Bob Dean"}]));
+    assert_eq!(
+        found.json,
+        json!([{"userId": "2", "name": "Bob Dean", "detail": "bob@example.org"}])
+    );
+    project.run("transfer doc 1 --to 2").done();
+    let access = server.get_with("/doc/share/access/1", &token("2")).await;
+    assert_eq!(access.json["owner"], found.json[0]);
 }
 
 async fn an_export_leaves_them_out_and_an_import_cannot_write_them(backend: Backend) {

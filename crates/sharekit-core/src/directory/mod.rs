@@ -10,6 +10,7 @@ mod search;
 mod sign_in;
 pub(crate) mod tables;
 mod tenants;
+mod words;
 
 use std::collections::BTreeMap;
 
@@ -21,15 +22,15 @@ pub use group::{
     Groups,
 };
 pub use listing::{MemberListing, UserListing};
-pub use search::search_words;
 use serde::Serialize;
 pub use sign_in::{AutomaticAuth, SYSTEM_USERS, SignIn, SignOnMap, Subnet, UserType};
 pub(crate) use sign_in::{apply_sign_on_maps, memberships_from_anywhere, resolve_in};
 pub use tables::{GroupTable, UserTable};
 pub use tenants::KnownTenants;
+pub use words::search_words;
 
 use crate::{
-    Cursor, DatabaseIn, Error, GroupId, Member, Result, UserId,
+    Cursor, DatabaseIn, Error, GroupId, Member, Result, UserId, Viewer,
     id::validate_text,
     limits,
     storage::{Mode, Session},
@@ -57,12 +58,22 @@ pub struct Profile {
     pub member: Member,
     /// Its name. One that has only been shared with has none.
     pub name: Option<String>,
+    /// A line that tells it from others of that name, such as an e-mail address. It comes from the
+    /// [application's table](UserTable::detail), and is never stored.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
 }
 
 impl Profile {
     /// A member with a name, or without.
     pub fn new(member: impl Into<Member>, name: Option<String>) -> Self {
-        Self { member: member.into(), name }
+        Self { member: member.into(), name, detail: None }
+    }
+
+    /// The same with a [`detail`](Self::detail), or without.
+    #[must_use]
+    pub fn with_detail(self, detail: Option<String>) -> Self {
+        Self { detail, ..self }
     }
 
     /// The name, or else the id.
@@ -73,7 +84,7 @@ impl Profile {
 
 impl From<Member> for Profile {
     fn from(member: Member) -> Self {
-        Self { member, name: None }
+        Self::new(member, None)
     }
 }
 
@@ -94,6 +105,21 @@ impl<'c> DirectoryIn<'c> {
                 })
             })
             .await
+    }
+
+    /// Stores the [name](Viewer::with_name) that a user has signed in with, so that a search finds them
+    /// by it. It only reads if that is stored already, and leaves the application's own users alone.
+    pub async fn put_viewer(&self, viewer: &Viewer) -> Result<()> {
+        let Some((id, name)) = viewer.user_id().zip(viewer.name()) else { return Ok(()) };
+        let profile = Profile::new(id, Some(name.into()));
+        let mut session = self.read_session().await?;
+        if session.directory_tables().users().is_some()
+            || session.profiles(&[id.as_str()]).await?.contains(&profile)
+        {
+            return Ok(());
+        }
+        drop(session);
+        self.put_user(id, name).await
     }
 
     /// Creates or renames a group that mirrors one of the application's own. An id that a user has

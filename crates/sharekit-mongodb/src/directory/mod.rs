@@ -144,6 +144,6 @@ fn member_of(kind: Option<&str>, id: Option<&str>) -> Result<Member> {
     }
 }
 
-fn profile(stored: &Document) -> Result<Profile> {
+pub(crate) fn profile(stored: &Document) -> Result<Profile> {
     Ok(Profile::new(member(stored, "_id")?, stored.get_str("name").ok().map(Into::into)))
 }

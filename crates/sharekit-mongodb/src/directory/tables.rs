@@ -41,17 +41,24 @@ fn ids_at(document: &Document, path: &str, prefix: &str) -> Vec<String> {
 
 fn profile(table: &MemberTable, document: &Document) -> Option<Profile> {
     let id = ids_at(document, id_field(table), &table.prefix).into_iter().next()?;
-    let name = values_at(document, &table.name).into_iter().find_map(Bson::as_str);
-    Some(Profile::new(table.member(id), name.map(Into::into)))
+    let text = |path: &String| {
+        values_at(document, path).into_iter().find_map(Bson::as_str).map(Into::into)
+    };
+    let profile = Profile::new(table.member(id), text(&table.name));
+    Some(profile.with_detail(table.detail.as_ref().and_then(text)))
 }
 
 fn profile_fields(table: &MemberTable) -> Document {
-    doc! { id_field(table): 1, &table.name: 1 }
+    let mut fields = doc! { id_field(table): 1, &table.name: 1 };
+    fields.extend(table.detail.iter().map(|path| (path.clone(), Bson::Int32(1))));
+    fields
 }
 
-/// Matches every name that has a word with this start. Outside ASCII only core can tell.
+/// Matches every name that has a word with this start, perhaps across punctuation. Outside ASCII
+/// only core can tell.
 fn may_have_word(table: &MemberTable, prefix: &str) -> Document {
-    let word = if prefix.is_ascii() { format!("(^|[^a-z0-9]){prefix}|") } else { String::new() };
+    let letters = Vec::from_iter(prefix.chars().map(String::from)).join("[^a-z0-9 ]*");
+    let word = if prefix.is_ascii() { format!("(^|[^a-z0-9]){letters}|") } else { String::new() };
     doc! { &table.name: { "$regex": format!(r"{word}[^\x01-\x7f]"), "$options": "i" } }
 }
 

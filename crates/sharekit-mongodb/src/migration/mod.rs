@@ -4,6 +4,7 @@
 mod claim;
 mod collection;
 mod examine;
+mod words;
 
 use claim::PENDING;
 use collection::Reindexing;
@@ -106,6 +107,7 @@ impl Schema {
         if version < VERSION {
             common.push(upsert(VERSION_ID, doc! { "$max": { "version": VERSION } }));
         }
+        common.extend(self.rewording().await?);
         for kind in kinds {
             self.require_servable(kind, ErrorKind::Configuration).await?;
             self.require_kept_folders(kind).await?;

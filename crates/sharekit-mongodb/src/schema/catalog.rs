@@ -61,8 +61,12 @@ impl Schema {
     }
 
     pub async fn entries(&self, filter: Document) -> Result<Vec<Document>> {
-        let types: Collection<Document> = self.database.collection(TYPES);
-        self.read_all(types.find(filter).comment(COMMENT).into_future()).await.map_err(failed)
+        self.documents(TYPES, filter).await
+    }
+
+    pub async fn documents(&self, collection: &str, filter: Document) -> Result<Vec<Document>> {
+        let collection: Collection<Document> = self.database.collection(collection);
+        self.read_all(collection.find(filter).comment(COMMENT).into_future()).await.map_err(failed)
     }
 
     /// A collection's indexes, or `None` if it is missing.

@@ -36,6 +36,27 @@ async fn the_printed_plan_is_a_whole_migration() {
 }
 
 #[tokio::test]
+async fn names_that_the_first_release_stored_get_their_new_words() {
+    let mongo = Mongo::start().await;
+    let collection = |name| mongo.driver.collection::<Document>(name);
+    collection("sharekit_types")
+        .insert_one(doc! { "_id": ":version", "version": 1 })
+        .await
+        .unwrap();
+    let members = [
+        doc! { "_id": "p", "kind": "user", "name": "O'Dell", "words": ["dell", "o", "p"] },
+        doc! { "_id": "山田花子", "kind": "user", "name": null, "words": ["山田花子"] },
+    ];
+    collection("sharekit_members").insert_many(members).await.unwrap();
+    let database = mongo.backend.database();
+    database.migrate().await.unwrap();
+    for (text, id) in [("odell", "p"), ("花子", "山田花子")] {
+        assert_eq!(database.directory().search(text, 5).await.unwrap()[0].member.id(), id);
+    }
+    assert_eq!(database.migration_plan(&[]).await.unwrap(), [""; 0]);
+}
+
+#[tokio::test]
 async fn an_index_that_the_application_already_has_is_used_as_it_is() {
     let mongo = Mongo::start().await;
     let index =

@@ -5,7 +5,7 @@ use reqwest::Method;
 use serde_json::json;
 use sharekit_testkit::Backend;
 
-use super::process::{FAR_AWAY, SECRET, Server, hmac, send, serve};
+use super::process::{FAR_AWAY, SECRET, Server, hmac, send, serve, token};
 use crate::project::{Outcome, Project};
 
 /// zoe's token with more claims, given as text since some are no `Value`.
@@ -14,6 +14,22 @@ fn token_with(claims: &str) -> String {
     let signed =
         [r#"{"alg": "HS256"}"#, &payload].map(|part| URL_SAFE_NO_PAD.encode(part)).join(".");
     format!("{signed}.{}", URL_SAFE_NO_PAD.encode(hmac(SECRET.as_bytes(), signed.as_bytes())))
+}
+
+#[tokio::test]
+async fn someone_who_has_signed_in_is_found_by_their_name() {
+    let project = Project::with_sample(Backend::Sqlite).await;
+    let server = Server::start(&project);
+    for (name, search) in [("Zoé O'Dell", "odell"), ("Zoé Roy", "roy")] {
+        server.get_with("/doc/list", &token_with(&format!(r#""name": "{name}""#))).await;
+        let path = format!("/doc/share/recipients/1?search={search}");
+        let found = server.get_with(&path, &token("alice")).await.json;
+        assert_eq!(found, json!([{"userId": "zoe", "name": name}]));
+    }
+    // A group has this id, so the name cannot be stored.
+    let mut mint = project.command("token --user staff --name Steph");
+    let clashing = Outcome::of(mint.env("SHAREKIT_JWT_SECRET", SECRET)).done();
+    assert_eq!(server.get_with("/doc/list", clashing.trim()).await.status, 200);
 }
 
 #[tokio::test]

@@ -5,10 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Entry, Group, GroupOwner, GroupType, Groups, stored};
 use crate::{
     AutomaticAuth, Cursor, GroupId, Member, Page, Result,
-    directory::{
-        place,
-        search::{has_words, words_to_find},
-    },
+    directory::{place, words::Query},
     id::{SYSTEM_GROUPS, validate_text},
     page::{DEFAULT_LIMIT, paging, validate_limit},
     sharing::awaitable,
@@ -93,7 +90,7 @@ impl GroupListing<'_> {
         validate_limit(self.limit)?;
         wanted.name.iter().try_for_each(|name| validate_text("a group's name", name))?;
         wanted.reference.iter().try_for_each(|text| validate_text("a reference", text))?;
-        let words = words_to_find(wanted.text.as_deref().unwrap_or_default())?;
+        let words = Query::new(wanted.text.as_deref().unwrap_or_default())?;
         let mut last = self.after.as_ref().map(|at| place(at, "groups")).transpose()?;
         let mut session = self.groups.directory.read_session().await?;
         let links = match &wanted.member {
@@ -170,14 +167,14 @@ impl GroupListing<'_> {
 awaitable!(GroupListing -> Page<Group>);
 
 impl Wanted {
-    fn matches(&self, group: &Entry, words: &[String]) -> bool {
+    fn matches(&self, group: &Entry, words: &Query) -> bool {
         let record = &group.record;
         let names = record.display_names.values().map(String::as_str).chain([group.shown_name()]);
         self.owner.as_ref().is_none_or(|owner| *owner == record.owner)
             && self.name.as_ref().is_none_or(|name| name == group.shown_name())
             && (self.reference.is_none() || self.reference == record.reference)
             && self.group_type.as_ref().is_none_or(|wanted| *wanted == record.group_type)
-            && (words.is_empty() || has_words(names, words))
+            && words.matches(names)
     }
 }
 

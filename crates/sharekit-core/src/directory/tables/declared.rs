@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{GroupTable, UserTable};
 use crate::{
     Error, ErrorKind, GroupId, Member, Profile, Result, UserId,
-    directory::search::{search_words, words},
+    directory::words::{name_words, search_words, start_words},
     storage::validate_identifier,
 };
 
@@ -28,6 +28,9 @@ pub struct MemberTable {
     pub id: Option<String>,
     /// The name's column.
     pub name: String,
+    /// The column that tells namesakes apart.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
     /// Who is in its groups.
     pub members: Option<MembershipTable>,
     /// Where a search finds its groups.
@@ -56,8 +59,18 @@ pub struct Inside {
 
 impl MemberTable {
     pub(super) fn new(is_group: bool, prefix: String, table: String) -> Self {
-        let (table_schema, id, members, inside) = Default::default();
-        Self { is_group, prefix, table, table_schema, id, name: "name".into(), members, inside }
+        let (table_schema, id, detail, members, inside) = Default::default();
+        Self {
+            is_group,
+            prefix,
+            table,
+            table_schema,
+            id,
+            name: "name".into(),
+            detail,
+            members,
+            inside,
+        }
     }
 
     /// The user or group with this id.
@@ -82,7 +95,8 @@ impl MemberTable {
                 ));
             }
         }
-        let columns = members.flat_map(|it| [&it.group, &it.user]).chain(&self.id);
+        let columns =
+            members.flat_map(|it| [&it.group, &it.user]).chain(&self.id).chain(&self.detail);
         let columns = columns.chain([&self.name]).chain(self.inside.iter().map(|it| &it.column));
         // On MongoDB, a column can be a dotted path.
         columns
@@ -244,15 +258,14 @@ impl DirectoryTables {
     /// have only those of their names.
     pub fn search_words(&self, profile: &Profile) -> BTreeSet<String> {
         match self.of(&profile.member) {
-            Some(_) => words(profile.name.as_deref().unwrap_or_default()),
+            Some(_) => name_words(profile.name.as_deref().unwrap_or_default()),
             None => search_words(profile),
         }
     }
 
     /// Whether each prefix starts one of those words.
     pub fn finds(&self, profile: &Profile, prefixes: &[String]) -> bool {
-        let words = self.search_words(profile);
-        prefixes.iter().all(|prefix| words.iter().any(|word| word.starts_with(prefix)))
+        start_words(prefixes, &self.search_words(profile))
     }
 }
 

@@ -33,6 +33,12 @@ impl UserTable {
     pub fn name(self, column: impl Into<String>) -> Self {
         Self(MemberTable { name: column.into(), ..self.0 })
     }
+
+    /// What tells two users of one name apart, such as an e-mail address. Whoever is shown a user's name
+    /// is shown this too.
+    pub fn detail(self, column: impl Into<String>) -> Self {
+        Self(MemberTable { detail: Some(column.into()), ..self.0 })
+    }
 }
 
 /// One of the application's tables or collections of groups, such as its teams or its tenants.
@@ -65,6 +71,11 @@ impl GroupTable {
     /// What a group is shown and found by. Default: `name`.
     pub fn name(self, column: impl Into<String>) -> Self {
         Self(MemberTable { name: column.into(), ..self.0 })
+    }
+
+    /// What tells two groups of one name apart. Whoever is shown the name is shown this too.
+    pub fn detail(self, column: impl Into<String>) -> Self {
+        Self(MemberTable { detail: Some(column.into()), ..self.0 })
     }
 
     /// The table that says who is in which group, with its columns for the group's key and the

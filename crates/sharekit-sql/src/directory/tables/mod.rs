@@ -29,6 +29,8 @@ pub(crate) struct Source {
     id: Key,
     /// The name of the row `%s`.
     name: String,
+    /// Likewise its detail.
+    detail: Option<String>,
     members: Option<Members>,
     inside: Option<Key>,
 }
@@ -223,10 +225,14 @@ impl<'a> SqlSession<'a> {
         };
         let inside =
             declared.inside.as_ref().map(|it| found.key(&it.column, "inside.column", &it.prefix));
+        let text_of = |column, setting| {
+            found.column(column, setting).map(|it| id.as_text.replace("%s", &it.of_argument()))
+        };
         Ok(Source {
             declared: declared.clone(),
             table: self.places().quoted(&found.place),
-            name: id.as_text.replace("%s", &found.column(&declared.name, "name")?.of_argument()),
+            name: text_of(&declared.name, "name")?,
+            detail: declared.detail.as_ref().map(|it| text_of(it, "detail")).transpose()?,
             inside: inside.transpose()?,
             id,
             members,

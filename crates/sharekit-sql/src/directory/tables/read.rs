@@ -70,13 +70,15 @@ fn union(queries: impl Iterator<Item = String>) -> Option<String> {
 }
 
 /// The columns of a profile, from the rows `r`.
-fn profile_columns(Source { id, name, declared, .. }: &Source) -> String {
+fn profile_columns(Source { id, name, detail, declared, .. }: &Source) -> String {
     let (id, name) = (id.id_in("r"), name.replace("%s", "r"));
-    format!("{{sent {id}}}, {}, {{sent {name}}}", declared.is_group)
+    let detail = detail.as_ref().map_or("CAST(NULL AS TEXT)".into(), |it| it.replace("%s", "r"));
+    format!("{{sent {id}}}, {}, {{sent {name}}}, {{sent {detail}}}", declared.is_group)
 }
 
 fn profile(mut row: Row) -> Result<Profile> {
-    Ok(Profile::new(member(row.text()?, row.flag()?), row.maybe_name()?))
+    let profile = Profile::new(member(row.text()?, row.flag()?), row.maybe_name()?);
+    Ok(profile.with_detail(row.maybe_name()?))
 }
 
 fn group(mut row: Row) -> Result<GroupId> {

@@ -10,6 +10,8 @@ cases!(members:
     a_cycle_of_groups_is_refused_and_named,
     system_groups_are_computed_and_never_assigned,
     search_ignores_case_and_accents_and_is_bounded,
+    search_finds_a_name_however_its_parts_are_joined,
+    a_user_is_found_by_the_name_that_they_signed_in_with,
     bookmarks_belong_to_their_user,
 );
 
@@ -126,6 +128,68 @@ async fn system_groups_are_computed_and_never_assigned(app: &App) -> Outcome {
         refusal(app.directory.remove_group(&GroupId::all()).await),
     ];
     assert_eq!(kinds, [Invalid; 6]);
+    Ok(())
+}
+
+async fn search_finds_a_name_however_its_parts_are_joined(app: &App) -> Outcome {
+    app.database.migrate().await?;
+    let (directory, everyone) = (&app.directory, group_id("everyone"));
+    for (id, name) in [
+        ("a", "Pat O'Dell"),
+        ("b", "Sam O\u{2BC}Dell"),
+        ("c", "Kim Odell"),
+        ("d", "Jean-Luc J.R. D\u{B4}Arcy"),
+        ("e", "山田花子"),
+        ("f", "山田 太郎"),
+        ("g", "김민수"),
+        ("h", "สมชายใจดี"),
+        ("i", "ジョン・スミスJr"),
+        ("佐藤一郎", "Ann Adams"),
+    ] {
+        directory.put_user(&user_id(id), name).await?;
+        directory.add_members(&everyone, [user(id)]).await?;
+    }
+    for (text, ids) in [
+        ("odell", "a b c"),
+        ("O\u{2019}Dell", "a b c"),
+        ("dell", "a b"),
+        ("o dell pat", "a"),
+        ("jeanluc darcy", "d"),
+        ("luc jr", "d"),
+        ("花子", "e"),
+        ("山田", "e f"),
+        ("山田 花子", "e"),
+        ("山田太郎", "f"),
+        ("민수", "g"),
+        ("ใจดี", "h"),
+        ("ｽﾐｽ jr", "i"),
+        ("一郎", "佐藤一郎"),
+        ("子花", ""),
+        ("ell", ""),
+        ("anna", ""),
+    ] {
+        let (all, within) = (directory.search(text, 10), directory.search_in(&everyone, text, 10));
+        for found in [all.await?, within.await?] {
+            assert_eq!(sorted(found.iter().map(|it| it.member.id())).join(" "), ids, "{text}");
+        }
+    }
+    Ok(())
+}
+
+async fn a_user_is_found_by_the_name_that_they_signed_in_with(app: &App) -> Outcome {
+    app.database.migrate().await?;
+    let directory = &app.directory;
+    for (name, text) in [("Anne Roy", "roy"), ("Anne Li", "li")] {
+        directory.put_viewer(&viewer("u1").with_name(name)?).await?;
+        directory.put_viewer(&viewer("u1")).await?;
+        assert_eq!(
+            directory.search(text, 10).await?,
+            [Profile::new(user("u1"), Some(name.into()))]
+        );
+    }
+    assert_eq!(directory.search("roy", 10).await?, []);
+    let known = viewer("u1").with_name("Anne Li")?;
+    assert_eq!(app.statements(async || directory.put_viewer(&known).await).await, 1);
     Ok(())
 }
 

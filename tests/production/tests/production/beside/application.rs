@@ -258,7 +258,7 @@ impl Application {
                 format!("x'{}'", self.key(number).replace('-', ""))
             }
             Key(number) => format!("'{}'", self.key(number)),
-            Text(text) => format!("'{text}'"),
+            Text(text) => format!("'{}'", text.replace('\'', "''")),
         }
     }
 

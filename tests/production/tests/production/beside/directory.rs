@@ -17,6 +17,7 @@ on_application!([postgres, sqlite, mongodb] [
     what_is_the_applications_cannot_be_written,
     users_and_groups_never_mix,
     a_search_in_a_tenant_finds_only_what_is_in_it,
+    a_name_is_found_however_its_parts_are_joined,
     what_a_removed_member_had_is_gone_for_a_new_one,
 ]);
 
@@ -174,6 +175,18 @@ async fn a_search_in_a_tenant_finds_only_what_is_in_it(app: &Application) {
     app.set("teams", 1, "org_id", Key(2)).await;
     assert_eq!(app.found(Some(app.org(1)), "a").await, ["Ada Lovelace"]);
     assert!(!app.reads(2).await);
+}
+
+async fn a_name_is_found_however_its_parts_are_joined(app: &Application) {
+    app.add_user(7, "Pat O'Dell", 1).await;
+    app.add_user(8, "山田花子", 1).await;
+    app.add_team(2, "Back-Office", 1).await;
+    for (text, name) in [("odell", "Pat O'Dell"), ("花子", "山田花子"), ("backoff", "Back-Office")]
+    {
+        for group in [None, Some(app.org(1))] {
+            assert_eq!(app.found(group, text).await, [name]);
+        }
+    }
 }
 
 /// This is what MongoDB needs after a delete. On SQL it finds the work done.
