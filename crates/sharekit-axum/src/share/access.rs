@@ -28,6 +28,8 @@ struct Access {
     /// The caller's id, or the name of a service that acts for no user.
     caller: String,
     may_share: bool,
+    /// The action that it takes to share. A visitor who holds it still cannot.
+    share_action: String,
     /// Whether the caller can expand groups, and have other users' access explained.
     may_explain: bool,
     owner: Option<Named>,
@@ -159,6 +161,7 @@ pub(super) async fn access(
             .unwrap_or_default()
             .into(),
         may_share,
+        share_action: kind.guard(Guard::Share).to_string(),
         may_explain: may_share && recipients.reveals_memberships(viewer),
         owner: owner.as_ref().map(named),
         owner_lacks_rights: owner_lacks_rights.then_some(true),

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use sharekit_axum::DirectoryRecipients;
 use sharekit_core::Viewer;
 
-use crate::world::{GET, SOON, UPDATE, World};
+use crate::world::{GET, SHARE, SOON, UPDATE, World};
 
 on_every_backend!(
     a_preview_answers_as_the_save_then_does,
@@ -128,6 +128,7 @@ async fn a_child_shows_its_folders_path_and_links(world: &World) {
     let links = json!([{"actions": [GET], "expires": null, "from": from}]);
     assert_eq!((&access["parent"], &access["inheritedLinks"]), (&from, &links));
     assert!(!access.to_string().contains(&token));
+    assert_eq!(access["shareAction"], SHARE);
     let access = world.user("bob").get(format!("/doc/share/access/{id}")).await.is(200);
     assert_eq!(json!([access["parent"]["path"], access["inheritedLinks"]]), json!([["2030"], []]));
     assert_eq!(saved(world, "alice", &id, json!({"inherits": false})).await["linksLost"], links);
