@@ -57,6 +57,14 @@ test("a document past a limit is denied alone", async (t) => {
   assert.deepEqual((await phone.remote.allDocs()).rows.map(({ id }) => id), ["first", "last", "note"]);
 });
 
+test("a batch that is too large for one answer is pulled all the same", async (t) => {
+  const phone = await (await start(t, 'request_timeout = "5m"')).device("alice");
+  await graft(phone, revision("long", "a", { text: "x".repeat(MIB) }));
+  // One document many times weighs as much as many documents, and is quicker to store.
+  const { body } = await phone.request("POST", "_bulk_get", { docs: Array(65).fill({ id: "long" }) });
+  assert.deepEqual(body.results.map(({ docs }) => docs[0].ok.text.length), Array(65).fill(MIB));
+});
+
 test("a push may take as long as it keeps coming, up to its own limit", async (t) => {
   const phone = await (await start(t, 'request_timeout = "2s"\nsync_body_limit = 1000')).device("alice");
   const [slow, stalled] = [await begin(t, phone, "PUT", "slow", 26), await begin(t, phone, "PUT", "stalled", 26)];

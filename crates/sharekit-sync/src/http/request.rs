@@ -219,8 +219,12 @@ impl Call {
         Ok((read(self.database.clone()).await?, turn))
     }
 
+    pub fn spool(&self) -> Spool {
+        self.api.capacity.spool(key::user_of(&self.viewer))
+    }
+
     pub async fn spooled(&self, bytes: Vec<u8>) -> Reply<Spool> {
-        let mut spool = self.api.capacity.spool(key::user_of(&self.viewer));
+        let mut spool = self.spool();
         spool.push(bytes).await?;
         Ok(spool)
     }

@@ -24,6 +24,7 @@ use crate::{
     key,
 };
 
+const HEARTBEAT: &[u8] = b"\n";
 const PAGE_ROWS: usize = 1_000;
 /// How long a feed's end may be overdue, since no time-out around the request covers its body.
 const OVERTIME: Duration = Duration::from_secs(10);
@@ -50,6 +51,8 @@ pub(super) struct Feed {
     style: Style,
     page_rows: usize,
     sent_rows: usize,
+    /// What has been read, and not handed on yet.
+    gathered: Spool,
     waiting: Option<BoxFuture<'static, Wake>>,
     next_heartbeat: Instant,
     /// When it stops waiting for a row.
@@ -90,6 +93,7 @@ impl Feed {
         Self {
             page_rows: PAGE_ROWS,
             sent_rows: 0,
+            gathered: call.spool(),
             waiting: None,
             next_heartbeat: now + style.heartbeat,
             waits_until: now + style.wait,
@@ -121,18 +125,16 @@ impl Feed {
 
     /// A heartbeat, a page or the end.
     async fn next(&mut self) -> Reply<Spool> {
-        if Instant::now() > self.closes_at + OVERTIME {
+        let overtime = if self.waiting.is_some() { OVERTIME } else { Duration::ZERO };
+        if Instant::now() > self.closes_at + overtime {
             return self.cut_short().await;
         }
         let Some(waiting) = &mut self.waiting else {
-            if Instant::now() > self.closes_at {
-                return self.cut_short().await;
-            }
             return in_time(LONGEST_WAIT, self.page(true)).await;
         };
         let Ok(wake) = timeout_at(self.next_heartbeat, waiting).await else {
             self.next_heartbeat = Instant::now() + self.style.heartbeat;
-            return self.call.spooled(b"\n".into()).await;
+            return self.call.spooled(HEARTBEAT.into()).await;
         };
         self.waiting = None;
         if matches!(wake, Wake::Shutdown) {
@@ -145,11 +147,17 @@ impl Feed {
 
     /// A client that waits for changes asks again. Any other would take an end for all there is.
     async fn cut_short(&mut self) -> Reply<Spool> {
-        if self.style.mode == Mode::Normal {
+        if self.style.mode != Mode::Normal {
+            let end = self.end()?;
+            self.gathered.push(end).await?;
+        } else if self.gathered.length() == 0 {
             return Err(Failure::bad_request("the feed was not read within a minute"));
         }
-        let end = self.end()?;
-        self.call.spooled(end).await
+        Ok(self.take_gathered())
+    }
+
+    fn take_gathered(&mut self) -> Spool {
+        std::mem::replace(&mut self.gathered, self.call.spool())
     }
 
     async fn page(&mut self, has_time: bool) -> Reply<Spool> {
@@ -186,7 +194,14 @@ impl Feed {
             None if goes_on && self.sent_rows < self.style.limit => {}
             None => text.extend(self.end()?),
         }
-        self.call.spooled(text).await
+        self.gathered.push(text).await?;
+        // CouchDB reads only as fast as it replicates, and a minute would not be enough. So the
+        // whole feed is gathered first, with a heartbeat for each page.
+        let has_room = self.gathered.length() < self.call.api.capacity.answer_bytes;
+        if self.style.mode == Mode::Normal && !self.has_ended && has_room {
+            return self.call.spooled(HEARTBEAT.into()).await;
+        }
+        Ok(self.take_gathered())
     }
 
     /// Reads fewer rows, if their documents are too large for one answer.
