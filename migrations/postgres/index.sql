@@ -94,11 +94,18 @@ BEGIN
             PERFORM {own hold}(ids);
         END IF;
 
+        -- The owner's route stays, and these may have gained their first share or lost their last.
+        IF step = 0 AND holders IS NOT NULL THEN
+            UPDATE {own routes} a SET is_private = NOT a.is_private
+            WHERE a.resource_id = ANY (ids) AND starts_with({unindexed a.holder}, 'o:') AND a.is_private <> {is_private a.resource_id};
+        END IF;
+
         DELETE FROM {own routes} a
         WHERE a.resource_id = ANY (ids) AND (holders IS NULL OR {plain ltrim(a.holder, '>')} = ANY (holders));
 
-        INSERT INTO {own routes} (resource_id, holder, source, expires, actions, is_implied, {sort_columns})
-        SELECT n.resource_id, {marked route.holder}, route.source, route.expires, route.actions, {is_implied}, {sorts n}
+        INSERT INTO {own routes} (resource_id, holder, source, expires, actions, is_implied, is_private, {sort_columns})
+        SELECT n.resource_id, {marked route.holder}, route.source, route.expires, route.actions, {is_implied},
+            starts_with(route.holder, 'o:') AND {is_private n.resource_id}, {sorts n}
         FROM {own nodes} n CROSS JOIN LATERAL (
             SELECT {gated p.holder} COLLATE "C", n.resource_id, p.expires, p.actions COLLATE "C" FROM {own permits}(n) p
             WHERE CASE WHEN starts_with(p.holder, 'o:') THEN {has_rights n} ELSE {is_open n} END

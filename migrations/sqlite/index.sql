@@ -18,6 +18,11 @@ END;}
 DROP VIEW IF EXISTS {own refresh};
 CREATE VIEW {own refresh} AS SELECT NULL AS call WHERE FALSE;
 CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
+    -- The owner's route may stay, and these may have gained their first share or lost their last.
+    UPDATE {own routes} SET is_private = NOT is_private
+    WHERE '*' NOT IN {own stale_holders} AND resource_id IN {own stale} AND substr(holder, 1, 2) = 'o:'
+        AND is_private <> {is_private {own routes}.resource_id};
+
     INSERT INTO {own stale}
     WITH RECURSIVE below (id, is_large) AS (
         SELECT n.resource_id, n.is_large FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id
@@ -34,7 +39,7 @@ CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
     DELETE FROM {own routes} WHERE resource_id IN {own stale}
         AND ('*' IN {own stale_holders} OR {plain ltrim(holder, '>')} IN {own stale_holders});
 
-    INSERT INTO {own routes} (resource_id, holder, source, expires, actions, is_implied, {sort_columns})
+    INSERT INTO {own routes} (resource_id, holder, source, expires, actions, is_implied, is_private, {sort_columns})
     WITH RECURSIVE chain (resource_id, depth, source, parent, owner, visibility, is_open) AS (
         SELECT n.resource_id, 0, n.resource_id, {followed n}, iif({has_rights n}, n.owner, NULL), n.visibility, {is_open n}
         FROM {own stale} s CROSS JOIN {own nodes} n ON n.resource_id = s.resource_id
@@ -43,7 +48,8 @@ CREATE TRIGGER {name on_refresh} INSTEAD OF INSERT ON {own refresh} BEGIN
         FROM chain c CROSS JOIN {own nodes} n ON n.resource_id = c.parent AND NOT n.is_large
         WHERE c.depth < 64
     )
-    SELECT n.resource_id, {marked {gated route.holder}}, route.source, route.expires, route.actions, {is_implied}, {sorts n} FROM (
+    SELECT n.resource_id, {marked {gated route.holder}}, route.source, route.expires, route.actions, {is_implied},
+        iif(substr(route.holder, 1, 2) = 'o:', {is_private n.resource_id}, FALSE), {sorts n} FROM (
         SELECT resource_id, iif(depth = 0, 'o:', 'f:') || owner AS holder, source, {forever} AS expires, '*' AS actions FROM chain
         UNION ALL
         SELECT c.resource_id, 'c:' || {key_text n.resource_id}, n.resource_id, {forever}, '*'

@@ -7,6 +7,7 @@ CREATE TABLE {own routes} (
     expires BIGINT NOT NULL,
     actions TEXT NOT NULL,
     is_implied BOOLEAN NOT NULL DEFAULT FALSE,
+    is_private BOOLEAN NOT NULL DEFAULT FALSE,
     origin TEXT NOT NULL DEFAULT '',
     is_always BOOLEAN NOT NULL DEFAULT FALSE,
     {sort_columns},

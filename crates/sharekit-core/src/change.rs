@@ -22,19 +22,62 @@ pub(crate) struct Change<'a> {
     pub run: Run,
 }
 
-impl Change<'_> {
+/// The access of resources that are locked until the transaction ends.
+pub(crate) struct Locked<'a> {
+    kind: &'a ResourceType,
+    found: HashMap<ResourceId, Access>,
+}
+
+impl Locked<'_> {
+    pub fn has(&self, id: &ResourceId) -> bool {
+        self.found.contains_key(id)
+    }
+
+    /// The change that `decide` makes to one of them, or the error for a missing one.
+    pub fn decide(
+        &mut self,
+        id: &ResourceId,
+        decide: impl FnOnce(&Access) -> Result<Access>,
+    ) -> Result<AccessChange> {
+        let before = self.found.remove(id).ok_or_else(|| self.kind.missing(id))?;
+        Ok(AccessChange { id: id.clone(), after: decide(&before)?, before })
+    }
+}
+
+impl<'a> Change<'a> {
+    /// Locks and loads those of `ids` that exist.
+    pub async fn lock(self, session: &mut dyn Session, ids: &[ResourceId]) -> Result<Locked<'a>> {
+        let ids = Vec::from_iter(ids.iter().filter(|id| id.validate().is_ok()).cloned());
+        let mut found = HashMap::new();
+        if !ids.is_empty() {
+            let records = session.load(self.kind, &ids, Load::LOCKED).await?;
+            found.extend(records.into_iter().map(|record| (record.id, record.access)));
+        }
+        Ok(Locked { kind: self.kind, found })
+    }
+
     /// Stores the changes that change something, with their events, and returns how many.
-    pub async fn store(
+    pub async fn store(self, session: &mut dyn Session, changes: Vec<AccessChange>) -> Result<u64> {
+        let events = self.store_access(session, changes).await?;
+        self.record(session, &events).await.map(|()| events.len() as u64)
+    }
+
+    pub async fn record(self, session: &mut dyn Session, events: &[Event]) -> Result<()> {
+        if events.is_empty() { Ok(()) } else { session.append_events(self.kind, events).await }
+    }
+
+    /// Stores the changes that change something, and returns the events to [`record`](Self::record).
+    pub async fn store_access(
         self,
         session: &mut dyn Session,
         mut changes: Vec<AccessChange>,
-    ) -> Result<u64> {
+    ) -> Result<Vec<Event>> {
         for AccessChange { before, after, .. } in &mut changes {
             after.drop_lost_flags(self.kind, before);
         }
         changes.retain(|change| change.before != change.after);
         if changes.is_empty() {
-            return Ok(0);
+            return Ok(Vec::new());
         }
         let mut newcomers = BTreeSet::new();
         for change in &changes {
@@ -55,12 +98,7 @@ impl Change<'_> {
         }
         register(session, newcomers.into_iter().map(Profile::from).collect()).await?;
         session.store_access(self.kind, &changes).await?;
-        let events: Vec<_> = changes
-            .iter()
-            .map(|change| Event::of(self, &change.id, &change.before, &change.after))
-            .collect();
-        session.append_events(self.kind, &events).await?;
-        Ok(changes.len() as u64)
+        Ok(changes.iter().map(|it| Event::of(self, &it.id, &it.before, &it.after)).collect())
     }
 
     /// Applies `edit` to each of these resources that exists, and returns how many it changed.
@@ -144,10 +182,11 @@ impl SharingIn<'_> {
         self.database
             .write(|session| {
                 Box::pin(async move {
-                    let before = self.load(session, id, Load::LOCKED).await?.access;
-                    let change = AccessChange { id: id.clone(), after: decide(&before)?, before };
-                    self.change(actor, event).store(session, vec![change.clone()]).await?;
-                    Ok(change)
+                    let change = self.change(actor, event);
+                    let mut locked = change.lock(session, std::slice::from_ref(id)).await?;
+                    let decided = locked.decide(id, decide)?;
+                    change.store(session, vec![decided.clone()]).await?;
+                    Ok(decided)
                 })
             })
             .await

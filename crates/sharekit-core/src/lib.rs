@@ -46,7 +46,8 @@ pub use doctor::{Diagnosis, Problem, ProblemKind};
 pub use edit::{AccessEdit, AccessEffect, EditOutcome, MemberEffect};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{
-    Event, EventKind, Handover, History, Notification, Notifier, NotifyError, Outbox, Relocation,
+    Batch, Event, EventKind, Handover, History, Notification, Notifier, NotifyError, Outbox,
+    Relocation,
 };
 pub use explain::{
     AccessEntry, AccessStage, AccessSummary, Ancestor, Explanation, HeldRoute, Route, Via, Who,
@@ -64,8 +65,8 @@ pub use resource_type::{
     Guard, Inherit, KeyKind, OwnerRights, ResourceType, ResourceTypeBuilder, Role,
 };
 pub use share::{
-    Grant, Grantable, InheritedEntry, InheritedLink, Replace, Revoke, Rights, ShareChange,
-    ShareEntry, Shares, Visibility,
+    BatchChange, Grant, GrantMany, Grantable, InheritedEntry, InheritedLink, Replace, Revoke,
+    RevokeMany, Rights, ShareChange, ShareEntry, Shares, Visibility,
 };
 pub use sharing::{Sharing, SharingIn};
 pub use version::Version;

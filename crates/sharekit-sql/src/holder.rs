@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Serialize, Serializer, ser::SerializeSeq};
 use sharekit_core::{
-    Action, GroupId, Member, ResourceId, ResourceType, Result, Timestamp, UserId, Visibility,
+    Action, GroupId, Guard, Member, ResourceId, ResourceType, Result, Timestamp, UserId,
+    Visibility,
     storage::{Holder, Holders, Permit, Source},
 };
 
@@ -43,6 +44,21 @@ pub(crate) fn holder_keys<'h>(
     }
     keys.iter_mut().filter(|_| closed).for_each(|key| key.push(CLOSED));
     keys
+}
+
+/// What else the index row `row` must meet to give `action` to one of `holders`: a link never gives
+/// the `share` action, whatever it has stored.
+pub(crate) fn unless_link(
+    kind: &ResourceType,
+    holders: &[Holder],
+    action: &Action,
+    row: &str,
+) -> String {
+    let has_link = || holders.iter().any(|holder| matches!(holder, Holder::Link(_)));
+    match action == kind.guard(Guard::Share) && has_link() {
+        true => format!(" AND substr(ltrim({row}.holder, '>'), 1, 2) <> 'l:'"),
+        false => String::new(),
+    }
 }
 
 /// Serializes as a list of keys, with no allocation for each of the viewer's groups.

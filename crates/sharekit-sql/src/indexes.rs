@@ -58,6 +58,8 @@ pub(crate) enum Rows<'a> {
     Giving(&'a Action),
     /// All but the copies of a folder's shares, and those that [a folder implies](IS_IMPLIED).
     Distinctive,
+    /// The owners', but for those that are marked as [private](IS_PRIVATE).
+    SharedOut,
 }
 
 impl Rows<'_> {
@@ -72,6 +74,9 @@ impl Rows<'_> {
             Self::Distinctive => format!(
                 "NOT {prefix}is_implied AND ({prefix}source = {prefix}resource_id OR {prefix}holder < 'g')"
             ),
+            Self::SharedOut => {
+                format!("NOT {prefix}is_private AND {prefix}holder > 'o' AND {prefix}holder < 'p'")
+            }
         }
     }
 
@@ -92,6 +97,12 @@ pub(crate) const IS_IMPLIED: &str = "coalesce(n.parent IS NOT NULL AND n.owner =
             WHEN 'o:' THEN (SELECT CASE WHEN up.is_large THEN up.keeper ELSE up.owner END
                 FROM {own nodes} up WHERE up.resource_id = n.parent AND n.inherits) END, FALSE)";
 
+/// The meaning of `{is_private K}`: the resource has no share and no link, so its owner's listing of
+/// what they have shared can pass over it. An owner's route that lacks the mark only costs time.
+const IS_PRIVATE: &str = "(NOT EXISTS (SELECT 1 FROM {shares} given WHERE given.resource_id = %s LIMIT 1 OFFSET 0)
+            AND NOT EXISTS (SELECT 1 FROM {own timed} given WHERE given.resource_id = %s LIMIT 1 OFFSET 0)
+            AND NOT EXISTS (SELECT 1 FROM {own links} given WHERE given.resource_id = %s LIMIT 1 OFFSET 0))";
+
 /// The nodes of large folders that their keeper no longer owns.
 pub(crate) const IS_HANDED_OVER: &str = "keeper <> coalesce(owner, '')";
 
@@ -103,6 +114,8 @@ pub(crate) struct Indexes {
     pub actions: Vec<Action>,
     /// Whether the routes that a folder implies have an index of their own.
     pub has_folders: bool,
+    /// Whether [what owners have shared](Rows::SharedOut) has one.
+    pub has_shared_out: bool,
     /// What the nodes copy besides owner, visibility and sort keys.
     pub facts: Vec<Fact>,
     has_plain_routes: bool,
@@ -123,6 +136,7 @@ impl Indexes {
             further_orders: further.flat_map(|field| Order::of(dialect, shape, field)).collect(),
             actions: indexed.indexed_actions().to_vec(),
             has_folders: indexed.has_parent() && kind.has_plain_routes(),
+            has_shared_out: true,
             facts: Vec::new(),
             has_plain_routes: kind.has_plain_routes(),
             has_parents: !kind.parents().is_empty(),
@@ -149,6 +163,7 @@ impl Indexes {
         let facts_of =
             words.render("{owner_of}, {visibility_of}")? + &more(|it| format!(", {}", it.value));
         let is_implied = words.render(if self.has_plain_routes { IS_IMPLIED } else { "FALSE" })?;
+        let is_private = words.render(IS_PRIVATE)?;
         let shown_owner = words.render("{owner_of}")?;
         Ok(words.with([
             ("sort_of", own.value.clone()),
@@ -166,6 +181,7 @@ impl Indexes {
             ("sorts", of_argument),
             ("sorts_of", values),
             ("is_implied", is_implied),
+            ("is_private", is_private),
         ]))
     }
 
@@ -180,7 +196,7 @@ impl Indexes {
                 ("lost_folder", flag),
                 ("former_owner", "TEXT"),
             ],
-            _ => vec![("is_implied", flag)],
+            _ => vec![("is_implied", flag), ("is_private", flag)],
         };
         if table == "nodes" {
             columns.extend(self.facts.iter().map(|it| (&*it.column, &*it.definition)));
@@ -209,7 +225,7 @@ impl Indexes {
                 script += &on_nodes(format!("(scope, {key}) WHERE scope IS NOT NULL"));
                 script += &on_nodes(format!("({key}) WHERE {{is_ownerless}}"));
             }
-            let subsets = self.actions.iter().map(Rows::Giving);
+            let subsets = self.actions.iter().map(Rows::Giving).chain([Rows::SharedOut]);
             for rows in subsets.chain(self.has_folders.then_some(Rows::Distinctive)) {
                 let on = format!("{on_routes} WHERE {}", rows.condition(""));
                 script += &create(&rows.index(order), &on);
@@ -240,6 +256,7 @@ impl Indexes {
         let has = |rows: Rows<'_>| orders.iter().all(|order| is_sound(&rows.index(order)));
         self.actions.retain(|action| has(Rows::Giving(action)));
         self.has_folders &= has(Rows::Distinctive);
+        self.has_shared_out &= has(Rows::SharedOut);
     }
 }
 

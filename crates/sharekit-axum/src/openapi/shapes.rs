@@ -64,6 +64,23 @@ pub(crate) struct ShareChange {
     version: Option<String>,
 }
 
+/// What a change to many resources did.
+#[derive(ToSchema)]
+pub(crate) struct BatchChange {
+    /// The resources whose shares changed.
+    changed: Vec<String>,
+    /// The id of their events' batch, unless none changed.
+    batch: Option<String>,
+}
+
+/// The events of one change to many resources.
+#[derive(ToSchema)]
+pub(crate) struct Batch {
+    id: String,
+    /// How many events it has.
+    size: u32,
+}
+
 #[derive(ToSchema)]
 pub(crate) struct Link {
     /// Names the link, to revoke it. It opens nothing.
@@ -210,6 +227,7 @@ pub(crate) struct Event {
     /// The tenant outside which nobody gains by this.
     tenant: Option<String>,
     links: Option<Vec<String>>,
+    batch: Option<Batch>,
 }
 
 #[derive(ToSchema)]

@@ -26,8 +26,8 @@ use crate::{
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub(super) struct Selection {
-    /// `owner`, `shared`, `owner_and_shared`, `protected`, `public` or `all`. Default:
-    /// `owner_and_shared`, or `all` with `parent`.
+    /// `owner`, `shared`, `owner_and_shared`, `shared_by_me`, `protected`, `public` or `all`.
+    /// Default: `owner_and_shared`, or `all` with `parent`.
     filter: Option<String>,
     /// The action that the caller must hold. Default: the type's `get` guard.
     action: Option<String>,

@@ -6,6 +6,7 @@ pub(crate) mod edit;
 mod folder;
 pub(crate) mod legend;
 mod link;
+mod many;
 mod ownership;
 mod question;
 mod role;
@@ -21,6 +22,8 @@ pub(crate) fn routes() -> OpenApiRouter<Served> {
         .routes(routes!(edit::recipients))
         .routes(routes!(save::save))
         .routes(routes!(save::preview))
+        .routes(routes!(many::grant_many))
+        .routes(routes!(many::revoke_many))
         .routes(routes!(link::links, link::create_link))
         .routes(routes!(link::revoke_link))
         .routes(routes!(folder::move_resource))

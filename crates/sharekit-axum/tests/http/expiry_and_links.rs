@@ -6,6 +6,7 @@ on_every_backend!(
     a_member_holds_permanent_and_timed_actions_side_by_side,
     a_reader_sees_only_the_owner_and_their_own_access,
     a_link_gives_its_role_by_header_until_it_is_revoked,
+    a_visitor_browses_a_folder_by_its_link,
     history_pages_through_who_changed_what,
 );
 
@@ -85,6 +86,25 @@ async fn a_link_gives_its_role_by_header_until_it_is_revoked(world: &World) {
     alice.delete(format!("{links}/{}", made["id"].as_str().unwrap())).await.is(204);
     nobody.get(&doc).header(header, token).await.refused(404, "not_found");
     assert_eq!(alice.get(&links).await.is(200), json!([]));
+}
+
+async fn a_visitor_browses_a_folder_by_its_link(world: &World) {
+    let (alice, top) = (world.user("alice"), world.doc(&[]).await);
+    let add = async |parent: &str| {
+        let made = alice.post(format!("/doc?parent={parent}"), json!({})).await.is(201);
+        made["id"].as_str().unwrap().to_owned()
+    };
+    let folder = add(&top).await;
+    let child = add(&folder).await;
+    let made = alice.post(format!("/doc/share/links/{folder}"), json!({"role": "read"})).await;
+    let (nobody, token) = (world.nobody(), made.body["token"].as_str().unwrap());
+    let list =
+        |query: String| nobody.get(format!("/doc/list?{query}")).header("sharekit-link", token);
+
+    let children = list(format!("parent={folder}")).await;
+    assert_eq!([children.each("id"), children.each("parent")], [[json!(child)], [json!(folder)]]);
+    list(format!("parent={top}")).await.refused(404, "not_found");
+    assert_eq!(list("filter=all".into()).await.is(200), json!([]));
 }
 
 async fn history_pages_through_who_changed_what(world: &World) {

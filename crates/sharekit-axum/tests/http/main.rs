@@ -22,6 +22,7 @@ macro_rules! on_every_backend {
 }
 
 mod bad_requests;
+mod batches;
 mod bookmarks;
 mod convention;
 mod edits;

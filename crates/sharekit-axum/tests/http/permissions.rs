@@ -45,6 +45,8 @@ pub const ROUTES: &[Route] = &[
         r#"{"shares": [{"userId": "zoe", "roles": ["read"]}]}"#,
         MANAGE,
     ),
+    ("POST /doc/share/many", r#"{"ids": ["{id}"], "userId": "zoe", "roles": ["read"]}"#, MANAGE),
+    ("POST /doc/share/many/remove", r#"{"ids": ["{id}"], "userId": "zoe"}"#, MANAGE),
     ("GET /doc/share/recipients/{id}?search=zo", "", MANAGE),
     ("GET /doc/share/links/{id}", "", MANAGE),
     ("POST /doc/share/links/{id}", r#"{"role": "read"}"#, [201, 201, 403, 404, 401]),
@@ -95,7 +97,8 @@ impl Subject {
 
     pub fn send<'w>(&self, client: &Client<'w>, (request, body, _): &Route) -> Call<'w> {
         let call = self.call(client, request);
-        if body.is_empty() { call } else { call.body(media_type(body), *body) }
+        let body = body.replace("{id}", &self.id);
+        if body.is_empty() { call } else { call.body(media_type(&body), body) }
     }
 }
 

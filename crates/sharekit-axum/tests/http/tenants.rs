@@ -7,6 +7,7 @@ use crate::world::World;
 on_every_backend!(
     a_parent_of_another_type_is_named_and_the_trash_is_listed,
     nothing_shows_who_exists_in_another_tenant,
+    a_batchs_recipient_must_be_in_the_tenant_of_each_resource,
     a_service_by_itself_is_in_no_tenant_but_shares_only_inside_one,
 );
 
@@ -63,6 +64,19 @@ async fn a_parent_of_another_type_is_named_and_the_trash_is_listed(world: &World
     );
     alice.delete("/page/1?permanently=true").await.is(204);
     alice.get("/page/1").await.refused(404, "not_found");
+}
+
+async fn a_batchs_recipient_must_be_in_the_tenant_of_each_resource(world: &World) {
+    let (world, other) = (company(world).await, GroupId::new("org:2").unwrap());
+    world.database.directory().add_members(&other, [Member::user("alice").unwrap()]).await.unwrap();
+    let alice = world.user("alice");
+    let second = alice.post("/project", json!({"org_id": 2})).await.is(201)["id"].take();
+    let share = |ids| json!({"ids": ids, "userId": "bob", "roles": ["read"]});
+    let both = share(json!([1, second]));
+    alice.post("/project/share/many", both.clone()).await.refused(403, "recipient_not_allowed");
+    world.user("dave").post("/project/share/many", both).await.refused(404, "not_found");
+    let done = alice.post("/project/share/many", share(json!([1]))).await.is(200);
+    assert_eq!(done["changed"], json!(["1"]));
 }
 
 async fn nothing_shows_who_exists_in_another_tenant(world: &World) {

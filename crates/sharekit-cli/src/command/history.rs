@@ -47,5 +47,7 @@ fn details(event: &Event) -> Vec<String> {
         None => "out of its folder".into(),
     });
     let links = event.links.iter().map(|link| format!("link {link}"));
-    owner.chain(place).chain(links).chain(words::changes(&event.gained, &event.lost)).collect()
+    let changes = words::changes(&event.gained, &event.lost);
+    let batch = event.batch.iter().map(|batch| format!("batch {} of {}", batch.id, batch.size));
+    owner.chain(place).chain(links).chain(changes).chain(batch).collect()
 }

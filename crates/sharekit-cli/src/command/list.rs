@@ -23,7 +23,7 @@ pub struct List {
     /// List what the viewer holds any action on
     #[arg(long, conflicts_with = "action")]
     any_action: bool,
-    /// owner, shared, owner_and_shared, protected, public or all
+    /// owner, shared, owner_and_shared, shared_by_me, protected, public or all
     #[arg(long, default_value_t)]
     filter: Filter,
     /// Only this folder's children

@@ -1,7 +1,8 @@
 use anyhow::{Context as _, Result};
 use clap::{ArgGroup, Args};
 use sharekit_core::{
-    EditOutcome, ErrorKind, GroupId, Member, ResourceType, Rights, ShareChange, UserId, Viewer,
+    BatchChange, EditOutcome, ErrorKind, GroupId, Member, ResourceType, Revoke, RevokeMany, Rights,
+    ShareChange, UserId, Viewer,
 };
 
 use super::{
@@ -19,6 +20,9 @@ use crate::{
 struct Change {
     #[command(flatten)]
     resource: ResourceArgs,
+    /// More ids, up to 1,000 in all. All of them change, or none does.
+    #[arg(value_name = "MORE", allow_negative_numbers = true, conflicts_with = "dry_run")]
+    more: Vec<String>,
     /// The user whose share changes
     #[arg(long, group = "member")]
     user: Option<UserId>,
@@ -60,6 +64,20 @@ impl Change {
         if self.json { print_json(outcome) } else { preview::print(kind, viewer, outcome) }
     }
 
+    /// All the ids, if there are several.
+    fn batch(&self) -> Option<impl Iterator<Item = &String>> {
+        (!self.more.is_empty()).then(|| [&self.resource.id].into_iter().chain(&self.more))
+    }
+
+    fn report_batch(&self, done: &BatchChange) -> Result<()> {
+        let changed = words::count(done.changed.len(), "resource");
+        match &done.batch {
+            _ if self.json => print_json(done),
+            Some(batch) => say!("{changed} changed, in batch {batch}"),
+            None => say!("nothing changed"),
+        }
+    }
+
     fn report(&self, change: &ShareChange) -> Result<()> {
         if self.json {
             return print_json(change);
@@ -88,6 +106,10 @@ impl Share {
         let viewer = change.viewer.resolve(context).await?;
         let end = Expiry::resolve(self.expires, sharing.database()).await?;
         let member = change.member()?;
+        if let Some(ids) = change.batch() {
+            let grant = sharing.grant_many(&viewer, ids, member, change.rights());
+            return change.report_batch(&grant.until(end).await?);
+        }
         let grant = sharing.grant(&viewer, &id, &member, change.rights()).until(end);
         if change.dry_run {
             return change.report_preview(
@@ -126,10 +148,13 @@ impl Unshare {
         let change = &self.change;
         let (sharing, id) = change.resource.open(context).await?;
         let viewer = change.viewer.resolve(context).await?;
-        let mut revoke = sharing.revoke(&viewer, &id, change.member()?);
-        if change.rights() != Rights::default() {
-            revoke = revoke.only(change.rights());
+        let member = change.member()?;
+        let only = Some(change.rights()).filter(|rights| *rights != Rights::default());
+        if let Some(ids) = change.batch() {
+            let revoke = sharing.revoke_many(&viewer, ids, member);
+            return change.report_batch(&only.into_iter().fold(revoke, RevokeMany::only).await?);
         }
+        let revoke = only.into_iter().fold(sharing.revoke(&viewer, &id, &member), Revoke::only);
         if change.dry_run {
             return change.report_preview(
                 sharing.resource_type(),
@@ -143,7 +168,6 @@ impl Unshare {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
             left => left?,
         };
-        let member = change.member()?;
         for entry in left.inherited.iter().filter(|entry| entry.member == member) {
             let parent = words::parent(entry.from_type.as_deref(), entry.from.as_ref());
             note(&format!(

@@ -57,6 +57,11 @@ impl<'k> Holdings<'k> {
         self.has(self.kind.guard(guard))
     }
 
+    /// Whether the viewer's link lets them read it, whatever else does.
+    pub fn reads_by_link(&self) -> bool {
+        self.by_link.contains(&self.kind.guard(Guard::Get))
+    }
+
     /// Every held action, in the type's order.
     pub fn actions(&self) -> Vec<Action> {
         self.kind.actions().iter().filter(|action| self.has(action)).cloned().collect()

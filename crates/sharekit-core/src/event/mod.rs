@@ -55,6 +55,28 @@ pub struct Event {
     /// The ids of the links that were made, changed or removed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub links: Vec<String>,
+    /// The change to many resources that this is a part of, if it is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub batch: Option<Batch>,
+}
+
+/// The events of one call that changed many resources, for which a notifier can send one message.
+#[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Batch {
+    /// The same in each of them.
+    pub id: String,
+    /// How many there are.
+    pub size: usize,
+}
+
+impl Batch {
+    /// Makes these events one batch, if there are any.
+    pub(crate) fn join(events: &mut [Event]) -> Option<Self> {
+        let batch = Self { id: uuid::Uuid::now_v7().to_string(), size: events.len() };
+        events.iter_mut().for_each(|event| event.batch = Some(batch.clone()));
+        (batch.size > 0).then_some(batch)
+    }
 }
 
 /// What an [`Event`] is about.
@@ -127,6 +149,7 @@ impl Event {
             actor: change.actor.user_id().cloned(),
             service: change.actor.service().map(Into::into),
             at: before.now,
+            batch: None,
             gained,
             lost,
             owner: (before.owner != after.owner)

@@ -25,7 +25,8 @@ pub(super) fn set_unreadable_apart(
     if query.conditions.is_empty() && shown.contains(&field) {
         return None;
     }
-    let holders = Filter::All.holders(kind, viewer, get)?;
+    let mut holders = Filter::All.holders(kind, viewer, get)?;
+    holders.extend(query.link().cloned());
     query.reading = Some(Reading { holders: holders.clone(), is_allowed: true });
     query.conditions.is_empty().then(|| ListQuery {
         reading: Some(Reading { holders, is_allowed: false }),

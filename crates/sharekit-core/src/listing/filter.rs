@@ -8,7 +8,8 @@ use crate::{
     error::suggestion,
 };
 
-/// Which of the resources that a viewer can reach a listing shows. A link puts nothing in any.
+/// Which of the resources that a viewer can reach a listing shows. A link puts nothing in any, but
+/// for the [children](crate::Listing::children_of) of a folder that it opens.
 #[derive(Clone, Copy, Debug, Default, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -27,11 +28,21 @@ pub enum Filter {
     Public,
     /// Everything that passes the check, except what only a link opens.
     All,
+    /// What the viewer owns that has a share to someone else, or a link, which has not ended. What
+    /// only inherits one is left out.
+    SharedByMe,
 }
 
 impl Filter {
-    const EVERY: [Self; 6] =
-        [Self::Owner, Self::Shared, Self::OwnerAndShared, Self::Protected, Self::Public, Self::All];
+    const EVERY: [Self; 7] = [
+        Self::Owner,
+        Self::Shared,
+        Self::OwnerAndShared,
+        Self::Protected,
+        Self::Public,
+        Self::All,
+        Self::SharedByMe,
+    ];
 
     /// The filter's name, such as `owner_and_shared`.
     pub fn as_str(self) -> &'static str {
@@ -42,6 +53,7 @@ impl Filter {
             Self::Protected => "protected",
             Self::Public => "public",
             Self::All => "all",
+            Self::SharedByMe => "shared_by_me",
         }
     }
 
@@ -73,9 +85,15 @@ impl Filter {
         }
     }
 
+    /// Whether it shows the children of a folder that a link opens, which are as good as shared.
+    pub(super) fn browses_links(self) -> bool {
+        matches!(self, Self::Shared | Self::OwnerAndShared | Self::All)
+    }
+
     fn shows(self, holder: &Holder) -> bool {
         let narrowest = match holder {
             Holder::Link(_) => return false,
+            Holder::Owner(_) if self == Self::SharedByMe => return true,
             Holder::Owner(_) => Self::Owner,
             Holder::Visibility(crate::Visibility::Public) => Self::Public,
             Holder::Visibility(crate::Visibility::Protected) => Self::Protected,

@@ -135,7 +135,8 @@ impl Listing<'_> {
         self
     }
 
-    /// Lists only a folder's children. A folder that the viewer cannot read is `NotFound`.
+    /// Lists only a folder's children. A folder that the viewer cannot read is `NotFound`. If
+    /// the viewer's [link](Viewer::with_link) opens the folder, what it opens there is listed too.
     pub fn children_of(mut self, folder: impl Into<ResourceId>) -> Self {
         self.query.parent = Some(folder.into());
         self
@@ -288,13 +289,21 @@ impl Listing<'_> {
                 format!("type `{}` has no closed resources; set `closed_by`", kind.name());
             return Err(Error::invalid(message));
         }
+        query.holders = self.filter.holders(kind, viewer, &query.actions);
         if let Some(parent) = &query.parent {
             folder::require_folders(kind)?;
-            if self.sharing.readable(session, viewer, [parent.clone()].into()).await?.is_empty() {
-                return Err(kind.missing(parent));
-            }
+            let held = self.sharing.holdings_of(session, viewer, std::slice::from_ref(parent));
+            let held = held.await?.remove(parent).filter(|held| held.may(Guard::Get));
+            let held = held.ok_or_else(|| kind.missing(parent))?;
+            let link =
+                viewer.link().filter(|_| held.reads_by_link() && self.filter.browses_links());
+            query.holders.iter_mut().for_each(|all| all.extend(link.cloned().map(Holder::Link)));
         }
-        query.holders = self.filter.holders(kind, viewer, &query.actions);
+        if self.filter == Filter::SharedByMe {
+            // A closed resource's shares give nothing.
+            let Some(owner) = viewer.user_id().filter(|_| !query.closed) else { return Ok(None) };
+            query.shared_by = Some(owner.clone());
+        }
         let is_by_owner = self.filter == Filter::Shared && kind.owner_rights() != OwnerRights::None;
         query.not_owned_by = viewer.user_id().filter(|_| is_by_owner).cloned();
         if self.topmost && kind.has_parent() {

@@ -164,7 +164,7 @@ impl Parent {
             self.gives.iter().filter(|(_, given)| actions.iter().any(|it| given.contains(it)));
         let actions = Vec::from_iter(giving.map(|(action, _)| action.clone()));
         let is_passed = |holder: &&Holder| match holder {
-            Holder::Member(_) | Holder::FolderOwner(_) => !actions.is_empty(),
+            Holder::Member(_) | Holder::FolderOwner(_) | Holder::Link(_) => !actions.is_empty(),
             _ => false,
         };
         let mut holders = Vec::from_iter(holders.iter().filter(is_passed).cloned());

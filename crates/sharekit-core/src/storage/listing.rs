@@ -26,6 +26,9 @@ pub struct ListQuery {
     pub owned_by: Option<UserId>,
     /// Only resources on which this user has no owner's rights.
     pub not_owned_by: Option<UserId>,
+    /// Only resources with a live share or link of their own that has a declared action, and is
+    /// not for this user. `holders` is then that user as an owner.
+    pub shared_by: Option<UserId>,
     /// Only this folder's children.
     pub parent: Option<ResourceId>,
     /// Only resources in this group's scope.
@@ -52,6 +55,11 @@ pub struct ListQuery {
 }
 
 impl ListQuery {
+    /// The link among `holders`. Only a listing of a folder's children can have one.
+    pub fn link(&self) -> Option<&Holder> {
+        self.holders.iter().flatten().find(|holder| matches!(holder, Holder::Link(_)))
+    }
+
     /// A test that passes every member whose shares can matter to the rows or to their permits.
     pub fn concerns(&self) -> impl Fn(&Member) -> bool + Send + Sync {
         let reading = self.reading.iter().map(|reading| &reading.holders);

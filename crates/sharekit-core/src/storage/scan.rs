@@ -83,6 +83,8 @@ pub enum Subset<'q> {
     Topmost,
     /// Those to what this user doesn't own.
     NotOwnedBy(&'q UserId),
+    /// An owner's, to what has a share or a link of its own.
+    SharedOut,
 }
 
 impl ListQuery {
@@ -108,6 +110,7 @@ impl ListQuery {
 
     fn subset(&self, kind: &ResourceType) -> Subset<'_> {
         match (self.actions.as_slice(), &self.not_owned_by) {
+            _ if self.shared_by.is_some() => Subset::SharedOut,
             _ if self.parent_hidden_from.is_some() && kind.has_plain_routes() => Subset::Topmost,
             ([action], _) if kind.indexed_actions().contains(action) => Subset::Giving(action),
             (_, Some(user)) if kind.has_plain_routes() => Subset::NotOwnedBy(user),

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     document::{Table, entries, owner, placement::has_rules, state},
-    routes::{Routes, is_at_top, unindexed},
+    routes::{Routes, is_at_top, shared_by, unindexed},
 };
 
 /// The most index scans that the server merges in order for one query. With more, it reads and
@@ -62,6 +62,7 @@ impl<'q> Plan<'q> {
                 );
                 narrowing.push(if may_choose { filter } else { unindexed(filter) });
             }
+            Some(routes) if query.shared_by.is_some() => scans = routes.shared_out(),
             Some(routes) => scans = routes,
             None => {}
         }
@@ -115,7 +116,8 @@ impl<'q> Plan<'q> {
         if self.narrowing.iter().any(has_text_search) {
             return vec![self.whole(further)];
         }
-        let apart = apart || self.is_long || !self.query.conditions.is_empty();
+        let has_competitor = !self.query.conditions.is_empty() || self.query.shared_by.is_some();
+        let apart = apart || self.is_long || has_competitor;
         let (narrowing, exact) =
             ([&self.narrowing, further].concat(), self.precision.checks_shares());
         self.scans.split(scans, apart).iter().map(|part| part.filter(exact, &narrowing)).collect()
@@ -135,6 +137,7 @@ fn own_narrowing(reach: &Reach<'_>, precision: Precision) -> Result<Vec<Document
         }
         doc! { "$nor": [{ "$and": has_rights }] }
     }));
+    all.extend(query.shared_by.iter().map(|user| shared_by(user, table.kind.actions())));
     all.extend(precision.checks_shares().then(|| table.key.fits()));
     if let Some(group) = &query.scope {
         all.push(doc! { state::SCOPE: group.as_str(), "$expr": state::is_own() });

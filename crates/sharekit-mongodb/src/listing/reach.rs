@@ -83,6 +83,10 @@ impl MongoSession<'_> {
         budget: Budget,
     ) -> Result<()> {
         let Reach { table, query, .. } = *reach;
+        // No filter matches a link's routes, so its folder's children are judged one by one.
+        if query.link().is_some() {
+            return Ok(());
+        }
         let (kind, among, folder) =
             (table.kind, Rows::closed_if(query.closed), query.parent.as_ref());
         if let Some(wanted) = Wanted::by(query).filter(|_| !reach.has_exact_routes) {

@@ -86,7 +86,7 @@ pub(crate) fn anyone_has(action: &Action) -> Document {
 }
 
 /// An entry of the array at `path` passes `test`, and has one of `actions` set to `true`.
-fn any_entry(path: &str, test: impl Into<Bson>, actions: &[Action]) -> Document {
+pub(super) fn any_entry(path: &str, test: impl Into<Bson>, actions: &[Action]) -> Document {
     let array = format!("${path}");
     let dashed = doc! { "$replaceAll": { "input": "$$flag.k", "find": ".", "replacement": "-" } };
     let grants = doc! { "$anyElementTrue": [{ "$map": {
@@ -101,6 +101,6 @@ fn any_entry(path: &str, test: impl Into<Bson>, actions: &[Action]) -> Document 
     } }] }
 }
 
-fn has_type(value: &str, name: &str) -> Document {
+pub(super) fn has_type(value: &str, name: &str) -> Document {
     doc! { "$eq": [{ "$type": value }, name] }
 }

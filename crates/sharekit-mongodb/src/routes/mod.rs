@@ -2,11 +2,13 @@
 
 mod expression;
 mod rules;
+mod shared_out;
 
 pub(crate) use expression::anyone_has;
 use expression::{is_among, is_key_among, shared_with, timed_with};
 use mongodb::bson::{Bson, Document, doc};
 pub(crate) use rules::{Container, Containers, is_at_top, open_rows, outside, pointing_at};
+pub(crate) use shared_out::shared_by;
 use sharekit_core::{
     Action, Member, ResourceType,
     storage::{Holder, Wanted},

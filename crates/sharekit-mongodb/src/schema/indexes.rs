@@ -19,6 +19,10 @@ use crate::document::{
 pub(crate) const EVERYTHING: &str = "_sharekit.all";
 /// Likewise, for the index of the documents that have any time-limited share.
 pub(crate) const ANY_TIMED: &str = "_sharekit.anyTimed";
+/// A document with a share or a link has one of these paths. Each has an index of owners, whose
+/// name ends so: the planner would not use a single one for a query of any of them.
+pub(crate) const SHARED_OUT: [(&str, &str); 3] =
+    [(":shared", "shared.0"), (":timed", state::TIMED), (":links", state::LINKS)];
 
 #[derive(Clone)]
 pub(crate) struct Index {
@@ -195,7 +199,21 @@ pub(crate) fn of_type(kind: &ResourceType) -> Vec<Index> {
             indexes.push(index.only(doc! { flag: true }));
         }
     }
+    indexes.extend(of_shared_out(kind).filter(|_| kind.owner_rights() != OwnerRights::None));
     indexes
+}
+
+/// Those that find what an owner has shared, in the type's own order.
+fn of_shared_out(kind: &ResourceType) -> impl Iterator<Item = Index> {
+    let layout = kind.layout();
+    let mut owned = gated(kind, &[owner::path(layout)], Some(sort_path(layout, &layout.order_by)));
+    if has_rules(kind) {
+        owned = owned.of_rows(Rows::Open, Rows::Open.filter(kind));
+    }
+    let having = move |(suffix, path): (_, &str)| {
+        Index { suffix, ..owned.clone() }.only(doc! { path: { "$exists": true } })
+    };
+    SHARED_OUT.into_iter().map(having)
 }
 
 /// Those without which the type is not ready. The others only make some pages faster.

@@ -65,7 +65,8 @@ async fn an_index_that_the_application_already_has_is_used_as_it_is() {
     let posts = Posts::on(mongo, post(), []).await;
     let names = posts.collection.list_index_names().await.unwrap();
     assert!(
-        names.contains(&"mine".into()) && !names.iter().any(|name| name.contains("owner")),
+        names.contains(&"mine".into())
+            && !names.contains(&"sharekit_owner.userId_modified__id".into()),
         "{names:?}"
     );
 }
@@ -117,7 +118,7 @@ async fn the_indexes_of_an_earlier_declaration_are_dropped_and_the_applications_
     assert_eq!(swapped.len(), plain.len() + 7);
     let kinds = [article().build().unwrap()];
     let plan = posts.mongo.database().migration_plan(&kinds).await.unwrap();
-    assert_eq!(plan.iter().filter(|line| line.contains("dropIndexes")).count(), 14);
+    assert_eq!(plan.iter().filter(|line| line.contains("dropIndexes")).count(), 14 + 3);
     assert_eq!(migrate(&posts, article()).await.unwrap(), plain);
 }
 

@@ -18,7 +18,7 @@ pub(crate) use weighing::Extent;
 
 use crate::{
     SqlSession,
-    holder::{holder_keys, spaced},
+    holder::{holder_keys, spaced, unless_link},
     indexes::constant,
     rules::{CLOSED, GATE, own},
     table::Table,
@@ -172,9 +172,10 @@ pub(crate) fn containers_reached(
 ) -> Option<String> {
     // The range tells the planner how few such rows there are.
     let passing = |kind: &ResourceType, holders: String, actions: &[Action]| {
-        let giving = actions
-            .iter()
-            .map(|it| format!(" OR {{find p.actions, {}}} > 0", constant(&spaced([it]))));
+        let giving = actions.iter().map(|action| {
+            let unless_link = unless_link(kind, wanted.holders, action, "p");
+            format!(" OR {{find p.actions, {}}} > 0{unless_link}", constant(&spaced([action])))
+        });
         format!(
             "{} p WHERE p.holder {{in_query SELECT '>' || item.value FROM {{items {holders}}}}}
                 AND p.holder > '>' AND p.holder < '>~' AND p.expires > {{now}} AND (p.actions = '*'{})",

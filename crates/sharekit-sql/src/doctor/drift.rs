@@ -18,6 +18,7 @@ use crate::{
     malformed::sound_words,
     rules::{CLOSED, GATE},
     table::Table,
+    value::read_ids,
 };
 
 /// One action that one route gives: its holder, action, end, and the ancestor that it comes from.
@@ -28,6 +29,7 @@ const STALE_COPIES: &str = "SELECT {text r.{id}} FROM {resource} r
     WHERE r.{id} {in_keys $1} AND (({named_in n}, {sorts n}) IS DISTINCT FROM ({copied_from r})
         OR (SELECT count(*) FROM {own routes} route WHERE route.resource_id = r.{id}
             AND (({sorts route}) IS DISTINCT FROM ({sorts n}) OR route.is_implied AND NOT {is_implied}
+                OR route.is_private AND NOT {is_private n.resource_id}
                 OR {unindexed route.holder} > 'c' AND route.holder <> {marked {unmarked route.holder}})) > 0
         OR n.is_large AND (SELECT count(*) FROM {own routes} a WHERE a.resource_id = r.{id}
             AND ({unindexed a.holder} BETWEEN 'c:' AND 'c;' OR {unindexed a.holder} BETWEEN '>c:' AND '>c;')) = 1)";
@@ -42,6 +44,8 @@ impl Doctor<'_> {
             let records = session.next_records(table, after.as_ref()).await?;
             let mut ancestry = session.ancestry(table, &records).await?;
             let drifted = session.drifted(table, &records, &mut ancestry).await?;
+            let unmarked =
+                if self.repair { session.unmarked(table, &records).await? } else { Vec::new() };
             drop(session);
             for Record { id, .. } in &records {
                 for flaw in ancestry.flaws(kind, id) {
@@ -54,6 +58,9 @@ impl Doctor<'_> {
                 let doubt = [DOUBT, " AND r.{id} {in_keys $1}"].concat();
                 let statements = [&[doubt.as_str()], resync].concat();
                 self.mend(&table.words, &statements, &[table.keys(&drifted)]).await?;
+            }
+            if !unmarked.is_empty() {
+                self.mend(&table.words, resync, &[table.keys(&unmarked)]).await?;
             }
             // SQLite lets a column hold what is no key, and sorts that last.
             match records.get(BATCH - 1).filter(|last| table.fits(&last.id)) {
@@ -148,6 +155,14 @@ impl SqlSession<'_> {
         };
         let fitting = records.iter().filter(|record| table.fits(&record.id));
         Ok(fitting.filter(is_drifted).map(|record| record.id.clone()).collect())
+    }
+
+    /// Those that are private, and were indexed by a release that did not mark that. It only costs time.
+    async fn unmarked(&mut self, table: &Table, records: &[Record]) -> Result<Vec<ResourceId>> {
+        let sql = "SELECT {text a.resource_id} FROM {own routes} a WHERE a.resource_id {in_keys $1}
+            AND substr(a.holder, 1, 2) = 'o:' AND NOT a.is_private AND {is_private a.resource_id}";
+        let ids = table.keys(records.iter().map(|record| &record.id));
+        read_ids(self.fetch_on(&table.words, sql, [ids]).await?)
     }
 
     /// The own access of `records`, and of all that they inherit from.

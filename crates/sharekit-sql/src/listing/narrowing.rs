@@ -9,7 +9,7 @@ use super::Query;
 use crate::{
     Param,
     containers::{containers_reached, with_containers},
-    holder::{holder_keys, spaced},
+    holder::{holder_keys, member_key, spaced, unless_link},
 };
 
 /// Ends a subquery that is to run for each candidate. A planner that expects many would hash the
@@ -85,6 +85,14 @@ impl Query<'_> {
                 ));
             }
         }
+        if let Some(owner) = &self.list.shared_by {
+            let own = self.opaque(member_key(&owner.into()).into());
+            let grants = self.grants("h", self.kind.actions());
+            required.push(format!(
+                "EXISTS (SELECT 1 FROM {{own routes}} h WHERE h.resource_id = {id} AND {{is_own h}} AND NOT {{is_foreign h}}
+                    AND substr(h.holder, 1, 2) IN ('u:', 'g:', 'l:') AND {{plain h.holder}} <> {own} AND {grants} {ONE_BY_ONE})"
+            ));
+        }
         let parent = format!("(SELECT n.parent FROM {{own nodes}} n WHERE n.resource_id = {id})");
         if self.list.roots {
             required.push(format!("{parent} IS NULL"));
@@ -109,8 +117,10 @@ impl Query<'_> {
     pub fn grants(&mut self, row: &str, actions: &[Action]) -> String {
         let mut any = format!("{row}.actions = '*'");
         for action in actions {
-            any +=
-                &format!(" OR {{find {row}.actions, {}}} > 0", self.bind(spaced([action]).into()));
+            let holders = self.list.holders.as_deref().unwrap_or_default();
+            let unless_link = unless_link(self.kind, holders, action, row);
+            let action = self.bind(spaced([action]).into());
+            any += &format!(" OR {{find {row}.actions, {action}}} > 0{unless_link}");
         }
         format!("{row}.expires > {{now}} AND ({any})")
     }

@@ -70,9 +70,12 @@ impl<'a> Query<'a> {
         })
     }
 
-    /// What refers to a large folder that the viewer reaches is not topmost.
+    /// What refers to a large folder that the viewer reaches is not topmost, and no folder passes
+    /// down an owner's own route.
     fn containers_for(&mut self, wanted: Wanted<'_>, subset: Subset<'_>) -> Option<String> {
-        if subset == Subset::Topmost && self.table.indexes.has_folders {
+        if subset == Subset::Topmost && self.table.indexes.has_folders
+            || subset == Subset::SharedOut
+        {
             None
         } else {
             self.containers(wanted)
@@ -96,6 +99,9 @@ impl<'a> Query<'a> {
                 parts.push(Part::Known(shared, Rows::Giving(action)));
                 parts.extend((!whole.is_empty()).then_some(Part::Known(whole, Rows::All)));
                 parts.extend(folders);
+            }
+            Subset::SharedOut if indexes.has_shared_out => {
+                parts.push(Part::Known(holders.iter().collect(), Rows::SharedOut));
             }
             Subset::Topmost if indexes.has_folders => {
                 parts.push(Part::Known(split(is_folder_owner).1, Rows::Distinctive));

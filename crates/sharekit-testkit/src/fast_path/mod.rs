@@ -3,7 +3,7 @@
 pub mod tenants;
 
 use futures_util::{FutureExt, future::LocalBoxFuture};
-use sharekit_core::{Direction, Filter, Listing, Member, ResourceType, Sharing, Viewer};
+use sharekit_core::{Direction, Filter, GroupId, Listing, Member, ResourceType, Sharing, Viewer};
 
 /// Fills the tables of [`resource_type`] as another program would. Of 12,000 notes, each of four
 /// groups has a quarter, and `few` has the ten oldest. Runs of 20 have the same sort key. Dora's
@@ -83,6 +83,11 @@ pub async fn bounded_calls(sharing: &Sharing) -> Vec<Call<'_>> {
     let next_year = chrono::Utc::now() + chrono::Days::new(365);
     sharing.grant(&operator, 100, guest, "read").until(next_year).await.unwrap();
     sharing.grant(&operator, 20_000, Member::user("eve").unwrap(), "read").await.unwrap();
+    sharing.create_link(&operator, 20_004, "read").await.unwrap();
+    let link = sharing.create_link(&operator, 20_000, "read").await.unwrap().token;
+    let emptied = 21_000..21_500;
+    sharing.grant_many(&operator, emptied.clone(), GroupId::all(), "read").await.unwrap();
+    sharing.revoke_many(&operator, emptied, GroupId::all()).await.unwrap();
     let mut cursor = None;
     for _ in 0..4 {
         cursor = sharing.list(&dense()).limit(1_000).after(cursor).items().await.unwrap().next;
@@ -128,6 +133,15 @@ pub async fn bounded_calls(sharing: &Sharing) -> Vec<Call<'_>> {
         page("a guest's topmost", (1, 100), user("eve"), |all| all.topmost()),
         page("what is shared with an owner", (3, 150), user("dora"), |all| {
             all.filter(Filter::Shared)
+        }),
+        page("the few that an owner has shared", (2, 100), user("dora"), |all| {
+            all.filter(Filter::SharedByMe)
+        }),
+        page("the many that an owner has shared", (50, 600), user("ann"), |all| {
+            all.filter(Filter::SharedByMe).order_by("created", Direction::Ascending)
+        }),
+        page("a link's folder", (50, 600), Viewer::anonymous().with_link(&link), |all| {
+            all.children_of(20_000)
         }),
         Call::new("a late page", (50, 600), move || {
             let cursor = cursor.clone();

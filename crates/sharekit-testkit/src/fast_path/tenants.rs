@@ -57,6 +57,9 @@ pub async fn bounded_calls(memos: &Sharing) -> Vec<Call<'_>> {
             all.filter(Filter::All)
         }),
         page("a page of an owner who has left another tenant", inside("ann", &[]), |all| all),
+        page("a page of what that owner has shared", inside("ann", &[]), |all| {
+            all.filter(Filter::SharedByMe)
+        }),
         page("a page by a large parent", inside("eve", &[]), |all| all),
         page("an administrator's page", admin.clone(), |all| all),
         page("an administrator's page of the trash", admin.clone(), |all| all.closed()),

@@ -241,6 +241,7 @@ impl Model {
             "owner" => self.rules_as_owner(user, slot),
             "shared" => named && !owns,
             "owner_and_shared" => named,
+            "shared_by_me" => self.rules_as_owner(user, slot) && resource.is_shared_out(),
             "protected" => through(|party| party == Party::SignedIn),
             "public" => through(|party| party == Party::Everyone),
             _ => !routes.is_empty(),
@@ -289,6 +290,13 @@ impl Model {
 }
 
 impl Resource {
+    /// Whether it is open, and has a live link or a share to someone besides its owner.
+    fn is_shared_out(&self) -> bool {
+        let live = self.others.iter().filter(|(_, end)| **end != End::AtOnce).map(|(it, _)| it);
+        let mut parties = self.permanent.iter().chain(live).map(|(party, _)| *party);
+        !self.closed && parties.any(|party| Some(party) != self.owner.map(Party::User))
+    }
+
     /// Whether only what came by `always` reaches it from above.
     fn is_shut_off(&self) -> bool {
         self.sealed || self.closed

@@ -60,6 +60,20 @@ pub(crate) enum Operation {
         from: Party,
         only: Option<Method>,
     },
+    /// `by` is chosen for the first slot, here and below.
+    GrantMany {
+        by: Actor,
+        slots: Vec<usize>,
+        to: Party,
+        methods: Vec<Method>,
+        end: End,
+    },
+    RevokeMany {
+        by: Actor,
+        slots: Vec<usize>,
+        from: Party,
+        only: Option<Method>,
+    },
     Replace {
         by: Actor,
         slot: usize,

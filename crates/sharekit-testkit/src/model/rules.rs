@@ -100,6 +100,27 @@ impl Model {
                         .take_if(|it| *it == from && matches!(only, None | Some("get")));
                 }
             }
+            Operation::GrantMany { by, ref slots, to, ref methods, end } => {
+                let acting = self.acting(by, slots[0]);
+                // Whom the type is open to is asked last.
+                for slot in slots {
+                    self.require(acting, *slot, "share")?;
+                    methods
+                        .iter()
+                        .try_for_each(|it| self.require_grantable(acting, *slot, it, end))?;
+                }
+                let by = acting.map_or(Actor::Operator, Actor::User);
+                for &slot in slots {
+                    let methods = methods.clone();
+                    self.decide(&Operation::Grant { by, slot, to, methods, end }, after)?;
+                }
+            }
+            Operation::RevokeMany { by, ref slots, from, only } => {
+                let by = self.acting(by, slots[0]).map_or(Actor::Operator, Actor::User);
+                for &slot in slots {
+                    self.decide(&Operation::Revoke { by, slot, from, only }, after)?;
+                }
+            }
             Operation::Replace { by, slot, ref shares } => {
                 let (acting, old) = (self.sharer(by, slot)?, &self.resources[&slot].permanent);
                 for (to, method) in shares.iter().filter(|share| !old.contains(share)) {

@@ -119,10 +119,12 @@ impl Table<'_> {
         let (user, group, slot) = (|| 0..USERS, || 0..GROUPS, || self.slot());
         let unused = || prop_oneof![slot(), first + kind.rows.min(SLOTS - 1)..first + SLOTS];
         let method = || sample::select(&METHODS[..]);
-        let methods = prop_oneof![
-            sample::select(&ROLES[..]).prop_map(|(_, methods)| methods.to_vec()),
-            sample::subsequence(&METHODS[..], 1..=3),
-        ];
+        let methods = || {
+            prop_oneof![
+                sample::select(&ROLES[..]).prop_map(|(_, methods)| methods.to_vec()),
+                sample::subsequence(&METHODS[..], 1..=3),
+            ]
+        };
         let end = || {
             sample::select(&[End::Never, End::Never, End::InAnHour, End::InTwoHours, End::AtOnce])
         };
@@ -160,7 +162,7 @@ impl Table<'_> {
             ),
             (
                 24,
-                (on(), party(), methods, end())
+                (on(), party(), methods(), end())
                     .prop_map(|((by, slot), to, methods, end)| Grant { by, slot, to, methods, end })
                     .boxed(),
             ),
@@ -168,6 +170,24 @@ impl Table<'_> {
                 6,
                 (on(), party(), option::of(method()))
                     .prop_map(|((by, slot), from, only)| Revoke { by, slot, from, only })
+                    .boxed(),
+            ),
+            (
+                7,
+                (actor(), vec(slot(), 2..=3), party(), methods(), end())
+                    .prop_map(|(by, slots, to, methods, end)| GrantMany {
+                        by,
+                        slots,
+                        to,
+                        methods,
+                        end,
+                    })
+                    .boxed(),
+            ),
+            (
+                4,
+                (actor(), vec(slot(), 2..=3), party(), option::of(method()))
+                    .prop_map(|(by, slots, from, only)| RevokeMany { by, slots, from, only })
                     .boxed(),
             ),
             (

@@ -1,6 +1,6 @@
 //! Real deadlocks and serialization failures. MongoDB's are in its own crate's tests.
 
-use sharekit_core::{Error, ErrorKind};
+use sharekit_core::{Error, ErrorKind, ResourceType};
 use sharekit_postgres::Postgres;
 use sharekit_sqlite::Sqlite;
 use sqlx::{PgConnection, PgPool, PgTransaction};
@@ -66,6 +66,39 @@ async fn a_deadlock_in_the_callers_transaction_is_retryable() {
     };
     assert_retryable(&tokio::join!(lose, run(&mut rival, TOUCH_FIRST)).0);
     assert_eq!(listed(&posts, &viewer("bob")).await.unwrap(), [0; 0]);
+}
+
+#[tokio::test]
+async fn two_batches_that_each_have_the_others_child_do_not_deadlock() {
+    let site = &Site::postgres().await;
+    two_posts(site.start().await)
+        .await
+        .grant(&viewer("alice"), 1, user("bob"), "read")
+        .await
+        .unwrap();
+    let (pool, alice) = (site.pg_pool().unwrap(), viewer("alice"));
+    let kind = ResourceType::builder("doc").role("read", ["get"]).parent(true).build().unwrap();
+    let docs = Postgres::new(pool.clone()).schema("forum").sharing(kind);
+    docs.migrate().await.unwrap();
+    for id in 1..=4 {
+        docs.create(&alice, &serde_json::json!({})).id(id).await.unwrap();
+    }
+    docs.move_into(&alice, 3, 1).await.unwrap();
+    docs.move_into(&alice, 4, 2).await.unwrap();
+
+    // Both get as far as they can before either writes. Nothing retries a caller's transaction.
+    let gate = holding(pool, "LOCK doc_shares IN SHARE MODE").await;
+    let batch = async |ids: [i64; 2]| {
+        let mut mine = pool.begin().await.unwrap();
+        docs.within(&mut mine).grant_many(&alice, ids, user("bob"), "read").await.unwrap();
+        mine.commit().await.unwrap();
+    };
+    let open = async {
+        until_waiting(site, 2).await;
+        gate.commit().await.unwrap();
+    };
+    tokio::join!(batch([1, 4]), batch([2, 3]), open);
+    assert_eq!(docs.list(&viewer("bob")).count().await.unwrap(), 4);
 }
 
 #[tokio::test]

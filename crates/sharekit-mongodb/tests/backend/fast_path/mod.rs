@@ -2,6 +2,7 @@
 
 mod indexed_actions;
 mod orders;
+mod shared_by_me;
 
 use mongodb::bson::{Bson, DateTime, Document, doc};
 use sharekit_mongodb::{

@@ -59,6 +59,8 @@ async fn a_hook_can_refuse_every_kind_of_change(app: &App) -> Outcome {
         documents.delete(alice, &folder).permanently().recursive().await,
         documents.grant(alice, id, user("carol"), "read").await.map(drop),
         documents.revoke(alice, id, user("bob")).await.map(drop),
+        documents.grant_many(alice, [&folder, id], user("carol"), "read").await.map(drop),
+        documents.revoke_many(alice, [&folder, id], user("bob")).await.map(drop),
         documents.revoke(bob, id, user("bob")).await.map(drop),
         documents.replace(alice, id, [share(user("carol"), "get")]).await.map(drop),
         documents.create_link(alice, id, "read").await.map(drop),

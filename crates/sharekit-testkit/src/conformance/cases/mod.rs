@@ -1,6 +1,8 @@
 //! The cases, one topic a file. To add a file, declare its module and name it in `files!`.
 
+mod batches;
 mod bounds;
+mod browsing;
 mod closed_rows;
 mod concealment;
 mod convention;
@@ -39,6 +41,7 @@ mod replicas;
 mod resharing;
 mod role_flags;
 mod round_trips;
+mod shared_by_me;
 mod sharing;
 mod team_folders;
 mod tenants;
@@ -46,7 +49,9 @@ mod transactions;
 mod upgrading;
 
 files! {
+    batches,
     bounds,
+    browsing,
     closed_rows,
     concealment,
     convention,
@@ -85,6 +90,7 @@ files! {
     resharing,
     role_flags,
     round_trips,
+    shared_by_me,
     sharing,
     team_folders,
     tenants,

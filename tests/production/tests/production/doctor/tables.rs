@@ -5,6 +5,7 @@ use crate::{cast::*, sql::Site};
 
 on_sql!(
     a_wrong_index_row_is_found_and_derived_anew,
+    a_repair_marks_what_an_older_release_left_unmarked_as_private,
     every_dropped_index_and_trigger_is_found_and_made_again,
     writes_that_the_triggers_missed_are_caught_up_with,
     an_altered_trigger_is_no_judge_of_its_own_work,
@@ -45,12 +46,24 @@ async fn a_wrong_index_row_is_found_and_derived_anew(site: &Site) {
         format!("UPDATE sharekit_file_routes SET sort_key = '2001-01-01' {bobs}"),
         "UPDATE sharekit_file_routes SET expires = expires + 1 WHERE resource_id = 3 AND holder = 'u:dave'".into(),
         "DELETE FROM sharekit_file_routes WHERE resource_id = 3 AND holder LIKE 'l:%'".into(),
+        "UPDATE sharekit_file_routes SET is_private = TRUE WHERE resource_id = 3 AND holder LIKE 'o:%'".into(),
         "UPDATE sharekit_file_nodes SET visibility = 'PUBLIC' WHERE resource_id = 3".into(),
     ] {
         site.run(&damage).await;
         assert_mended(&files, Drift, "indexed wrongly: 1, such as `3`").await;
         assert_eq!((answers(&files).await, site.rows(&THEIRS).await), before, "{damage}");
     }
+}
+
+async fn a_repair_marks_what_an_older_release_left_unmarked_as_private(site: &Site) {
+    let files = drive(site.start().await).await;
+    files.create(&viewer("alice"), &serde_json::json!({})).await.unwrap();
+    let (types, private) =
+        ([files.resource_type().clone()], "sharekit_file_routes WHERE is_private");
+    let before = site.count(private).await;
+    site.run("UPDATE sharekit_file_routes SET is_private = FALSE").await;
+    assert_eq!(files.database().repair(&types).await.unwrap().problems, []);
+    assert!(before > 0 && site.count(private).await == before);
 }
 
 async fn every_dropped_index_and_trigger_is_found_and_made_again(site: &Site) {

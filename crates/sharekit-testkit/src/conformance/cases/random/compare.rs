@@ -8,13 +8,14 @@ use crate::{
     model::{METHODS, Method, Owners, Party, Route, SLOTS, STRIDE, USERS, Way},
 };
 
-const FILTERS: [Filter; 6] = [
+const FILTERS: [Filter; 7] = [
     Filter::Owner,
     Filter::Shared,
     Filter::OwnerAndShared,
     Filter::Protected,
     Filter::Public,
     Filter::All,
+    Filter::SharedByMe,
 ];
 
 /// A user, or a visitor, as each side knows them, with the place in the schema of the type that they
@@ -70,7 +71,7 @@ impl World<'_> {
                 }
                 for nth in (0..FILTERS.len()).filter(is_theirs) {
                     self.compare_listing(&asker, "get", FILTERS[nth]).await;
-                    self.compare_explanation(&asker, at * STRIDE + nth, "get").await;
+                    self.compare_explanation(&asker, at * STRIDE + nth % SLOTS, "get").await;
                     self.compare_topmost(&asker, "get", FILTERS[nth]).await;
                 }
                 if is_theirs(&at) {
@@ -187,6 +188,29 @@ impl World<'_> {
         });
         let listing = things.list(&bearer).filter(Filter::All);
         assert_eq!(sorted(listed(listing).await), public, "the listing of link {link}");
+        self.compare_browsing(link, &bearer, at).await;
+    }
+
+    /// The children of each folder that the link opens.
+    async fn compare_browsing(&self, link: usize, bearer: &Viewer, at: usize) {
+        let (alone, parties) =
+            ([Party::Bearer(link)].into(), [Party::Everyone, Party::Bearer(link)].into());
+        let folders = self.slots(at).take(SLOTS).filter(|it| self.model.resources.contains_key(it));
+        for folder in BTreeSet::from_iter(folders.filter_map(|slot| self.model.folder(slot))) {
+            if self.model.holds(&alone, folder, "get").is_none() {
+                continue;
+            }
+            for method in ["get", "share"] {
+                let expected = self.ids_where(at, |slot| {
+                    self.model.holds(&parties, slot, method).is_some()
+                        && self.model.folder(slot) == Some(folder)
+                        && !self.model.is_closed(slot)
+                });
+                let all = self.tables[at].list(bearer).filter(Filter::All).action(method);
+                let children = listed(all.children_of(self.id(folder))).await;
+                assert_eq!(sorted(children), expected, "in {folder} by `{method}` of link {link}");
+            }
+        }
     }
 
     async fn compare_listing(&self, asker: &Asker, method: Method, filter: Filter) {

@@ -48,6 +48,10 @@ impl World<'_> {
             Operation::Grant { slot, to, ref methods, end, .. } if end != End::AtOnce => {
                 methods.iter().map(|method| (slot, (to, *method))).collect()
             }
+            Operation::GrantMany { ref slots, to, ref methods, end, .. } if end != End::AtOnce => {
+                let shares = |slot| methods.iter().map(move |method| (slot, (to, *method)));
+                slots.iter().copied().flat_map(shares).collect()
+            }
             Operation::WriteShare { slot, to, method, .. }
                 if self.model.resources.contains_key(&slot) =>
             {
@@ -137,6 +141,9 @@ fn may_take_from(operation: &Operation, resource: usize) -> bool {
         | DeleteShare { slot, .. }
         | Delete { slot, recursive: false, .. }
         | Grant { slot, end: End::AtOnce, .. } => slot == resource,
+        RevokeMany { ref slots, .. } | GrantMany { ref slots, end: End::AtOnce, .. } => {
+            slots.contains(&resource)
+        }
         Delete { .. } | TransferAll { .. } | RemoveUser { .. } | RemoveGroup { .. } => true,
         _ => false,
     }

@@ -61,6 +61,20 @@ impl World<'_> {
                 let revoke = self.things(slot).revoke(&viewer, self.id(slot), self.member(from));
                 only.into_iter().fold(revoke, Revoke::only).await?;
             }
+            Operation::GrantMany { by, ref slots, to, ref methods, end } => {
+                let (viewer, things) = (self.actor(by, slots[0]).await, self.things(slots[0]));
+                let grant = || {
+                    let ids = slots.iter().map(|slot| self.id(*slot));
+                    things.grant_many(&viewer, ids, self.member(to), Rights::actions(methods))
+                };
+                self.ending(end, async |end| grant().until(end).await).await?;
+            }
+            Operation::RevokeMany { by, ref slots, from, only } => {
+                let (viewer, things) = (self.actor(by, slots[0]).await, self.things(slots[0]));
+                let ids = slots.iter().map(|slot| self.id(*slot));
+                let revoke = things.revoke_many(&viewer, ids, self.member(from));
+                only.into_iter().fold(revoke, RevokeMany::only).await?;
+            }
             Operation::Replace { by, slot, ref shares } => {
                 let entries =
                     shares.iter().map(|(party, method)| share(self.member(*party), method));

@@ -1,0 +1,182 @@
+//! Granting and revoking on many resources at once.
+
+use std::collections::HashSet;
+
+use serde::Serialize;
+
+use super::decide::{Request, require_sharer};
+use crate::{
+    Batch, Error, EventKind, Member, ResourceId, Result, Rights, ShareEntry, SharingIn, Timestamp,
+    Viewer, limits,
+    sharing::awaitable,
+    storage::{Access, Session, TreeLock},
+};
+
+/// What a change to many resources did.
+#[derive(Clone, Debug, Default, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct BatchChange {
+    /// The resources whose shares changed, in the order in which they were given.
+    pub changed: Vec<ResourceId>,
+    /// The id of the [batch](crate::Event::batch) that their events have. `None` if none changed.
+    pub batch: Option<String>,
+}
+
+impl SharingIn<'_> {
+    /// Does a [`grant`](Self::grant) on each of up to 1,000 resources, in one transaction.
+    ///
+    /// Each is judged by the access that the viewer had before the call. If one is refused, that is
+    /// the error, and nothing changes.
+    ///
+    /// ```
+    /// # use sharekit_core::{Member, Result, Sharing, Viewer};
+    /// # async fn hand_out(posts: &Sharing, alice: &Viewer) -> Result<()> {
+    /// let done = posts.grant_many(alice, [1, 2, 3], Member::group("editors")?, "read").await?;
+    /// println!("{} were not shared with them before", done.changed.len());
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn grant_many<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        ids: impl IntoIterator<Item = impl Into<ResourceId>>,
+        member: impl Into<Member>,
+        rights: impl Into<Rights>,
+    ) -> GrantMany<'a> {
+        let targets = Targets::new(self, viewer, ids);
+        GrantMany { targets, member: member.into(), rights: rights.into(), until: None }
+    }
+
+    /// Does a [`revoke`](Self::revoke) on each of up to 1,000 resources, all or nothing, as
+    /// [`grant_many`](Self::grant_many) does. So a viewer can give up a folder and what is in it.
+    pub fn revoke_many<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        ids: impl IntoIterator<Item = impl Into<ResourceId>>,
+        member: impl Into<Member>,
+    ) -> RevokeMany<'a> {
+        RevokeMany { targets: Targets::new(self, viewer, ids), member: member.into(), only: None }
+    }
+}
+
+#[derive(Debug)]
+struct Targets<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    /// Each once.
+    ids: Vec<ResourceId>,
+}
+
+impl<'a> Targets<'a> {
+    fn new(
+        sharing: &'a SharingIn<'a>,
+        viewer: &'a Viewer,
+        ids: impl IntoIterator<Item = impl Into<ResourceId>>,
+    ) -> Self {
+        let mut seen = HashSet::<ResourceId>::new();
+        let ids = ids.into_iter().map(Into::into).filter(|id| seen.insert(id.clone())).collect();
+        Self { sharing, viewer, ids }
+    }
+
+    async fn change(
+        &self,
+        skips_missing: bool,
+        decide: &(dyn Fn(&Request<'_>) -> Result<Access> + Sync),
+    ) -> Result<BatchChange> {
+        limits::at_most(limits::BATCH, self.ids.len(), "resources in a batch")?;
+        let write = self.sharing.database.write(|session| {
+            Box::pin(async move {
+                self.take_turn(session).await?;
+                let (kind, actor) = (&self.sharing.kind, self.viewer);
+                let change = self.sharing.change(actor, EventKind::Shared);
+                let mut locked = change.lock(session, &self.ids).await?;
+                let mut changes = Vec::new();
+                for id in &self.ids {
+                    if skips_missing && !locked.has(id) {
+                        continue;
+                    }
+                    changes.push(
+                        locked.decide(id, |access| decide(&Request { kind, actor, id, access }))?,
+                    );
+                }
+                let mut events = change.store_access(session, changes).await?;
+                let batch = Batch::join(&mut events);
+                change.record(session, &events).await?;
+                let changed = events.into_iter().map(|event| event.resource_id).collect();
+                Ok(BatchChange { changed, batch: batch.map(|batch| batch.id) })
+            })
+        });
+        write.await
+    }
+
+    /// Where a change locks what is inside a folder, two batches could each hold what the other
+    /// needs next. Those whose subtrees meet take turns instead.
+    async fn take_turn(&self, session: &mut dyn Session) -> Result<()> {
+        let kind = &self.sharing.kind;
+        if !kind.has_parent() || !session.locks_descendants() {
+            return Ok(());
+        }
+        session.lock_tree(kind, TreeLock::Reshape { tops: &self.ids, into: &[] }).await
+    }
+}
+
+/// A grant on many resources. Await it to make it.
+#[derive(Debug)]
+#[must_use = "a grant does nothing until it is awaited"]
+pub struct GrantMany<'a> {
+    targets: Targets<'a>,
+    member: Member,
+    rights: Rights,
+    until: Option<Timestamp>,
+}
+
+impl GrantMany<'_> {
+    /// Makes the shares end at an instant, as [`Grant::until`](crate::Grant::until) does.
+    pub fn until(mut self, end: impl Into<Option<Timestamp>>) -> Self {
+        self.until = end.into();
+        self
+    }
+
+    async fn run(self) -> Result<BatchChange> {
+        let actions = self.rights.to_grant(&self.targets.sharing.kind)?;
+        let entry = ShareEntry::new(self.member, actions).until(self.until);
+        let grant = |request: &Request<'_>| {
+            let Request { kind, actor, id, access } = *request;
+            require_sharer(kind, actor, id, access)?;
+            // Only the refusal above names its resource.
+            request.grant(&entry).map_err(|refusal| {
+                Error::new(refusal.kind(), format!("{} `{id}`: {refusal}", kind.name()))
+            })
+        };
+        self.targets.change(false, &grant).await
+    }
+}
+
+awaitable!(GrantMany -> BatchChange);
+
+/// A revoke on many resources. Await it to make it.
+#[derive(Debug)]
+#[must_use = "a revoke does nothing until it is awaited"]
+pub struct RevokeMany<'a> {
+    targets: Targets<'a>,
+    member: Member,
+    only: Option<Rights>,
+}
+
+impl RevokeMany<'_> {
+    /// Takes only these away, as [`Revoke::only`](crate::Revoke::only) does.
+    pub fn only(mut self, rights: impl Into<Rights>) -> Self {
+        self.only = Some(rights.into());
+        self
+    }
+
+    async fn run(self) -> Result<BatchChange> {
+        let Self { targets, member, only } = self;
+        let actions = only.map(|rights| rights.to_revoke(&targets.sharing.kind)).transpose()?;
+        // Dropping one's own shares tells nothing about what exists.
+        let is_own = member.as_user().is_some() && targets.viewer.is(&member);
+        targets.change(is_own, &|request| request.revoke(&member, actions.as_ref(), true)).await
+    }
+}
+
+awaitable!(RevokeMany -> BatchChange);
