@@ -16,12 +16,23 @@ use crate::{config::server::ServerConfig, server::Listener, terminal::say};
 
 const USUAL_PORT: u16 = 8080;
 
+const SCRIPTS: [(&str, &str); 6] = [
+    ("/api.js", include_str!("page/api.js")),
+    ("/app.js", include_str!("page/app.js")),
+    ("/editor.js", include_str!("page/editor.js")),
+    ("/folders.js", include_str!("page/folders.js")),
+    ("/sharing.js", include_str!("page/sharing.js")),
+    ("/widgets.js", include_str!("page/widgets.js")),
+];
+
 pub async fn run(database: &Database, port: Option<u16>) -> Result<()> {
     let documents = sample::create(database).await?;
-    let router = Router::new()
+    let script = |router: Router, (path, text)| {
+        router.route(path, file("text/javascript; charset=utf-8", text))
+    };
+    let router = (SCRIPTS.into_iter().fold(Router::new(), script))
         .route("/", file("text/html; charset=utf-8", include_str!("page/index.html")))
         .route("/app.css", file("text/css; charset=utf-8", include_str!("page/app.css")))
-        .route("/app.js", file("text/javascript; charset=utf-8", include_str!("page/app.js")))
         .route("/accounts", get(async || Json(ACCOUNTS)))
         .merge(Api::new(database.clone()).resource(&documents).router())
         .layer(map_request_with_state(database.directory(), switch_account));
