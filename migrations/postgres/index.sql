@@ -244,6 +244,7 @@ BEGIN
         {as_application DELETE FROM {shares} WHERE resource_id {equals} ANY (gone)};
         DELETE FROM {own timed} WHERE resource_id = ANY (gone);
         DELETE FROM {own links} WHERE resource_id = ANY (gone);
+        DELETE FROM {schema}.sharekit_pending WHERE type = '{type}' AND resource_id = ANY (gone::text[] COLLATE "C");
         UPDATE {schema}.sharekit_events SET detached = true
         WHERE resource_id = ANY (gone::text[] COLLATE "C") AND type = '{type}' AND NOT detached;
     END IF;
@@ -291,6 +292,7 @@ BEGIN
     {as_application UPDATE {shares} SET resource_id = new_key WHERE resource_id {equals} old_key};
     UPDATE {own timed} SET resource_id = new_key WHERE resource_id = old_key;
     UPDATE {own links} SET resource_id = new_key WHERE resource_id = old_key;
+    UPDATE {schema}.sharekit_pending SET resource_id = new_key::text WHERE type = '{type}' AND resource_id = old_key::text COLLATE "C";
     PERFORM {own sync}(ARRAY[old_key, new_key]);
 END $$;
 

@@ -101,6 +101,7 @@ CREATE TRIGGER {name node_rekey} AFTER UPDATE OF resource_id ON {own nodes} WHEN
     UPDATE {shares} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
     UPDATE {own timed} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
     UPDATE {own links} SET resource_id = NEW.resource_id WHERE resource_id = OLD.resource_id;
+    UPDATE sharekit_pending SET resource_id = {text NEW.resource_id} WHERE type = '{type}' AND resource_id = {text OLD.resource_id};
     UPDATE sharekit_events SET detached = TRUE
     WHERE resource_id = {text OLD.resource_id} AND type = '{type}' AND NOT detached;
     INSERT INTO {own touch} VALUES (NEW.resource_id, '*', '*');
@@ -112,6 +113,7 @@ CREATE TRIGGER {name node_delete} AFTER DELETE ON {own nodes} BEGIN
     {unless_folder_column UPDATE {own nodes} SET parent = NULL, lost_folder = TRUE WHERE parent = OLD.resource_id;}{if_folder_column INSERT INTO {own place} SELECT OLD.resource_id FROM {own nodes} WHERE {folder} = OLD.resource_id LIMIT 1;}
     DELETE FROM {own timed} WHERE resource_id = OLD.resource_id;
     DELETE FROM {own links} WHERE resource_id = OLD.resource_id;
+    DELETE FROM sharekit_pending WHERE type = '{type}' AND resource_id = {text OLD.resource_id};
     UPDATE sharekit_events SET detached = TRUE
     WHERE resource_id = {text OLD.resource_id} AND type = '{type}' AND NOT detached;
 END;
@@ -175,6 +177,7 @@ DROP TRIGGER IF EXISTS {name member_update};
 CREATE TRIGGER {name member_update} AFTER UPDATE ON {members} BEGIN
     UPDATE {shares} SET member_id = NEW.id WHERE member_id = OLD.id AND OLD.id <> NEW.id;
     UPDATE {own timed} SET member_id = NEW.id WHERE member_id = OLD.id AND OLD.id <> NEW.id;
+    UPDATE sharekit_pending SET user_id = NEW.id WHERE user_id = OLD.id AND OLD.id <> NEW.id;
     UPDATE {own nodes} SET scope = NEW.id WHERE scope = OLD.id AND OLD.id <> NEW.id;
     INSERT INTO {own touch}
     SELECT DISTINCT resource_id, 'u:' || NEW.id, 'g:' || NEW.id FROM {shares} WHERE member_id = NEW.id;
@@ -184,6 +187,7 @@ DROP TRIGGER IF EXISTS {name member_delete};
 CREATE TRIGGER {name member_delete} INSTEAD OF INSERT ON sharekit_departures BEGIN
     DELETE FROM {shares} WHERE member_id = NEW.id;
     DELETE FROM {own timed} WHERE member_id = NEW.id;
+    DELETE FROM sharekit_pending WHERE user_id = NEW.id;
     UPDATE {own nodes} SET scope = NULL WHERE scope = NEW.id;
 END;
 

@@ -144,6 +144,7 @@ pub const POSTGRES: Templates = Templates {
         step(2, include_str!("../portable/0002_catalog.sql")),
         step(2, include_str!("../portable/0002_places.sql")),
         step(2, include_str!("../portable/0002_departed.sql")),
+        step(2, include_str!("../portable/0002_pending.sql")),
     ],
     table: include_str!("../postgres/0001_table.sql"),
     per_type: &[
@@ -235,6 +236,7 @@ pub const SQLITE: Templates = Templates {
         step(2, include_str!("../sqlite/0002_directory.sql")),
         step(2, include_str!("../portable/0002_places.sql")),
         step(2, include_str!("../portable/0002_departed.sql")),
+        step(2, include_str!("../portable/0002_pending.sql")),
     ],
     table: include_str!("../sqlite/0001_table.sql"),
     per_type: &[

@@ -1,13 +1,13 @@
 use std::{collections::BTreeMap, fmt, sync::Arc};
 
-use axum::Router;
+use axum::{Extension, Router};
 use sharekit_core::{Database, ResourceType, Sharing};
 use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    DirectoryRecipients, Identity, RecipientPolicy, convention, dialog, openapi, precondition,
-    recipient::Recipients, reply, resource, share,
+    DirectoryRecipients, Identity, Mailer, RecipientPolicy, convention, dialog, mailer::Mailing,
+    openapi, precondition, recipient::Recipients, reply, resource, share,
 };
 
 /// sharekit's routes for one database and its resource types.
@@ -18,6 +18,7 @@ pub struct Api {
     pub(crate) database: Database,
     pub(crate) types: BTreeMap<String, Sharing>,
     pub(crate) recipients: Recipients,
+    mailer: Mailing,
 }
 
 /// The state of one resource type's routes.
@@ -33,7 +34,7 @@ impl Api {
         let database = database.into();
         let policy = Arc::new(DirectoryRecipients::new(database.directory()));
         let recipients = Recipients::new(database.clone(), policy);
-        Self { database, types: BTreeMap::new(), recipients }
+        Self { database, types: BTreeMap::new(), recipients, mailer: None }
     }
 
     /// Serves a resource type at `/{name}`, in place of any earlier one with that name.
@@ -47,6 +48,14 @@ impl Api {
     #[must_use]
     pub fn recipients(mut self, policy: impl RecipientPolicy) -> Self {
         self.recipients = Recipients::new(self.database.clone(), Arc::new(policy));
+        self
+    }
+
+    /// Has the application mail each invitation that these routes make. Default: only the answer
+    /// has its token.
+    #[must_use]
+    pub fn mailer(mut self, mailer: impl Mailer) -> Self {
+        self.mailer = Some(Arc::new(mailer));
         self
     }
 
@@ -66,7 +75,7 @@ impl Api {
     }
 
     /// All that reads or changes access, for each type: the convention's routes, and those for
-    /// expiry, folders, links, ownership and history.
+    /// expiry, folders, links, invitations, requests, ownership and history.
     pub fn share_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         mount(self.shares())
     }
@@ -98,6 +107,8 @@ impl Api {
         let types = self.types.values().map(|sharing| sharing.resource_type().clone());
         self.for_each_type(|| convention::routes().merge(share::routes()))
             .merge(convention::role_order_routes(types.collect()))
+            .merge(share::invitation::accept_routes(&self.types))
+            .route_layer(Extension(self.mailer.clone()))
     }
 
     /// The recipients, knowing the tenants of those types that are `related`.

@@ -21,6 +21,7 @@ mod dialog;
 mod group;
 mod guard;
 mod identity;
+mod mailer;
 mod openapi;
 mod precondition;
 mod problem;
@@ -33,6 +34,7 @@ mod share;
 pub use api::Api;
 pub use guard::{GuardLayer, Guarded, guard};
 pub use identity::Identity;
+pub use mailer::{InvitationMail, Mailer};
 pub use problem::Problem;
 pub use recipient::{DirectoryRecipients, RecipientPolicy};
 #[doc(hidden)]

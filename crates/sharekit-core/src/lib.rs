@@ -24,6 +24,7 @@ mod maintenance;
 mod member;
 mod ownership;
 mod page;
+mod pending;
 mod placing;
 mod resource;
 mod resource_type;
@@ -47,7 +48,7 @@ pub use edit::{AccessEdit, AccessEffect, EditOutcome, MemberEffect};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{
     Batch, Event, EventKind, Handover, History, Notification, Notifier, NotifyError, Outbox,
-    Relocation,
+    PendingShare, Relocation,
 };
 pub use explain::{
     AccessEntry, AccessStage, AccessSummary, Ancestor, Explanation, HeldRoute, Route, Via, Who,
@@ -60,6 +61,9 @@ pub use maintenance::ExtendRole;
 pub use member::Member;
 pub use ownership::{Transfer, TransferAll};
 pub use page::{Cursor, Page};
+pub use pending::{
+    Accepted, AccessRequest, ApproveRequest, Invitation, Invite, NewInvitation, RequestAccess,
+};
 pub use resource::{Create, Delete, Item, Owner, Update};
 pub use resource_type::{
     Guard, Inherit, KeyKind, OwnerRights, ResourceType, ResourceTypeBuilder, Role,

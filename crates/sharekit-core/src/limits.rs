@@ -1,4 +1,5 @@
-//! The stated limits. Going past one is an [`ErrorKind::LimitExceeded`](crate::ErrorKind) error.
+//! The stated limits. Going past one is an [`ErrorKind::LimitExceeded`](crate::ErrorKind) error, unless
+//! it says otherwise.
 
 use crate::{Error, ErrorKind, Result};
 
@@ -8,6 +9,21 @@ pub const ID_BYTES: usize = 255;
 pub const MEMBERS: usize = 10_000;
 /// Links on one resource.
 pub const LINKS: usize = 1_000;
+/// Open invitations on one resource.
+pub const INVITATIONS: usize = 100;
+/// Days for which an invitation can be open.
+pub const INVITATION_DAYS: u32 = 90;
+/// Open requests for access on one resource, and resources of one type that a user has asked about
+/// within [`REQUEST_DAYS`]. Further requests are dropped.
+pub const REQUESTS: usize = 100;
+/// Users who have asked about one resource within [`REQUEST_DAYS`]. Further requests are dropped.
+pub const ASKERS: usize = 1_000;
+/// Times that a user asks about one resource. Further requests are dropped until their last one ends.
+pub const ASKS: usize = 3;
+/// Days after which a request for access ends.
+pub const REQUEST_DAYS: u32 = 30;
+/// Characters in a request's message.
+pub const MESSAGE_CHARS: usize = 1_000;
 /// Groups on one viewer.
 pub const VIEWER_GROUPS: usize = 10_000;
 /// A viewer's groups times the tenants among them, in a listing of a type with tenants.

@@ -158,7 +158,7 @@ impl CreateLink<'_> {
                 self.role
             )));
         }
-        let token = new_token()?;
+        let token = new_token("skl")?;
         let link_id = uuid::Uuid::now_v7().to_string();
         let link = |created| StoredLink {
             id: link_id.clone(),
@@ -186,10 +186,10 @@ impl CreateLink<'_> {
 awaitable!(CreateLink -> NewLink);
 
 /// The prefix lets secret scanners find a token, and keeps it from starting like a flag.
-fn new_token() -> Result<String> {
+pub(crate) fn new_token(prefix: &str) -> Result<String> {
     let mut secret = [0; 32];
     getrandom::fill(&mut secret).map_err(|error| {
         Error::new(ErrorKind::Unavailable, format!("the system gave no random bytes: {error}"))
     })?;
-    Ok(format!("skl_{}", URL_SAFE_NO_PAD.encode(secret)))
+    Ok(format!("{prefix}_{}", URL_SAFE_NO_PAD.encode(secret)))
 }

@@ -12,7 +12,8 @@ use crate::{
 
 impl SharingIn<'_> {
     /// Removes the shares and links that have ended, records that they did, and returns how many
-    /// resources had some. Access ends on time whether or not this runs.
+    /// resources had some. Access ends on time whether or not this runs. Ended invitations and
+    /// requests go too, and are not counted.
     pub async fn sweep(&self) -> Result<u64> {
         let edit = |access: &mut Access| {
             let now = access.now;
@@ -20,8 +21,9 @@ impl SharingIn<'_> {
             access.links.retain(|link| link.expires.is_none_or(|end| end > now));
         };
         let operator = Viewer::operator();
-        self.rewrite_in_steps(Selector::Expired, self.change(&operator, EventKind::Expired), &edit)
-            .await
+        let change = self.change(&operator, EventKind::Expired);
+        let swept = self.rewrite_in_steps(Selector::Expired, change, &edit).await?;
+        self.sweep_pending().await.map(|()| swept)
     }
 
     /// After `added` has joined a role, gives it to every member and link that holds the rest of

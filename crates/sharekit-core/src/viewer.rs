@@ -59,6 +59,14 @@ impl Viewer {
         viewer
     }
 
+    /// A user who is not here, so in only those system groups that any sign-in gives.
+    pub(crate) fn absent(user: &UserId) -> Self {
+        Self {
+            groups: [GroupId::all(), GroupId::authenticated()].into(),
+            ..Self::new(Some(user.clone()))
+        }
+    }
+
     fn new(user: Option<UserId>) -> Self {
         let sign_in = SignIn::new();
         let groups = sign_in.system_groups(user.as_ref()).collect();

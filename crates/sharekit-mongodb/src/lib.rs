@@ -18,6 +18,7 @@ mod export;
 mod listing;
 mod migration;
 mod parents;
+mod pending;
 mod queue;
 mod resources;
 mod revisions;

@@ -23,6 +23,7 @@ mod malformed;
 mod migrate;
 mod objects;
 mod orm;
+mod pending;
 mod places;
 mod resources;
 mod revisions;

@@ -143,6 +143,10 @@ impl Session for SqlSession<'_> {
         Ok(self)
     }
 
+    fn pending_store(&mut self) -> Result<&mut dyn storage::PendingStore> {
+        Ok(self)
+    }
+
     fn import_store(&mut self) -> Result<&mut dyn storage::ImportStore> {
         Ok(self)
     }

@@ -45,6 +45,14 @@ async fn the_previews_page_runs() -> Result<()> {
 }
 
 #[tokio::test]
+async fn the_invitations_page_runs() -> Result<()> {
+    let database = TestDatabase::sqlite().await;
+    let backend = Sqlite::new(sqlx::SqlitePool::connect(database.url()).await?);
+    include!(concat!(env!("OUT_DIR"), "/invitations.block"));
+    Ok(())
+}
+
+#[tokio::test]
 async fn the_schemas_page_runs() -> Result<()> {
     let database = TestDatabase::sqlite().await;
     let backend = Sqlite::new(sqlx::SqlitePool::connect(database.url()).await?);

@@ -104,6 +104,30 @@ pub(crate) struct NewLink {
 
 #[derive(ToSchema)]
 #[schema(rename_all = "camelCase")]
+pub(crate) struct Invitation {
+    /// Names the invitation, to withdraw it. It opens nothing.
+    id: String,
+    email: String,
+    role: String,
+    inviter: Option<String>,
+    created: Instant,
+    /// When its token stops working.
+    accept_by: Instant,
+    /// When the share that it makes ends.
+    expires: Option<Instant>,
+}
+
+/// The share that an invitation has made.
+#[derive(ToSchema)]
+pub(crate) struct Accepted {
+    r#type: String,
+    id: String,
+    role: String,
+    expires: Option<Instant>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
 pub(crate) struct Explanation {
     action: String,
     allowed: bool,
@@ -228,6 +252,16 @@ pub(crate) struct Event {
     tenant: Option<String>,
     links: Option<Vec<String>>,
     batch: Option<Batch>,
+    pending: Option<PendingShare>,
+}
+
+/// An invitation or a request for access.
+#[derive(ToSchema)]
+pub(crate) struct PendingShare {
+    id: String,
+    role: String,
+    /// Who invites or asks.
+    user: Option<String>,
 }
 
 #[derive(ToSchema)]

@@ -190,6 +190,10 @@ impl Recipients {
         self.hidden(viewer, members).await?.first().map_or(Ok(()), |member| Err(refusal(member)))
     }
 
+    pub fn may_invite(&self, viewer: &Viewer) -> bool {
+        self.policy.may_invite(viewer)
+    }
+
     pub fn reveals_memberships(&self, viewer: &Viewer) -> bool {
         self.policy.reveals_memberships(viewer)
     }

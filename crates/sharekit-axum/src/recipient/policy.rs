@@ -33,6 +33,12 @@ pub trait RecipientPolicy: Send + Sync + 'static {
         Ok(Vec::new())
     }
 
+    /// Whether a viewer who may share a resource can invite by e-mail. Whoever gets the token can
+    /// accept it, without [`allowed`](Self::allowed) being asked. Default: no.
+    fn may_invite(&self, _viewer: &Viewer) -> bool {
+        false
+    }
+
     /// Whether a viewer who may share a resource can learn who is in the groups that it is shared
     /// with: by expanding them, or by having another user's access explained. Default: no.
     fn reveals_memberships(&self, _viewer: &Viewer) -> bool {
@@ -56,7 +62,8 @@ impl DirectoryRecipients {
     }
 
     /// Refuses an id that is not in the directory, unless it is a system group or one of the
-    /// viewer's. Sharing with an unknown id reserves it as a user's or a group's.
+    /// viewer's. Sharing with an unknown id reserves it as a user's or a group's. It refuses
+    /// invitations too.
     #[must_use]
     pub fn known_only(self) -> Self {
         Self { known_only: true, ..self }
@@ -97,6 +104,10 @@ impl RecipientPolicy for DirectoryRecipients {
                 || member.as_group().is_some_and(|group| group.is_system())
         };
         Ok(members.iter().filter(is_known).cloned().collect())
+    }
+
+    fn may_invite(&self, _: &Viewer) -> bool {
+        !self.known_only
     }
 
     fn reveals_memberships(&self, _: &Viewer) -> bool {

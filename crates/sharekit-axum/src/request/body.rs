@@ -21,6 +21,32 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Json<T> {
     }
 }
 
+/// A body that is a JSON object, or none. A page of another site can send no body with the user's
+/// cookies unasked, so it must send JSON, for which a browser asks first.
+pub(crate) struct OptionalJson<T>(pub T);
+
+impl<S: Send + Sync, T: Default + DeserializeOwned> FromRequest<S> for OptionalJson<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        let (parts, body) = request.into_parts();
+        let bytes = read(Request::from_parts(parts.clone(), body), state).await?;
+        let has = |name: &str, start: &str| {
+            parts
+                .headers
+                .get(name)
+                .is_some_and(|value| value.as_bytes().starts_with(start.as_bytes()))
+        };
+        let may_be_forged = has("origin", "")
+            && !has("sec-fetch-site", "same-origin")
+            && !has("authorization", "Bearer ");
+        if bytes.is_empty() && !may_be_forged {
+            return Ok(Self(T::default()));
+        }
+        json(Request::from_parts(parts, bytes.into()), state, (b'{', "object")).await.map(Self)
+    }
+}
+
 /// A body that is a JSON array.
 pub(crate) struct JsonArray<T>(pub Vec<T>);
 

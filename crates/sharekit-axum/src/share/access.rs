@@ -5,12 +5,13 @@ use std::collections::BTreeSet;
 use axum::{extract::State, response::Response};
 use serde::Serialize;
 use sharekit_core::{
-    Action, GroupId, Guard, Link, Member, OwnerRights, ResourceType, Role, ShareEntry, Shares,
-    Sharing, Timestamp, UserId, Via, Viewer, Visibility,
+    Action, GroupId, Guard, Invitation, Link, Member, OwnerRights, ResourceType, Role, ShareEntry,
+    Shares, Sharing, Timestamp, UserId, Via, Viewer, Visibility,
 };
 use utoipa::ToSchema;
 
 use super::{
+    access_request::{AccessRequest, named_requests},
     legend::{Folder, ParentLink, Titles},
     role::{RoleGap, gaps},
 };
@@ -58,6 +59,16 @@ struct Access {
     inherits: bool,
     #[schema(value_type = Vec<shapes::Link>)]
     links: Vec<Link>,
+    /// True if the caller can invite by e-mail.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    may_invite: Option<bool>,
+    /// The open invitations, if there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<shapes::Invitation>>)]
+    invitations: Option<Vec<Invitation>>,
+    /// The open requests for access, if there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    requests: Option<Vec<AccessRequest>>,
     /// Those of `:authenticated` and `:all` that the caller can share with.
     open_to: Vec<String>,
     /// What the type's visibility field says: `PUBLIC` or `PROTECTED`.
@@ -152,6 +163,11 @@ pub(super) async fn access(
     let wide = [GroupId::authenticated(), GroupId::all()].map(Member::from);
     let wide: Vec<_> = wide.into_iter().filter(|all| may_share && kind.is_open_to(all)).collect();
     let closed = recipients.hidden(viewer, wide.iter().cloned().collect()).await?;
+    let invitations = if may_share { sharing.invitations(viewer, &id).await? } else { Vec::new() };
+    let requests = match may_share && kind.allows_access_requests() {
+        true => named_requests((&sharing, &recipients), viewer, &id).await?,
+        false => Vec::new(),
+    };
     let access = Access {
         title: titles.of(&id).await?,
         caller: viewer
@@ -180,6 +196,9 @@ pub(super) async fn access(
         parent: titles.parent(None, shares.parent.as_ref()).await?,
         inherits: shares.inherits,
         links: if may_share { sharing.links(viewer, &id).await? } else { Vec::new() },
+        may_invite: (may_share && recipients.may_invite(viewer)).then_some(true),
+        invitations: (!invitations.is_empty()).then_some(invitations),
+        requests: (!requests.is_empty()).then_some(requests),
         open_to: wide
             .iter()
             .filter(|all| !closed.contains(all))

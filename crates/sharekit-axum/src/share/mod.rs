@@ -1,9 +1,11 @@
 //! The routes beside the convention's: expiry, inheritance, links, ownership and questions.
 
 mod access;
+mod access_request;
 pub(crate) mod change;
 pub(crate) mod edit;
 mod folder;
+pub(crate) mod invitation;
 pub(crate) mod legend;
 mod link;
 mod many;
@@ -26,6 +28,8 @@ pub(crate) fn routes() -> OpenApiRouter<Served> {
         .routes(routes!(many::revoke_many))
         .routes(routes!(link::links, link::create_link))
         .routes(routes!(link::revoke_link))
+        .merge(invitation::routes())
+        .merge(access_request::routes())
         .routes(routes!(folder::move_resource))
         .routes(routes!(folder::set_inherits))
         .routes(routes!(ownership::transfer))

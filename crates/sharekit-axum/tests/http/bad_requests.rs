@@ -38,7 +38,10 @@ async fn an_id_that_cannot_be_a_key_names_nothing(world: &World) {
     let (padded, long) = (format!("0{}", subject.id), "9".repeat(300));
     for id in [&padded, &long, "%00", "'%20OR%201=1--", "%7B%22$ne%22:0%7D"] {
         subject.id = id.into();
-        for route in ROUTES.iter().filter(|(request, ..)| request.contains("{id}")) {
+        for route in ROUTES
+            .iter()
+            .filter(|(request, _, [.., stranger, _])| request.contains("{id}") && *stranger == 404)
+        {
             subject.send(&alice, route).await.refused(404, "not_found");
         }
     }

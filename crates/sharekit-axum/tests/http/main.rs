@@ -34,6 +34,7 @@ mod groups;
 mod listings;
 mod mounting;
 mod ownership;
+mod pending;
 mod permissions;
 mod preconditions;
 mod recipients;

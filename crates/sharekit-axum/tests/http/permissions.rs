@@ -51,6 +51,20 @@ pub const ROUTES: &[Route] = &[
     ("GET /doc/share/links/{id}", "", MANAGE),
     ("POST /doc/share/links/{id}", r#"{"role": "read"}"#, [201, 201, 403, 404, 401]),
     ("DELETE /doc/share/links/{id}/{link}", "", MANAGE_QUIETLY),
+    ("GET /doc/share/invitations/{id}", "", MANAGE),
+    (
+        "POST /doc/share/invitations/{id}",
+        r#"{"email": "a@b", "role": "read"}"#,
+        [201, 201, 403, 404, 401],
+    ),
+    ("DELETE /doc/share/invitations/{id}/{invitation}", "", MANAGE_QUIETLY),
+    ("POST /sharekit/invitations/accept", r#"{"token": "none"}"#, [404, 404, 404, 404, 401]),
+    ("GET /doc/share/requests", "", SIGNED_IN),
+    ("GET /doc/share/requests/{id}", "", MANAGE),
+    ("POST /doc/share/requests/{id}", r#"{"role": "read"}"#, [204, 204, 204, 204, 401]),
+    ("DELETE /doc/share/requests/{id}", "", [204, 204, 204, 204, 401]),
+    ("POST /doc/share/requests/{id}/{user}/approve", "", MANAGE),
+    ("POST /doc/share/requests/{id}/{user}/decline", "", MANAGE_QUIETLY),
     ("PUT /doc/share/parent/{id}", r#"{"parent": null}"#, MANAGE_QUIETLY),
     ("PUT /doc/share/inherits/{id}", r#"{"inherits": false}"#, MANAGE_QUIETLY),
     ("PUT /doc/share/owner/{id}", r#"{"to": "zoe"}"#, [204, 403, 403, 404, 401]),
@@ -73,7 +87,7 @@ pub const ROUTES: &[Route] = &[
     ("POST /doc/share/transfer", r#"{"from": "alice", "to": "zoe"}"#, [200, 403, 403, 403, 401]),
 ];
 
-/// A document of alice's with a manager, a reader and a link. Her bookmark has the same id.
+/// A document of alice's with a manager, a reader, a link and zoe's request. Her bookmark has the same id.
 pub struct Subject {
     pub id: String,
     link: String,
@@ -84,6 +98,7 @@ impl Subject {
         let alice = Viewer::user("alice").unwrap();
         let id = world.doc(&[("bob", "manager"), ("carol", "read")]).await;
         let link = world.docs.create_link(&alice, &id, "read").await.unwrap().link.id;
+        world.docs.request_access(&Viewer::user("zoe").unwrap(), &id, "read").await.unwrap();
         let bookmark = Bookmark::new("Saved", []).with_id(&id);
         world.database.directory().put_bookmark(alice.user_id().unwrap(), &bookmark).await.unwrap();
         Self { id, link }
@@ -92,6 +107,7 @@ impl Subject {
     /// The route's request, with no body yet.
     pub fn call<'w>(&self, client: &Client<'w>, request: &str) -> Call<'w> {
         let (method, path) = request.split_once(' ').unwrap();
+        let path = path.replace("{invitation}", "none").replace("{user}", "zoe");
         client.call(method, path.replace("{id}", &self.id).replace("{link}", &self.link))
     }
 
@@ -163,6 +179,9 @@ async fn a_service_by_itself_may_do_all_that_needs_no_user(world: &World) {
     for route @ (request, _, [as_owner, ..]) in ROUTES {
         let status = match *request {
             _ if request.contains("sharebookmark") => 401,
+            "POST /doc/share/requests/{id}"
+            | "DELETE /doc/share/requests/{id}"
+            | "POST /sharekit/invitations/accept" => 401,
             "POST /doc" | "GET /doc/share/explain/{id}" => 400,
             "POST /doc/rights/extend" => 200,
             _ => *as_owner,

@@ -13,7 +13,7 @@ on_every_backend!(
 );
 
 /// Everyone finds only bob, under the application's own name for him.
-struct OnlyBob;
+pub struct OnlyBob;
 
 #[async_trait]
 impl RecipientPolicy for OnlyBob {

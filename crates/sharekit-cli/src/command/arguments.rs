@@ -98,6 +98,35 @@ impl ViewerArgs {
     }
 }
 
+/// For a list of something that one resource has.
+#[derive(Args)]
+pub struct ListArgs {
+    #[command(flatten)]
+    pub resource: ResourceArgs,
+    /// Print {"items": [...]}
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    pub viewer: ViewerArgs,
+}
+
+impl ListArgs {
+    /// Prints the items as JSON, or as a table with one `row` for each.
+    pub fn print<T: Serialize, const COLUMNS: usize>(
+        &self,
+        items: Vec<T>,
+        heading: [&str; COLUMNS],
+        row: impl Fn(T) -> [String; COLUMNS],
+    ) -> Result<()> {
+        if self.json {
+            return terminal::print_json(&serde_json::json!({ "items": items }));
+        }
+        let mut table = Table::new(heading);
+        items.into_iter().for_each(|item| table.row(row(item)));
+        table.print()
+    }
+}
+
 #[derive(Args)]
 pub struct PageArgs {
     /// The most to show, up to 1,000

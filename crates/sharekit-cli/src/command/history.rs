@@ -47,7 +47,11 @@ fn details(event: &Event) -> Vec<String> {
         None => "out of its folder".into(),
     });
     let links = event.links.iter().map(|link| format!("link {link}"));
+    let pending = event.pending.iter().map(|it| match &it.user {
+        Some(user) => format!("{}, from user `{user}`", it.role),
+        None => it.role.clone(),
+    });
     let changes = words::changes(&event.gained, &event.lost);
     let batch = event.batch.iter().map(|batch| format!("batch {} of {}", batch.id, batch.size));
-    owner.chain(place).chain(links).chain(changes).chain(batch).collect()
+    owner.chain(place).chain(links).chain(pending).chain(changes).chain(batch).collect()
 }

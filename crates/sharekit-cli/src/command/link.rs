@@ -1,11 +1,10 @@
 use anyhow::Result;
 use clap::{Args, Subcommand};
-use serde_json::json;
 
-use super::arguments::{ResourceArgs, ViewerArgs};
+use super::arguments::{ListArgs, ResourceArgs, ViewerArgs};
 use crate::{
     context::Context,
-    terminal::{Table, note, print_json, say, words},
+    terminal::{note, print_json, say, words},
     text::Expiry,
 };
 
@@ -14,7 +13,7 @@ pub enum Link {
     /// Make a link, and print its token, which is never shown again
     Create(CreateLink),
     /// List a resource's links
-    List(ListLinks),
+    List(ListArgs),
     /// End a link
     Revoke(RevokeLink),
 }
@@ -23,7 +22,7 @@ impl Link {
     pub async fn run(self, context: &Context) -> Result<()> {
         match self {
             Self::Create(command) => command.run(context).await,
-            Self::List(command) => command.run(context).await,
+            Self::List(arguments) => list(arguments, context).await,
             Self::Revoke(command) => command.run(context).await,
         }
     }
@@ -61,30 +60,12 @@ impl CreateLink {
     }
 }
 
-#[derive(Args)]
-pub struct ListLinks {
-    #[command(flatten)]
-    resource: ResourceArgs,
-    /// Print {"items": [...]}
-    #[arg(long)]
-    json: bool,
-    #[command(flatten)]
-    viewer: ViewerArgs,
-}
-
-impl ListLinks {
-    async fn run(self, context: &Context) -> Result<()> {
-        let (sharing, id) = self.resource.open(context).await?;
-        let links = sharing.links(&self.viewer.resolve(context).await?, id).await?;
-        if self.json {
-            return print_json(&json!({ "items": links }));
-        }
-        let mut table = Table::new(["id", "role", "created", "until"]);
-        for link in links {
-            table.row([link.id, link.role, words::time(link.created), words::time(link.expires)]);
-        }
-        table.print()
-    }
+async fn list(arguments: ListArgs, context: &Context) -> Result<()> {
+    let (sharing, id) = arguments.resource.open(context).await?;
+    let links = sharing.links(&arguments.viewer.resolve(context).await?, id).await?;
+    arguments.print(links, ["id", "role", "created", "until"], |link| {
+        [link.id, link.role, words::time(link.created), words::time(link.expires)]
+    })
 }
 
 #[derive(Args)]

@@ -1,11 +1,13 @@
 //! The subcommands. Each is a variant of [`Command`], whose arguments have a `run`.
 
+mod access_request;
 pub mod arguments;
 mod check;
 mod doctor;
 mod folder;
 mod group;
 mod history;
+mod invitation;
 mod link;
 mod list;
 mod maintenance;
@@ -93,6 +95,12 @@ enum Configured {
     /// Create, list and revoke links
     #[command(subcommand)]
     Link(link::Link),
+    /// Invite by e-mail, and list, withdraw and accept invitations
+    #[command(subcommand)]
+    Invitation(invitation::Invitation),
+    /// Ask for access, and list and answer requests
+    #[command(subcommand)]
+    Request(access_request::Request),
     /// Create, change, list and delete groups
     #[command(subcommand)]
     Group(group::Group),
@@ -107,7 +115,7 @@ enum Configured {
     Delete(resource::Delete),
     /// Open a closed resource, such as one in the trash
     Restore(resource::Restore),
-    /// Remove ended shares and links, and old events
+    /// Remove ended shares, links, invitations and requests, and old events
     Sweep(maintenance::Sweep),
     /// Give a role's new actions to everyone who holds the role
     ExtendRole(maintenance::ExtendRole),
@@ -139,6 +147,8 @@ impl Configured {
             Self::Move(command) => command.run(context).await,
             Self::Inherit(command) => command.run(context).await,
             Self::Link(command) => command.run(context).await,
+            Self::Invitation(command) => command.run(context).await,
+            Self::Request(command) => command.run(context).await,
             Self::Group(command) => command.run(context).await,
             Self::User(command) => command.run(context).await,
             Self::Create(command) => command.run(context).await,

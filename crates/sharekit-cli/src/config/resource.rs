@@ -48,6 +48,7 @@ struct Declaration {
     public: Option<bool>,
     protected: Option<bool>,
     links: Option<bool>,
+    access_requests: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -136,6 +137,7 @@ impl Declaration {
         builder = self.public.into_iter().fold(builder, Builder::public);
         builder = self.protected.into_iter().fold(builder, Builder::protected);
         builder = self.links.into_iter().fold(builder, Builder::links);
+        builder = self.access_requests.into_iter().fold(builder, Builder::access_requests);
         for (guard, action) in self.guards {
             builder = builder.guard(guard, action);
         }

@@ -56,6 +56,8 @@ pub struct WebhookConfig {
     pub timeout: Option<Period>,
     pub events: Option<Vec<EventKind>>,
     pub recipients: Option<bool>,
+    #[serde(default)]
+    pub invitations: bool,
 }
 
 /// A length of time, written with its unit.

@@ -71,6 +71,7 @@ impl Serve {
             verifier: verifier.clone(),
             metrics: metrics.clone(),
             shutdown: listener.shutdown(),
+            mailer: webhook.clone().filter(|_| config.webhook.iter().any(|it| it.invitations)),
         };
         let router = routes::router(&services)?;
         say!("listening on {}", listener.url())?;

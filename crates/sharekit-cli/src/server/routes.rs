@@ -23,6 +23,7 @@ use super::{
     mongo_filter,
     names::Names,
     openapi, origins, sync,
+    webhook::Webhook,
 };
 use crate::config::Config;
 
@@ -49,6 +50,8 @@ pub struct Services<'a> {
     pub verifier: Arc<Verifier>,
     pub metrics: Arc<Metrics>,
     pub shutdown: Shutdown,
+    /// The webhook, if it takes invitations.
+    pub mailer: Option<Webhook>,
 }
 
 impl Services<'_> {
@@ -65,6 +68,7 @@ impl Services<'_> {
             recipients = recipients.hide_memberships();
         }
         let api = Api::new(self.database.clone()).recipients(recipients);
+        let api = self.mailer.clone().into_iter().fold(api, Api::mailer);
         self.sharings().iter().fold(api, Api::resource)
     }
 }

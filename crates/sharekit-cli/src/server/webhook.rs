@@ -10,6 +10,7 @@ use reqwest::{Client, header::CONTENT_TYPE};
 use serde::Serialize;
 use serde_json::json;
 use sha2::Sha256;
+use sharekit_axum::{InvitationMail, Mailer};
 use sharekit_core::{
     Event, EventKind, Notification, Notifier, NotifyError, UserId, storage::describe,
 };
@@ -25,6 +26,7 @@ const SECRET_VARIABLE: &str = "SHAREKIT_WEBHOOK_SECRET";
 const SECRET_FORM: &str = "`whsec_` and 24 to 64 random bytes in base64, as `echo whsec_$(openssl rand -base64 32)` gives";
 const DEFAULT_TIMEOUT: Period = Period::seconds(15);
 
+#[derive(Clone)]
 pub struct Webhook {
     client: Client,
     url: Url,
@@ -62,7 +64,7 @@ impl Webhook {
         })
     }
 
-    async fn send(&self, notification: &Notification) -> Result<()> {
+    async fn deliver(&self, notification: &Notification) -> Result<()> {
         let event = notification.event();
         let recipients = match self.with_recipients {
             true => Some(notification.recipients().await?),
@@ -71,13 +73,17 @@ impl Webhook {
         let kind = format!("resource.{}", json!(event.kind).as_str().unwrap_or_default());
         let data = EventData { event, recipients };
         let body = json!({"type": kind, "timestamp": event.at, "data": data}).to_string();
+        self.post(&event.id, body).await
+    }
+
+    async fn post(&self, id: &str, body: String) -> Result<()> {
         let sent_at = chrono::Utc::now().timestamp();
-        let signatures = self.keys.iter().map(|key| sign(key, &event.id, sent_at, &body));
+        let signatures = self.keys.iter().map(|key| sign(key, id, sent_at, &body));
         let request = self
             .client
             .post(self.url.clone())
             .header(CONTENT_TYPE, "application/json")
-            .header("webhook-id", &event.id)
+            .header("webhook-id", id)
             .header("webhook-timestamp", sent_at)
             .header("webhook-signature", signatures.collect::<Vec<_>>().join(" "))
             .body(body);
@@ -96,7 +102,22 @@ impl Notifier for Webhook {
         if self.events.as_ref().is_some_and(|wanted| !wanted.contains(&notification.event().kind)) {
             return Ok(());
         }
-        let outcome = self.send(notification).await;
+        let outcome = self.deliver(notification).await;
+        self.metrics.count_delivery(outcome.is_ok());
+        outcome.map_err(|error| describe(error.as_ref()).into())
+    }
+}
+
+/// A token is never stored, so it goes straight to the receiver, and not through the outbox.
+#[async_trait]
+impl Mailer for Webhook {
+    async fn send(&self, mail: &InvitationMail<'_>) -> Result<(), NotifyError> {
+        let (invitation, mut data) = (&mail.made.invitation, json!(mail.made));
+        data["type"] = mail.sharing.resource_type().name().into();
+        data["resourceId"] = mail.id.as_str().into();
+        let body =
+            json!({"type": "invitation.created", "timestamp": invitation.created, "data": data});
+        let outcome = self.post(&invitation.id, body.to_string()).await;
         self.metrics.count_delivery(outcome.is_ok());
         outcome.map_err(|error| describe(error.as_ref()).into())
     }

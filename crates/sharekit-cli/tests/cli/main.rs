@@ -35,6 +35,7 @@ mod kubernetes;
 mod memory;
 mod omissions;
 mod parents;
+mod pending;
 mod previews;
 mod project;
 mod server;

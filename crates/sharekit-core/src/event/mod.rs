@@ -55,6 +55,9 @@ pub struct Event {
     /// The ids of the links that were made, changed or removed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub links: Vec<String>,
+    /// The invitation or the request for access that it is about.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pending: Option<PendingShare>,
     /// The change to many resources that this is a part of, if it is.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub batch: Option<Batch>,
@@ -92,7 +95,7 @@ pub enum EventKind {
     Deleted,
     /// Its shares were granted, revoked or replaced.
     Shared,
-    /// Ended shares or links were swept away.
+    /// Ended shares or links, or an invitation or a request, were swept away.
     Expired,
     /// It got another owner.
     Transferred,
@@ -104,6 +107,33 @@ pub enum EventKind {
     LinkRevoked,
     /// A user or group that it named was deleted.
     MemberRemoved,
+    /// Someone was invited to it.
+    Invited,
+    /// An invitation was accepted. What that gave is a `Shared` event of the inviter's.
+    InvitationAccepted,
+    /// An invitation was withdrawn, or replaced.
+    InvitationWithdrawn,
+    /// A user asked for access to it.
+    AccessRequested,
+    /// A request was approved. What that gave is a `Shared` event.
+    RequestApproved,
+    /// A request was declined.
+    RequestDeclined,
+    /// A user took their request back.
+    RequestWithdrawn,
+}
+
+/// An invitation or a request for access, without its address or its message.
+#[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct PendingShare {
+    /// The same in each of its events.
+    pub id: String,
+    /// The role that is offered or asked for.
+    pub role: String,
+    /// Who invites or asks. `None` is the application.
+    #[serde(deserialize_with = "stored::owner")]
+    pub user: Option<UserId>,
 }
 
 /// A change of owner.
@@ -152,6 +182,7 @@ impl Event {
             batch: None,
             gained,
             lost,
+            pending: None,
             owner: (before.owner != after.owner)
                 .then(|| Handover { from: before.owner.clone(), to: after.owner.clone() }),
             parent: moved.then(|| Relocation {

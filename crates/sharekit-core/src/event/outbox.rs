@@ -9,7 +9,7 @@ use futures_util::{
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::{
-    Database, Error, ErrorKind, Event, Member, Result, UserId,
+    Database, Error, ErrorKind, Event, Member, Result, UserId, pending,
     storage::{ClaimedEvent, KnownTenants, Mode},
 };
 
@@ -54,9 +54,20 @@ impl Notification {
     /// The users who gained something, in order of id and without the actor: a new owner, users
     /// with a share, and the users that the directory now has in a group with one, at any depth.
     /// If the directory has users of the event's [tenant](Event::tenant), they are among those.
+    ///
+    /// Of a request for access that is still open, they are those who may share. Of a declined one
+    /// it is who asked, and of an accepted invitation, who invited.
     pub async fn recipients(&self) -> Result<Vec<UserId>> {
         let event = self.event();
-        let members: Vec<_> = event.gained.iter().map(crate::ShareEntry::member).collect();
+        let concerned = match &event.pending {
+            Some(it) => {
+                pending::concerned(&mut *self.database.session(Mode::Read).await?, event, it)
+                    .await?
+            }
+            None => BTreeSet::new(),
+        };
+        let members: Vec<_> =
+            event.gained.iter().map(crate::ShareEntry::member).chain(&concerned).collect();
         let groups: Vec<_> =
             members.iter().copied().filter_map(Member::as_group).cloned().collect();
         let mut users: BTreeSet<_> =

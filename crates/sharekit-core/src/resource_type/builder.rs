@@ -224,6 +224,12 @@ impl ResourceTypeBuilder {
         self
     }
 
+    /// Whether a signed-in user can [ask for access](crate::SharingIn::request_access). Default: no.
+    pub fn access_requests(mut self, allowed: bool) -> Self {
+        self.definition.access_requests = allowed;
+        self
+    }
+
     /// Checks the declaration.
     pub fn build(self) -> Result<ResourceType> {
         if self.requires_before_role {

@@ -52,6 +52,8 @@ pub(super) struct Definition {
     pub protected: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub links: Option<bool>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub access_requests: bool,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub inherits: Vec<Entry>,
     #[serde(skip_serializing_if = "Option::is_none")]

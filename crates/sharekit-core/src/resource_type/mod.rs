@@ -182,6 +182,11 @@ impl ResourceType {
         self.0.definition.links.unwrap_or(self.tenant().is_none())
     }
 
+    /// Whether a signed-in user can ask for access.
+    pub fn allows_access_requests(&self) -> bool {
+        self.0.definition.access_requests
+    }
+
     /// For backends: where the resources are stored.
     #[doc(hidden)]
     pub fn layout(&self) -> &Layout {

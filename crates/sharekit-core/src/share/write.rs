@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use super::decide::Request;
 use crate::{
-    Action, EditOutcome, Error, ErrorKind, EventKind, Member, ResourceId, Result, Rights,
-    ShareEntry, SharingIn, Timestamp, Version, Viewer,
+    Action, EditOutcome, Error, ErrorKind, EventKind, Member, ResourceId, ResourceType, Result,
+    Rights, ShareEntry, SharingIn, Timestamp, Version, Viewer,
     edit::{Parts, Single},
     event::gained_and_lost,
     limits,
@@ -29,6 +29,18 @@ pub struct ShareChange {
 }
 
 impl ShareChange {
+    pub(crate) fn of(kind: &ResourceType, actor: &Viewer, change: &AccessChange) -> Self {
+        let AccessChange { id, before, after } = change;
+        let (gained, lost) = gained_and_lost(kind, before, after);
+        let may_share = super::require_sharer(kind, actor, id, after).is_ok();
+        Self {
+            gained,
+            lost,
+            new_members: (&after.members() - &before.members()).into_iter().cloned().collect(),
+            version: may_share.then(|| Version::of_shares(after)),
+        }
+    }
+
     /// Whether nothing changed.
     pub fn is_empty(&self) -> bool {
         self.gained.is_empty() && self.lost.is_empty()
@@ -114,27 +126,15 @@ impl Target<'_> {
         decide: impl Fn(&Request<'_>) -> Result<Access> + Sync,
     ) -> Result<ShareChange> {
         let (kind, actor, id) = (&self.sharing.kind, self.viewer, &self.id);
-        let may_share = |access: &Access| super::require_sharer(kind, actor, id, access);
         let decide = |access: &Access| {
             if self.version.is_some() {
-                may_share(access)?;
+                super::require_sharer(kind, actor, id, access)?;
                 Version::require_shares(self.version.as_ref(), access)?;
             }
             decide(&Request { kind, actor, id, access })
         };
-        let AccessChange { before, after, .. } =
-            self.sharing.change_access(actor, id, EventKind::Shared, &decide).await?;
-        let (gained, lost) = gained_and_lost(kind, &before, &after);
-        Ok(ShareChange {
-            gained,
-            lost,
-            new_members: after
-                .members()
-                .difference(&before.members())
-                .map(|member| (*member).clone())
-                .collect(),
-            version: may_share(&after).ok().map(|_| Version::of_shares(&after)),
-        })
+        let change = self.sharing.change_access(actor, id, EventKind::Shared, &decide).await?;
+        Ok(ShareChange::of(kind, actor, &change))
     }
 }
 

@@ -13,6 +13,7 @@ mod events;
 mod export;
 mod layout;
 mod listing;
+mod pending;
 mod resources;
 mod revisions;
 mod scan;
@@ -31,6 +32,7 @@ pub use export::ExportStore;
 pub(crate) use layout::validate_sort_key;
 pub use layout::{Layout, validate_identifier};
 pub use listing::{Holders, ListQuery, ListingStore, Position, Reading, Row};
+pub use pending::{PendingDetail, PendingSelector, PendingStore, StoredPending};
 pub use resources::{DataChange, ImportStore, NewResource, Record, ResourceStore};
 pub use revisions::*;
 pub use scan::{Scan, Subset, Wanted, possible_holders};
@@ -43,6 +45,7 @@ pub use crate::{
     error::describe,
     id::SYSTEM_GROUPS,
     listing::Equality,
+    pending::{validate_email, validate_message},
     resource::validate_import,
     resource_type::{Folder, Parent},
 };
@@ -120,6 +123,11 @@ pub trait Session:
     /// The part for history and the outbox.
     fn history_store(&mut self) -> Result<&mut dyn HistoryStore> {
         Err(missing("history and the outbox", "HistoryStore"))
+    }
+
+    /// The part for invitations and requests for access.
+    fn pending_store(&mut self) -> Result<&mut dyn PendingStore> {
+        Err(missing("invitations and requests", "PendingStore"))
     }
 
     /// The part for import.

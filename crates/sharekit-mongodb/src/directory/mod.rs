@@ -20,7 +20,7 @@ use sharekit_core::{
 
 use crate::{
     error,
-    schema::{BOOKMARKS, GROUPS, MEMBERS, MEMBERSHIPS},
+    schema::{BOOKMARKS, GROUPS, MEMBERS, MEMBERSHIPS, PENDING},
     session::MongoSession,
 };
 
@@ -57,6 +57,7 @@ impl DirectoryStore for MongoSession<'_> {
             return Ok(false);
         }
         self.delete_many(MEMBERSHIPS, doc! { "$or": [{ "member": id }, { "group": id }] }).await?;
+        self.delete_many(PENDING, doc! { "user": id }).await?;
         self.delete_many(BOOKMARKS, doc! { "owner": id }).await?;
         let forget = doc! { "$pull": { "members": { "id": id } } };
         self.update_many(BOOKMARKS, doc! { "members.id": id }, forget).await?;

@@ -75,6 +75,8 @@ impl MongoSession<'_> {
         }
         self.insert_many(table.name(), &new).await?;
         self.update_each(table.name(), replaced).await?;
+        let replaced = records.iter().map(|record| &record.id).filter(|id| stored.contains_key(id));
+        self.forget_pending(kind, replaced.map(ResourceId::as_str).collect()).await?;
 
         // All leave their folders first, so that a parent and its child can swap places.
         for (resource, _) in &moved {

@@ -108,6 +108,7 @@ impl ResourceStore for MongoSession<'_> {
         for id in ids {
             self.held.remove(&(table.name().to_owned(), id.clone()));
         }
+        self.forget_pending(kind, ids.iter().map(ResourceId::as_str).collect()).await?;
         self.delete_many(table.name(), table.with_ids(ids)).await.map(drop)
     }
 }

@@ -4,8 +4,8 @@ use mongodb::bson::{Bson, Document, doc, to_vec};
 use sharekit_core::{Action, OwnerRights, ResourceType, Visibility};
 
 use super::{
-    BOOKMARKS, COUNTERS, EVENTS, GROUPS, LOCKS, MEMBERS, MEMBERSHIPS, SYNC_FEED, SYNC_RECORDS,
-    TYPES,
+    BOOKMARKS, COUNTERS, EVENTS, GROUPS, LOCKS, MEMBERS, MEMBERSHIPS, PENDING, SYNC_FEED,
+    SYNC_RECORDS, TYPES,
     rows::{self, Rows},
 };
 use crate::document::{
@@ -135,6 +135,15 @@ pub(crate) fn common() -> Vec<(&'static str, Vec<Index>)> {
             ],
         ),
         (BOOKMARKS, vec![Index::on(doc! { "owner": 1 }), Index::on(doc! { "members.id": 1 })]),
+        (
+            PENDING,
+            vec![
+                Index::on(doc! { "type": 1, "resource": 1 }),
+                Index::on(doc! { "ends": 1 }),
+                Index::on(doc! { "user": 1 }),
+                Index::on(doc! { "hash": 1 }).partial(),
+            ],
+        ),
         (
             EVENTS,
             vec![

@@ -20,6 +20,7 @@ pub(crate) const GROUPS: &str = "sharekit_groups";
 pub(crate) const LOCKS: &str = "sharekit_locks";
 pub(crate) const MEMBERS: &str = "sharekit_members";
 pub(crate) const MEMBERSHIPS: &str = "sharekit_memberships";
+pub(crate) const PENDING: &str = "sharekit_pending";
 pub(crate) const SYNC_FEED: &str = "sharekit_sync_feed";
 pub(crate) const SYNC_RECORDS: &str = "sharekit_sync_records";
 /// One document for each type, and one whose id is [`VERSION_ID`].

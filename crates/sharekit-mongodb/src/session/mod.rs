@@ -273,6 +273,10 @@ impl Session for MongoSession<'_> {
         Ok(self)
     }
 
+    fn pending_store(&mut self) -> Result<&mut dyn storage::PendingStore> {
+        Ok(self)
+    }
+
     fn import_store(&mut self) -> Result<&mut dyn storage::ImportStore> {
         Ok(self)
     }

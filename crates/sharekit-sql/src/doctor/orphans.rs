@@ -114,6 +114,9 @@ impl Doctor<'_> {
         objects: &[Object],
     ) -> Result<()> {
         let own = |part: &str| format!("sharekit_{}_{part}", kind.name());
+        let is_of_gone = "x.type = '{type}' AND x.resource_id IN (
+            SELECT {text n.resource_id} {bytewise} FROM {own nodes} n
+            WHERE NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = n.resource_id))";
         let history = Faulty {
             kind: ProblemKind::Orphan,
             message: format!(
@@ -122,14 +125,23 @@ impl Doctor<'_> {
             ),
             table: "sharekit_events".into(),
             example: "x.resource_id".into(),
-            condition: "x.type = '{type}' AND NOT x.detached AND x.resource_id IN (
-                SELECT {text n.resource_id} {bytewise} FROM {own nodes} n
-                WHERE NOT EXISTS (SELECT 1 FROM {resource} r WHERE r.{id} = n.resource_id))"
-                .into(),
+            condition: format!("NOT x.detached AND {is_of_gone}"),
             remedy: Remedy::Set("detached = TRUE"),
+        };
+        let pending = Faulty {
+            kind: ProblemKind::Orphan,
+            message: format!(
+                "invitations and requests of `{}` whose resource is gone",
+                kind.name()
+            ),
+            table: "sharekit_pending".into(),
+            example: "x.resource_id".into(),
+            condition: is_of_gone.into(),
+            remedy: Remedy::Delete,
         };
         let mut checks = vec![
             history,
+            pending,
             Faulty::without_resource(&kind.layout().shares_table, "resource_id", Remedy::None),
             Faulty::without_resource(&own("nodes"), "parent", Remedy::Set("parent = NULL")),
             Faulty::without_member(&own("nodes"), "scope", Remedy::Set("scope = NULL")),

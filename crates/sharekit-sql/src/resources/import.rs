@@ -156,6 +156,10 @@ pub(super) async fn write(
             session.execute_on(words, sql, [table.keys(&existing)]).await?;
         }
     }
+    if !existing.is_empty() {
+        let sql = "DELETE FROM {schema}.sharekit_pending WHERE type = $1 AND resource_id {in $2}";
+        session.execute(sql, [kind.name().into(), Param::list(&existing)]).await?;
+    }
     let (nothing, mut writes) = (Access::new(None, Timestamp::default()), Writes::default());
     records.iter().for_each(|record| writes.add(&record.id, &nothing, &record.access));
     writes.run(session, &table).await?;

@@ -107,10 +107,13 @@ async fn it_shares_checks_and_lists_and_names_each_part_that_it_lacks() -> Resul
     posts.revoke(&alice, &id, &crew).await?;
     assert_eq!(posts.list(&bob).count().await?, 0);
 
+    assert_eq!((posts.sweep().await?, posts.invitations(&alice, &id).await?), (0, vec![]));
+
     for (part, error) in [
         ("`GroupStore`", directory.add_members(&crew, [UserId::new("bob")?]).await.err()),
         ("`SearchStore`", directory.search("ali", 10).await.err()),
         ("`HistoryStore`", posts.history(&alice, &id).await.err()),
+        ("`PendingStore`", posts.invite(&alice, &id, "dana@example.org", "read").await.err()),
         ("`DoctorStore`", database.doctor(&[]).await.err()),
     ] {
         let error = error.unwrap();

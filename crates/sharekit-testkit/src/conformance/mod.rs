@@ -11,6 +11,7 @@ mod cases;
 mod company;
 mod devices;
 mod harness;
+mod notifications;
 mod people;
 mod property;
 mod resources;

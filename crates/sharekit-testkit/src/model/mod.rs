@@ -4,6 +4,7 @@
 
 pub(crate) mod groups;
 mod operation;
+mod pending;
 mod people;
 mod places;
 mod placing;
@@ -14,6 +15,7 @@ mod sequences;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use operation::{Actor, Field, Operation};
+pub(crate) use pending::Step;
 pub(crate) use people::{People, TEAMS, with_departures};
 pub(crate) use rules::Refusal;
 pub(crate) use schema::{Column, FOLDER, Folders, Kind, Owners, Parent};
@@ -76,6 +78,10 @@ pub(crate) struct Resource {
     pub permanent: BTreeSet<(Party, Method)>,
     /// Time-limited shares, and links.
     pub others: BTreeMap<(Party, Method), End>,
+    /// The open ones, by the order in which they were made.
+    pub invitations: BTreeMap<usize, pending::Invitation>,
+    /// By user.
+    pub requests: BTreeMap<usize, pending::Request>,
 }
 
 /// One reason for a party to hold a method on a resource.
@@ -109,6 +115,7 @@ pub(crate) struct Model {
     /// Each member with a group that it is directly in.
     pub memberships: BTreeSet<(Party, usize)>,
     pub links_made: usize,
+    pub invitations_made: usize,
 }
 
 impl Model {

@@ -1,6 +1,6 @@
 //! What can be done.
 
-use super::{Column, End, Method, Party};
+use super::{Column, End, Method, Party, Step};
 
 /// Who acts. Random users are mostly refused, so most actors are chosen for what they hold.
 #[derive(Clone, Copy, Debug)]
@@ -109,6 +109,7 @@ pub(crate) enum Operation {
         from: usize,
         to: usize,
     },
+    Pending(Step),
     Sweep,
     /// One of the manager's own two methods has just joined that role.
     ExtendManager {

@@ -146,6 +146,7 @@ impl Model {
                 self.require_open(slot, Party::Bearer(0))?;
                 after.links_made += 1;
             }
+            Operation::Pending(step) => self.decide_pending(step, after)?,
             Operation::Unlink { by, slot } => {
                 self.sharer(by, slot)?;
                 if let Some(link) = self.first_link(slot) {
@@ -196,6 +197,10 @@ impl Model {
             Operation::RemoveUser { user, successor } => {
                 self.remove(Party::User(user));
                 self.remove_owner(user, successor);
+                for resource in self.resources.values_mut() {
+                    resource.invitations.retain(|_, it| it.inviter != Some(user));
+                    resource.requests.remove(&user);
+                }
             }
             Operation::WriteRow { slot, owner, ref fields, .. } => {
                 let row = self.new_row(slot, owner, fields);
@@ -299,7 +304,7 @@ impl Model {
 }
 
 impl Resource {
-    fn give(&mut self, share: (Party, Method), end: End) {
+    pub(super) fn give(&mut self, share: (Party, Method), end: End) {
         if end == End::Never {
             self.permanent.insert(share);
         } else {

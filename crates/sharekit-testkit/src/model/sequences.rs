@@ -4,7 +4,7 @@ use proptest::{collection::vec, option, prelude::*, sample, strategy::Union};
 
 use super::{
     Actor, CHAIN, Column, End, Field, Folders, GROUPS, Kind, METHODS, Method, Operation, Owners,
-    Party, ROLES, SLOTS, STRIDE, USERS,
+    Party, ROLES, SLOTS, STRIDE, USERS, pending,
 };
 
 /// Sequences that start by filling the tables and letting a second user reshare each row, with less
@@ -204,6 +204,7 @@ impl Table<'_> {
             ),
             (2, on().prop_map(|(by, slot)| Unlink { by, slot }).boxed()),
             (1, (user(), user()).prop_map(|(from, to)| TransferAll { from, to }).boxed()),
+            (22, pending::steps(on().boxed(), end().boxed()).prop_map(Pending).boxed()),
             (1, Just(Sweep).boxed()),
             (2, sample::select(&METHODS[2..]).prop_map(|added| ExtendManager { added }).boxed()),
             (9, (member(), group()).prop_map(|(member, group)| Join { member, group }).boxed()),

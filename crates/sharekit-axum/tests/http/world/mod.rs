@@ -26,6 +26,7 @@ pub fn doc_type() -> ResourceTypeBuilder {
     ResourceType::builder("doc")
         .class("Doc")
         .parent(true)
+        .access_requests(true)
         .role("read", ["get"])
         .role("contrib", ["update"])
         .requires("read")

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use anyhow::{Context, Result};
 use sharekit_core::{
     GroupId, Member, ResourceId, ResourceType, UserId,
-    storage::{Record, Session, validate_import},
+    storage::{PendingSelector, Record, Session, validate_import},
 };
 
 use super::{ResourceLine, WARNINGS, pages::Pages};
@@ -62,6 +62,8 @@ pub async fn export(
             kind.name()
         ));
     }
+    let awaited = session.pending_store()?.select_pending(kind, PendingSelector::Any).await?;
+    let (awaited, now) = (HashSet::<_>::from_iter(awaited), session.now().await?);
     loop {
         let length = pages.next_length(session, kind, after.as_ref()).await?;
         let page = session.export_store()?.scan(kind, after.as_ref(), length).await.with_context(
@@ -92,7 +94,12 @@ pub async fn export(
             record
                 .owner_name
                 .take_if(|name| name.is_empty() || known.is_none_or(|known| known == name));
-            output.write(&Line::Resource(Box::new(ResourceLine::new(kind, record))))?;
+            let mut pending = match awaited.contains(&record.id) {
+                true => session.pending_store()?.pending(kind, &record.id).await?,
+                false => Vec::new(),
+            };
+            pending.retain(|it| it.ends > now);
+            output.write(&Line::Resource(Box::new(ResourceLine::new(kind, record, pending))))?;
         }
     }
 }

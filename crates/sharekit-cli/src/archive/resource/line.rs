@@ -7,9 +7,10 @@ use chrono::SubsecRound;
 use serde::{Deserialize, Serialize};
 use sharekit_core::{
     Action, Data, GroupId, ResourceId, ResourceType, ShareEntry, Timestamp, UserId, Visibility,
-    storage::{Access, LinkHash, Placement, Record, StoredLink},
+    storage::{Access, LinkHash, Placement, Record, StoredLink, StoredPending},
 };
 
+use super::pending::{self, InvitationLine, RequestLine};
 use crate::archive::field::{self, null_as_empty, optional_time, validate_name};
 
 #[derive(Deserialize, Serialize)]
@@ -36,6 +37,10 @@ pub struct ResourceLine {
     timed: Vec<ShareEntry>,
     #[serde(default, deserialize_with = "null_as_empty", skip_serializing_if = "Vec::is_empty")]
     links: Vec<LinkLine>,
+    #[serde(default, deserialize_with = "null_as_empty", skip_serializing_if = "Vec::is_empty")]
+    invitations: Vec<InvitationLine>,
+    #[serde(default, deserialize_with = "null_as_empty", skip_serializing_if = "Vec::is_empty")]
+    requests: Vec<RequestLine>,
     #[serde(skip_serializing_if = "Option::is_none")]
     visibility: Option<Visibility>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -62,7 +67,8 @@ struct LinkLine {
 }
 
 impl ResourceLine {
-    pub fn new(kind: &ResourceType, record: Record) -> Self {
+    pub fn new(kind: &ResourceType, record: Record, pending: Vec<StoredPending>) -> Self {
+        let (invitations, requests) = pending::lines(pending);
         let Record { id, owner_name, created, modified, data, access, .. } = record;
         let (shared, timed) = (access.entries().collect(), access.timed_entries().collect());
         let link = |StoredLink { id, hash, role, actions, created, expires }| LinkLine {
@@ -84,11 +90,18 @@ impl ResourceLine {
             shared,
             timed,
             links: access.links.into_iter().map(link).collect(),
+            invitations,
+            requests,
             visibility: access.visibility,
             parent: access.parent.filter(|_| kind.folder_column().is_none()),
             inherits: (!access.inherits).then_some(false),
             scope: access.scope,
         }
+    }
+
+    /// Takes out the invitations and requests, which are no part of a record.
+    pub fn take_pending(&mut self) -> Result<Vec<StoredPending>> {
+        pending::stored(std::mem::take(&mut self.invitations), std::mem::take(&mut self.requests))
     }
 
     pub fn into_record(mut self, kind: &ResourceType) -> Result<Record> {

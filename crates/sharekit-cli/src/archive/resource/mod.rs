@@ -4,6 +4,7 @@ mod export;
 mod line;
 mod pages;
 mod parcel;
+mod pending;
 mod tree;
 
 use std::collections::BTreeMap;
@@ -70,10 +71,13 @@ impl Resources {
         &mut self,
         session: &mut dyn Session,
         line: LineNumber,
-        resource: ResourceLine,
+        mut resource: ResourceLine,
         roster: &mut Roster,
     ) -> Result<Stage> {
         let kind = self.kind(&resource.kind)?.clone();
+        for user in resource.take_pending()?.iter().filter_map(|it| it.user.as_ref()) {
+            roster.mention(line, &user.into())?;
+        }
         let record = self.record(&kind, resource)?;
         // Whatever its kind, this is a fault of the input, and no denial.
         validate_import(&kind, &record).map_err(|fault| anyhow!("{fault}"))?;
@@ -185,14 +189,15 @@ impl Resources {
     fn parcel(&self, batch: Batch, roster: &Roster) -> Result<Parcel<'_>> {
         let mut parcel = Parcel::new(batch.span(), batch.turn);
         for (_, line) in batch.lines {
-            let Line::Resource(resource) = line else { continue };
+            let Line::Resource(mut resource) = line else { continue };
+            let pending = resource.take_pending()?;
             let kind = self.kind(&resource.kind)?;
             let mut record = self.record(kind, *resource)?;
             if record.owner_name.is_none() {
                 let owner = record.access.owner.as_ref();
                 record.owner_name = owner.and_then(|owner| roster.name(owner)).map(Into::into);
             }
-            parcel.add(kind, record);
+            parcel.add(kind, record, pending);
         }
         Ok(parcel)
     }

@@ -2,7 +2,7 @@
 
 use axum::{
     Router,
-    http::{HeaderMap, StatusCode},
+    http::{HeaderMap, Method, StatusCode},
     routing::post,
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use sharekit_testkit::Backend;
 use tokio::sync::{mpsc, oneshot};
 
-use super::process::{DEADLINE, Server, eventually, hmac, mock, serve};
+use super::process::{DEADLINE, Server, eventually, hmac, mock, send, serve, token};
 use crate::project::Project;
 
 on_each_backend!(an_event_arrives_signed_and_again_until_it_is_accepted);
@@ -66,6 +66,29 @@ impl Delivery {
 fn start(project: &Project) -> Server {
     let secrets = KEYS.map(|key| format!("whsec_{}", STANDARD.encode(key))).join(" ");
     Server::spawn(serve(project).env("SHAREKIT_WEBHOOK_SECRET", secrets))
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_invitations_token_goes_straight_to_a_webhook_that_takes_it() {
+    let project = Project::with_sample(Backend::Sqlite).await;
+    let mut receiver = Receiver::start(&project, "", "invitations = true\nevents = []").await;
+    let server = start(&project);
+    for (status, answered) in [(StatusCode::OK, 201), (StatusCode::BAD_REQUEST, 502)] {
+        let invite =
+            server.request(Method::POST, "/doc/share/invitations/2").bearer_auth(token("alice"));
+        let invite = invite
+            .header("content-type", "application/json")
+            .body(r#"{"email": "dana@example.org", "role": "read"}"#);
+        let (made, payload) =
+            tokio::join!(send(invite), async { receiver.next().await.answer(status) });
+        let data = &payload["data"];
+        assert_eq!(
+            json!([made.status, payload["type"], data["type"], data["resourceId"], data["email"]]),
+            json!([answered, "invitation.created", "doc", "2", "dana@example.org"])
+        );
+        assert_eq!(made.json["token"] == data["token"], answered == 201);
+    }
+    assert!(server.log().contains("400") && !server.log().contains("ski_"));
 }
 
 async fn an_event_arrives_signed_and_again_until_it_is_accepted(backend: Backend) {

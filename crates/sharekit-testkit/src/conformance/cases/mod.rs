@@ -1,5 +1,6 @@
 //! The cases, one topic a file. To add a file, declare its module and name it in `files!`.
 
+mod access_requests;
 mod batches;
 mod bounds;
 mod browsing;
@@ -25,6 +26,7 @@ mod group_rights;
 mod group_sign_in;
 mod hooks;
 mod indexes;
+mod invitations;
 mod links;
 mod listing;
 mod locking;
@@ -49,6 +51,7 @@ mod transactions;
 mod upgrading;
 
 files! {
+    access_requests,
     batches,
     bounds,
     browsing,
@@ -74,6 +77,7 @@ files! {
     group_sign_in,
     hooks,
     indexes,
+    invitations,
     links,
     listing,
     locking,

@@ -19,4 +19,5 @@ mod application;
 mod cost;
 mod departures;
 mod directory;
+mod invitations;
 mod places;

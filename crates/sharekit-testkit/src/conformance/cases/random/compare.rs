@@ -88,6 +88,7 @@ impl World<'_> {
                 self.compare_who(slot, false).await;
                 self.compare_who(slot, true).await;
                 self.compare_convention(slot).await;
+                self.compare_pending(slot).await;
             }
             for link in 0..self.links.len() {
                 self.compare_link(link, at).await;

@@ -73,7 +73,7 @@ impl World<'_> {
         };
         match operation {
             WriteRow { slot, .. } => self.model.resources.contains_key(slot),
-            Rekey { .. } => false,
+            Rekey { .. } | Pending(_) => false,
             WriteShare { .. } => !batch.iter().any(removes),
             _ => true,
         }

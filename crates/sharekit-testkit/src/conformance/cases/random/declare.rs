@@ -33,6 +33,7 @@ fn declaration(kind: &Kind, above: &[Resources<'_>], first: &str) -> ResourceTyp
         .public(!kind.forbids(Party::Everyone))
         .protected(!kind.forbids(Party::SignedIn))
         .links(!kind.forbids(Party::Bearer(0)))
+        .access_requests(true)
         .soft_delete(kind.soft_delete);
     declared = match kind.owners {
         Owners::Everywhere => declared,

@@ -3,11 +3,15 @@
 mod compare;
 mod concurrent;
 mod declare;
+mod pending;
 mod people;
 mod perform;
 mod predict;
 
-use std::{cell::Cell, ops::Range};
+use std::{
+    cell::{Cell, RefCell},
+    ops::Range,
+};
 
 use crate::{
     conformance::{prelude::*, property::for_random_sequences},
@@ -138,7 +142,15 @@ async fn play(
     let play = async |operations: &[Operation]| {
         let model = Model { schema: schema.to_vec(), people, ..Model::default() };
         let round = rounds.replace(rounds.get() + 1);
-        let mut world = World { app, tables: &tables, ends, round, model, links: Vec::new() };
+        let mut world = World {
+            app,
+            tables: &tables,
+            ends,
+            round,
+            model,
+            links: Vec::new(),
+            invitations: RefCell::default(),
+        };
         world.clear().await;
         world.add_people().await;
         if let Pace::Concurrent = pace {
@@ -163,6 +175,8 @@ struct World<'a> {
     round: usize,
     model: Model,
     links: Vec<NewLink>,
+    /// Each with the slot that it was made on.
+    invitations: RefCell<Vec<(usize, NewInvitation)>>,
 }
 
 impl World<'_> {

@@ -117,6 +117,7 @@ impl World<'_> {
                     things.transfer_all(&viewer, self.user_id(from), self.user_id(to)).await?;
                 }
             }
+            Operation::Pending(step) => self.perform_pending(step).await?,
             Operation::Sweep => {
                 for things in self.tables {
                     things.sweep().await?;
@@ -224,11 +225,11 @@ impl World<'_> {
         (column.into(), value)
     }
 
-    async fn actor(&self, actor: Actor, slot: usize) -> Viewer {
+    pub(super) async fn actor(&self, actor: Actor, slot: usize) -> Viewer {
         self.viewer(self.model.acting(actor, slot), Viewer::operator()).await
     }
 
-    async fn ending<T>(
+    pub(super) async fn ending<T>(
         &self,
         end: End,
         make: impl AsyncFn(Option<Timestamp>) -> Result<T>,

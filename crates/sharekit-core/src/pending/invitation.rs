@@ -1,0 +1,355 @@
+//! Invitations: a share for whoever signs in and presents a token, once.
+
+use std::fmt;
+
+use chrono::{SubsecRound, TimeDelta};
+use serde::Serialize;
+
+use super::{Waiting, account, new_id};
+use crate::{
+    Error, ErrorKind, EventKind, Member, Profile, ResourceId, Result, ShareEntry, SharingIn,
+    Timestamp, UserId, Viewer,
+    directory::{register, resolve_in},
+    limits,
+    link::new_token,
+    share::{Request, require_future},
+    sharing::awaitable,
+    storage::{
+        Access, AccessChange, LinkHash, Load, PendingDetail, PendingSelector, Session,
+        StoredPending,
+    },
+};
+
+const USUAL_LIFE: TimeDelta = TimeDelta::days(14);
+/// The longest address that SMTP carries.
+const EMAIL_BYTES: usize = 254;
+
+/// An invitation that is open. Its token is not stored, so it is not here.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Invitation {
+    /// Names the invitation, to withdraw it. It opens nothing.
+    pub id: String,
+    /// Whom it was made for.
+    pub email: String,
+    /// The role that it was made with.
+    pub role: String,
+    /// Who made it. `None` is the application.
+    pub inviter: Option<UserId>,
+    /// When it was made.
+    pub created: Timestamp,
+    /// When its token stops working.
+    pub accept_by: Timestamp,
+    /// When the share that it makes ends.
+    pub expires: Option<Timestamp>,
+}
+
+impl Invitation {
+    fn from_stored(stored: &StoredPending) -> Option<Self> {
+        let StoredPending { id, user: inviter, role, created, ends, detail } = stored.clone();
+        let PendingDetail::Invitation { email, expires, .. } = detail else { return None };
+        Some(Self { id, email, role, inviter, created, accept_by: ends, expires })
+    }
+}
+
+/// An invitation that was just made, with the only copy of its token. `Debug` leaves the token out.
+#[derive(Clone, Serialize)]
+#[non_exhaustive]
+pub struct NewInvitation {
+    /// The invitation.
+    #[serde(flatten)]
+    pub invitation: Invitation,
+    /// For your mail, and then for [`accept_invitation`](SharingIn::accept_invitation). It is safe in a URL.
+    pub token: String,
+}
+
+impl fmt::Debug for NewInvitation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("NewInvitation")
+            .field("invitation", &self.invitation)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The share that an invitation has made.
+#[derive(Clone, Debug, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Accepted {
+    /// The name of the resource's type.
+    #[serde(rename = "type")]
+    pub resource_type: String,
+    /// The resource.
+    pub id: ResourceId,
+    /// The invitation's role.
+    pub role: String,
+    /// When the share ends.
+    pub expires: Option<Timestamp>,
+}
+
+impl SharingIn<'_> {
+    /// Invites someone who may have no account yet, in place of any earlier invitation of that
+    /// address. You send them the token.
+    ///
+    /// It counts as a grant, now and again when it is accepted. The inviter is not there then, so
+    /// only those of their groups count that the directory has them in.
+    ///
+    /// ```
+    /// # use sharekit_core::{Result, Sharing, Viewer};
+    /// # async fn example(posts: &Sharing, alice: &Viewer, newcomer: &Viewer) -> Result<()> {
+    /// let made = posts.invite(alice, 7, "dana@example.org", "read").await?;
+    /// let accepted = posts.accept_invitation(newcomer, &made.token).await?;
+    /// assert!(posts.check(newcomer, accepted.id, "get").await?);
+    /// # Ok(()) }
+    /// ```
+    pub fn invite<'a>(
+        &'a self,
+        viewer: &'a Viewer,
+        id: impl Into<ResourceId>,
+        email: impl Into<String>,
+        role: impl Into<String>,
+    ) -> Invite<'a> {
+        let (id, email, role) = (id.into(), email.into(), role.into());
+        Invite { sharing: self, viewer, id, email, role, until: None, accept_by: None }
+    }
+
+    /// The resource's open invitations, oldest first, whoever made them. The viewer needs `share`.
+    pub async fn invitations(
+        &self,
+        viewer: &Viewer,
+        id: impl Into<ResourceId>,
+    ) -> Result<Vec<Invitation>> {
+        self.show_open(viewer, &id.into(), Invitation::from_stored).await
+    }
+
+    /// Ends an invitation, and returns whether it was open. The viewer needs `share`.
+    pub async fn withdraw_invitation(
+        &self,
+        viewer: &Viewer,
+        id: impl Into<ResourceId>,
+        invitation_id: &str,
+    ) -> Result<bool> {
+        let (id, deed) = (&id.into(), (viewer, EventKind::InvitationWithdrawn));
+        self.database
+            .write(|session| {
+                Box::pin(async move {
+                    let waiting = self.waiting(session, viewer, id, Load::LOCKED).await?;
+                    let is_it = |it: &&StoredPending| it.id == invitation_id && is_invitation(it);
+                    let Some(found) = waiting.open().find(is_it) else { return Ok(false) };
+                    waiting.delete(session, deed, found).await
+                })
+            })
+            .await
+    }
+
+    /// Makes an invitation to a resource of this type the viewer's share, whatever their address.
+    ///
+    /// A token that is unknown, used, withdrawn or ended is `NotFound`. If the viewer is outside the
+    /// resource's tenant, or the inviter can no longer grant it, that is `Forbidden`, and the
+    /// invitation stays open.
+    pub async fn accept_invitation(&self, viewer: &Viewer, token: &str) -> Result<Accepted> {
+        let (user, hash) = (account(viewer, "accepting an invitation")?, &LinkHash::of(token));
+        let mut session = self.read_session().await?;
+        let found =
+            session.pending_store()?.select_pending(&self.kind, PendingSelector::Token(hash));
+        let id = &found.await?.pop().ok_or_else(no_invitation)?;
+        drop(session);
+        self.database
+            .write(|session| Box::pin(self.accept(session, (viewer, user), id, hash)))
+            .await
+    }
+
+    async fn accept(
+        &self,
+        session: &mut dyn Session,
+        (viewer, user): (&Viewer, &UserId),
+        id: &ResourceId,
+        hash: &LinkHash,
+    ) -> Result<Accepted> {
+        let waiting = Waiting::load(session, &self.kind, id, Load::LOCKED).await?;
+        let waiting = waiting.ok_or_else(no_invitation)?;
+        let found = waiting.open().find(|it| it.detail.hash() == Some(hash));
+        let found = found.ok_or_else(no_invitation)?;
+        let PendingDetail::Invitation { actions, expires, .. } = &found.detail else {
+            return Err(no_invitation());
+        };
+        if !waiting.admits(viewer) {
+            return Err(Error::forbidden("the invitation is to a tenant that this user is not in"));
+        }
+        let entry = ShareEntry::new(user, actions.iter().cloned()).until(*expires);
+        let Some((inviter, mut after)) = waiting.grant_by(session, found, &entry).await? else {
+            return Err(Error::forbidden("whoever made the invitation can no longer grant it"));
+        };
+        keep_later_ends(entry.member(), &waiting.access, &mut after);
+        let change = AccessChange { id: id.clone(), before: waiting.access.clone(), after };
+        self.change(&inviter, EventKind::Shared).store(session, vec![change]).await?;
+        register(session, vec![Profile::new(user, viewer.name().map(Into::into))]).await?;
+        if !waiting.delete(session, (viewer, EventKind::InvitationAccepted), found).await? {
+            return Err(no_invitation());
+        }
+        let (resource_type, role) = (self.kind.name().into(), found.role.clone());
+        Ok(Accepted { resource_type, id: id.clone(), role, expires: *expires })
+    }
+}
+
+impl Waiting<'_> {
+    /// The inviter as the directory knows them now, and the access once they have granted `entry`,
+    /// unless they cannot.
+    async fn grant_by(
+        &self,
+        session: &mut dyn Session,
+        invitation: &StoredPending,
+        entry: &ShareEntry,
+    ) -> Result<Option<(Viewer, Access)>> {
+        let inviter = match &invitation.user {
+            Some(user) if has_left(session, user).await? => return Ok(None),
+            Some(user) => resolve_in(session, &Viewer::absent(user)).await?,
+            None => Viewer::operator(),
+        };
+        let request =
+            Request { kind: self.kind, actor: &inviter, id: self.id, access: &self.access };
+        let after = request.grant(entry).ok();
+        Ok(after.map(|after| (inviter, after)))
+    }
+}
+
+/// An invitation to make. Await it to make it.
+#[derive(Debug)]
+#[must_use = "nobody is invited until this is awaited"]
+pub struct Invite<'a> {
+    sharing: &'a SharingIn<'a>,
+    viewer: &'a Viewer,
+    id: ResourceId,
+    email: String,
+    role: String,
+    until: Option<Timestamp>,
+    accept_by: Option<Timestamp>,
+}
+
+impl Invite<'_> {
+    /// Makes the share end at an instant, by the database's clock. The token works no longer.
+    pub fn until(mut self, end: impl Into<Option<Timestamp>>) -> Self {
+        self.until = end.into().map(|end| end.trunc_subsecs(3));
+        self
+    }
+
+    /// Sets when the token stops working, up to 90 days from now. Default: in 14 days.
+    pub fn accept_by(mut self, end: impl Into<Option<Timestamp>>) -> Self {
+        self.accept_by = end.into().map(|end| end.trunc_subsecs(3));
+        self
+    }
+
+    async fn run(self) -> Result<NewInvitation> {
+        validate_email(&self.email)?;
+        let token = new_token("ski")?;
+        let (this, hash) = (&self, &LinkHash::of(&token));
+        let made =
+            self.sharing.database.write(|session| Box::pin(this.store(session, hash))).await?;
+        let invitation = Invitation::from_stored(&made).ok_or_else(no_invitation)?;
+        Ok(NewInvitation { invitation, token })
+    }
+
+    async fn store(&self, session: &mut dyn Session, hash: &LinkHash) -> Result<StoredPending> {
+        let Self { sharing, viewer, id, email, .. } = self;
+        let actions = sharing.kind.role(&self.role)?.actions();
+        let waiting = sharing.waiting(session, viewer, id, Load::LOCKED).await?;
+        let access = &waiting.access;
+        let user = viewer.user_id().map(|_| account(viewer, "inviting")).transpose()?;
+        let made = StoredPending {
+            id: new_id(),
+            user: user.cloned(),
+            role: self.role.clone(),
+            created: access.now,
+            ends: self.end(access)?,
+            detail: PendingDetail::Invitation {
+                email: email.clone(),
+                hash: hash.clone(),
+                actions: actions.clone(),
+                expires: self.until,
+            },
+        };
+        // Whether a grant is allowed doesn't depend on which user gets it.
+        let entry = ShareEntry::new(UserId::fallback(), actions.iter().cloned()).until(self.until);
+        Request { kind: &sharing.kind, actor: viewer, id, access }.grant(&entry)?;
+        if waiting.grant_by(session, &made, &entry).await?.is_none() {
+            return Err(Error::forbidden(
+                "an invitation is judged again by the directory, and this user can grant that role \
+                 only by what comes with their sign-in",
+            ));
+        }
+        let is_earlier = |it: &&StoredPending| is_for(it, email);
+        let others = waiting.open().filter(|it| is_invitation(it) && !is_earlier(it)).count();
+        limits::at_most(limits::INVITATIONS, others + 1, "open invitations on a resource")?;
+
+        let change = sharing.change(viewer, EventKind::Invited);
+        if change.is_reviewed() {
+            for record in session.load(change.kind, std::slice::from_ref(id), Load::WHOLE).await? {
+                change.review(Some(id), (&record.data, None), (access, access)).await?;
+            }
+        }
+        register(session, Vec::from_iter(user.map(|user| Profile::new(user, None)))).await?;
+        for earlier in Vec::from_iter(waiting.open().filter(is_earlier)) {
+            waiting.delete(session, (viewer, EventKind::InvitationWithdrawn), earlier).await?;
+        }
+        waiting.put(session, (viewer, EventKind::Invited), &made).await?;
+        Ok(made)
+    }
+
+    fn end(&self, access: &Access) -> Result<Timestamp> {
+        require_future(access, self.accept_by)?;
+        let end = self.accept_by.unwrap_or(access.now + USUAL_LIFE);
+        if end - access.now > TimeDelta::days(limits::INVITATION_DAYS.into()) {
+            let days = limits::INVITATION_DAYS;
+            return Err(Error::invalid(format!(
+                "an invitation can be open for {days} days at most"
+            )));
+        }
+        Ok(self.until.map_or(end, |until| until.min(end)))
+    }
+}
+
+awaitable!(Invite -> NewInvitation);
+
+/// Refuses what is plainly not one address, or could add a recipient or a header to a mail.
+pub fn validate_email(email: &str) -> Result<()> {
+    limits::at_most(EMAIL_BYTES, email.len(), "bytes in an e-mail address")?;
+    let is_odd = |it: char| it.is_whitespace() || it.is_control() || "@<>()[],;:\\\"".contains(it);
+    match email.split_once('@') {
+        Some(parts)
+            if [parts.0, parts.1].iter().all(|it| !it.is_empty() && !it.contains(is_odd)) =>
+        {
+            Ok(())
+        }
+        _ => Err(Error::invalid("the e-mail address is not of the form `name@example.org`")),
+    }
+}
+
+/// Whether the application's own table of users lacks this one. sharekit may not have heard yet.
+async fn has_left(session: &mut dyn Session, user: &UserId) -> Result<bool> {
+    let is_theirs = session.directory_tables().users().is_some();
+    let Some(tables) = session.table_store().filter(|_| is_theirs) else { return Ok(false) };
+    let rows = tables.table_profiles(&[user.as_str()]).await?;
+    Ok(!rows.iter().any(|row| row.member.as_user() == Some(user)))
+}
+
+/// A grant replaces an end, but accepting an invitation must take nothing away.
+fn keep_later_ends(member: &Member, before: &Access, after: &mut Access) {
+    if let Some((had, has)) = before.timed.get(member).zip(after.timed.get_mut(member)) {
+        for (action, end) in has {
+            *end = had.get(action).map_or(*end, |earlier| *earlier.max(end));
+        }
+    }
+}
+
+fn is_invitation(pending: &StoredPending) -> bool {
+    pending.detail.hash().is_some()
+}
+
+fn is_for(pending: &StoredPending, address: &str) -> bool {
+    matches!(&pending.detail, PendingDetail::Invitation { email, .. }
+        if email.to_lowercase() == address.to_lowercase())
+}
+
+fn no_invitation() -> Error {
+    Error::new(ErrorKind::NotFound, "the invitation is unknown, used, withdrawn or over")
+}

@@ -1,0 +1,208 @@
+//! What waits on a resource and gives no access yet: invitations, and requests for access.
+//!
+//! Each is changed under its resource's lock, with an event. Accepting or approving one is a grant
+//! like any other.
+
+mod invitation;
+mod request;
+
+use std::collections::BTreeSet;
+
+pub use invitation::{Accepted, Invitation, Invite, NewInvitation, validate_email};
+pub use request::{AccessRequest, ApproveRequest, RequestAccess, validate_message};
+
+use crate::{
+    Error, ErrorKind, Event, EventKind, GroupId, Guard, Member, PendingShare, ResourceId,
+    ResourceType, Result, SharingIn, UserId, Viewer,
+    change::Change,
+    database::Run,
+    share::require_sharer,
+    storage::{Access, Load, Mode, PendingSelector, Session, StoredPending},
+};
+
+/// One resource, with all that is pending on it, oldest first.
+struct Waiting<'a> {
+    kind: &'a ResourceType,
+    id: &'a ResourceId,
+    access: Access,
+    pending: Vec<StoredPending>,
+}
+
+impl<'a> Waiting<'a> {
+    async fn load(
+        session: &mut dyn Session,
+        kind: &'a ResourceType,
+        id: &'a ResourceId,
+        load: Load,
+    ) -> Result<Option<Self>> {
+        if id.validate().is_err() {
+            return Ok(None);
+        }
+        let Some(record) = session.load(kind, std::slice::from_ref(id), load).await?.pop() else {
+            return Ok(None);
+        };
+        let mut pending = match session.pending_store() {
+            Ok(store) => store.pending(kind, id).await?,
+            Err(_) => Vec::new(),
+        };
+        pending.sort_by(|one, other| one.age().cmp(&other.age()));
+        Ok(Some(Self { kind, id, access: record.access, pending }))
+    }
+
+    /// Those that can still be accepted or answered.
+    fn open(&self) -> impl Iterator<Item = &StoredPending> {
+        self.pending.iter().filter(|it| it.is_open() && it.ends > self.access.now)
+    }
+
+    /// The resource's tenant or, in a type that has none, those of its ancestors.
+    fn tenants(&self) -> BTreeSet<GroupId> {
+        if let Some(own) = &self.access.placement.tenant {
+            return [own.clone()].into();
+        }
+        let permits = self.access.permits(self.kind);
+        permits
+            .filter(|it| it.given(self.kind).next().is_some())
+            .filter_map(|it| it.tenant)
+            .collect()
+    }
+
+    fn admits(&self, viewer: &Viewer) -> bool {
+        let tenants = self.tenants();
+        tenants.is_empty() || tenants.iter().any(|tenant| viewer.is_in_tenant(tenant))
+    }
+
+    /// Stores the event of what `actor` did to one.
+    async fn record(
+        &self,
+        session: &mut dyn Session,
+        (actor, event): (&Viewer, EventKind),
+        pending: &StoredPending,
+    ) -> Result<()> {
+        let StoredPending { id, role, user, .. } = pending.clone();
+        let change = Change { kind: self.kind, actor, event, run: Run::Real };
+        let event = Event {
+            pending: Some(PendingShare { id, role, user }),
+            tenant: self.tenants().pop_first(),
+            ..Event::of(change, self.id, &self.access, &self.access)
+        };
+        session.append_events(self.kind, &[event]).await
+    }
+
+    async fn put(
+        &self,
+        session: &mut dyn Session,
+        deed: (&Viewer, EventKind),
+        pending: &StoredPending,
+    ) -> Result<()> {
+        session.pending_store()?.put_pending(self.kind, self.id, pending).await?;
+        self.record(session, deed, pending).await
+    }
+
+    /// Returns whether it was still there: its user can be deleted without the resource's lock.
+    async fn delete(
+        &self,
+        session: &mut dyn Session,
+        deed: (&Viewer, EventKind),
+        pending: &StoredPending,
+    ) -> Result<bool> {
+        let store = session.pending_store()?;
+        let was_there = store.delete_pending(self.kind, self.id, &pending.id).await?;
+        if was_there {
+            self.record(session, deed, pending).await?;
+        }
+        Ok(was_there)
+    }
+}
+
+impl SharingIn<'_> {
+    /// What is pending on a resource, for a viewer who may share it.
+    async fn waiting<'a>(
+        &'a self,
+        session: &mut dyn Session,
+        viewer: &Viewer,
+        id: &'a ResourceId,
+        load: Load,
+    ) -> Result<Waiting<'a>> {
+        let waiting = Waiting::load(session, &self.kind, id, load).await?;
+        let waiting = waiting.ok_or_else(|| self.kind.missing(id))?;
+        require_sharer(&self.kind, viewer, id, &waiting.access)?;
+        Ok(waiting)
+    }
+
+    /// What `show` makes of the open ones. In one snapshot, so they are not a later holder's of the id.
+    async fn show_open<T>(
+        &self,
+        viewer: &Viewer,
+        id: &ResourceId,
+        show: fn(&StoredPending) -> Option<T>,
+    ) -> Result<Vec<T>> {
+        let mut session = self.database.session(Mode::Snapshot).await?;
+        let waiting = self.waiting(&mut *session, viewer, id, Load::ACCESS).await?;
+        session.commit().await?;
+        Ok(waiting.open().filter_map(show).collect())
+    }
+
+    /// Deletes the invitations and requests that have ended.
+    pub(crate) async fn sweep_pending(&self) -> Result<()> {
+        let mut session = self.read_session().await?;
+        let now = session.now().await?;
+        let Ok(store) = session.pending_store() else { return Ok(()) };
+        let ids = store.select_pending(&self.kind, PendingSelector::EndedBy(now)).await?;
+        drop(session);
+        for id in &ids {
+            self.database.write(|session| Box::pin(self.expire(session, id, now))).await?;
+        }
+        Ok(())
+    }
+
+    async fn expire(
+        &self,
+        session: &mut dyn Session,
+        id: &ResourceId,
+        now: crate::Timestamp,
+    ) -> Result<()> {
+        if let Some(waiting) = Waiting::load(session, &self.kind, id, Load::LOCKED).await? {
+            for ended in waiting.pending.iter().filter(|it| it.is_open() && it.ends <= now) {
+                waiting.record(session, (&Viewer::operator(), EventKind::Expired), ended).await?;
+            }
+        }
+        session.pending_store()?.delete_ended(&self.kind, id, now).await
+    }
+}
+
+/// Those who should hear of an invitation's or a request's event. The `shared` event that comes
+/// with an acceptance or an approval tells whoever gains.
+pub(crate) async fn concerned(
+    session: &mut dyn Session,
+    event: &Event,
+    pending: &PendingShare,
+) -> Result<BTreeSet<Member>> {
+    match event.kind {
+        EventKind::InvitationAccepted | EventKind::RequestDeclined => {
+            Ok(pending.user.iter().map(Member::from).collect())
+        }
+        EventKind::AccessRequested => {
+            let kinds = session.resource_types().await?;
+            let Some(kind) = kinds.iter().find(|kind| kind.name() == event.resource_type) else {
+                return Ok(BTreeSet::new());
+            };
+            let waiting = Waiting::load(session, kind, &event.resource_id, Load::ACCESS).await?;
+            let waiting = waiting.filter(|it| it.open().any(|open| open.id == pending.id));
+            let permits = waiting.iter().flat_map(|it| it.access.permits(kind));
+            let sharing = permits.filter(|permit| permit.gives(kind, kind.guard(Guard::Share)));
+            Ok(sharing.filter_map(|permit| permit.holder.member()).collect())
+        }
+        _ => Ok(BTreeSet::new()),
+    }
+}
+
+/// The user, unless the viewer is a visitor. A visitor can have an id.
+fn account<'v>(viewer: &'v Viewer, doing: &str) -> Result<&'v UserId> {
+    viewer.user_id().filter(|_| viewer.is(&GroupId::authenticated().into())).ok_or_else(|| {
+        Error::new(ErrorKind::Unauthenticated, format!("{doing} needs a signed-in user"))
+    })
+}
+
+fn new_id() -> String {
+    uuid::Uuid::now_v7().to_string()
+}
