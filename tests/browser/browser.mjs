@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 
 import { chromium } from "playwright-core";
 
@@ -44,6 +45,7 @@ export class Dialog {
     this.root = page.getByRole("dialog");
     this.search = this.root.locator("input[role=combobox]");
     this.notice = this.root.getByRole("alert");
+    this.outcome = this.root.locator(".outcome");
   }
 
   button(name) {
@@ -67,6 +69,25 @@ export class Dialog {
   async save() {
     await this.button("Save").click();
     await this.root.waitFor({ state: "hidden" });
+  }
+
+  /** Waits until a section has a row that reads so. */
+  async shows(row, section) {
+    const deadline = Date.now() + 30_000;
+    while (!(await this.rows(section)).includes(row) && Date.now() < deadline) await setTimeout(50);
+    const rows = await this.rows(section);
+    assert.ok(rows.includes(row), `no row “${row}” in:\n${rows.join("\n")}`);
+  }
+
+  /** Does something, and waits for the preview that it asks for. */
+  async previewed(edit) {
+    await Promise.all([this.page.waitForResponse("**/share/preview/*"), edit()]);
+  }
+
+  /** The sentences about what a change would do, once there is one like this. */
+  async foretells(text) {
+    await this.outcome.getByText(text).waitFor();
+    return this.outcome.locator("p").allTextContents();
   }
 
   /** A section's rows, as `name | detail | role`. */

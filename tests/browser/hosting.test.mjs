@@ -119,9 +119,14 @@ test("an administrator counts, and then gives a role's new action on every resou
   assert.equal(await (await open(false)).button("See what would change").count(), 0);
   const dialog = await open(true);
   assert.equal((await dialog.rows())[1], "bob | Custom");
-  await dialog.button("See what would change").click();
+  await dialog.button("See what would change").dblclick();
   const section = dialog.root.getByRole("region", { name: "Incomplete roles" });
   await section.getByText("gets: comment. Items that change: 2.").waitFor();
+  // A late second click only counts again.
+  await dialog.button("Done").and(page.locator(":not([aria-disabled])")).waitFor();
+  await page.mouse.down();
+  await page.mouse.up();
+  await dialog.button("Update them all").click({ trial: true });
   assert.equal(await bobsActions(), 1);
 
   await dialog.button("Update them all").click();

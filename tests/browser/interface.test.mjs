@@ -81,14 +81,15 @@ test("it fits a phone, follows dark mode and shows a name as text", async (t) =>
 
 test("a failure is shown, and the edits wait for another try", async (t) => {
   const demo = await openDemo(t, browser);
-  const failOnce = () =>
-    demo.page.route("**/share/access/*", (route) => route.abort(), { times: 1 });
+  const failOnce = (path) =>
+    demo.page.route(`**/share/${path}/*`, (route) => route.abort(), { times: 1 });
   const dialog = new Dialog(demo.page);
-  await failOnce();
+  await failOnce("access");
   await demo.page.getByRole("button", { name: "Share: Budget" }).click();
   await dialog.button("Try again").click();
   await dialog.add("anyone", "Anyone, signed in or not");
-  await failOnce();
+  await dialog.foretells("without signing in");
+  await failOnce("edit");
   await dialog.button("Save").click();
   await dialog.notice.getByText("can’t be reached").waitFor();
   await dialog.save();
@@ -146,4 +147,17 @@ test("the manual's page is themed and translated, with roles that are no ladder"
   assert.deepEqual(seen.body.actions.sort(), ["Post|comment", "Post|get"]);
   const all = await service.request(await service.token("alice"), "GET", "/post/7");
   assert.equal(all.body.shared.length, 151);
+
+  await page.route("**/mail", (route) => route.fulfill({ status: 204 }));
+  await page.getByRole("button", { name: "Share" }).click();
+  await dialog.add("ann@example.org", "Invite");
+  const [mail] = await Promise.all([
+    page.waitForRequest("**/mail"),
+    dialog.button("Invite").click(),
+  ]);
+  const ann = await service.token("ann");
+  await page.evaluate((token) => sessionStorage.setItem("token", token), ann);
+  await page.goto(mail.postDataJSON().url);
+  await Promise.all([page.waitForResponse("**/accept"), page.reload()]);
+  assert.equal((await service.request(ann, "GET", "/post/7")).status, 200);
 });

@@ -33,7 +33,7 @@ test("checking access lists each person, and explains every route", async (t) =>
   assert.deepEqual(await dialog.rows(EVERYONE), [
     "Alice Martin (you) | Owner",
     "Chloé Dubois | Can manage",
-    "Dev Patel | Can edit",
+    "Dev Patel | Until Jul 14, 2090, then “Can view” | Can edit",
     "Emma Lindqvist | Can edit",
   ]);
   await dialog.button("Explain the access of Dev Patel").click();
@@ -76,6 +76,7 @@ test("only the owner hands a document over, and keeps what they choose", async (
   const transfer = async (to, keep) => {
     await dialog.root.getByLabel("New owner").selectOption(to);
     await dialog.root.getByLabel("Your access afterwards").selectOption(keep);
+    await dialog.foretells(keep === "No access" ? "You will lose your access" : `: ${to}`);
     await dialog.button("Transfer").click();
   };
   await dialog.button("Transfer ownership").click();

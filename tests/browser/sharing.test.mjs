@@ -36,6 +36,7 @@ test("a saved list adds its members, and one who only reads can leave", async (t
   assert.deepEqual(await dialog.rows(), ["Alice Martin | Owner", "Bob Okafor (you) | Can view"]);
   assert.equal(await dialog.root.getByRole("combobox").count(), 0);
   await dialog.button("Remove Bob Okafor").click();
+  await dialog.foretells("You will lose your access");
   await dialog.save();
   assert.equal((await demo.call("bob", "GET", `/${BUDGET}`)).status, 404);
   assert.equal((await demo.call("emma", "GET", `/${BUDGET}`)).status, 200);
@@ -145,6 +146,7 @@ test("a conflicting edit is reported, and neither side's changes are lost", asyn
   const dialog = await demo.share("Launch plan");
   await dialog.add("emma", "Emma Lindqvist");
   await dialog.button("Remove Design team").click();
+  await dialog.shows("Design team | Loses access when you save");
   await demo.call("chloe", "POST", `/share/access/${PLAN}`, { userId: "dev", roles: ["contrib"] });
   await demo.call("chloe", "DELETE", `/share/access/${PLAN}?userId=bob`);
 

@@ -1,41 +1,13 @@
-// The server's routes for one resource, and the shapes that they answer with.
+// The server's routes for one resource. A read has a time limit; `View.store` watches a write.
 
-/**
- * @typedef {{userId?: string, groupId?: string, name: string}} Member
- * @typedef {Member & {actions: string[], expires: string | null}} Share
- * @typedef {{id: string, title: string | null}} Folder
- * @typedef {Share & {owner: boolean, from: Folder | null, fromType?: string,
- *   always?: boolean}} Inherited
- * @typedef {{name: string, actions: string[], grantable: boolean, until: string | null,
- *   linkable: boolean}} Role
- * @typedef {{role: string, actions: string[]}} RoleGap
- * @typedef {{id: string, role: string, created: string, expires: string | null}} Link
- * @typedef {{title: string | null, caller: string, mayShare: boolean, mayExplain: boolean,
- *   owner: Member | null, roles: Role[], shares: Share[], inherited: Inherited[],
- *   parent: Folder | null, inherits: boolean, links: Link[], openTo: string[],
- *   visibility: string | null, roleGaps: RoleGap[], version: string, tenant?: string,
- *   closed?: boolean, parentTypes?: string[], ownerLacksRights?: boolean}} Access
- * @typedef {Share & {owner: boolean}} Holder
- * @typedef {{via: string, groups?: string[], inherited: boolean, from: string | null,
- *   fromType?: string, expires: string | null}} Route
- * @typedef {{action: string, routes: Route[], groupNames: Record<string, string>}} Explanation
- * @typedef {{id: string, name: string}} Bookmark
- * @typedef {HeadersInit | (() => HeadersInit | Promise<HeadersInit>)} HeaderSource
- */
-
-/** A refusal, with the problem document's code, or `network`. */
-export class Problem extends Error {
-  /** @param {string} code @param {string} [detail] */
-  constructor(code, detail) {
-    super(detail);
-    this.code = code;
-  }
-}
+/** @import {Access, Bookmark, Change, Explanation, Holder, Invitation, Link, Member, Preview,
+ *   RoleGap} from "./shapes.js" */
+/** @import {HeaderSource} from "./transport.js" */
+import { inTime, send } from "./transport.js";
 
 export class Client {
   #base;
   #type;
-  #id;
   #headers;
 
   /** @param {URL} base @param {string} type @param {string} id @param {HeaderSource} headers */
@@ -43,72 +15,68 @@ export class Client {
     this.resource = id;
     this.#base = base;
     this.#type = encodeURIComponent(type);
-    this.#id = encodeURIComponent(id);
     this.#headers = headers;
   }
 
   /** @returns {Promise<Access>} */
   access() {
-    return this.#send("GET", this.#route("access"));
+    return this.#get(this.#route("access"));
   }
 
-  /** @param {Share[]} shares @param {string} version */
-  replace(shares, version) {
-    return this.#send("PUT", this.#route("access"), { shares }, version);
+  /** @param {Change} change @param {string} [version] @returns {Promise<Preview>} */
+  preview(change, version) {
+    return inTime(this.#send("POST", this.#route("preview"), change, version));
   }
 
-  /** @param {string} userId */
-  leave(userId) {
-    return this.#send("DELETE", `${this.#route("access")}?${new URLSearchParams({ userId })}`);
+  /** @param {Change} change @param {string} [version] @returns {Promise<Preview>} */
+  edit(change, version) {
+    return this.#send("POST", this.#route("edit"), change, version);
   }
 
-  /** @param {boolean} inherits */
-  setInherits(inherits) {
-    return this.#send("PUT", this.#route("inherits"), { inherits });
+  /** @param {{from: string, to: string, keep: string | null, dryRun?: boolean}} succession
+   * @returns {Promise<{transferred: number}>} */
+  transferAll(succession) {
+    return this.#send("POST", `${this.#type}/share/transfer`, succession);
   }
 
-  /** @param {string | null} parent */
-  move(parent) {
-    return this.#send("PUT", this.#route("parent"), { parent });
+  /** @param {RoleGap} gap @param {boolean} dryRun @returns {Promise<{resources: number}>} */
+  extendRole(gap, dryRun) {
+    return this.#send("POST", `${this.#type}/rights/extend`, { ...gap, dryRun });
   }
 
-  /** @param {string} from @param {string} to @param {string | null} keep */
-  transferAll(from, to, keep) {
-    return this.#send("POST", `${this.#type}/share/transfer`, { from, to, keep });
+  /** @param {object} share With its `ids`. @returns {Promise<{changed: string[]}>} */
+  shareMany(share) {
+    return this.#send("POST", `${this.#type}/share/many`, share);
   }
 
-  /** @param {string} to @param {string | null} keep */
-  transfer(to, keep) {
-    return this.#send("PUT", this.#route("owner"), { to, keep });
-  }
-
-  /** @param {RoleGap} gap @param {boolean} dryRun @returns {Promise<number>} How many resources. */
-  async extendRole(gap, dryRun) {
-    return (await this.#send("POST", `${this.#type}/rights/extend`, { ...gap, dryRun })).resources;
+  /** @param {object} member With the `ids`. @returns {Promise<{changed: string[]}>} */
+  unshareMany(member) {
+    return this.#send("POST", `${this.#type}/share/many/remove`, member);
   }
 
   /** A page of who has access, with groups as their users. `after` is an earlier page's `next`.
    * @param {string | null} after @returns {Promise<{holders: Holder[], next: string | null}>} */
   async who(after) {
-    const query = new URLSearchParams({ expand: "true", limit: "100", after: after ?? "" });
-    const response = await this.#request("GET", `${this.#route("who")}?${query}`);
+    const query = { expand: "true", summary: "true", limit: "100", after: after ?? "" };
+    const url = new URL(`${this.#route("who")}?${new URLSearchParams(query)}`, this.#base);
+    const { answer, headers } = await inTime(send(this.#headers, "GET", url));
     /** @type {(Omit<Holder, "name"> & {name: string | null})[]} */
-    const page = await answerOf(response);
-    const [, nextQuery] = response.headers.get("Link")?.match(/\?([^>]*)>/) ?? [];
+    const page = answer;
+    const [, nextQuery] = headers.get("Link")?.match(/\?([^>]*)>/) ?? [];
     return {
       holders: page.map((one) => ({ ...one, name: one.name ?? one.userId ?? one.groupId ?? "" })),
       next: new URLSearchParams(nextQuery).get("after"),
     };
   }
 
-  /** @param {string} user @param {string} action @returns {Promise<Explanation>} */
-  explain(user, action) {
-    return this.#send("GET", `${this.#route("explain")}?${new URLSearchParams({ user, action })}`);
+  /** @param {string} user @returns {Promise<Explanation>} */
+  explain(user) {
+    return this.#get(`${this.#route("explain")}?${new URLSearchParams({ user })}`);
   }
 
   /** @param {string} search @returns {Promise<Member[]>} */
   search(search) {
-    return this.#send("GET", `${this.#route("recipients")}?${new URLSearchParams({ search })}`);
+    return this.#get(`${this.#route("recipients")}?${new URLSearchParams({ search })}`);
   }
 
   /** @param {string} role @param {string | null} expires @returns {Promise<Link & {token: string}>} */
@@ -118,55 +86,73 @@ export class Client {
 
   /** @param {string} id */
   revokeLink(id) {
-    return this.#send("DELETE", `${this.#route("links")}/${encodeURIComponent(id)}`);
+    return this.#send("DELETE", this.#route("links", id));
+  }
+
+  /** @param {string} email @param {string} role @param {string | null} expires
+   * @returns {Promise<Invitation & {token: string, sent: boolean}>} */
+  invite(email, role, expires) {
+    return this.#send("POST", this.#route("invitations"), { email, role, expires });
+  }
+
+  /** @param {string} id */
+  withdrawInvitation(id) {
+    return this.#send("DELETE", this.#route("invitations", id));
+  }
+
+  /** The roles that can be asked for. Failing to learn them only hides the offer.
+   * @returns {Promise<string[]>} */
+  async requestableRoles() {
+    return (await this.#get(`${this.#type}/share/requests`).catch(() => null))?.roles ?? [];
+  }
+
+  /** @param {string} role @param {string | null} message */
+  requestAccess(role, message) {
+    return this.#send("POST", this.#route("requests"), { role, message });
+  }
+
+  withdrawRequest() {
+    return this.#send("DELETE", this.#route("requests"));
+  }
+
+  /** @param {string} user @param {string} role @param {string | null} expires */
+  approve(user, role, expires) {
+    return this.#send("POST", this.#route("requests", user, "approve"), { role, expires });
+  }
+
+  /** @param {string} user */
+  decline(user) {
+    return this.#send("POST", this.#route("requests", user, "decline"));
   }
 
   /** An application need not mount the bookmark routes. @returns {Promise<Bookmark[]>} */
   async bookmarks() {
-    const found = await this.#send("GET", "directory/sharebookmark/all").catch(() => []);
+    const found = await this.#get("directory/sharebookmark/all").catch(() => []);
     return Array.isArray(found) ? found : [];
   }
 
   /** @param {string} id @returns {Promise<Member[]>} */
   async bookmarkMembers(id) {
     /** @type {{users: {id: string, displayName: string}[], groups: Bookmark[]}} */
-    const list = await this.#send("GET", `directory/sharebookmark/${encodeURIComponent(id)}`);
+    const list = await this.#get(`directory/sharebookmark/${encodeURIComponent(id)}`);
     return [
       ...list.users.map((user) => ({ userId: user.id, name: user.displayName })),
       ...list.groups.map((group) => ({ groupId: group.id, name: group.name })),
     ];
   }
 
-  /** @param {string} name */
-  #route(name) {
-    return `${this.#type}/share/${name}/${this.#id}`;
+  /** @param {string} name @param {string[]} rest */
+  #route(name, ...rest) {
+    return `${this.#type}/share/${name}/${[this.resource, ...rest].map(encodeURIComponent).join("/")}`;
+  }
+
+  /** @param {string} path */
+  #get(path) {
+    return inTime(this.#send("GET", path));
   }
 
   /** @param {string} method @param {string} path @param {object} [body] @param {string} [version] */
   async #send(method, path, body, version) {
-    return answerOf(await this.#request(method, path, body, version));
+    return (await send(this.#headers, method, new URL(path, this.#base), body, version)).answer;
   }
-
-  /** @param {string} method @param {string} path @param {object} [body] @param {string} [version] */
-  async #request(method, path, body, version) {
-    const source = this.#headers;
-    const headers = new Headers(typeof source === "function" ? await source() : source);
-    if (body) headers.set("Content-Type", "application/json");
-    if (version) headers.set("If-Match", `"${version}"`);
-    // A server that takes tokens from any site refuses requests that offer cookies.
-    const credentials = headers.has("Authorization") ? "same-origin" : "include";
-    /** @type {RequestInit} */
-    const request = { method, headers, credentials, body: JSON.stringify(body) };
-    return fetch(new URL(path, this.#base), request).catch(() => {
-      throw new Problem("network");
-    });
-  }
-}
-
-/** @param {Response} response */
-async function answerOf(response) {
-  if (response.status === 204) return null;
-  const answer = await response.json().catch(() => null);
-  if (response.ok && answer) return answer;
-  throw new Problem(answer?.code ?? "internal", answer?.detail);
 }

@@ -1,5 +1,8 @@
 // An end is an instant, and people pick a day: the last one of access, where they are.
 
+/** @import {Attributes} from "./elements.js" */
+import { element } from "./elements.js";
+
 /** The day of an instant, for a date field. @param {number} instant */
 export function dayOf(instant) {
   if (instant === Infinity) return "";
@@ -13,8 +16,18 @@ export function endOfDay(day) {
   return day === "" ? Infinity : new Date(`${day}T23:59:59`).getTime();
 }
 
-/** A date field's attributes, for an end no later than `latest`. @param {number} latest */
-export function dayField(latest) {
-  const max = dayOf(latest) || "9998-12-31";
-  return { type: "date", min: dayOf(Date.now()), max, required: latest !== Infinity };
+/** A field for an end no later than `latest`.
+ * @param {Attributes} attributes @param {number} latest @param {string} day
+ * @param {(day: string) => void} choose Hears only of days that are whole and allowed. */
+export function dayField(attributes, latest, day, choose) {
+  return element("input", {
+    ...attributes,
+    type: "date",
+    class: day === "" && "blank",
+    min: dayOf(Date.now()),
+    max: dayOf(latest) || "9998-12-31",
+    required: latest !== Infinity,
+    value: day,
+    oninput: ({ target }) => target.validity.valid && choose(target.value),
+  });
 }

@@ -1,230 +1,225 @@
-// One opening of the dialog: what it shows, and what its buttons do.
+// The screen for one resource: its sections, its Save, and how it takes in what others have done.
 
-/** @import {Access, Client, Member} from "./client.js" */
-/** @import {FolderSource} from "./move.js" */
-/** @import {Words} from "./messages.js" */
+/** @import {Access, Change, Member, Preview} from "./shapes.js" */
+/** @import {Opening} from "./view.js" */
+import { Asking } from "./asking.js";
 import { Audit } from "./audit.js";
-import { Problem } from "./client.js";
+import { conflictLines } from "./conflict.js";
 import { Draft, keyOf } from "./draft.js";
-import { element, fill, icon } from "./elements.js";
+import { actionButton, element, fill, hint } from "./elements.js";
 import { Extensions } from "./extension.js";
 import { inheritedSection } from "./inherited.js";
+import { Invitations } from "./invitations.js";
 import { Links } from "./links.js";
 import { Move } from "./move.js";
+import { Outlook } from "./outlook.js";
 import { People } from "./people.js";
+import { Requests } from "./requests.js";
 import { Search } from "./search.js";
+import { sharingSuggestions } from "./suggestions.js";
+import { isRefusal } from "./transport.js";
+import { View } from "./view.js";
 
-/**
- * @typedef {object} Opening
- * @property {Client} client
- * @property {Words} words
- * @property {string} page The address that a link opens.
- * @property {FolderSource | null} folders Where the resource could be moved to.
- * @property {() => void} changed Tells the application that access has changed.
- * @property {() => void} close
- * @property {() => void} reopen Shows what the server has now.
- */
-
-export class Editor {
+export class Editor extends View {
+  /** What a Save would do. */
+  outlook = new Outlook(this, "save");
+  invitations = new Invitations(this);
   #people = new People(this);
+  #requests = new Requests(this);
   #extensions = new Extensions(this);
-  #links;
+  #links = new Links(this);
+  #asking;
+  #search;
   /** The view of who gets in and why, while it is shown. @type {Audit | undefined} */
   #audit;
-  #search = element("div");
-  #notice = element("div", { class: "notice", part: "notice", role: "alert" });
-  #status = element("div", { class: "unseen", role: "status" });
-  #sections = element("div", { class: "sections" });
-  #unsaved = element("span", { class: "hint" });
-  #cancel;
-  #save;
-  #busy = false;
-  #warned = false;
+  /** The reload that was begun last. @type {Promise<unknown>} */
+  #reloading = Promise.resolve();
+  /** Counts the times that the user was told of someone else's change. */
+  conflicts = 0;
 
-  /** @param {Opening} opening @param {Access} access */
-  constructor({ client, words, page, folders, changed, close, reopen }, access) {
-    this.client = client;
-    this.words = words;
-    words.inTenant = access.tenant !== undefined;
-    this.changed = changed;
+  /** @param {Opening} opening @param {Access} access @param {string[]} requestable */
+  constructor(opening, access, requestable) {
+    super(opening);
+    this.words.learn(access);
     this.draft = new Draft(access);
-    this.close = close;
-    this.reopen = reopen;
-    this.move = folders && access.mayShare ? new Move(this, folders) : null;
-    this.#links = new Links(this, page);
-    this.#cancel = element("button", { type: "button", onclick: close }, words.say("cancel"));
-    const onclick = () => this.attempt(() => this.#submit());
-    this.#save = element("button", {
-      type: "button",
-      class: "primary",
-      "data-key": "save",
-      onclick,
-    });
-    this.element = element(
-      "div",
-      { class: "editor" },
-      this.#search,
-      this.#notice,
-      this.#sections,
-      element("footer", { part: "footer" }, this.#unsaved, this.#cancel, this.#save),
-      this.#status,
-    );
+    this.move = opening.folders && new Move(this, opening.folders);
+    this.#asking = new Asking(this, requestable);
+    this.#search = new Search(this, this.words.say("search"), sharingSuggestions(this));
     this.showShares();
   }
 
-  showShares() {
-    const mayGrant = this.draft.access.roles.some((role) => role.grantable);
+  /** @param {string} [focus] */
+  showShares(focus) {
     this.#audit = undefined;
-    fill(this.#search, mayGrant && new Search(this).element);
-    this.render();
+    fill(this.top, this.#search.element);
+    this.render(focus);
   }
 
   async showAudit() {
+    // Its fields leave the screen, and a mistyped date must not go with them.
+    if (!this.datesAreValid()) return;
     const audit = new Audit(this);
     await audit.load();
     this.#audit = audit;
-    const seek = async (/** @type {Member} */ member) => {
-      await audit.seek(member);
-      this.#sections.scrollTop = 0;
-    };
-    fill(this.#search, new Search(this, seek).element);
+    fill(this.top, audit.search.element);
     this.render();
   }
 
-  /** Shows the draft. The focus goes to the control whose key is or starts with `focus`, or stays.
-   * @param {string} [focus] */
-  render(focus) {
-    const focused = this.#sections.querySelector(":focus");
-    const key = focus ?? focused?.getAttribute("data-key");
-    const { scrollTop } = this.#sections;
-    fill(this.#sections, ...(this.#audit ? [this.#audit.render()] : this.#shares()));
-    this.#sections.scrollTop = scrollTop;
-    this.renderFooter();
-    if (key || focused) this.focus(key ?? "search");
+  /** @override */
+  get unsaved() {
+    return this.draft.changed || this.invitations.unsent;
   }
 
-  #shares() {
+  /** @override */
+  draw() {
+    const { draft, words } = this;
+    this.outlook.follow(draft.change);
+    this.top.hidden = !this.#audit && !draft.access.roles.some((role) => role.grantable);
+    const cancel = { type: "button", "data-key": "cancel", onclick: () => this.cancel() };
+    const save = { class: "primary", "data-key": "save" };
+    return {
+      list: this.#audit ? [this.#audit.render()] : this.#sections(),
+      outcome: this.outlook.render(),
+      buttons: [
+        this.unsaved && element("button", cancel, words.say("cancel")),
+        actionButton(this, save, words.say(draft.changed ? "save" : "done"), () => this.#save()),
+      ],
+    };
+  }
+
+  #sections() {
+    const { access } = this.draft;
     return [
-      this.draft.access.closed && element("p", { class: "hint" }, this.words.say("closed")),
+      access.closed && hint(this.words.say("closed")),
+      this.#requests.render(),
       this.#people.render(),
+      this.invitations.render(),
       this.#extensions.render(),
       inheritedSection(this),
       this.#links.render(),
+      !access.mayShare && this.#asking.more(access),
     ];
-  }
-
-  renderFooter() {
-    const { changed } = this.draft;
-    this.#warned = false;
-    this.#unsaved.textContent = changed ? this.words.say("unsaved") : "";
-    this.#cancel.hidden = !changed;
-    this.#save.textContent = this.words.say(changed ? "save" : "done");
-  }
-
-  /** @param {string} key */
-  focus(key) {
-    const wanted = [`="${CSS.escape(key)}"`, `^="${CSS.escape(key)}:"`, '="search"', '="save"'];
-    const controls = wanted.map((test) => this.element.querySelector(`[data-key${test}]:enabled`));
-    controls.find((control) => control instanceof HTMLElement)?.focus();
-  }
-
-  /** @param {Member} member */
-  nameOf(member) {
-    const name = this.words.name(member);
-    return member.userId === this.draft.access.caller ? this.words.say("you", { name }) : name;
   }
 
   /** @param {Member[]} members */
   add(members) {
     const { draft, words } = this;
     const newcomers = members.filter((member) => !draft.has(member));
+    words.meet(members);
     if (newcomers.length === 0 && members.length > 0) {
       this.#people.reveal(keyOf(members[0]));
-      return this.render(`${keyOf(members[0])}:0`);
+      return this.render(draft.rows(keyOf(members[0]))[0]?.id);
     }
     newcomers.forEach((member) => draft.add(member));
-    this.render();
-    this.#sections.scrollTop = 0;
+    this.edited();
+    this.list.scrollTop = 0;
     this.announce(
       words.say("search.added", { name: words.list(newcomers.map((one) => words.name(one))) }),
     );
   }
 
-  /** For screen readers only. @param {string} text */
-  announce(text) {
-    this.#status.textContent = text;
+  /** Lays the edits over what the server has now, and tells of what others changed under them.
+   * @param {{stale?: boolean, own?: Change}} [cause] Whether the server has refused this version;
+   *   what the user has just stored.
+   * @returns {Promise<Access>} */
+  reload({ stale = false, own } = {}) {
+    /** @type {() => Promise<Access>} */
+    const reload = async () => {
+      const [stored, access] = [this.stored, await this.client.access()];
+      // The answer may be older than a link that was made meanwhile.
+      if (stored !== this.stored) return reload();
+      const before = this.draft.access;
+      this.words.learn(access);
+      const lines = conflictLines(this.words, before, access, own);
+      const mustTell = lines.length > 0 && (stale || this.draft.changed);
+      if (before.mayShare && !access.mayShare) this.draft = new Draft(access);
+      else this.draft.rebase(access);
+      if (!mustTell) this.render();
+      else {
+        this.conflicts++;
+        this.settle();
+        this.warn(...lines);
+      }
+      return access;
+    };
+    // One after another, so that an older answer never replaces a newer one.
+    return (this.#reloading = this.#reloading.then(reload, reload));
   }
 
-  /** @param {string} text */
-  warn(text) {
-    fill(this.#notice, icon("notice"), element("span", {}, text));
+  /** Shows what a change of the user's has left, or closes if it has left them nothing.
+   * @param {Change} [own] */
+  async reloadOrClose(own) {
+    await this.reload({ own }).catch((error) => {
+      if (!isRefusal(error, 404)) throw error;
+      this.opening.close();
+    });
   }
 
-  /** Whether Escape or the close button may close it: with unsaved changes, only the second time. */
-  mayDismiss() {
-    if (!this.draft.changed || this.#warned) return true;
-    this.warn(this.words.say("unsaved.warning"));
-    this.#warned = true;
+  /** Stores the change that `outlook` follows, once the user has seen its warnings.
+   * @param {Outlook} outlook @param {(change: Change, late: boolean) => unknown} done */
+  async commit(outlook, done) {
+    const confirmed = await outlook.confirm();
+    if (!confirmed) return;
+    const { change, version, preview } = confirmed;
+    const send = () =>
+      this.client.edit(change, version).then(
+        () => true,
+        async (error) => {
+          if (!isRefusal(error, 412)) throw error;
+          // The earlier try, whose answer was lost, may be what has changed it.
+          return this.#landed(change, preview);
+        },
+      );
+    let told = false;
+    await this.store({
+      send,
+      landed: () => this.#landed(change, preview),
+      done: (stored, late) => {
+        if (told) return;
+        if (stored === false) return this.reload({ stale: true });
+        told = true;
+        this.opening.changed();
+        return done(change, late);
+      },
+    });
+  }
+
+  /** @param {Change} change @param {Preview} expected */
+  async #landed(change, expected) {
+    try {
+      if (change.owner) return (await this.client.access()).owner?.userId === change.owner.to;
+      return !(await this.client.preview(change)).changed;
+    } catch (error) {
+      if (!isRefusal(error, 403, 404)) throw error;
+      // A change that was to lock the user out has done so.
+      return expected.version === null;
+    }
+  }
+
+  /** Shows the first end date that is mistyped. A form checks its own. */
+  datesAreValid() {
+    const fields = [...this.list.querySelectorAll("input")];
+    const wrong = fields.find((field) => !field.form && !field.validity.valid);
+    if (!wrong) return true;
+    this.warn(this.words.say("end.invalid", { reason: wrong.validationMessage }));
+    wrong.focus();
     return false;
   }
 
-  /** Runs one request at a time, and shows its failure. @param {() => Promise<void>} work */
-  async attempt(work) {
-    if (this.#busy) return;
-    this.#busy = true;
-    this.element.setAttribute("aria-busy", "true");
-    fill(this.#notice);
-    try {
-      await work();
-    } catch (error) {
-      this.warn(this.words.error(error));
-      if (!(error instanceof Problem)) reportError(error);
-    } finally {
-      this.#busy = false;
-      this.element.removeAttribute("aria-busy");
+  async #save() {
+    if (!this.datesAreValid()) return;
+    if (this.invitations.unsent) {
+      this.showShares("invite:send");
+      return this.warn(this.words.say("invite.unsent"));
     }
-  }
-
-  async #submit() {
-    const days = [...this.#sections.querySelectorAll("li input")];
-    if (days.some((day) => day instanceof HTMLInputElement && !day.reportValidity())) return;
-    // An edit made while the request is under way would be lost.
-    this.#sections.inert = true;
-    try {
-      await this.#store();
-      this.close();
-    } catch (error) {
-      if (!(error instanceof Problem && error.code === "stale_version")) throw error;
-      const names = this.draft
-        .rebase(await this.client.access())
-        .map((one) => this.words.name(one));
-      this.showShares();
-      this.warn(
-        this.words.say(names.length > 0 ? "conflict" : "conflict.plain", {
-          names: this.words.list(names),
-        }),
-      );
-    } finally {
-      this.#sections.inert = false;
-    }
-  }
-
-  async #store() {
-    const { client, draft } = this;
-    const { access, shares, sharesChanged } = draft;
-    if (sharesChanged && !access.mayShare) {
-      await client.leave(access.caller);
-      return this.changed();
-    }
-    // Shares go first: a conflict then leaves nothing half saved.
-    if (sharesChanged) {
-      const { version } = await client.replace(shares, access.version);
-      draft.rebase({ ...access, shares, version });
-      this.changed();
-    }
-    if (draft.inherits !== access.inherits) {
-      await client.setInherits(draft.inherits);
-      this.changed();
-    }
+    if (!this.draft.changed) return this.opening.close();
+    const saving = JSON.stringify(this.draft.change);
+    await this.commit(this.outlook, async (change, late) => {
+      if (!late && JSON.stringify(this.draft.change) === saving) return this.opening.close();
+      // The user has gone on since pressing Save.
+      const { conflicts } = this;
+      await this.reloadOrClose(change);
+      if (conflicts === this.conflicts) this.warn(this.words.say("saved.earlier"));
+    });
   }
 }

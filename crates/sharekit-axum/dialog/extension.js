@@ -1,12 +1,13 @@
 // Lets an administrator give a role's new actions to all who held it, on every resource of the type.
 
-/** @import {RoleGap} from "./client.js" */
 /** @import {Editor} from "./editor.js" */
-import { actionForm, element } from "./elements.js";
+/** @import {RoleGap} from "./shapes.js" */
+import { actionButton, element, hint, section } from "./elements.js";
+import { inTime } from "./transport.js";
 
 export class Extensions {
   #editor;
-  /** How many resources each would change, once that was asked. @type {Map<RoleGap, number>} */
+  /** How many resources each would change, once that was asked. @type {Map<string, number>} */
   #counts = new Map();
 
   /** @param {Editor} editor */
@@ -16,47 +17,47 @@ export class Extensions {
 
   render() {
     const { words, draft } = this.#editor;
-    const { roleGaps } = draft.access;
-    if (roleGaps.length === 0) return null;
-    return element(
-      "section",
-      { "aria-labelledby": "extend" },
-      element("div", { class: "heading" }, element("h3", { id: "extend" }, words.say("extend"))),
-      ...roleGaps.map((gap) => this.#form(gap)),
-    );
+    const offers = draft.access.roleGaps.map((gap) => this.#offer(gap));
+    return offers.length > 0 && section("extend", words.say("extend"), [], ...offers);
   }
 
-  /** The first submit only counts. @param {RoleGap} gap */
-  #form(gap) {
+  /** The button that confirms comes below the one that counts, never in its place.
+   * @param {RoleGap} gap */
+  #offer(gap) {
     const editor = this.#editor;
     const { words, draft, client } = editor;
-    const count = this.#counts.get(gap);
-    const preview = async () => {
-      this.#counts.set(gap, await client.extendRole(gap, true));
-      // The focus leaves the button, so a second Enter gives nothing.
-      editor.render("search");
-      editor.announce(words.say("extend.counted", { ...names, count: this.#counts.get(gap) ?? 0 }));
-    };
-    const extend = async () => {
-      if (draft.changed) return editor.warn(words.say("extend.unsaved"));
-      await client.extendRole(gap, false);
-      editor.changed();
-      editor.reopen();
-    };
+    const key = JSON.stringify(gap);
+    const count = this.#counts.get(key);
     const names = {
       role: words.role(gap.role),
       actions: words.list(gap.actions.map((action) => action.slice(action.indexOf("|") + 1))),
     };
-    const [work, hint, label] =
-      count === undefined
-        ? [preview, words.say("extend.hint", names), "extend.count"]
-        : [extend, words.say("extend.counted", { ...names, count }), "extend.confirm"];
-    return actionForm(
-      editor,
-      "transfer move",
-      work,
-      element("p", { class: "hint" }, hint),
-      element("button", { class: count !== undefined && "danger" }, words.say(label)),
+    const counted = async () => (await inTime(client.extendRole(gap, true))).resources;
+    const preview = async () => {
+      const count = await counted();
+      this.#counts.set(key, count);
+      editor.announce(words.say("extend.counted", { ...names, count }));
+    };
+    const extend = async () => {
+      if (draft.changed) return editor.warn(words.say("extend.unsaved"));
+      await editor.store({
+        send: () => client.extendRole(gap, false),
+        // It takes many transactions, so some may be stored while the rest are not.
+        landed: async () => (await counted()) === 0 || Promise.reject(new Error("unfinished")),
+        done: () => {
+          editor.opening.changed();
+          return editor.reload();
+        },
+      });
+    };
+    return element(
+      "div",
+      { class: "transfer move", "data-key": key },
+      hint(words.say("extend.hint", names)),
+      actionButton(editor, {}, words.say("extend.count"), preview),
+      count !== undefined && hint(words.say("extend.counted", { ...names, count })),
+      count !== undefined &&
+        actionButton(editor, { class: "danger" }, words.say("extend.confirm"), extend),
     );
   }
 }

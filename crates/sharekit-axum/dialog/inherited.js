@@ -1,33 +1,20 @@
 // Access that comes from folders, and from parents of other types.
 
-/** @import {Folder, Inherited} from "./client.js" */
 /** @import {Editor} from "./editor.js" */
-/** @import {Words} from "./messages.js" */
-import { element, fixedRow, joined } from "./elements.js";
+/** @import {Inherited} from "./shapes.js" */
+import { element, fixedRow, hint, joined, section } from "./elements.js";
+import { sourceOf } from "./reasons.js";
 import { describeRoles } from "./roles.js";
-
-/** Says which parent access comes from. `null` is one that the user cannot read, and a folder has
- * no type.
- * @param {Words} words @param {Folder | null} parent @param {string} [type] */
-export function sourceOf(words, parent, type) {
-  const title = parent?.title ?? parent?.id ?? "";
-  if (type === undefined) {
-    return words.say(parent ? "inherited.from" : "inherited.hidden", { folder: title });
-  }
-  const values = { type: words.type(type), parent: title };
-  return words.say(parent ? "parents.from" : "parents.hidden", values);
-}
 
 /** @param {Editor} editor */
 export function inheritedSection(editor) {
-  const { words, draft, move } = editor;
-  const { inherited, parent, inherits, mayShare, roles, owner, parentTypes } = draft.access;
+  const { words, draft } = editor;
+  const { inherited, parent, inherits, mayShare, roles, parentTypes } = draft.access;
+  const move = mayShare ? editor.move : null;
   const topic = parentTypes ? "parents" : "inherited";
   const inFolder = parent !== null || inherited.length > 0 || !inherits || topic === "parents";
-  // That the owner also owns the folder adds nothing, where an owner has every right.
-  const entries = inherited.filter(
-    (entry) => draft.access.ownerLacksRights || !(entry.owner && entry.userId === owner?.userId),
-  );
+  // A folder adds nothing to an owner who has every right.
+  const entries = inherited.filter((entry) => !draft.isOwner(entry));
   if ((!inFolder && !move) || (!mayShare && entries.length === 0)) return null;
 
   const row = (/** @type {Inherited} */ entry) => {
@@ -43,7 +30,7 @@ export function inheritedSection(editor) {
   };
   const onchange = () => {
     draft.inherits = !draft.inherits;
-    editor.render();
+    editor.edited();
   };
   const toggle = {
     type: "checkbox",
@@ -53,14 +40,11 @@ export function inheritedSection(editor) {
     onchange,
   };
   const state = draft.inherits ? entries.length === 0 && `${topic}.on` : `${topic}.off`;
-  const hint = inFolder ? state : "inherited.none";
-  return element(
-    "section",
-    { "aria-labelledby": "inherited" },
-    element(
-      "div",
-      { class: "heading" },
-      element("h3", { id: "inherited" }, words.say(topic)),
+  const note = inFolder ? state : "inherited.none";
+  return section(
+    "inherited",
+    words.say(topic),
+    [
       move?.button(),
       mayShare &&
         inFolder &&
@@ -70,9 +54,9 @@ export function inheritedSection(editor) {
           words.say("inherited.switch"),
           element("input", toggle),
         ),
-    ),
+    ],
     move?.form(),
-    hint && element("p", { class: "hint" }, words.say(hint)),
+    note && hint(words.say(note)),
     element("ul", {}, ...entries.map(row)),
   );
 }

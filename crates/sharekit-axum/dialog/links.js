@@ -1,150 +1,169 @@
 // Links. They are made and revoked at once, since a token is shown only when it is made.
 
-/** @import {Link, Role} from "./client.js" */
 /** @import {Editor} from "./editor.js" */
+/** @import {InheritedLink, Link, Role} from "./shapes.js" */
 import { dayField, dayOf, endOfDay } from "./days.js";
 import { endOf, expiresAt } from "./draft.js";
-import { actionForm, badge, caption, dropdown, element, joined, option } from "./elements.js";
+import {
+  actionButton,
+  actionForm,
+  badge,
+  caption,
+  dropdown,
+  element,
+  hint,
+  joined,
+  listRow,
+  section,
+} from "./elements.js";
+import { sourceOf } from "./reasons.js";
+import { describeRoles, roleOptions } from "./roles.js";
+import { Roster } from "./roster.js";
+import { Secret } from "./secret.js";
+
+const keyOf = (/** @type {Link} */ link) => `link:${link.id}`;
 
 export class Links {
   #editor;
-  #page;
   #role = "";
   #day = "";
-  /** The addresses of the links made since the dialog opened. @type {Map<string, string>} */
-  #addresses = new Map();
+  #roster = new Roster(keyOf);
+  /** The addresses of the links made since the dialog opened. @type {Map<string, Secret>} */
+  #secrets = new Map();
 
-  /** @param {Editor} editor @param {string} page The address that a link opens. */
-  constructor(editor, page) {
+  /** @param {Editor} editor */
+  constructor(editor) {
     this.#editor = editor;
-    this.#page = page;
   }
 
   render() {
     const { words, draft } = this.#editor;
-    const { links, mayShare } = draft.access;
+    const { links, inheritedLinks, mayShare } = draft.access;
     const roles = draft.access.roles.filter((role) => role.grantable && role.linkable);
-    if (!mayShare || roles.length + links.length === 0) return null;
-    return element(
-      "section",
-      { "aria-labelledby": "links" },
-      element("h3", { id: "links" }, words.say("links")),
-      element("p", { class: "hint" }, words.say("links.hint")),
-      element("ul", {}, ...links.map((link) => this.#row(link))),
+    // The newest comes right below the form that made it, which so stays where it is.
+    const own = this.#roster.rows(words, links).reverse();
+    if (!mayShare || roles.length + own.length + inheritedLinks.length === 0) return null;
+    return section(
+      "links",
+      words.say("links"),
+      [],
+      hint(words.say("links.hint")),
       roles.length > 0 && this.#maker(roles),
+      element(
+        "ul",
+        {},
+        ...own.map(({ item, note }) => this.#row(item, note)),
+        ...inheritedLinks.map((link) => this.#inheritedRow(link)),
+      ),
     );
   }
 
-  /** @param {Link} link */
-  #row(link) {
+  /** @param {InheritedLink} link */
+  #inheritedRow(link) {
+    const { words, draft } = this.#editor;
+    const role = describeRoles(words, draft.access.roles, link.actions);
+    const detail = joined(sourceOf(words, link.from, link.fromType), words.until(link.expires));
+    const row = listRow(
+      "inherited",
+      badge("link"),
+      caption(words.say("link.name", { role }), detail),
+    );
+    row.classList.toggle("removed", !draft.inherits && !link.always);
+    return row;
+  }
+
+  /** @param {Link} link @param {Element | null} note */
+  #row(link, note) {
     const editor = this.#editor;
-    const { words, draft } = editor;
+    const { words } = editor;
+    const key = keyOf(link);
     const values = { role: words.role(link.role), date: words.date(link.created) };
-    const revoke = async () => {
-      await editor.client.revokeLink(link.id);
-      draft.access.links = draft.access.links.filter((other) => other.id !== link.id);
-      editor.changed();
-      editor.announce(words.say("link.revoked"));
-      editor.render("link:create");
-    };
-    const button = {
-      type: "button",
+    const revoke = {
       class: "quiet danger",
       "aria-label": words.say("link.revoke.for", values),
-      "data-key": `link:${link.id}:revoke`,
-      onclick: () => editor.attempt(revoke),
+      "data-key": key,
     };
-    const address = this.#addresses.get(link.id);
-    return element(
-      "li",
-      { class: "row", part: "row" },
+    const secret = !note && this.#secrets.get(link.id);
+    const row = listRow(
+      key,
       badge("link"),
       caption(
         words.say("link.name", values),
         joined(words.say("link.created", values), words.until(link.expires)),
       ),
-      element("button", button, words.say("link.revoke")),
-      address !== undefined && this.#address(link, address),
+      note ?? actionButton(editor, revoke, words.say("link.revoke"), () => this.#revoke(link)),
+      secret && secret.render(key, words.say("link.address"), words.say("link.once")),
     );
+    row.classList.toggle("removed", note !== null);
+    return row;
   }
 
-  /** @param {Link} link @param {string} address */
-  #address(link, address) {
+  /** @param {Link} link */
+  #revoke(link) {
     const editor = this.#editor;
-    const { words } = editor;
-    const input = element("input", {
-      readonly: true,
-      value: address,
-      "aria-label": words.say("link.address"),
+    const others = (/** @type {Link[]} */ links) => links.filter(({ id }) => id !== link.id);
+    return editor.store({
+      send: () => editor.client.revokeLink(link.id),
+      landed: async () => !(await editor.client.access()).links.some(({ id }) => id === link.id),
+      done: () => {
+        this.#roster.end(link, "link.revoked");
+        editor.draft.access.links = others(editor.draft.access.links);
+        editor.opening.changed();
+      },
     });
-    input.addEventListener("focus", () => input.select());
-    const onclick = async () => {
-      try {
-        await navigator.clipboard.writeText(address);
-        copy.textContent = words.say("link.copied");
-        editor.announce(words.say("link.copied"));
-      } catch {
-        // A page on plain HTTP has no clipboard, so the address is selected for the user to copy.
-        input.focus();
-      }
-    };
-    const copy = element(
-      "button",
-      { type: "button", "data-key": `link:${link.id}:copy`, onclick },
-      words.say("link.copy"),
-    );
-    return element(
-      "span",
-      { class: "below fresh" },
-      input,
-      copy,
-      element("span", { class: "hint" }, words.say("link.once")),
-    );
+  }
+
+  /** @param {Role} role @param {string | null} expires */
+  #create(role, expires) {
+    const editor = this.#editor;
+    const known = new Set(editor.draft.access.links.map(({ id }) => id));
+    const isNew = (/** @type {Link} */ link) => !known.has(link.id) && link.role === role.name;
+    return editor.store({
+      send: () => editor.client.createLink(role.name, expires),
+      landed: async () => (await editor.reload()).links.some(isNew),
+      done: (made) => {
+        editor.opening.changed();
+        if (!made) return editor.warn(editor.words.say("link.lost"));
+        const { token, ...link } = made;
+        this.#secrets.set(link.id, new Secret(editor, editor.opening.linkPage, "link", token));
+        editor.draft.access.links.push(link);
+        editor.render(`${keyOf(link)}:copy`);
+      },
+    });
   }
 
   /** @param {Role[]} roles */
   #maker(roles) {
     const editor = this.#editor;
-    const { words, draft } = editor;
+    const { words } = editor;
     const role = roles.find((role) => role.name === this.#role) ?? roles[0];
     const latest = endOf(role.until);
-    const onchange = () => {
-      this.#role = select.value;
-      editor.render();
-    };
-    /** @type {HTMLSelectElement} */
-    const select = element(
-      "select",
-      { "data-key": "link:role", "aria-label": words.say("link.role"), onchange },
-      ...roles.map((one) => option(one.name, words.role(one.name), one === role)),
+    const day = this.#day || dayOf(latest);
+    const picker = { "data-key": "link:role", "aria-label": words.say("link.role") };
+    const label = words.say("link.end");
+    return actionForm(
+      editor,
+      "maker",
+      () => this.#create(role, expiresAt(Math.min(endOfDay(day), latest))),
+      dropdown(picker, roleOptions(words, roles), role.name, (name) => {
+        this.#role = name;
+        editor.render();
+      }),
+      element(
+        "label",
+        {},
+        element("span", {}, words.say("link.until")),
+        dayField(
+          { "data-key": "link:day", "aria-label": label, title: label },
+          latest,
+          day,
+          (day) => {
+            this.#day = day;
+            editor.render();
+          },
+        ),
+      ),
+      actionButton(editor, { "data-key": "link:create" }, words.say("link.create")),
     );
-    /** @type {HTMLInputElement} */
-    const day = element("input", {
-      ...dayField(latest),
-      value: this.#day || dayOf(latest),
-      "data-key": "link:day",
-      "aria-label": words.say("link.end"),
-      title: words.say("link.end"),
-      oninput: () => {
-        this.#day = day.value;
-        day.classList.toggle("blank", day.value === "");
-      },
-    });
-    day.classList.toggle("blank", day.value === "");
-    const create = async () => {
-      const end = expiresAt(Math.min(endOfDay(day.value), latest));
-      const { token, ...link } = await editor.client.createLink(role.name, end);
-      // A browser sends no fragment to any server, so the token stays out of logs and referrers.
-      this.#addresses.set(
-        link.id,
-        `${this.#page}${this.#page.includes("#") ? "&" : "#"}link=${token}`,
-      );
-      draft.access.links.push(link);
-      editor.changed();
-      editor.render(`link:${link.id}:copy`);
-    };
-    const submit = element("button", { "data-key": "link:create" }, words.say("link.create"));
-    const end = element("label", {}, element("span", {}, words.say("link.until")), day);
-    return actionForm(editor, "maker", create, dropdown(select), end, submit);
   }
 }

@@ -1,8 +1,5 @@
 // Every word that the dialog shows.
 
-/** @import {Member} from "./client.js" */
-import { Problem } from "./client.js";
-
 /** The defaults. `{name}` is filled in. @type {Record<string, string>} */
 export const ENGLISH = {
   title: "Share “{title}”",
@@ -15,10 +12,22 @@ export const ENGLISH = {
   retry: "Try again",
   unsaved: "Unsaved changes",
   "unsaved.warning": "Your changes aren’t saved yet. Choose Save, or Cancel to drop them.",
+  waiting: "Waiting for the server…",
+  "waiting.warning": "Your change is on its way. This stays open until its outcome is known.",
+  "saved.earlier": "Your earlier changes are saved now.",
+  gone: "No longer there",
   conflict:
     "Someone else changed access for {names}. Your changes are kept: check them and save again.",
   "conflict.plain":
     "Someone else changed this meanwhile. Your changes are kept: check them and save again.",
+  "conflict.added": "{name} was given {now}.",
+  "conflict.changed": "{name} went from {was} to {now}.",
+  "conflict.removed": "{name} was removed.",
+  "conflict.owner": "{name} is now the owner.",
+  "conflict.inherits": "It now inherits access.",
+  "conflict.stopped": "It no longer inherits access.",
+  "conflict.moved": "It was moved.",
+  "conflict.lost": "You can no longer change who has access, so your changes weren’t saved.",
   "conflict.others": "{count} more",
   readOnly: "You can’t change who has access. This shows only the owner and your own access.",
   closed:
@@ -33,12 +42,14 @@ export const ENGLISH = {
   people: "People with access",
   "people.more": "Show more",
   you: "{name} (you)",
+  namesake: "{name} ({detail})",
   owner: "Owner",
   creator: "Creator",
   group: "Group",
   bookmark: "Saved list",
   added: "New",
   removed: "Loses access when you save",
+  removing: "This share goes when you save",
   remove: "Remove {name}",
   undo: "Undo",
   "undo.for": "Undo removing {name}",
@@ -55,11 +66,38 @@ export const ENGLISH = {
   "role.comment": "Can comment",
   "role.contrib": "Can edit",
   "role.manager": "Can manage",
+  "action.get": "view it",
+  "action.update": "edit it",
+  "action.delete": "delete it",
+  stage: "“{role}”",
+  "stage.until": "“{role}” until {date}",
+  "stage.then": "{first}, then {next}",
+
+  "outcome.gets": "Will have {access}",
+  "outcome.keeps": "Keeps {access}",
+  "outcome.keeps.only": "Keeps only {access}",
+  "outcome.loses": "Loses access",
+  "outcome.doubt": "May still get in through {groups}",
+  "outcome.for": "{outcome}: {names}",
+  "outcome.omitted": "Others whose access changes: {count}",
+  "outcome.none": "Nobody’s access changes.",
+  "outcome.you": "You will have only {access}.",
+  "outcome.you.demoted": "You will have only {access}, and can’t change who has access after that.",
+  "outcome.you.out": "You will lose your access, and can’t undo this yourself.",
+  "outcome.you.still": "You will still have {access}",
+  "outcome.keep": "Keep my access",
+  "outcome.visitor": "Anyone, without signing in, will be able to {actions}.",
+  "outcome.visitor.share": "Anyone who signs in will be able to change who has access.",
+  "outcome.everyone.share": "{name} will be able to change who has access.",
+  "outcome.others": "Others, whom you can’t see here, will get access.",
+  "outcome.links.gained": "Links from above that will open this too: {count}",
+  "outcome.links.lost": "Links from above that will no longer open this: {count}",
 
   until: "Until {date}",
   end: "Access ends",
   "end.toggle": "Set an end date for {name}",
   "end.for": "Last day of access for {name}",
+  "end.invalid": "Correct the end date first. {reason}",
   "end.clear": "No end date",
 
   inherited: "From folders",
@@ -88,6 +126,8 @@ export const ENGLISH = {
 
   transfer: "Transfer ownership",
   "transfer.all": "Also transfer everything else of this kind that I own",
+  "transfer.count":
+    "Items that change hands: {count}. Access to the others may turn out differently.",
   "transfer.to": "New owner",
   "transfer.choose": "Choose a person",
   "transfer.keep": "Your access afterwards",
@@ -111,6 +151,7 @@ export const ENGLISH = {
   "audit.unsaved": "This doesn’t include your unsaved changes.",
   "why.for": "Explain the access of {name}",
   "why.direct": "Shared with them",
+  "why.link": "Through a link",
   "why.group": "In {group}",
   "why.nested": "{inner}, which is in {group}",
   "why.none": "No share, folder or known group lets them in.",
@@ -131,84 +172,59 @@ export const ENGLISH = {
   "link.once": "Copy it now: it won’t be shown again.",
   "link.copy": "Copy",
   "link.copied": "Copied",
+  "link.lost": "The link was made, but its address didn’t arrive. Revoke it and create another.",
 
+  invitations: "Invitations",
+  "invite.offer": "Invite {email}",
+  "invite.role": "Role of the invitation",
+  "invite.send": "Invite",
+  "invite.drop": "Don’t invite {email}",
+  "invite.unsent": "This invitation isn’t made yet. Choose Invite, or remove it.",
+  "invite.made": "Invited {email}",
+  "invite.open": "Can accept until {date}",
+  "invite.address": "Address of the invitation for {email}",
+  "invite.once": "Send it to them now: it works once, and won’t be shown again.",
+  "invite.lost": "The invitation was made, but its address didn’t arrive. Invite them again.",
+  "invite.withdraw": "Withdraw",
+  "invite.withdraw.for": "Withdraw the invitation of {email}",
+  "invite.withdrawn": "Withdrawn",
+
+  requests: "Requests for access",
+  "request.asks": "Asks for “{role}”",
+  "request.role": "Role to give {name}",
+  "request.approve": "Approve",
+  "request.approve.for": "Approve the request of {name}",
+  "request.approved": "Approved",
+  "request.decline": "Decline",
+  "request.decline.for": "Decline the request of {name}",
+  "request.declined": "Declined",
+
+  ask: "Request access",
+  "ask.more": "Request more access",
+  "ask.role": "Access that you need",
+  "ask.message": "Message (optional)",
+  "ask.send": "Send request",
+  "ask.sent": "Request sent. If this exists, those who manage it can answer it.",
+  "ask.withdraw": "Withdraw request",
+  "ask.withdrawn": "Request withdrawn",
+
+  "many.title": "Share {count} items",
+  "many.search": "Find a person or group",
+  "many.hint": "Choose someone to give access to all of these, or to remove from all of them.",
+  "many.end": "Last day of access (optional)",
+  "many.share": "Share all",
+  "many.unshare": "Remove from all",
+  "many.shared": "Shared with {name}. Items that changed: {changed} of {count}.",
+  "many.unshared":
+    "Removed the shares of {name}. Items that changed: {changed} of {count}. Access by any other route stays.",
+
+  "error.many": "You can’t change who has access to every one of these.",
+  "error.timeout": "The server isn’t answering. Try again in a moment.",
+  "error.pending":
+    "The server hasn’t answered, and nothing is saved so far. It may still be: wait here to see, or try again.",
+  "error.unknown": "The server hasn’t answered, so this may or may not be saved. Try again.",
   "error.network": "The server can’t be reached. Check your connection and try again.",
   "error.unauthenticated": "Sign in to continue.",
   "error.not_found": "This doesn’t exist any more, or you have no access to it.",
   "error.internal": "Something went wrong. Try again in a moment.",
 };
-
-/** @param {string} text */
-function capitalized(text) {
-  return text.charAt(0).toUpperCase() + text.slice(1);
-}
-
-export class Words {
-  #messages;
-  #dates;
-  #lists;
-  /** In a tenant, `:authenticated` is only its members. */
-  inTenant = false;
-
-  /** @param {Record<string, string>} messages @param {string} [language] */
-  constructor(messages, language) {
-    this.#messages = new Map(Object.entries({ ...ENGLISH, ...messages }));
-    const locales = supported(language);
-    this.#dates = new Intl.DateTimeFormat(locales, { dateStyle: "medium" });
-    this.#lists = new Intl.ListFormat(locales);
-  }
-
-  /** @param {string} key @param {Record<string, string | number>} [values] */
-  say(key, values = {}) {
-    const message = this.#messages.get(key) ?? key;
-    return message.replace(/\{(\w+)\}/g, (whole, name) => String(values[name] ?? whole));
-  }
-
-  /** @param {string} name */
-  role(name) {
-    return this.#messages.get(`role.${name}`) ?? capitalized(name.replace(/[-_]/g, " "));
-  }
-
-  /** @param {string} name A resource type's. */
-  type(name) {
-    return this.#messages.get(`type.${name}`) ?? name.replace(/[-_]/g, " ");
-  }
-
-  /** @param {Member} member */
-  name(member) {
-    if (this.inTenant && member.groupId === ":authenticated") return this.say("tenant");
-    return this.#messages.get(`member.${member.userId ?? member.groupId}`) ?? member.name;
-  }
-
-  /** @param {string} instant */
-  date(instant) {
-    return this.#dates.format(new Date(instant));
-  }
-
-  /** @param {string | null} expires */
-  until(expires) {
-    return expires && this.say("until", { date: this.date(expires) });
-  }
-
-  /** @param {string[]} items */
-  list(items) {
-    const more = this.say("conflict.others", { count: items.length - 3 });
-    return this.#lists.format(items.length > 4 ? [...items.slice(0, 3), more] : items);
-  }
-
-  /** @param {unknown} error */
-  error(error) {
-    if (!(error instanceof Problem)) return this.say("error.internal");
-    const told = error.message ? `${capitalized(error.message)}.` : this.say("error.internal");
-    return this.#messages.get(`error.${error.code}`) ?? told;
-  }
-}
-
-/** A malformed `lang`, such as `en_US`, falls back to the browser's. @param {string} [language] */
-function supported(language) {
-  try {
-    return Intl.getCanonicalLocales(language || []);
-  } catch {
-    return [];
-  }
-}

@@ -1,9 +1,11 @@
 // Moves the resource to one of the folders that the application offers.
 
-/** @import {Folder} from "./client.js" */
+/** @import {Folder} from "./shapes.js" */
 /** @import {Editor} from "./editor.js" */
 /** @typedef {() => Folder[] | Promise<Folder[]>} FolderSource */
-import { actionForm, dropdown, element, option } from "./elements.js";
+import { actionButton, actionForm, dropdown, element, hint } from "./elements.js";
+import { Outlook } from "./outlook.js";
+import { inTime } from "./transport.js";
 
 /** No id starts like this, since ids have no control characters. */
 const TOP = "\u0001";
@@ -11,6 +13,8 @@ const TOP = "\u0001";
 export class Move {
   #editor;
   #source;
+  #outlook;
+  #to = "";
   /** The destinations, while the form is shown. @type {Folder[] | undefined} */
   #folders;
 
@@ -18,13 +22,17 @@ export class Move {
   constructor(editor, source) {
     this.#editor = editor;
     this.#source = source;
+    this.#outlook = new Outlook(editor, "move");
   }
 
   button() {
     const editor = this.#editor;
     const toggle = async () => {
-      this.#folders = this.#folders ? undefined : await this.#source();
-      editor.render(this.#folders && "move:to");
+      if (this.#folders) return this.#end();
+      const folders = await inTime(Promise.resolve(this.#source()));
+      this.#folders = folders.map((folder) => ({ ...folder, id: String(folder.id) }));
+      this.#folders.forEach((folder) => editor.words.meetFolder(folder));
+      editor.render("move:to");
     };
     const attributes = {
       type: "button",
@@ -36,34 +44,48 @@ export class Move {
     return element("button", attributes, editor.words.say("move"));
   }
 
+  #end() {
+    this.#folders = undefined;
+    this.#to = "";
+    this.#outlook.follow(null);
+  }
+
   form() {
     if (!this.#folders) return null;
     const editor = this.#editor;
     const { words, draft, client } = editor;
+    const { parent, inherits } = draft.access;
+    /** @type {[string, string][]} */
     const elsewhere = this.#folders
-      .map(({ id, title }) => ({ id: String(id), title }))
-      .filter(({ id }) => id !== client.resource && id !== draft.access.parent?.id);
-    const to = element(
-      "select",
+      .filter(({ id }) => id !== client.resource && (id !== parent?.id || id === this.#to))
+      .map((folder) => [folder.id, words.folder(folder)]);
+    const to = dropdown(
       { required: true, "data-key": "move:to" },
-      option("", words.say("move.choose")),
-      option(TOP, words.say("move.top")),
-      ...elsewhere.map(({ id, title }) => option(id, title ?? id)),
+      [["", words.say("move.choose")], [TOP, words.say("move.top")], ...elsewhere],
+      this.#to,
+      (id) => {
+        this.#to = id;
+        editor.edited();
+      },
     );
     const move = async () => {
       // The folder may be what lets the user save.
       if (draft.changed) return editor.warn(words.say("move.unsaved"));
-      await client.move(to.value === TOP ? null : to.value);
-      editor.changed();
-      editor.reopen();
+      await editor.commit(this.#outlook, () => {
+        this.#end();
+        editor.render("move:toggle");
+        return editor.reloadOrClose();
+      });
     };
+    this.#outlook.follow(this.#to ? { parent: this.#to === TOP ? null : this.#to } : null);
     return actionForm(
       editor,
       "transfer move",
       move,
-      element("label", {}, words.say("move.to"), dropdown(to)),
-      element("p", { class: "hint" }, words.say("move.hint")),
-      element("button", {}, words.say("move.confirm")),
+      element("label", {}, words.say("move.to"), to),
+      element("div", { class: "outcome", "aria-live": "polite" }, ...this.#outlook.render()),
+      hint(!this.#to && inherits && words.say("move.hint")),
+      actionButton(editor, { "data-key": "move:confirm" }, words.say("move.confirm")),
     );
   }
 }

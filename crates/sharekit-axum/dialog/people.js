@@ -1,10 +1,21 @@
 // The owner and the direct shares.
 
-/** @import {Row} from "./draft.js" */
+/** @import {Edit, Row} from "./draft.js" */
 /** @import {Editor} from "./editor.js" */
 import { dayField, dayOf, endOfDay } from "./days.js";
-import { endOf, expiresAt } from "./draft.js";
-import { avatar, caption, element, fixedRow, icon, joined } from "./elements.js";
+import { endOf, expiresAt, keyOf } from "./draft.js";
+import {
+  avatar,
+  caption,
+  element,
+  fixedRow,
+  hint,
+  icon,
+  joined,
+  listRow,
+  section,
+} from "./elements.js";
+import { rowOutcome } from "./outcomes.js";
 import { Ownership } from "./ownership.js";
 import { describeRoles, rolePicker } from "./roles.js";
 
@@ -29,29 +40,28 @@ export class People {
     const { words, draft } = editor;
     const { owner, visibility, roles, mayShare, mayExplain } = draft.access;
     const members = [...draft.members];
-    const shown = members.filter(([key], place) => place < this.#shown || draft.isEdited(key));
+    // A newcomer at the top must not push a row that is being worked on off the page.
+    const shown = members.filter(
+      ([key, rows], place) =>
+        place < this.#shown || draft.isEdited(key) || rows.some(({ id }) => this.#dating.has(id)),
+    );
     const audience = { groupId: visibility === "PUBLIC" ? ":all" : ":authenticated", name: "" };
     const showMore = () => {
-      const [next] = members[this.#shown];
+      const [, [next]] = members[this.#shown];
       this.#shown += PAGE;
-      editor.render(`${next}:0`);
+      editor.render(next.id);
     };
     const onclick = () => editor.attempt(() => editor.showAudit());
     const audit = { type: "button", class: "quiet", "data-key": "audit", onclick };
-    return element(
-      "section",
-      { "aria-labelledby": "people" },
-      element(
-        "div",
-        { class: "heading" },
-        element("h3", { id: "people" }, words.say("people")),
-        mayExplain && element("button", audit, words.say("audit.open")),
-      ),
+    return section(
+      "people",
+      words.say("people"),
+      [mayExplain && element("button", audit, words.say("audit.open"))],
       element(
         "ul",
         {},
         owner && this.#ownership.row(owner),
-        ...shown.flatMap(([key, rows]) => rows.map((row, index) => this.#row(key, index, row))),
+        ...shown.flatMap(([, rows]) => rows.map((row) => this.#row(row))),
         visibility &&
           fixedRow(editor, audience, words.say("visibility"), words.role(roles[0]?.name ?? "")),
       ),
@@ -61,7 +71,7 @@ export class People {
           { type: "button", class: "quiet", onclick: showMore },
           words.say("people.more"),
         ),
-      !mayShare && element("p", { class: "hint" }, words.say("readOnly")),
+      !mayShare && hint(words.say("readOnly")),
     );
   }
 
@@ -70,23 +80,23 @@ export class People {
     this.#shown = Math.max(this.#shown, [...this.#editor.draft.members.keys()].indexOf(key) + 1);
   }
 
-  /** @param {string} key @param {number} index @param {Row} row */
-  #row(key, index, row) {
+  /** @param {Row} row */
+  #row(row) {
     const editor = this.#editor;
     const { words, draft } = editor;
     const { roles, mayShare, caller } = draft.access;
-    const [id, name] = [`${key}:${index}`, words.name(row)];
-    const change = (/** @type {Partial<Row>} */ change) => {
-      draft.edit(key, index, change);
-      editor.render();
+    const [key, { id }, name] = [keyOf(row), row, words.name(row)];
+    const change = (/** @type {Edit} */ change) => {
+      // Someone who may not share can only leave altogether.
+      (mayShare ? [row] : draft.rows(key)).forEach((one) => draft.edit(one, change));
+      editor.edited();
     };
     const button = (/** @type {string} */ label, /** @type {string} */ part) => {
       const text = words.say(label, { name });
       return { type: "button", "aria-label": text, title: text, "data-key": `${id}:${part}` };
     };
     const tag = row.added && element("span", { class: "tag" }, words.say("added"));
-    const title = caption(editor.nameOf(row), this.#detail(row), tag);
-    const item = element("li", { class: "row", part: "row" }, avatar(row), title);
+    const item = listRow(id, avatar(row), caption(words.nameOrYou(row), this.#detail(row), tag));
 
     if (row.removed) {
       const undo = { ...button("undo.for", "remove"), onclick: () => change({ removed: false }) };
@@ -112,6 +122,8 @@ export class People {
     });
     const dating = this.#dating.has(id);
     const onclick = () => {
+      // Folding the field away would hide that its date was never taken.
+      if (dating && !editor.datesAreValid()) return;
       if (!this.#dating.delete(id)) this.#dating.add(id);
       editor.render(dating ? undefined : `${id}:day`);
     };
@@ -124,40 +136,39 @@ export class People {
     const wide = picker.matches(".chips");
     item.append(element("span", { class: "controls" }, !wide && picker, calendar, remove));
     if (wide) item.append(picker);
-    if (dating) item.append(this.#endField(key, index, row, title));
+    if (dating) item.append(this.#endField(row));
     return item;
   }
 
   /** @param {Row} row */
   #detail(row) {
-    const { words } = this.#editor;
-    if (row.removed) return words.say("removed");
+    const { words, draft, outlook } = this.#editor;
     const isGroup = row.groupId !== undefined && !row.groupId.startsWith(":");
-    return joined(isGroup && words.say("group"), words.until(row.expires));
+    return (
+      rowOutcome(words, draft, outlook.answer, row) ||
+      joined(isGroup && words.say("group"), words.until(row.expires))
+    );
   }
 
-  /** @param {string} key @param {number} index @param {Row} row @param {Element} title */
-  #endField(key, index, row, title) {
+  /** @param {Row} row */
+  #endField(row) {
     const editor = this.#editor;
     const { words, draft } = editor;
-    const [id, latest] = [`${key}:${index}`, draft.latestEnd(key, row.actions)];
-    const input = element("input", {
-      ...dayField(latest),
-      value: dayOf(endOf(row.expires)),
-      "data-key": `${id}:day`,
-      "aria-label": words.say("end.for", { name: words.name(row) }),
-      // Rendering anew would interrupt typing. A day that is half typed changes nothing.
-      oninput: () => {
-        if (!input.validity.valid) return;
-        const edited = draft.edit(key, index, { expires: expiresAt(endOfDay(input.value)) });
-        title.querySelector(".detail")?.replaceChildren(this.#detail(edited));
-        editor.renderFooter();
-      },
-    });
+    const latest = Math.max(draft.latestEnd(keyOf(row), row.actions), endOf(row.base.expires));
+    const label = words.say("end.for", { name: words.name(row) });
+    const choose = (/** @type {string} */ day) => {
+      // Typing the day that was there again is no edit, whatever its hour.
+      const isAsBefore = day === dayOf(endOf(row.base.expires));
+      const expires = isAsBefore ? row.base.expires : expiresAt(Math.min(endOfDay(day), latest));
+      draft.edit(row, { expires });
+      editor.edited();
+    };
+    const attributes = { "data-key": `${row.id}:day`, "aria-label": label };
+    const input = dayField(attributes, latest, dayOf(endOf(row.expires)), choose);
     const onclick = () => {
-      draft.edit(key, index, { expires: null });
-      this.#dating.delete(id);
-      editor.render(`${id}:end`);
+      draft.edit(row, { expires: null });
+      this.#dating.delete(row.id);
+      editor.edited(`${row.id}:end`);
     };
     return element(
       "span",

@@ -1,57 +1,57 @@
-// Puts into words the routes by which a user has access.
+// Puts into words the routes by which someone has access.
 
-/** @import {Explanation, Route} from "./client.js" */
-/** @import {Editor} from "./editor.js" */
-/** @typedef {{route: Route, groupNames: Record<string, string>, actions: string[]}} Reason */
+/** @import {Explanation, Folder, Role, Route, RouteNames} from "./shapes.js" */
+/** @import {Words} from "./words.js" */
 import { element, joined } from "./elements.js";
-import { sourceOf } from "./inherited.js";
 import { describeRoles } from "./roles.js";
 
-/** The server explains one action at a time; a person thinks of one route and all that it gives.
- * @param {Explanation[]} explanations */
-export function byRoute(explanations) {
-  /** @type {Map<string, Reason>} */
-  const reasons = new Map();
-  for (const { action, routes, groupNames } of explanations) {
-    for (const route of routes) {
-      const key = JSON.stringify(route);
-      const actions = [...(reasons.get(key)?.actions ?? []), action];
-      reasons.set(key, { route, groupNames, actions });
-    }
+/** Says which parent access comes from. `null` is one that the user cannot read, and a folder has
+ * no type.
+ * @param {Words} words @param {Folder | null} parent @param {string} [type] */
+export function sourceOf(words, parent, type) {
+  const title = parent ? words.folder(parent, type) : "";
+  if (type === undefined) {
+    return words.say(parent ? "inherited.from" : "inherited.hidden", { folder: title });
   }
-  return [...reasons.values()].sort((one, other) => other.actions.length - one.actions.length);
+  const values = { type: words.type(type), parent: title };
+  return words.say(parent ? "parents.from" : "parents.hidden", values);
 }
 
-/** @param {Editor} editor @param {Reason[]} reasons */
-export function reasonList(editor, reasons) {
-  const { words, draft } = editor;
-  const { roles, inherited } = draft.access;
-  const line = (/** @type {Reason} */ reason) => {
-    const { route, actions } = reason;
-    const entry = inherited.find(
-      ({ from, fromType }) => from?.id === route.from && fromType === route.fromType,
-    );
-    const source = route.inherited && sourceOf(words, entry?.from ?? null, route.fromType);
-    const detail = joined(source, words.until(route.expires));
-    return element(
+/** @param {Words} words @param {RouteNames} names @param {Route} route */
+export function describeRoute(words, { groupNames, parents }, route) {
+  const parent = parents.find(({ id, type }) => id === route.from && type === route.fromType);
+  const source = route.inherited && sourceOf(words, parent ?? null, route.fromType);
+  return joined(how(words, groupNames, route), source);
+}
+
+/** @param {Words} words @param {Role[]} roles @param {Explanation} explanation */
+export function reasonList(words, roles, explanation) {
+  const { routes } = explanation.summary;
+  const line = (/** @type {Route} */ route) =>
+    element(
       "p",
       { class: "reason" },
-      element("span", {}, joined(how(editor, reason), detail)),
-      element("span", { class: "fixed" }, describeRoles(words, roles, actions)),
+      element(
+        "span",
+        {},
+        joined(describeRoute(words, explanation, route), words.until(route.expires)),
+      ),
+      element("span", { class: "fixed" }, describeRoles(words, roles, route.actions)),
     );
-  };
   const would = words.list(roles.map((role) => words.role(role.name)));
   const refusal = `${words.say("why.none")} ${words.say("why.would", { roles: would })}`;
-  const none = reasons.length === 0 && element("p", { class: "reason" }, refusal);
-  return element("div", { class: "reasons" }, none, ...reasons.map(line));
+  const none = routes.length === 0 && element("p", { class: "reason" }, refusal);
+  const widestFirst = routes.toSorted((one, other) => other.actions.length - one.actions.length);
+  return element("div", { class: "reasons" }, none, ...widestFirst.map(line));
 }
 
-/** @param {Editor} editor @param {Reason} reason */
-function how({ words }, { route, groupNames }) {
+/** @param {Words} words @param {Record<string, string>} groupNames @param {Route} route */
+function how(words, groupNames, route) {
   if (route.via === "owner") {
     return words.say(route.inherited && !route.fromType ? "inherited.owner" : "owner");
   }
-  if (route.via === "visibility") return words.say("visibility");
+  if (route.via === "visibility" || route.via === "operator") return words.say("visibility");
+  if (route.via === "link") return words.say("why.link");
   if (!route.groups) return words.say("why.direct");
   const [first, ...above] = route.groups.map((groupId) =>
     words.name({ groupId, name: groupNames[groupId] }),

@@ -1,7 +1,7 @@
 // Picks roles: one from a list where each includes the one before, and otherwise any of them.
 
-/** @import {Role} from "./client.js" */
-/** @import {Words} from "./messages.js" */
+/** @import {Role, Stage} from "./shapes.js" */
+/** @import {Words} from "./words.js" */
 import { holds } from "./draft.js";
 import { dropdown, element } from "./elements.js";
 
@@ -33,6 +33,25 @@ export function describeRoles(words, roles, actions) {
   return names.join(", ") || words.say("roles.custom");
 }
 
+/** Access over time, as in “Can edit” until May 1, then “Can view”.
+ * @param {Words} words @param {Role[]} roles @param {Stage[]} stages */
+export function describeStages(words, roles, stages) {
+  const parts = stages.map(({ actions, until }) => {
+    const role = describeRoles(words, roles, actions);
+    return words.say(until ? "stage.until" : "stage", {
+      role,
+      date: until ? words.date(until) : "",
+    });
+  });
+  if (parts.length === 0) return words.say("stage", { role: words.say("roles.none") });
+  return parts.reduce((first, next) => words.say("stage.then", { first, next }));
+}
+
+/** @param {Words} words @param {{name: string}[]} roles @returns {[string, string][]} */
+export function roleOptions(words, roles) {
+  return roles.map(({ name }) => [name, words.role(name)]);
+}
+
 /** @param {Words} words @param {Choice} choice */
 export function rolePicker(words, choice) {
   const ladder = choice.roles.toSorted((one, other) => one.actions.length - other.actions.length);
@@ -43,18 +62,14 @@ export function rolePicker(words, choice) {
 /** @param {Words} words @param {Choice} choice */
 function list(words, { key, label, roles, actions, offered, choose }) {
   const [current] = exactRoles(roles, actions);
-  const option = (/** @type {Role} */ role) =>
-    element("option", { value: role.name, selected: role === current }, words.role(role.name));
-  const onchange = () =>
-    choose(roles.find((role) => role.name === select.value)?.actions ?? actions);
-  /** @type {HTMLSelectElement} */
-  const select = element(
-    "select",
-    { "data-key": key, "aria-label": label, onchange },
-    !current && element("option", { value: "", selected: true }, words.say("roles.custom")),
-    ...roles.filter((role) => role === current || offered(role)).map(option),
+  const options = roleOptions(
+    words,
+    roles.filter((role) => role === current || offered(role)),
   );
-  return dropdown(select);
+  if (!current) options.unshift(["", words.say("roles.custom")]);
+  return dropdown({ "data-key": key, "aria-label": label }, options, current?.name ?? "", (name) =>
+    choose(roles.find((role) => role.name === name)?.actions ?? actions),
+  );
 }
 
 /** @param {Words} words @param {Choice} choice */

@@ -1,21 +1,17 @@
-// The box that finds people, groups and saved lists: an ARIA combobox.
+// The search box: an ARIA combobox.
 
-/** @import {Bookmark, Member} from "./client.js" */
-/** @import {Editor} from "./editor.js" */
-/** @typedef {{member: Member} | {bookmark: Bookmark}} Suggestion */
-import { avatar, badge, caption, element, fill, icon } from "./elements.js";
+/** @import {View} from "./view.js" */
+/** @typedef {{picture: Node, name: string, detail?: string, isDefault?: boolean,
+ *   pick: () => unknown}} Suggestion Enter picks the first, if that `isDefault`. */
+import { caption, element, fill, icon } from "./elements.js";
 
 const PAUSE_MS = 150;
-
-/** @param {string} text */
-function folded(text) {
-  return text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
-}
+/** The longest search that the server takes, which an e-mail address can come close to. */
+const MOST_BYTES = 255;
 
 export class Search {
-  #editor;
-  #seek;
-  #bookmarks;
+  #view;
+  #suggest;
   #input;
   #list;
   /** @type {Suggestion[]} */
@@ -24,19 +20,17 @@ export class Search {
   /** Counts searches, so that a slow answer never replaces a later one. */
   #turn = 0;
 
-  /** With `seek`, it finds only people, and hands it the one who is picked instead of adding them.
-   * @param {Editor} editor @param {(member: Member) => Promise<void>} [seek] */
-  constructor(editor, seek) {
-    const label = editor.words.say(seek ? "audit.search" : "search");
-    this.#editor = editor;
-    this.#seek = seek;
-    this.#bookmarks = seek ? [] : editor.client.bookmarks();
+  /** @param {View} view @param {string} label
+   * @param {(text: string) => Promise<Suggestion[]>} suggest */
+  constructor(view, label, suggest) {
+    this.#view = view;
+    this.#suggest = suggest;
     this.#input = element("input", {
       role: "combobox",
       placeholder: label,
       autocomplete: "off",
       spellcheck: "false",
-      maxlength: "60",
+      maxlength: String(MOST_BYTES),
       "data-key": "search",
       "aria-label": label,
       "aria-autocomplete": "list",
@@ -67,80 +61,58 @@ export class Search {
 
   /** @param {number} pause */
   async #find(pause) {
-    const { client, draft, words } = this.#editor;
     const [turn, text] = [++this.#turn, this.#input.value.trim()];
     // Enter must not pick from the answer to what was typed before.
     this.#suggestions = [];
     await new Promise((resolve) => setTimeout(resolve, pause));
     if (turn !== this.#turn) return;
     try {
-      const [found, bookmarks] = await Promise.all([
-        text ? client.search(text) : [],
-        this.#bookmarks,
-      ]);
+      const suggestions = await this.#suggest(text);
       if (turn !== this.#turn) return;
-      const matches = (/** @type {string} */ name) =>
-        folded(` ${name}`).includes(folded(` ${text}`));
-      const audiences = draft.access.openTo.map((groupId) => ({ groupId, name: groupId }));
-      this.#suggestions = [
-        ...found.map((member) => ({ member })),
-        ...bookmarks.filter(({ name }) => matches(name)).map((bookmark) => ({ bookmark })),
-        ...audiences.filter((all) => matches(words.name(all))).map((member) => ({ member })),
-      ];
-      if (this.#seek) {
-        this.#suggestions = found.filter(({ userId }) => userId).map((member) => ({ member }));
-      }
-      this.#show(text, found.length > 0 && this.#suggestions.length > 0);
+      this.#suggestions = suggestions;
+      this.#show(text);
     } catch (error) {
       if (turn !== this.#turn) return;
       this.#close();
-      this.#editor.warn(words.error(error));
+      this.#view.warn(this.#view.words.error(error));
     }
   }
 
-  /** @param {string} text @param {boolean} foundSomeone */
-  #show(text, foundSomeone) {
-    const { words } = this.#editor;
+  /** @param {string} text */
+  #show(text) {
+    const { words } = this.#view;
     const count = this.#suggestions.length;
     if (count === 0 && !text) return this.#close();
     const none =
       count === 0 &&
-      element("li", { class: "hint", role: "presentation" }, words.say("search.none"));
+      element(
+        "li",
+        { class: "hint", role: "option", "aria-disabled": "true" },
+        words.say("search.none"),
+      );
     fill(this.#list, none, ...this.#suggestions.map((one, place) => this.#option(one, place)));
     this.#list.hidden = false;
     this.#input.setAttribute("aria-expanded", "true");
-    // A stray Enter must not open a resource to everyone.
-    this.#activate(foundSomeone ? 0 : -1);
-    this.#editor.announce(words.say(count === 0 ? "search.none" : "search.count", { count }));
+    this.#activate(this.#suggestions[0]?.isDefault ? 0 : -1);
+    this.#view.announce(words.say(count === 0 ? "search.none" : "search.count", { count }));
   }
 
   /** @param {Suggestion} suggestion @param {number} place */
   #option(suggestion, place) {
-    const { words, draft } = this.#editor;
     const onclick = () => this.#pick(suggestion);
-    const option = element("li", {
-      id: `suggestion-${place}`,
-      role: "option",
-      class: "row",
-      onclick,
-    });
-    if ("bookmark" in suggestion) {
-      fill(option, badge("bookmark"), caption(suggestion.bookmark.name, words.say("bookmark")));
-      return option;
-    }
-    const { member } = suggestion;
-    // The id tells apart two people with one name.
-    const kind = member.userId ?? (!member.groupId?.startsWith(":") && words.say("group"));
-    const detail = !this.#seek && draft.has(member) ? words.say("search.has") : kind;
-    fill(option, avatar(member), caption(words.name(member), detail));
-    return option;
+    return element(
+      "li",
+      { id: `suggestion-${place}`, role: "option", class: "row", onclick },
+      suggestion.picture,
+      caption(suggestion.name, suggestion.detail),
+    );
   }
 
   /** @param {number} place */
   #activate(place) {
     this.#active = place;
     this.#input.removeAttribute("aria-activedescendant");
-    this.#list.querySelectorAll("[role=option]").forEach((option, index) => {
+    this.#list.querySelectorAll(".row").forEach((option, index) => {
       option.setAttribute("aria-selected", String(index === place));
       if (index !== place) return;
       this.#input.setAttribute("aria-activedescendant", option.id);
@@ -165,15 +137,9 @@ export class Search {
 
   /** @param {Suggestion} suggestion */
   #pick(suggestion) {
-    const editor = this.#editor;
     this.#input.value = "";
     this.#close();
-    editor.attempt(async () => {
-      if ("bookmark" in suggestion) {
-        editor.add(await editor.client.bookmarkMembers(suggestion.bookmark.id));
-      } else if (this.#seek) await this.#seek(suggestion.member);
-      else editor.add([suggestion.member]);
-    });
+    suggestion.pick();
   }
 
   #close() {

@@ -1,11 +1,16 @@
 // <sharekit-dialog type="post" resource="7">: call `open()` on it. See docs/dialog.md.
 
-/** @import {HeaderSource} from "./client.js" */
 /** @import {FolderSource} from "./move.js" */
+/** @import {HeaderSource} from "./transport.js" */
+/** @import {Opening, View} from "./view.js" */
+import { AskingView } from "./asking.js";
 import { Client } from "./client.js";
 import { Editor } from "./editor.js";
 import { element, fill, icon } from "./elements.js";
-import { Words } from "./messages.js";
+import { Many } from "./many.js";
+import { ignoreRepeats, shieldPage } from "./steady.js";
+import { isRefusal } from "./transport.js";
+import { Words } from "./words.js";
 
 export { ENGLISH as messages } from "./messages.js";
 
@@ -20,8 +25,8 @@ export class ShareDialog extends HTMLElement {
 
   #dialog = element("dialog", { part: "dialog", "aria-labelledby": "title" });
   #styled;
-  /** @type {Editor | undefined} */
-  #editor;
+  /** @type {View | undefined} */
+  #view;
   /** Counts openings, so that a slow answer never shows in a later one. */
   #turn = 0;
 
@@ -34,6 +39,7 @@ export class ShareDialog extends HTMLElement {
       new Promise((resolve) => (sheet.onload = sheet.onerror = resolve));
     this.#styled = Promise.all(sheets.map(settled));
     this.attachShadow({ mode: "open" }).append(...sheets, this.#dialog);
+    ignoreRepeats(this.#dialog);
     // A browser doesn't always let `cancel` be refused, so Escape is handled before it.
     this.#dialog.addEventListener("keydown", (event) => {
       if (event.key !== "Escape" || event.defaultPrevented || event.isComposing) return;
@@ -41,7 +47,7 @@ export class ShareDialog extends HTMLElement {
       if (!event.repeat) this.#dismiss();
     });
     this.#dialog.addEventListener("cancel", (event) => {
-      if (this.#editor && !this.#editor.mayDismiss()) event.preventDefault();
+      if (this.#view && !this.#view.mayDismiss()) event.preventDefault();
     });
     this.#dialog.addEventListener("close", () => {
       // The event comes late, perhaps after the next opening.
@@ -50,54 +56,38 @@ export class ShareDialog extends HTMLElement {
     });
   }
 
-  /** Shows the dialog for the resource that the attributes name, or for another.
-   * @param {string | number} [resource] */
+  /** Shows the dialog for the resource that the attributes name, for another, or for several.
+   * @param {string | number | (string | number)[]} [resource] */
   async open(resource) {
-    if (resource !== undefined) this.setAttribute("resource", String(resource));
-    const [type, id] = [this.getAttribute("type"), this.getAttribute("resource")];
-    if (!type || !id || !this.isConnected) {
+    const given = [resource ?? this.getAttribute("resource") ?? []].flat();
+    const [type, ids] = [this.getAttribute("type"), [...new Set(given.map(String))]];
+    if (!type || !ids[0] || !this.isConnected) {
       throw new Error("<sharekit-dialog> must be in the page, with a `type` and a `resource`");
     }
+    if (ids.length === 1) this.setAttribute("resource", ids[0]);
     const turn = ++this.#turn;
-    const words = new Words(
-      this.messages,
-      (this.closest("[lang]") ?? document.documentElement).getAttribute("lang") ?? "",
-    );
-    const client = new Client(this.#base(), type, id, this.headers);
-    this.#editor = undefined;
+    const isCurrent = () => turn === this.#turn && this.#dialog.open;
+    const opening = this.#opening(type, ids[0], isCurrent);
+    const { words } = opening;
+    this.#view = undefined;
     await this.#styled;
     if (turn !== this.#turn) return;
-    this.#frame(
-      words,
-      null,
-      element("p", { class: "waiting", role: "status" }, words.say("loading")),
-    );
+    const waiting = element("p", { class: "waiting", role: "status" }, words.say("loading"));
+    this.#frame(words, this.#title(words, null), waiting);
     if (!this.#dialog.open) this.#dialog.showModal();
 
-    const isCurrent = () => turn === this.#turn && this.#dialog.open;
     try {
-      const access = await client.access();
+      const { view, title } = await this.#load(opening, ids);
       if (!isCurrent()) return;
-      const page = new URL(this.getAttribute("link-url") ?? "", location.href).href;
-      const changed = () => this.#tell("sharekit-change", { type, resource: id });
-      const close = () => void (isCurrent() && this.close());
-      const reopen = () => void (isCurrent() && this.open());
-      const opening = { client, words, page, folders: this.folders, changed, close, reopen };
-      this.#editor = new Editor(opening, access);
-      this.#frame(words, access.title, this.#editor.element);
-      this.#editor.focus("search");
+      this.#view = view;
+      this.#frame(words, title, view.element);
+      view.focus(view.top.hidden ? "ask:role" : "search", "save");
     } catch (error) {
       if (!isCurrent()) return;
-      const retry = element(
-        "button",
-        { type: "button", onclick: () => this.open() },
-        words.say("retry"),
-      );
-      this.#frame(
-        words,
-        null,
-        element("p", { class: "waiting", role: "alert" }, words.error(error), retry),
-      );
+      const onclick = () => this.open(ids);
+      const retry = element("button", { type: "button", onclick }, words.say("retry"));
+      const failure = element("p", { class: "waiting", role: "alert" }, words.error(error), retry);
+      this.#frame(words, this.#title(words, null), failure);
       retry.focus();
     }
   }
@@ -105,11 +95,57 @@ export class ShareDialog extends HTMLElement {
   /** Closes it, and discards unsaved changes. */
   close() {
     this.#turn++;
+    if (this.#dialog.open) shieldPage();
     this.#dialog.close();
   }
 
   #dismiss() {
-    if (this.#editor?.mayDismiss() ?? true) this.close();
+    if (this.#view?.mayDismiss() ?? true) this.close();
+  }
+
+  /** @param {string} type @param {string} id @param {() => boolean} isOpen @returns {Opening} */
+  #opening(type, id, isOpen) {
+    const language = (this.closest("[lang]") ?? document.documentElement).getAttribute("lang");
+    const invitePage = this.getAttribute("invite-url");
+    return {
+      client: new Client(this.#base(), type, id, this.headers),
+      words: new Words(this.messages, language ?? ""),
+      linkPage: new URL(this.getAttribute("link-url") ?? "", location.href).href,
+      invitePage: invitePage === null ? null : new URL(invitePage, location.href).href,
+      folders: this.folders,
+      changed: (resource = id) => this.#tell("sharekit-change", { type, resource }),
+      invited: (invitation) =>
+        !this.#tell("sharekit-invite", { type, resource: id, ...invitation }, true),
+      isOpen,
+      close: () => void (isOpen() && this.close()),
+    };
+  }
+
+  /** @param {Opening} opening @param {string[]} ids @returns {Promise<{view: View, title: string}>} */
+  async #load(opening, ids) {
+    const { client, words } = opening;
+    if (ids.length > 1) {
+      const view = new Many(opening, await client.access(), ids);
+      return { view, title: words.say("many.title", { count: ids.length }) };
+    }
+    try {
+      const access = await client.access();
+      const requestable = access.mayShare ? [] : await client.requestableRoles();
+      return {
+        view: new Editor(opening, access, requestable),
+        title: this.#title(words, access.title),
+      };
+    } catch (error) {
+      const requestable = isRefusal(error, 404) ? await client.requestableRoles() : [];
+      if (requestable.length === 0) throw error;
+      return { view: new AskingView(opening, requestable), title: words.say("ask") };
+    }
+  }
+
+  /** @param {Words} words @param {string | null} known */
+  #title(words, known) {
+    const title = this.getAttribute("label") ?? known;
+    return title ? words.say("title", { title }) : words.say("title.plain");
   }
 
   /** The routes are beside this script, unless `api` says otherwise. */
@@ -120,18 +156,13 @@ export class ShareDialog extends HTMLElement {
       : new URL(api.replace(/\/?$/, "/"), location.href);
   }
 
-  /** @param {Words} words @param {string | null} known @param {Node} content */
-  #frame(words, known, content) {
-    const title = this.getAttribute("label") ?? known;
+  /** @param {Words} words @param {string} title @param {Node} content */
+  #frame(words, title, content) {
     const onclick = () => this.#dismiss();
     const header = element(
       "header",
       { part: "header" },
-      element(
-        "h2",
-        { id: "title" },
-        title ? words.say("title", { title }) : words.say("title.plain"),
-      ),
+      element("h2", { id: "title" }, title),
       element(
         "button",
         { type: "button", class: "icon", "aria-label": words.say("close"), onclick },
@@ -141,9 +172,10 @@ export class ShareDialog extends HTMLElement {
     fill(this.#dialog, header, content);
   }
 
-  /** @param {string} name @param {object} [detail] */
-  #tell(name, detail) {
-    this.dispatchEvent(new CustomEvent(name, { detail, bubbles: true, composed: true }));
+  /** False if a listener prevented its default. @param {string} name @param {object} [detail] */
+  #tell(name, detail, cancelable = false) {
+    const options = { detail, cancelable, bubbles: true, composed: true };
+    return this.dispatchEvent(new CustomEvent(name, options));
   }
 }
 

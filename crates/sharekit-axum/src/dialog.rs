@@ -18,8 +18,10 @@ macro_rules! files {
 }
 
 const FILES: &[(&str, &str)] = &files![
+    "asking.js",
     "audit.js",
     "client.js",
+    "conflict.js",
     "controls.css",
     "days.js",
     "draft.js",
@@ -28,16 +30,29 @@ const FILES: &[(&str, &str)] = &files![
     "extension.js",
     "frame.css",
     "inherited.js",
+    "invitations.js",
     "links.js",
+    "many.js",
     "messages.js",
     "move.js",
+    "outcomes.js",
+    "outlook.js",
     "ownership.js",
+    "patch.js",
     "people.js",
     "reasons.js",
+    "requests.js",
     "roles.js",
+    "roster.js",
     "rows.css",
     "search.js",
+    "secret.js",
     "share-dialog.js",
+    "steady.js",
+    "suggestions.js",
+    "transport.js",
+    "view.js",
+    "words.js",
 ];
 
 pub(crate) fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
