@@ -8,7 +8,7 @@ import { fileURLToPath } from "node:url";
 import { syntaxOf, variantOf } from "./rust-syntax.mjs";
 
 export const RUSTDOC = fileURLToPath(new URL("rustdoc-json", import.meta.url));
-const CRATES = ["core", "postgres", "mongodb", "sqlite", "axum", "sync", "cli"];
+const CRATES = ["", "_core", "_postgres", "_mongodb", "_sqlite", "_axum", "_sync", "_cli"];
 const INNER_MODULES = ["sharekit_core::storage"];
 /** Traits that rustdoc lists, and that a program on stable Rust cannot name. */
 const UNSTABLE_TRAITS = ["Freeze", "StructuralPartialEq", "TrivialClone", "UnsafeUnpin"];
@@ -22,7 +22,7 @@ export function currentRust() {
   execFileSync("cargo", doc, { cwd, env, stdio: "inherit" });
   const metadata = execFileSync("cargo", ["metadata", "--no-deps", "--format-version=1"], { cwd });
   const folder = join(JSON.parse(String(metadata)).target_directory, "doc");
-  return CRATES.flatMap((name) => describeCrate(join(folder, `sharekit_${name}.json`)));
+  return CRATES.flatMap((name) => describeCrate(join(folder, `sharekit${name}.json`)));
 }
 
 /**

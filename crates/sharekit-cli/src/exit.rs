@@ -25,7 +25,9 @@ pub enum Denied {
 
 pub fn after(outcome: anyhow::Result<()>) -> ExitCode {
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    let reader_left = error.downcast_ref::<io::Error>().map(io::Error::kind);
+    let own = error.downcast_ref::<sharekit::Error>().and_then(std::error::Error::source);
+    let io_error = error.downcast_ref().or_else(|| own?.downcast_ref());
+    let reader_left = io_error.map(io::Error::kind);
     match error.downcast_ref() {
         Some(Denied::Answered) => DENIED.into(),
         Some(Denied::Refused(reason)) => {

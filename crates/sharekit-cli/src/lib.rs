@@ -2,10 +2,8 @@
 //!
 //! Install the `sharekit` program with `cargo install`, then run `sharekit demo`.
 
-mod archive;
 mod command;
 mod config;
-mod connection;
 mod context;
 mod demo;
 mod exit;

@@ -1,20 +1,8 @@
 //! Secrets: read from the environment, and kept out of messages.
 
-use std::env::{self, VarError};
-
-use anyhow::{Result, bail};
 use regex::Regex;
-
-pub const MASK: &str = "***";
-
-/// The variable's value, unless it is unset or empty.
-pub fn from_environment(name: &str) -> Result<Option<String>> {
-    match env::var(name) {
-        Ok(value) => Ok(Some(value).filter(|value| !value.is_empty())),
-        Err(VarError::NotPresent) => Ok(None),
-        Err(VarError::NotUnicode(_)) => bail!("{name} is not UTF-8"),
-    }
-}
+use sharekit::text::MASK;
+pub use sharekit::text::from_environment;
 
 /// Masks whatever looks like a password, in a URL or in a `key=value` pair.
 pub fn hide(message: &str) -> String {

@@ -5,13 +5,19 @@ use anyhow::Result;
 use sharekit_sqlite::Sqlite;
 use sharekit_testkit::TestDatabase;
 
+mod guide;
+mod links;
 mod web;
+
+/// Held by a test while it is in a folder of its own, since the process has only one.
+static CURRENT_FOLDER: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
 
 mod readme {
     include!(concat!(env!("OUT_DIR"), "/README.rs"));
 
     #[test]
     fn the_readme_example_runs_twice() -> anyhow::Result<()> {
+        let _turn = super::CURRENT_FOLDER.blocking_lock();
         let folder = tempfile::tempdir()?;
         std::env::set_current_dir(&folder)?;
         main()?;

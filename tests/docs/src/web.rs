@@ -7,11 +7,11 @@ use sharekit_sqlite::Sqlite;
 use sharekit_testkit::TestDatabase;
 use tower::ServiceExt;
 
-fn signed_in_user(request: &Request) -> Option<String> {
+pub fn signed_in_user(request: &Request) -> Option<String> {
     Some(request.headers().get("user")?.to_str().ok()?.into())
 }
 
-async fn post(app: &Router, user: &str, path: &str, body: Value) -> Result<u16> {
+pub async fn post(app: &Router, user: &str, path: &str, body: Value) -> Result<u16> {
     let request =
         Request::post(path).header("user", user).header("content-type", "application/json");
     Ok(app.clone().oneshot(request.body(Body::from(body.to_string()))?).await?.status().as_u16())

@@ -1,13 +1,13 @@
 use anyhow::Result;
 use clap::Args;
 use serde_json::json;
-use sharekit_core::{ErrorKind, Role};
+use sharekit_core::{ErrorKind, Explanation};
 
 use super::arguments::{ResourceArgs, ViewerArgs};
 use crate::{
     context::Context,
     exit::Denied,
-    terminal::{print_json, say, words},
+    terminal::{print_json, say},
 };
 
 #[derive(Args)]
@@ -56,40 +56,19 @@ impl Explain {
         let (kind, viewer) = (sharing.resource_type(), viewer.require(context).await?);
         let action = kind.action(&name)?;
         // A hidden resource and a missing one get the same answer, which comes from the type alone.
-        let (routes, outside, is_closed) = match sharing.explain(&viewer, &viewer, id, &name).await
-        {
-            Ok(why) => (why.routes, why.outside_tenant, why.closed),
-            Err(error) if error.kind() == ErrorKind::NotFound => (Vec::new(), None, false),
-            Err(error) => return Err(error.into()),
-        };
-        let allowed = !routes.is_empty();
-        let would = kind.roles().iter().filter(|role| !allowed && role.actions().contains(action));
-        let would: Vec<_> = would.map(Role::name).collect();
-        if json {
-            let mut answer = json!({
-                "action": action, "allowed": allowed, "routes": routes, "rolesThatWould": would,
-            });
-            if let Some(fields) = answer.as_object_mut() {
-                fields.extend(outside.map(|tenant| ("outsideTenant".into(), json!(tenant))));
-                fields.extend(is_closed.then(|| ("closed".into(), true.into())));
+        let why = match sharing.explain(&viewer, &viewer, id, &name).await {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                Explanation::of_nothing(kind, action)
             }
-            print_json(&answer)?;
-            return status(allowed);
+            why => why?,
+        };
+        if json {
+            print_json(&why)?;
+        } else {
+            say!("{}", answer(why.allowed))?;
+            why.reasons().iter().try_for_each(|reason| say!("  {reason}"))?;
         }
-        say!("{}", answer(allowed))?;
-        routes.iter().try_for_each(|route| say!("  {}", words::route(route)))?;
-        if is_closed {
-            say!("  it is closed, so its own shares give nothing")?;
-        }
-        if let Some(tenant) = &outside {
-            say!("  they are not in its tenant, `{tenant}`")?;
-        }
-        match would.as_slice() {
-            _ if allowed || outside.is_some() => {}
-            [] => say!("  no role gives `{}`", action.method())?,
-            roles => say!("  roles that give `{}`: {}", action.method(), roles.join(", "))?,
-        }
-        status(allowed)
+        status(why.allowed)
     }
 }
 

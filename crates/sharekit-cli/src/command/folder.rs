@@ -3,13 +3,14 @@ use std::collections::BTreeSet;
 use anyhow::{Result, bail};
 use clap::{ArgGroup, Args};
 use serde_json::Value;
+use sharekit::text::nearest;
 use sharekit_core::{Data, ResourceId, Sharing, Viewer};
 
 use super::{
     arguments::{ResourceArgs, ViewerArgs},
     preview::Relocation,
 };
-use crate::{context::Context, terminal::say, text::nearest};
+use crate::{context::Context, terminal::say};
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("destination").required(true))]

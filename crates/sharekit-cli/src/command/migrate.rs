@@ -18,10 +18,11 @@ pub struct Migrate {
 
 impl Migrate {
     pub async fn run(self, context: &Context) -> Result<()> {
+        let types = context.config.kit.resource_types();
         if self.dry_run {
-            let types = &context.config.resources;
-            let plan =
-                context.inspect(async |database| Ok(database.migration_plan(types).await?)).await?;
+            let plan = context
+                .inspect(async |kit| Ok(kit.database().migration_plan(types).await?))
+                .await?;
             if plan.is_empty() {
                 note("there is nothing to run");
             }
@@ -30,9 +31,9 @@ impl Migrate {
                 .try_for_each(|step| writeln!(io::stdout(), "{}\n", step.trim()))?);
         }
         context.migrate().await?;
-        let types = context.config.resources.iter().map(|kind| kind.name());
-        let names: Vec<_> = types.chain(context.config.sync.names()).collect();
-        context.config.resources.iter().for_each(warn_of_unreadable_shares);
+        let names = types.iter().map(|kind| kind.name());
+        let names: Vec<_> = names.chain(context.config.kit.sync_names()).collect();
+        types.iter().for_each(warn_of_unreadable_shares);
         if names.is_empty() {
             return say!("the schema is up to date; no resource type is configured");
         }

@@ -1,6 +1,7 @@
 //! The subcommands. Each is a variant of [`Command`], whose arguments have a `run`.
 
 mod access_request;
+mod archive;
 pub mod arguments;
 mod check;
 mod doctor;
@@ -26,7 +27,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
-use crate::{archive, config::Config, connection::Address, context::Context, demo, server};
+use crate::{config::Config, context::Context, demo, server};
 
 /// Share resources, and see who has access, on PostgreSQL, MongoDB or SQLite.
 #[derive(Parser)]
@@ -68,7 +69,7 @@ enum Command {
 enum Configured {
     /// Create or upgrade the schema
     Migrate(migrate::Migrate),
-    /// Load users, groups and resources from JSON Lines
+    /// Load users, groups and resources from JSON Lines, a JSON array or CSV
     Import(archive::Import),
     /// Write users, groups and resources as JSON Lines
     Export(archive::Export),
@@ -171,7 +172,7 @@ impl Cli {
             Command::Demo(demo) => demo.run().await,
             Command::Configured(command) => {
                 let config = Config::load(self.config.as_deref())?;
-                let context = Context::new(config, Address::parse(&self.database)?);
+                let context = Context::new(config, self.database.parse()?);
                 context.finish(Box::pin(command.run(&context)).await).await
             }
         }

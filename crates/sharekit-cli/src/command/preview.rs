@@ -59,7 +59,7 @@ pub fn print(kind: &ResourceType, viewer: &Viewer, outcome: &EditOutcome) -> Res
             false => say!("{who} would still have {after}")?,
         }
         for held in effect.after.routes.iter().filter(|_| effect.gains.is_empty()) {
-            say!("  {}", words::route(&held.route))?;
+            say!("  {}", held.route)?;
         }
         if *may_keep_more {
             say!("  they may keep more through a group whose members are not known")?;

@@ -6,8 +6,7 @@ mod tour;
 
 use anyhow::Result;
 use clap::Args;
-
-use crate::{config::Config, connection::Address};
+use sharekit::{Address, Config};
 
 #[derive(Args)]
 pub struct Demo {
@@ -22,14 +21,13 @@ pub struct Demo {
 impl Demo {
     pub async fn run(self) -> Result<()> {
         let folder = tempfile::tempdir()?;
-        let connection =
-            Address::Sqlite(folder.path().join("demo.db")).set_up(&Config::default()).await?;
+        let kit = Address::Sqlite(folder.path().join("demo.db")).set_up(Config::default()).await?;
         let outcome = if self.serve {
-            serve::run(&connection.database, self.port).await
+            serve::run(kit.database(), self.port).await
         } else {
-            tour::run(&connection.database).await
+            tour::run(kit.database()).await
         };
-        connection.close().await;
+        kit.close().await;
         outcome
     }
 }

@@ -44,7 +44,7 @@ pub async fn run(database: &Database) -> Result<()> {
 
     step("3. Why may carol update the Logo?")?;
     for route in sharing.explain(carol, carol, logo, "update").await?.routes {
-        say!("   {}", words::route(&route))?;
+        say!("   {route}")?;
     }
 
     step("4. bob may only read, so he is refused when he edits the Roadmap or shares it.")?;

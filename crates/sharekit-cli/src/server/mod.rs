@@ -54,20 +54,19 @@ impl Serve {
     pub async fn run(self, context: &Context) -> Result<()> {
         let config = &context.config.server;
         start_logging()?;
-        routes::require_free_names(&context.config.resources)?;
+        routes::require_free_names(context.config.kit.resource_types())?;
         let metrics = Arc::new(Metrics::new());
         let verifier = Arc::new(Verifier::new(&config.jwt).await?);
         let webhook = config.webhook.as_ref().map(|webhook| Webhook::new(webhook, metrics.clone()));
         let webhook = webhook.transpose()?;
-        let database = context.database_or_create().await?;
+        let kit = context.kit_or_create().await?;
         if config.migrate {
             context.migrate().await?;
         }
         let listener = Listener::bind(self.listen.as_ref().unwrap_or(&config.listen)).await?;
         let services = Services {
             config: &context.config,
-            database: database.clone(),
-            mongo: context.mongo().cloned(),
+            kit: kit.clone(),
             verifier: verifier.clone(),
             metrics: metrics.clone(),
             shutdown: listener.shutdown(),

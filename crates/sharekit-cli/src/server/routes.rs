@@ -9,9 +9,9 @@ use axum::{
     middleware::{from_fn, from_fn_with_state},
     routing::get,
 };
+use sharekit::Sharekit;
 use sharekit_axum::{Api, DirectoryRecipients, Problem};
-use sharekit_core::{Database, ResourceType, Sharing};
-use sharekit_mongodb::MongoDb;
+use sharekit_core::ResourceType;
 
 use super::{
     health,
@@ -44,9 +44,7 @@ const TAKEN_NAMES: [&str; 10] = [
 /// What routes and background jobs are built from.
 pub struct Services<'a> {
     pub config: &'a Config,
-    pub database: Database,
-    /// The same database, if it is MongoDB.
-    pub mongo: Option<MongoDb>,
+    pub kit: Sharekit,
     pub verifier: Arc<Verifier>,
     pub metrics: Arc<Metrics>,
     pub shutdown: Shutdown,
@@ -55,21 +53,16 @@ pub struct Services<'a> {
 }
 
 impl Services<'_> {
-    pub fn sharings(&self) -> Vec<Sharing> {
-        self.config.resources.iter().map(|kind| self.database.sharing(kind.clone())).collect()
-    }
-
     fn api(&self) -> Api {
-        let mut recipients = DirectoryRecipients::new(self.database.directory());
+        let mut recipients = DirectoryRecipients::new(self.kit.directory());
         if self.config.server.known_recipients_only {
             recipients = recipients.known_only();
         }
         if self.config.server.hide_memberships {
             recipients = recipients.hide_memberships();
         }
-        let api = Api::new(self.database.clone()).recipients(recipients);
-        let api = self.mailer.clone().into_iter().fold(api, Api::mailer);
-        self.sharings().iter().fold(api, Api::resource)
+        let api = self.kit.api().recipients(recipients);
+        self.mailer.clone().into_iter().fold(api, Api::mailer)
     }
 }
 
@@ -88,17 +81,18 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
     // A router that is merged here finds the caller's `Identity` in the request's extensions.
     let mut for_callers = api.router().merge(api.group_routes()).merge(sync::router(services)?);
     let mut document = api.openapi().merge_from(api.group_openapi());
-    if let Some(mongo) = &services.mongo {
-        let filters = mongo_filter::router(mongo, &services.config.resources, &mut document);
+    if let Ok(mongo) = services.kit.mongodb() {
+        let filters =
+            mongo_filter::router(mongo, services.config.kit.resource_types(), &mut document);
         for_callers = for_callers.merge(filters);
     }
 
     let limits = Limits { body_bytes: config.body_limit.0, time: config.request_timeout.0 };
     let authenticator = Authenticator {
         verifier: services.verifier.clone(),
-        directory: services.database.directory(),
+        directory: services.kit.directory(),
         network: services.config.network.clone(),
-        turns: Turns::new(services.config.pool_size.get()),
+        turns: Turns::new(services.config.kit.pool_size()),
         names: Names::default(),
     };
     let trusted = origins::trusting(&config.cors_origins)?;
@@ -109,7 +103,7 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
         .layer(from_fn_with_state(limits, read_body))
         .layer(from_fn_with_state(trusted, origins::refuse_cross_site_writes))
         .layer(from_fn(sync::restate_problems));
-    let for_operators = health::router(services.database.clone(), services.sharings())
+    let for_operators = health::router(services.kit.database().clone(), services.kit.sharings())
         .route("/metrics", get(metrics::show).with_state(services.metrics.clone()))
         .route("/openapi.json", openapi::route(document, &config.jwt)?)
         .method_not_allowed_fallback(only_reads);

@@ -24,7 +24,7 @@ struct Problem {
 }
 
 pub fn router(services: &Services<'_>) -> Result<Router> {
-    let databases = services.config.sync.open(&services.database)?;
+    let databases = services.kit.sync_databases()?;
     let api = SyncApi::new(databases).body_limit(services.config.server.sync_body_limit.0);
     Ok(api.shutdown(services.shutdown.clone().wait()).router())
 }

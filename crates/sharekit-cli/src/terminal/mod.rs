@@ -2,14 +2,16 @@
 
 mod progress;
 mod table;
+mod warnings;
 pub mod words;
 
 use std::io::{self, Write};
 
 use anyhow::Result;
-pub use progress::Progress;
+pub use progress::ProgressBars;
 use serde::Serialize;
 pub use table::Table;
+pub use warnings::with_warnings;
 
 /// Prints a line of the answer. Unlike `println!`, it gives an error if nobody reads it.
 macro_rules! say {

@@ -1,39 +1,37 @@
+use std::sync::{Arc, Mutex, PoisonError};
+
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use sharekit::{Progress, Step};
 
-/// A progress bar on standard error. It is drawn only on a terminal, and goes when it is dropped.
-pub struct Progress(ProgressBar);
+/// A bar on standard error for the step under way. It is drawn only on a terminal.
+#[derive(Default)]
+pub struct ProgressBars(Arc<Mutex<Option<(Step, ProgressBar)>>>);
 
-impl Progress {
-    pub fn of_bytes(doing: &'static str, total: u64) -> Self {
-        let template = "{msg} [{bar:30}] {bytes}/{total_bytes}, {eta} left";
-        Self::new(ProgressBar::new(total), doing, template)
+impl ProgressBars {
+    pub fn watcher(&self) -> impl Fn(Progress) + Send + Sync + 'static {
+        let shown = self.0.clone();
+        move |progress| {
+            let mut shown = shown.lock().unwrap_or_else(PoisonError::into_inner);
+            shown.take_if(|(step, _)| *step != progress.step);
+            let (_, bar) = shown.get_or_insert_with(|| (progress.step, bar(progress)));
+            bar.set_position(progress.done);
+        }
     }
 
-    pub fn of_records(doing: &'static str, total: u64) -> Self {
-        let template = "{msg} [{bar:30}] {human_pos}/{human_len} records, {eta} left";
-        Self::new(ProgressBar::new(total), doing, template)
+    pub fn clear(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
+}
 
-    /// For work whose size is not known.
-    pub fn counting(doing: &'static str) -> Self {
-        Self::new(ProgressBar::new_spinner(), doing, "{msg} {spinner} {human_pos} records")
-    }
-
-    pub fn hidden() -> Self {
-        Self(ProgressBar::hidden())
-    }
-
-    fn new(bar: ProgressBar, doing: &'static str, template: &str) -> Self {
-        let style =
-            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-        Self(
-            bar.with_style(style.progress_chars("=> "))
-                .with_message(doing)
-                .with_finish(ProgressFinish::AndClear),
-        )
-    }
-
-    pub fn advance(&self, amount: usize) {
-        self.0.inc(amount as u64);
-    }
+/// It goes when it is dropped.
+fn bar(progress: Progress) -> ProgressBar {
+    let template = match progress.step {
+        Step::Checking => "checking [{bar:30}] {bytes}/{total_bytes}, {eta} left",
+        Step::Importing => "importing [{bar:30}] {human_pos}/{human_len} records, {eta} left",
+        _ => "exporting {spinner} {human_pos} records",
+    };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = progress.total.map_or_else(ProgressBar::new_spinner, ProgressBar::new);
+    bar.with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear)
 }

@@ -3,9 +3,8 @@
 use std::collections::BTreeSet;
 
 use chrono::SecondsFormat;
-use sharekit_core::{
-    Action, ResourceId, ResourceType, Role, Route, ShareEntry, Timestamp, Via, Visibility,
-};
+pub use sharekit::text::count;
+use sharekit_core::{Action, ResourceId, ResourceType, Role, ShareEntry, Timestamp};
 
 pub fn time(time: impl Into<Option<Timestamp>>) -> String {
     time.into().map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, true)).unwrap_or_default()
@@ -13,14 +12,6 @@ pub fn time(time: impl Into<Option<Timestamp>>) -> String {
 
 pub fn until(end: Option<Timestamp>) -> String {
     end.map(|end| format!(" until {}", time(end))).unwrap_or_default()
-}
-
-/// "1 group", "2 groups".
-pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
-    match number.try_into().unwrap_or(u64::MAX) {
-        1 => format!("1 {noun}"),
-        number => format!("{number} {noun}s"),
-    }
 }
 
 pub fn methods<'a>(actions: impl IntoIterator<Item = &'a Action>) -> String {
@@ -62,32 +53,5 @@ pub fn parent(kind: Option<&str>, id: Option<&ResourceId>) -> String {
         (kind, Some(id)) => format!("{} `{id}`", kind.unwrap_or("folder")),
         (Some(kind), None) => format!("the {kind} above"),
         (None, None) => "a folder above".into(),
-    }
-}
-
-pub fn route(route: &Route) -> String {
-    let place = match route.inherited {
-        true => parent(route.from_type.as_deref(), route.from.as_ref()),
-        false => "it".into(),
-    };
-    let how = match &route.via {
-        Via::Owner => format!("they own {place}"),
-        Via::Direct => format!("{place} is shared with them"),
-        Via::Group { groups, .. } => {
-            let chain: Vec<_> = groups.iter().rev().map(|group| format!("`{group}`")).collect();
-            format!(
-                "{place} is shared with group {}, which they are in",
-                chain.join(", which contains ")
-            )
-        }
-        Via::Link => format!("they present a link to {place}"),
-        Via::Visibility { visibility: Visibility::Public, .. } => format!("{place} is public"),
-        Via::Visibility { .. } => format!("{place} is open to every signed-in user"),
-        Via::Operator => "they are the operator".into(),
-        other => format!("{other:?}"),
-    };
-    match route.expires {
-        Some(end) => format!("{how}, until {}", time(end)),
-        None => how,
     }
 }

@@ -98,6 +98,7 @@ pub fn follow(text: &str, project: Project) {
                 let psql = r#"psql -XqAt "$SHAREKIT_DATABASE_URL" -f block.sql 2>&1 | grep ."#;
                 reader.follow(&format!("$ {psql}\n{}", rows.join("\n")));
             }
+            ("csv", sheet) => drop(reader.project.pipe("import -", sheet).done()),
             // `tests/docs` runs those.
             ("rust", _) => {}
             (other, _) => panic!("nothing checks a block of {other:?}"),

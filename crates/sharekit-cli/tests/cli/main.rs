@@ -28,6 +28,7 @@ mod docs;
 mod export_warnings;
 mod folders;
 mod foreign_input;
+mod formats;
 mod groups;
 mod import;
 mod kubernetes;

@@ -4,6 +4,7 @@ mod gates;
 mod subject;
 mod summary;
 mod who;
+mod words;
 
 use serde::Serialize;
 pub(crate) use subject::{Subject, Subjects};

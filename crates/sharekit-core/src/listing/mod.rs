@@ -5,6 +5,7 @@ mod condition;
 mod equality;
 mod filter;
 mod merged;
+mod stream;
 
 use concealment::set_unreadable_apart;
 pub use condition::Condition;

@@ -244,3 +244,11 @@ impl ResourceTypeBuilder {
         Ok(ResourceType(Arc::new(Resolved { hook: self.hook, ..Arc::unwrap_or_clone(kind.0) })))
     }
 }
+
+impl ResourceType {
+    /// The same type with this [hook](ResourceTypeBuilder::hook), as for one from `sharekit.toml`.
+    #[must_use]
+    pub fn with_hook(self, hook: impl ChangeHook + 'static) -> Self {
+        Self(Arc::new(Resolved { hook: Some(Hook::new(hook)), ..Arc::unwrap_or_clone(self.0) }))
+    }
+}

@@ -37,12 +37,13 @@ impl FilterParts {
         let own =
             wanted.map(|it| holder_keys(kind, it.holders, it.tenants, false)).unwrap_or_default();
         // A builder binds each value once, so every further list goes in the same one, under a tag.
-        let mut holders = own.clone();
+        let (mut holders, mut lists) = (own.clone(), 0);
         let mut tagged = |texts: Vec<String>| {
             if texts == own {
                 return "asked.holders".into();
             }
-            let tag = format!("{}|", holders.len());
+            lists += 1;
+            let tag = format!("{lists}|");
             holders.extend(texts.iter().map(|text| format!("{tag}{text}")));
             let length = tag.len();
             format!(

@@ -76,10 +76,14 @@ impl<V: Clone> FilterPieces<V> {
         (text, values)
     }
 
-    /// A plain alias is written as it is, and any other in quotes.
+    /// An alias that is plain or in quotes already is written as it is, and any other in quotes.
     fn key_of(&self, alias: &str) -> String {
-        let is_plain = alias.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '.');
-        let alias = if is_plain { alias.into() } else { quote(alias) };
+        let is_name = |part: &str| match part.strip_prefix('"').and_then(|it| it.strip_suffix('"'))
+        {
+            Some(quoted) => !quoted.contains('"'),
+            None => part.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'),
+        };
+        let alias = if alias.split('.').all(is_name) { alias.into() } else { quote(alias) };
         format!("{alias}.{}", self.key_column)
     }
 }

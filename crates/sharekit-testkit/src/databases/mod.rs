@@ -1,8 +1,11 @@
 //! Throwaway databases, one for each test.
 
+#[cfg(feature = "docker")]
 mod container;
 mod local;
+#[cfg(feature = "mongodb")]
 mod mongo;
+#[cfg(feature = "postgres")]
 mod postgres;
 mod server;
 
@@ -17,10 +20,14 @@ use std::{
 
 use tempfile::TempDir;
 
+#[cfg(feature = "docker")]
 pub use container::follow_docker_context;
 pub use server::Server;
 
 type Fallible<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+#[cfg(not(all(feature = "postgres", feature = "mongodb")))]
+const LACKS_FEATURE: &str = "sharekit-testkit's feature for it is off";
 
 /// A kind of database that sharekit runs on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,7 +66,9 @@ pub struct TestDatabase {
 }
 
 enum Home {
+    #[cfg(feature = "postgres")]
     Postgres(Arc<Server>),
+    #[cfg(feature = "mongodb")]
     MongoDb(Arc<Server>),
     Folder(TempDir),
 }
@@ -72,11 +81,13 @@ impl TestDatabase {
     }
 
     /// An empty PostgreSQL database.
+    #[cfg(feature = "postgres")]
     pub async fn postgres() -> Self {
         Self::new(Backend::Postgres).await
     }
 
     /// An empty MongoDB database on a replica set.
+    #[cfg(feature = "mongodb")]
     pub async fn mongodb() -> Self {
         Self::new(Backend::MongoDb).await
     }
@@ -102,11 +113,13 @@ impl TestDatabase {
     async fn create(backend: Backend) -> Fallible<Self> {
         let name = format!("sharekit_test_{}", uuid::Uuid::new_v4().simple());
         Ok(match backend {
+            #[cfg(feature = "postgres")]
             Backend::Postgres => {
                 let server = Server::postgres().await;
                 let url = postgres::create_database(server.url(), &name).await?;
                 Self { name, url, home: Some(Home::Postgres(server)) }
             }
+            #[cfg(feature = "mongodb")]
             Backend::MongoDb => {
                 let server = Server::mongodb().await;
                 let url = mongo::reach_database(server.url(), &name).await?;
@@ -119,6 +132,8 @@ impl TestDatabase {
                 let name = path.display().to_string();
                 Self { url: format!("sqlite://{name}"), name, home: Some(Home::Folder(folder)) }
             }
+            #[cfg(not(all(feature = "postgres", feature = "mongodb")))]
+            _ => return Err(LACKS_FEATURE.into()),
         })
     }
 }
@@ -128,7 +143,9 @@ impl Drop for TestDatabase {
         let (name, home) = (&self.name, self.home.take());
         let dropped = block_on_another_thread(async move {
             match home {
+                #[cfg(feature = "postgres")]
                 Some(Home::Postgres(server)) => postgres::drop_database(server.url(), name).await,
+                #[cfg(feature = "mongodb")]
                 Some(Home::MongoDb(server)) => mongo::drop_database(server.url(), name).await,
                 Some(Home::Folder(folder)) => Ok(folder.close()?),
                 None => Ok(()),

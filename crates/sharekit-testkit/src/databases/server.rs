@@ -4,17 +4,14 @@ use std::{any::Any, fmt, path::Path, sync::Arc};
 
 use tokio::sync::OnceCell;
 
-use super::{
-    Backend, Fallible, block_on_another_thread, container, local::LocalServer, mongo, note,
-    postgres, setting,
-};
+use super::{Backend, Fallible, block_on_another_thread, local::LocalServer, note, setting};
 
 /// A running PostgreSQL or MongoDB server, shared by the tests of one process.
 ///
 /// It is the first of these that is there:
 ///
 /// 1. the one at `SHAREKIT_TEST_POSTGRES_URL` or `SHAREKIT_TEST_MONGODB_URL`;
-/// 2. a container, when a Docker engine starts one, unless `SHAREKIT_TEST_POSTGRES_BIN` or
+/// 2. with the feature `docker`, a container, when a Docker engine starts one, unless `SHAREKIT_TEST_POSTGRES_BIN` or
 ///    `SHAREKIT_TEST_MONGODB_BIN` is set;
 /// 3. a local `postgres` or `mongod`, on loopback, in a temporary folder.
 ///
@@ -49,41 +46,48 @@ impl Server {
         if let Some(url) = setting(&format!("{prefix}_URL")) {
             return Ok(Server { url, keeper: None });
         }
-        let container = match setting(&format!("{prefix}_BIN")) {
+        let container: Fallible<Server> = match setting(&format!("{prefix}_BIN")) {
             Some(_) => Err(format!("{prefix}_BIN is set").into()),
-            None if is_postgres => container::postgres().await,
-            None => container::mongodb().await,
+            #[cfg(all(feature = "docker", feature = "postgres"))]
+            None if is_postgres => super::container::postgres().await,
+            #[cfg(all(feature = "docker", feature = "mongodb"))]
+            None if !is_postgres => super::container::mongodb().await,
+            None => Err("sharekit-testkit's feature `docker` is off".into()),
         };
         let reason = match container {
             Ok(server) => return Ok(server),
             Err(reason) => reason,
         };
         note(&format!("the tests use a local {backend}, since {reason}"));
-        let local = if is_postgres {
-            postgres::start_locally().await
-        } else {
-            mongo::start_locally().await
+        let local: Fallible<Server> = match backend {
+            #[cfg(feature = "postgres")]
+            Backend::Postgres => super::postgres::start_locally().await,
+            #[cfg(feature = "mongodb")]
+            Backend::MongoDb => super::mongo::start_locally().await,
+            _ => Err("this build has no such server".into()),
         };
         local.map_err(|error| {
             format!(
                 "no {backend} server for the tests: {reason}, and {error}\n\
-                 mend either, set {prefix}_URL, or use tests/run, which installs a server"
+                 mend either, or set {prefix}_URL; in sharekit's own repository, tests/run installs a server"
             )
         })
     }
 
     /// For the benchmark: a local PostgreSQL with these arguments, whose data stays in `folder`.
     #[doc(hidden)]
+    #[cfg(feature = "postgres")]
     pub async fn kept_postgres(folder: &Path, arguments: &[&str]) -> Fallible<Server> {
         let server = LocalServer::in_folder(folder)?;
-        postgres::start_in(server, arguments, "INT").await
+        super::postgres::start_in(server, arguments, "INT").await
     }
 
     /// For the benchmark: a local MongoDB with these arguments, whose data stays in `folder`.
     #[doc(hidden)]
+    #[cfg(feature = "mongodb")]
     pub async fn kept_mongodb(folder: &Path, arguments: &[&str]) -> Fallible<Server> {
         let server = LocalServer::in_folder(folder)?;
-        mongo::start_in(server, &[&["--replSet=rs0"], arguments].concat(), "TERM").await
+        super::mongo::start_in(server, &[&["--replSet=rs0"], arguments].concat(), "TERM").await
     }
 
     /// A URL whose user may create and drop databases.

@@ -2,6 +2,8 @@
 
 use std::cmp::Reverse;
 
+use futures_util::{StreamExt, TryStreamExt};
+
 use crate::conformance::prelude::*;
 
 cases!(paging:
@@ -14,6 +16,7 @@ cases!(paging:
     a_type_can_sort_by_a_column_of_its_own,
     a_cursor_outlives_its_row_and_grants_nothing,
     a_page_or_a_check_is_one_statement_whatever_the_viewer_sees,
+    a_stream_reads_each_page_by_the_access_of_that_moment,
 );
 
 async fn pages_of_integer_keys_lose_and_repeat_nothing(app: &App) -> Outcome {
@@ -164,5 +167,25 @@ async fn a_page_or_a_check_is_one_statement_whatever_the_viewer_sees(app: &App) 
         ];
         assert_eq!(counts, [1; 5], "items, fetch, count, check and batch check");
     }
+    Ok(())
+}
+
+async fn a_stream_reads_each_page_by_the_access_of_that_moment(app: &App) -> Outcome {
+    let (notes, bob) = (app.notes().await, viewer("bob"));
+    let table = notes.table;
+    let rows = Vec::from_iter((1..=7).map(|n| table.row(n, "al")));
+    notes.seed(&rows, &Vec::from_iter((1..=7).map(|n| table.entry(n, user("bob"), "get")))).await;
+
+    let all: Vec<serde_json::Value> = notes.list(&bob).limit(3).stream().try_collect().await?;
+    assert_eq!(all, notes.list(&bob).fetch::<serde_json::Value>().await?.items);
+    assert_eq!(all.len(), 7);
+
+    let mut ids = notes.list(&bob).limit(3).stream_items().map_ok(|item| item.id);
+    assert_eq!(ids.try_next().await?, Some(table.id(7)));
+    notes.revoke(&Viewer::operator(), 4, user("bob")).await?;
+    assert_eq!(ids.try_collect::<Vec<_>>().await?, table.ids([6, 5, 3, 2, 1]));
+
+    let refused: Vec<_> = notes.list(&bob).action("fly").stream_items().collect().await;
+    assert_eq!(Vec::from_iter(refused.into_iter().map(refusal)), [Invalid]);
     Ok(())
 }

@@ -15,7 +15,11 @@ use testcontainers::{
 };
 use testcontainers_modules::{mongo::Mongo, postgres::Postgres};
 
-use super::{Fallible, Server, mongo, postgres, setting};
+#[cfg(feature = "mongodb")]
+use super::mongo;
+#[cfg(feature = "postgres")]
+use super::postgres;
+use super::{Fallible, Server, setting};
 use cleanup::Claim;
 pub use engine::follow_docker_context;
 
@@ -24,6 +28,7 @@ pub use engine::follow_docker_context;
 const OPEN_FILES: i64 = 16_384;
 const LOOPBACK: &str = "127.0.0.1";
 
+#[cfg(feature = "postgres")]
 pub(super) async fn postgres() -> Fallible<Server> {
     let image = setting("SHAREKIT_TEST_POSTGRES_IMAGE").unwrap_or("postgres:15".into());
     let (name, tag) = name_and_tag(&image);
@@ -34,6 +39,7 @@ pub(super) async fn postgres() -> Fallible<Server> {
     Ok(server)
 }
 
+#[cfg(feature = "mongodb")]
 pub(super) async fn mongodb() -> Fallible<Server> {
     let image = setting("SHAREKIT_TEST_MONGODB_IMAGE").unwrap_or("mongo:6.0".into());
     let (name, tag) = name_and_tag(&image);

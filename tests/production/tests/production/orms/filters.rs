@@ -90,6 +90,7 @@ macro_rules! by_hand {
     ($filters:expr, $mark:literal, $run:expr) => {{
         let (posts, projects) = $filters;
         let (on_posts, values) = posts.to_sql("p", 3);
+        assert_eq!(projects.to_sql(r#""my projects""#, 1), projects.to_sql("my projects", 1));
         let (on_projects, more) = projects.to_sql("my projects", 3 + values.len());
         let from = format!("FROM post p WHERE {0}1 < 99 AND {0}2 <> '' AND {on_posts}", $mark);
         let last = format!(
