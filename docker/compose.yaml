@@ -1,4 +1,4 @@
-# The server with PostgreSQL and a one-node MongoDB replica set. See docs/docker.md.
+# The server with PostgreSQL and a one-node MongoDB replica set. See docs/operations/docker.md.
 name: sharekit
 
 services:

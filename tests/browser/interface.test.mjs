@@ -110,7 +110,7 @@ test("the manual's page is themed and translated, with roles that are no ladder"
   ];
   const service = await Service.start("sqlite", { config, records });
   t.after(() => service.stop());
-  const manual = await readFile(new URL("../../docs/dialog.md", import.meta.url), "utf8");
+  const manual = await readFile(new URL("../../docs/reference/dialog.md", import.meta.url), "utf8");
   const blocks = [...manual.matchAll(/```html\n(.*?)```/gs)].map((block) => block[1]);
   const body = `<!doctype html><html lang="fr"><meta charset="utf-8">${blocks.join("")}`;
 

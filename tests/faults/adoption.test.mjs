@@ -1,4 +1,4 @@
-// The command line on an old forum's database, with the configuration of docs/adoption.md.
+// The command line on an old forum's database, with the configuration of docs/operations/adoption.md.
 
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
@@ -9,7 +9,7 @@ import { test } from "node:test";
 import { eventually, postgresProgram } from "./databases.mjs";
 import { Deployment } from "./deployment.mjs";
 
-const page = await readFile(new URL("../../docs/adoption.md", import.meta.url), "utf8");
+const page = await readFile(new URL("../../docs/operations/adoption.md", import.meta.url), "utf8");
 const [, config] = /```toml\n([^`]*)```/.exec(page);
 
 const FORUM = `

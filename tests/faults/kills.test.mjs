@@ -1,4 +1,4 @@
-// SIGKILL under concurrent writes. See docs/reliability.md.
+// SIGKILL under concurrent writes. See docs/operations/reliability.md.
 
 import assert from "node:assert/strict";
 import { test } from "node:test";

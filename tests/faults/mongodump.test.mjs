@@ -1,4 +1,4 @@
-// The MongoDB steps of docs/backups.md, with the real tools.
+// The MongoDB steps of docs/operations/backups.md, with the real tools.
 
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
@@ -55,7 +55,7 @@ test("restoring into a migrated MongoDB", async (t) => {
   await fill(source);
   await target.output("migrate");
   const [oneDatabase, expected] = [
-    await documented("backups.md", "One database"),
+    await documented("operations/backups.md", "One database"),
     await state(source),
   ];
 
@@ -76,7 +76,7 @@ test("restoring into a migrated MongoDB", async (t) => {
   });
 
   await t.test("gives one moment of a replica set that is in use", async () => {
-    const steps = await documented("backups.md", "A replica set that is in use");
+    const steps = await documented("operations/backups.md", "A replica set that is in use");
     const [dump, restore] = steps.trim().split("\n");
     const wholeSet = ({ url }) => url.replace("/faults?", "/?");
     let isDumped = false;

@@ -31,7 +31,7 @@ test("mongosh runs the dry run's script, and the removal leaves only the convent
   assert.equal(await forum.output("check", "doc", "1", "get", "--as=bob"), "allowed\n");
   expected[1].shared = [{ userId: "bob", "Doc|get": true }];
 
-  await mongosh(forum.url, await documented("adoption.md", "From MongoDB"));
+  await mongosh(forum.url, await documented("operations/adoption.md", "From MongoDB"));
   const collections = await client.db().listCollections().toArray();
   assert.deepEqual(
     collections.map(({ name }) => name),

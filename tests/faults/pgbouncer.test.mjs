@@ -1,4 +1,4 @@
-// PgBouncer in transaction mode, set up as docs/deployment.md says.
+// PgBouncer in transaction mode, set up as docs/operations/deployment.md says.
 
 import assert from "node:assert/strict";
 import { readFile } from "node:fs/promises";
@@ -9,7 +9,7 @@ import { ownPgBouncer, ownPostgres } from "./databases.mjs";
 import { Deployment, EFFORT } from "./deployment.mjs";
 import { Load } from "./load.mjs";
 
-const page = await readFile(new URL("../../docs/deployment.md", import.meta.url), "utf8");
+const page = await readFile(new URL("../../docs/operations/deployment.md", import.meta.url), "utf8");
 const [, settings] = /```ini\n([^`]*)```/.exec(page);
 const [option] = /\?statement-cache-capacity=0/.exec(page);
 

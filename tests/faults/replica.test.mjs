@@ -1,4 +1,4 @@
-// What docs/deployment.md says of a PostgreSQL replica.
+// What docs/operations/deployment.md says of a PostgreSQL replica.
 
 import assert from "node:assert/strict";
 import { test } from "node:test";

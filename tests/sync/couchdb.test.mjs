@@ -169,7 +169,7 @@ test("the manual's commands move a FullSync database in, with its groups", async
     await store(await couch.database(name), docs);
   }
   const env = { ...service.environment, COUCHDB: couch.url.replace("//", `//${couch.credentials}@`), SHAREKIT: service.url };
-  const script = `sharekit() { "$SHAREKIT_BIN" "$@"; }\n${await documented("sync-couchdb.md", "Moving in")}`;
+  const script = `sharekit() { "$SHAREKIT_BIN" "$@"; }\n${await documented("reference/sync-couchdb.md", "Moving in")}`;
   const { stdout } = await promisify(execFile)("bash", ["-euo", "pipefail", "-c", script], { env });
   assert.match(stdout, /"doc_write_failures": ?0/);
   const site = new Site("notes", service);

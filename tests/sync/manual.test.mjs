@@ -10,7 +10,7 @@ import { Service } from "../support/service.mjs";
 import { eventually, excuseProgressRequests, PouchDB, Site } from "./devices.mjs";
 
 function blocks(page, language) {
-  const text = readFileSync(new URL(`../../docs/${page}.md`, import.meta.url), "utf8");
+  const text = readFileSync(new URL(`../../docs/reference/${page}.md`, import.meta.url), "utf8");
   return text.split(`\`\`\`${language}\n`).slice(1).map((rest) => rest.split("```")[0]);
 }
 

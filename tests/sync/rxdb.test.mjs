@@ -24,7 +24,7 @@ onBackends("RxDB", { config: NOTES, name: "notes" }, (site) => {
       ...{ database, schema, defaultConflictHandler, fetchWithToken, server: site.service.url },
       replicateCouchDB: (given) => replicateCouchDB({ ...given, ...options }),
     };
-    const { notes, replication } = await runBlock(await documented("sync-couchdb.md", "RxDB"), scope, "{ notes, replication }");
+    const { notes, replication } = await runBlock(await documented("reference/sync-couchdb.md", "RxDB"), scope, "{ notes, replication }");
     replication.error$.subscribe((error) => errors.push(error));
     t.after(async () => (assert.deepEqual(errors, []), database.close()));
     await replication.awaitInitialReplication();

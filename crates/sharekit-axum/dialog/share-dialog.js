@@ -1,4 +1,4 @@
-// <sharekit-dialog type="post" resource="7">: call `open()` on it. See docs/dialog.md.
+// <sharekit-dialog type="post" resource="7">: call `open()` on it. See docs/reference/dialog.md.
 
 /** @import {FolderSource} from "./move.js" */
 /** @import {HeaderSource} from "./transport.js" */

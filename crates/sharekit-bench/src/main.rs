@@ -1,4 +1,4 @@
-//! The benchmark of sharekit. `docs/performance.md` has its method and its figures.
+//! The benchmark of sharekit. `docs/operations/performance.md` has its method and its figures.
 
 mod bench;
 mod command;

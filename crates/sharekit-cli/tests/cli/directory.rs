@@ -19,7 +19,7 @@ on_each_backend!(
 const SHARED: &str = r#"{"resource": {"type": "doc", "id": 1, "owner": "1", "shared": [{"groupId": "team:1", "org-example-Doc|get": true}, {"userId": "3", "org-example-Doc|get": true}]}}"#;
 
 fn documented(language: &str) -> String {
-    let page = page("directory.md");
+    let page = page("reference/directory.md");
     page.split(&format!("```{language}\n")).nth(1).unwrap().split("```").next().unwrap().into()
 }
 

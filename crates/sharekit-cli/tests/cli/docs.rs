@@ -108,37 +108,37 @@ pub fn follow(text: &str, project: Project) {
 
 #[tokio::test]
 async fn the_command_line_page_is_true() {
-    read("cli.md").await;
+    read("reference/cli.md").await;
 }
 
 #[tokio::test]
 async fn the_configuration_page_is_true() {
-    read("configuration.md").await;
+    read("reference/configuration.md").await;
 }
 
 #[tokio::test]
 async fn the_import_and_export_page_is_true() {
-    read("import-export.md").await;
+    read("reference/import-export.md").await;
 }
 
 #[tokio::test]
 async fn the_schemas_page_is_true() {
-    read("schemas.md").await;
+    read("reference/schemas.md").await;
 }
 
 #[tokio::test]
 async fn the_sql_functions_page_is_true() {
     // A role is the whole server's, so this borrows one that exists and may do nothing here.
-    let text = page("sql-functions.md").replace("notes_app", "pg_read_all_settings");
+    let text = page("reference/sql-functions.md").replace("notes_app", "pg_read_all_settings");
     follow(&text, Project::new(Backend::Postgres).await);
 }
 
 #[tokio::test]
 async fn the_server_page_is_true() {
-    read("server.md").await;
+    read("reference/server.md").await;
 }
 
 #[tokio::test]
 async fn the_group_routes_page_is_true() {
-    read("group-routes.md").await;
+    read("reference/group-routes.md").await;
 }

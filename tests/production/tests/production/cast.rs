@@ -94,9 +94,9 @@ pub async fn until(has_happened: impl AsyncFn() -> bool) {
 /// The first block of code under a heading of the pages for operators.
 pub fn documented(heading: &str) -> &'static str {
     let pages = concat!(
-        include_str!("../../../../docs/adoption.md"),
-        include_str!("../../../../docs/roles.md"),
-        include_str!("../../../../docs/schema-changes.md"),
+        include_str!("../../../../docs/operations/adoption.md"),
+        include_str!("../../../../docs/operations/roles.md"),
+        include_str!("../../../../docs/operations/schema-changes.md"),
     );
     let (_, section) = pages.split_once(&format!("# {heading}\n")).unwrap();
     section.split("```").nth(1).unwrap().split_once('\n').unwrap().1

@@ -65,7 +65,7 @@ struct Recipe {
 impl Recipe {
     /// Document 2 is shared with the token's `group`, and 3 with everyone who is signed in.
     async fn of(heading: &str, key: Key, group: &str) -> Self {
-        let page = page("identity-providers.md");
+        let page = page("reference/identity-providers.md");
         let section = page.split(&format!("\n## {heading}\n")).nth(1).unwrap();
         let block = |language| {
             let rest = section.split(&format!("```{language}\n")).nth(1).unwrap();

@@ -62,7 +62,7 @@ impl Client {
 
     /// Follows one section of the manual's page, with `host` for its server.
     fn follow(self, heading: &str, host: &str) {
-        let page = docs::page("tls.md");
+        let page = docs::page("operations/tls.md");
         let section = page.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
         docs::follow(&section.replace("db.example.com", host), self.0);
     }
@@ -71,5 +71,5 @@ impl Client {
 #[test]
 fn the_pages_code_is_the_code_that_is_tested() {
     let block = format!("```rust\n{}```", include_str!("own_pool.rs"));
-    assert!(docs::page("tls.md").contains(&block));
+    assert!(docs::page("operations/tls.md").contains(&block));
 }
