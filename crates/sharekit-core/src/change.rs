@@ -63,7 +63,10 @@ impl<'a> Change<'a> {
     }
 
     pub async fn record(self, session: &mut dyn Session, events: &[Event]) -> Result<()> {
-        if events.is_empty() { Ok(()) } else { session.append_events(self.kind, events).await }
+        if events.is_empty() || self.run == Run::Unwritten {
+            return Ok(());
+        }
+        session.append_events(self.kind, events).await
     }
 
     /// Stores the changes that change something, and returns the events to [`record`](Self::record).
@@ -93,11 +96,10 @@ impl<'a> Change<'a> {
                 self.review(Some(id), (data, None), (before, after)).await?;
             }
         }
-        if self.run == Run::Unwritten {
-            return Ok(changes.len() as u64);
+        if self.run != Run::Unwritten {
+            register(session, newcomers.into_iter().map(Profile::from).collect()).await?;
+            session.store_access(self.kind, &changes).await?;
         }
-        register(session, newcomers.into_iter().map(Profile::from).collect()).await?;
-        session.store_access(self.kind, &changes).await?;
         Ok(changes.iter().map(|it| Event::of(self, &it.id, &it.before, &it.after)).collect())
     }
 
