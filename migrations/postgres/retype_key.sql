@@ -10,6 +10,7 @@ WITH gone AS (
 DELETE FROM {own timed} t WHERE NOT EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = t.resource_id);
 DELETE FROM {own links} l WHERE NOT EXISTS (SELECT FROM {own nodes} n WHERE n.resource_id = l.resource_id);
 DELETE FROM {schema}.sharekit_pending WHERE type = '{type}' AND resource_id NOT IN (SELECT resource_id::text COLLATE "C" FROM {own nodes});
+UPDATE {schema}.sharekit_pending SET resource_id = ({key resource_id})::text WHERE type = '{type}';
 DROP FUNCTION IF EXISTS {own refresh}, {own copy}, {own sync}, {own follow}, {own rekey};
 DROP FUNCTION IF EXISTS {own can}, {own ids}, {own page}, {own is_new}, {own shows}, {own shown};
 TRUNCATE {own routes};

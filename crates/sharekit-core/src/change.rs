@@ -47,10 +47,20 @@ impl Locked<'_> {
 impl<'a> Change<'a> {
     /// Locks and loads those of `ids` that exist.
     pub async fn lock(self, session: &mut dyn Session, ids: &[ResourceId]) -> Result<Locked<'a>> {
+        self.load(session, ids, Load::LOCKED).await
+    }
+
+    /// Without a lock, what is decided from this must not be stored.
+    pub async fn load(
+        self,
+        session: &mut dyn Session,
+        ids: &[ResourceId],
+        load: Load,
+    ) -> Result<Locked<'a>> {
         let ids = Vec::from_iter(ids.iter().filter(|id| id.validate().is_ok()).cloned());
         let mut found = HashMap::new();
         if !ids.is_empty() {
-            let records = session.load(self.kind, &ids, Load::LOCKED).await?;
+            let records = session.load(self.kind, &ids, load).await?;
             found.extend(records.into_iter().map(|record| (record.id, record.access)));
         }
         Ok(Locked { kind: self.kind, found })

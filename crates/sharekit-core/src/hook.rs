@@ -60,7 +60,7 @@ pub struct Proposal<'a> {
     pub parent: Option<&'a ResourceId>,
     /// Its tenant afterwards.
     pub tenant: Option<&'a GroupId>,
-    /// The actions that members gain.
+    /// The actions that members gain. In an invitation, `:fallback` stands for whoever accepts it.
     pub gained: Vec<ShareEntry>,
     /// The actions that members lose.
     pub lost: Vec<ShareEntry>,

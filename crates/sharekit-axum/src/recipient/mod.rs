@@ -10,7 +10,7 @@ use std::{
 
 pub use policy::{DirectoryRecipients, RecipientPolicy};
 use serde::Serialize;
-use sharekit_core::{Database, Directory, GroupId, Member, Profile, Viewer, limits};
+use sharekit_core::{Database, Directory, GroupId, Member, Profile, ResourceType, Viewer, limits};
 use tenants::Tenants;
 use utoipa::ToSchema;
 
@@ -190,8 +190,9 @@ impl Recipients {
         self.hidden(viewer, members).await?.first().map_or(Ok(()), |member| Err(refusal(member)))
     }
 
-    pub fn may_invite(&self, viewer: &Viewer) -> bool {
-        self.policy.may_invite(viewer)
+    /// In a type above the tenants, only this confines a share, and anyone could accept a token.
+    pub fn may_invite(&self, viewer: &Viewer, kind: &ResourceType) -> bool {
+        self.policy.may_invite(viewer) && (self.tenants.is_none() || kind.is_within_tenants())
     }
 
     pub fn reveals_memberships(&self, viewer: &Viewer) -> bool {

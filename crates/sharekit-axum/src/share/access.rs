@@ -196,7 +196,7 @@ pub(super) async fn access(
         parent: titles.parent(None, shares.parent.as_ref()).await?,
         inherits: shares.inherits,
         links: if may_share { sharing.links(viewer, &id).await? } else { Vec::new() },
-        may_invite: (may_share && recipients.may_invite(viewer)).then_some(true),
+        may_invite: (may_share && recipients.may_invite(viewer, kind)).then_some(true),
         invitations: (!invitations.is_empty()).then_some(invitations),
         requests: (!requests.is_empty()).then_some(requests),
         open_to: wide

@@ -82,7 +82,7 @@ async fn invite(
     Json(wanted): Json<WantedInvitation>,
 ) -> Result<(StatusCode, axum::Json<MadeInvitation>)> {
     let (sharing, inviter) = (&served.sharing, caller.viewer());
-    if !served.sharer(inviter, &id).await?.recipients.may_invite(inviter) {
+    if !served.sharer(inviter, &id).await?.recipients.may_invite(inviter, sharing.resource_type()) {
         let detail = "this user cannot invite anyone by e-mail";
         return Err(Problem::new(StatusCode::FORBIDDEN, "recipient_not_allowed", detail));
     }

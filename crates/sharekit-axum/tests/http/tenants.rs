@@ -8,6 +8,7 @@ on_every_backend!(
     a_parent_of_another_type_is_named_and_the_trash_is_listed,
     nothing_shows_who_exists_in_another_tenant,
     a_batchs_recipient_must_be_in_the_tenant_of_each_resource,
+    nobody_is_invited_to_a_type_above_the_tenants,
     a_service_by_itself_is_in_no_tenant_but_shares_only_inside_one,
 );
 
@@ -77,6 +78,23 @@ async fn a_batchs_recipient_must_be_in_the_tenant_of_each_resource(world: &World
     world.user("dave").post("/project/share/many", both).await.refused(404, "not_found");
     let done = alice.post("/project/share/many", share(json!([1]))).await.is(200);
     assert_eq!(done["changed"], json!(["1"]));
+}
+
+async fn nobody_is_invited_to_a_type_above_the_tenants(world: &World) {
+    let declare = |name| ResourceType::builder(name).role("read", ["get"]);
+    let org = declare("org").build().unwrap();
+    let parent = Inherit::from_type(&org, "org_id").gives("get", ["read"]);
+    let project = declare("project").tenant("org_id").tenant_prefix("org:").inherits(parent);
+    let [orgs, projects] = [org, project.build().unwrap()].map(|it| world.database.sharing(it));
+    orgs.migrate().await.unwrap();
+    projects.migrate().await.unwrap();
+    orgs.create(&Viewer::user("alice").unwrap(), &json!({})).id(1).await.unwrap();
+
+    let world =
+        world.with_api(Api::new(world.database.clone()).resource(&orgs).resource(&projects));
+    let (alice, wanted) = (world.user("alice"), json!({"email": "a@example.org", "role": "read"}));
+    alice.post("/org/share/invitations/1", wanted).await.refused(403, "recipient_not_allowed");
+    assert_eq!(alice.get("/org/share/access/1").await.is(200).get("mayInvite"), None);
 }
 
 async fn nothing_shows_who_exists_in_another_tenant(world: &World) {

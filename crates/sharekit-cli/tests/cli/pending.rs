@@ -46,6 +46,19 @@ async fn invitations_and_requests_are_made_and_answered_after_an_export(backend:
 }
 
 #[tokio::test]
+async fn an_invitation_that_an_import_has_copied_does_not_work_twice() {
+    let project = taking_requests(Backend::Sqlite).await;
+    project.run("migrate").done();
+    project.run("create doc --as alice").done();
+    let token = project.run("invitation create doc 1 dana@example.org --role read").done();
+    let export = project.run("export").done();
+    let mut copy: Value = serde_json::from_str(export.lines().last().unwrap()).unwrap();
+    copy["resource"]["id"] = json!(2);
+    project.pipe("import -", copy.to_string()).done();
+    project.run(&format!("invitation accept {token} --as dana")).fails("copied");
+}
+
+#[tokio::test]
 async fn an_unsound_invitation_or_request_is_not_imported() {
     let project = taking_requests(Backend::Sqlite).await;
     let time = "2090-01-01T00:00:00Z";

@@ -84,18 +84,22 @@ impl SharingIn<'_> {
         while let Some((kind, id)) = above.get(next).cloned() {
             next += 1;
             for Record { access, .. } in session.load(&kind, &[id], Load::ACCESS).await? {
-                let named = |parent: &Parent| {
-                    Some((
-                        parent.kind.clone(),
-                        access.placement.parents.get(&parent.column)?.clone(),
-                    ))
-                };
-                let folder = access.parent.clone().map(|folder| (kind.clone(), folder));
-                for parent in kind.parents().iter().filter_map(named).chain(folder) {
+                for parent in access.named_parents(&kind) {
                     above.extend((!above.contains(&parent)).then_some(parent));
                 }
             }
         }
         Ok(above.split_off(1))
+    }
+}
+
+impl Access {
+    /// The folder and the other parents that the row names, whether or not they pass anything down.
+    pub(crate) fn named_parents(&self, kind: &ResourceType) -> Vec<(ResourceType, ResourceId)> {
+        let named = |parent: &Parent| {
+            Some((parent.kind.clone(), self.placement.parents.get(&parent.column)?.clone()))
+        };
+        let folder = self.parent.clone().map(|folder| (kind.clone(), folder));
+        kind.parents().iter().filter_map(named).chain(folder).collect()
     }
 }

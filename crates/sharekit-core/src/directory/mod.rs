@@ -108,13 +108,12 @@ impl<'c> DirectoryIn<'c> {
     }
 
     /// Stores the [name](Viewer::with_name) that a user has signed in with, so that a search finds them
-    /// by it. It only reads if that is stored already, and leaves the application's own users alone.
+    /// by it. It replaces no name, and leaves the application's own table of users alone.
     pub async fn put_viewer(&self, viewer: &Viewer) -> Result<()> {
         let Some((id, name)) = viewer.user_id().zip(viewer.name()) else { return Ok(()) };
-        let profile = Profile::new(id, Some(name.into()));
         let mut session = self.read_session().await?;
         if session.directory_tables().users().is_some()
-            || session.profiles(&[id.as_str()]).await?.contains(&profile)
+            || session.profiles(&[id.as_str()]).await?.iter().any(|it| it.name.is_some())
         {
             return Ok(());
         }

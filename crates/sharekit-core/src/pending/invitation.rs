@@ -1,6 +1,6 @@
 //! Invitations: a share for whoever signs in and presents a token, once.
 
-use std::fmt;
+use std::{collections::BTreeSet, fmt};
 
 use chrono::{SubsecRound, TimeDelta};
 use serde::Serialize;
@@ -152,7 +152,13 @@ impl SharingIn<'_> {
         let mut session = self.read_session().await?;
         let found =
             session.pending_store()?.select_pending(&self.kind, PendingSelector::Token(hash));
-        let id = &found.await?.pop().ok_or_else(no_invitation)?;
+        let mut found = found.await?;
+        let id = &found.pop().ok_or_else(no_invitation)?;
+        if !found.is_empty() {
+            let fault =
+                "an import has copied this invitation to another resource: ask for a new one";
+            return Err(Error::conflict(fault));
+        }
         drop(session);
         self.database
             .write(|session| Box::pin(self.accept(session, (viewer, user), id, hash)))
@@ -270,7 +276,12 @@ impl Invite<'_> {
         };
         // Whether a grant is allowed doesn't depend on which user gets it.
         let entry = ShareEntry::new(UserId::fallback(), actions.iter().cloned()).until(self.until);
-        Request { kind: &sharing.kind, actor: viewer, id, access }.grant(&entry)?;
+        let after = Request { kind: &sharing.kind, actor: viewer, id, access }.grant(&entry)?;
+        if waiting.tenants.as_ref().is_some_and(BTreeSet::is_empty) {
+            return Err(Error::forbidden(
+                "no parent of this resource has a tenant, so nobody could accept an invitation",
+            ));
+        }
         if waiting.grant_by(session, &made, &entry).await?.is_none() {
             return Err(Error::forbidden(
                 "an invitation is judged again by the directory, and this user can grant that role \
@@ -284,8 +295,13 @@ impl Invite<'_> {
         let change = sharing.change(viewer, EventKind::Invited);
         if change.is_reviewed() {
             for record in session.load(change.kind, std::slice::from_ref(id), Load::WHOLE).await? {
-                change.review(Some(id), (&record.data, None), (access, access)).await?;
+                change.review(Some(id), (&record.data, None), (access, &after)).await?;
             }
+        }
+        // An application that never sweeps would keep them, and their addresses, without bound.
+        if waiting.pending.iter().filter(|it| it.ends <= access.now).count() >= limits::INVITATIONS
+        {
+            sharing.expire(session, id, access.now).await?;
         }
         register(session, Vec::from_iter(user.map(|user| Profile::new(user, None)))).await?;
         for earlier in Vec::from_iter(waiting.open().filter(is_earlier)) {

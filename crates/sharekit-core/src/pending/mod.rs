@@ -20,12 +20,17 @@ use crate::{
     storage::{Access, Load, Mode, PendingSelector, Session, StoredPending},
 };
 
+/// Rows that are read to find a tenant. The application can write a chain of any length.
+const MOST_ANCESTORS: usize = 200;
+
 /// One resource, with all that is pending on it, oldest first.
 struct Waiting<'a> {
     kind: &'a ResourceType,
     id: &'a ResourceId,
     access: Access,
     pending: Vec<StoredPending>,
+    /// Whose members can come in. `None` where no tenant plays a part.
+    tenants: Option<BTreeSet<GroupId>>,
 }
 
 impl<'a> Waiting<'a> {
@@ -46,7 +51,8 @@ impl<'a> Waiting<'a> {
             Err(_) => Vec::new(),
         };
         pending.sort_by(|one, other| one.age().cmp(&other.age()));
-        Ok(Some(Self { kind, id, access: record.access, pending }))
+        let tenants = tenants(session, kind, &record.access).await?;
+        Ok(Some(Self { kind, id, access: record.access, pending, tenants }))
     }
 
     /// Those that can still be accepted or answered.
@@ -54,21 +60,8 @@ impl<'a> Waiting<'a> {
         self.pending.iter().filter(|it| it.is_open() && it.ends > self.access.now)
     }
 
-    /// The resource's tenant or, in a type that has none, those of its ancestors.
-    fn tenants(&self) -> BTreeSet<GroupId> {
-        if let Some(own) = &self.access.placement.tenant {
-            return [own.clone()].into();
-        }
-        let permits = self.access.permits(self.kind);
-        permits
-            .filter(|it| it.given(self.kind).next().is_some())
-            .filter_map(|it| it.tenant)
-            .collect()
-    }
-
     fn admits(&self, viewer: &Viewer) -> bool {
-        let tenants = self.tenants();
-        tenants.is_empty() || tenants.iter().any(|tenant| viewer.is_in_tenant(tenant))
+        self.tenants.as_ref().is_none_or(|all| all.iter().any(|it| viewer.is_in_tenant(it)))
     }
 
     /// Stores the event of what `actor` did to one.
@@ -82,7 +75,7 @@ impl<'a> Waiting<'a> {
         let change = Change { kind: self.kind, actor, event, run: Run::Real };
         let event = Event {
             pending: Some(PendingShare { id, role, user }),
-            tenant: self.tenants().pop_first(),
+            tenant: self.tenants.iter().flatten().next().cloned(),
             ..Event::of(change, self.id, &self.access, &self.access)
         };
         session.append_events(self.kind, &[event]).await
@@ -112,6 +105,35 @@ impl<'a> Waiting<'a> {
         }
         Ok(was_there)
     }
+}
+
+/// A row's tenant or, in a type that has none, those of the nearest rows above it that have one.
+async fn tenants(
+    session: &mut dyn Session,
+    kind: &ResourceType,
+    access: &Access,
+) -> Result<Option<BTreeSet<GroupId>>> {
+    if let Some(own) = &access.placement.tenant {
+        return Ok(Some([own.clone()].into()));
+    } else if !kind.is_within_tenants() {
+        return Ok(None);
+    }
+    let (mut found, mut seen, mut above) =
+        (BTreeSet::new(), Vec::new(), access.named_parents(kind));
+    while let Some(parent) = above.pop().filter(|_| seen.len() < MOST_ANCESTORS) {
+        let (kind, id) = &parent;
+        if seen.contains(&parent) || !kind.is_within_tenants() {
+            continue;
+        }
+        for record in session.load(kind, std::slice::from_ref(id), Load::ACCESS).await? {
+            match &record.access.placement.tenant {
+                Some(tenant) => found.extend([tenant.clone()]),
+                None => above.extend(record.access.named_parents(kind)),
+            }
+        }
+        seen.push(parent);
+    }
+    Ok(Some(found))
 }
 
 impl SharingIn<'_> {

@@ -94,6 +94,12 @@ impl Definition {
 }
 
 impl ResourceType {
+    /// Whether it has tenants, or a type above it has.
+    #[doc(hidden)]
+    pub fn is_within_tenants(&self) -> bool {
+        self.with_ancestors().iter().any(|kind| kind.tenant().is_some())
+    }
+
     /// For backends: how a resource inherits from its folder, if it can have one.
     #[doc(hidden)]
     pub fn folder(&self) -> Option<&Folder> {

@@ -7,9 +7,11 @@ use serde::Serialize;
 use super::decide::{Request, require_sharer};
 use crate::{
     Batch, Error, EventKind, Member, ResourceId, Result, Rights, ShareEntry, SharingIn, Timestamp,
-    Viewer, limits,
+    Viewer,
+    change::Locked,
+    limits,
     sharing::awaitable,
-    storage::{Access, Session, TreeLock},
+    storage::{Access, Load, Session, TreeLock},
 };
 
 /// What a change to many resources did.
@@ -78,27 +80,31 @@ impl<'a> Targets<'a> {
         Self { sharing, viewer, ids }
     }
 
+    /// With `is_own`, the viewer drops their own shares, which needs no right and skips what is missing.
     async fn change(
         &self,
-        skips_missing: bool,
+        is_own: bool,
         decide: &(dyn Fn(&Request<'_>) -> Result<Access> + Sync),
     ) -> Result<BatchChange> {
         limits::at_most(limits::BATCH, self.ids.len(), "resources in a batch")?;
         let write = self.sharing.database.write(|session| {
             Box::pin(async move {
-                self.take_turn(session).await?;
                 let (kind, actor) = (&self.sharing.kind, self.viewer);
                 let change = self.sharing.change(actor, EventKind::Shared);
-                let mut locked = change.lock(session, &self.ids).await?;
-                let mut changes = Vec::new();
-                for id in &self.ids {
-                    if skips_missing && !locked.has(id) {
-                        continue;
-                    }
-                    changes.push(
-                        locked.decide(id, |access| decide(&Request { kind, actor, id, access }))?,
-                    );
-                }
+                let decide_each = |ids: &[ResourceId], mut found: Locked<'_>| -> Result<Vec<_>> {
+                    let ids = Vec::from_iter(ids.iter().filter(|id| !is_own || found.has(id)));
+                    let decide_one = |id| {
+                        found.decide(id, |access| decide(&Request { kind, actor, id, access }))
+                    };
+                    ids.into_iter().map(decide_one).collect()
+                };
+                // It is judged before it locks, so that nobody holds up what they have no part in.
+                let mut foreseen =
+                    decide_each(&self.ids, change.load(session, &self.ids, Load::ACCESS).await?)?;
+                foreseen.retain(|it| !is_own || it.before != it.after);
+                let ids = Vec::from_iter(foreseen.into_iter().map(|it| it.id));
+                self.take_turn(session, &ids).await?;
+                let changes = decide_each(&ids, change.lock(session, &ids).await?)?;
                 let mut events = change.store_access(session, changes).await?;
                 let batch = Batch::join(&mut events);
                 change.record(session, &events).await?;
@@ -111,12 +117,12 @@ impl<'a> Targets<'a> {
 
     /// Where a change locks what is inside a folder, two batches could each hold what the other
     /// needs next. Those whose subtrees meet take turns instead.
-    async fn take_turn(&self, session: &mut dyn Session) -> Result<()> {
+    async fn take_turn(&self, session: &mut dyn Session, ids: &[ResourceId]) -> Result<()> {
         let kind = &self.sharing.kind;
-        if !kind.has_parent() || !session.locks_descendants() {
+        if ids.is_empty() || !kind.has_parent() || !session.locks_descendants() {
             return Ok(());
         }
-        session.lock_tree(kind, TreeLock::Reshape { tops: &self.ids, into: &[] }).await
+        session.lock_tree(kind, TreeLock::Reshape { tops: ids, into: &[] }).await
     }
 }
 

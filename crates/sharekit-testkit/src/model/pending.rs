@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use proptest::{option, prelude::*};
 
 use super::{
-    Actor, End, Model, Party, ROLES, Refusal, USERS,
+    Actor, End, Model, Party, ROLES, Refusal, STRIDE, USERS,
     rules::{Acting, Verdict},
 };
 
@@ -80,6 +80,9 @@ impl Model {
             Step::Invite { by, slot, address, role, end } => {
                 let inviter = self.acting(by, slot);
                 self.require_role(inviter, slot, role, end)?;
+                if self.gates(slot).is_some_and(|gates| gates.is_empty()) {
+                    return Err(Refusal::Forbidden);
+                }
                 let invitations = &mut after.at(slot).invitations;
                 invitations.retain(|_, it| it.address != address);
                 if end != End::AtOnce {
@@ -161,12 +164,28 @@ impl Model {
             .try_for_each(|method| self.require_grantable(acting, slot, method, end))
     }
 
-    /// Whether a user is in the row's tenant or, if its type has none, in any that its routes have.
     fn admits(&self, user: usize, slot: usize) -> bool {
-        let gates: BTreeSet<_> = match self.tenant(slot) {
-            Some(tenant) => [tenant].into(),
-            None => self.routes(slot).iter().filter_map(|route| route.gate).collect(),
-        };
-        gates.is_empty() || !gates.is_disjoint(&self.parties(Some(user)))
+        self.gates(slot).is_none_or(|gates| !gates.is_disjoint(&self.parties(Some(user))))
+    }
+
+    /// The row's tenant, or those of the nearest rows above it. `None` if no such type has tenants.
+    fn gates(&self, slot: usize) -> Option<BTreeSet<Party>> {
+        let (mut gates, mut seen, mut rows) = (BTreeSet::new(), BTreeSet::new(), vec![slot]);
+        while let Some(row) = rows.pop() {
+            let Some(resource) = self.resources.get(&row).filter(|_| seen.insert(row)) else {
+                continue;
+            };
+            match self.tenant(row) {
+                Some(tenant) => gates.extend([tenant]),
+                None => rows.extend(self.parents(row).iter().map(|it| it.1).chain(resource.parent)),
+            }
+        }
+        self.is_within_tenants(slot).then_some(gates)
+    }
+
+    fn is_within_tenants(&self, slot: usize) -> bool {
+        let kind = self.kind(slot);
+        kind.tenant.is_some()
+            || kind.parents.iter().any(|it| self.is_within_tenants(it.kind * STRIDE))
     }
 }

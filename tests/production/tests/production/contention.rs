@@ -69,6 +69,21 @@ async fn a_deadlock_in_the_callers_transaction_is_retryable() {
 }
 
 #[tokio::test]
+async fn a_strangers_batch_locks_nothing() {
+    let site = &Site::postgres().await;
+    let posts = two_posts(site.start().await).await;
+    let (pool, eve) = (site.pg_pool().unwrap(), viewer("eve"));
+    let joined = Postgres::new(pool.clone()).schema("forum").sharing(posts.resource_type().clone());
+    let held = holding(pool, "SELECT FROM sharekit_post_nodes FOR UPDATE").await;
+    let mut mine = pool.begin_with("BEGIN; SET LOCAL lock_timeout = 1").await.unwrap();
+    let within = joined.within(&mut mine);
+    assert_eq!(within.revoke_many(&eve, 1..=200, user("eve")).await.unwrap().changed, []);
+    let refusal = within.grant_many(&eve, [1, 2], user("eve"), "read").await.unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::NotFound);
+    held.commit().await.unwrap();
+}
+
+#[tokio::test]
 async fn two_batches_that_each_have_the_others_child_do_not_deadlock() {
     let site = &Site::postgres().await;
     two_posts(site.start().await)

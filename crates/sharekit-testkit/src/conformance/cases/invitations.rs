@@ -2,7 +2,7 @@
 
 use futures_util::future::join_all;
 
-use crate::conformance::prelude::*;
+use crate::conformance::{company::key, prelude::*};
 
 cases!(invitations:
     an_invitation_gives_nothing_until_it_is_accepted_and_works_once,
@@ -11,6 +11,7 @@ cases!(invitations:
     what_comes_with_a_sign_in_cannot_be_passed_on_by_invitation,
     accepting_an_invitation_shortens_no_share,
     an_invitation_passes_no_tenants_gate,
+    a_parents_tenant_holds_though_the_parent_passes_nothing_down,
     the_hook_sees_an_invitation_and_its_acceptance,
     of_concurrent_acceptances_one_makes_a_share,
     a_reused_id_inherits_no_invitation_or_request,
@@ -175,7 +176,29 @@ async fn an_invitation_passes_no_tenants_gate(app: &App) -> Outcome {
     Ok(())
 }
 
-/// Refuses invitations by Bob, and what Alice shares with Carol.
+async fn a_parents_tenant_holds_though_the_parent_passes_nothing_down(app: &App) -> Outcome {
+    let company = app.company(&|it| it).await;
+    let Company { documents, people: [alice, bob, _, oscar], .. } = &company;
+    let parent = Inherit::from_type(documents.resource_type(), "document_id");
+    let parent = parent.gives("get", ["read"]).to_add("get");
+    let notes = declare("note").inherits(parent).access_requests(true);
+    let notes = app.migrated(Table { name: "note", key: KeyKind::Integer }, notes).await;
+    let document = company.document(alice).await;
+    let id = notes.create(alice, &json!({"document_id": key(&document)})).await?.id;
+    notes.set_inherits(alice, &id, false).await?;
+
+    let token = notes.invite(alice, &id, DANA, "read").await?.token;
+    assert_eq!(refusal(notes.accept_invitation(oscar, &token).await), Forbidden);
+    notes.request_access(oscar, &id, "read").await?;
+    assert_eq!(notes.access_requests(alice, &id).await?, []);
+    notes.accept_invitation(bob, &token).await?;
+
+    let apart = notes.add(alice).await;
+    assert_eq!(refusal(notes.invite(alice, &apart, DANA, "read").await), Forbidden);
+    Ok(())
+}
+
+/// Refuses invitations by Bob that give anything, and what Alice shares with Carol.
 struct Choosy;
 
 #[async_trait]
@@ -183,6 +206,7 @@ impl ChangeHook for Choosy {
     async fn review(&self, change: &Proposal<'_>) -> Result<()> {
         let is_for_carol = change.gained.iter().any(|entry| *entry.member() == user("carol"));
         match (change.kind, change.actor.user_id().map(UserId::as_str), is_for_carol) {
+            _ if change.gained.is_empty() => Ok(()),
             (EventKind::Invited, Some("bob"), _) | (EventKind::Shared, Some("alice"), true) => {
                 Err(Error::new(Conflict, "not them"))
             }

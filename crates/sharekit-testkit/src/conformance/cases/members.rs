@@ -179,15 +179,14 @@ async fn search_finds_a_name_however_its_parts_are_joined(app: &App) -> Outcome 
 async fn a_user_is_found_by_the_name_that_they_signed_in_with(app: &App) -> Outcome {
     app.database.migrate().await?;
     let directory = &app.directory;
-    for (name, text) in [("Anne Roy", "roy"), ("Anne Li", "li")] {
+    directory.add_members(&group_id("staff"), [user("u1")]).await?;
+    // Users can often edit the name in their token, so it replaces none.
+    for name in ["Anne Roy", "Anne Li"] {
         directory.put_viewer(&viewer("u1").with_name(name)?).await?;
         directory.put_viewer(&viewer("u1")).await?;
-        assert_eq!(
-            directory.search(text, 10).await?,
-            [Profile::new(user("u1"), Some(name.into()))]
-        );
+        let first = Profile::new(user("u1"), Some("Anne Roy".into()));
+        assert_eq!(directory.search("anne", 10).await?, [first]);
     }
-    assert_eq!(directory.search("roy", 10).await?, []);
     let known = viewer("u1").with_name("Anne Li")?;
     assert_eq!(app.statements(async || directory.put_viewer(&known).await).await, 1);
     Ok(())

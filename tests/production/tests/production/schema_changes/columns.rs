@@ -135,6 +135,9 @@ async fn the_documented_change_of_types_loses_no_share() {
     posts.create(&viewer("alice"), &json!({})).id("draft").await.unwrap();
     posts.move_into(&viewer("alice"), 3, "draft").await.unwrap();
     posts.create_link(&viewer("alice"), "draft", "read").await.unwrap();
+    // And a key that is written another way afterwards.
+    posts.create(&viewer("zoe"), &json!({})).id("007").await.unwrap();
+    let invited = posts.invite(&viewer("zoe"), "007", "dana@example.org", "read").await.unwrap();
     site.run(
         "DROP FUNCTION sharekit_post_on_row, sharekit_post_on_shares, sharekit_post_on_member CASCADE;
         DELETE FROM post WHERE id IN ('draft', '4');
@@ -142,7 +145,10 @@ async fn the_documented_change_of_types_loses_no_share() {
         ALTER TABLE post_shares ALTER resource_id TYPE bigint USING resource_id::bigint",
     )
     .await;
-    assert_shares_kept(&migrated(site, post()).await).await;
+    let posts = migrated(site, post()).await;
+    assert_shares_kept(&posts).await;
+    let accepted = posts.accept_invitation(&viewer("dana"), &invited.token).await.unwrap();
+    assert_eq!(accepted.id.as_str(), "7");
 }
 
 #[tokio::test]
