@@ -12,6 +12,7 @@ use crate::{
 impl SharingIn<'_> {
     /// Whether the viewer may do `action`: a method name or a whole action. For a missing resource
     /// the answer is `false`; an undeclared action is an error.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn check(
         &self,
         viewer: &Viewer,
@@ -24,6 +25,7 @@ impl SharingIn<'_> {
 
     /// Like [`check`](Self::check), but a refusal is an error: `Forbidden` if the viewer can read
     /// the resource, otherwise `NotFound`.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn require(
         &self,
         viewer: &Viewer,
@@ -38,6 +40,7 @@ impl SharingIn<'_> {
     }
 
     /// Checks up to 1,000 resources at once, and answers in their order.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn check_many(
         &self,
         viewer: &Viewer,
@@ -52,6 +55,7 @@ impl SharingIn<'_> {
     }
 
     /// Everything that the viewer may do to a resource. Empty for a missing one.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn actions(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Vec<Action>> {
         Ok(self.holdings(viewer, &id.into()).await?.map(|held| held.actions()).unwrap_or_default())
     }

@@ -50,12 +50,14 @@ impl<'c> DatabaseIn<'c> {
 
     /// Creates or upgrades what all resource types have in common. [`SharingIn::migrate`] does
     /// this too.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn migrate(&self) -> Result<()> {
         self.backend.migrate(None).await
     }
 
     /// The statements or commands that would migrate the database and these types, without
     /// running them.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
         self.backend.migration_plan(&ResourceType::lineage(resource_types)).await
     }
@@ -67,6 +69,7 @@ impl<'c> DatabaseIn<'c> {
     }
 
     /// Asks the database for its time, which is the clock that expiry follows.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn now(&self) -> Result<crate::Timestamp> {
         self.session(Mode::Read).await?.now().await
     }

@@ -63,6 +63,7 @@ impl Database {
     /// Looks for drift, orphans, and missing indexes or triggers, in the directory and these types.
     ///
     /// It reads every resource, changes nothing, and can run while others write.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn doctor(&self, resource_types: &[ResourceType]) -> Result<Diagnosis> {
         let mut found = Findings::default();
         self.backend().doctor_store()?.examine(resource_types, false, &mut found).await?;
@@ -71,6 +72,7 @@ impl Database {
 
     /// Mends what is sharekit's among the problems that [`doctor`](Self::doctor) finds, and then
     /// looks again. It can run while others write, and again if it is interrupted.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn repair(&self, resource_types: &[ResourceType]) -> Result<Diagnosis> {
         let mut found = Findings::default();
         self.backend().doctor_store()?.examine(resource_types, true, &mut found).await?;

@@ -13,6 +13,7 @@ impl SharingIn<'_> {
     /// The viewer needs `share` on the resource, and on the folder `update` or the type's
     /// [`to_add`](crate::Inherit::to_add). The move counts as a grant
     /// of whatever the resource newly inherits, so the viewer must hold all of that.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn move_into(
         &self,
         viewer: &Viewer,
@@ -23,12 +24,14 @@ impl SharingIn<'_> {
     }
 
     /// Takes a resource out of its folder. The viewer needs `share`.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn move_to_top(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<()> {
         self.move_at(viewer, id, None, None).await
     }
 
     /// Stops or resumes inheriting from its parents. The viewer needs `share`, and resuming counts
     /// as a grant, as a move does.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn set_inherits(
         &self,
         viewer: &Viewer,

@@ -79,6 +79,7 @@ impl SharingIn<'_> {
     }
 
     /// The resource's links that have not ended, whoever made them. The viewer needs `share`.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn links(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Vec<Link>> {
         let id = id.into();
         let access = self.load(&mut *self.read_session().await?, &id, Load::ACCESS).await?.access;
@@ -93,6 +94,7 @@ impl SharingIn<'_> {
     }
 
     /// Ends a link, and returns whether it was there. The viewer needs `share`.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn revoke_link(
         &self,
         viewer: &Viewer,
@@ -183,7 +185,7 @@ impl CreateLink<'_> {
     }
 }
 
-awaitable!(CreateLink -> NewLink);
+awaitable!(CreateLink -> NewLink, "create_link", sharing);
 
 /// The prefix lets secret scanners find a token, and keeps it from starting like a flag.
 pub(crate) fn new_token(prefix: &str) -> Result<String> {

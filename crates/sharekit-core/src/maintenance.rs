@@ -14,6 +14,7 @@ impl SharingIn<'_> {
     /// Removes the shares and links that have ended, records that they did, and returns how many
     /// resources had some. Access ends on time whether or not this runs. Ended invitations and
     /// requests go too, and are not counted.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn sweep(&self) -> Result<u64> {
         let edit = |access: &mut Access| {
             let now = access.now;
@@ -138,7 +139,7 @@ impl ExtendRole<'_> {
     }
 }
 
-awaitable!(ExtendRole -> u64);
+awaitable!(ExtendRole -> u64, "extend_role", sharing);
 
 fn extend_shares(
     kind: &ResourceType,

@@ -81,7 +81,7 @@ impl Transfer<'_> {
     }
 }
 
-awaitable!(Transfer -> ());
+awaitable!(Transfer -> (), "transfer", sharing);
 
 /// A transfer of all that a user owns. Await it to make it.
 #[derive(Debug)]
@@ -102,6 +102,7 @@ impl TransferAll<'_> {
     }
 
     /// How many would change hands, as [a preview](crate::AccessEdit::preview) finds it.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn preview(&self) -> Result<u64> {
         self.make(self.sharing.database.trial()).await
     }
@@ -133,7 +134,7 @@ impl TransferAll<'_> {
     }
 }
 
-awaitable!(TransferAll -> u64);
+awaitable!(TransferAll -> u64, "transfer_all", sharing);
 
 pub(crate) fn is_owned_by(access: &Access, user: &UserId) -> bool {
     access.owner.as_ref().map_or(user.is_fallback(), |owner| owner == user)

@@ -33,6 +33,7 @@ impl<'c> SharingIn<'c> {
 
     /// Creates or upgrades the schema. Call it at every start: it is repeatable, and safe when
     /// several processes start at once. It migrates the types that this one inherits from first.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn migrate(&self) -> Result<()> {
         for kind in self.kind.with_ancestors() {
             self.database.backend().migrate(Some(&kind)).await?;
@@ -68,15 +69,17 @@ impl Load {
     pub(crate) const LOCKED_WHOLE: Self = Self { lock: true, data: true };
 }
 
-/// Lets a builder be awaited, by calling its `run`.
+/// Lets a builder be awaited, by calling its `run` in a span. It takes the name of the method that
+/// makes the builder, and the path to its `SharingIn` if it has one.
 macro_rules! awaitable {
-    ($builder:ident -> $output:ty) => {
+    ($builder:ident -> $output:ty, $name:literal $(, $($sharing:ident).+)?) => {
         impl<'a> std::future::IntoFuture for $builder<'a> {
             type Output = $crate::Result<$output>;
             type IntoFuture = std::pin::Pin<Box<dyn Future<Output = Self::Output> + Send + 'a>>;
 
             fn into_future(self) -> Self::IntoFuture {
-                Box::pin(async move { self.run().await })
+                let span = tracing::debug_span!($name $(, kind = self.$($sharing).+.kind.name())?);
+                Box::pin(tracing::Instrument::instrument(async move { self.run().await }, span))
             }
         }
     };

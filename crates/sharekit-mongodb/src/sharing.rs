@@ -57,11 +57,13 @@ impl MongoDbSharing {
 
     /// Like [`filter`](Self::filter), for any type. It names the parents that the viewer reaches at
     /// this moment, so use it for one query.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.resource_type().name()))]
     pub async fn resolve_filter(&self, viewer: &Viewer, action: &str) -> Result<Document> {
         self.resolve(None, viewer, action).await
     }
 
     /// [`resolve_filter`](Self::resolve_filter) inside the caller's session.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.resource_type().name()))]
     pub async fn resolve_filter_within(
         &self,
         session: &mut ClientSession,

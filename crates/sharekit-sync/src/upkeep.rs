@@ -23,6 +23,7 @@ impl SyncDatabaseIn<'_> {
     ///
     /// If the policy's [version](crate::Policy::version) has changed, it places every document
     /// anew. Processes that still have the old policy then get `NotReady`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn migrate(&self) -> Result<()> {
         if self.is_up_to_date().await? { Ok(()) } else { self.settle(true).await }
     }

@@ -68,6 +68,7 @@ impl Sharekit {
 
     /// Creates or upgrades the schema for every declared type. Returns what it did to your own
     /// tables, and what it advises, as sentences.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn migrate(&self) -> Result<Vec<String>> {
         let (database, types) = (self.database(), self.config().resource_types());
         // This refuses a faulty type before anything is changed for the others.

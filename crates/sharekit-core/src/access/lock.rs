@@ -15,6 +15,7 @@ impl SharingIn<'_> {
     /// A revoke, move or transfer that would take the action away, on the resource or on a parent
     /// above it, then waits for your transaction. If that change came first, this call is refused,
     /// or is a `Contention`. The viewer's groups are not locked, and a share still ends on time.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn require_locked(
         &self,
         viewer: &Viewer,

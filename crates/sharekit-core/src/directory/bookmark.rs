@@ -37,6 +37,7 @@ impl Bookmark {
 
 impl DirectoryIn<'_> {
     /// A user's bookmarks, by name.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn bookmarks(&self, owner: &UserId) -> Result<Vec<Bookmark>> {
         let mut bookmarks = self.read_session().await?.bookmark_store()?.bookmarks(owner).await?;
         bookmarks.sort_by(|one, other| (&one.name, &one.id).cmp(&(&other.name, &other.id)));
@@ -44,6 +45,7 @@ impl DirectoryIn<'_> {
     }
 
     /// One of a user's bookmarks.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn bookmark(&self, owner: &UserId, id: &str) -> Result<Bookmark> {
         let bookmarks = self.read_session().await?.bookmark_store()?.bookmarks(owner).await?;
         bookmarks
@@ -53,6 +55,7 @@ impl DirectoryIn<'_> {
     }
 
     /// Creates or replaces a bookmark. A user has up to 1,000, each with up to 1,000 members.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_bookmark(&self, owner: &UserId, bookmark: &Bookmark) -> Result<()> {
         validate_text("a bookmark's id", &bookmark.id)?;
         validate_text("a bookmark's name", &bookmark.name)?;
@@ -61,6 +64,7 @@ impl DirectoryIn<'_> {
     }
 
     /// Deletes a bookmark, and returns whether the user had it.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn delete_bookmark(&self, owner: &UserId, id: &str) -> Result<bool> {
         if validate_text("a bookmark's id", id).is_err() {
             return Ok(false);

@@ -53,7 +53,7 @@ impl UserListing<'_> {
     }
 }
 
-awaitable!(UserListing -> Page<Profile>);
+awaitable!(UserListing -> Page<Profile>, "users");
 
 /// A page of a group's direct members. Await it to get it.
 #[derive(Clone, Debug)]
@@ -94,4 +94,4 @@ impl<'a> MemberListing<'a> {
     }
 }
 
-awaitable!(MemberListing -> Page<Member>);
+awaitable!(MemberListing -> Page<Member>, "members");

@@ -9,6 +9,7 @@ impl DirectoryIn<'_> {
     /// them that the directory lacks is created. A cycle is a `Conflict` that names its groups.
     ///
     /// A membership that a sign-in made becomes one that no sign-in drops.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn add_members(
         &self,
         group: &GroupId,
@@ -20,6 +21,7 @@ impl DirectoryIn<'_> {
 
     /// Takes up to 1,000 users or groups out of a group, and returns how many were in it.
     /// Removing the group's owner is a `Conflict`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_members(
         &self,
         group: &GroupId,

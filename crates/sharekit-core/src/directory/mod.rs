@@ -94,6 +94,7 @@ impl<'c> DirectoryIn<'c> {
     }
 
     /// Creates or renames a user. An id that a group has is a `Conflict`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_user(&self, id: &UserId, name: &str) -> Result<()> {
         validate_text("a name", name)?;
         let profile = &Profile::new(UserId::new(id)?, Some(name.into()));
@@ -109,6 +110,7 @@ impl<'c> DirectoryIn<'c> {
 
     /// Stores the [name](Viewer::with_name) that a user has signed in with, so that a search finds them
     /// by it. It replaces no name, and leaves the application's own table of users alone.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_viewer(&self, viewer: &Viewer) -> Result<()> {
         let Some((id, name)) = viewer.user_id().zip(viewer.name()) else { return Ok(()) };
         let mut session = self.read_session().await?;
@@ -123,12 +125,14 @@ impl<'c> DirectoryIn<'c> {
 
     /// Creates or renames a group that mirrors one of the application's own. An id that a user has
     /// is a `Conflict`, and so is a repeated name if either group has a [record](GroupRecord).
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_group(&self, id: &GroupId, name: &str) -> Result<()> {
         require_regular(id, "renamed")?;
         self.database.write(|session| Box::pin(group::put_name(session, id, name))).await
     }
 
     /// Those of up to 10,000 members that the directory has, with their names, in any order.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn profiles(&self, members: &[Member]) -> Result<Vec<Profile>> {
         limits::at_most(limits::MEMBERS, members.len(), "members")?;
         let wanted: std::collections::HashSet<_> = members.iter().collect();

@@ -14,6 +14,7 @@ impl DirectoryIn<'_> {
     /// An owner column that cannot hold `:fallback` gets null. If it can hold neither, the call is
     /// a `Conflict` that asks for a successor. A user who is still in the application's own
     /// [table](crate::UserTable) is a `Conflict` too.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_user(&self, user: &UserId, successor: Option<&UserId>) -> Result<bool> {
         self.groups(&Viewer::operator()).remove_user(user, successor).await
     }
@@ -22,6 +23,7 @@ impl DirectoryIn<'_> {
     /// type of resource, in one transaction. The groups that it owned pass to `:fallback`. Returns
     /// whether anything named it. One that is still in the application's own
     /// [table](crate::GroupTable) is a `Conflict`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_group(&self, group: &GroupId) -> Result<bool> {
         require_regular(group, "deleted")?;
         let (operator, member) = (&Viewer::operator(), &Member::from(group));

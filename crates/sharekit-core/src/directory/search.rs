@@ -8,6 +8,7 @@ impl DirectoryIn<'_> {
     /// Finds users and groups with a word in their name or id that starts with each word of
     /// `text`, ignoring case, accents and punctuation. In a script without spaces, such as Japanese,
     /// any letter starts a word. Sorted by name. Text with no word finds nobody.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn search(&self, text: &str, limit: usize) -> Result<Vec<Profile>> {
         let readings = readings(text, limit)?;
         if readings.is_empty() {
@@ -23,6 +24,7 @@ impl DirectoryIn<'_> {
     /// Like [`search`](Self::search), within one group such as a tenant. It finds that group's
     /// members at any depth, and the groups that are declared to be
     /// [inside](crate::GroupTable::inside) it, but not their members.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn search_in(
         &self,
         group: &GroupId,

@@ -125,6 +125,7 @@ impl AccessEdit<'_> {
     ///
     /// It makes the change in a transaction that it rolls back. Within the caller's own it stops
     /// short of writing, and so misses what only the database would refuse.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn preview(&self) -> Result<EditOutcome> {
         self.report(self.sharing.database.trial()).await
     }
@@ -193,4 +194,4 @@ impl AccessEdit<'_> {
     }
 }
 
-awaitable!(AccessEdit -> EditOutcome);
+awaitable!(AccessEdit -> EditOutcome, "edit_access", sharing);

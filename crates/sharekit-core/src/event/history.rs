@@ -68,11 +68,12 @@ impl History<'_> {
     }
 }
 
-awaitable!(History -> Page<Event>);
+awaitable!(History -> Page<Event>, "history", sharing);
 
 impl DatabaseIn<'_> {
     /// Deletes the events that are older than `age`, delivered or not, and returns how many. With
     /// a notifier, [`Outbox::retention`](crate::Outbox::retention) spares the undelivered ones.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn prune_events(&self, age: Duration) -> Result<u64> {
         self.prune(age, true).await
     }

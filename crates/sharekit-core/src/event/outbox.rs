@@ -57,6 +57,7 @@ impl Notification {
     ///
     /// Of a request for access that is still open, they are those who may share. Of a declined one
     /// it is who asked, and of an accepted invitation, who invited.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn recipients(&self) -> Result<Vec<UserId>> {
         let event = self.event();
         let concerned = match &event.pending {
@@ -181,6 +182,7 @@ impl Outbox {
     }
 
     /// Delivers what is due now, applies the retention, and returns how many events were delivered.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn run_once(&self) -> Result<u64> {
         let mut delivered = 0;
         loop {

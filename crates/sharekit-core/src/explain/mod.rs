@@ -89,6 +89,7 @@ impl SharingIn<'_> {
     /// Explains why `subject` may or may not do `action`.
     ///
     /// The caller needs to be able to read the resource, and needs `share` to ask about anyone else.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn explain(
         &self,
         caller: &Viewer,

@@ -255,7 +255,7 @@ impl Who<'_> {
     }
 }
 
-awaitable!(Who -> Page<AccessEntry>);
+awaitable!(Who -> Page<AccessEntry>, "who", sharing);
 
 fn add<'p>(
     reached: &mut Reached<'p>,

@@ -46,6 +46,7 @@ impl MergedListing<'_> {
     paging!();
 
     /// One page. It costs a page of each type.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn items(self) -> Result<Page<Item>> {
         validate_limit(self.limit)?;
         let name = self.name()?;
@@ -78,6 +79,7 @@ impl MergedListing<'_> {
     }
 
     /// How many resources there are on all pages together.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn count(self) -> Result<u64> {
         self.name()?;
         let mut count = 0;

@@ -171,6 +171,7 @@ impl Listing<'_> {
 
     /// One page of rows, in the caller's own type. Besides the data, the type may have the id,
     /// owner and `modified` fields. The rows are whole, whichever action they were listed by.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn fetch<T: DeserializeOwned>(self) -> Result<Page<T>> {
         let kind = &self.sharing.kind;
         let mut session = self.sharing.read_session().await?;
@@ -197,6 +198,7 @@ impl Listing<'_> {
     }
 
     /// One page of [`Item`]s: each row with the viewer's actions and the shares that they may see.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn items(self) -> Result<Page<Item>> {
         let mut session = self.sharing.read_session().await?;
         let Page { items, next } = self.page(&mut *session, true).await?;
@@ -204,6 +206,7 @@ impl Listing<'_> {
     }
 
     /// How many resources there are on all pages together.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn count(self) -> Result<u64> {
         let (kind, mut session) = (&self.sharing.kind, self.sharing.read_session().await?);
         let Some(mut query) = self.query(&mut *session).await? else { return Ok(0) };

@@ -114,6 +114,7 @@ impl SharingIn<'_> {
     }
 
     /// The resource's open invitations, oldest first, whoever made them. The viewer needs `share`.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn invitations(
         &self,
         viewer: &Viewer,
@@ -123,6 +124,7 @@ impl SharingIn<'_> {
     }
 
     /// Ends an invitation, and returns whether it was open. The viewer needs `share`.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn withdraw_invitation(
         &self,
         viewer: &Viewer,
@@ -147,6 +149,7 @@ impl SharingIn<'_> {
     /// A token that is unknown, used, withdrawn or ended is `NotFound`. If the viewer is outside the
     /// resource's tenant, or the inviter can no longer grant it, that is `Forbidden`, and the
     /// invitation stays open.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn accept_invitation(&self, viewer: &Viewer, token: &str) -> Result<Accepted> {
         let (user, hash) = (account(viewer, "accepting an invitation")?, &LinkHash::of(token));
         let mut session = self.read_session().await?;
@@ -324,7 +327,7 @@ impl Invite<'_> {
     }
 }
 
-awaitable!(Invite -> NewInvitation);
+awaitable!(Invite -> NewInvitation, "invite", sharing);
 
 /// Refuses what is plainly not one address, or could add a recipient or a header to a mail.
 pub fn validate_email(email: &str) -> Result<()> {

@@ -62,6 +62,7 @@ impl SharingIn<'_> {
     }
 
     /// The resource's open requests, oldest first. The viewer needs `share`.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn access_requests(
         &self,
         viewer: &Viewer,
@@ -82,6 +83,7 @@ impl SharingIn<'_> {
     }
 
     /// Refuses a user's request, and returns whether it was open. The viewer needs `share`.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn decline_request(
         &self,
         viewer: &Viewer,
@@ -100,6 +102,7 @@ impl SharingIn<'_> {
     }
 
     /// Takes the viewer's own request back. It doesn't say whether there was one.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn withdraw_request(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<()> {
         let (id, user) = (&id.into(), account(viewer, "withdrawing a request")?);
         let deed = (viewer, EventKind::RequestWithdrawn);
@@ -228,7 +231,7 @@ impl RequestAccess<'_> {
     }
 }
 
-awaitable!(RequestAccess -> ());
+awaitable!(RequestAccess -> (), "request_access", sharing);
 
 /// An approval of a request. Await it to make it.
 #[derive(Debug)]
@@ -280,7 +283,7 @@ impl ApproveRequest<'_> {
     }
 }
 
-awaitable!(ApproveRequest -> ShareChange);
+awaitable!(ApproveRequest -> ShareChange, "approve_request", sharing);
 
 /// Refuses a request's message that is too long, or that would drive a terminal.
 pub fn validate_message(message: &str) -> Result<()> {

@@ -105,7 +105,7 @@ impl Create<'_> {
     }
 }
 
-awaitable!(Create -> Item);
+awaitable!(Create -> Item, "create", plan.sharing);
 
 impl Plan<'_> {
     fn owner(&self) -> Result<Option<Profile>> {

@@ -143,4 +143,4 @@ impl Delete<'_> {
     }
 }
 
-awaitable!(Delete -> ());
+awaitable!(Delete -> (), "delete", sharing);

@@ -122,6 +122,7 @@ fn data_version(data: &Data, modified: Option<Timestamp>) -> Version {
 
 impl SharingIn<'_> {
     /// The resource, for a viewer who may read it.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn retrieve(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Item> {
         let id = id.into();
         let mut session = self.read_session().await?;

@@ -150,4 +150,4 @@ impl SharingIn<'_> {
     }
 }
 
-awaitable!(Update -> Item);
+awaitable!(Update -> Item, "update", sharing);

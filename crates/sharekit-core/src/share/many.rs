@@ -158,7 +158,7 @@ impl GrantMany<'_> {
     }
 }
 
-awaitable!(GrantMany -> BatchChange);
+awaitable!(GrantMany -> BatchChange, "grant_many", targets.sharing);
 
 /// A revoke on many resources. Await it to make it.
 #[derive(Debug)]
@@ -185,4 +185,4 @@ impl RevokeMany<'_> {
     }
 }
 
-awaitable!(RevokeMany -> BatchChange);
+awaitable!(RevokeMany -> BatchChange, "revoke_many", targets.sharing);

@@ -117,6 +117,7 @@ pub struct Grantable {
 
 impl SharingIn<'_> {
     /// The resource's shares, for a viewer who may read or share it.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn shares(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Shares> {
         let id = id.into();
         let mut session = self.read_session().await?;

@@ -163,6 +163,7 @@ impl Grant<'_> {
     }
 
     /// What it would come to, as [an edit's preview](crate::AccessEdit::preview) says it.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.target.sharing.kind.name()))]
     pub async fn preview(&self) -> Result<EditOutcome> {
         self.target.preview(Single::Grant(self.entry()?)).await
     }
@@ -178,7 +179,7 @@ impl Grant<'_> {
     }
 }
 
-awaitable!(Grant -> ShareChange);
+awaitable!(Grant -> ShareChange, "grant", target.sharing);
 
 /// A revoke. Await it to make it.
 #[derive(Debug)]
@@ -212,6 +213,7 @@ impl Revoke<'_> {
 
     /// What it would come to, as [an edit's preview](crate::AccessEdit::preview) says it. The
     /// viewer must be able to read or share the resource, also to drop their own share.
+    #[tracing::instrument(level = "debug", skip_all, fields(kind = self.target.sharing.kind.name()))]
     pub async fn preview(&self) -> Result<EditOutcome> {
         let (member, timed_too) = (self.member.clone(), self.timed_too);
         self.target.preview(Single::Revoke { member, actions: self.actions()?, timed_too }).await
@@ -236,7 +238,7 @@ impl Revoke<'_> {
     }
 }
 
-awaitable!(Revoke -> ShareChange);
+awaitable!(Revoke -> ShareChange, "revoke", target.sharing);
 
 /// A replacement of shares. Await it to make it.
 #[derive(Debug)]
@@ -272,4 +274,4 @@ impl Replace<'_> {
     }
 }
 
-awaitable!(Replace -> ShareChange);
+awaitable!(Replace -> ShareChange, "replace", target.sharing);

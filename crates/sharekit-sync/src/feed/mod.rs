@@ -104,6 +104,7 @@ impl ChangesQuery {
 
 impl SyncDatabaseIn<'_> {
     /// The documents that changed for this viewer: by a write, or because they gained access.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn changes(&self, viewer: &Viewer, query: &ChangesQuery) -> Result<Changes> {
         Ok(self.read_feed(viewer, query, None).await?.0)
     }

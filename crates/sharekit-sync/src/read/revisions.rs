@@ -56,6 +56,7 @@ impl Selection {
 impl SyncDatabaseIn<'_> {
     /// A document's winning revision, with `_id`, `_rev` and any `_conflicts`. One that is missing,
     /// deleted or hidden from the viewer is `NotFound`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn get<T: DeserializeOwned>(&self, viewer: &Viewer, id: &str) -> Result<T> {
         let detail = Detail { conflicts: true, ..Detail::default() };
         typed(id, &self.revision(viewer, id, Selection::Winner, detail).await?)
@@ -63,6 +64,7 @@ impl SyncDatabaseIn<'_> {
 
     /// One revision, such as one of `_conflicts`. Of a tombstone, it gives `_id`, `_rev` and
     /// `_deleted`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn get_revision<T: DeserializeOwned>(
         &self,
         viewer: &Viewer,

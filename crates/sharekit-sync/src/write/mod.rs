@@ -46,12 +46,14 @@ struct Written {
 
 impl SyncDatabaseIn<'_> {
     /// Creates a document, or with `_rev` edits it. A stale `_rev` is a `Conflict`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put(&self, viewer: &Viewer, document: &(impl Serialize + Sync)) -> Result<Saved> {
         self.write_one(viewer, incoming(document)?, Origin::Edit).await
     }
 
     /// Like [`put`](Self::put) for up to 10,000 documents, in one transaction. Each has its own
     /// outcome.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_all(
         &self,
         viewer: &Viewer,
@@ -61,6 +63,7 @@ impl SyncDatabaseIn<'_> {
     }
 
     /// Deletes a revision, and so the document unless it has conflicts.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn delete(&self, viewer: &Viewer, id: &str, rev: &str) -> Result<Saved> {
         self.write_one(viewer, Incoming::deletion(id, Some(rev.parse()?))?, Origin::Edit).await
     }

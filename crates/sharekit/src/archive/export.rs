@@ -52,6 +52,7 @@ impl Export<'_> {
         Self { watcher: Some(Arc::new(watcher)), ..self }
     }
 
+    #[tracing::instrument(level = "debug", skip_all, name = "export")]
     async fn run(self) -> Result<Report> {
         let (kit, types) = (self.kit, self.kit.known_types().await?);
         let mut output = Output {

@@ -87,6 +87,7 @@ impl Import {
     }
 
     /// Checks the input, and writes nothing.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn check(self) -> Result<CheckedImport> {
         let Self { kit, input, name, watcher } = self;
         let (types, mut place) = (kit.known_types().await?, Vec::from_iter(name));
@@ -118,6 +119,7 @@ impl CheckedImport {
     }
 
     /// Migrates, and writes in batches. After an error, the same import is safe to run again.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn write(self) -> Result<Report> {
         let kit = self.kit.clone();
         kit.migrate().await?;
@@ -143,7 +145,8 @@ impl IntoFuture for Import {
     type IntoFuture = BoxFuture<'static, Self::Output>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move { self.check().await?.write().await })
+        let work = async move { self.check().await?.write().await };
+        Box::pin(tracing::Instrument::instrument(work, tracing::debug_span!("import")))
     }
 }
 

@@ -12,6 +12,7 @@ use crate::{
 impl Groups<'_> {
     /// Deletes a group, as [`Directory::remove_group`](crate::DirectoryIn::remove_group) does. It
     /// needs `bag_delete`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn delete(&self, group: &GroupId) -> Result<()> {
         self.require_signed_in()?;
         require_regular(group, "deleted")?;
@@ -29,6 +30,7 @@ impl Groups<'_> {
 
     /// Deletes a user, as [`Directory::remove_user`](crate::DirectoryIn::remove_user) does. The
     /// viewer is that user, or an administrator.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_user(&self, user: &UserId, successor: Option<&UserId>) -> Result<bool> {
         let (viewer, member) = (self.viewer, &Member::user(user)?);
         if !viewer.is_operator() && !viewer.is(member) {

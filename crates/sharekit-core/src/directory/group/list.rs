@@ -164,7 +164,7 @@ impl GroupListing<'_> {
     }
 }
 
-awaitable!(GroupListing -> Page<Group>);
+awaitable!(GroupListing -> Page<Group>, "list");
 
 impl Wanted {
     fn matches(&self, group: &Entry, words: &Query) -> bool {

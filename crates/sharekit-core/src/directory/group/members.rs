@@ -15,6 +15,7 @@ impl<'a> Groups<'a> {
     ///
     /// The viewer needs `bag_write` on it, `bag_read` on each group that they put in, and every
     /// system right that its members inherit. A user whom the directory lacks is created.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn add_members(
         &self,
         group: &GroupId,
@@ -39,6 +40,7 @@ impl<'a> Groups<'a> {
     /// Takes up to 1,000 users or groups out of a group, and returns how many were in it.
     ///
     /// The viewer needs `bag_write`, except to leave. Removing the owner is a `Conflict`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_members(
         &self,
         group: &GroupId,

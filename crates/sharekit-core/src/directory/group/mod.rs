@@ -94,12 +94,14 @@ impl DirectoryIn<'_> {
 
 impl<'a> Groups<'a> {
     /// One group. It needs `bag_read`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn get(&self, id: &GroupId) -> Result<Group> {
         let entry = Entry::load(&mut *self.directory.read_session().await?, id).await?;
         Group::seen_by(self.viewer, entry)?.ok_or_else(|| Error::not_found("group", id))
     }
 
     /// The group with this reference. It needs `bag_read`.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn by_reference(&self, reference: &str) -> Result<Group> {
         let mut found = self.list().with_reference(reference).limit(1).await?.items;
         found.pop().ok_or_else(|| Error::not_found("the group with the reference", reference))
@@ -107,6 +109,7 @@ impl<'a> Groups<'a> {
 
     /// The system rights that the viewer inherits from their groups, each with every set of
     /// parameters that it comes with. What they mean is up to the application.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn system_rights(&self) -> Result<BTreeMap<String, Vec<Data>>> {
         escalation::system_rights(&mut *self.directory.read_session().await?, self.viewer).await
     }

@@ -14,6 +14,7 @@ use crate::{
 
 impl Groups<'_> {
     /// Creates a group or changes one, and returns it.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn save(&self, draft: GroupDraft) -> Result<Group> {
         let mut saved = self.save_all([draft]).await?;
         saved.pop().ok_or_else(|| Error::new(ErrorKind::Database, "the group was not saved"))
@@ -21,11 +22,13 @@ impl Groups<'_> {
 
     /// Hands a group to a user, who becomes a member, or to a group. Only its owner can. The old
     /// owner stays a member.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn transfer(&self, group: &GroupId, to: impl Into<GroupOwner>) -> Result<Group> {
         self.save(GroupDraft::edit(group.clone()).owner(to)).await
     }
 
     /// Saves up to 1,000 drafts in order, all of them or none.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn save_all(
         &self,
         drafts: impl IntoIterator<Item = GroupDraft>,

@@ -12,6 +12,7 @@ use crate::{
 impl DirectoryIn<'_> {
     /// The user as a viewer from an unknown address, with every group that they are in, at any
     /// depth. One round trip.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn viewer(&self, user: impl Into<String>) -> Result<Viewer> {
         self.resolve(Viewer::user(user)?).await
     }
@@ -22,6 +23,7 @@ impl DirectoryIn<'_> {
     ///
     /// If their [`SignIn`](crate::SignIn) has a method, their automatic memberships become those
     /// whose sign-on maps match it. One round trip, unless that changes one.
+    #[tracing::instrument(level = "debug", skip_all)]
     pub async fn resolve(&self, viewer: Viewer) -> Result<Viewer> {
         if viewer.user_id().is_none() && viewer.groups().all(GroupId::is_system) {
             return Ok(viewer);
