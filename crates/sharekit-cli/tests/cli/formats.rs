@@ -79,6 +79,7 @@ async fn a_sheet_that_could_give_the_wrong_person_access_is_refused_whole() {
     }
     project.pipe("import -", "user,user id\na,b").fails("`user` and `user id` mean the same");
     project.pipe("import -", "id,name\na,b").fails("a header that has the column `user`");
+    project.pipe("import -", "people:\n- user:\n    id: a").fails("neither JSON, nor CSV");
     project.write("latin.csv", b"user,name\nbob,Bob\nzoe,Zo\xEB\n");
     project.run("import latin.csv").fails("line 3: the text is not UTF-8");
     assert_eq!(project.export(), before);
@@ -120,6 +121,7 @@ async fn another_format_is_named() {
         (br#"{"total_rows":0,"offset":0,"rows":[]}"#, "CouchDB's output"),
         (b"\x0e\0\0\0\x10_id\0\x01\0\0\0\0", "this is BSON"),
         (b"PK\x03\x04\x14\0", "a spreadsheet (.xlsx or .ods)"),
+        (b"```csv\nuser\nalice\n```", "a block of Markdown"),
         (b"PGDMP\x01", "an archive of pg_dump"),
         (b"SQLite format 3\0", "a SQLite database"),
     ] {

@@ -29,6 +29,7 @@ const OTHERS: &[(&[u8], &str, &str)] = &[
     (b"--\n-- PostgreSQL database dump", "a script of pg_dump", RESTORE),
     (b"PRAGMA foreign_keys=OFF;", "a dump of SQLite", RESTORE),
     (b"\x6D\xE2\x99\x81", "an archive of mongodump", RESTORE),
+    (b"```", "a block of Markdown", "remove its first and last line"),
     (b"<?xml", "XML", "save the table as CSV"),
     (b"<html", "HTML", "save the table as CSV"),
     (b"<!DOCTYPE", "HTML", "save the table as CSV"),
@@ -60,6 +61,12 @@ impl Format {
         let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start).trim_ascii_start();
         match text.first() {
             None | Some(b'{') => Ok(Self::Lines),
+            Some(b'[')
+                if text.get(1..).is_some_and(|it| it.trim_ascii_start().starts_with(b"{")) =>
+            {
+                Ok(Self::Array)
+            }
+            // A sheet's title can be in brackets.
             Some(first) => match Sheet::starting(start) {
                 Ok(None) | Err(_) if *first == b'[' => Ok(Self::Array),
                 Ok(None) => bail!(

@@ -24,7 +24,9 @@ enum Column {
 
 impl Column {
     fn named(heading: &str) -> Option<Self> {
-        let letters = heading.to_lowercase().replace(|it: char| !it.is_alphanumeric(), "");
+        // Any other punctuation would make a header of `"user": {` or `user:`.
+        let is_spacing = |it: char| it.is_whitespace() || "_-*".contains(it);
+        let letters = heading.to_lowercase().replace(is_spacing, "");
         match letters.as_str() {
             "user" | "userid" => Some(Self::User),
             "name" | "fullname" | "displayname" => Some(Self::Name),
