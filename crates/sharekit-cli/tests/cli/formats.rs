@@ -30,7 +30,7 @@ async fn a_sheet_adds_users_and_memberships(backend: Backend) {
     for _ in 0..2 {
         assert_eq!(
             project.run("import people.csv").done().trim(),
-            "imported 3 memberships, 3 users"
+            "imported 3 users, 3 memberships"
         );
         assert_eq!(project.export(), people());
     }
