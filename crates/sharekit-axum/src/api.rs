@@ -13,6 +13,15 @@ use crate::{
 /// sharekit's routes for one database and its resource types.
 ///
 /// Each router can be mounted alone, under any prefix, in an application with any state.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, bob, .. }| {
+/// let app = sharekit_axum::Api::new(database).resource(&posts).router();
+/// let share = r#"PUT /post/share/resource/1 { "users": { "bob": ["post|get"] } }"#;
+/// assert_eq!(send(&app, &alice, share).await.status, 200);
+/// assert_eq!(send(&app, &bob, "GET /post/1").await.json["data"]["title"], "Hello");
+/// # Ok(()) });
+/// ```
 #[derive(Clone)]
 pub struct Api {
     pub(crate) database: Database,
@@ -76,6 +85,14 @@ impl Api {
 
     /// All that reads or changes access, for each type: the convention's routes, and those for
     /// expiry, folders, links, invitations, requests, ownership and history.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+    /// let app = sharekit_axum::Api::new(database).resource(&posts).share_routes();
+    /// assert_eq!(send(&app, &alice, "GET /post/share/access/1").await.status, 200);
+    /// assert_eq!(send(&app, &alice, "GET /post/1").await.status, 404);
+    /// # Ok(()) });
+    /// ```
     pub fn share_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         mount(self.shares())
     }
@@ -87,12 +104,26 @@ impl Api {
 
     /// The share dialog, whose entry point is `/sharekit/share-dialog.js`. It calls the
     /// [share routes](Self::share_routes), and finds them if they have the same prefix.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, alice, .. }| {
+    /// let app = axum::Router::new().nest("/api", sharekit_axum::Api::new(database).dialog_routes());
+    /// assert_eq!(send(&app, &alice, "GET /api/sharekit/share-dialog.js").await.status, 200);
+    /// # Ok(()) });
+    /// ```
     pub fn dialog_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         reply::finish(dialog::routes())
     }
 
     /// The OpenAPI document of [`router`](Self::router). It names no security scheme, since that is
     /// the application's.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, posts, .. }| {
+    /// let document = sharekit_axum::Api::new(database).resource(&posts).openapi();
+    /// assert!(document.paths.paths.contains_key("/post/list"));
+    /// # Ok(()) });
+    /// ```
     pub fn openapi(&self) -> OpenApi {
         openapi::document(self.documented())
     }

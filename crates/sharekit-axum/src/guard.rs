@@ -18,6 +18,17 @@ use crate::{Identity, Problem, request::Path};
 /// Apply it with `route_layer`. The resource's id is the path's only parameter, or the one that
 /// [`GuardLayer::parameter`] names. An action that the type doesn't declare is an error here, when
 /// the router is built.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// use axum::{Router, routing::delete};
+///
+/// let remove = delete(async || "gone").route_layer(sharekit_axum::guard(&posts, "delete")?);
+/// let app = Router::new().route("/post/{id}", remove);
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// assert_eq!(send(&app, &bob, "DELETE /post/1").await.status, 403);
+/// # Ok(()) });
+/// ```
 pub fn guard(sharing: &Sharing, action: &str) -> Result<GuardLayer, Error> {
     let action = sharing.resource_type().action(action).map_err(|error| {
         Error::new(ErrorKind::Configuration, format!("a route cannot be guarded: {error}"))
@@ -26,6 +37,16 @@ pub fn guard(sharing: &Sharing, action: &str) -> Result<GuardLayer, Error> {
 }
 
 /// The layer that [`guard`] makes.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// use axum::{Router, routing::get};
+///
+/// let layer = sharekit_axum::guard(&posts, "get")?.parameter("post");
+/// let app = Router::new().route("/post/{post}/photo/{photo}", get(async || "").route_layer(layer));
+/// assert_eq!(send(&app, &alice, "GET /post/1/photo/9").await.status, 200);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct GuardLayer {
     sharing: Sharing,
@@ -69,6 +90,17 @@ impl<S> Layer<S> for GuardLayer {
 }
 
 /// A service behind a [`guard`].
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, bob, .. }| {
+/// use axum::{Router, routing::get};
+/// use tower::Layer;
+///
+/// let guarded = sharekit_axum::guard(&posts, "get")?.layer(get(async || "a photo"));
+/// let app = Router::new().route_service("/post/{id}/photo", guarded);
+/// assert_eq!(send(&app, &bob, "GET /post/1/photo").await.status, 404);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct Guarded<S> {
     guard: GuardLayer,

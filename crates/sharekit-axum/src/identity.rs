@@ -16,6 +16,18 @@ use crate::Problem;
 ///
 /// The [operator](Viewer::operator) counts as signed in once it names its
 /// [service](Viewer::with_service), and is then an administrator too.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { alice, .. }| {
+/// use axum::{Json, Router, routing::get};
+/// use sharekit_axum::Identity;
+///
+/// let me = async |caller: Identity| caller.user().cloned().map(Json);
+/// let app = Router::new().route("/me", get(me));
+/// assert_eq!(send(&app, &alice, "GET /me").await.json, "alice");
+/// assert_eq!(send(&app, &Viewer::anonymous(), "GET /me").await.status, 401);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct Identity {
     viewer: Viewer,

@@ -4,16 +4,23 @@
 //! with [`guard`], and mounts the routers of an [`Api`].
 //!
 //! ```
+//! # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
 //! use axum::{Router, routing::post};
 //! use sharekit_axum::{Api, guard};
-//! use sharekit_core::{Result, Sharing};
 //!
-//! fn routes(posts: &Sharing) -> Result<Router> {
-//!     let publish = post(async || "published").route_layer(guard(posts, "publish")?);
-//!     let api = Api::new(posts.database().clone()).resource(posts);
-//!     Ok(Router::new().route("/post/{id}/publish", publish).merge(api.router()))
-//! }
+//! let publish = post(async || "published").route_layer(guard(&posts, "update")?);
+//! let api = Api::new(posts.database().clone()).resource(&posts);
+//! let app = Router::new().route("/post/{id}/publish", publish).merge(api.router());
+//!
+//! assert_eq!(send(&app, &alice, "POST /post/1/publish").await.status, 200);
+//! assert_eq!(send(&app, &bob, "POST /post/1/publish").await.status, 404);
+//! assert_eq!(send(&app, &alice, "GET /post/1").await.json["data"]["title"], "Hello");
+//! # Ok(()) });
 //! ```
+//!
+//! In the examples, `posts` is a [`Sharing`](sharekit_core::Sharing) of which `alice` owns post 1, and
+//! `bob` has nothing. `send` stands for a client and your middleware: it calls the router with that
+//! viewer in the request's extensions.
 
 mod api;
 mod convention;

@@ -9,8 +9,8 @@ use sharekit_core::{NewInvitation, NotifyError, ResourceId, Sharing, Viewer};
 /// it to [`Api::mailer`](crate::Api::mailer).
 ///
 /// ```
-/// use sharekit_axum::{InvitationMail, Mailer};
-/// use sharekit_core::{NotifyError, async_trait};
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// use sharekit_axum::{Api, InvitationMail, Mailer};
 ///
 /// struct Print;
 ///
@@ -22,6 +22,11 @@ use sharekit_core::{NewInvitation, NotifyError, ResourceId, Sharing, Viewer};
 ///         Ok(())
 ///     }
 /// }
+///
+/// let app = Api::new(database).resource(&posts).mailer(Print).router();
+/// let invite = r#"POST /post/share/invitations/1 { "email": "dana@example.org", "role": "read" }"#;
+/// assert_eq!(send(&app, &alice, invite).await.json["sent"], true);
+/// # Ok(()) });
 /// ```
 #[async_trait]
 pub trait Mailer: Send + Sync + 'static {
@@ -31,6 +36,28 @@ pub trait Mailer: Send + Sync + 'static {
 }
 
 /// An invitation to send.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// use sharekit_axum::{Api, InvitationMail, Mailer};
+///
+/// struct Subjects(std::sync::mpsc::Sender<String>);
+///
+/// #[async_trait]
+/// impl Mailer for Subjects {
+///     async fn send(&self, mail: &InvitationMail<'_>) -> Result<(), NotifyError> {
+///         let post = mail.sharing.retrieve(mail.inviter, mail.id).await?;
+///         Ok(self.0.send(format!("You can {} {}", mail.made.invitation.role, post.data["title"]))?)
+///     }
+/// }
+///
+/// let (sender, subjects) = std::sync::mpsc::channel();
+/// let app = Api::new(database).resource(&posts).mailer(Subjects(sender)).router();
+/// let invite = r#"POST /post/share/invitations/1 { "email": "dana@example.org", "role": "read" }"#;
+/// send(&app, &alice, invite).await;
+/// assert_eq!(subjects.try_recv()?, r#"You can read "Hello""#);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct InvitationMail<'a> {

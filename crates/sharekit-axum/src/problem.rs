@@ -17,6 +17,13 @@ pub(crate) type Result<T, E = Problem> = std::result::Result<T, E>;
 ///
 /// sharekit's [`Error`] converts into it, so a handler that returns `Result<_, Problem>` can use
 /// `?`. The cause of a server error goes to the log, and never into the response.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, bob, .. }| {
+/// let problem = sharekit_axum::Problem::from(posts.retrieve(&bob, 1).await.unwrap_err());
+/// assert_eq!((problem.status().as_u16(), problem.code()), (404, "not_found"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Problem {
     status: StatusCode,

@@ -7,6 +7,14 @@ use crate::{Error, Result, id::validate_text};
 /// A `Class|method` action, in its stored spelling: `org-example-PostController|get`.
 ///
 /// The dotted spelling, `org.example.PostController|get`, parses to the same action.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let action = Action::new("org.example.PostController|get")?;
+/// assert_eq!(action.as_str(), "org-example-PostController|get");
+/// assert_eq!(action.method(), "get");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Action(Arc<str>);
 

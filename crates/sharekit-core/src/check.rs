@@ -12,6 +12,14 @@ use crate::{
 impl SharingIn<'_> {
     /// Whether the viewer may do `action`: a method name or a whole action. For a missing resource
     /// the answer is `false`; an undeclared action is an error.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// assert!(posts.check(&alice, 1, "update").await?);
+    /// assert!(!posts.check(&bob, 1, "get").await?);
+    /// assert!(posts.check(&alice, 1, "fly").await.is_err());
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn check(
         &self,
@@ -25,6 +33,14 @@ impl SharingIn<'_> {
 
     /// Like [`check`](Self::check), but a refusal is an error: `Forbidden` if the viewer can read
     /// the resource, otherwise `NotFound`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// assert_eq!(posts.require(&bob, 1, "update").await.unwrap_err().kind(), ErrorKind::NotFound);
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// assert_eq!(posts.require(&bob, 1, "update").await.unwrap_err().kind(), ErrorKind::Forbidden);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn require(
         &self,
@@ -40,6 +56,12 @@ impl SharingIn<'_> {
     }
 
     /// Checks up to 1,000 resources at once, and answers in their order.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// assert_eq!(posts.check_many(&alice, [404, 1], "get").await?, [false, true]);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn check_many(
         &self,
@@ -55,6 +77,14 @@ impl SharingIn<'_> {
     }
 
     /// Everything that the viewer may do to a resource. Empty for a missing one.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.grant(&alice, 1, Member::user("bob")?, "edit").await?;
+    /// let actions = posts.actions(&bob, 1).await?;
+    /// assert!(actions.iter().map(Action::method).eq(["get", "update"]));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn actions(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Vec<Action>> {
         Ok(self.holdings(viewer, &id.into()).await?.map(|held| held.actions()).unwrap_or_default())

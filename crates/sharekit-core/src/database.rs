@@ -23,9 +23,26 @@ pub(crate) enum Run {
 }
 
 /// A database of any backend. `Postgres`, `MongoDb` and `Sqlite` convert into it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, .. }| {
+/// let notes = database.sharing(ResourceType::builder("note").role("read", ["get"]).build()?);
+/// notes.migrate().await?;
+/// assert_eq!(notes.list(&alice).count().await?, 0);
+/// # Ok(()) });
+/// ```
 pub type Database = DatabaseIn<'static>;
 
 /// A [`Database`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { backend: sqlite, directory, .. }| {
+/// let mut transaction = sqlite.pool().begin_with("BEGIN IMMEDIATE").await?;
+/// sqlite.within(&mut transaction).directory().put_user(&"carol".parse()?, "Carol").await?;
+/// transaction.rollback().await?;
+/// assert!(directory.search("carol", 10).await?.is_empty());
+/// # Ok(()) });
+/// ```
 #[derive(Clone)]
 pub struct DatabaseIn<'c> {
     backend: Arc<dyn Backend + 'c>,
@@ -57,6 +74,14 @@ impl<'c> DatabaseIn<'c> {
 
     /// The statements or commands that would migrate the database and these types, without
     /// running them.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, .. }| {
+    /// let note = ResourceType::builder("note").role("read", ["get"]).build()?;
+    /// let plan = database.migration_plan(&[note]).await?;
+    /// assert!(plan.iter().any(|statement| statement.contains("note_shares")));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn migration_plan(&self, resource_types: &[ResourceType]) -> Result<Vec<String>> {
         self.backend.migration_plan(&ResourceType::lineage(resource_types)).await

@@ -7,6 +7,13 @@ use serde::Serialize;
 use crate::{Database, ResourceType, Result, storage::Findings};
 
 /// What sort of thing is wrong.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, .. }| {
+/// let note = ResourceType::builder("note").role("read", ["get"]).build()?;
+/// assert_eq!(database.doctor(&[note]).await?.problems[0].kind, ProblemKind::NotReady);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Eq, Hash, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -24,6 +31,14 @@ pub enum ProblemKind {
 }
 
 /// One thing that is wrong, in however many places. It displays as one line.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, .. }| {
+/// let never_migrated = ResourceType::builder("note").role("read", ["get"]).build()?;
+/// let problem = database.doctor(&[never_migrated]).await?.problems.remove(0);
+/// assert!(problem.to_string().contains("`note`"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Problem {
@@ -50,6 +65,13 @@ impl fmt::Display for Problem {
 }
 
 /// What [`Database::doctor`] or [`Database::repair`] found.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, .. }| {
+/// let diagnosis = database.repair(&[posts.resource_type().clone()]).await?;
+/// assert!(diagnosis.problems.is_empty() && diagnosis.repaired.is_empty());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Default, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Diagnosis {
@@ -63,6 +85,12 @@ impl Database {
     /// Looks for drift, orphans, and missing indexes or triggers, in the directory and these types.
     ///
     /// It reads every resource, changes nothing, and can run while others write.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, posts, .. }| {
+    /// assert_eq!(database.doctor(&[posts.resource_type().clone()]).await?.problems, []);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn doctor(&self, resource_types: &[ResourceType]) -> Result<Diagnosis> {
         let mut found = Findings::default();

@@ -1,9 +1,25 @@
 use std::fmt;
 
 /// The result of every sharekit call.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// fn signed_in(id: &str) -> Result<Viewer> {
+///     Viewer::user(id)?.with_groups(["staff"])
+/// }
+/// assert!(signed_in("").is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, for a program to act on.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, bob, .. }| {
+/// assert_eq!(posts.retrieve(&bob, 1).await.unwrap_err().kind(), ErrorKind::NotFound);
+/// assert_eq!(posts.check(&bob, 1, "fly").await.unwrap_err().kind(), ErrorKind::Invalid);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -37,6 +53,14 @@ pub enum ErrorKind {
 /// An error with a [kind](Self::kind), a one-line message and, from a database, a source.
 ///
 /// The message holds no database detail, so it can be shown to a user.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let error = posts.grant(&alice, 1, Member::user("bob")?, "boss").await.unwrap_err();
+/// assert!(error.to_string().contains("`boss`"));
+/// assert!(!error.is_retryable());
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,

@@ -13,6 +13,15 @@ impl SharingIn<'_> {
     /// The viewer needs `share` on the resource, and on the folder `update` or the type's
     /// [`to_add`](crate::Inherit::to_add). The move counts as a grant
     /// of whatever the resource newly inherits, so the viewer must hold all of that.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// let folder = posts.create(&alice, &json!({})).await?.id;
+    /// posts.grant(&alice, &folder, Member::user("bob")?, "read").await?;
+    /// posts.move_into(&alice, 1, &folder).await?;
+    /// assert!(posts.check(&bob, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn move_into(
         &self,
@@ -24,6 +33,14 @@ impl SharingIn<'_> {
     }
 
     /// Takes a resource out of its folder. The viewer needs `share`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// let child = posts.create(&alice, &json!({})).parent(1).await?.id;
+    /// posts.move_to_top(&alice, &child).await?;
+    /// assert_eq!(posts.retrieve(&alice, &child).await?.parent, None);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn move_to_top(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<()> {
         self.move_at(viewer, id, None, None).await
@@ -31,6 +48,15 @@ impl SharingIn<'_> {
 
     /// Stops or resumes inheriting from its parents. The viewer needs `share`, and resuming counts
     /// as a grant, as a move does.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// let child = posts.create(&alice, &json!({})).parent(1).await?.id;
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// posts.set_inherits(&alice, &child, false).await?;
+    /// assert!(!posts.check(&bob, &child, "get").await?);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn set_inherits(
         &self,

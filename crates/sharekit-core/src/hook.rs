@@ -15,8 +15,7 @@ use crate::{
 /// retried. It is not asked about imports, ended shares, or a deleted user's or group's.
 ///
 /// ```
-/// use sharekit_core::{ChangeHook, Error, ErrorKind, Proposal, ResourceType, Result, async_trait};
-///
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
 /// struct KeepSecrets;
 ///
 /// #[async_trait]
@@ -29,8 +28,11 @@ use crate::{
 ///     }
 /// }
 ///
-/// let notes = ResourceType::builder("note").role("read", ["get"]).hook(KeepSecrets).build()?;
-/// # Ok::<(), Error>(())
+/// let guarded = database.sharing(posts.resource_type().clone().with_hook(KeepSecrets));
+/// let id = guarded.create(&alice, &json!({ "secret": true })).await?.id;
+/// let refusal = guarded.grant(&alice, id, Member::user("bob")?, "read").await.unwrap_err();
+/// assert_eq!(refusal.to_string(), "a secret cannot be shared");
+/// # Ok(()) });
 /// ```
 #[async_trait]
 pub trait ChangeHook: Send + Sync {
@@ -39,6 +41,25 @@ pub trait ChangeHook: Send + Sync {
 }
 
 /// A change that is about to be made to one resource.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// struct NeedsTitle;
+///
+/// #[async_trait]
+/// impl ChangeHook for NeedsTitle {
+///     async fn review(&self, change: &Proposal<'_>) -> Result<()> {
+///         if change.kind == EventKind::Created && !change.data.contains_key("title") {
+///             return Err(Error::new(ErrorKind::Invalid, "a post needs a title"));
+///         }
+///         Ok(())
+///     }
+/// }
+///
+/// let guarded = database.sharing(posts.resource_type().clone().with_hook(NeedsTitle));
+/// assert_eq!(guarded.create(&alice, &json!({})).await.unwrap_err().kind(), ErrorKind::Invalid);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Proposal<'a> {

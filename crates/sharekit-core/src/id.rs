@@ -87,6 +87,13 @@ macro_rules! text_type {
 }
 
 /// A user's id: 1 to 255 bytes, compared exactly, not starting with `:`.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// assert_ne!(UserId::new("alice")?, UserId::new("Alice")?);
+/// assert!(UserId::new(":all").is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 pub struct UserId(String);
 
@@ -122,6 +129,13 @@ impl UserId {
 }
 
 /// A group's id: 1 to 255 bytes, compared exactly. Only system groups start with `:`.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// assert!(!GroupId::new("editors")?.is_system());
+/// assert_eq!(GroupId::new(":all")?, GroupId::all());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 pub struct GroupId(String);
 
@@ -159,6 +173,12 @@ impl GroupId {
 ///
 /// It converts from integers, UUIDs and strings. Ids are compared exactly, so `007` does not name
 /// row 7, and text that cannot be a key names a resource that is missing.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// assert_eq!(ResourceId::from(7), ResourceId::from("7"));
+/// assert_eq!(ResourceId::from("007").as_i64(), None);
+/// ```
 #[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 pub struct ResourceId(String);
 

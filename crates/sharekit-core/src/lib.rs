@@ -2,6 +2,29 @@
 //!
 //! An application depends on a backend crate (`sharekit-postgres`, `sharekit-mongodb` or
 //! `sharekit-sqlite`), which re-exports this one. Start at [`ResourceType`], then [`Sharing`].
+//!
+//! An application that names no backend takes a [`Sharing`], and works on all three:
+//!
+//! ```
+//! # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+//! posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+//! assert!(posts.check(&bob, 1, "get").await?);
+//! assert!(!posts.check(&bob, 1, "update").await?);
+//! assert_eq!(posts.list(&bob).items().await?.items[0].data["title"], "Hello");
+//! # Ok(()) });
+//! ```
+//!
+//! # The examples' blog
+//!
+//! Most examples start from the same [`database`](Database) and its [`directory`](Directory).
+//!
+//! | Name | Is |
+//! |---|---|
+//! | `posts` | The [`Sharing`] of a type with folders and requests for access |
+//! | Its roles | `read` has `get`, `edit` adds `update`, and `manage` adds `delete` and `share` |
+//! | `alice` | The [`Viewer`] Alice Adams, who owns post 1: `{ "title": "Hello" }` |
+//! | `bob` | Bob Dean, who has nothing |
+//! | `sqlite` | The backend. Each backend's crate adds `within`, which joins your transaction. |
 
 mod access;
 mod action;
@@ -79,7 +102,22 @@ pub use viewer::Viewer;
 pub use {chrono, uuid};
 
 /// An instant. sharekit stores instants to the millisecond.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let end: Timestamp = "2100-01-01T00:00:00Z".parse()?;
+/// let link = posts.create_link(&alice, 1, "read").until(end).await?.link;
+/// assert_eq!(link.expires, Some(end));
+/// # Ok(()) });
+/// ```
 pub type Timestamp = chrono::DateTime<chrono::Utc>;
 
 /// A resource's own fields, as JSON.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let data: Data = posts.retrieve(&alice, 1).await?.data;
+/// assert_eq!(data["title"], "Hello");
+/// # Ok(()) });
+/// ```
 pub type Data = serde_json::Map<String, serde_json::Value>;

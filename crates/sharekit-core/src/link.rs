@@ -15,6 +15,14 @@ use crate::{
 };
 
 /// A link to a resource. Its token is not stored, so it is not here.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create_link(&alice, 1, "edit").await?;
+/// let link = posts.links(&alice, 1).await?.remove(0);
+/// assert_eq!((link.role.as_str(), link.expires), ("edit", None));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Link {
@@ -43,6 +51,13 @@ impl Link {
 }
 
 /// A link that was just made, with the only copy of its token. `Debug` leaves the token out.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let made = posts.create_link(&alice, 1, "read").await?;
+/// assert!(!format!("{made:?}").contains(&made.token));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Serialize)]
 #[non_exhaustive]
 pub struct NewLink {
@@ -62,6 +77,13 @@ impl fmt::Debug for NewLink {
 impl SharingIn<'_> {
     /// Makes a link that gives a role, on the resource and whatever inherits from it. It counts as
     /// a grant. A role with the `share` action is refused.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// let made = posts.create_link(&alice, 1, "read").await?;
+    /// assert!(posts.check(&Viewer::anonymous().with_link(&made.token), 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn create_link<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -94,6 +116,14 @@ impl SharingIn<'_> {
     }
 
     /// Ends a link, and returns whether it was there. The viewer needs `share`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// let made = posts.create_link(&alice, 1, "read").await?;
+    /// assert!(posts.revoke_link(&alice, 1, &made.link.id).await?);
+    /// assert!(!posts.check(&bob.with_link(&made.token), 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn revoke_link(
         &self,
@@ -127,6 +157,13 @@ impl SharingIn<'_> {
 }
 
 /// A link to make. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// let end = database.now().await? + chrono::Days::new(7);
+/// assert_eq!(posts.create_link(&alice, 1, "read").until(end).await?.link.expires, Some(end));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "no link is made until this is awaited"]
 pub struct CreateLink<'a> {

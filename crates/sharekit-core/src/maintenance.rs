@@ -14,6 +14,15 @@ impl SharingIn<'_> {
     /// Removes the shares and links that have ended, records that they did, and returns how many
     /// resources had some. Access ends on time whether or not this runs. Ended invitations and
     /// requests go too, and are not counted.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, bob, .. }| {
+    /// let end = database.now().await? + chrono::Days::new(7);
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").until(end).await?;
+    /// assert_eq!(posts.sweep().await?, 0); // The share has not ended, so it stays.
+    /// assert!(posts.check(&bob, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn sweep(&self) -> Result<u64> {
         let edit = |access: &mut Access| {
@@ -32,6 +41,15 @@ impl SharingIn<'_> {
     ///
     /// It runs in many transactions, and can be run again if it is interrupted. If several roles
     /// grew, extend those that others require first.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// // Bob became a manager when that role could not yet share.
+    /// posts.grant(&alice, 1, Member::user("bob")?, ["edit", "delete"]).await?;
+    /// assert_eq!(posts.extend_role("manage", ["share"]).await?, 1);
+    /// assert!(posts.check(&bob, 1, "share").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn extend_role<'a>(
         &'a self,
         role: impl Into<String>,
@@ -82,6 +100,14 @@ impl SharingIn<'_> {
 }
 
 /// An extension of a role. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.grant(&alice, 1, Member::user("bob")?, ["edit", "delete"]).await?;
+/// assert_eq!(posts.extend_role("manage", ["share"]).dry_run().await?, 1);
+/// assert!(!posts.check(&bob, 1, "share").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "no role is extended until this is awaited"]
 pub struct ExtendRole<'a> {

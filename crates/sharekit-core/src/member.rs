@@ -7,6 +7,13 @@ use crate::{GroupId, Result, UserId};
 /// Someone that a resource is shared with, or that belongs to a group.
 ///
 /// In JSON: `{"userId": ID}` or `{"groupId": ID}`.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// assert_eq!(json!(Member::group("editors")?), json!({ "groupId": "editors" }));
+/// assert_ne!(Member::user("editors")?, Member::group("editors")?);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(try_from = "Named")]
 pub enum Member {

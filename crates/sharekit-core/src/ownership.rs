@@ -18,6 +18,13 @@ impl SharingIn<'_> {
     ///
     /// Every other share and link stays. The old owner keeps no direct share, unless
     /// [`keep`](Transfer::keep) asks for one.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.transfer(&alice, 1, UserId::new("bob")?).await?;
+    /// assert!(posts.check(&bob, 1, "delete").await? && !posts.check(&alice, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn transfer<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -31,6 +38,13 @@ impl SharingIn<'_> {
     /// many. The viewer is that user, or the operator. [`UserId::fallback`] also stands for no owner.
     ///
     /// A user hands over only the resources on which they have an owner's rights.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// assert_eq!(posts.transfer_all(&alice, "alice".parse()?, "bob".parse()?).await?, 1);
+    /// assert_eq!(posts.list(&alice).count().await?, 0);
+    /// # Ok(()) });
+    /// ```
     pub fn transfer_all<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -42,6 +56,13 @@ impl SharingIn<'_> {
 }
 
 /// A transfer of one resource. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.transfer(&alice, 1, UserId::new("bob")?).keep("read").await?;
+/// assert!(posts.check(&alice, 1, "get").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "a transfer does nothing until it is awaited"]
 pub struct Transfer<'a> {
@@ -84,6 +105,14 @@ impl Transfer<'_> {
 awaitable!(Transfer -> (), "transfer", sharing);
 
 /// A transfer of all that a user owns. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// let handover = posts.transfer_all(&alice, "alice".parse()?, "bob".parse()?).keep("read");
+/// assert_eq!(handover.preview().await?, 1);
+/// assert!(!posts.check(&bob, 1, "get").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "a transfer does nothing until it is awaited"]
 pub struct TransferAll<'a> {

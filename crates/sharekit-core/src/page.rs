@@ -12,6 +12,15 @@ pub(crate) const DEFAULT_LIMIT: usize = 50;
 const CHECK_BYTES: usize = 6;
 
 /// One page of a listing. Every page but the last is full.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create(&alice, &json!({})).await?;
+/// let first = posts.list(&alice).limit(1).items().await?;
+/// let last = posts.list(&alice).limit(1).after(first.next).items().await?;
+/// assert_eq!((last.items.len(), last.next), (1, None));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Page<T> {
@@ -42,6 +51,15 @@ impl<T> Page<T> {
 }
 
 /// A place in a listing: opaque text that is safe in a URL. It grants nothing.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create(&alice, &json!({})).await?;
+/// let for_the_url = posts.list(&alice).limit(1).items().await?.next.unwrap().to_string();
+/// let rest = posts.list(&alice).after(Cursor::from(for_the_url)).items().await?;
+/// assert_eq!(rest.items.len(), 1);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
 pub struct Cursor(String);
 

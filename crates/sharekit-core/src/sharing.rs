@@ -7,9 +7,27 @@ use crate::{
 ///
 /// Each change is one transaction, and repeating it is harmless. Nothing is cached between calls.
 /// A resource that the viewer cannot read gives the same error as a missing one.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// let post = posts.create(&alice, &json!({ "title": "Plans" })).await?;
+/// posts.grant(&alice, &post.id, Member::user("bob")?, "read").await?;
+/// assert!(posts.check(&bob, &post.id, "get").await?);
+/// assert_eq!(posts.list(&bob).items().await?.items[0].data["title"], "Plans");
+/// # Ok(()) });
+/// ```
 pub type Sharing = SharingIn<'static>;
 
 /// A [`Sharing`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { backend: sqlite, posts, alice, bob, .. }| {
+/// let mut transaction = sqlite.pool().begin_with("BEGIN IMMEDIATE").await?;
+/// posts.within(&mut transaction).grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// transaction.rollback().await?;
+/// assert!(!posts.check(&bob, 1, "get").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct SharingIn<'c> {
     pub(crate) database: DatabaseIn<'c>,
@@ -33,6 +51,15 @@ impl<'c> SharingIn<'c> {
 
     /// Creates or upgrades the schema. Call it at every start: it is repeatable, and safe when
     /// several processes start at once. It migrates the types that this one inherits from first.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, alice, .. }| {
+    /// let notes = database.sharing(ResourceType::builder("note").role("read", ["get"]).build()?);
+    /// assert_eq!(notes.list(&alice).count().await.unwrap_err().kind(), ErrorKind::NotReady);
+    /// notes.migrate().await?;
+    /// assert_eq!(notes.list(&alice).count().await?, 0);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn migrate(&self) -> Result<()> {
         for kind in self.kind.with_ancestors() {

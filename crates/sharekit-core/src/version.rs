@@ -9,6 +9,15 @@ use crate::{Error, ErrorKind, Result, storage::Access};
 /// Names one state of a resource's data or of its shares, for a conditional change.
 ///
 /// It is a digest of that state, so it also changes when another program writes.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let seen = posts.retrieve(&alice, 1).await?.version();
+/// posts.update(&alice, 1, &json!({ "title": "First" })).if_version(&seen).await?;
+/// let second = posts.update(&alice, 1, &json!({ "title": "Second" })).if_version(&seen).await;
+/// assert_eq!(second.unwrap_err().kind(), ErrorKind::StaleVersion);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
 pub struct Version(String);
 

@@ -13,6 +13,14 @@ use crate::{
 /// The application supplies the groups, or [`Directory`](crate::Directory) resolves them, or both.
 /// System groups follow from the [`SignIn`]. By default a user is in `:all`, `:authenticated`,
 /// `:non_system` and `:easydb`, and a visitor in `:all`, `:non_system` and `:anonymous`.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let editor = Viewer::user("bob")?.with_groups(["editors"])?;
+/// assert!(editor.is(&Member::group("editors")?) && editor.is(&GroupId::authenticated().into()));
+/// assert!(!Viewer::anonymous().is(&GroupId::authenticated().into()));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Viewer {
     user: Option<UserId>,
@@ -37,6 +45,12 @@ impl Viewer {
 
     /// The application itself, which may do everything to every resource and group. It is for
     /// scripts and background jobs: never build one from a request.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, .. }| {
+    /// assert!(posts.check(&Viewer::operator(), 1, "delete").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn operator() -> Self {
         Self::anonymous().into_administrator()
     }
@@ -125,10 +139,10 @@ impl Viewer {
     /// their [`service`](crate::Event::service), beside the user.
     ///
     /// ```
-    /// # use sharekit_core::Viewer;
-    /// let for_alice = Viewer::user("alice")?.with_service("billing")?;
-    /// let by_itself = Viewer::operator().with_service("billing")?;
-    /// # Ok::<(), sharekit_core::Error>(())
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// posts.update(&alice.clone().with_service("billing")?, 1, &json!({ "paid": true })).await?;
+    /// assert_eq!(posts.history(&alice, 1).await?.items[0].service.as_deref(), Some("billing"));
+    /// # Ok(()) });
     /// ```
     pub fn with_service(mut self, service: impl Into<String>) -> Result<Self> {
         let service = service.into();

@@ -19,6 +19,13 @@ use crate::{doctor::Doctor, schema::Schema, session::MongoSession};
 ///
 /// A read of several steps ends its transaction in the background. Await the client's
 /// `shutdown` before the program exits, or the last one stays open until the server times it out.
+///
+/// ```
+/// # use sharekit_fixture::*; mongodb_blog(async |Blog { driver: db, .. }| {
+/// let mongo = sharekit_mongodb::MongoDb::new(db);
+/// assert_eq!(mongo.directory().search("alice", 10).await?[0].display_name(), "Alice Adams");
+/// # Ok(()) });
+/// ```
 #[derive(Clone)]
 pub struct MongoDb {
     pub(crate) schema: Arc<Schema>,
@@ -69,6 +76,16 @@ impl MongoDb {
     /// The database inside the caller's session, which must come from the same client.
     ///
     /// Calls join the session's transaction. If it has none, each change is one of its own.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; mongodb_blog(async |Blog { driver: db, backend: mongo, .. }| {
+    /// let mut session = db.client().start_session().await?;
+    /// session.start_transaction().await?;
+    /// mongo.within(&mut session).directory().put_user(&"carol".parse()?, "Carol").await?;
+    /// session.abort_transaction().await?;
+    /// assert!(mongo.directory().search("carol", 10).await?.is_empty());
+    /// # Ok(()) });
+    /// ```
     pub fn within<'c>(&self, session: &'c mut ClientSession) -> DatabaseIn<'c> {
         let caller = Some(Mutex::new(session));
         DatabaseIn::new(Connection { schema: self.schema.clone(), caller })

@@ -18,6 +18,13 @@ pub(crate) const MAX_TIME_EXPIRED: i32 = 50;
 ///
 /// A lost race keeps the label that makes the driver run the transaction again. Any other error is
 /// wrapped, and `get_custom::<sharekit_mongodb::Error>()` gives it back.
+///
+/// ```
+/// # use sharekit_fixture::*; mongodb_blog(async |Blog { posts, bob, .. }| {
+/// let refusal = posts.require(&bob, 1, "get").await.map_err(sharekit_mongodb::into_driver_error);
+/// assert_eq!(refusal.unwrap_err().get_custom::<Error>().map(Error::kind), Some(ErrorKind::NotFound));
+/// # Ok(()) });
+/// ```
 pub fn into_driver_error(error: Error) -> DriverError {
     driver_source(&error)
         .filter(|source| source.contains_label(TRANSIENT_TRANSACTION_ERROR))

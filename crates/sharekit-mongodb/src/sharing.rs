@@ -17,6 +17,18 @@ use crate::{
 };
 
 /// A [`Sharing`] on MongoDB, which can also join a session and give its filter as a document.
+///
+/// ```
+/// # use sharekit_fixture::*; mongodb_blog(async |Blog { driver: db, posts, alice, bob, .. }| {
+/// let mut session = db.client().start_session().await?;
+/// session.start_transaction().await?;
+/// let post = mongodb::bson::doc! { "_id": 2, "owner": { "userId": "alice" } };
+/// db.collection("post").insert_one(post).session(&mut session).await?;
+/// posts.within(&mut session).grant(&alice, 2, Member::user("bob")?, "read").await?;
+/// session.commit_transaction().await?;
+/// assert!(posts.check(&bob, 2, "get").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct MongoDbSharing {
     mongo: MongoDb,
@@ -40,6 +52,18 @@ impl MongoDbSharing {
     /// with `$and`.
     ///
     /// A type with folders or other parents needs [`resolve_filter`](Self::resolve_filter) instead.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*;
+    /// # mongodb_blog(async |Blog { driver: db, backend: mongo, alice, bob, .. }| {
+    /// let notes = mongo.sharing(ResourceType::builder("note").role("read", ["get"]).build()?);
+    /// notes.migrate().await?;
+    /// notes.create(&alice, &json!({})).await?;
+    /// let collection = db.collection::<mongodb::bson::Document>("note");
+    /// assert_eq!(collection.count_documents(notes.filter(&alice, "get")?).await?, 1);
+    /// assert_eq!(collection.count_documents(notes.filter(&bob, "get")?).await?, 0);
+    /// # Ok(()) });
+    /// ```
     pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<Document> {
         let kind = self.resource_type();
         let query = self.filter_query(viewer, action)?;
@@ -57,6 +81,15 @@ impl MongoDbSharing {
 
     /// Like [`filter`](Self::filter), for any type. It names the parents that the viewer reaches at
     /// this moment, so use it for one query.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; mongodb_blog(async |Blog { driver: db, posts, alice, bob, .. }| {
+    /// posts.create(&alice, &json!({})).parent(1).await?;
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// let collection = db.collection::<mongodb::bson::Document>("post");
+    /// assert_eq!(collection.count_documents(posts.resolve_filter(&bob, "get").await?).await?, 2);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.resource_type().name()))]
     pub async fn resolve_filter(&self, viewer: &Viewer, action: &str) -> Result<Document> {
         self.resolve(None, viewer, action).await

@@ -10,6 +10,17 @@ use sqlx::{PgConnection, PgPool};
 use crate::{AccessFilter, dialect::PgDialect, driver::PgDriver, monitor::PgMonitor};
 
 /// sharekit in one schema of a PostgreSQL database, on the application's own pool. Cheap to clone.
+///
+/// ```
+/// # use sharekit_fixture::*; empty(Backend::Postgres, async |url| {
+/// use sharekit_postgres::Postgres;
+///
+/// let pool = sqlx::PgPool::connect(&url).await?;
+/// Postgres::new(pool.clone()).schema("app").table_prefix("sk_").database().migrate().await?;
+/// let users = sqlx::query("SELECT * FROM app.sk_users").fetch_all(&pool).await?;
+/// assert!(users.is_empty());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct Postgres {
     pool: PgPool,
@@ -103,6 +114,16 @@ impl Postgres {
 
     /// Runs calls in the caller's transaction, which sqlx must have begun. A call that fails leaves
     /// nothing written.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*;
+    /// # postgres_blog(async |Blog { driver: pool, backend: postgres, .. }| {
+    /// let mut transaction = pool.begin().await?;
+    /// postgres.within(&mut transaction).directory().put_user(&"carol".parse()?, "Carol").await?;
+    /// transaction.rollback().await?;
+    /// assert!(postgres.directory().search("carol", 10).await?.is_empty());
+    /// # Ok(()) });
+    /// ```
     pub fn within<'c>(&self, transaction: &'c mut PgConnection) -> DatabaseIn<'c> {
         self.store.within::<PgDriver>(transaction)
     }
@@ -144,6 +165,18 @@ impl From<&Postgres> for Database {
 }
 
 /// A [`Sharing`], with what needs PostgreSQL's own types. Cheap to clone.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// # postgres_blog(async |Blog { driver: pool, posts, alice, bob, .. }| {
+/// let mut transaction = pool.begin().await?;
+/// let insert = "INSERT INTO sharekit.post (id, owner) VALUES (2, 'alice')";
+/// sqlx::query(insert).execute(&mut *transaction).await?;
+/// posts.within(&mut transaction).grant(&alice, 2, Member::user("bob")?, "read").await?;
+/// transaction.commit().await?;
+/// assert!(posts.check(&bob, 2, "get").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct PostgresSharing {
     sharing: Sharing,
@@ -157,6 +190,18 @@ impl PostgresSharing {
     }
 
     /// Runs calls in SeaORM's transaction, as [`Postgres::within_sea_orm`] does.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*;
+    /// # postgres_blog(async |Blog { driver: pool, posts, alice, bob, .. }| {
+    /// use sea_orm::{DatabaseConnection, TransactionTrait};
+    ///
+    /// let transaction = DatabaseConnection::from(pool).begin().await?;
+    /// posts.within_sea_orm(&transaction).grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// transaction.rollback().await?;
+    /// assert!(!posts.check(&bob, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     #[cfg(feature = "sea-orm")]
     pub fn within_sea_orm<'c>(
         &self,
@@ -166,6 +211,18 @@ impl PostgresSharing {
     }
 
     /// Runs calls in diesel-async's transaction, as [`Postgres::within_diesel`] does.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; postgres_blog(async |Blog { url, posts, alice, bob, .. }| {
+    /// use diesel_async::{AsyncConnection, AsyncPgConnection};
+    ///
+    /// let mut connection = AsyncPgConnection::establish(&url).await?;
+    /// connection.begin_test_transaction().await?;
+    /// let within = posts.within_diesel(&mut connection);
+    /// within.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// assert!(within.check(&bob, 1, "get").await? && !posts.check(&bob, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     #[cfg(feature = "diesel-async")]
     pub fn within_diesel<'c>(
         &self,
@@ -175,6 +232,14 @@ impl PostgresSharing {
     }
 
     /// The condition "the viewer may do `action` to this row", for a hand-written query.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; postgres_blog(async |Blog { driver: pool, posts, bob, .. }| {
+    /// let mut query = sqlx::QueryBuilder::new("SELECT count(*) FROM sharekit.post p WHERE ");
+    /// posts.filter(&bob, "get")?.push(&mut query, "p");
+    /// assert_eq!(query.build_query_scalar::<i64>().fetch_one(&pool).await?, 0);
+    /// # Ok(()) });
+    /// ```
     pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<AccessFilter> {
         FilterParts::new(&self.postgres.store, self, viewer, action).map(AccessFilter::new)
     }

@@ -18,6 +18,17 @@ use sqlx::{
 use crate::{AccessFilter, dialect::SqliteDialect, driver::SqliteDriver};
 
 /// sharekit in one SQLite database. Cheap to clone.
+///
+/// ```
+/// # use sharekit_fixture::*; empty(Backend::Sqlite, async |url| {
+/// use sharekit_sqlite::Sqlite;
+///
+/// let pool = sqlx::SqlitePool::connect(&url).await?;
+/// Sqlite::new(pool.clone()).table_prefix("sk_").database().migrate().await?;
+/// let users: i64 = sqlx::query_scalar("SELECT count(*) FROM sk_users").fetch_one(&pool).await?;
+/// assert_eq!(users, 0);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct Sqlite {
     pool: SqlitePool,
@@ -56,6 +67,15 @@ impl Sqlite {
     }
 
     /// Opens a file with write-ahead logging, and creates it if it is missing.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; empty(Backend::Sqlite, async |url| {
+    /// # let path = url.trim_start_matches("sqlite://");
+    /// let sqlite = sharekit_sqlite::Sqlite::open(path).await?;
+    /// let mode: String = sqlx::query_scalar("PRAGMA journal_mode").fetch_one(sqlite.pool()).await?;
+    /// assert_eq!(mode, "wal");
+    /// # Ok(()) });
+    /// ```
     pub async fn open(path: impl AsRef<Path>) -> Result<Self> {
         let options = SqliteConnectOptions::new()
             .filename(&path)
@@ -107,6 +127,15 @@ impl Sqlite {
 
     /// Runs calls in the caller's transaction, which sqlx must have begun. A call that fails leaves
     /// nothing written.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { driver: pool, backend: sqlite, .. }| {
+    /// let mut transaction = pool.begin_with("BEGIN IMMEDIATE").await?;
+    /// sqlite.within(&mut transaction).directory().put_user(&"carol".parse()?, "Carol").await?;
+    /// transaction.rollback().await?;
+    /// assert!(sqlite.directory().search("carol", 10).await?.is_empty());
+    /// # Ok(()) });
+    /// ```
     pub fn within<'c>(&self, transaction: &'c mut SqliteConnection) -> DatabaseIn<'c> {
         self.store.within::<SqliteDriver>(transaction)
     }
@@ -135,6 +164,17 @@ impl From<&Sqlite> for Database {
 }
 
 /// A [`Sharing`], with what needs SQLite's own types. Cheap to clone.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { driver: pool, posts, alice, bob, .. }| {
+/// let mut transaction = pool.begin_with("BEGIN IMMEDIATE").await?;
+/// let insert = "INSERT INTO post (id, owner) VALUES (2, 'alice')";
+/// sqlx::query(insert).execute(&mut *transaction).await?;
+/// posts.within(&mut transaction).grant(&alice, 2, Member::user("bob")?, "read").await?;
+/// transaction.commit().await?;
+/// assert!(posts.check(&bob, 2, "get").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct SqliteSharing {
     sharing: Sharing,
@@ -148,6 +188,17 @@ impl SqliteSharing {
     }
 
     /// Runs calls in SeaORM's transaction, as [`Sqlite::within_sea_orm`] does.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { driver: pool, posts, alice, bob, .. }| {
+    /// use sea_orm::{DatabaseConnection, TransactionTrait};
+    ///
+    /// let transaction = DatabaseConnection::from(pool).begin().await?;
+    /// posts.within_sea_orm(&transaction).grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// transaction.rollback().await?;
+    /// assert!(!posts.check(&bob, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     #[cfg(feature = "sea-orm")]
     pub fn within_sea_orm<'c>(
         &self,
@@ -157,6 +208,14 @@ impl SqliteSharing {
     }
 
     /// The condition "the viewer may do `action` to this row", for a hand-written query.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { driver: pool, posts, bob, .. }| {
+    /// let mut query = sqlx::QueryBuilder::new("SELECT count(*) FROM post p WHERE ");
+    /// posts.filter(&bob, "get")?.push(&mut query, "p");
+    /// assert_eq!(query.build_query_scalar::<i64>().fetch_one(&pool).await?, 0);
+    /// # Ok(()) });
+    /// ```
     pub fn filter(&self, viewer: &Viewer, action: &str) -> Result<AccessFilter> {
         FilterParts::new(&self.sqlite.store, self, viewer, action).map(AccessFilter::new)
     }

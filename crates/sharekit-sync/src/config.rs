@@ -12,6 +12,13 @@ use crate::{
 };
 
 /// A `[sync.NAME]` section of the configuration. It is checked as `serde` reads it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, .. }| {
+/// let config: sharekit_sync::SyncConfig = serde_json::from_value(json!({ "policy": "groups" }))?;
+/// assert_eq!(config.open(database, "tasks")?.name(), "tasks");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Deserialize)]
 #[serde(try_from = "Section")]
 pub struct SyncConfig {

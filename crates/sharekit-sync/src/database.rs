@@ -12,9 +12,29 @@ use crate::{Policy, error::misconfigured, feed::Watch, limits};
 ///
 /// Every call takes the viewer for whom it runs, and adds the groups that the directory has them
 /// in. An [operator](Viewer::is_operator) is an administrator, and reads everything.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, .. }| {
+/// use sharekit_sync::{GroupsPolicy, SyncDatabase};
+///
+/// let tasks = SyncDatabase::new(database, "tasks", GroupsPolicy::new())?;
+/// tasks.migrate().await?;
+/// let saved = tasks.put(&alice, &json!({ "text": "Call Bob" })).await?;
+/// assert_eq!(tasks.get::<Value>(&alice, &saved.id).await?["text"], "Call Bob");
+/// # Ok(()) });
+/// ```
 pub type SyncDatabase = SyncDatabaseIn<'static>;
 
 /// A [`SyncDatabase`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
+///
+/// ```
+/// # use sharekit_fixture::*; with_notes(async |notes, Blog { backend: sqlite, alice, .. }| {
+/// let mut transaction = sqlite.pool().begin_with("BEGIN IMMEDIATE").await?;
+/// notes.within(sqlite.within(&mut transaction)).put(&alice, &json!({ "_id": "plan" })).await?;
+/// transaction.rollback().await?;
+/// assert!(notes.get::<Value>(&alice, "plan").await.is_err());
+/// # Ok(()) });
+/// ```
 #[derive(Clone)]
 pub struct SyncDatabaseIn<'c> {
     pub(crate) database: DatabaseIn<'c>,

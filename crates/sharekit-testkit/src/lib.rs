@@ -14,6 +14,22 @@
 //! | `postgres`, `mongodb` | Databases on a server that you name, or that it starts from local programs |
 //! | `docker` | Starting those servers in containers |
 //! | `conformance`, the default | All of those, and the suite that a backend must pass |
+//!
+//! ```
+//! # #[tokio::main] async fn main() -> sharekit::Result<()> {
+//! use sharekit::{Sharekit, Viewer};
+//! use sharekit_testkit::{TestDatabase, assert_access};
+//!
+//! let database = TestDatabase::sqlite().await;
+//! let config = "[resources.post]\nroles.read = { actions = ['get'] }".parse()?;
+//! let kit = Sharekit::connect(database.url(), config).await?;
+//! kit.migrate().await?;
+//!
+//! let (posts, alice, bob) = (kit.sharing("post")?, Viewer::user("alice")?, Viewer::user("bob")?);
+//! let id = posts.create(&alice, &serde_json::json!({})).await?.id;
+//! assert_access(&posts, id, [(&alice, "get update delete share"), (&bob, "")]).await;
+//! # Ok(()) }
+//! ```
 
 // This is test code: a panic is how it reports a failure.
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]

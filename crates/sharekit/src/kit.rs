@@ -39,11 +39,27 @@ struct Parts {
 impl Sharekit {
     /// Connects to `postgres://…`, `mongodb://…` or `sqlite:PATH`, and creates a missing SQLite file.
     /// An option of the URL that has no effect is logged as a warning.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; empty(Backend::Sqlite, async |url| {
+    /// let kit = Sharekit::connect(&url, Config::default()).await?;
+    /// assert!(url.starts_with("sqlite:") && kit.sqlite().is_ok());
+    /// # Ok(()) });
+    /// ```
     pub async fn connect(url: &str, config: Config) -> Result<Self> {
         url.parse::<Address>()?.set_up(config).await
     }
 
     /// Works on your own pool.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; empty(Backend::Postgres, async |url| {
+    /// let pool = sqlx::PgPool::connect(&url).await?;
+    /// let kit = Sharekit::on_postgres(pool.clone(), Config::default())?;
+    /// kit.close().await;
+    /// assert!(pool.is_closed());
+    /// # Ok(()) });
+    /// ```
     #[cfg(feature = "postgres")]
     pub fn on_postgres(pool: sqlx::PgPool, config: Config) -> Result<Self> {
         Self::new(Driver::postgres(pool, None, &config), config)
@@ -56,6 +72,16 @@ impl Sharekit {
     }
 
     /// Works on your own pool.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; empty(Backend::Sqlite, async |url| {
+    /// let pool = sqlx::SqlitePool::connect(&url).await?;
+    /// let config = "[resources.post]\nroles.read.actions = ['get']".parse()?;
+    /// let kit = Sharekit::on_sqlite(pool, config)?;
+    /// kit.migrate().await?;
+    /// assert_eq!(kit.sharing("post")?.list(&Viewer::operator()).count().await?, 0);
+    /// # Ok(()) });
+    /// ```
     #[cfg(feature = "sqlite")]
     pub fn on_sqlite(pool: sqlx::SqlitePool, config: Config) -> Result<Self> {
         Self::new(Driver::sqlite(pool, None, &config), config)
@@ -68,6 +94,15 @@ impl Sharekit {
 
     /// Creates or upgrades the schema for every declared type. Returns what it did to your own
     /// tables, and what it advises, as sentences.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; empty(Backend::Sqlite, async |url| {
+    /// let config = "[resources.post]\nroles.read.actions = ['get']".parse()?;
+    /// let kit = Sharekit::connect(&url, config).await?;
+    /// let notes = kit.migrate().await?;
+    /// assert!(notes.iter().any(|note| note.contains("post")));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn migrate(&self) -> Result<Vec<String>> {
         let (database, types) = (self.database(), self.config().resource_types());
@@ -85,6 +120,13 @@ impl Sharekit {
     }
 
     /// Shares, checks and listings for the declared type of this name.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { kit, alice, .. }| {
+    /// assert!(kit.sharing("post")?.check(&alice, 1, "share").await?);
+    /// assert!(kit.sharing("psot").unwrap_err().to_string().contains("`post`"));
+    /// # Ok(()) });
+    /// ```
     pub fn sharing(&self, name: &str) -> Result<Sharing> {
         Ok(self.database().sharing(self.resource_type(name)?))
     }
@@ -128,12 +170,30 @@ impl Sharekit {
     }
 
     /// The backend itself, for your own transactions and queries. An error on another database.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { kit, posts, alice, .. }| {
+    /// let mut transaction = kit.sqlite()?.pool().begin_with("BEGIN IMMEDIATE").await?;
+    /// let post = kit.resource_type("post")?;
+    /// kit.sqlite()?.within(&mut transaction).sharing(post).delete(&alice, 1).await?;
+    /// transaction.rollback().await?;
+    /// assert!(posts.check(&alice, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     #[cfg(feature = "sqlite")]
     pub fn sqlite(&self) -> Result<&sharekit_sqlite::Sqlite> {
         self.driver().as_sqlite().ok_or_else(|| needs("SQLite"))
     }
 
     /// The HTTP routes and the share dialog, for every declared type.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { kit, alice, .. }| {
+    /// let app = kit.api().router();
+    /// // `send` calls the router with that viewer in the request's extensions.
+    /// assert_eq!(send(&app, &alice, "GET /post/1").await.json["data"]["title"], "Hello");
+    /// # Ok(()) });
+    /// ```
     #[cfg(feature = "axum")]
     pub fn api(&self) -> sharekit_axum::Api {
         let api = sharekit_axum::Api::new(self.database().clone());
@@ -141,6 +201,13 @@ impl Sharekit {
     }
 
     /// Those of the configuration's `[sync.NAME]` sections.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; empty(Backend::Sqlite, async |url| {
+    /// let kit = Sharekit::connect(&url, "[sync.notes]\npolicy = 'groups'".parse()?).await?;
+    /// assert_eq!(kit.sync_databases()?[0].name(), "notes");
+    /// # Ok(()) });
+    /// ```
     #[cfg(feature = "sync")]
     pub fn sync_databases(&self) -> Result<Vec<sharekit_sync::SyncDatabase>> {
         self.config().sync.open(self.database())

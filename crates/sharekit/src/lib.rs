@@ -26,6 +26,11 @@
 //! | `postgres`, `mongodb`, `sqlite` | That database, and a module of that name. Turn on one at least. |
 //! | `axum` | Routes, guards and the share dialog |
 //! | `sync` | Offline sync |
+//!
+//! # The examples' blog
+//!
+//! Most examples start from the same [`kit`](Sharekit). Its type `post`, in `posts`, has the roles
+//! `read`, `edit` and `manage`. The viewer `alice` owns post 1, and `bob` has nothing.
 
 // With no database, nothing can be connected to.
 #![cfg_attr(

@@ -11,18 +11,14 @@ use crate::Sharekit;
 /// answer depends on it, and several processes can run one at once.
 ///
 /// ```
-/// # #[tokio::main(flavor = "current_thread")] async fn main() -> sharekit::Result<()> {
-/// # let folder = tempfile::tempdir().unwrap();
-/// # let url = &format!("sqlite:{}/blog.db", folder.path().display());
-/// # let kit = sharekit::Sharekit::connect(url, Default::default()).await?;
-/// # kit.migrate().await?;
+/// # use sharekit_fixture::*; blog(async |Blog { kit, .. }| {
 /// let ninety_days = std::time::Duration::from_secs(90 * 86_400);
 /// let (stop, stopped) = tokio::sync::oneshot::channel::<()>();
 /// let task = tokio::spawn(kit.upkeep().retention(ninety_days).run(async { drop(stopped.await) }));
 ///
 /// drop(stop);
 /// assert!(task.await.is_ok());
-/// # Ok(()) }
+/// # Ok(()) });
 /// ```
 #[must_use = "nothing happens until it is run"]
 pub struct Upkeep {

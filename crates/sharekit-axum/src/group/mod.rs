@@ -17,6 +17,14 @@ impl Api {
     /// user at `/users/{id}`, and groups' records at `/api/group`.
     ///
     /// The request's viewer must have been [resolved](sharekit_core::DirectoryIn::resolve).
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, directory, alice, .. }| {
+    /// let app = sharekit_axum::Api::new(database).group_routes();
+    /// assert_eq!(send(&app, &alice, r#"POST /groups { "name": "Editors" }"#).await.status, 201);
+    /// assert_eq!(directory.groups(&alice).list().await?.items[0].name, "Editors");
+    /// # Ok(()) });
+    /// ```
     pub fn group_routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         let everyday = everyday::routes().nest("/api/apps/{app}", everyday::routes());
         api::mount(everyday.with_state(self.clone()))

@@ -7,6 +7,30 @@ use sharekit_core::{Directory, GroupId, Member, Profile, Result, Viewer};
 ///
 /// The viewer is always a signed-in user or a [service](Viewer::with_service). The policy limits who
 /// gains access; anyone who has a share can still be kept or removed.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// use sharekit_axum::{Api, RecipientPolicy};
+///
+/// struct OwnGroups;
+///
+/// #[async_trait]
+/// impl RecipientPolicy for OwnGroups {
+///     async fn search(&self, viewer: &Viewer, text: &str, limit: usize) -> Result<Vec<Profile>> {
+///         let found = viewer.groups().filter(|group| group.as_str().starts_with(text));
+///         Ok(found.take(limit).map(|group| Profile::new(group, None)).collect())
+///     }
+///
+///     async fn allowed(&self, viewer: &Viewer, members: &[Member]) -> Result<Vec<Member>> {
+///         Ok(members.iter().filter(|member| viewer.is(member)).cloned().collect())
+///     }
+/// }
+///
+/// let app = Api::new(database).resource(&posts).recipients(OwnGroups).router();
+/// let share = r#"PUT /post/share/resource/1 { "users": { "bob": ["post|get"] } }"#;
+/// assert_eq!(send(&app, &alice, share).await.json["code"], "recipient_not_allowed");
+/// # Ok(()) });
+/// ```
 #[async_trait]
 pub trait RecipientPolicy: Send + Sync + 'static {
     /// Up to `limit` users and groups that match `text`, which is never blank, best first.
@@ -48,6 +72,16 @@ pub trait RecipientPolicy: Send + Sync + 'static {
 
 /// The default policy: a user finds everyone in the directory, can share with any id, and sees who is
 /// in a group that they have shared with. A resource's tenant narrows that, as it does any policy.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+/// use sharekit_axum::{DirectoryRecipients, RecipientPolicy};
+///
+/// let policy = DirectoryRecipients::new(directory).known_only();
+/// let wanted = [Member::user("bob")?, Member::user("stranger")?];
+/// assert_eq!(policy.allowed(&alice, &wanted).await?, [Member::user("bob")?]);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct DirectoryRecipients {
     directory: Directory,

@@ -15,6 +15,17 @@ impl SharingIn<'_> {
     /// A revoke, move or transfer that would take the action away, on the resource or on a parent
     /// above it, then waits for your transaction. If that change came first, this call is refused,
     /// or is a `Contention`. The viewer's groups are not locked, and a share still ends on time.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { backend: sqlite, posts, alice, bob, .. }| {
+    /// let mut transaction = sqlite.pool().begin_with("BEGIN IMMEDIATE").await?;
+    /// let refusal = posts.within(&mut transaction).require_locked(&bob, 1, "update").await;
+    /// assert_eq!(refusal.unwrap_err().kind(), ErrorKind::NotFound);
+    /// posts.within(&mut transaction).require_locked(&alice, 1, "update").await?;
+    /// // Your own write goes here.
+    /// transaction.commit().await?;
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn require_locked(
         &self,

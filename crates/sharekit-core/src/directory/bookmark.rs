@@ -6,6 +6,14 @@ use super::{DirectoryIn, Profile, register};
 use crate::{Error, Member, Result, UserId, id::validate_text, limits, storage::Session};
 
 /// A user's saved list of recipients.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+/// let (owner, bookmark) = (UserId::new("alice")?, Bookmark::new("Team", [Member::user("bob")?]));
+/// directory.put_bookmark(&owner, &bookmark).await?;
+/// assert_eq!(directory.bookmarks(&owner).await?, [bookmark]);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Bookmark {
@@ -55,6 +63,15 @@ impl DirectoryIn<'_> {
     }
 
     /// Creates or replaces a bookmark. A user has up to 1,000, each with up to 1,000 members.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+    /// let (owner, first) = (UserId::new("alice")?, Bookmark::new("Team", []));
+    /// directory.put_bookmark(&owner, &first).await?;
+    /// directory.put_bookmark(&owner, &Bookmark::new("Crew", []).with_id(&first.id)).await?;
+    /// assert_eq!(directory.bookmark(&owner, &first.id).await?.name, "Crew");
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_bookmark(&self, owner: &UserId, bookmark: &Bookmark) -> Result<()> {
         validate_text("a bookmark's id", &bookmark.id)?;

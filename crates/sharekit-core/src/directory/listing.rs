@@ -21,6 +21,13 @@ impl DirectoryIn<'_> {
 }
 
 /// A page of the users. Await it to get it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+/// let page = directory.users().await?;
+/// assert!(page.items.iter().map(Profile::display_name).eq(["Alice Adams", "Bob Dean"]));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a listing does nothing until it is awaited"]
 pub struct UserListing<'a> {
@@ -56,6 +63,14 @@ impl UserListing<'_> {
 awaitable!(UserListing -> Page<Profile>, "users");
 
 /// A page of a group's direct members. Await it to get it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+/// let editors = GroupId::new("editors")?;
+/// directory.add_members(&editors, [Member::user("bob")?, Member::user("alice")?]).await?;
+/// assert_eq!(directory.members(&editors).limit(1).await?.items, [Member::user("alice")?]);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a listing does nothing until it is awaited"]
 pub struct MemberListing<'a> {

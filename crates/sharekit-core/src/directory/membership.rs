@@ -9,6 +9,15 @@ impl DirectoryIn<'_> {
     /// them that the directory lacks is created. A cycle is a `Conflict` that names its groups.
     ///
     /// A membership that a sign-in made becomes one that no sign-in drops.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+    /// let (staff, editors) = (GroupId::new("staff")?, GroupId::new("editors")?);
+    /// assert_eq!(directory.add_members(&staff, [&editors]).await?, 1);
+    /// let cycle = directory.add_members(&editors, [&staff]).await;
+    /// assert_eq!(cycle.unwrap_err().kind(), ErrorKind::Conflict);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn add_members(
         &self,
@@ -21,6 +30,15 @@ impl DirectoryIn<'_> {
 
     /// Takes up to 1,000 users or groups out of a group, and returns how many were in it.
     /// Removing the group's owner is a `Conflict`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+    /// let editors = GroupId::new("editors")?;
+    /// directory.add_members(&editors, [Member::user("bob")?]).await?;
+    /// directory.remove_members(&editors, [Member::user("bob")?]).await?;
+    /// assert!(!directory.viewer("bob").await?.is(&editors.into()));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_members(
         &self,

@@ -41,15 +41,41 @@ use crate::{
 /// An application that has its own declares their tables, with [`UserTable`] and [`GroupTable`], or
 /// puts a user's groups on the [`Viewer`](crate::Viewer). These calls are the application's own: they check nobody's rights.
 /// [`groups`](DirectoryIn::groups) has the calls that a user makes.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, posts, alice, .. }| {
+/// let editors = GroupId::new("editors")?;
+/// directory.add_members(&editors, [Member::user("bob")?]).await?;
+/// posts.grant(&alice, 1, editors, "edit").await?;
+/// assert!(posts.check(&directory.viewer("bob").await?, 1, "update").await?);
+/// # Ok(()) });
+/// ```
 pub type Directory = DirectoryIn<'static>;
 
 /// A [`Directory`] whose calls run on a pool, or in a transaction that is borrowed for `'c`.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { backend: sqlite, directory, .. }| {
+/// let mut transaction = sqlite.pool().begin_with("BEGIN IMMEDIATE").await?;
+/// sqlite.within(&mut transaction).directory().put_user(&"carol".parse()?, "Carol").await?;
+/// transaction.commit().await?;
+/// assert_eq!(directory.search("carol", 10).await?.len(), 1);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct DirectoryIn<'c> {
     database: DatabaseIn<'c>,
 }
 
 /// A user or group, with its name.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+/// let profiles = directory.profiles(&[Member::user("bob")?]).await?;
+/// assert_eq!(profiles[0].display_name(), "Bob Dean");
+/// assert_eq!(Profile::from(Member::user("carol")?).display_name(), "carol");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[non_exhaustive]
 pub struct Profile {
@@ -94,6 +120,13 @@ impl<'c> DirectoryIn<'c> {
     }
 
     /// Creates or renames a user. An id that a group has is a `Conflict`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+    /// directory.put_user(&UserId::new("bob")?, "Robert Dean").await?;
+    /// assert_eq!(directory.search("robert", 10).await?[0].member.id(), "bob");
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_user(&self, id: &UserId, name: &str) -> Result<()> {
         validate_text("a name", name)?;
@@ -125,6 +158,13 @@ impl<'c> DirectoryIn<'c> {
 
     /// Creates or renames a group that mirrors one of the application's own. An id that a user has
     /// is a `Conflict`, and so is a repeated name if either group has a [record](GroupRecord).
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+    /// directory.put_group(&GroupId::new("g7")?, "Editors").await?;
+    /// assert_eq!(directory.search("edit", 10).await?[0].member, Member::group("g7")?);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_group(&self, id: &GroupId, name: &str) -> Result<()> {
         require_regular(id, "renamed")?;

@@ -14,6 +14,13 @@ impl DirectoryIn<'_> {
     /// An owner column that cannot hold `:fallback` gets null. If it can hold neither, the call is
     /// a `Conflict` that asks for a successor. A user who is still in the application's own
     /// [table](crate::UserTable) is a `Conflict` too.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, posts, bob, .. }| {
+    /// directory.remove_user(&UserId::new("alice")?, Some(&UserId::new("bob")?)).await?;
+    /// assert!(posts.check(&bob, 1, "delete").await?);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_user(&self, user: &UserId, successor: Option<&UserId>) -> Result<bool> {
         self.groups(&Viewer::operator()).remove_user(user, successor).await
@@ -23,6 +30,14 @@ impl DirectoryIn<'_> {
     /// type of resource, in one transaction. The groups that it owned pass to `:fallback`. Returns
     /// whether anything named it. One that is still in the application's own
     /// [table](crate::GroupTable) is a `Conflict`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, posts, alice, .. }| {
+    /// posts.grant(&alice, 1, Member::group("editors")?, "read").await?;
+    /// assert!(directory.remove_group(&GroupId::new("editors")?).await?);
+    /// assert!(posts.shares(&alice, 1).await?.permanent.is_empty());
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_group(&self, group: &GroupId) -> Result<bool> {
         require_regular(group, "deleted")?;

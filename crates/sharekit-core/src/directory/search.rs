@@ -8,6 +8,13 @@ impl DirectoryIn<'_> {
     /// Finds users and groups with a word in their name or id that starts with each word of
     /// `text`, ignoring case, accents and punctuation. In a script without spaces, such as Japanese,
     /// any letter starts a word. Sorted by name. Text with no word finds nobody.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+    /// let found = directory.search("ada AL", 10).await?;
+    /// assert!(found.iter().map(Profile::display_name).eq(["Alice Adams"]));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn search(&self, text: &str, limit: usize) -> Result<Vec<Profile>> {
         let readings = readings(text, limit)?;
@@ -24,6 +31,15 @@ impl DirectoryIn<'_> {
     /// Like [`search`](Self::search), within one group such as a tenant. It finds that group's
     /// members at any depth, and the groups that are declared to be
     /// [inside](crate::GroupTable::inside) it, but not their members.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+    /// let acme = GroupId::new("acme")?;
+    /// directory.add_members(&acme, [Member::user("bob")?]).await?;
+    /// assert_eq!(directory.search_in(&acme, "bob", 10).await?.len(), 1);
+    /// assert!(directory.search_in(&acme, "alice", 10).await?.is_empty());
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn search_in(
         &self,

@@ -25,14 +25,11 @@ impl SharingIn<'_> {
     /// Each part needs what it would need alone, and is judged by what the viewer holds before any.
     ///
     /// ```
-    /// # use sharekit_core::{Member, Result, Sharing, Viewer};
-    /// # async fn save(docs: &Sharing, alice: &Viewer) -> Result<()> {
-    /// let edit = docs.edit_access(alice, 7).remove(Member::user("bob")?).inherits(false);
-    /// if edit.preview().await?.caller.loses.is_empty() {
-    ///     edit.await?;
-    /// }
-    /// # Ok(())
-    /// # }
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// let entry = ShareEntry::new(Member::user("bob")?, [Action::new("post|get")?]);
+    /// posts.edit_access(&alice, 1).set([entry]).inherits(false).await?;
+    /// assert!(posts.check(&bob, 1, "get").await?);
+    /// # Ok(()) });
     /// ```
     pub fn edit_access<'a>(
         &'a self,
@@ -45,6 +42,13 @@ impl SharingIn<'_> {
 }
 
 /// A change to one resource's access. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.edit_access(&alice, 1).owner(UserId::new("bob")?, Some("read".into())).await?;
+/// assert!(posts.check(&alice, 1, "get").await? && !posts.check(&alice, 1, "share").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "an edit does nothing until it is awaited"]
 pub struct AccessEdit<'a> {
@@ -125,6 +129,14 @@ impl AccessEdit<'_> {
     ///
     /// It makes the change in a transaction that it rolls back. Within the caller's own it stops
     /// short of writing, and so misses what only the database would refuse.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// let handover = posts.edit_access(&alice, 1).owner(UserId::new("bob")?, None);
+    /// assert!(handover.preview().await?.caller.after.actions.is_empty());
+    /// assert!(posts.check(&alice, 1, "share").await?);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn preview(&self) -> Result<EditOutcome> {
         self.report(self.sharing.database.trial()).await

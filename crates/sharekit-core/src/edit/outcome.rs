@@ -18,6 +18,14 @@ use crate::{
 ///
 /// It shows what the viewer may see of the resource before or after. One who may not share sees only
 /// their own access.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let outcome = posts.grant(&alice, 1, GroupId::all(), "read").preview().await?;
+/// assert!(outcome.changed);
+/// assert_eq!(outcome.visitor.gains[0].method(), "get");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -46,6 +54,14 @@ pub struct EditOutcome {
 }
 
 /// Someone's access before and after an edit, by every route.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let handover = posts.edit_access(&alice, 1).owner(UserId::new("bob")?, Some("edit".into()));
+/// let effect = handover.preview().await?.caller;
+/// assert!(effect.loses.iter().map(Action::method).eq(["delete", "share"]));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct AccessEffect {
@@ -60,6 +76,14 @@ pub struct AccessEffect {
 }
 
 /// The effect of an edit on one user, or on everyone in one group.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let outcome = posts.grant(&alice, 1, Member::user("bob")?, "read").preview().await?;
+/// let MemberEffect { member, effect, .. } = &outcome.members[0];
+/// assert_eq!((member.id(), effect.gains[0].method()), ("bob", "get"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]

@@ -12,12 +12,29 @@ impl SharingIn<'_> {
     /// A resource's events, newest first. The viewer needs `share`.
     ///
     /// Only the operator sees the events of a deleted resource, so a reused id inherits no history.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// let events = posts.history(&alice, 1).await?.items;
+    /// assert!(events.iter().map(|event| event.kind).eq([EventKind::Shared, EventKind::Created]));
+    /// # Ok(()) });
+    /// ```
     pub fn history<'a>(&'a self, viewer: &'a Viewer, id: impl Into<ResourceId>) -> History<'a> {
         History { sharing: self, viewer, id: id.into(), limit: DEFAULT_LIMIT, after: None }
     }
 }
 
 /// A page of a resource's events. Await it to get it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.update(&alice, 1, &json!({ "title": "Hi" })).await?;
+/// let newest = posts.history(&alice, 1).limit(1).await?;
+/// let older = posts.history(&alice, 1).after(newest.next).await?;
+/// assert_eq!(older.items[0].kind, EventKind::Created);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "this does nothing until it is awaited"]
 pub struct History<'a> {

@@ -16,6 +16,15 @@ use crate::{
 };
 
 /// One change to one resource, stored in the change's own transaction.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let event = posts.history(&alice, 1).await?.items.remove(0);
+/// assert_eq!(event.actor.as_ref(), alice.user_id());
+/// assert_eq!(event.gained[0].member().id(), "bob");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -64,6 +73,15 @@ pub struct Event {
 }
 
 /// The events of one call that changed many resources, for which a notifier can send one message.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create(&alice, &json!({})).id(2).await?;
+/// posts.grant_many(&alice, [1, 2], Member::user("bob")?, "read").await?;
+/// let event = posts.history(&alice, 1).await?.items.remove(0);
+/// assert_eq!(event.batch.unwrap().size, 2);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Batch {
@@ -83,6 +101,13 @@ impl Batch {
 }
 
 /// What an [`Event`] is about.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create_link(&alice, 1, "read").await?;
+/// assert_eq!(posts.history(&alice, 1).await?.items[0].kind, EventKind::LinkCreated);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -124,6 +149,14 @@ pub enum EventKind {
 }
 
 /// An invitation or a request for access, without its address or its message.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.request_access(&bob, 1, "edit").await?;
+/// let asked = posts.history(&alice, 1).await?.items.remove(0).pending.unwrap();
+/// assert_eq!((asked.user.as_ref(), asked.role.as_str()), (bob.user_id(), "edit"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct PendingShare {
@@ -137,6 +170,14 @@ pub struct PendingShare {
 }
 
 /// A change of owner.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.transfer(&alice, 1, UserId::new("bob")?).await?;
+/// let handover = posts.history(&bob, 1).await?.items.remove(0).owner.unwrap();
+/// assert_eq!(handover.from.as_ref(), alice.user_id());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Handover {
@@ -149,6 +190,15 @@ pub struct Handover {
 }
 
 /// A change of folder or of inheritance.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let folder = posts.create(&alice, &json!({})).await?.id;
+/// posts.move_into(&alice, 1, &folder).await?;
+/// let moved = posts.history(&alice, 1).await?.items.remove(0).parent.unwrap();
+/// assert_eq!((moved.from, moved.to), (None, Some(folder)));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Relocation {

@@ -21,12 +21,35 @@ const LONGEST_WAIT: Duration = Duration::from_secs(30 * 86_400);
 const LEAST_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Why a delivery failed.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let error: NotifyError = "the mail server is down".into();
+/// assert_eq!(error.to_string(), "the mail server is down");
+/// ```
 pub type NotifyError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Receives events from an [`Outbox`]. Implement it with `#[async_trait]`.
 ///
 /// Each event of a committed change arrives at least once, and in no promised order. A repeat has
 /// the same [`Event::id`].
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, .. }| {
+/// struct Inbox(std::sync::mpsc::Sender<EventKind>);
+///
+/// #[async_trait]
+/// impl Notifier for Inbox {
+///     async fn notify(&self, notification: &Notification) -> Result<(), NotifyError> {
+///         Ok(self.0.send(notification.event().kind)?)
+///     }
+/// }
+///
+/// let (sender, received) = std::sync::mpsc::channel();
+/// Outbox::new(database, Inbox(sender)).run_once().await?;
+/// assert_eq!(received.try_recv()?, EventKind::Created);
+/// # Ok(()) });
+/// ```
 #[async_trait]
 pub trait Notifier: Send + Sync + 'static {
     /// Delivers one event. An error, a panic or a time-out brings it back later.
@@ -34,6 +57,24 @@ pub trait Notifier: Send + Sync + 'static {
 }
 
 /// An event on its way to a [`Notifier`].
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// struct Tell(std::sync::mpsc::Sender<Vec<UserId>>);
+///
+/// #[async_trait]
+/// impl Notifier for Tell {
+///     async fn notify(&self, notification: &Notification) -> Result<(), NotifyError> {
+///         Ok(self.0.send(notification.recipients().await?)?)
+///     }
+/// }
+///
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let (sender, told) = std::sync::mpsc::channel();
+/// Outbox::new(database, Tell(sender)).run_once().await?;
+/// assert!(told.try_iter().flatten().eq([UserId::new("bob")?]));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 pub struct Notification {
     claimed: ClaimedEvent,
@@ -92,6 +133,24 @@ impl Notification {
 
 /// Delivers a database's events to a [`Notifier`]. Any number of workers can run on one database,
 /// and each event goes to one of them.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, .. }| {
+/// struct Log;
+///
+/// #[async_trait]
+/// impl Notifier for Log {
+///     async fn notify(&self, notification: &Notification) -> Result<(), NotifyError> {
+///         println!("{:?}", notification.event().kind);
+///         Ok(())
+///     }
+/// }
+///
+/// let outbox = Outbox::new(database, Log);
+/// assert_eq!(outbox.run_once().await?, 1); // The creation of post 1
+/// assert_eq!(outbox.run_once().await?, 0);
+/// # Ok(()) });
+/// ```
 pub struct Outbox {
     database: Database,
     notifier: Box<dyn Notifier>,

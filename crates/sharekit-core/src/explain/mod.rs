@@ -18,6 +18,14 @@ use crate::{
 };
 
 /// Why a viewer may or may not do something.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// let why = posts.explain(&alice, &bob, 1, "update").await?;
+/// assert!(!why.allowed);
+/// assert_eq!(why.roles_that_would, ["edit", "manage"]);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -41,6 +49,16 @@ pub struct Explanation {
 }
 
 /// One way in which a viewer holds an action.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// let child = posts.create(&alice, &json!({})).parent(1).await?.id;
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let route = posts.explain(&alice, &bob, child, "get").await?.routes.remove(0);
+/// assert!(route.inherited);
+/// assert_eq!(route.to_string(), "folder `1` is shared with them");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Route {
@@ -59,6 +77,12 @@ pub struct Route {
 }
 
 /// As whom a viewer holds an action.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// assert_eq!(posts.explain(&alice, &alice, 1, "get").await?.routes[0].via, Via::Owner);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[serde(tag = "via", rename_all = "snake_case")]
 #[non_exhaustive]
@@ -89,6 +113,14 @@ impl SharingIn<'_> {
     /// Explains why `subject` may or may not do `action`.
     ///
     /// The caller needs to be able to read the resource, and needs `share` to ask about anyone else.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.grant(&alice, 1, Member::group("editors")?, "read").await?;
+    /// let why = posts.explain(&alice, &bob.with_groups(["editors"])?, 1, "get").await?;
+    /// assert_eq!(why.reasons(), ["it is shared with group `editors`, which they are in"]);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn explain(
         &self,

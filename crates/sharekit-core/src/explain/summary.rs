@@ -12,6 +12,14 @@ use crate::{
 };
 
 /// All that someone holds on a resource, by every route.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.grant(&alice, 1, Member::user("bob")?, "edit").await?;
+/// let summary = posts.explain(&bob, &bob, 1, "get").await?.summary;
+/// assert!(summary.actions.iter().map(Action::method).eq(["get", "update"]));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct AccessSummary {
@@ -24,6 +32,17 @@ pub struct AccessSummary {
 }
 
 /// What someone holds until some of it ends.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, bob, .. }| {
+/// let end = database.now().await? + chrono::Days::new(7);
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// posts.grant(&alice, 1, Member::user("bob")?, "edit").until(end).await?;
+/// let stages = posts.explain(&bob, &bob, 1, "get").await?.summary.stages;
+/// assert_eq!(stages[0].until, Some(end));
+/// assert_eq!(stages[1].roles, ["read"]);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct AccessStage {
@@ -36,6 +55,14 @@ pub struct AccessStage {
 }
 
 /// A route, with all that it gives.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let held = posts.explain(&bob, &bob, 1, "get").await?.summary.routes.remove(0);
+/// assert_eq!((held.route.via, held.actions[0].method()), (Via::Direct, "get"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct HeldRoute {

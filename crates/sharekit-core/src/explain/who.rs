@@ -13,6 +13,14 @@ use crate::{
 };
 
 /// All that one user or group holds on a resource.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let entry = posts.who(&alice, 1).await?.items.remove(0);
+/// assert!(entry.owner);
+/// assert_eq!(entry.name.as_deref(), Some("Alice Adams"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct AccessEntry {
@@ -46,6 +54,15 @@ pub struct AccessEntry {
 }
 
 /// A resource that another inherits from.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let child = posts.create(&alice, &json!({})).parent(1).await?.id;
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let his = posts.who(&alice, child).await?.items.remove(1);
+/// assert_eq!(his.from[0].id, Some(1.into()));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, Ord, PartialEq, PartialOrd, Serialize)]
 #[non_exhaustive]
 pub struct Ancestor {
@@ -63,6 +80,14 @@ impl SharingIn<'_> {
     /// A viewer who may read but not share sees only the owner, themselves and their groups.
     ///
     /// A user outside the resource's tenant is left out, if the directory has that tenant's members.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// posts.grant(&alice, 1, Member::group("editors")?, "read").await?;
+    /// let page = posts.who(&alice, 1).await?;
+    /// assert!(page.items.iter().map(|entry| entry.member.id()).eq(["alice", "editors"]));
+    /// # Ok(()) });
+    /// ```
     pub fn who<'a>(&'a self, viewer: &'a Viewer, id: impl Into<ResourceId>) -> Who<'a> {
         Who {
             sharing: self,
@@ -77,6 +102,15 @@ impl SharingIn<'_> {
 }
 
 /// A page of who has access. Await it to get it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, posts, alice, .. }| {
+/// directory.add_members(&GroupId::new("editors")?, [Member::user("bob")?]).await?;
+/// posts.grant(&alice, 1, Member::group("editors")?, "read").await?;
+/// let page = posts.who(&alice, 1).expand_groups().await?;
+/// assert!(page.items.iter().map(|entry| entry.member.id()).eq(["alice", "bob"]));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "this does nothing until it is awaited"]
 pub struct Who<'a> {

@@ -5,6 +5,14 @@ use crate::{Error, Result};
 
 /// An application's own condition on a listing, in its backend's language. Each backend crate has
 /// a `condition` function that makes one.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create(&alice, &json!({})).id(2).await?;
+/// let later = sharekit_sqlite::condition(|query| _ = query.push("r.id > ").push_bind(1));
+/// assert_eq!(posts.list(&alice).matching(later).count().await?, 1);
+/// # Ok(()) });
+/// ```
 #[derive(Clone)]
 pub struct Condition(Arc<dyn Any + Send + Sync>);
 

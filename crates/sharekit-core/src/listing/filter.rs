@@ -10,6 +10,14 @@ use crate::{
 
 /// Which of the resources that a viewer can reach a listing shows. A link puts nothing in any, but
 /// for the [children](crate::Listing::children_of) of a folder that it opens.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.grant(&alice, 1, GroupId::all(), "read").await?;
+/// assert_eq!(posts.list(&bob).filter(Filter::Shared).count().await?, 0);
+/// assert_eq!(posts.list(&bob).filter(Filter::Public).count().await?, 1);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Default, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]

@@ -10,6 +10,18 @@ use crate::{
 };
 
 /// Listings of several types as one, newest first. [`Listing::merge`] makes it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// let notes = database.sharing(ResourceType::builder("note").role("read", ["get"]).build()?);
+/// notes.migrate().await?;
+/// notes.create(&alice, &json!({})).await?;
+/// let both = Listing::merge([posts.list(&alice), notes.list(&alice)]);
+/// let first = both.clone().limit(1).items().await?;
+/// let second = both.after(first.next).items().await?;
+/// assert_ne!(first.items[0].resource_type(), second.items[0].resource_type());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a listing does nothing until it is fetched"]
 pub struct MergedListing<'a> {
@@ -23,14 +35,12 @@ impl<'a> Listing<'a> {
     /// its conditions, and loses its order and its paging.
     ///
     /// ```
-    /// # use sharekit_core::{Listing, Result, Sharing, Viewer};
-    /// # async fn recent(posts: &Sharing, notes: &Sharing, bob: &Viewer) -> Result<()> {
-    /// let page = Listing::merge([posts.list(bob), notes.list(bob)]).limit(20).items().await?;
-    /// for item in &page.items {
-    ///     println!("{} {}", item.resource_type().name(), item.id);
-    /// }
-    /// # Ok(())
-    /// # }
+    /// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+    /// let notes = database.sharing(ResourceType::builder("note").role("read", ["get"]).build()?);
+    /// notes.migrate().await?;
+    /// notes.create(&alice, &json!({})).await?;
+    /// assert_eq!(Listing::merge([posts.list(&alice), notes.list(&alice)]).count().await?, 2);
+    /// # Ok(()) });
     /// ```
     pub fn merge(listings: impl IntoIterator<Item = Self>) -> MergedListing<'a> {
         let newest_first = |listing: Self| {

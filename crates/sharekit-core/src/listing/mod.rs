@@ -24,6 +24,14 @@ use crate::{
 };
 
 /// The direction of an order. A missing value counts as the lowest.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create(&alice, &json!({ "title": "Again" })).await?;
+/// let page = posts.list(&alice).order_by("title", Direction::Descending).items().await?;
+/// assert!(page.items.iter().map(|post| &post.data["title"]).eq(["Hello", "Again"]));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub enum Direction {
     /// Lowest first.
@@ -33,6 +41,15 @@ pub enum Direction {
 }
 
 /// A listing. It runs on [`fetch`](Self::fetch), [`items`](Self::items) or [`count`](Self::count).
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let shared = posts.list(&bob).filter(Filter::Shared);
+/// assert_eq!(shared.clone().count().await?, 1);
+/// assert_eq!(shared.action("update").count().await?, 0);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a listing does nothing until it is fetched"]
 pub struct Listing<'a> {
@@ -55,6 +72,15 @@ enum Wanted {
 impl SharingIn<'_> {
     /// Lists what the viewer owns or has been given to read, newest first, 50 to a page. The
     /// [operator](Viewer::operator) lists everything.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.create(&bob, &json!({ "title": "Mine" })).await?;
+    /// assert_eq!(posts.list(&bob).count().await?, 1);
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// assert_eq!(posts.list(&bob).count().await?, 2);
+    /// # Ok(()) });
+    /// ```
     pub fn list<'a>(&'a self, viewer: &'a Viewer) -> Listing<'a> {
         let query = ListQuery { limit: DEFAULT_LIMIT, ..ListQuery::default() };
         Listing {
@@ -106,10 +132,11 @@ impl Listing<'_> {
     /// an `ObjectId` or a time matches by its usual spelling. A hidden field is `Invalid`.
     ///
     /// ```
-    /// # use sharekit_core::{Result, Sharing, Viewer};
-    /// # async fn drafts(posts: &Sharing, bob: &Viewer) -> Result<u64> {
-    /// posts.list(bob).where_eq("status", "draft").where_eq("year", 2026).count().await
-    /// # }
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// posts.create(&alice, &json!({ "status": "draft", "year": 2026 })).await?;
+    /// let drafts = posts.list(&alice).where_eq("status", "draft").where_eq("year", 2026);
+    /// assert_eq!(drafts.count().await?, 1);
+    /// # Ok(()) });
     /// ```
     pub fn where_eq(self, field: impl Into<String>, value: impl ToString) -> Self {
         self.matching(Condition::new(Equality { field: field.into(), text: value.to_string() }))
@@ -138,6 +165,13 @@ impl Listing<'_> {
 
     /// Lists only a folder's children. A folder that the viewer cannot read is `NotFound`. If
     /// the viewer's [link](Viewer::with_link) opens the folder, what it opens there is listed too.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// let child = posts.create(&alice, &json!({})).parent(1).await?;
+    /// assert_eq!(posts.list(&alice).children_of(1).items().await?.items[0].id, child.id);
+    /// # Ok(()) });
+    /// ```
     pub fn children_of(mut self, folder: impl Into<ResourceId>) -> Self {
         self.query.parent = Some(folder.into());
         self
@@ -171,6 +205,19 @@ impl Listing<'_> {
 
     /// One page of rows, in the caller's own type. Besides the data, the type may have the id,
     /// owner and `modified` fields. The rows are whole, whichever action they were listed by.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// #[derive(serde::Deserialize)]
+    /// struct Post {
+    ///     id: i64,
+    ///     title: String,
+    /// }
+    ///
+    /// let page = posts.list(&alice).fetch::<Post>().await?;
+    /// assert_eq!((page.items[0].id, page.items[0].title.as_str()), (1, "Hello"));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn fetch<T: DeserializeOwned>(self) -> Result<Page<T>> {
         let kind = &self.sharing.kind;
@@ -198,6 +245,14 @@ impl Listing<'_> {
     }
 
     /// One page of [`Item`]s: each row with the viewer's actions and the shares that they may see.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// let post = posts.list(&bob).items().await?.items.remove(0);
+    /// assert!(post.actions.iter().map(Action::method).eq(["get"]));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn items(self) -> Result<Page<Item>> {
         let mut session = self.sharing.read_session().await?;
@@ -206,6 +261,13 @@ impl Listing<'_> {
     }
 
     /// How many resources there are on all pages together.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// posts.create(&alice, &json!({})).await?;
+    /// assert_eq!(posts.list(&alice).limit(1).count().await?, 2);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.sharing.kind.name()))]
     pub async fn count(self) -> Result<u64> {
         let (kind, mut session) = (&self.sharing.kind, self.sharing.read_session().await?);

@@ -12,6 +12,16 @@ use crate::{Error, Item, Page, Result};
 impl<'a> Listing<'a> {
     /// Every [item](Self::items) from the cursor on. It reads a page of [`limit`](Self::limit) rows
     /// when the last is used up, each by the access of that moment, and ends after an error.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// use futures_util::TryStreamExt;
+    ///
+    /// posts.create(&alice, &json!({})).await?;
+    /// let all: Vec<Item> = posts.list(&alice).limit(1).stream_items().try_collect().await?;
+    /// assert_eq!(all.len(), 2);
+    /// # Ok(()) });
+    /// ```
     pub fn stream_items(self) -> BoxStream<'a, Result<Item>> {
         self.pages(Self::items)
     }

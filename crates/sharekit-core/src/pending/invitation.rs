@@ -25,6 +25,15 @@ const USUAL_LIFE: TimeDelta = TimeDelta::days(14);
 const EMAIL_BYTES: usize = 254;
 
 /// An invitation that is open. Its token is not stored, so it is not here.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.invite(&alice, 1, "dana@example.org", "read").await?;
+/// let open = posts.invitations(&alice, 1).await?.remove(0);
+/// assert_eq!(open.email, "dana@example.org");
+/// assert_eq!((open.accept_by - open.created).num_days(), 14);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -54,6 +63,13 @@ impl Invitation {
 }
 
 /// An invitation that was just made, with the only copy of its token. `Debug` leaves the token out.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let made = posts.invite(&alice, 1, "dana@example.org", "read").await?;
+/// assert!(!format!("{made:?}").contains(&made.token));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Serialize)]
 #[non_exhaustive]
 pub struct NewInvitation {
@@ -73,6 +89,14 @@ impl fmt::Debug for NewInvitation {
 }
 
 /// The share that an invitation has made.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// let made = posts.invite(&alice, 1, "bob@example.org", "read").await?;
+/// let accepted = posts.accept_invitation(&bob, &made.token).await?;
+/// assert_eq!(format!("/{}/{}", accepted.resource_type, accepted.id), "/post/1");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Accepted {
@@ -95,12 +119,12 @@ impl SharingIn<'_> {
     /// only those of their groups count that the directory has them in.
     ///
     /// ```
-    /// # use sharekit_core::{Result, Sharing, Viewer};
-    /// # async fn example(posts: &Sharing, alice: &Viewer, newcomer: &Viewer) -> Result<()> {
-    /// let made = posts.invite(alice, 7, "dana@example.org", "read").await?;
-    /// let accepted = posts.accept_invitation(newcomer, &made.token).await?;
-    /// assert!(posts.check(newcomer, accepted.id, "get").await?);
-    /// # Ok(()) }
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// let made = posts.invite(&alice, 1, "dana@example.org", "read").await?;
+    /// let dana = Viewer::user("dana")?;
+    /// posts.accept_invitation(&dana, &made.token).await?;
+    /// assert!(posts.check(&dana, 1, "get").await?);
+    /// # Ok(()) });
     /// ```
     pub fn invite<'a>(
         &'a self,
@@ -124,6 +148,14 @@ impl SharingIn<'_> {
     }
 
     /// Ends an invitation, and returns whether it was open. The viewer needs `share`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// let made = posts.invite(&alice, 1, "bob@example.org", "read").await?;
+    /// assert!(posts.withdraw_invitation(&alice, 1, &made.invitation.id).await?);
+    /// assert!(posts.accept_invitation(&bob, &made.token).await.is_err());
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn withdraw_invitation(
         &self,
@@ -149,6 +181,15 @@ impl SharingIn<'_> {
     /// A token that is unknown, used, withdrawn or ended is `NotFound`. If the viewer is outside the
     /// resource's tenant, or the inviter can no longer grant it, that is `Forbidden`, and the
     /// invitation stays open.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// let token = posts.invite(&alice, 1, "bob@example.org", "read").await?.token;
+    /// posts.accept_invitation(&bob, &token).await?;
+    /// let again = posts.accept_invitation(&Viewer::user("carol")?, &token).await;
+    /// assert_eq!(again.unwrap_err().kind(), ErrorKind::NotFound);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn accept_invitation(&self, viewer: &Viewer, token: &str) -> Result<Accepted> {
         let (user, hash) = (account(viewer, "accepting an invitation")?, &LinkHash::of(token));
@@ -223,6 +264,14 @@ impl Waiting<'_> {
 }
 
 /// An invitation to make. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// let tomorrow = database.now().await? + chrono::Days::new(1);
+/// let made = posts.invite(&alice, 1, "dana@example.org", "read").accept_by(tomorrow).await?;
+/// assert_eq!(made.invitation.accept_by, tomorrow);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "nobody is invited until this is awaited"]
 pub struct Invite<'a> {

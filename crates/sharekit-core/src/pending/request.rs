@@ -15,6 +15,14 @@ use crate::{
 };
 
 /// A request for access that is open.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.request_access(&bob, 1, "edit").await?;
+/// let request = posts.access_requests(&alice, 1).await?.remove(0);
+/// assert_eq!((request.user_id.as_str(), request.role.as_str()), ("bob", "edit"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -44,13 +52,11 @@ impl SharingIn<'_> {
     /// closed or another tenant's, if the viewer has the role for good, or past the [`limits`].
     ///
     /// ```
-    /// # use sharekit_core::{Result, Sharing, Viewer};
-    /// # async fn example(posts: &Sharing, alice: &Viewer, bob: &Viewer) -> Result<()> {
-    /// posts.request_access(bob, 7, "read").message("For the audit").await?;
-    /// for request in posts.access_requests(alice, 7).await? {
-    ///     posts.approve_request(alice, 7, &request.user_id).role(request.role).await?;
-    /// }
-    /// # Ok(()) }
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.request_access(&bob, 1, "read").await?;
+    /// posts.request_access(&bob, 404, "read").await?;
+    /// assert_eq!(posts.access_requests(&alice, 1).await?.len(), 1);
+    /// # Ok(()) });
     /// ```
     pub fn request_access<'a>(
         &'a self,
@@ -73,6 +79,16 @@ impl SharingIn<'_> {
 
     /// Grants what a user asks for, by the rules of [`grant`](Self::grant). Unless they have an open
     /// request, it is `NotFound`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.request_access(&bob, 1, "read").await?;
+    /// for request in posts.access_requests(&alice, 1).await? {
+    ///     posts.approve_request(&alice, 1, &request.user_id).role(request.role).await?;
+    /// }
+    /// assert!(posts.check(&bob, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn approve_request<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -83,6 +99,14 @@ impl SharingIn<'_> {
     }
 
     /// Refuses a user's request, and returns whether it was open. The viewer needs `share`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.request_access(&bob, 1, "read").await?;
+    /// assert!(posts.decline_request(&alice, 1, &UserId::new("bob")?).await?);
+    /// assert!(posts.access_requests(&alice, 1).await?.is_empty());
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn decline_request(
         &self,
@@ -145,6 +169,14 @@ impl Waiting<'_> {
 }
 
 /// A request for access. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.request_access(&bob, 1, "read").message("For the audit").await?;
+/// let open = posts.access_requests(&alice, 1).await?;
+/// assert_eq!(open[0].message.as_deref(), Some("For the audit"));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "nothing is asked until this is awaited"]
 pub struct RequestAccess<'a> {
@@ -234,6 +266,14 @@ impl RequestAccess<'_> {
 awaitable!(RequestAccess -> (), "request_access", sharing);
 
 /// An approval of a request. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.request_access(&bob, 1, "manage").await?;
+/// posts.approve_request(&alice, 1, &UserId::new("bob")?).role("read").await?;
+/// assert!(posts.check(&bob, 1, "get").await? && !posts.check(&bob, 1, "share").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "nothing is approved until this is awaited"]
 pub struct ApproveRequest<'a> {

@@ -16,6 +16,14 @@ impl SharingIn<'_> {
     /// Creates a resource that the viewer owns. `data` is any type that serializes to a JSON object.
     ///
     /// The viewer must be in the tenant that it names, and able to add to each parent.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// let post = posts.create(&bob, &json!({ "title": "Mine" })).await?;
+    /// assert!(!posts.check(&alice, &post.id, "get").await?);
+    /// assert!(posts.check(&bob, &post.id, "share").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn create<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -29,6 +37,13 @@ impl SharingIn<'_> {
 }
 
 /// A resource to create. Await it to create it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let post = posts.create(&alice, &json!({})).id(7).parent(1).await?;
+/// assert_eq!((post.id, post.parent), (7.into(), Some(1.into())));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "nothing is created until this is awaited"]
 pub struct Create<'a> {

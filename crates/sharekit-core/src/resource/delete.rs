@@ -13,6 +13,13 @@ impl SharingIn<'_> {
     ///
     /// In a type with [`soft_delete`](crate::ResourceTypeBuilder::soft_delete), it closes the resource
     /// instead. Children of other types are left to your foreign keys.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// posts.delete(&alice, 1).await?;
+    /// assert_eq!(posts.list(&alice).count().await?, 0);
+    /// # Ok(()) });
+    /// ```
     pub fn delete<'a>(&'a self, viewer: &'a Viewer, id: impl Into<ResourceId>) -> Delete<'a> {
         Delete {
             sharing: self,
@@ -26,6 +33,14 @@ impl SharingIn<'_> {
 }
 
 /// A delete. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create(&alice, &json!({})).parent(1).await?;
+/// assert_eq!(posts.delete(&alice, 1).await.unwrap_err().kind(), ErrorKind::Conflict);
+/// posts.delete(&alice, 1).recursive().await?;
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "a delete does nothing until it is awaited"]
 pub struct Delete<'a> {

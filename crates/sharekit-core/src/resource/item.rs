@@ -10,6 +10,15 @@ use crate::{
 };
 
 /// A resource as one viewer sees it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let post = posts.retrieve(&bob, 1).await?;
+/// assert_eq!(post.data["title"], "Hello");
+/// assert_eq!(post.rights, ["creator:alice", "user:bob:read"]);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Item {
@@ -36,6 +45,13 @@ pub struct Item {
 }
 
 /// A resource's owner.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let owner = posts.retrieve(&alice, 1).await?.owner.unwrap();
+/// assert_eq!((owner.user_id.as_str(), owner.display_name.as_str()), ("alice", "Alice Adams"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -122,6 +138,13 @@ fn data_version(data: &Data, modified: Option<Timestamp>) -> Version {
 
 impl SharingIn<'_> {
     /// The resource, for a viewer who may read it.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// assert_eq!(posts.retrieve(&alice, 1).await?.data["title"], "Hello");
+    /// assert_eq!(posts.retrieve(&bob, 1).await.unwrap_err().kind(), ErrorKind::NotFound);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn retrieve(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Item> {
         let id = id.into();

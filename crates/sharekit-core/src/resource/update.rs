@@ -16,6 +16,13 @@ impl SharingIn<'_> {
     ///
     /// So do the fields of a parent, the tenant and `closed_by`. Changing a parent or the tenant is a
     /// [move](Self::move_into). Closing or opening needs the `delete` action, and opening is a grant.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// let post = posts.update(&alice, 1, &json!({ "text": "No title" })).await?;
+    /// assert_eq!(json!(post.data), json!({ "text": "No title" }));
+    /// # Ok(()) });
+    /// ```
     pub fn update<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -34,6 +41,13 @@ impl SharingIn<'_> {
 }
 
 /// An update. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let post = posts.update(&alice, 1, &json!({ "pinned": true })).merge().await?;
+/// assert_eq!(json!(post.data), json!({ "title": "Hello", "pinned": true }));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "an update does nothing until it is awaited"]
 pub struct Update<'a> {

@@ -7,6 +7,15 @@ use super::{
 use crate::{ChangeHook, Error, ErrorKind, Result, hook::Hook};
 
 /// Declares a [`ResourceType`]. Mistakes are reported by [`build`](Self::build).
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let read = ResourceType::builder("post").table("posts").role("read", ["get"]);
+/// assert!(!read.clone().links(false).build()?.allows_links());
+/// let mistake = read.role("edit", ["update"]).requires("raed").build().unwrap_err();
+/// assert!(mistake.to_string().contains("`raed`"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ResourceTypeBuilder {
@@ -173,6 +182,18 @@ impl ResourceTypeBuilder {
 
     /// The column or field that names a row's tenant, which is a group. Only that group's members
     /// get anything from the row, unless it is [public](Self::public) or has a [link](Self::links).
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, alice, bob, .. }| {
+    /// let kind = ResourceType::builder("memo").role("read", ["get"]).tenant("org").build()?;
+    /// let (memos, insider) = (database.sharing(kind), alice.with_groups(["acme"])?);
+    /// memos.migrate().await?;
+    /// let id = memos.create(&insider, &json!({ "org": "acme" })).await?.id;
+    /// memos.grant(&insider, &id, GroupId::authenticated(), "read").await?;
+    /// assert!(!memos.check(&bob, &id, "get").await?);
+    /// assert!(memos.check(&bob.with_groups(["acme"])?, &id, "get").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn tenant(mut self, field: impl Into<String>) -> Self {
         self.definition.tenant = Some(field.into());
         self
@@ -186,6 +207,17 @@ impl ResourceTypeBuilder {
 
     /// The column or field that closes a row, such as a draft or one in the trash, unless it is null,
     /// false or 0. A closed row keeps only its owner's rights and what came by [`Inherit::always`].
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { database, alice, bob, .. }| {
+    /// let kind = ResourceType::builder("memo").role("read", ["get"]).closed_by("draft").build()?;
+    /// let memos = database.sharing(kind);
+    /// memos.migrate().await?;
+    /// let id = memos.create(&alice, &json!({ "draft": true })).await?.id;
+    /// memos.grant(&alice, &id, Member::user("bob")?, "read").await?;
+    /// assert!(!memos.check(&bob, &id, "get").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn closed_by(mut self, field: impl Into<String>) -> Self {
         self.definition.closed_by = Some(field.into());
         self

@@ -13,15 +13,16 @@ use crate::{
 /// Declares that the row which a column points at passes access down.
 ///
 /// ```
-/// # use sharekit_core::{Inherit, ResourceType};
-/// let project = ResourceType::builder("project").role("viewer", ["get"]).build()?;
-/// let document = ResourceType::builder("document")
-///     .role("read", ["get"])
-///     .inherits(Inherit::from_type(&project, "project_id").gives("get", ["read"]))
-///     .inherits(Inherit::folder("parent_id"))
-///     .build()?;
-/// assert!(document.has_parent());
-/// # Ok::<(), sharekit_core::Error>(())
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, bob, .. }| {
+/// let on_post = Inherit::from_type(posts.resource_type(), "post_id").gives("get", ["read"]);
+/// let kind = ResourceType::builder("comment").role("read", ["get"]).inherits(on_post).build()?;
+/// let comments = database.sharing(kind);
+/// comments.migrate().await?;
+///
+/// let comment = comments.create(&alice, &json!({ "post_id": 1 })).await?;
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// assert!(comments.check(&bob, comment.id, "get").await?);
+/// # Ok(()) });
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]

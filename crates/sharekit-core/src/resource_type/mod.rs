@@ -19,6 +19,17 @@ use crate::{
 };
 
 /// One kind of resource: its table or collection, its actions and its roles. Cheap to clone.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let post = ResourceType::builder("post")
+///     .role("read", ["get"])
+///     .role("publish", ["publish"]).requires("read")
+///     .build()?;
+/// assert_eq!(post.action("publish")?.as_str(), "post|publish");
+/// assert!(post.action("fly").is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct ResourceType(Arc<Resolved>);
 
@@ -45,6 +56,13 @@ struct Guards {
 }
 
 /// A built-in operation, which needs one of the type's actions.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let post = ResourceType::builder("post").role("read", ["view"]).guard(Guard::Get, "view");
+/// assert_eq!(post.build()?.guard(Guard::Get).method(), "view");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -60,6 +78,15 @@ pub enum Guard {
 }
 
 /// The type of a resource's key.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, .. }| {
+/// let kind = ResourceType::builder("note").role("read", ["get"]).key(KeyKind::Uuid).build()?;
+/// let notes = database.sharing(kind);
+/// notes.migrate().await?;
+/// assert!(notes.create(&alice, &json!({})).await?.id.as_uuid().is_some());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -77,6 +104,14 @@ pub enum KeyKind {
 }
 
 /// A named set of actions.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, .. }| {
+/// let edit = posts.resource_type().role("edit")?;
+/// assert_eq!(edit.requires(), ["read"]);
+/// assert!(edit.actions().iter().map(Action::method).eq(["get", "update"]));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 pub struct Role {
     name: String,

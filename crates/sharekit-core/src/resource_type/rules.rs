@@ -11,6 +11,18 @@ const MOST_PARENTS: usize = 8;
 const MOST_PATHS: usize = 32;
 
 /// What owning a resource is worth.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, bob, .. }| {
+/// let kind = ResourceType::builder("file").role("edit", ["get", "update"]).parent(true);
+/// let files = database.sharing(kind.owner_rights(OwnerRights::Top).build()?);
+/// files.migrate().await?;
+/// let folder = files.create(&alice, &json!({})).await?.id;
+/// files.grant(&alice, &folder, Member::user("bob")?, "edit").await?;
+/// let his = files.create(&bob, &json!({})).parent(&folder).await?.id;
+/// assert!(!files.check(&bob, his, "share").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Default, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]

@@ -10,6 +10,13 @@ use crate::{Action, Data, Error, GroupId, Member, Result, Timestamp};
 ///
 /// In JSON it is the convention's `shared` entry: `{"groupId": "g1", "org-example-Post|get": true}`.
 /// A time-limited one also has `"expires"`.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let entry = ShareEntry::new(Member::group("editors")?, [Action::new("post|get")?]);
+/// assert_eq!(json!(entry), json!({ "groupId": "editors", "post|get": true }));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub struct ShareEntry {
     member: Member,
@@ -121,6 +128,18 @@ impl<'de> Deserialize<'de> for ShareEntry {
 
 /// What a type's [visibility field](crate::ResourceTypeBuilder::visibility) can say. Any other
 /// value is private. It gives the `get` guard's action and no other.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, bob, .. }| {
+/// let kind = ResourceType::builder("page").role("read", ["get"]).visibility("visibility");
+/// let pages = database.sharing(kind.build()?);
+/// pages.migrate().await?;
+/// let id = pages.create(&alice, &json!({})).await?.id;
+/// pages.edit_access(&alice, &id).visibility(Visibility::Protected).await?;
+/// assert!(pages.check(&bob, &id, "get").await?);
+/// assert!(!pages.check(&Viewer::anonymous(), &id, "get").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(rename_all = "UPPERCASE")]
 #[non_exhaustive]

@@ -15,6 +15,15 @@ use crate::{
 };
 
 /// What a change to many resources did.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// posts.create(&alice, &json!({})).id(2).await?;
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let done = posts.grant_many(&alice, [1, 2], Member::user("bob")?, "read").await?;
+/// assert_eq!(done.changed, [2.into()]);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Default, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct BatchChange {
@@ -31,12 +40,14 @@ impl SharingIn<'_> {
     /// the error, and nothing changes.
     ///
     /// ```
-    /// # use sharekit_core::{Member, Result, Sharing, Viewer};
-    /// # async fn hand_out(posts: &Sharing, alice: &Viewer) -> Result<()> {
-    /// let done = posts.grant_many(alice, [1, 2, 3], Member::group("editors")?, "read").await?;
-    /// println!("{} were not shared with them before", done.changed.len());
-    /// # Ok(())
-    /// # }
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// assert!(posts.grant_many(&alice, [1, 2], Member::user("bob")?, "read").await.is_err());
+    /// assert_eq!(posts.list(&bob).count().await?, 0);
+    ///
+    /// posts.create(&alice, &json!({})).id(2).await?;
+    /// posts.grant_many(&alice, [1, 2], Member::user("bob")?, "read").await?;
+    /// assert_eq!(posts.list(&bob).count().await?, 2);
+    /// # Ok(()) });
     /// ```
     pub fn grant_many<'a>(
         &'a self,
@@ -51,6 +62,14 @@ impl SharingIn<'_> {
 
     /// Does a [`revoke`](Self::revoke) on each of up to 1,000 resources, all or nothing, as
     /// [`grant_many`](Self::grant_many) does. So a viewer can give up a folder and what is in it.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// posts.revoke_many(&bob, [1], Member::user("bob")?).await?;
+    /// assert_eq!(posts.list(&bob).count().await?, 0);
+    /// # Ok(()) });
+    /// ```
     pub fn revoke_many<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -127,6 +146,14 @@ impl<'a> Targets<'a> {
 }
 
 /// A grant on many resources. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// let end = database.now().await? + chrono::Days::new(7);
+/// posts.grant_many(&alice, [1], Member::user("bob")?, "read").until(end).await?;
+/// assert_eq!(posts.shares(&alice, 1).await?.timed[0].expires(), Some(end));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "a grant does nothing until it is awaited"]
 pub struct GrantMany<'a> {
@@ -161,6 +188,14 @@ impl GrantMany<'_> {
 awaitable!(GrantMany -> BatchChange, "grant_many", targets.sharing);
 
 /// A revoke on many resources. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.grant(&alice, 1, Member::user("bob")?, "edit").await?;
+/// posts.revoke_many(&alice, [1], Member::user("bob")?).only("edit").await?;
+/// assert!(posts.check(&bob, 1, "get").await? && !posts.check(&bob, 1, "update").await?);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "a revoke does nothing until it is awaited"]
 pub struct RevokeMany<'a> {

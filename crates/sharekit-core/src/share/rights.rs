@@ -6,6 +6,14 @@ use crate::{Action, Error, ResourceType, Result, Role, error::suggestion};
 ///
 /// It converts from a name or an array of names. A name is a role if the type has one by that name,
 /// and otherwise an action; [`roles`](Self::roles) and [`actions`](Self::actions) leave no doubt.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// let rights = Rights::roles(["read"]).and(Rights::actions(["delete"]));
+/// posts.grant(&alice, 1, Member::user("bob")?, rights).await?;
+/// assert!(posts.actions(&bob, 1).await?.iter().map(Action::method).eq(["get", "delete"]));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Default, Eq, PartialEq)]
 pub struct Rights(Vec<Name>);
 

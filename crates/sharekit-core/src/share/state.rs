@@ -10,6 +10,14 @@ use crate::{
 
 /// A resource's shares, as one viewer may see them: all of them for a viewer who may share, and
 /// otherwise those that name the viewer or their groups. Ended shares are left out.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let shares = posts.shares(&alice, 1).await?;
+/// assert_eq!(shares.owner.as_ref(), alice.user_id());
+/// assert!(shares.permanent.is_empty() && shares.timed.is_empty());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -46,6 +54,15 @@ pub struct Shares {
 }
 
 /// Access that comes from a folder, or from a parent of another type.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// let child = posts.create(&alice, &json!({})).parent(1).await?.id;
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let inherited = posts.shares(&bob, child).await?.inherited;
+/// assert!(inherited.iter().any(|it| it.member.id() == "bob" && it.from == Some(1.into())));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct InheritedEntry {
@@ -68,6 +85,14 @@ pub struct InheritedEntry {
 }
 
 /// A link to a folder or another parent, which opens what inherits from it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let child = posts.create(&alice, &json!({})).parent(1).await?.id;
+/// posts.create_link(&alice, 1, "read").await?;
+/// assert_eq!(posts.shares(&alice, child).await?.inherited_links[0].from, Some(1.into()));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -106,6 +131,14 @@ impl InheritedLink {
 }
 
 /// An action that a viewer can grant.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, bob, .. }| {
+/// let end = database.now().await? + chrono::Days::new(7);
+/// posts.grant(&alice, 1, Member::user("bob")?, "manage").until(end).await?;
+/// assert_eq!(posts.shares(&bob, 1).await?.grantable[0].until, Some(end));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Grantable {
@@ -117,6 +150,15 @@ pub struct Grantable {
 
 impl SharingIn<'_> {
     /// The resource's shares, for a viewer who may read or share it.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// posts.grant(&alice, 1, Member::user("carol")?, "read").await?;
+    /// assert_eq!(posts.shares(&alice, 1).await?.permanent.len(), 2);
+    /// assert_eq!(posts.shares(&bob, 1).await?.permanent.len(), 1);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
     pub async fn shares(&self, viewer: &Viewer, id: impl Into<ResourceId>) -> Result<Shares> {
         let id = id.into();

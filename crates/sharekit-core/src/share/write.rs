@@ -14,6 +14,14 @@ use crate::{
 };
 
 /// What a change to shares did. Both lists are empty if it changed nothing.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let first = posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// assert_eq!(first.new_members, [Member::user("bob")?]);
+/// assert!(posts.grant(&alice, 1, Member::user("bob")?, "read").await?.is_empty());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -52,6 +60,15 @@ impl SharingIn<'_> {
     ///
     /// The viewer needs the `share` action, and can grant only what they hold, for no longer than
     /// they hold it.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.grant(&alice, 1, Member::user("bob")?, "edit").await?;
+    /// assert!(posts.check(&bob, 1, "update").await?);
+    /// let onward = posts.grant(&bob, 1, Member::user("carol")?, "read").await;
+    /// assert_eq!(onward.unwrap_err().kind(), ErrorKind::Forbidden);
+    /// # Ok(()) });
+    /// ```
     pub fn grant<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -70,6 +87,14 @@ impl SharingIn<'_> {
     /// Takes a member's direct share away, permanent and time-limited.
     ///
     /// The viewer needs the `share` action, except to drop their own share.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+    /// posts.grant(&alice, 1, Member::user("bob")?, "edit").await?;
+    /// posts.revoke(&alice, 1, Member::user("bob")?).await?;
+    /// assert!(!posts.check(&bob, 1, "get").await?);
+    /// # Ok(()) });
+    /// ```
     pub fn revoke<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -88,6 +113,14 @@ impl SharingIn<'_> {
     /// links stay, and so does an undeclared action of a member who stays.
     ///
     /// The viewer needs the `share` action, and must hold whatever the new shares add.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+    /// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+    /// let editors = ShareEntry::new(Member::group("editors")?, [Action::new("post|get")?]);
+    /// assert_eq!(posts.replace(&alice, 1, [editors]).await?.lost[0].member().id(), "bob");
+    /// # Ok(()) });
+    /// ```
     pub fn replace<'a>(
         &'a self,
         viewer: &'a Viewer,
@@ -139,6 +172,14 @@ impl Target<'_> {
 }
 
 /// A grant. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, posts, alice, .. }| {
+/// let end = database.now().await? + chrono::Days::new(7);
+/// let change = posts.grant(&alice, 1, Member::user("bob")?, "read").until(end).await?;
+/// assert_eq!(change.gained[0].expires(), Some(end));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "a grant does nothing until it is awaited"]
 pub struct Grant<'a> {
@@ -182,6 +223,14 @@ impl Grant<'_> {
 awaitable!(Grant -> ShareChange, "grant", target.sharing);
 
 /// A revoke. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, bob, .. }| {
+/// posts.grant(&alice, 1, Member::user("bob")?, "manage").await?;
+/// posts.revoke(&alice, 1, Member::user("bob")?).only("edit").await?;
+/// assert!(posts.actions(&bob, 1).await?.iter().map(Action::method).eq(["get"]));
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "a revoke does nothing until it is awaited"]
 pub struct Revoke<'a> {
@@ -241,6 +290,15 @@ impl Revoke<'_> {
 awaitable!(Revoke -> ShareChange, "revoke", target.sharing);
 
 /// A replacement of shares. Await it to make it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { posts, alice, .. }| {
+/// let seen = posts.shares(&alice, 1).await?.version;
+/// posts.grant(&alice, 1, Member::user("bob")?, "read").await?;
+/// let stale = posts.replace(&alice, 1, []).if_version(seen).await;
+/// assert_eq!(stale.unwrap_err().kind(), ErrorKind::StaleVersion);
+/// # Ok(()) });
+/// ```
 #[derive(Debug)]
 #[must_use = "a replace does nothing until it is awaited"]
 pub struct Replace<'a> {

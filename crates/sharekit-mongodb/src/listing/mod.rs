@@ -27,6 +27,16 @@ use crate::{
 
 /// The application's own condition on a listing: a filter, as for `find`. It can only narrow the
 /// listing, and it compares strings by their bytes, whatever the collection's collation.
+///
+/// ```
+/// # use sharekit_fixture::*; mongodb_blog(async |Blog { posts, alice, .. }| {
+/// use sharekit_mongodb::{condition, mongodb::bson::doc};
+///
+/// posts.create(&alice, &json!({ "likes": 12 })).await?;
+/// let popular = condition(doc! { "likes": { "$gt": 10 } });
+/// assert_eq!(posts.list(&alice).matching(popular).count().await?, 1);
+/// # Ok(()) });
+/// ```
 pub fn condition(filter: Document) -> Condition {
     Condition::new(filter)
 }

@@ -9,6 +9,14 @@ use crate::error::invalid;
 /// A document's fields.
 ///
 /// Values stay the JSON text that the client sent, so no number is rounded and no string repaired.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let mut body = sharekit_sync::Body::default();
+/// body.set("done", true)?;
+/// assert_eq!((body.get("done")?, body.get("text")?), (Some(json!(true)), None));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(transparent)]
 pub struct Body(BTreeMap<String, Box<RawValue>>);

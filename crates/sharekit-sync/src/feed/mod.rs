@@ -27,6 +27,15 @@ use crate::{
 };
 
 /// What to read from the feed.
+///
+/// ```
+/// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, .. }| {
+/// use sharekit_sync::ChangesQuery;
+///
+/// notes.put_all(&alice, &[json!({ "_id": "a" }), json!({ "_id": "b" })]).await?;
+/// assert_eq!(notes.changes(&alice, &ChangesQuery::since("0").limit(1)).await?.results.len(), 1);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ChangesQuery {
@@ -42,6 +51,17 @@ pub struct ChangesQuery {
 }
 
 /// A page of the feed.
+///
+/// ```
+/// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, .. }| {
+/// use sharekit_sync::ChangesQuery;
+///
+/// notes.put(&alice, &json!({ "_id": "old" })).await?;
+/// let seen = notes.changes(&alice, &ChangesQuery::since("0")).await?.last_seq;
+/// notes.put(&alice, &json!({ "_id": "new" })).await?;
+/// assert_eq!(notes.changes(&alice, &ChangesQuery::since(seen)).await?.results[0].id, "new");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Changes {
@@ -52,6 +72,14 @@ pub struct Changes {
 }
 
 /// One document's latest change.
+///
+/// ```
+/// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, .. }| {
+/// let saved = notes.put(&alice, &json!({ "_id": "plan" })).await?;
+/// let feed = notes.changes(&alice, &sharekit_sync::ChangesQuery::since("0")).await?;
+/// assert_eq!(feed.results[0].revs, [saved.rev]);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Change {
@@ -104,6 +132,17 @@ impl ChangesQuery {
 
 impl SyncDatabaseIn<'_> {
     /// The documents that changed for this viewer: by a write, or because they gained access.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; with_notes(async |notes, Blog { directory, alice, bob, .. }| {
+    /// let from_the_start = sharekit_sync::ChangesQuery::since("0");
+    /// notes.put(&alice.with_groups(["crew"])?, &json!({ "_id": "plan", "c8oGrp": "crew" })).await?;
+    /// assert!(notes.changes(&bob, &from_the_start).await?.results.is_empty());
+    ///
+    /// directory.add_members(&GroupId::new("crew")?, [Member::user("bob")?]).await?;
+    /// assert_eq!(notes.changes(&bob, &from_the_start).await?.results[0].id, "plan");
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn changes(&self, viewer: &Viewer, query: &ChangesQuery) -> Result<Changes> {
         Ok(self.read_feed(viewer, query, None).await?.0)

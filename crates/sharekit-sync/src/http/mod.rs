@@ -39,6 +39,14 @@ const REVOCATIONS_JS: &str = include_str!("../../client/revocations.js");
 /// The application's middleware puts a [`sharekit_axum::Identity`] into each request. It should
 /// have only the groups that the directory doesn't know, since the directory's are looked up here,
 /// and again while a long poll waits.
+///
+/// ```
+/// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, bob, .. }| {
+/// let app = sharekit_sync::SyncApi::new([notes]).router();
+/// assert_eq!(send(&app, &alice, r#"PUT /sync/notes/plan { "text": "Hello" }"#).await.status, 201);
+/// assert_eq!(send(&app, &bob, "GET /sync/notes/plan").await.status, 404);
+/// # Ok(()) });
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct SyncApi {

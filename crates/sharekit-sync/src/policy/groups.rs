@@ -11,6 +11,14 @@ const GROUPS: &str = "c8oGrp";
 
 /// The policy by which a document's owner, `~c8oAcl`, and the members of its groups, `c8oGrp`, read
 /// and write it.
+///
+/// ```
+/// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, bob, .. }| {
+/// let (alice, bob) = (alice.with_groups(["crew"])?, bob.with_groups(["crew"])?);
+/// notes.put(&alice, &json!({ "_id": "plan", "c8oGrp": "crew" })).await?;
+/// assert_eq!(notes.get::<Value>(&bob, "plan").await?["~c8oAcl"], "alice");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct GroupsPolicy;

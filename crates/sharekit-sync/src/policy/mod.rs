@@ -19,6 +19,39 @@ use crate::Body;
 /// Reading follows from [`place`](Self::place) alone, so every read path gives one answer. A method
 /// refuses with an [`ErrorKind::Forbidden`](sharekit_core::ErrorKind) error, whose message the
 /// writer sees. It may be called more than once for one write.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, bob, .. }| {
+/// use sharekit_sync::{Body, Placement, Policy, Proposal, SyncDatabase};
+///
+/// /// Every user reads, and administrators write.
+/// struct Bulletin;
+///
+/// impl Policy for Bulletin {
+///     fn version(&self) -> String {
+///         "bulletin 1".into()
+///     }
+///
+///     fn place(&self, _id: &str, _body: &Body) -> Result<Placement> {
+///         Ok(Placement::new().reader(GroupId::authenticated()))
+///     }
+///
+///     fn review(&self, write: &Proposal<'_>, _body: &mut Body) -> Result<()> {
+///         let refusal = Error::new(ErrorKind::Forbidden, "only administrators write");
+///         if write.viewer().is_operator() { Ok(()) } else { Err(refusal) }
+///     }
+///
+///     fn forget(&self, body: Body, _member: &Member, _heir: &UserId) -> Result<Option<Body>> {
+///         Ok(Some(body))
+///     }
+/// }
+///
+/// let news = SyncDatabase::new(database, "news", Bulletin)?;
+/// news.put(&Viewer::operator(), &json!({ "_id": "today", "text": "Hello" })).await?;
+/// assert_eq!(news.get::<Value>(&bob, "today").await?["text"], "Hello");
+/// assert_eq!(news.put(&bob, &json!({})).await.unwrap_err().kind(), ErrorKind::Forbidden);
+/// # Ok(()) });
+/// ```
 pub trait Policy: Send + Sync {
     /// Any text that changes whenever `place` would answer differently. Stored documents are then
     /// placed anew by [`SyncDatabase::migrate`](crate::SyncDatabaseIn::migrate).
@@ -37,6 +70,24 @@ pub trait Policy: Send + Sync {
 }
 
 /// What a write does to the document as a whole, whichever branch it is on.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, .. }| {
+/// use sharekit_sync::{Body, Operation, Proposal};
+///
+/// fn append_only(write: &Proposal<'_>, _: &mut Body) -> Result<()> {
+///     match write.operation() {
+///         Operation::Create => Ok(()),
+///         _ => Err(Error::new(ErrorKind::Forbidden, "the log only grows")),
+///     }
+/// }
+///
+/// # let log = reviewed_by(database, append_only)?;
+/// // The policy of `log` has that as its `review`.
+/// let saved = log.put(&alice, &json!({})).await?;
+/// assert!(log.delete(&alice, &saved.id, &saved.rev).await.is_err());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub enum Operation {
@@ -51,6 +102,21 @@ pub enum Operation {
 }
 
 /// A write for a [`Policy`] to judge.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, .. }| {
+/// use sharekit_sync::{Body, Proposal};
+///
+/// fn sign(write: &Proposal<'_>, body: &mut Body) -> Result<()> {
+///     body.set("author", write.viewer().user_id())
+/// }
+///
+/// # let log = reviewed_by(database, sign)?;
+/// // The policy of `log` has that as its `review`.
+/// let saved = log.put(&alice, &json!({ "author": "bob" })).await?;
+/// assert_eq!(log.get::<Value>(&alice, &saved.id).await?["author"], "alice");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Proposal<'a> {
     pub(crate) viewer: &'a Viewer,

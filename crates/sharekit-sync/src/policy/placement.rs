@@ -13,6 +13,23 @@ use crate::{
 };
 
 /// Who reads a document, and what it grants. With nothing added, only administrators read it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, bob, .. }| {
+/// use sharekit_sync::{Body, Placement};
+///
+/// fn for_its_recipient(_id: &str, body: &Body) -> Result<Placement> {
+///     let Some(Value::String(to)) = body.get("to")? else { return Ok(Placement::new()) };
+///     Ok(Placement::new().reader(Member::user(to)?).keep("to"))
+/// }
+///
+/// # let mail = placed_by(database, for_its_recipient)?;
+/// // The policy of `mail` has that as its `place`.
+/// let id = mail.put(&Viewer::operator(), &json!({ "to": "bob" })).await?.id;
+/// assert!(mail.get::<Value>(&bob, &id).await.is_ok());
+/// assert!(mail.get::<Value>(&alice, &id).await.is_err());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Placement {

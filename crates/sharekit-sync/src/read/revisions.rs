@@ -56,6 +56,14 @@ impl Selection {
 impl SyncDatabaseIn<'_> {
     /// A document's winning revision, with `_id`, `_rev` and any `_conflicts`. One that is missing,
     /// deleted or hidden from the viewer is `NotFound`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, bob, .. }| {
+    /// notes.put(&alice, &json!({ "_id": "plan", "text": "Hello" })).await?;
+    /// assert_eq!(notes.get::<Value>(&alice, "plan").await?["text"], "Hello");
+    /// assert_eq!(notes.get::<Value>(&bob, "plan").await.unwrap_err().kind(), ErrorKind::NotFound);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn get<T: DeserializeOwned>(&self, viewer: &Viewer, id: &str) -> Result<T> {
         let detail = Detail { conflicts: true, ..Detail::default() };

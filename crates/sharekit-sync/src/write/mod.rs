@@ -29,6 +29,14 @@ use crate::{
 };
 
 /// A revision that was written.
+///
+/// ```
+/// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, .. }| {
+/// let first = notes.put(&alice, &json!({ "text": "Hello" })).await?;
+/// let second = notes.put(&alice, &json!({ "_id": first.id, "_rev": first.rev })).await?;
+/// assert!(second.rev.starts_with("2-"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Saved {
@@ -46,6 +54,14 @@ struct Written {
 
 impl SyncDatabaseIn<'_> {
     /// Creates a document, or with `_rev` edits it. A stale `_rev` is a `Conflict`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, .. }| {
+    /// notes.put(&alice, &json!({ "_id": "plan" })).await?;
+    /// let without_rev = notes.put(&alice, &json!({ "_id": "plan", "text": "Hello" })).await;
+    /// assert_eq!(without_rev.unwrap_err().kind(), ErrorKind::Conflict);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put(&self, viewer: &Viewer, document: &(impl Serialize + Sync)) -> Result<Saved> {
         self.write_one(viewer, incoming(document)?, Origin::Edit).await
@@ -53,6 +69,14 @@ impl SyncDatabaseIn<'_> {
 
     /// Like [`put`](Self::put) for up to 10,000 documents, in one transaction. Each has its own
     /// outcome.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, .. }| {
+    /// let documents = [json!({}), json!({ "c8oGrp": "not-hers" })];
+    /// let outcomes = notes.put_all(&alice, &documents).await?;
+    /// assert!(outcomes[0].is_ok() && outcomes[1].is_err());
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn put_all(
         &self,
@@ -63,6 +87,14 @@ impl SyncDatabaseIn<'_> {
     }
 
     /// Deletes a revision, and so the document unless it has conflicts.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; with_notes(async |notes, Blog { alice, .. }| {
+    /// let saved = notes.put(&alice, &json!({ "_id": "plan" })).await?;
+    /// notes.delete(&alice, "plan", &saved.rev).await?;
+    /// assert_eq!(notes.get::<Value>(&alice, "plan").await.unwrap_err().kind(), ErrorKind::NotFound);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn delete(&self, viewer: &Viewer, id: &str, rev: &str) -> Result<Saved> {
         self.write_one(viewer, Incoming::deletion(id, Some(rev.parse()?))?, Origin::Edit).await

@@ -30,6 +30,16 @@ type Fallible<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 const LACKS_FEATURE: &str = "sharekit-testkit's feature for it is off";
 
 /// A kind of database that sharekit runs on.
+///
+/// ```
+/// # #[tokio::main] async fn main() -> sharekit::Result<()> {
+/// use sharekit_testkit::{Backend, TestDatabase};
+///
+/// for (backend, scheme) in Backend::ALL.into_iter().zip(["postgres", "mongodb", "sqlite"]) {
+///     assert!(TestDatabase::new(backend).await.url().starts_with(scheme));
+/// }
+/// # Ok(()) }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Backend {
     /// PostgreSQL.
@@ -59,6 +69,16 @@ impl fmt::Display for Backend {
 ///
 /// The constructors panic, with advice, when there is no [`Server`]: a missing database fails a
 /// test and never skips it.
+///
+/// ```
+/// # #[tokio::main] async fn main() -> sharekit::Result<()> {
+/// let database = sharekit_testkit::TestDatabase::sqlite().await;
+/// let file = std::path::PathBuf::from(database.name());
+/// assert!(file.exists());
+/// drop(database);
+/// assert!(!file.exists());
+/// # Ok(()) }
+/// ```
 pub struct TestDatabase {
     name: String,
     url: String,

@@ -16,6 +16,14 @@ use super::{Backend, Fallible, block_on_another_thread, local::LocalServer, note
 /// 3. a local `postgres` or `mongod`, on loopback, in a temporary folder.
 ///
 /// A server that was started here stops when the process ends.
+///
+/// ```
+/// # #[tokio::main] async fn main() -> sharekit::Result<()> {
+/// use sharekit_testkit::Server;
+///
+/// assert_eq!(Server::postgres().await.url(), Server::postgres().await.url());
+/// # Ok(()) }
+/// ```
 pub struct Server {
     url: String,
     /// The container or process, which stops when dropped.

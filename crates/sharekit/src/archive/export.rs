@@ -19,17 +19,12 @@ use crate::{Sharekit, failure::OrKind};
 /// Writes users, groups, resources and sync documents as JSON Lines, when it is awaited.
 ///
 /// ```
-/// # #[tokio::main(flavor = "current_thread")] async fn main() -> sharekit::Result<()> {
-/// # let folder = tempfile::tempdir().unwrap();
-/// # let url = &format!("sqlite:{}/blog.db", folder.path().display());
-/// # let kit = sharekit::Sharekit::connect(url, Default::default()).await?;
-/// # kit.migrate().await?;
-/// kit.directory().put_user(&"alice".parse()?, "Alice").await?;
+/// # use sharekit_fixture::*; blog(async |Blog { kit, .. }| {
 /// let mut lines = Vec::new();
 /// let report = kit.export(&mut lines).await?;
-/// assert_eq!(report.to_string(), "1 user");
-/// assert_eq!(lines, b"{\"user\":{\"id\":\"alice\",\"username\":\"Alice\"}}\n");
-/// # Ok(()) }
+/// assert_eq!(report.to_string(), "2 users, 1 resource");
+/// assert!(lines.starts_with(br#"{"user":{"id":"alice","username":"Alice Adams"}}"#));
+/// # Ok(()) });
 /// ```
 #[must_use = "nothing is written until it is awaited"]
 pub struct Export<'a> {

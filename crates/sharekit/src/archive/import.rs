@@ -15,15 +15,12 @@ use crate::{Sharekit, failure::OrKind};
 /// memberships as CSV. Awaiting it checks the whole input, migrates, and writes.
 ///
 /// ```
-/// # #[tokio::main(flavor = "current_thread")] async fn main() -> sharekit::Result<()> {
-/// # let folder = tempfile::tempdir().unwrap();
-/// # let url = &format!("sqlite:{}/blog.db", folder.path().display());
-/// # let kit = sharekit::Sharekit::connect(url, Default::default()).await?;
-/// let sheet = "user,name,group\nalice,Alice Adams,editors\nbob,Bob Dean,\n";
+/// # use sharekit_fixture::*; blog(async |Blog { kit, .. }| {
+/// let sheet = "user,name,group\ncarol,Carol Diaz,editors\ndana,Dana Reed,\n";
 /// let report = kit.import(sheet.as_bytes()).await?;
-/// assert_eq!(report.to_string(), "1 membership, 2 users");
-/// assert!(kit.directory().viewer("alice").await?.is(&sharekit::Member::group("editors")?));
-/// # Ok(()) }
+/// assert_eq!(report.to_string(), "2 users, 1 membership");
+/// assert!(kit.directory().viewer("carol").await?.is(&Member::group("editors")?));
+/// # Ok(()) });
 /// ```
 #[must_use = "nothing is read until it is awaited"]
 pub struct Import {
@@ -42,14 +39,11 @@ enum Input {
 /// An [`Import`] whose input has no fault, and of which nothing is written yet.
 ///
 /// ```
-/// # #[tokio::main(flavor = "current_thread")] async fn main() -> sharekit::Result<()> {
-/// # let folder = tempfile::tempdir().unwrap();
-/// # let url = &format!("sqlite:{}/blog.db", folder.path().display());
-/// # let kit = sharekit::Sharekit::connect(url, Default::default()).await?;
-/// let checked = kit.import(&b"user,phone\nalice,555\n"[..]).check().await?;
+/// # use sharekit_fixture::*; blog(async |Blog { kit, .. }| {
+/// let checked = kit.import(&b"user,phone\ncarol,555\n"[..]).check().await?;
 /// assert_eq!(checked.report().warnings, ["line 1: these columns are left out: `phone`"]);
 /// checked.write().await?;
-/// # Ok(()) }
+/// # Ok(()) });
 /// ```
 #[must_use = "nothing is written until `write` is called"]
 pub struct CheckedImport {

@@ -13,6 +13,13 @@ use crate::text::count;
 
 /// What an [`Import`](crate::Import) read or an [`Export`](crate::Export) wrote. It displays as
 /// "2 users, 1 group, 7 resources".
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { kit, .. }| {
+/// let report = kit.export(std::io::sink()).await?;
+/// assert_eq!(report.counts["user"], 2);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
@@ -43,6 +50,14 @@ impl fmt::Display for Report {
 }
 
 /// How far an [`Import`](crate::Import) or an [`Export`](crate::Export) has come.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { kit, .. }| {
+/// let (sender, progress) = std::sync::mpsc::channel();
+/// kit.export(std::io::sink()).on_progress(move |so_far| _ = sender.send(so_far.done)).await?;
+/// assert_eq!(progress.try_iter().last(), Some(3)); // Two users and a post
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
@@ -55,6 +70,18 @@ pub struct Progress {
 }
 
 /// The part of the work that a [`Progress`] is about.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { kit, .. }| {
+/// use sharekit::Step;
+///
+/// let (sender, steps) = std::sync::mpsc::channel();
+/// let import = kit.import(&b"user,group\ncarol,editors\n"[..]);
+/// import.on_progress(move |so_far| _ = sender.send(so_far.step)).await?;
+/// assert_eq!(steps.try_recv()?, Step::Checking);
+/// assert_eq!(steps.try_iter().last(), Some(Step::Importing));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub enum Step {

@@ -33,7 +33,7 @@ const DEFAULT_POOL_SIZE: NonZeroU32 = NonZeroU32::MIN.saturating_add(9);
 /// let from_text: Config = "[resources.post]\nroles.read = { actions = ['get'] }".parse()?;
 /// let config = from_text.resource(ResourceType::builder("note").role("read", ["get"]).build()?);
 /// assert_eq!(config.resource_types().len(), 2);
-/// # sharekit::Result::Ok(())
+/// # Ok::<(), sharekit::Error>(())
 /// ```
 #[derive(Clone)]
 #[cfg_attr(not(all(feature = "postgres", feature = "sync")), allow(dead_code))]
@@ -90,6 +90,15 @@ impl Config {
     }
 
     /// Reads a `sharekit.toml`. An error names the file and the line.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*;
+    /// let folder = tempfile::tempdir()?;
+    /// let path = folder.path().join("sharekit.toml");
+    /// std::fs::write(&path, "[resources.post]\nroles.read = { actions = ['get'] }")?;
+    /// assert_eq!(Config::read(&path)?.resource_type("post")?.roles()[0].name(), "read");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         Self::read_with::<IgnoredAny>(path.as_ref()).map(|(config, _)| config)
     }

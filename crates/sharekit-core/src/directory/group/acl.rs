@@ -15,6 +15,13 @@ use crate::{
 };
 
 /// A right on a group. Each includes those before it.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// assert!(GroupRight::Write.included().any(|right| right == GroupRight::Read));
+/// assert_eq!("bag_delete".parse::<GroupRight>()?, GroupRight::Delete);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[non_exhaustive]
 pub enum GroupRight {
@@ -69,6 +76,14 @@ impl fmt::Display for GroupRight {
 }
 
 /// One user's or group's right on a group.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+/// let draft = GroupDraft::new("Editors").right(Member::user("bob")?, GroupRight::Write);
+/// let acl = directory.groups(&alice).save(draft).await?.record.acl;
+/// assert_eq!((acl[0].who.id(), acl[0].right), ("bob", GroupRight::Write));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -92,6 +107,13 @@ impl AclEntry {
 }
 
 /// Who owns a group. In JSON: `"root"`, `"fallback"`, `{"userId": ID}` or `{"groupId": ID}`.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+/// let group = directory.groups(&alice).save(GroupDraft::new("Editors")).await?;
+/// assert_eq!(group.record.owner, GroupOwner::User(UserId::new("alice")?));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[non_exhaustive]
 pub enum GroupOwner {

@@ -12,6 +12,15 @@ use crate::{
 impl Groups<'_> {
     /// Deletes a group, as [`Directory::remove_group`](crate::DirectoryIn::remove_group) does. It
     /// needs `bag_delete`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+    /// let groups = directory.groups(&alice);
+    /// let id = groups.save(GroupDraft::new("Editors")).await?.id;
+    /// groups.delete(&id).await?;
+    /// assert_eq!(groups.get(&id).await.unwrap_err().kind(), ErrorKind::NotFound);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn delete(&self, group: &GroupId) -> Result<()> {
         self.require_signed_in()?;

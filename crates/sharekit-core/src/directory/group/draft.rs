@@ -5,6 +5,16 @@ use crate::{Data, GroupId, Member, SignOnMap, Subnet};
 
 /// A group to create, or changes to one, for [`Groups::save`](crate::Groups::save). Whatever it
 /// doesn't set stays as it is.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+/// let groups = directory.groups(&alice);
+/// let group = groups.save(GroupDraft::new("Editors").comment("They publish")).await?;
+/// let group = groups.save(GroupDraft::edit(group.id).name("Writers")).await?;
+/// assert_eq!(group.name, "Writers");
+/// assert_eq!(group.record.comment.as_deref(), Some("They publish"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a draft does nothing until it is saved"]
 pub struct GroupDraft {

@@ -23,6 +23,15 @@ impl<'a> Groups<'a> {
 }
 
 /// A page of groups. Each call narrows it; await it to get it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+/// let groups = directory.groups(&alice);
+/// groups.save_all([GroupDraft::new("Editors"), GroupDraft::new("Writers")]).await?;
+/// let page = groups.list().search("wri").await?;
+/// assert!(page.items.iter().map(|group| &group.name).eq(["Writers"]));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a listing does nothing until it is awaited"]
 pub struct GroupListing<'a> {

@@ -15,6 +15,14 @@ impl<'a> Groups<'a> {
     ///
     /// The viewer needs `bag_write` on it, `bag_read` on each group that they put in, and every
     /// system right that its members inherit. A user whom the directory lacks is created.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, alice, bob, .. }| {
+    /// let id = directory.groups(&alice).save(GroupDraft::new("Editors")).await?.id;
+    /// assert!(directory.groups(&bob).add_members(&id, [Member::user("bob")?]).await.is_err());
+    /// assert_eq!(directory.groups(&alice).add_members(&id, [Member::user("bob")?]).await?, 1);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn add_members(
         &self,
@@ -40,6 +48,14 @@ impl<'a> Groups<'a> {
     /// Takes up to 1,000 users or groups out of a group, and returns how many were in it.
     ///
     /// The viewer needs `bag_write`, except to leave. Removing the owner is a `Conflict`.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, alice, bob, .. }| {
+    /// let draft = GroupDraft::new("Editors").members([Member::user("bob")?]);
+    /// let id = directory.groups(&alice).save(draft).await?.id;
+    /// assert_eq!(directory.groups(&bob).remove_members(&id, [Member::user("bob")?]).await?, 1);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn remove_members(
         &self,

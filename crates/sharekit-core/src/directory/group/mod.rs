@@ -30,6 +30,14 @@ use crate::{Data, DatabaseIn, Error, ErrorKind, GroupId, Result, Viewer};
 ///
 /// Each change is one transaction. A group that the viewer cannot read gives the same error as a
 /// missing one. An [administrator](Viewer::into_administrator) holds every right.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, alice, bob, .. }| {
+/// let id = directory.groups(&alice).save(GroupDraft::new("Editors")).await?.id;
+/// assert_eq!(directory.groups(&alice).get(&id).await?.name, "Editors");
+/// assert_eq!(directory.groups(&bob).get(&id).await.unwrap_err().kind(), ErrorKind::NotFound);
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Groups<'a> {
     directory: &'a DirectoryIn<'a>,
@@ -37,6 +45,15 @@ pub struct Groups<'a> {
 }
 
 /// A group, as one viewer sees it.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+/// let draft = GroupDraft::new("Editors").members([Member::user("bob")?]);
+/// let id = directory.groups(&alice).save(draft).await?.id;
+/// let group = directory.groups(&directory.viewer("bob").await?).get(&id).await?;
+/// assert!(group.allows(GroupRight::Read) && !group.allows(GroupRight::Write));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]

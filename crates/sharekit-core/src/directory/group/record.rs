@@ -16,6 +16,14 @@ const RECORD_BYTES: usize = 256 * 1024;
 /// What is known of a group besides its id, name and members.
 ///
 /// A group that was only named or shared with has the default record.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+/// let draft = GroupDraft::new("Editors").display_names([("fr", "Rédaction")]);
+/// let record = directory.groups(&alice).save(draft).await?.record;
+/// assert_eq!((record.version, record.display_names["fr"].as_str()), (1, "Rédaction"));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 #[non_exhaustive]
@@ -166,6 +174,13 @@ fn is_deeper(value: &Value, levels: usize) -> bool {
 }
 
 /// What sort of group this is. As text: `regular` (or `easydb`), `system`, or `custom-…`.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// assert_eq!("custom-chat".parse::<GroupType>()?, GroupType::Custom("custom-chat".into()));
+/// assert!("chat".parse::<GroupType>().is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(into = "String", try_from = "String")]
 #[non_exhaustive]

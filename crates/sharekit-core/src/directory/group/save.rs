@@ -14,6 +14,15 @@ use crate::{
 
 impl Groups<'_> {
     /// Creates a group or changes one, and returns it.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, posts, alice, .. }| {
+    /// let draft = GroupDraft::new("Editors").members([Member::user("bob")?]);
+    /// let editors = directory.groups(&alice).save(draft).await?;
+    /// posts.grant(&alice, 1, editors.id, "edit").await?;
+    /// assert!(posts.check(&directory.viewer("bob").await?, 1, "update").await?);
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn save(&self, draft: GroupDraft) -> Result<Group> {
         let mut saved = self.save_all([draft]).await?;
@@ -22,6 +31,14 @@ impl Groups<'_> {
 
     /// Hands a group to a user, who becomes a member, or to a group. Only its owner can. The old
     /// owner stays a member.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, alice, .. }| {
+    /// let groups = directory.groups(&alice);
+    /// let id = groups.save(GroupDraft::new("Editors")).await?.id;
+    /// assert_eq!(groups.transfer(&id, UserId::new("bob")?).await?.record.owner.id(), "bob");
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn transfer(&self, group: &GroupId, to: impl Into<GroupOwner>) -> Result<Group> {
         self.save(GroupDraft::edit(group.clone()).owner(to)).await

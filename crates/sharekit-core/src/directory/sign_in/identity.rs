@@ -9,6 +9,13 @@ use crate::{Error, GroupId, Result, UserId, id::validate_text, limits};
 pub const SYSTEM_USERS: [&str; 3] = ["root", "oai_pmh", "deep_link"];
 
 /// What kind of account someone has. It decides some of their system groups.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let guest = Viewer::user("dana")?.with_sign_in(SignIn::new().user_type(UserType::Email))?;
+/// assert!(guest.is(&Member::group(":email")?));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -52,6 +59,16 @@ impl FromStr for UserType {
 }
 
 /// How someone signed in, and from where. Give it to [`Viewer::with_sign_in`](crate::Viewer::with_sign_in).
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let intranet = ["10.0.0.0/8".parse()?];
+/// let sign_in = SignIn::new().method("sso").address("10.1.2.3".parse()?, &intranet);
+/// let viewer = Viewer::user("bob")?.with_sign_in(sign_in)?;
+/// assert!(viewer.is(&Member::group(":sso")?));
+/// assert!(viewer.is(&Member::group(":intranet_connection")?));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default, Eq, PartialEq)]
 #[must_use]
 pub struct SignIn {

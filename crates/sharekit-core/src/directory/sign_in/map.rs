@@ -16,6 +16,16 @@ const KEPT_COMPILED: usize = 1_000;
 /// Matches the name of a group at an identity provider.
 ///
 /// In JSON: `{"method": "eq", "value": "staff"}` or `{"method": "regexp", "value": "dept-.*"}`.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, bob, .. }| {
+/// let departments = SignOnMap::Regexp("dept-.*".into());
+/// let draft = GroupDraft::new("Staff").sign_on_maps([("sso", departments)]);
+/// let staff = directory.groups(&Viewer::operator()).save(draft).await?.id;
+/// let sign_in = SignIn::new().method("sso").provider_groups(["dept-sales"]);
+/// assert!(directory.resolve(bob.with_sign_in(sign_in)?).await?.is(&staff.into()));
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(content = "value", deny_unknown_fields, rename_all = "lowercase", tag = "method")]
 #[non_exhaustive]
@@ -76,6 +86,17 @@ fn compiled(pattern: &str) -> Result<Regex> {
 }
 
 /// The sign-in that linked a user to a group.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { directory, bob, .. }| {
+/// let draft = GroupDraft::new("Staff").sign_on_maps([("sso", SignOnMap::Eq("sales".into()))]);
+/// directory.groups(&Viewer::operator()).save(draft).await?;
+/// let sign_in = SignIn::new().method("sso").provider_groups(["sales"]);
+/// let viewer = directory.resolve(bob.with_sign_in(sign_in)?).await?;
+/// let his = directory.groups(&viewer).list().with_member(Member::user("bob")?).await?;
+/// assert_eq!(his.items[0].automatic_auth.as_ref().unwrap().matched, "sales");
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

@@ -12,6 +12,15 @@ use crate::{
 impl DirectoryIn<'_> {
     /// The user as a viewer from an unknown address, with every group that they are in, at any
     /// depth. One round trip.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, .. }| {
+    /// let (staff, editors) = (GroupId::new("staff")?, GroupId::new("editors")?);
+    /// directory.add_members(&staff, [&editors]).await?;
+    /// directory.add_members(&editors, [Member::user("bob")?]).await?;
+    /// assert!(directory.viewer("bob").await?.is(&staff.into()));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn viewer(&self, user: impl Into<String>) -> Result<Viewer> {
         self.resolve(Viewer::user(user)?).await
@@ -23,6 +32,14 @@ impl DirectoryIn<'_> {
     ///
     /// If their [`SignIn`](crate::SignIn) has a method, their automatic memberships become those
     /// whose sign-on maps match it. One round trip, unless that changes one.
+    ///
+    /// ```
+    /// # use sharekit_fixture::*; blog(async |Blog { directory, bob, .. }| {
+    /// directory.add_members(&GroupId::new("staff")?, [Member::group("editors")?]).await?;
+    /// let viewer = directory.resolve(bob.with_groups(["editors"])?).await?;
+    /// assert!(viewer.is(&Member::group("staff")?));
+    /// # Ok(()) });
+    /// ```
     #[tracing::instrument(level = "debug", skip_all)]
     pub async fn resolve(&self, viewer: Viewer) -> Result<Viewer> {
         if viewer.user_id().is_none() && viewer.groups().all(GroupId::is_system) {

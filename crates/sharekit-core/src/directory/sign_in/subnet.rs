@@ -11,6 +11,14 @@ const MAPPED_PREFIX: u8 = 96;
 /// A range of addresses, such as `10.0.0.0/8` or `2001:db8::/32`, or one address.
 ///
 /// An IPv4-mapped address or range (`::ffff:10.0.0.1`) is the IPv4 one that it stands for.
+///
+/// ```
+/// # use sharekit_fixture::*;
+/// let office: Subnet = "10.0.0.0/8".parse()?;
+/// assert!(office.contains("::ffff:10.0.0.1".parse()?));
+/// assert!(!office.contains("192.0.2.1".parse()?));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct Subnet(IpNet);

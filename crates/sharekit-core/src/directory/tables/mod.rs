@@ -7,7 +7,12 @@ pub use declared::{DirectoryTables, Inside, MemberTable, MembershipTable};
 /// The application's table or collection of users. A user's id is their key as text.
 ///
 /// ```
-/// let users = sharekit_core::UserTable::new("accounts").name("full_name");
+/// # use sharekit_fixture::*; own_directory(async |sqlite| {
+/// // The table `accounts` has the row (7, 'Dana Reed').
+/// let database = sqlite.user_table(UserTable::new("accounts").name("full_name")).database();
+/// database.migrate().await?;
+/// assert_eq!(database.directory().search("dana", 10).await?[0].member.id(), "7");
+/// # Ok(()) });
 /// ```
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[must_use]
@@ -44,9 +49,13 @@ impl UserTable {
 /// One of the application's tables or collections of groups, such as its teams or its tenants.
 ///
 /// ```
-/// let teams = sharekit_core::GroupTable::new("team:", "teams")
-///     .members("team_members", "team_id", "user_id")
-///     .inside("org_id", "org:");
+/// # use sharekit_fixture::*; own_directory(async |sqlite| {
+/// // The table `team_members` has the row (3, 'bob').
+/// let teams = GroupTable::new("team:", "teams").members("team_members", "team_id", "user_id");
+/// let database = sqlite.group_table(teams).database();
+/// database.migrate().await?;
+/// assert!(database.directory().viewer("bob").await?.is(&Member::group("team:3")?));
+/// # Ok(()) });
 /// ```
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[must_use]

@@ -20,6 +20,25 @@ const TYPE: &str = "type";
 /// The policy by which roles decide who writes, and channels who reads, within one tenant.
 ///
 /// It is read with `serde`, from the keys `tenant`, `user` and `types`, and checked then.
+///
+/// ```
+/// # use sharekit_fixture::*; blog(async |Blog { database, alice, bob, .. }| {
+/// use sharekit_sync::{RulesPolicy, SyncDatabase};
+///
+/// let rules: RulesPolicy = serde_json::from_value(json!({
+///     "tenant": "company",
+///     "user": "login",
+///     "types": { "user": { "enrols": true, "grant_roles": ["{roles}"] }, "mission": {} },
+/// }))?;
+/// let fleet = SyncDatabase::new(database, "fleet", rules)?;
+/// let roles = ["mission.creating"];
+/// let her = json!({ "type": "user", "company": "acme", "login": "alice", "roles": roles });
+/// fleet.put(&Viewer::operator(), &her).await?;
+///
+/// let mission = json!({ "type": "mission", "company": "acme" });
+/// assert!(fleet.put(&alice, &mission).await.is_ok() && fleet.put(&bob, &mission).await.is_err());
+/// # Ok(()) });
+/// ```
 #[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "Definition")]
 pub struct RulesPolicy {
