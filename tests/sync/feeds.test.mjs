@@ -6,7 +6,8 @@ import { Readable } from "node:stream";
 import { before, test } from "node:test";
 
 import { clearRevoked } from "../../crates/sharekit-sync/client/revocations.js";
-import { graft, NOTES, onBackends, revision } from "./devices.mjs";
+import { Service } from "../support/service.mjs";
+import { eventually, graft, NOTES, onBackends, revision, Site } from "./devices.mjs";
 
 onBackends("feeds and listings", { config: NOTES, name: "notes" }, (site) => {
   let alice;
@@ -84,4 +85,36 @@ onBackends("feeds and listings", { config: NOTES, name: "notes" }, (site) => {
       await check();
     }
   });
+});
+
+async function start(t, settings = "") {
+  const site = new Site("notes", await Service.start("sqlite", { config: `${settings}\n${NOTES}` }));
+  t.after(() => site.service.stop());
+  return site;
+}
+
+test("a listing's offset tells nothing of an id that has left the user's group", async (t) => {
+  const site = await start(t);
+  const [alice, eve] = await Promise.all(["alice", "eve"].map((user) => site.device(user, { groups: ["g"] })));
+  await graft(alice, revision("secret", "a", { c8oGrp: "g" }), revision("secret", "a b"));
+  // One more id would be past the limit of an offset.
+  await graft(eve, ...Array.from({ length: 10_000 }, (_, n) => revision(`a${n}`, "a", { _deleted: n > 0 })));
+  for (const key of ["r", "t"]) assert.equal((await eve.request("GET", `_all_docs?startkey="${key}"`)).body.offset, 1);
+});
+
+test("a continuous feed ends soon after its token, however busy, and goes on with a new one", async (t) => {
+  const site = await start(t, '[server.jwt]\nleeway = "1s"');
+  const [writer, reader] = [await site.device("alice"), await site.device("alice")];
+  reader.token = (await site.service.run("token", "--user", "alice", "--expires", "15s")).trim();
+  const response = await reader.send("_changes?feed=continuous&heartbeat=100&timeout=86400000");
+  assert.equal(response.status, 200);
+  const written = [];
+  let text, calls = 0;
+  void response.text().then((whole) => (text = whole));
+  await eventually(async () => (calls++ % 40 === 0 && written.push((await writer.remote.post({})).id), text));
+  written.push((await writer.remote.post({})).id);
+  const rows = text.split("\n").filter(Boolean).map((line) => JSON.parse(line));
+  const rest = `_changes?since=${rows.pop().last_seq}`;
+  assert.equal((await reader.request("GET", rest)).status, 401);
+  assert.deepEqual([...rows, ...(await writer.request("GET", rest)).body.results].map(({ id }) => id), written);
 });

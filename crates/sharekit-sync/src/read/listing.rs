@@ -50,13 +50,7 @@ pub(crate) struct Listed {
     pub document: Option<Body>,
 }
 
-/// The ids in a viewer's channels, some of which are deleted or have left.
-struct Candidates {
-    /// Those before the range, unless they are too many.
-    before: Option<Vec<String>>,
-    /// The first of the range, in order: all of it, or one more than the limit.
-    within: Vec<String>,
-}
+type Range = (Bound<String>, Bound<String>);
 
 impl SyncDatabaseIn<'_> {
     pub(crate) async fn list(&self, viewer: &Viewer, query: &ListingQuery) -> Result<Listing> {
@@ -67,18 +61,27 @@ impl SyncDatabaseIn<'_> {
                 (ids.clone(), None)
             }
             Ids::Between { start, end, descending, skip, limit } => {
-                let bounds = (start.clone(), end.clone());
-                let Candidates { before, within } = match descending {
-                    false => reader.candidates(bounds, |id| id, |id| id).await?,
-                    true => reader.candidates(bounds, Reverse, |id| id.0).await?,
-                };
-                let mut live = reader.live(&within, skip.saturating_add(*limit)).await?;
+                let wanted = skip.saturating_add(*limit).min(limits::LISTED + 1);
+                let mut live =
+                    reader.live_in((start.clone(), end.clone()), *descending, wanted).await?;
+                at_most(
+                    limits::LISTED,
+                    live.len(),
+                    "documents to pass (use `limit` and `startkey`)",
+                )?;
                 let skipped = live.drain(..live.len().min(*skip)).count();
-                let offset = match before {
-                    Some(ids) => Some(reader.live(&ids, usize::MAX).await?.len() + skipped),
-                    None => None,
+                let before = match start.clone() {
+                    Bound::Included(id) => Some(Bound::Excluded(id)),
+                    Bound::Excluded(id) => Some(Bound::Included(id)),
+                    Bound::Unbounded => None,
                 };
-                (live, offset)
+                let before = match before.map(|end| (Bound::Unbounded, end)) {
+                    Some(range) => {
+                        reader.live_in(range, *descending, limits::BATCH + 1).await?.len()
+                    }
+                    None => 0,
+                };
+                (live, (before <= limits::BATCH).then_some(before + skipped))
             }
         };
         reader.spend(ids.iter().map(|id| 2 * id.len() + ROW_BYTES).sum())?;
@@ -92,31 +95,46 @@ impl SyncDatabaseIn<'_> {
 }
 
 impl Reader<'_> {
-    /// It reads the index of the viewer's channels, and no document.
+    /// The first `limit` documents of a range that are alive, and that the viewer may read. No limit
+    /// may count any others, or reaching it would tell of their ids.
+    async fn live_in(
+        &mut self,
+        mut range: Range,
+        descending: bool,
+        limit: usize,
+    ) -> Result<Vec<String>> {
+        let mut live = Vec::new();
+        while live.len() < limit {
+            let mut ids = match descending {
+                false => self.candidates(range.clone(), |id| id, |id| id).await?,
+                true => self.candidates(range.clone(), Reverse, |id| id.0).await?,
+            };
+            live.extend(self.live(&ids, limit - live.len()).await?);
+            match (ids.len() == limits::LISTED, ids.pop()) {
+                (true, Some(last)) => range.0 = Bound::Excluded(last),
+                _ => break,
+            }
+        }
+        Ok(live)
+    }
+
+    /// The first ids of a range in the viewer's channels, some of which are deleted or have left.
+    /// It reads the index, and no document.
     async fn candidates<K: Ord>(
         &mut self,
-        (start, end): (Bound<String>, Bound<String>),
+        (start, end): Range,
         key: fn(String) -> K,
         id: fn(K) -> String,
-    ) -> Result<Candidates> {
-        let from_start = (start.map(key), Bound::Unbounded);
-        let until_end = (Bound::Unbounded, end.map(key));
-        let (mut before, mut within, mut after) = (Some(BTreeSet::new()), BTreeSet::new(), 0);
+    ) -> Result<Vec<String>> {
+        let (range, mut within, mut after) = ((start.map(key), end.map(key)), BTreeSet::new(), 0);
         while let Some(entries) = self.next_entries(&mut after, limits::BATCH).await? {
-            for candidate in entries.into_iter().map(|(_, id)| key(id)) {
-                if !from_start.contains(&candidate) {
-                    before.as_mut().map(|before| before.insert(candidate));
-                } else if until_end.contains(&candidate) {
-                    within.insert(candidate);
-                }
-            }
-            before.take_if(|before| before.len() > limits::BATCH);
-            while within.len() > limits::LISTED + 1 {
+            let keys = entries.into_iter().map(|(_, id)| key(id));
+            within.extend(keys.filter(|candidate| range.contains(candidate)));
+            while within.len() > limits::LISTED {
                 within.pop_last();
             }
         }
-        let ids = |keys: BTreeSet<K>| keys.into_iter().map(id).collect();
-        Ok(Candidates { before: before.map(ids), within: ids(within) })
+        Ok(within.into_iter().map(id).collect())
     }
 
     /// The first `limit` of these that are alive, and that the viewer may read.
@@ -129,9 +147,6 @@ impl Reader<'_> {
             let is_live = |id: &&String| documents.get(*id).is_some_and(|found| found.is_live());
             live.extend(some.iter().filter(is_live).cloned());
             rest = later;
-        }
-        if live.len() < limit {
-            at_most(limits::LISTED, ids.len(), "documents to pass (use `limit` and `startkey`)")?;
         }
         live.truncate(limit);
         Ok(live)
