@@ -58,6 +58,10 @@ export class Service {
     return this.#database.url;
   }
 
+  get pid() {
+    return this.#server.pid;
+  }
+
   /** What the server has logged since it last started. */
   get log() {
     return this.#server.log();

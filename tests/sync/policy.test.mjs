@@ -82,6 +82,22 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
     assert.equal((await alice.request("PUT", "dead", {})).status, 201);
   });
 
+  test("an id that has only another database's tombstones is free, and then its writer's", async () => {
+    for (const id of ["reused", "revived"]) await graft(admin, ...["a b", "a x"].map((path) => revision(id, path, { _deleted: true })));
+    await graft(alice, revision("reused", "a"));
+    assert.equal((await stored("reused")).reason, "deleted");
+    assert.equal((await alice.request("PUT", "reused", {})).status, 201);
+    assert.deepEqual(await graft(alice, revision("revived", "a b c")), []);
+    for (const id of ["reused", "revived"]) {
+      assert.equal((await stored(id))["~c8oAcl"], "alice");
+      assert.equal(await edit(alice, id, { _deleted: true }), 201);
+      assert.equal((await eve.request("PUT", id, {})).status, 403);
+    }
+    await admin.request("PUT", "withdrawn", {});
+    await edit(admin, "withdrawn", { _deleted: true });
+    assert.equal((await eve.request("PUT", "withdrawn", {})).status, 403);
+  });
+
   test("a stub cannot borrow another document's attachment", async () => {
     await alice.request("PUT", "photo", FILE);
     const { _attachments } = await stored("photo");
@@ -208,6 +224,8 @@ onBackends("the groups policy", { config: NOTES, name: "notes" }, (site) => {
     assert.match((await admin.request("PUT", "9f", membership)).body.reason, /sharekit import/);
     assert.match((await graft(admin, revision("9f", "a", membership)))[0], /sharekit import/);
     assert.equal((await eve.request("GET", "9f")).status, 404);
+    assert.equal((await eve.request("PUT", "own", { type: "c8oGrp", User: "g", Grp: "h" })).status, 201);
+    assert.equal((await eve.request("GET", "for-h")).status, 404);
     await site.service.import([membership]);
     assert.equal((await (await site.device("dan")).request("GET", "for-h")).status, 200);
   });

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { before, test } from "node:test";
 
-import { graft, NOTES, onBackends, revision } from "./devices.mjs";
+import { eventually, graft, NOTES, onBackends, revision } from "./devices.mjs";
 
 const config = `${NOTES}revisions = 20\n`;
 
@@ -66,12 +66,17 @@ onBackends("the protocol", { config, name: "notes" }, (site) => {
     assert.match(await answer.text(), /"follows":true.*filename="a"\r\n\r\naa\r\n.*filename="z"\r\n\r\nzz\r\n/s);
   });
 
-  test("what needs JavaScript is refused, with what to use", async () => {
+  test("a validation function is stored with a warning that it is not run", async () => {
     const admin = await site.device("root", { admin: true });
-    const guard = { validate_doc_update: "function () { throw { forbidden: 'no' } }" };
-    assert.match((await admin.request("PUT", "_design/guard", guard)).body.reason, /is not run.*policy/);
-    assert.match((await graft(admin, revision("_design/guard", "a", guard)))[0], /is not run.*policy/);
-    assert.equal((await admin.request("GET", "_design/guard")).status, 404);
+    const guard = { "~c8oAcl": "root", validate_doc_update: "function () { throw { forbidden: 'no' } }" };
+    assert.match((await admin.request("PUT", "_design/one", guard)).body.warning, /is not run.*policy/);
+    assert.match((await admin.request("POST", "_bulk_docs", { docs: [{ _id: "_design/two", ...guard }] })).body[0].warning, /is not run/);
+    assert.deepEqual(await graft(admin, revision("_design/three", "a", guard)), []);
+    await eventually(() => /is not run.*_design\/three/.test(site.service.log));
+    assert.equal((await admin.remote.get("_design/three")).validate_doc_update, guard.validate_doc_update);
+  });
+
+  test("what needs JavaScript is refused, with what to use", async () => {
     for (const path of ["_design/app/_view/all", "_find", "_changes?filter=app/mine", "_changes?filter=_view&view=app/all"]) {
       assert.match((await alice.request("GET", path)).body.reason, /JavaScript.*selector/);
     }
@@ -180,6 +185,8 @@ onBackends("the protocol", { config, name: "notes" }, (site) => {
       [405, "method_not_allowed", "", { method: "DELETE" }],
       [412, "file_exists", "", { method: "PUT" }],
       [413, "too_large", "_revs_diff", { ...json, body: " ".repeat(8 * 2 ** 20 + 1) }],
+      [413, "too_large", "_all_docs", { ...json, body: JSON.stringify({ keys: Array(250_000).fill(0), limit: 1 }) }],
+      [413, "too_large", "a", { method: "PUT", body: JSON.stringify({ c8oGrp: Array(250_000).fill(0) }) }],
       [415, "bad_content_type", "_bulk_docs", { method: "POST", body: '{"docs": []}' }],
     ]) {
       const response = await send(path, options);

@@ -28,6 +28,9 @@ pub const REQUEST_BYTES: usize = 512 * 1024 * 1024;
 pub(crate) const REVISION_BYTES: usize = DOCUMENT_BYTES / 2 * 3;
 /// Documents that one request counts, or passes in the order of their ids.
 pub(crate) const LISTED: usize = 250_000;
+/// Values in a request's JSON, or in a field that sharekit reads. Parsed, each takes many times
+/// its size.
+pub(crate) const VALUES: usize = 250_000;
 /// Bytes of documents and attachments in one answer.
 pub const ANSWER_BYTES: usize = 64 * 1024 * 1024;
 /// Bytes in a checkpoint.
@@ -39,6 +42,11 @@ pub(crate) fn at_most(limit: usize, count: usize, what: &str) -> Result<()> {
         return Err(Error::new(ErrorKind::LimitExceeded, message));
     }
     Ok(())
+}
+
+/// No more values than this are in a JSON text, which it doesn't parse.
+pub(crate) fn most_values(json: &[u8]) -> usize {
+    1 + memchr::memchr3_iter(b',', b'[', b'{', json).count()
 }
 
 /// How many of the first items fit in a budget. The first always does.

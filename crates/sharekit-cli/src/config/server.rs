@@ -14,8 +14,8 @@ use crate::text::parse_duration;
 pub struct ServerConfig {
     pub listen: String,
     pub migrate: bool,
-    pub body_limit: BodyLimit,
-    pub sync_body_limit: SyncBodyLimit,
+    body_limit: Option<BodyLimit>,
+    sync_body_limit: Option<SyncBodyLimit>,
     pub request_timeout: Period,
     pub idle_timeout: Period,
     pub shutdown_timeout: Period,
@@ -28,13 +28,26 @@ pub struct ServerConfig {
     pub webhook: Option<WebhookConfig>,
 }
 
+impl ServerConfig {
+    pub fn body_bytes(&self) -> usize {
+        self.body_limit.map_or(limits::BODY_BYTES, |limit| limit.0)
+    }
+
+    /// Whoever has set only `body_limit` meant every route.
+    pub fn sync_body_bytes(&self) -> usize {
+        let given =
+            self.sync_body_limit.map(|limit| limit.0).or(self.body_limit.map(|limit| limit.0));
+        given.unwrap_or(sharekit_sync::limits::REQUEST_BYTES)
+    }
+}
+
 impl Default for ServerConfig {
     fn default() -> Self {
         Self {
             listen: "127.0.0.1:8080".into(),
             migrate: true,
-            body_limit: BodyLimit(limits::BODY_BYTES),
-            sync_body_limit: SyncBodyLimit(sharekit_sync::limits::REQUEST_BYTES),
+            body_limit: None,
+            sync_body_limit: None,
             request_timeout: Period::seconds(30),
             idle_timeout: Period::seconds(75),
             shutdown_timeout: Period::seconds(20),

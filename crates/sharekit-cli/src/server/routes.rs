@@ -87,7 +87,7 @@ pub fn router(services: &Services<'_>) -> Result<Router> {
         for_callers = for_callers.merge(filters);
     }
 
-    let limits = Limits { body_bytes: config.body_limit.0, time: config.request_timeout.0 };
+    let limits = Limits { body_bytes: config.body_bytes(), time: config.request_timeout.0 };
     let authenticator = Authenticator {
         verifier: services.verifier.clone(),
         directory: services.kit.directory(),

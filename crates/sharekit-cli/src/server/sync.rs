@@ -25,7 +25,7 @@ struct Problem {
 
 pub fn router(services: &Services<'_>) -> Result<Router> {
     let databases = services.kit.sync_databases()?;
-    let api = SyncApi::new(databases).body_limit(services.config.server.sync_body_limit.0);
+    let api = SyncApi::new(databases).body_limit(services.config.server.sync_body_bytes());
     Ok(api.shutdown(services.shutdown.clone().wait()).router())
 }
 

@@ -46,7 +46,11 @@ struct Upload {
 
 /// `_attachments`, in the order in which they were sent.
 #[derive(Default)]
-pub(crate) struct Uploads(Vec<(String, Upload)>);
+pub(crate) struct Uploads {
+    kept: Vec<(String, Upload)>,
+    /// Those past the limit are only counted.
+    count: usize,
+}
 
 /// An attachment of a revision that is being written.
 #[derive(Clone, Debug)]
@@ -82,9 +86,9 @@ impl Attachment {
 impl Uploads {
     /// `parts` has the bytes of those that follow the document.
     pub fn decode(self, parts: &[&[u8]]) -> Result<Vec<(String, Attachment)>> {
-        at_most(limits::ATTACHMENTS, self.0.len(), "attachments")?;
+        at_most(limits::ATTACHMENTS, self.count, "attachments")?;
         let (mut parts, mut attachments, mut bytes) = (parts.iter().copied(), Vec::new(), 0);
-        for (name, upload) in self.0 {
+        for (name, upload) in self.kept {
             let part = if upload.follows { parts.next() } else { None };
             let attachment = upload.decode(&name, part)?;
             if let Attachment::Inline(stub, _) = &attachment {
@@ -114,8 +118,14 @@ impl<'de> de::Visitor<'de> for Uploads {
     }
 
     fn visit_map<M: de::MapAccess<'de>>(mut self, mut map: M) -> Result<Self, M::Error> {
-        while let Some(entry) = map.next_entry()? {
-            self.0.push(entry);
+        while self.kept.len() < limits::ATTACHMENTS
+            && let Some(entry) = map.next_entry()?
+        {
+            self.kept.push(entry);
+        }
+        self.count = self.kept.len();
+        while map.next_entry::<de::IgnoredAny, de::IgnoredAny>()?.is_some() {
+            self.count += 1;
         }
         Ok(self)
     }

@@ -57,6 +57,8 @@ impl Incoming {
         if let Some(field) = body.fields().find(|field| field.starts_with('_')) {
             return Err(invalid(format!("the field {field:?} starts with `_`, which is reserved")));
         }
+        // Before a policy parses any of it.
+        at_most(BODY_BYTES, body.bytes(), "bytes in a document")?;
         Ok(Self { id, path, deleted, is_deletion: false, body, attachments })
     }
 
@@ -67,6 +69,15 @@ impl Incoming {
             Some((name, _)) => Err(invalid(format!("attachment {name:?} needs its `data`"))),
             None => Ok(()),
         }
+    }
+
+    /// What its writer should know, if it is stored.
+    pub fn warning(&self) -> Option<&'static str> {
+        let is_design = self.id.starts_with("_design/") && !self.deleted;
+        (is_design && self.body.has("validate_doc_update")).then_some(
+            "`validate_doc_update` is stored, but is not run here: put its checks in the sync \
+             database's policy, such as `policy = \"rules\"`",
+        )
     }
 
     pub fn deletion(id: &str, rev: Option<Rev>) -> Result<Self> {
@@ -147,6 +158,34 @@ mod tests {
             let error = parse(json).unwrap_err().to_string();
             assert!(error.contains(cause), "{json}: {error}");
         }
+    }
+
+    #[test]
+    fn what_would_take_far_more_memory_than_its_text_is_refused_unparsed() {
+        let entries =
+            |count, value| String::from_iter((1..count).map(|n| format!(r#""{n}":{value},"#)));
+        let list = |item: &str| format!("[{}{item}]", format!("{item},").repeat(limits::VALUES));
+        for (json, cause) in [
+            // The last is not an attachment, which reading it would show.
+            (
+                format!(r#"{{"_attachments":{{{}"z":7}}}}"#, entries(1_500, "{}")),
+                "attachments: 1500",
+            ),
+            (
+                format!(r#"{{"_attachments":{{"a":{{"length":{}}}}}}}"#, list("0")),
+                "values in `_att",
+            ),
+            (
+                format!(r#"{{"_revisions":{{"start":1,"ids":{}}}}}"#, list(r#""""#)),
+                "values in `_rev",
+            ),
+            (format!(r#"{{{}"z":0}}"#, entries(BODY_BYTES / 6, "0")), "too many fields"),
+            (format!(r#"{{"a":"{}"}}"#, "x".repeat(BODY_BYTES)), "bytes in a document"),
+        ] {
+            let error = parse(&json).unwrap_err().to_string();
+            assert!(error.contains(cause), "{cause}: {error}");
+        }
+        assert!(parse(&format!(r#"{{"track":{}}}"#, list("0"))).is_ok());
     }
 
     #[test]

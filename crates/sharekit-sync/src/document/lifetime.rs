@@ -17,6 +17,10 @@ impl Lifetime {
         }
     }
 
+    pub fn was_never_live(&self) -> bool {
+        matches!(self.0.as_slice(), [(_, false)])
+    }
+
     /// `None` if that was before all that it knows.
     pub fn was_live(&self, at: i64) -> Option<bool> {
         self.0.iter().rev().find(|(seq, _)| *seq <= at).map(|(_, is_live)| *is_live)

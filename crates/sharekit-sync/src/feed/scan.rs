@@ -6,6 +6,7 @@ use sharekit_core::Result;
 
 use super::{
     ChangesQuery, Selector,
+    selector::STEPS,
     view::{Track, View},
 };
 use crate::{
@@ -186,13 +187,21 @@ async fn unselected(
 ) -> Result<BTreeSet<String>> {
     let detail = Detail { conflicts: true, ..Detail::default() };
     let winners = Vec::from_iter(rows.iter().filter_map(Row::winner));
-    let (mut rest, mut ids) = (winners.as_slice(), BTreeSet::new());
+    let (mut rest, mut ids, mut steps) = (winners.as_slice(), BTreeSet::new(), 0);
     while !rest.is_empty() {
         let (some, later) =
             rest.split_at(limits::fitting(rest, JUDGED_BYTES, |one| one.bytes(detail)));
         let bodies = render(&mut *reader.session, reader.space, some, detail).await?;
-        let unselected = some.iter().zip(bodies).filter(|(_, body)| !selector.matches(body));
-        ids.extend(unselected.map(|(one, _)| one.id.to_owned()));
+        for (one, body) in some.iter().zip(bodies) {
+            let (matches, taken) = selector.judge(&body);
+            ids.extend((!matches).then(|| one.id.to_owned()));
+            steps += taken;
+            // Other requests get the thread, and a time-out gets to end this one.
+            if steps >= STEPS {
+                steps = 0;
+                tokio::task::yield_now().await;
+            }
+        }
         rest = later;
     }
     Ok(ids)

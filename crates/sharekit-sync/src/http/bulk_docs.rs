@@ -10,6 +10,7 @@ use sharekit_core::{Result, limits::BODY_BYTES};
 
 use super::{
     capacity::Spool,
+    documents::receipt,
     failure::{Failure, Reply},
     outline::outline,
     request::{Call, Unread},
@@ -48,6 +49,8 @@ struct Label {
     rev: Value,
     #[serde(skip)]
     is_tombstone: bool,
+    #[serde(skip)]
+    warning: Option<&'static str>,
 }
 
 type Outcome = (Label, Result<Saved>);
@@ -114,19 +117,21 @@ impl Entry {
         }
         drop(text);
         // Every label is kept until the batch ends, and a real id or revision is short.
-        let field = |name| match document.as_ref().map(|document| document.get(name)) {
+        let field = |name| match document.as_ref().map(|document| document.small(name)) {
             Ok(Ok(Some(value))) if value.to_string().len() <= 1024 => value,
             _ => Value::Null,
         };
         let (id, rev, is_tombstone) = (field("_id"), field("_rev"), field("_deleted") == true);
-        Ok((Label { id, rev, is_tombstone }, document.and_then(Incoming::parse)))
+        let revision = document.and_then(Incoming::parse);
+        let warning = revision.as_ref().ok().and_then(Incoming::warning);
+        Ok((Label { id, rev, is_tombstone, warning }, revision))
     }
 }
 
 fn report((label, saved): Outcome, origin: Origin) -> Option<Value> {
     match saved {
         Ok(_) if origin == Origin::Replicated => None,
-        Ok(saved) => Some(json!({"ok": true, "id": saved.id, "rev": saved.rev})),
+        Ok(saved) => Some(receipt(&saved, label.warning)),
         Err(error) => {
             let Failure { error, reason, .. } = error.into();
             // A replicator goes on after `forbidden`, and is stuck for good on any other error.

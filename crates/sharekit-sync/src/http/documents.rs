@@ -5,7 +5,7 @@ use axum::{
     http::{Method, StatusCode, header},
     response::IntoResponse,
 };
-use serde_json::json;
+use serde_json::{Value, json};
 use sharekit_core::{ErrorKind, Result, Viewer};
 
 use super::{
@@ -17,7 +17,7 @@ use super::{
     request::Call,
 };
 use crate::{
-    Body, SyncDatabase,
+    Body, Saved, SyncDatabase,
     document::{Attachment, Incoming},
     error::{conflict, missing},
     read::{Asked, Detail, Selection},
@@ -162,7 +162,7 @@ async fn put(call: &Call, wanted: &Precondition, id: Option<&str>) -> Reply {
     let parent = wanted.parent(call.rev()?)?;
     for (field, given) in [("_id", id.map(Into::into)), ("_rev", parent.map(String::from))] {
         let Some(given): Option<String> = given else { continue };
-        if body.has(field) && body.get(field)?.is_some_and(|sent| sent != given) {
+        if body.has(field) && body.small(field)?.is_some_and(|sent| sent != given) {
             return Err(Failure::bad_request(format!(
                 "`{field}` in the body differs from the one in the URL or `If-Match`"
             )));
@@ -177,10 +177,18 @@ async fn put(call: &Call, wanted: &Precondition, id: Option<&str>) -> Reply {
 
 async fn save(call: &Call, wanted: &Precondition, revision: Incoming, origin: Origin) -> Reply {
     wanted.require_enforced(&revision, origin)?;
+    let warning = revision.warning();
     let saved = call.database.write_one(&call.viewer, revision, origin).await?;
     let status = if call.method == Method::DELETE { StatusCode::OK } else { StatusCode::CREATED };
     let tag = [(header::ETAG, format!("\"{}\"", saved.rev))];
-    Ok((status, tag, Json(json!({"ok": true, "id": saved.id, "rev": saved.rev}))).into_response())
+    Ok((status, tag, Json(receipt(&saved, warning))).into_response())
+}
+
+pub(super) fn receipt(Saved { id, rev }: &Saved, warning: Option<&str>) -> Value {
+    match warning {
+        None => json!({"ok": true, "id": id, "rev": rev}),
+        Some(warning) => json!({"ok": true, "id": id, "rev": rev, "warning": warning}),
+    }
 }
 
 async fn get_attachment(call: &Call, id: &str, name: &str) -> Reply {

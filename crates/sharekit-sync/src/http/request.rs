@@ -22,7 +22,7 @@ use crate::{
     SyncApi, SyncDatabase,
     database::unauthenticated,
     key,
-    limits::{self, at_most},
+    limits::{self, at_most, most_values},
     read::Detail,
     revision::Rev,
 };
@@ -58,7 +58,7 @@ impl FromRequest<Arc<SyncApi>> for Call {
     async fn from_request(request: Request, api: &Arc<SyncApi>) -> Reply<Self> {
         let Unread(call, mut body) = Unread::receive(request, api, limits::REVISION_BYTES).await?;
         // Its parts may be compressed.
-        let is_packed = call.has_media_type(RELATED);
+        let is_packed = call.has_media_type(RELATED) && body.length() > 0;
         let bytes =
             if is_packed { body.length().max(limits::DOCUMENT_BYTES) } else { body.length() };
         let turn = api.capacity.turn_to_parse(bytes).await;
@@ -89,7 +89,10 @@ impl Unread {
         })?;
         precondition::refuse_any(&parts.method, &parts.headers)?;
         let mut spool = api.capacity.spool(key::user_of(&viewer));
-        fill(&mut spool, body, limit.min(api.capacity.body_bytes)).await?;
+        // A read has no use for a body, and may hold one of the server's turns while it waits.
+        if !parts.method.is_safe() {
+            fill(&mut spool, body, limit.min(api.capacity.body_bytes)).await?;
+        }
         let call = Call {
             api: Arc::clone(api),
             raw_path: parts.uri.path().splitn(4, '/').nth(3).unwrap_or_default().into(),
@@ -193,12 +196,13 @@ impl Call {
     pub fn json<'a, T: Deserialize<'a>>(&'a self) -> Reply<T> {
         self.require_json()?;
         at_most(BODY_BYTES, self.body.len(), "bytes in this request")?;
+        at_most(limits::VALUES, most_values(&self.body), "values in this request")?;
         serde_json::from_slice(&self.body).map_err(Failure::malformed)
     }
 
-    /// Gives up the body and its turn, for a feed that has read its filter from it.
-    pub fn keep_only_filter(&mut self) -> Reply<()> {
-        let bytes = std::mem::take(&mut self.body).len();
+    /// Gives up its turn, for a feed that keeps the body for as long as it is open.
+    pub fn keep_body_as_filter(&mut self) -> Reply<()> {
+        let bytes = self.body.len();
         self.turn = None;
         self.filter = Some(self.api.capacity.keep_filter(key::user_of(&self.viewer), bytes)?);
         Ok(())

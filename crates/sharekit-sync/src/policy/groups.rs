@@ -46,8 +46,8 @@ impl Policy for GroupsPolicy {
     }
 
     fn review(&self, write: &Proposal<'_>, body: &mut Body) -> Result<()> {
-        refuse_membership_document(write, body)?;
         if write.viewer().is_operator() {
+            refuse_membership_document(write, body)?;
             return review_administrator(write, body);
         }
         let user = write.viewer().user_id().ok_or_else(|| forbidden("writing needs a user"))?;
@@ -69,14 +69,14 @@ impl Policy for GroupsPolicy {
         if owner(stored)?.as_ref() == Some(user) {
             return require_membership(write, after.difference(&before));
         }
-        if body.get(GROUPS)?.is_some() && after != before {
+        if body.small(GROUPS)?.is_some() && after != before {
             return Err(forbidden(format!("only the document's owner changes `{GROUPS}`")));
         }
         copy(GROUPS, stored, body)
     }
 
     fn forget(&self, mut body: Body, member: &Member, heir: &UserId) -> Result<Option<Body>> {
-        match (member, body.get(GROUPS)?) {
+        match (member, body.small(GROUPS)?) {
             (Member::User(user), _) if owner(&body)?.as_ref() == Some(user) => {
                 body.set(OWNER, heir)?;
             }
@@ -103,7 +103,7 @@ fn review_administrator(write: &Proposal<'_>, body: &mut Body) -> Result<()> {
     {
         return copy(OWNER, stored, body);
     }
-    if body.get(OWNER)?.is_some() {
+    if body.small(OWNER)?.is_some() {
         if !body.has(OWNER) {
             body.remove(OWNER);
         }
@@ -122,7 +122,7 @@ fn review_administrator(write: &Proposal<'_>, body: &mut Body) -> Result<()> {
 /// FullSync keeps these in a database of its own. Here one would grant nothing, and go to everyone.
 fn refuse_membership_document(write: &Proposal<'_>, body: &Body) -> Result<()> {
     let is_live = matches!(write.operation(), Operation::Create | Operation::Update);
-    if is_live && matches!(body.get("type"), Ok(Some(kind)) if kind == GROUPS) {
+    if is_live && matches!(body.small("type"), Ok(Some(kind)) if kind == GROUPS) {
         return Err(forbidden(
             "a `c8oGrp` membership document has no effect here: load it with `sharekit import`, or \
              add the member with `PUT /groups/{id}/members/{user}`",
@@ -155,11 +155,11 @@ fn is_public(body: &Body) -> bool {
 
 fn copy(field: &str, from: &Body, to: &mut Body) -> Result<()> {
     to.remove(field);
-    from.get(field)?.map_or(Ok(()), |value| to.set(field, value))
+    from.small(field)?.map_or(Ok(()), |value| to.set(field, value))
 }
 
 fn owner(body: &Body) -> Result<Option<UserId>> {
-    match body.get(OWNER)? {
+    match body.small(OWNER)? {
         None | Some(Value::Null) => Ok(None),
         Some(Value::String(id)) => UserId::owner(id).map(Some),
         Some(_) => Err(forbidden(format!("`{OWNER}` must be a user id"))),
@@ -167,7 +167,7 @@ fn owner(body: &Body) -> Result<Option<UserId>> {
 }
 
 fn groups(body: &Body) -> Result<BTreeSet<GroupId>> {
-    match body.get(GROUPS)? {
+    match body.small(GROUPS)? {
         None | Some(Value::Null) => Ok(BTreeSet::new()),
         Some(Value::String(id)) => Ok([GroupId::new(id)?].into()),
         Some(Value::Object(flags)) => (flags.into_iter())

@@ -146,7 +146,7 @@ impl Proposal<'_> {
     }
 
     /// The [kept](Placement::keep) fields of the stored winner, or of the last live one if the
-    /// document is deleted. `None` for a new document.
+    /// document is deleted. `None` for a new document, also after tombstones that name nobody.
     pub fn stored(&self) -> Option<&Body> {
         self.stored
     }

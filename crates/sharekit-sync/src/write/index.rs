@@ -11,7 +11,7 @@ use sharekit_core::{
 use super::Batch;
 use crate::{
     Body, Placement,
-    document::{Content, Document},
+    document::{Content, Document, EVERYTHING},
     error::forbidden,
     key,
     limits::{self, at_most},
@@ -30,6 +30,15 @@ pub(crate) struct Draft<'a> {
 impl Draft<'_> {
     pub fn is_new(&self) -> bool {
         self.before.seq == 0
+    }
+
+    /// Whether nobody has had the id here: it is new, or has only tombstones that name nobody.
+    pub fn is_unclaimed(&self) -> bool {
+        let Document { lifetime, kept, channels, .. } = &self.before;
+        self.is_new()
+            || lifetime.was_never_live()
+                && kept.fields().next().is_none()
+                && channels.keys().eq([EVERYTHING])
     }
 
     pub fn set_content(&mut self, rev: &Rev, content: &Content) -> Result<()> {

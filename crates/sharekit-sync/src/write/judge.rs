@@ -66,7 +66,10 @@ impl Batch<'_> {
         let stamp = Stamp(draft.after.seq, author_tag(viewer));
         draft.after.tree.graft(&path, revision.deleted, stamp);
         let mut body = revision.body.clone();
-        if draft.is_new() && revision.deleted && viewer.is_operator() && self.is_bare(&draft, &body)
+        if draft.is_unclaimed()
+            && revision.deleted
+            && viewer.is_operator()
+            && self.is_bare(&draft, &body)
         {
             // It comes from another database. It keeps a stale device from bringing the document
             // back, and says nothing about who owns a branch that may follow.
@@ -76,13 +79,12 @@ impl Batch<'_> {
         }
         match self.review(writer, &draft, operation(&draft, revision), &mut body) {
             // Made and deleted offline, it may have no field left to judge. There is nothing to do.
-            Err(_) if revision.deleted && draft.is_new() && origin == Origin::Replicated => {
+            Err(_) if revision.deleted && draft.is_unclaimed() && origin == Origin::Replicated => {
                 return Ok(rev.clone());
             }
             Ok(()) if is_known => return Ok(rev.clone()),
             verdict => verdict?,
         }
-        refuse_validation_function(revision)?;
         require_descent(writer, &draft, &path)?;
         require_plausible(&draft.before.tree, rev)?;
         if !revision.deleted {
@@ -130,7 +132,7 @@ impl Batch<'_> {
             return Err(forbidden("only an administrator writes a design document"));
         }
         let holdings = self.holdings.get(key::user_of(viewer)).ok_or_else(|| damaged("a user"))?;
-        let stored = Some(&draft.before.kept).filter(|_| !draft.is_new());
+        let stored = Some(&draft.before.kept).filter(|_| !draft.is_unclaimed());
         let is_replicated = origin == Origin::Replicated;
         let write = Proposal {
             viewer,
@@ -160,7 +162,7 @@ impl Batch<'_> {
     ) -> Result<()> {
         let (policy, id) = (&self.database.policy, draft.id);
         let Some(winner) = draft.after.tree.live_winner().cloned() else {
-            if draft.is_new() {
+            if draft.is_unclaimed() {
                 return draft.place(policy.place(id, body)?, body);
             }
             return self.address_tombstone(draft).await;
@@ -207,18 +209,6 @@ fn operation(draft: &Draft<'_>, revision: &Incoming) -> Operation {
         (true, _, None) => Operation::Delete,
         (true, _, Some(_)) => Operation::Resolve,
     }
-}
-
-/// Whoever stores one would believe that it guards the database.
-fn refuse_validation_function(revision: &Incoming) -> Result<()> {
-    let is_design = revision.id.starts_with("_design/") && !revision.deleted;
-    if is_design && revision.body.has("validate_doc_update") {
-        return Err(forbidden(
-            "`validate_doc_update` is not run here: take it out, and put its checks in the sync \
-             database's policy, such as `policy = \"rules\"`",
-        ));
-    }
-    Ok(())
 }
 
 /// A policy may let someone write a document that they cannot read. They must have held it, or a

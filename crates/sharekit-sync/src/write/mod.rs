@@ -133,9 +133,12 @@ impl SyncDatabaseIn<'_> {
         };
         self.watch.written(&regranted);
         let mut outcomes = outcomes.into_iter();
-        let mut saved = |Incoming { id, .. }| {
+        let mut saved = |revision: Incoming| {
             let rev = outcomes.next().ok_or_else(|| damaged("the outcome of a write"))??;
-            Ok(Saved { id, rev: rev.to_string() })
+            if let Some(warning) = revision.warning() {
+                tracing::warn!(database = self.name(), document = revision.id, "{warning}");
+            }
+            Ok(Saved { id: revision.id, rev: rev.to_string() })
         };
         Ok(parsed.into_iter().map(|revision| revision.and_then(&mut saved)).collect())
     }

@@ -1,22 +1,28 @@
 use std::cmp::Ordering::{Equal, Greater, Less};
 
-use regex::RegexBuilder;
+use regex::{Error::CompiledTooBig, RegexBuilder};
 use serde::Deserialize;
 use serde_json::Value;
 use sharekit_core::Result;
 
-use super::{Selector, Test};
+use super::{Selector, Steps, Test, compare};
 use crate::{error::invalid, limits::at_most};
 
 const CONDITIONS: usize = 1_000;
 const PATH_BYTES: usize = 1_000;
 const PATTERNS: usize = 10;
-const COMPILED_PATTERN_BYTES: usize = 1024 * 1024;
+const PATTERN_BYTES: usize = 1_000;
+/// A pattern that compiles to this little takes a step for each byte of a text.
+const SMALL_PROGRAM_BYTES: usize = 4 * 1024;
+const PROGRAM_BYTES: usize = 1024 * 1024;
+const PATTERN_CACHE_BYTES: usize = 64 * 1024;
 
 #[derive(Default)]
 struct Parser {
     conditions: usize,
     patterns: usize,
+    pattern_bytes: usize,
+    program_bytes: usize,
 }
 
 /// What the enclosing parts of a selector say about a condition.
@@ -29,8 +35,9 @@ struct Context {
 }
 
 impl Selector {
-    pub fn parse(selector: &Value) -> Result<Self> {
-        Parser::default().conditions(selector, &Context::default())
+    pub fn parse(mut selector: Value) -> Result<Self> {
+        selector.sort_all_objects();
+        Parser::default().conditions(&selector, &Context::default())
     }
 }
 
@@ -113,7 +120,11 @@ impl Parser {
             "$eq" | "$ne" => Test::Compares(Equal, argument.clone()),
             "$lt" | "$gte" => Test::Compares(Less, argument.clone()),
             "$gt" | "$lte" => Test::Compares(Greater, argument.clone()),
-            "$in" | "$nin" => Test::In(read(name, argument)?),
+            "$in" | "$nin" => {
+                let (mut list, steps) = (read::<Vec<_>>(name, argument)?, Steps::up_to(usize::MAX));
+                list.sort_unstable_by(|one, other| compare(one, other, &steps));
+                Test::In(list)
+            }
             "$all" => Test::HasAll(read(name, argument)?),
             "$type" => Test::Type(read(name, argument)?),
             "$size" => Test::Size(read(name, argument)?),
@@ -128,15 +139,27 @@ impl Parser {
         Ok((test, matches!(name, "$ne" | "$gte" | "$lte" | "$nin")))
     }
 
+    /// A match can take as long as the program times the text. The smallest limit that the pattern
+    /// compiles in tells the program's size.
     fn pattern(&mut self, pattern: &str) -> Result<Test> {
         self.patterns += 1;
         at_most(PATTERNS, self.patterns, "patterns in a selector")?;
-        let mut builder = RegexBuilder::new(pattern);
-        let built = builder.size_limit(COMPILED_PATTERN_BYTES).build().map_err(|error| {
+        self.pattern_bytes += pattern.len();
+        at_most(PATTERN_BYTES, self.pattern_bytes, "bytes in a selector's patterns")?;
+        let (mut builder, mut size) = (RegexBuilder::new(pattern), SMALL_PROGRAM_BYTES);
+        let built = loop {
+            match builder.dfa_size_limit(PATTERN_CACHE_BYTES).size_limit(size).build() {
+                Err(CompiledTooBig(_)) if size < PROGRAM_BYTES => size *= 4,
+                built => break built,
+            }
+        };
+        let built = built.map_err(|error| {
             let message = error.to_string();
             invalid(format!("`$regex` is unusable: {:.200}", message.lines().last().unwrap_or("")))
-        });
-        built.map(Test::Regex)
+        })?;
+        self.program_bytes += size;
+        at_most(2 * PROGRAM_BYTES, self.program_bytes, "bytes in a selector's compiled patterns")?;
+        Ok(Test::Regex(built, size / SMALL_PROGRAM_BYTES))
     }
 }
 

@@ -24,6 +24,9 @@ pub(in crate::http) struct Spool {
     length: usize,
     memory: Claim,
     disk: Claim,
+    /// Memory in place of the disk, once no file could be made.
+    reserve: Claim,
+    has_no_folder: bool,
 }
 
 enum Place {
@@ -33,8 +36,15 @@ enum Place {
 }
 
 impl Spool {
-    pub(super) fn new(memory: Claim, disk: Claim) -> Self {
-        Self { place: Place::Memory(Vec::new()), length: 0, memory, disk }
+    pub(super) fn new(memory: Claim, disk: Claim, reserve: Claim) -> Self {
+        Self {
+            place: Place::Memory(Vec::new()),
+            length: 0,
+            memory,
+            disk,
+            reserve,
+            has_no_folder: false,
+        }
     }
 
     pub fn length(&self) -> usize {
@@ -44,21 +54,28 @@ impl Spool {
     pub async fn push(&mut self, bytes: impl Into<Bytes>) -> Reply<()> {
         let bytes: Bytes = bytes.into();
         self.length += bytes.len();
-        if let Place::Memory(held) = &mut self.place
-            && (self.length <= FREE_BYTES || self.memory.resize(self.length))
-        {
-            held.extend_from_slice(&bytes);
-            return Ok(());
-        }
+        let (file, earlier) = match &mut self.place {
+            Place::File(file) => (Arc::clone(file), Vec::new()),
+            Place::Memory(held) => {
+                let fits = self.length <= FREE_BYTES || self.memory.resize(self.length);
+                let mut file = None;
+                if !fits && !self.has_no_folder {
+                    file = blocking(tempfile::tempfile).await.ok();
+                    self.has_no_folder = file.is_none();
+                }
+                match file {
+                    Some(file) => (Arc::new(file), std::mem::take(held)),
+                    None if fits || self.reserve.resize(self.length) => {
+                        held.extend_from_slice(&bytes);
+                        return Ok(());
+                    }
+                    None => return Err(Failure::busy()),
+                }
+            }
+        };
         if !self.disk.resize(self.length) {
             return Err(Failure::busy());
         }
-        let (file, earlier) = match &mut self.place {
-            Place::Memory(held) => {
-                (Arc::new(blocking(tempfile::tempfile).await?), std::mem::take(held))
-            }
-            Place::File(file) => (Arc::clone(file), Vec::new()),
-        };
         self.place = Place::File(Arc::clone(&file));
         let append = move || {
             let mut file = &*file;

@@ -1,38 +1,26 @@
 //! `_changes`: what a request asks for.
 
+mod filter;
 mod pages;
 
-use std::{collections::BTreeSet, sync::Arc, time::Duration};
+use std::time::Duration;
 
 use pages::{Feed, Mode, Style};
-use serde::Deserialize;
-use serde_json::Value;
 
 use super::{
     failure::{Failure, Reply},
     request::Call,
 };
-use crate::{ChangesQuery, feed::Selector, limits::at_most};
+use crate::ChangesQuery;
 
 /// A token that has expired is noticed only by the next request, so no feed is open for longer.
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 const SHORTEST_HEARTBEAT: Duration = Duration::from_millis(100);
 const USUAL_HEARTBEAT: Duration = Duration::from_secs(10);
-const SELECTOR_BYTES: usize = 1024 * 1024;
-
-#[derive(Deserialize)]
-struct ByIds {
-    doc_ids: BTreeSet<String>,
-}
-
-#[derive(Deserialize)]
-struct BySelector {
-    selector: Value,
-}
 
 pub(super) async fn changes(mut call: Call) -> Reply {
     let (style, query) = (style(&call)?, query(&call)?);
-    call.keep_only_filter()?;
+    call.keep_body_as_filter()?;
     Feed::new(call, query, style).answer().await
 }
 
@@ -71,23 +59,5 @@ fn query(call: &Call) -> Reply<ChangesQuery> {
             .revocations(call.flag("revocations")?),
     };
     query.detail = Some(call.detail()?).filter(|_| call.text("include_docs") == Some("true"));
-    match (call.text("filter"), call.text("doc_ids")) {
-        (None, _) => {}
-        (Some("_doc_ids"), None) => query.ids = Some(call.json::<ByIds>()?.doc_ids),
-        (Some("_doc_ids"), Some(list)) => {
-            let refusal = |_| Failure::bad_request("`doc_ids` must be a list of ids");
-            query.ids = Some(serde_json::from_str(list).map_err(refusal)?);
-        }
-        (Some("_selector"), _) => {
-            at_most(SELECTOR_BYTES, call.body.len(), "bytes in a selector")?;
-            query.selector = Some(Arc::new(Selector::parse(&call.json::<BySelector>()?.selector)?));
-        }
-        (Some(name), _) => {
-            return Err(Failure::bad_request(format!(
-                "the filter `{name:.60}` is not served, since no view or JavaScript runs here: \
-                 replicate with `selector` or `doc_ids`"
-            )));
-        }
-    }
     Ok(query)
 }

@@ -12,7 +12,7 @@ use serde::Serialize;
 use sharekit_core::{Error, ErrorKind, Result, storage::spaces::encode};
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::LONGEST_WAIT;
+use super::{LONGEST_WAIT, filter::narrow};
 use crate::{
     Body, Change, Changes, ChangesQuery,
     feed::IdlePoll,
@@ -205,11 +205,13 @@ impl Feed {
     }
 
     /// Reads fewer rows, if their documents are too large for one answer.
-    async fn read(&mut self, may_wait: bool) -> Result<(Changes, Option<IdlePoll>, Turn)> {
+    async fn read(&mut self, may_wait: bool) -> Reply<(Changes, Option<IdlePoll>, Turn)> {
         let interval = may_wait.then_some(self.call.api.poll_interval.min(LONGEST_WAIT));
         self.page_rows = self.page_rows.min(self.style.limit - self.sent_rows);
+        let (_turn, mut narrowed) = narrow(&self.call, self.query.clone()).await?;
         loop {
-            let (viewer, query) = (&self.call.viewer, &self.query.clone().limit(self.page_rows));
+            narrowed = narrowed.limit(self.page_rows);
+            let (viewer, query) = (&self.call.viewer, &narrowed);
             let read = |database: crate::SyncDatabase| async move {
                 database.read_feed(viewer, query, interval).await
             };
@@ -217,7 +219,7 @@ impl Feed {
                 Err(error) if error.kind() == ErrorKind::LimitExceeded && self.page_rows > 1 => {
                     self.page_rows /= 2;
                 }
-                page => return page.map(|((changes, idle), turn)| (changes, idle, turn)),
+                page => return Ok(page.map(|((changes, idle), turn)| (changes, idle, turn))?),
             }
         }
     }
