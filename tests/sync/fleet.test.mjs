@@ -113,11 +113,37 @@ onBackends("the fleet example", { config, name: "fleet" }, (site) => {
     assert.match((await graft(ann, revision("bens", "a b c", ownedBy("ann"))))[0], notTheirs);
   });
 
-  test("an administrator's tombstone with no fields keeps a stale device from bringing a mission back", async () => {
+  test("a driver names no other driver, and gains nothing from a mission that they share", async () => {
+    const track = (sync_user) => ({ type: "user_track", company_id: "north", sync_user });
+    const both = mission(["ann", "ben"], "2017-08-10");
+    assert.deepEqual(await graft(ben, revision("bens-track", "a", track("ben"))), []);
+    assert.deepEqual(await graft(office, revision("pair", "a", both), revision("solo", "a", mission("ben", "2017-08-11"))), []);
+    assert.deepEqual(await graft(ann, revision("anns-track", "a", track(["ann"]))), []);
+    for (const [expected, attempt] of [
+      [/only its writer/, revision("spy", "a", track(["ann", "ben"]))],
+      [/leave the users/, revision("anns-track", "a b", track(["ann", "ben"]))],
+      [/leave the users/, revision("pair", "a b", { ...both, sync_user: "ann" })],
+      [/grant no more/, revision("pair", "a b", { ...both, date: "2017-08-11" })],
+    ]) {
+      assert.match((await graft(ann, attempt))[0], expected);
+    }
+    assert.equal((await ann.request("PUT", "spy", { ...track(["ann", "ben"]), _deleted: true })).status, 403);
+    for (const id of ["bens-track", "solo"]) assert.equal((await ann.request("GET", id)).status, 404);
+    assert.deepEqual(await graft(ann, revision("pair", "a b", { ...both, sync_user: ["ben", "ann"], status: "done" })), []);
+    assert.deepEqual(await graft(office, revision("pair", "a b c", { _deleted: true }), revision("solo", "a b", { _deleted: true })), []);
+  });
+
+  test("an administrator's tombstone with no fields keeps out a stale copy, and leaves the id free", async () => {
     const admin = await site.device("root", { admin: true });
+    const fields = mission("ann", "2017-08-20");
     await graft(admin, revision("bygone", "a b", { _deleted: true }));
+    await graft(office, revision("bygone", "a", fields));
     assert.equal((await admin.request("GET", "bygone")).body.reason, "deleted");
-    assert.equal((await graft(office, revision("bygone", "a", mission("ann", "2017-08-20")))).length, 1);
+    assert.match((await graft(ann, revision("bygone", "a b c", fields)))[0], /lacks the role/);
+    assert.deepEqual(await graft(office, revision("bygone", "a b c", fields)), []);
+    assert.equal((await ann.request("GET", "bygone")).status, 200);
+    assert.deepEqual(await graft(office, revision("bygone", "a b c d", { _deleted: true })), []);
+    assert.match((await graft(rival, revision("bygone", "z", mission("rival", "2017-08-20", "north.east"))))[0], /never change/);
   });
 
   test("a channel is a UTC day, is granted with its older documents, and is taken back", async () => {

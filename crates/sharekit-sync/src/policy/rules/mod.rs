@@ -4,7 +4,7 @@ mod date;
 mod definition;
 mod template;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use definition::{Definition, TypeDefinition};
 use serde::Deserialize;
@@ -57,7 +57,7 @@ struct Kind {
     create: Vec<String>,
     update: Vec<String>,
     delete: Vec<String>,
-    /// Whether the document must name its writer, unless they have one of `for_others`.
+    /// Whether writers keep to the documents that name them, unless they have one of `for_others`.
     require_user: bool,
     for_others: Vec<String>,
     channels: Vec<Template>,
@@ -67,7 +67,7 @@ struct Kind {
 
 impl RulesPolicy {
     fn kind(&self, body: &Body) -> Result<&Kind> {
-        let name = body.get(TYPE)?;
+        let name = body.small(TYPE)?;
         name.as_ref().and_then(Value::as_str).and_then(|name| self.kinds.get(name)).ok_or_else(
             || {
                 let names: Vec<_> = self.kinds.keys().map(String::as_str).collect();
@@ -77,25 +77,55 @@ impl RulesPolicy {
     }
 
     fn users(&self, body: &Body) -> Result<Vec<UserId>> {
-        texts(&self.user, body.get(&self.user)?)?.into_iter().map(UserId::owner).collect()
+        texts(&self.user, body.small(&self.user)?)?.into_iter().map(UserId::owner).collect()
     }
 
-    /// Judges the writer against a document, as it is or as it would be.
+    /// Keeps a writer to their own documents. Naming another user would write to that user's
+    /// channels, and grant them to the writer.
     fn require_user(&self, write: &Proposal<'_>, kind: &Kind, body: &Body) -> Result<()> {
         if !kind.require_user || write.viewer().is_operator() {
             return Ok(());
         }
         let tenant = kind.tenant(write.id(), body)?;
-        let is_named = |writer: &UserId| self.users(body).is_ok_and(|users| users.contains(writer));
-        if write.viewer().user_id().is_some_and(is_named)
-            || kind.for_others.iter().any(|role| write.has_role(Some(&tenant), role))
-        {
+        if kind.for_others.iter().any(|role| write.has_role(Some(&tenant), role)) {
             return Ok(());
         }
-        Err(forbidden(format!(
-            "the writer must be the document's `{}`, before and after",
-            self.user
-        )))
+        let stored = write.stored().unwrap_or(body);
+        let [before, after] =
+            [stored, body].map(|it| BTreeSet::from_iter(self.users(it).unwrap_or_default()));
+        let is_named =
+            |users: &BTreeSet<_>| write.viewer().user_id().is_some_and(|id| users.contains(id));
+        let is_new = write.stored().is_none() || write.operation() == Operation::Create;
+        let user = &self.user;
+        let refusal = if !is_named(&before) || !is_named(&after) {
+            format!("the writer must be the document's `{user}`, before and after")
+        } else if is_new && after.len() > 1 {
+            format!("a new document's `{user}` must name only its writer")
+        } else if !is_new && before != after {
+            format!("an edit must leave the users in `{user}` as they are")
+        } else if after.len() > 1
+            && !self.grants_by_user(write.id(), kind, body)?.is_subset(&self.grants_by_user(
+                write.id(),
+                kind,
+                stored,
+            )?)
+        {
+            format!("a document whose `{user}` names others too must grant no more than it did")
+        } else {
+            return Ok(());
+        };
+        Err(forbidden(refusal))
+    }
+
+    /// The channels and roles that a document grants, and whose names have its users in them.
+    fn grants_by_user(&self, id: &str, kind: &Kind, body: &Body) -> Result<BTreeSet<String>> {
+        let mut names = BTreeSet::new();
+        for template in kind.grant_channels.iter().chain(&kind.grant_roles) {
+            if template.fields().any(|name| name == self.user) {
+                names.extend(template.expand(|name| field(id, body, name))?);
+            }
+        }
+        Ok(names)
     }
 }
 
@@ -170,17 +200,15 @@ impl Policy for RulesPolicy {
         kind.require_role(write, &kind.tenant(id, body)?)?;
         // A stored document that no rule fits has no type to keep. Only an administrator reads it.
         if let Some(stored) = write.stored().filter(|stored| stored.has(TYPE) || !write.is_reader())
-            && (stored.get(TYPE)? != body.get(TYPE)?
+            && (stored.small(TYPE)? != body.small(TYPE)?
                 || field(id, stored, &kind.tenant)? != field(id, body, &kind.tenant)?)
         {
             return Err(forbidden(format!("`{TYPE}` and `{}` never change", kind.tenant)));
         }
-        for judged in write.stored().into_iter().chain([&*body]) {
-            self.require_user(write, kind, judged)?;
-        }
+        self.require_user(write, kind, body)?;
         let is_missing = |name: &&String| {
             *name != "_id"
-                && (!body.has(name) || matches!(body.get(name), Ok(Some(text)) if text == ""))
+                && (!body.has(name) || matches!(body.small(name), Ok(Some(text)) if text == ""))
         };
         match kind.required.iter().find(is_missing) {
             Some(name) => Err(forbidden(format!("`{name}` is required"))),
@@ -203,7 +231,7 @@ impl Policy for RulesPolicy {
         if !kind.enrols && !users.contains(&heir) {
             users.push(heir.clone());
         }
-        match body.get(&self.user)? {
+        match body.small(&self.user)? {
             Some(Value::Array(_)) => body.set(&self.user, users)?,
             _ => body.set(&self.user, heir)?,
         }
@@ -212,5 +240,5 @@ impl Policy for RulesPolicy {
 }
 
 fn field(id: &str, body: &Body, name: &str) -> Result<Option<Value>> {
-    if name == "_id" { Ok(Some(id.into())) } else { body.get(name) }
+    if name == "_id" { Ok(Some(id.into())) } else { body.small(name) }
 }
