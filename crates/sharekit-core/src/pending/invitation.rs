@@ -5,10 +5,10 @@ use std::{collections::BTreeSet, fmt};
 use chrono::{SubsecRound, TimeDelta};
 use serde::Serialize;
 
-use super::{Waiting, account, new_id};
+use super::{Waiting, account, keep_later_ends, new_id};
 use crate::{
-    Error, ErrorKind, EventKind, Member, Profile, ResourceId, Result, ShareEntry, SharingIn,
-    Timestamp, UserId, Viewer,
+    Error, ErrorKind, EventKind, Profile, ResourceId, Result, ShareEntry, SharingIn, Timestamp,
+    UserId, Viewer,
     directory::{register, resolve_in},
     limits,
     link::new_token,
@@ -398,15 +398,6 @@ async fn has_left(session: &mut dyn Session, user: &UserId) -> Result<bool> {
     let Some(tables) = session.table_store().filter(|_| is_theirs) else { return Ok(false) };
     let rows = tables.table_profiles(&[user.as_str()]).await?;
     Ok(!rows.iter().any(|row| row.member.as_user() == Some(user)))
-}
-
-/// A grant replaces an end, but accepting an invitation must take nothing away.
-fn keep_later_ends(member: &Member, before: &Access, after: &mut Access) {
-    if let Some((had, has)) = before.timed.get(member).zip(after.timed.get_mut(member)) {
-        for (action, end) in has {
-            *end = had.get(action).map_or(*end, |earlier| *earlier.max(end));
-        }
-    }
 }
 
 fn is_invitation(pending: &StoredPending) -> bool {

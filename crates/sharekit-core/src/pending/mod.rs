@@ -225,6 +225,15 @@ fn account<'v>(viewer: &'v Viewer, doing: &str) -> Result<&'v UserId> {
     })
 }
 
+/// A grant replaces an end, but accepting or approving must take nothing away.
+fn keep_later_ends(member: &Member, before: &Access, after: &mut Access) {
+    if let Some((had, has)) = before.timed.get(member).zip(after.timed.get_mut(member)) {
+        for (action, end) in has {
+            *end = had.get(action).map_or(*end, |earlier| *earlier.max(end));
+        }
+    }
+}
+
 fn new_id() -> String {
     uuid::Uuid::now_v7().to_string()
 }

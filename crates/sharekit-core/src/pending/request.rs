@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 use serde::Serialize;
 
-use super::{Waiting, account, new_id};
+use super::{Waiting, account, keep_later_ends, new_id};
 use crate::{
     Error, EventKind, Profile, ResourceId, Result, ShareChange, ShareEntry, SharingIn, Timestamp,
     UserId, Viewer,
@@ -315,7 +315,9 @@ impl ApproveRequest<'_> {
         }
         let actions = kind.role(self.role.as_ref().unwrap_or(&request.role))?.actions();
         let entry = ShareEntry::new(user, actions.iter().cloned()).until(self.until);
-        let after = Request { kind, actor: viewer, id, access: &waiting.access }.grant(&entry)?;
+        let mut after =
+            Request { kind, actor: viewer, id, access: &waiting.access }.grant(&entry)?;
+        keep_later_ends(entry.member(), &waiting.access, &mut after);
         let change = AccessChange { id: id.clone(), before: waiting.access.clone(), after };
         sharing.change(viewer, EventKind::Shared).store(session, vec![change.clone()]).await?;
         waiting.close_request(session, (viewer, EventKind::RequestApproved), user).await?;

@@ -8,6 +8,7 @@ use crate::conformance::prelude::*;
 cases!(access_requests:
     those_who_may_share_see_a_request_and_approve_or_decline_it,
     an_approval_is_a_grant_of_what_the_approver_saw,
+    approving_a_request_shortens_no_share,
     asking_tells_nothing_about_the_resource,
     a_user_asks_about_a_resource_three_times,
     requests_are_bounded_for_each_resource_and_each_user,
@@ -106,6 +107,19 @@ async fn an_approval_is_a_grant_of_what_the_approver_saw(app: &App) -> Outcome {
     assert_eq!(refusal(approve("read").await), Forbidden);
     assert_eq!(open(&posts, &id).await, ["bob manager"]);
     assert_eq!(approve("read").until(end).await?.gained, [share(user("bob"), "get").until(end)]);
+    Ok(())
+}
+
+async fn approving_a_request_shortens_no_share(app: &App) -> Outcome {
+    let (posts, [alice, bob, _]) = (posts(app).await, cast());
+    let (id, soon, late) =
+        (posts.add(&alice).await, app.hours_ahead(1).await, app.hours_ahead(2).await);
+    posts.grant(&alice, &id, user("bob"), "read").until(late).await?;
+    posts.request_access(&bob, &id, "contrib").await?;
+    posts.approve_request(&alice, &id, &user_id("bob")).until(soon).await?;
+    let timed = posts.shares(&alice, &id).await?.timed;
+    let ends = sorted(timed.iter().map(|it| (methods(it.actions()), it.expires())));
+    assert_eq!(ends, [("get".into(), Some(late)), ("update".into(), Some(soon))]);
     Ok(())
 }
 
