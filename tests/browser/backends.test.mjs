@@ -26,7 +26,8 @@ for (const backend of ["postgres", "mongodb"]) {
     await dialog.role("Bob").selectOption("Can edit");
     await dialog.button("Remove Chloé").click();
     await dialog.shows("Chloé | Keeps “Can view” · In Design");
-    await dialog.previewed(() => dialog.root.getByRole("switch").uncheck());
+    await dialog.root.getByRole("switch").uncheck();
+    await dialog.previewed();
     await dialog.foretells("Loses access: Pat O'Dell");
     const { token } = (await dialog.events()).find((event) => event.token);
     await office.must("sam1", "POST", "/sharekit/invitations/accept", { token });

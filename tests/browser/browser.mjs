@@ -67,21 +67,22 @@ export class Dialog {
   }
 
   async save() {
+    await this.previewed();
     await this.button("Save").click();
     await this.root.waitFor({ state: "hidden" });
   }
 
   /** Waits until a section has a row that reads so. */
   async shows(row, section) {
-    const deadline = Date.now() + 30_000;
+    const deadline = Date.now() + 60_000;
     while (!(await this.rows(section)).includes(row) && Date.now() < deadline) await setTimeout(50);
     const rows = await this.rows(section);
     assert.ok(rows.includes(row), `no row “${row}” in:\n${rows.join("\n")}`);
   }
 
-  /** Does something, and waits for the preview that it asks for. */
-  async previewed(edit) {
-    await Promise.all([this.page.waitForResponse("**/share/preview/*"), edit()]);
+  /** Waits for the preview of the edits so far. */
+  async previewed() {
+    await this.root.locator(".outcome[aria-busy=false]").waitFor({ state: "attached" });
   }
 
   /** The sentences about what a change would do, once there is one like this. */

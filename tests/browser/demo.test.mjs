@@ -83,7 +83,7 @@ test("an open document follows a change of access, and keeps its draft", async (
   await text(page).fill("Not saved.");
   const dialog = await demo.share("Launch plan");
   await dialog.button("Remove Chloé Dubois").click();
-  await dialog.button("Save").click();
+  await dialog.save();
   await page.locator("main").getByLabel("Access: Launch plan").waitFor();
   assert.equal(await page.locator("main").getByLabel("Delete").count(), 0);
   assert.equal(await text(page).inputValue(), "Not saved.");
@@ -122,33 +122,40 @@ test("several are selected and shared, and are then under “Shared by me”", a
   await press(page, "Share selected");
   const dialog = await new Dialog(page).ready();
   await dialog.add("emma", "Emma");
-  await dialog.save();
+  await dialog.button("Share all").click();
+  await dialog.root.locator(".result", { hasText: "2 of 2" }).waitFor();
+  await dialog.button("Done").click();
   await follow(page, "Shared by me");
   await heading(page, "Shared by me");
   assert.deepEqual(await demo.listed("Yours"), ["Launch plan", "Spring launch", "Budget"]);
   assert.equal((await demo.call("emma", "GET", `/${FOLDER}`)).status, 200);
 });
 
-test("someone with no access asks for it", async (t) => {
+test("someone with no access asks for it, and gets in once the owner approves", async (t) => {
   const demo = await openDemo(t, browser);
   await demo.become("Dev Patel");
   await demo.visit(BUDGET);
   await press(demo.page, "Ask for access");
-  const asked = demo.page.waitForResponse((response) => response.status() === 204);
-  await new Dialog(demo.page).button("Request access").click();
-  await asked;
-  const requests = await demo.call("alice", "GET", `/share/requests/${BUDGET}`);
-  assert.deepEqual(
-    requests.body.map((request) => request.userId),
-    ["dev"],
-  );
+  const dialog = new Dialog(demo.page);
+  await dialog.button("Send request").click();
+  await dialog.button("Withdraw request").waitFor();
+  await dialog.button("Done").click();
+
+  await demo.become("Alice Martin");
+  await demo.share("Budget");
+  await dialog.button("Approve the request of Dev Patel").click();
+  await dialog.shows("Dev Patel | Can view");
+  await dialog.button("Done").click();
+  await demo.become("Dev Patel");
+  assert.match(await text(demo.page).inputValue(), /Only Alice/);
 });
 
 test("an invitation is accepted once, by whoever signs in", async (t) => {
   const demo = await openDemo(t, browser);
-  const invitation = { email: "dev@example.org", role: "read" };
-  const made = await demo.call("alice", "POST", `/share/invitations/${BUDGET}`, invitation);
-  const address = `${demo.url}/#invitation=${made.body.token}`;
+  const dialog = await demo.share("Budget");
+  await dialog.add("new@example.org", "Invite");
+  await dialog.button("Invite").click();
+  const address = await dialog.root.getByLabel("Address of the invitation").inputValue();
   const page = await openPage(t, browser, address);
   await page.getByText("Sign in above").waitFor();
   await page.getByLabel("Signed in as").selectOption({ label: "Dev Patel" });

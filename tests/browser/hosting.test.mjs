@@ -5,6 +5,7 @@ import { after, test } from "node:test";
 
 import { Service, request } from "../support/service.mjs";
 import { Dialog, launch, openPage } from "./browser.mjs";
+import { Office } from "./office.mjs";
 
 const browser = await launch();
 after(() => browser.close());
@@ -98,6 +99,24 @@ test("a post in a tenant names its parent's type, and says when it is closed", a
   assert.equal((await service.request(bob, "GET", "/post/7")).status, 200);
   await service.request(value, "PATCH", "/post/7", { draft: true });
   await (await open()).root.getByText("This is closed").waitFor();
+});
+
+test("a closed post warns of what anyone can do later, and says why nobody gets in", async (t) => {
+  const config = `[resources.doc]
+    closed_by = "draft"
+    roles.read = { actions = ["get"] }`;
+  const office = await Office.start(browser, "sqlite", config);
+  t.after(() => office.stop());
+  const { id } = await office.must("alice", "POST", "/doc", { title: "Plan", draft: true });
+  const dialog = await office.open(t, "alice", id);
+  await dialog.add("anyone", "Anyone");
+  assert.deepEqual(await dialog.foretells("Once"), [
+    "Once this is opened: Anyone, without signing in, will be able to view it.",
+  ]);
+  await dialog.button("Check access").click();
+  await dialog.button("Back to sharing").waitFor();
+  await dialog.add("bob", "Bob");
+  assert.match(await dialog.root.locator(".reason").textContent(), /^This is closed/);
 });
 
 test("an administrator counts, and then gives a role's new action on every resource", async (t) => {

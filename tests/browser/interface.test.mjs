@@ -155,9 +155,9 @@ test("the manual's page is themed and translated, with roles that are no ladder"
     page.waitForRequest("**/mail"),
     dialog.button("Invite").click(),
   ]);
-  const ann = await service.token("ann");
-  await page.evaluate((token) => sessionStorage.setItem("token", token), ann);
-  await page.goto(mail.postDataJSON().url);
-  await Promise.all([page.waitForResponse("**/accept"), page.reload()]);
+  const [ann, { to, url }] = [await service.token("ann"), mail.postDataJSON()];
+  const [address, token] = url.split("#invitation=");
+  assert.deepEqual([to, address], ["ann@example.org", `${service.url}/join`]);
+  await service.request(ann, "POST", "/sharekit/invitations/accept", { token });
   assert.equal((await service.request(ann, "GET", "/post/7")).status, 200);
 });

@@ -36,7 +36,8 @@ test("several documents are shared, and unshared, by one request each", async (t
   assert.deepEqual(writes, ["POST many", "POST many"]);
 
   await dialog.add("anyone", "Anyone");
-  await dialog.root.getByText("without signing in, will be able to view it and edit it").waitFor();
+  // The role that Bob was given is not offered to the next.
+  await dialog.root.getByText("without signing in, will be able to view it.").waitFor();
 });
 
 test("one document that the user may not share stops them all", async (t) => {
@@ -49,4 +50,7 @@ test("one document that the user may not share stops them all", async (t) => {
   await dialog.button("Share all").click();
   await dialog.notice.getByText(ids[1]).waitFor();
   assert.deepEqual([await holdings("dev", ids), await dialog.events()], [["", ""], []]);
+
+  await dialog.add("bob", "Bob");
+  await dialog.root.getByText("If you remove your own shares").waitFor();
 });

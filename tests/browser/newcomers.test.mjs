@@ -1,9 +1,10 @@
 // Invitations and requests for access.
 
 import assert from "node:assert/strict";
+import { readFile } from "node:fs/promises";
 import { after, test } from "node:test";
 
-import { launch } from "./browser.mjs";
+import { launch, openPage } from "./browser.mjs";
 import { JANUARY, Office } from "./office.mjs";
 
 const browser = await launch();
@@ -76,7 +77,7 @@ test("a page that mails invitations hides their address, and one can be withdraw
     /^b@example.org \| Can view · Can accept until .*\na@example.org \| /,
   );
   await dialog.button("Withdraw the invitation of a@example.org").click();
-  await dialog.root.getByText("Withdrawn").waitFor();
+  await dialog.root.getByText("Withdrawn", { exact: true }).waitFor();
   assert.deepEqual(
     [await accept("pat", first.token), await accept("pat", second.token)],
     [404, 200],
@@ -102,6 +103,7 @@ test("asking looks the same whether or not it exists, and can be taken back", as
 test("a reader asks for more, and a manager approves or declines beside other edits", async (t) => {
   const id = await office.create("Plan", { bob: "read", chloe: "read" });
   const asker = await office.open(t, "bob", id);
+  await asker.button("Request more access").click();
   const offered = asker.root.getByLabel("Access that you need").getByRole("option");
   assert.deepEqual(await offered.allTextContents(), ["Can edit", "Can manage"]);
   await ask(asker, "Can manage", "<b>Please</b>");
@@ -109,18 +111,73 @@ test("a reader asks for more, and a manager approves or declines beside other ed
 
   const dialog = await office.open(t, "alice", id);
   assert.deepEqual((await dialog.rows(REQUESTS)).sort(), [
-    "Bob | Asks for “Can manage” | Can manage",
-    "Dev | Asks for “Can view” | Can view",
+    "Bob | bob · Asks for “Can manage” | Can manage",
+    "Dev | dev · Asks for “Can view” | Can view",
   ]);
   await dialog.root.getByText("<b>Please</b>").waitFor();
-  await dialog.previewed(() => dialog.button("Remove Chloé").click());
+  await dialog.button("Remove Chloé").click();
+  await dialog.previewed();
   await dialog.root.getByLabel("Role to give Bob").selectOption("Can edit");
   await dialog.button("Approve the request of Bob").click();
   await dialog.shows("Bob | Can edit");
   await dialog.button("Decline the request of Dev").click();
-  await dialog.shows("Dev | Asks for “Can view” | Declined", REQUESTS);
+  await dialog.shows("Dev | dev · Asks for “Can view” | Declined", REQUESTS);
   await dialog.save();
   const held = await Promise.all(["bob", "chloe", "dev"].map((user) => office.holds(user, id)));
   assert.deepEqual(held, ["get update", "", ""]);
   assert.equal((await office.access(id)).requests, undefined);
+});
+
+test("what someone else has answered or accepted is not called declined or withdrawn", async (t) => {
+  const id = await office.create("Plan", { chloe: "manager" });
+  await office.must("dev", "POST", `/doc/share/requests/${id}`, { role: "read" });
+  const dialog = await office.open(t, "alice", id);
+  const { token } = await invite(dialog, "pat@example.org");
+
+  await office.must("chloe", "POST", `/doc/share/requests/${id}/dev/approve`, {});
+  await dialog.button("Decline the request of Dev").click();
+  await dialog.notice.getByText("Dev was given “Can view”").waitFor();
+  await dialog.shows("Dev | dev · Asks for “Can view” | No longer there", REQUESTS);
+
+  assert.equal(await accept("pat", token), 200);
+  await dialog.button("Withdraw the invitation of pat@example.org").click();
+  await dialog.notice.getByText("Pat O'Dell was given “Can view”").waitFor();
+  assert.match((await dialog.rows("Invitations"))[0], /No longer there$/);
+});
+
+test("an approval says when it outlasts someone's end, and never brings that forward", async (t) => {
+  const JULY = "2090-07-14T12:00:00Z";
+  const id = await office.create("Plan", { bob: ["manager", JANUARY], dev: ["read", JULY] });
+  await office.must("dev", "POST", `/doc/share/requests/${id}`, { role: "contrib" });
+  const owner = await office.open(t, "alice", id);
+  assert.match((await owner.rows(REQUESTS))[0], /ends Jul 14, 2090, but what you approve has no/);
+
+  const dialog = await office.open(t, "bob", id);
+  await dialog.button("Approve the request of Dev").click();
+  await dialog.shows("Dev | Until Jan 31, 2090 | Can edit");
+  await dialog.shows("Dev | Until Jul 14, 2090 | Can view");
+  assert.equal(await office.end("dev", id, "get"), JULY);
+  assert.equal(await office.end("dev", id, "update"), JANUARY);
+});
+
+test("the guide's page accepts an invitation for whoever is signed in", async (t) => {
+  const id = await office.create("Plan");
+  const invitation = { email: "new@example.org", role: "read" };
+  const { token } = await office.must("alice", "POST", `/doc/share/invitations/${id}`, invitation);
+  const guide = await readFile(new URL("../../docs/guide/web.md", import.meta.url), "utf8");
+  const [, body] = [...guide.matchAll(/```html\n(.*?)```/gs)].at(-1);
+  const { url } = office.service;
+  const page = await openPage(t, browser, `${url}/healthz`);
+  await page.evaluate((token) => sessionStorage.setItem("token", token), await office.token("pat"));
+  await page.route("**/join", (route) => route.fulfill({ contentType: "text/html", body }));
+  await page.route("**/open/**", (route) => route.fulfill({ contentType: "text/html", body: "" }));
+
+  await page.goto(`${url}/join#invitation=${token}`);
+  await page.getByRole("button", { name: "Accept" }).click();
+  await page.waitForURL(`${url}/open/doc/${id}`);
+  assert.equal(await office.holds("pat", id), "get");
+
+  await page.goto(`${url}/join#invitation=${token}`);
+  await page.getByRole("button", { name: "Accept" }).click();
+  await page.getByRole("alert").getByText("invitation").waitFor();
 });

@@ -6,7 +6,7 @@ import assert from "node:assert/strict";
 import { Service } from "../support/service.mjs";
 import { Dialog, openPage } from "./browser.mjs";
 
-const config = `[resources.doc]
+const CONFIG = `[resources.doc]
   parent = true
   access_requests = true
   roles.read = { actions = ["get"] }
@@ -38,7 +38,7 @@ export const JANUARY = "2090-01-31T12:00:00Z";
 export class Office {
   #tokens = new Map();
 
-  static async start(browser, backend = "sqlite") {
+  static async start(browser, backend = "sqlite", config = CONFIG) {
     const service = await Service.start(backend, { config, records });
     return Object.assign(new Office(), { browser, service });
   }

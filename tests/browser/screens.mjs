@@ -40,7 +40,7 @@ export async function eachScreen(t, office, options, look) {
 
   await dialog.button("Remove Chloé").click();
   await dialog.button("Set an end date for Dev").click();
-  await dialog.previewed(() => dialog.add("anyone", "Anyone"));
+  await dialog.add("anyone", "Anyone");
   await dialog.foretells("without signing in");
   await look("edited", dialog);
   await office.grant(id, "dev", ["contrib", JANUARY]);
@@ -57,6 +57,9 @@ export async function eachScreen(t, office, options, look) {
   await manager.root.locator(".move select").selectOption("No folder");
   await manager.foretells("You will lose");
   await look("move", manager);
-  await look("reader", await office.open(t, "dev", id, options));
+  const reader = await office.open(t, "dev", id, options);
+  await look("reader", reader);
+  await reader.button("Request more access").click();
+  await look("more", reader);
   await look("ask", await office.open(t, "hanako", id, options));
 }

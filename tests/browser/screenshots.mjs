@@ -25,6 +25,7 @@ try {
   await alone.visit(PLAN);
   await alone.share("Launch plan");
   const style = `body > :not(sharekit-dialog) { visibility: hidden }
+    sharekit-dialog { --sharekit-font: Inter, system-ui }
     sharekit-dialog::part(dialog)::backdrop { background: #e4e6f5 }`;
   await alone.page.addStyleTag({ content: style });
   await alone.page.screenshot({ path: join(process.argv[2], "dialog.png") });

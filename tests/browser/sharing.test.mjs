@@ -34,7 +34,8 @@ test("a saved list adds its members, and one who only reads can leave", async (t
   await demo.become("Bob Okafor");
   dialog = await demo.share("Budget");
   assert.deepEqual(await dialog.rows(), ["Alice Martin | Owner", "Bob Okafor (you) | Can view"]);
-  assert.equal(await dialog.root.getByRole("combobox").count(), 0);
+  assert.ok(await dialog.search.isHidden());
+  assert.equal(await dialog.role("Bob Okafor").count(), 0);
   await dialog.button("Remove Bob Okafor").click();
   await dialog.foretells("You will lose your access");
   await dialog.save();
@@ -146,7 +147,7 @@ test("a conflicting edit is reported, and neither side's changes are lost", asyn
   const dialog = await demo.share("Launch plan");
   await dialog.add("emma", "Emma Lindqvist");
   await dialog.button("Remove Design team").click();
-  await dialog.shows("Design team | Loses access when you save");
+  await dialog.previewed();
   await demo.call("chloe", "POST", `/share/access/${PLAN}`, { userId: "dev", roles: ["contrib"] });
   await demo.call("chloe", "DELETE", `/share/access/${PLAN}?userId=bob`);
 

@@ -30,7 +30,8 @@ test("only the touched field is laid over someone else's change, which is told",
   await dialog.role("Dev").selectOption("Can edit");
   await dialog.button("Set an end date for Bob").click();
   await day(dialog, "Bob").fill("2090-07-14");
-  await dialog.previewed(() => dialog.add("pat", "Pat"));
+  await dialog.add("pat", "Pat");
+  await dialog.previewed();
   await lower(id, "bob");
   await office.must("chloe", "DELETE", `/doc/share/access/${id}?userId=dev`);
 
@@ -105,7 +106,8 @@ for (const [kind, secondCount] of [
   test(`${kind} on Save doesn't skip the notice of a conflict`, async (t) => {
     const id = await office.create("Plan", { bob: "manager", chloe: "manager" });
     const dialog = await office.open(t, "alice", id);
-    await dialog.previewed(() => dialog.add("dev", "Dev"));
+    await dialog.add("dev", "Dev");
+    await dialog.previewed();
     await lower(id, "bob");
     const writes = writesOf(dialog);
     const told = dialog.notice.getByText("Bob went from");
@@ -152,6 +154,39 @@ for (const [kind, secondCount] of [
     assert.equal((await office.access(id)).links.length, 1);
   });
 }
+
+test("a second click on a suggestion doesn't approve the request that it covered", async (t) => {
+  const id = await office.create("Plan");
+  await office.must("dev", "POST", `/doc/share/requests/${id}`, { role: "manager" });
+  const dialog = await office.open(t, "alice", id);
+  const { page } = dialog;
+  const approve = dialog.button("Approve the request of Dev");
+  const { x, y, width } = await approve.boundingBox();
+  const writes = writesOf(dialog);
+  await page.clock.install();
+  await dialog.search.fill("sam");
+  await dialog.root.getByRole("listbox").waitFor();
+  await page.clock.pauseAt(Date.now() + 60_000);
+  for (let clicks = 0; clicks < 2; clicks++) await page.mouse.click(x + width / 2, y + 2);
+  await page.clock.resume();
+  await dialog.save();
+  assert.deepEqual([writes, await office.holds("dev", id)], [["POST edit"], ""]);
+});
+
+test("Enter in a date or a check box neither makes a link nor transfers", async (t) => {
+  const dialog = await office.open(t, "alice", await office.create("Plan", { bob: "read" }));
+  const writes = writesOf(dialog);
+  const end = dialog.root.getByLabel("Last day of the link");
+  await end.fill("2090-07-14");
+  await dialog.button("Create link").click({ trial: true });
+  await end.press("Enter");
+  await dialog.button("Transfer ownership").click();
+  await dialog.root.getByLabel("New owner").selectOption("Bob");
+  await dialog.foretells(": Bob");
+  await dialog.root.getByLabel("Also transfer everything").press("Enter");
+  await dialog.button("Done").click();
+  assert.deepEqual(writes, []);
+});
 
 test("a double click removes once, and doesn't reach the page when it closes the dialog", async (t) => {
   const id = await office.create("Plan", { bob: "read" });

@@ -24,7 +24,8 @@ const timeOut = (dialog) => dialog.page.clock.fastForward(15_000);
 async function addingBob(t) {
   const id = await office.create("Plan");
   const dialog = await office.open(t, "alice", id);
-  await dialog.previewed(() => dialog.add("bob", "Bob"));
+  await dialog.add("bob", "Bob");
+  await dialog.previewed();
   return { id, dialog, request: await hang(dialog, "Save", "edit") };
 }
 
@@ -85,9 +86,24 @@ test("Cancel while a Save waits for its preview stores nothing", async (t) => {
   await dialog.add("bob", "Bob");
   await dialog.button("Save").click();
   await dialog.button("Cancel").click();
-  await dialog.previewed(async () => (await held.promise).continue());
+  const answered = dialog.page.waitForResponse("**/share/preview/*");
+  await (await held.promise).continue();
+  await answered;
   await dialog.element.evaluate((element) => element.open());
   assert.deepEqual([writes, await dialog.rows()], [[], ["Alice (you) | Owner"]]);
+});
+
+test("a lost answer's message doesn't hide what someone else has changed", async (t) => {
+  const id = await office.create("Plan");
+  const dialog = await office.open(t, "alice", id);
+  await dialog.add("bob", "Bob");
+  await dialog.previewed();
+  const request = await hang(dialog, "Create link", "links");
+  await request.fetch();
+  await office.grant(id, "dev", "manager");
+  await request.abort();
+  await dialog.notice.getByText("its address didn’t arrive").waitFor();
+  await dialog.notice.getByText("Dev was given “Can manage”").waitFor();
 });
 
 test("a link whose answer is late is listed, and gets its address when that comes", async (t) => {

@@ -3,7 +3,7 @@
 /** @import {Access} from "./shapes.js" */
 /** @import {Opening} from "./view.js" */
 import { holds } from "./draft.js";
-import { actionButton, actionForm, dropdown, element, hint, section } from "./elements.js";
+import { actionButton, actionForm, dropdown, element, hint } from "./elements.js";
 import { roleOptions } from "./roles.js";
 import { View } from "./view.js";
 
@@ -15,6 +15,7 @@ export class Asking {
   #role = "";
   #message = "";
   #sent = false;
+  #unfolded = false;
 
   /** @param {View} view @param {string[]} roles Those that can be asked for. */
   constructor(view, roles) {
@@ -28,8 +29,23 @@ export class Asking {
     const lacking = this.#roles.filter((name) =>
       roles.some((role) => role.name === name && !holds(held, role)),
     );
-    const title = this.#view.words.say("ask.more");
-    return lacking.length > 0 && section("ask", title, [], this.form(lacking));
+    if (lacking.length === 0) return null;
+    const onclick = () => {
+      this.#unfolded = !this.#unfolded;
+      this.#view.render(this.#unfolded ? "ask" : undefined);
+    };
+    const toggle = {
+      type: "button",
+      class: "quiet",
+      "aria-expanded": String(this.#unfolded),
+      onclick,
+    };
+    return element(
+      "section",
+      { class: "more" },
+      element("button", toggle, this.#view.words.say("ask.more")),
+      this.#unfolded && this.form(lacking),
+    );
   }
 
   form(roles = this.#roles) {
@@ -94,7 +110,7 @@ export class AskingView extends View {
 
   /** @override */
   draw() {
-    const list = [hint(this.words.say("error.not_found")), this.#asking.form()];
+    const list = [hint(this.words.say("ask.hint")), this.#asking.form()];
     const onclick = () => this.cancel();
     const close = element("button", { type: "button", onclick }, this.words.say("done"));
     return { list, buttons: [close] };

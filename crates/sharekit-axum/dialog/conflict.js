@@ -8,9 +8,10 @@ import { describeStages } from "./roles.js";
 const MOST_LINES = 4;
 
 /** @param {Words} words @param {Access} before @param {Access} after
- * @param {Change} [own] What the user has changed themselves. */
-export function conflictLines(words, before, after, own) {
-  if (before.mayShare && !after.mayShare) return [words.say("conflict.lost")];
+ * @param {{own?: Change, unsaved: boolean}} user What they have changed themselves, and whether they
+ *   have more to save. */
+export function conflictLines(words, before, after, { own, unsaved }) {
+  if (before.mayShare && !after.mayShare) return unsaved ? [words.say("conflict.lost")] : [];
   const describe = (/** @type {Share[]} */ shares) => {
     const inTurn = shares.toSorted((one, other) => endOf(one.expires) - endOf(other.expires));
     const stages = inTurn.map(({ expires }, place) => {
@@ -33,6 +34,7 @@ export function conflictLines(words, before, after, own) {
     lines.push(words.say(after.inherits ? "conflict.inherits" : "conflict.stopped"));
   }
   if (before.parent?.id !== after.parent?.id) lines.push(words.say("conflict.moved"));
+  if (!unsaved) return lines.length > 0 ? [words.say("conflict.meanwhile"), ...lines] : [];
   if (lines.length === 0 && (own || before.version === after.version)) return [];
   const names = words.list(changes.map(({ member }) => words.name(member)));
   return [words.say(names ? "conflict" : "conflict.plain", { names }), ...lines];

@@ -64,6 +64,21 @@ function byMember(shares) {
   return members;
 }
 
+/** The server keeps one end for each action, so an editor until May who reads until June has a share
+ * with no `get`. This makes it the whole role again.
+ * @param {Share[]} shares One member's. @param {Role[]} roles */
+function completed(shares, roles) {
+  const leastFirst = roles.toSorted((one, other) => one.actions.length - other.actions.length);
+  return shares.map((share) => {
+    const lasting = shares.filter((other) => endOf(other.expires) >= endOf(share.expires));
+    const held = lasting.flatMap((other) => other.actions);
+    const whole = leastFirst.find(
+      (role) => holds(held, role) && share.actions.every((it) => role.actions.includes(it)),
+    );
+    return whole ? { ...share, actions: whole.actions } : share;
+  });
+}
+
 /** Whose shares are not the same in both. @param {Share[]} one @param {Share[]} other
  * @returns {Difference[]} */
 export function differences(one, other) {
@@ -93,6 +108,7 @@ export class Draft {
    * @param {Access} access */
   rebase(access) {
     const saved = byMember(access.shares);
+    for (const [key, shares] of saved) saved.set(key, completed(shares, access.roles));
     this.access = access;
     if (this.#inherits === access.inherits) this.#inherits = undefined;
     for (const key of new Set([...this.#entries.keys(), ...saved.keys()])) {

@@ -80,6 +80,7 @@ export class Editor extends View {
     return {
       list: this.#audit ? [this.#audit.render()] : this.#sections(),
       outcome: this.outlook.render(),
+      awaited: this.outlook.awaited,
       buttons: [
         this.unsaved && element("button", cancel, words.say("cancel")),
         actionButton(this, save, words.say(draft.changed ? "save" : "done"), () => this.#save()),
@@ -119,10 +120,10 @@ export class Editor extends View {
   }
 
   /** Lays the edits over what the server has now, and tells of what others changed under them.
-   * @param {{stale?: boolean, own?: Change}} [cause] Whether the server has refused this version;
-   *   what the user has just stored.
+   * @param {{stale?: boolean, tell?: boolean, own?: Change}} [cause] Whether the server has refused
+   *   this version; whether to tell even with no edits; what the user has just stored.
    * @returns {Promise<Access>} */
-  reload({ stale = false, own } = {}) {
+  reload({ stale = false, tell = false, own } = {}) {
     /** @type {() => Promise<Access>} */
     const reload = async () => {
       const [stored, access] = [this.stored, await this.client.access()];
@@ -130,20 +131,29 @@ export class Editor extends View {
       if (stored !== this.stored) return reload();
       const before = this.draft.access;
       this.words.learn(access);
-      const lines = conflictLines(this.words, before, access, own);
-      const mustTell = lines.length > 0 && (stale || this.draft.changed);
+      const unsaved = stale || this.draft.changed;
+      const lines = conflictLines(this.words, before, access, { own, unsaved });
+      const mustTell = lines.length > 0 && (tell || unsaved);
       if (before.mayShare && !access.mayShare) this.draft = new Draft(access);
       else this.draft.rebase(access);
       if (!mustTell) this.render();
       else {
         this.conflicts++;
-        this.settle();
-        this.warn(...lines);
+        this.report(lines);
       }
       return access;
     };
     // One after another, so that an older answer never replaces a newer one.
     return (this.#reloading = this.#reloading.then(reload, reload));
+  }
+
+  /** Whether a request or an invitation is still open. If not, shows what has become of it, since
+   * the server takes a refusal of one that is gone without a word.
+   * @param {(access: Access) => boolean | undefined} isOpen */
+  async stillHas(isOpen) {
+    if (isOpen(await this.client.access())) return true;
+    await this.reload({ tell: true });
+    return false;
   }
 
   /** Shows what a change of the user's has left, or closes if it has left them nothing.
@@ -217,9 +227,8 @@ export class Editor extends View {
     await this.commit(this.outlook, async (change, late) => {
       if (!late && JSON.stringify(this.draft.change) === saving) return this.opening.close();
       // The user has gone on since pressing Save.
-      const { conflicts } = this;
       await this.reloadOrClose(change);
-      if (conflicts === this.conflicts) this.warn(this.words.say("saved.earlier"));
+      this.warn(this.words.say("saved.earlier"));
     });
   }
 }

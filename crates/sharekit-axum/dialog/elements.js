@@ -169,21 +169,30 @@ export function checkbox(key, text, checked, choose) {
   return element("label", { class: "tick" }, input, text);
 }
 
-/** A button that changes something on the server. With no `work`, it submits its form.
+/** A button that changes something on the server. With no `work`, it does its form's.
  * @param {View} view @param {Attributes} attributes @param {string} text
  * @param {() => Promise<unknown>} [work] */
 export function actionButton(view, attributes, text, work) {
-  const own = work && { type: "button", onclick: () => view.act(work) };
-  return element("button", { ...attributes, ...own, "aria-disabled": !view.ready && "true" }, text);
+  const own = work ? { onclick: () => view.act(work) } : { "data-submits": true };
+  const state = { type: "button", "aria-disabled": !view.ready && "true" };
+  return element("button", { ...attributes, ...own, ...state }, text);
 }
 
-/** A form that does `work` instead of loading a page.
+/** A form that does `work` instead of loading a page. It has no real submit button, since Enter in
+ * a list, a date or a check box would press that, and give access unasked.
  * @param {View} view @param {string} style Its classes.
  * @param {() => Promise<unknown>} work @param {Child[]} children */
 export function actionForm(view, style, work, ...children) {
-  const onsubmit = (/** @type {Event} */ event) => {
-    event.preventDefault();
-    view.act(work);
+  /** @type {Attributes} */
+  const attributes = {
+    class: style,
+    onclick: ({ target }) => {
+      if (target.matches("[data-submits]") && target.form.reportValidity()) view.act(work);
+    },
+    onsubmit: (event) => {
+      event.preventDefault();
+      if (event.target.querySelector("input:not([type]):focus")) view.act(work);
+    },
   };
-  return element("form", { class: style, onsubmit }, ...children);
+  return element("form", attributes, ...children);
 }

@@ -1,7 +1,7 @@
 // Invitations by e-mail. Like links, they are made and withdrawn at once.
 
 /** @import {Editor} from "./editor.js" */
-/** @import {Invitation, Role} from "./shapes.js" */
+/** @import {Access, Invitation, Role} from "./shapes.js" */
 import {
   actionButton,
   badge,
@@ -131,15 +131,17 @@ export class Invitations {
     const editor = this.#editor;
     const { words, client } = editor;
     const [key, { id, email, role, acceptBy, expires }] = [keyOf(invitation), invitation];
-    const withdraw = () =>
+    const isOpen = (/** @type {Access} */ access) => access.invitations?.some((it) => it.id === id);
+    const withdraw = async () =>
+      (await editor.stillHas(isOpen)) &&
       editor.store({
         send: () => client.withdrawInvitation(id),
-        landed: async () => !(await client.access()).invitations?.some((one) => one.id === id),
+        landed: async () => !isOpen(await client.access()),
         done: () => {
           this.#roster.end(invitation, "invite.withdrawn");
           this.#replace(invitation, []);
           // It may have been accepted meanwhile, and then its share stays.
-          return editor.reload();
+          return editor.reload({ tell: true });
         },
       });
     const button = {

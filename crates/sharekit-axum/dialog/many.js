@@ -15,7 +15,7 @@ import {
   listRow,
   noticeContent,
 } from "./elements.js";
-import { visitorWarnings } from "./outcomes.js";
+import { audienceWarnings } from "./outcomes.js";
 import { roleOptions } from "./roles.js";
 import { Search } from "./search.js";
 import { audiences, memberSuggestion } from "./suggestions.js";
@@ -43,6 +43,9 @@ export class Many extends View {
     this.#ids = ids;
     const choose = (/** @type {Member} */ member) => {
       this.#member = member;
+      // Each starts with the least role, not with the one that the last was given.
+      this.#role = "";
+      this.settle();
       this.edited("many:role");
     };
     const search = new Search(this, words.say("many.search"), async (text) => {
@@ -107,10 +110,12 @@ export class Many extends View {
         { class: "maker" },
         dropdown(picker, roleOptions(words, roles), role.name, (name) => {
           this.#role = name;
+          this.settle();
           this.edited();
         }),
         element("label", {}, element("span", {}, words.say("link.until")), end),
       ),
+      hint(words.say("many.adds")),
       element(
         "div",
         { class: "notice", part: "notice", "aria-live": "polite" },
@@ -128,10 +133,8 @@ export class Many extends View {
   /** @param {Member} member @param {Role} role */
   #warnings(member, { actions }) {
     const { words } = this;
-    if (member.groupId === ":all") return visitorWarnings(words, this.#access, actions);
-    const isWide =
-      member.groupId === ":authenticated" && actions.includes(this.#access.shareAction);
-    return isWide ? [words.say("outcome.everyone.share", { name: words.name(member) })] : [];
+    if (member.userId === this.#access.caller) return [words.say("many.you")];
+    return audienceWarnings(words, this.#access, { ...member, actions });
   }
 
   /** @param {Member} member @param {string} message

@@ -20,6 +20,7 @@ export const ENGLISH = {
     "Someone else changed access for {names}. Your changes are kept: check them and save again.",
   "conflict.plain":
     "Someone else changed this meanwhile. Your changes are kept: check them and save again.",
+  "conflict.meanwhile": "Access has changed since you opened this.",
   "conflict.added": "{name} was given {now}.",
   "conflict.changed": "{name} went from {was} to {now}.",
   "conflict.removed": "{name} was removed.",
@@ -89,6 +90,7 @@ export const ENGLISH = {
   "outcome.visitor": "Anyone, without signing in, will be able to {actions}.",
   "outcome.visitor.share": "Anyone who signs in will be able to change who has access.",
   "outcome.everyone.share": "{name} will be able to change who has access.",
+  "outcome.opened": "Once this is opened: {outcome}",
   "outcome.others": "Others, whom you can’t see here, will get access.",
   "outcome.links.gained": "Links from above that will open this too: {count}",
   "outcome.links.lost": "Links from above that will no longer open this: {count}",
@@ -113,7 +115,7 @@ export const ENGLISH = {
   "parents.from": "From {type} “{parent}”",
   "parents.hidden": "From the {type} above",
   "parents.always": "Always applies",
-  "parents.off": "Sharing what this belongs to gives no access to it.",
+  "parents.off": "This inherits only access that always applies, if there is any.",
   "parents.on": "Access to what this belongs to can give access to this too.",
 
   move: "Move…",
@@ -155,6 +157,7 @@ export const ENGLISH = {
   "why.group": "In {group}",
   "why.nested": "{inner}, which is in {group}",
   "why.none": "No share, folder or known group lets them in.",
+  "why.outside": "They aren’t known to be in this organization, so no share lets them in.",
   "why.would": "Each of these roles would: {roles}.",
 
   links: "Links",
@@ -191,6 +194,7 @@ export const ENGLISH = {
 
   requests: "Requests for access",
   "request.asks": "Asks for “{role}”",
+  "request.outlasts": "Their share ends {date}, but what you approve has no end",
   "request.role": "Role to give {name}",
   "request.approve": "Approve",
   "request.approve.for": "Approve the request of {name}",
@@ -200,17 +204,20 @@ export const ENGLISH = {
   "request.declined": "Declined",
 
   ask: "Request access",
+  "ask.hint": "You have no access to this, or it doesn’t exist.",
   "ask.more": "Request more access",
   "ask.role": "Access that you need",
   "ask.message": "Message (optional)",
   "ask.send": "Send request",
-  "ask.sent": "Request sent. If this exists, those who manage it can answer it.",
+  "ask.sent": "Request sent. Nothing changes unless someone approves it.",
   "ask.withdraw": "Withdraw request",
   "ask.withdrawn": "Request withdrawn",
 
   "many.title": "Share {count} items",
   "many.search": "Find a person or group",
   "many.hint": "Choose someone to give access to all of these, or to remove from all of them.",
+  "many.adds": "Sharing adds to what they have: it neither lowers nor ends a permanent share.",
+  "many.you": "This is you. If you remove your own shares, you may not be able to undo that.",
   "many.end": "Last day of access (optional)",
   "many.share": "Share all",
   "many.unshare": "Remove from all",

@@ -60,13 +60,21 @@ export function wouldKeepAccess({ change, preview: { caller } }) {
 
 /** What these actions mean when they are given to `:all`.
  * @param {Words} words @param {Access} access @param {string[]} actions */
-export function visitorWarnings(words, { roles, shareAction }, actions) {
+function visitorWarnings(words, { roles, shareAction }, actions) {
   const inOrder = new Set([...roles.flatMap((role) => role.actions), ...actions]);
   const own = [...inOrder].filter((action) => actions.includes(action) && action !== shareAction);
   return [
     own.length > 0 && words.say("outcome.visitor", { actions: words.actions(own) }),
     actions.includes(shareAction) && words.say("outcome.visitor.share"),
   ].filter((line) => line !== false);
+}
+
+/** What it means to give these actions to a member, if that is everyone.
+ * @param {Words} words @param {Access} access @param {{groupId?: string, actions: string[]}} share */
+export function audienceWarnings(words, access, { groupId, actions }) {
+  if (groupId === ":all") return visitorWarnings(words, access, actions);
+  if (groupId !== ":authenticated" || !actions.includes(access.shareAction)) return [];
+  return [words.say("outcome.everyone.share", { name: words.name({ groupId, name: groupId }) })];
 }
 
 /** @param {Words} words @param {Access} access @param {Change} change @param {Preview} preview */
@@ -107,11 +115,17 @@ export function outcomeLines(words, access, { change, preview }) {
   const onRows = new Set([...(change.shares ?? []), ...(change.remove ?? [])].map(keyOf));
   const { visitor, caller, linksGained, linksLost, omitted } = preview;
   const everyone = preview.members.find(({ groupId }) => groupId === ":authenticated");
+  // A closed resource's shares give nothing yet, so the preview has no gains to tell of.
+  const deferred = access.closed ? (change.shares ?? []) : [];
+  const onceOpened = new Set(deferred.flatMap((share) => audienceWarnings(words, access, share)));
   const warnings = [
     callerWarning(words, access, change, preview),
     ...(visitor.gains.length > 0 ? visitorWarnings(words, access, visitor.after.actions) : []),
-    everyone?.gains.includes(access.shareAction) &&
-      words.say("outcome.everyone.share", { name: words.name(everyone) }),
+    ...audienceWarnings(words, access, {
+      groupId: ":authenticated",
+      actions: everyone?.gains ?? [],
+    }),
+    ...[...onceOpened].map((outcome) => words.say("outcome.opened", { outcome })),
     linksGained.length > 0 && words.say("outcome.links.gained", { count: linksGained.length }),
     preview.incomplete && words.say("outcome.others"),
   ].filter((line) => typeof line === "string");

@@ -46,6 +46,11 @@ export class Outlook {
     this.#ask();
   }
 
+  /** Whether the answer about the latest change has yet to come. */
+  get awaited() {
+    return this.#asking !== undefined;
+  }
+
   get #version() {
     const { mayShare, version } = this.#editor.draft.access;
     return mayShare ? version : undefined;

@@ -38,11 +38,18 @@ export function reasonList(words, roles, explanation) {
       ),
       element("span", { class: "fixed" }, describeRoles(words, roles, route.actions)),
     );
-  const would = words.list(roles.map((role) => words.role(role.name)));
-  const refusal = `${words.say("why.none")} ${words.say("why.would", { roles: would })}`;
-  const none = routes.length === 0 && element("p", { class: "reason" }, refusal);
+  const none =
+    routes.length === 0 && element("p", { class: "reason" }, refusal(words, explanation));
   const widestFirst = routes.toSorted((one, other) => other.actions.length - one.actions.length);
   return element("div", { class: "reasons" }, none, ...widestFirst.map(line));
+}
+
+/** @param {Words} words @param {Explanation} explanation */
+function refusal(words, { closed, outsideTenant, rolesThatWould }) {
+  if (outsideTenant) return words.say("why.outside");
+  if (closed) return words.say("closed");
+  const roles = words.list(rolesThatWould.map((role) => words.role(role)));
+  return `${words.say("why.none")} ${roles && words.say("why.would", { roles })}`;
 }
 
 /** @param {Words} words @param {Record<string, string>} groupNames @param {Route} route */

@@ -2,7 +2,7 @@
 
 /** @import {Editor} from "./editor.js" */
 /** @import {AccessRequest, Role} from "./shapes.js" */
-import { holds } from "./draft.js";
+import { endOf, holds, keyOf } from "./draft.js";
 import {
   actionButton,
   avatar,
@@ -65,18 +65,32 @@ export class Requests {
     return listRow(
       key,
       avatar(request),
-      caption(name, joined(asks, words.until(role?.until ?? null))),
+      caption(
+        name,
+        joined(words.distinction(request), asks, !note && role && this.#end(request, role)),
+      ),
       message && element("bdi", { class: "message" }, message),
       element("span", { class: "below answers" }, ...(note ? [note] : answers)),
     );
   }
 
+  /** When what is approved would end, or that it outlasts the end that someone has set for them.
+   * @param {AccessRequest} request @param {Role} role */
+  #end(request, role) {
+    const { words, draft } = this.#editor;
+    if (role.until) return words.until(role.until);
+    const shares = draft.access.shares.filter((share) => keyOf(share) === keyOf(request));
+    const last = shares.toSorted((one, other) => endOf(one.expires) - endOf(other.expires)).at(-1);
+    return last?.expires && words.say("request.outlasts", { date: words.date(last.expires) });
+  }
+
   /** @param {AccessRequest} request @param {Role | null} role What to give; `null` declines. */
-  #answer(request, role) {
+  async #answer(request, role) {
     const editor = this.#editor;
     const { client } = editor;
     const { userId } = request;
     const isTheirs = (/** @type {{userId?: string}} */ one) => one.userId === userId;
+    if (!(await editor.stillHas((access) => access.requests?.some(isTheirs)))) return;
     return editor.store({
       send: () => (role ? client.approve(userId, role.name, role.until) : client.decline(userId)),
       landed: async () => {
@@ -89,9 +103,10 @@ export class Requests {
         this.#roster.end(request, role ? "request.approved" : "request.declined");
         access.requests = access.requests?.filter((one) => !isTheirs(one));
         editor.render(`request:${userId}`);
-        if (!role) return;
+        if (!role) return editor.reload({ tell: true });
         editor.opening.changed();
         return editor.reload({
+          tell: true,
           own: { shares: [{ userId, actions: role.actions, expires: role.until }] },
         });
       },

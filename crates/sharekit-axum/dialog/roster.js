@@ -27,6 +27,7 @@ export class Roster {
   rows(words, items) {
     const present = new Set(items.map(this.#keyOf));
     for (const item of items) this.#seen.set(this.#keyOf(item), item);
+    for (const key of present) this.#fates.delete(key);
     return [...this.#seen].map(([key, item]) => {
       const attributes = { class: "fixed", tabindex: "-1", "data-key": key };
       const fate = words.say(this.#fates.get(key) ?? "gone");

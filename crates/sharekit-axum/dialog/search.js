@@ -99,7 +99,12 @@ export class Search {
 
   /** @param {Suggestion} suggestion @param {number} place */
   #option(suggestion, place) {
-    const onclick = () => this.#pick(suggestion);
+    const onclick = () => {
+      // The list has covered buttons, and one of them is now under the pointer.
+      this.#view.settle();
+      this.#pick(suggestion);
+      this.#view.render();
+    };
     return element(
       "li",
       { id: `suggestion-${place}`, role: "option", class: "row", onclick },

@@ -28,7 +28,8 @@
  * @typedef {{actions: string[], until: string | null}} Stage
  * @typedef {{actions: string[], stages: Stage[], routes: Route[]}} Summary
  * @typedef {{groupNames: Record<string, string>, parents: Folder[]}} RouteNames
- * @typedef {RouteNames & {summary: Summary}} Explanation
+ * @typedef {RouteNames & {summary: Summary, rolesThatWould: string[], closed?: boolean,
+ *   outsideTenant?: string}} Explanation
  * @typedef {Member & {summary: Summary}} Holder
  *
  * @typedef {{shares?: Omit<Share, "name">[], remove?: Omit<Member, "name">[], inherits?: boolean,

@@ -81,6 +81,9 @@ export class ShareDialog extends HTMLElement {
       if (!isCurrent()) return;
       this.#view = view;
       this.#frame(words, title, view.element);
+      // A second tap on the page's own button must not land on one of these.
+      view.settle();
+      view.render();
       view.focus(view.top.hidden ? "ask:role" : "search", "save");
     } catch (error) {
       if (!isCurrent()) return;

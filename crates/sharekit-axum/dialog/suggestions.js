@@ -19,13 +19,14 @@ function matches(name, text) {
  * @param {string | false} [note] @returns {Suggestion} */
 export function memberSuggestion(words, member, pick, note) {
   const isAudience = member.groupId?.startsWith(":") ?? false;
-  const name = words.name(member);
-  // A name that is not unique has this in it already.
-  const id = name === member.name && (member.detail ?? member.userId);
   return {
     picture: avatar(member),
-    name,
-    detail: joined(member.groupId && !isAudience && words.say("group"), id, note),
+    name: words.name(member),
+    detail: joined(
+      member.groupId && !isAudience && words.say("group"),
+      words.distinction(member),
+      note,
+    ),
     // A stray Enter must not open a resource to everyone.
     isDefault: !isAudience,
     pick: () => pick(member),

@@ -26,8 +26,8 @@ import { Problem, inTime, isRefusal } from "./transport.js";
  * @typedef {object} Write
  * @property {() => Promise<T>} send
  * @property {() => Promise<boolean>} [landed] Asks the server, when the answer hasn't come.
- * @property {(answer: T | undefined, late: boolean) => unknown} done Has no answer if `landed` said so. If that comes later
- *   after all, this is called again.
+ * @property {(answer: T | undefined, late: boolean) => unknown} done Has no answer if `landed`
+ *   said so. If that comes later after all, this is called again.
  */
 
 /** How long after a change, or a warning, a click is taken to be meant for what was there before. */
@@ -50,6 +50,8 @@ export class View {
   );
   /** @type {string[]} */
   #warnings = [];
+  /** What someone else has changed. No warning takes its place. @type {string[]} */
+  #news = [];
   #busy = false;
   #slow = false;
   #writing = false;
@@ -66,7 +68,8 @@ export class View {
     this.words = opening.words;
   }
 
-  /** What to show. @returns {{list: Child[], outcome?: Child[], buttons: Child[]}} */
+  /** What to show. @returns {{list: Child[], outcome?: Child[], awaited?: boolean,
+   * buttons: Child[]}} */
   draw() {
     return { list: [], buttons: [] };
   }
@@ -84,13 +87,14 @@ export class View {
   /** @param {string} [focus] The key of the control that gets the focus. Otherwise it stays. */
   render(focus) {
     const focused = this.element.querySelector(":focus");
-    const { list, outcome = [], buttons } = this.draw();
+    const { list, outcome = [], awaited = false, buttons } = this.draw();
     const state = this.#slow ? "waiting" : this.unsaved && "unsaved";
     const progress = { class: this.#slow ? "hint progress" : "hint" };
     holdPointerTarget(this.element, this.list, () => {
       update(this.list, ...list);
-      update(this.#notice, ...noticeContent(this.#warnings));
+      update(this.#notice, ...noticeContent([...this.#news, ...this.#warnings]));
       update(this.#outcome, ...outcome);
+      this.#outcome.ariaBusy = String(awaited);
       update(this.#footer, element("span", progress, state && this.words.say(state)), ...buttons);
     });
     if (focus) this.focus(focus);
@@ -115,6 +119,13 @@ export class View {
   warn(...lines) {
     this.#warnings = lines;
     this.#warned = false;
+    this.render();
+  }
+
+  /** Tells what someone else has changed, until the user's next request. @param {string[]} lines */
+  report(lines) {
+    this.#news = lines;
+    this.settle();
     this.render();
   }
 
@@ -158,6 +169,7 @@ export class View {
   async attempt(work) {
     if (this.#busy) return;
     this.#busy = true;
+    this.#news = [];
     this.warn();
     const timer = setTimeout(() => {
       this.#slow = true;

@@ -110,6 +110,13 @@ export class Words {
     return this.#unique("", this.#memberNames(member));
   }
 
+  /** What tells a member from a namesake who is not on screen, unless `name` has it already.
+   * @param {Member} member */
+  distinction(member) {
+    const more = member.detail ?? member.userId;
+    return this.name(member) === member.name && more !== member.name && more;
+  }
+
   /** @param {Member} member */
   nameOrYou(member) {
     const name = this.name(member);

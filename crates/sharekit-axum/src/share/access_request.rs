@@ -50,6 +50,9 @@ pub(super) struct AccessRequest {
     user_id: String,
     /// The user's name, or else their id.
     name: String,
+    /// A line that tells the user from others of that name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    detail: Option<String>,
     role: String,
     message: Option<String>,
     #[schema(value_type = String, format = DateTime)]
@@ -70,6 +73,7 @@ pub(super) async fn named_requests(
         recipients.names(requests.iter().map(|it| Member::from(&it.user_id)).collect()).await?;
     Ok(Vec::from_iter(requests.into_iter().map(|request| AccessRequest {
         name: names.of(&Member::from(&request.user_id)),
+        detail: names.profile(&Member::from(&request.user_id)).detail,
         user_id: request.user_id.into(),
         role: request.role,
         message: request.message,

@@ -20,6 +20,7 @@ pub async fn create(database: &Database) -> Result<Sharing> {
     let kind = ResourceType::builder("document")
         .class("org.example.DocumentController")
         .parent(true)
+        .access_requests(true)
         .role("read", ["get"])
         .role("contrib", ["update"])
         .requires("read")

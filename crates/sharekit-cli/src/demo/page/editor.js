@@ -1,6 +1,7 @@
 // A document's page. What is typed is a draft, which the tab keeps until it is saved or discarded.
 
 /** @import {Item} from "./api.js" */
+/** @import {Child} from "./widgets.js" */
 import { Refusal, account, call, may, pathOf, titleOf } from "./api.js";
 import { deleteButton } from "./folders.js";
 import { shareButton } from "./sharing.js";
@@ -22,7 +23,8 @@ addEventListener("beforeunload", (event) => {
   if (Object.keys(sessionStorage).some((key) => key.startsWith("draft "))) event.preventDefault();
 });
 
-/** @param {Item} item @param {string | null} version @param {() => void} refresh */
+/** @param {Item} item @param {string | null} version @param {() => void} refresh
+ * @returns {Child[]} */
 export function documentPage(item, version, refresh) {
   if (may(item, "update")) return editor(item, version, refresh);
   const text = make("textarea", { value: item.data.text ?? "", ariaLabel: "Text", readOnly: true });
