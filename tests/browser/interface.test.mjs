@@ -36,7 +36,7 @@ test("the keyboard alone shares, and Escape warns before it discards", async (t)
   await keyboard.press("Escape");
   await dialog.notice.getByText("aren’t saved").waitFor();
 
-  await dialog.button("Save").press("Enter");
+  await dialog.button("Save").and(demo.page.locator(":not([aria-disabled])")).press("Enter");
   await dialog.root.waitFor({ state: "hidden" });
   assert.equal((await demo.call("dev", "PATCH", `/${BUDGET}`, { text: "" })).status, 200);
   assert.equal((await demo.call("bob", "GET", `/${BUDGET}`)).status, 200);
