@@ -17,7 +17,7 @@ use sharekit_core::{NewInvitation, NotifyError, ResourceId, Sharing, Viewer};
 /// #[async_trait]
 /// impl Mailer for Print {
 ///     async fn send(&self, mail: &InvitationMail<'_>) -> Result<(), NotifyError> {
-///         let (to, token) = (&mail.made.invitation.email, &mail.made.token);
+///         let (to, token) = (&mail.new_invitation.invitation.email, &mail.new_invitation.token);
 ///         println!("to {to}: https://app.example.org/join#invitation={token}");
 ///         Ok(())
 ///     }
@@ -47,7 +47,7 @@ pub trait Mailer: Send + Sync + 'static {
 /// impl Mailer for Subjects {
 ///     async fn send(&self, mail: &InvitationMail<'_>) -> Result<(), NotifyError> {
 ///         let post = mail.sharing.retrieve(mail.inviter, mail.id).await?;
-///         Ok(self.0.send(format!("You can {} {}", mail.made.invitation.role, post.data["title"]))?)
+///         Ok(self.0.send(format!("You can {} {}", mail.new_invitation.invitation.role, post.data["title"]))?)
 ///     }
 /// }
 ///
@@ -68,7 +68,7 @@ pub struct InvitationMail<'a> {
     /// Who invites.
     pub inviter: &'a Viewer,
     /// The address, the role and the token.
-    pub made: &'a NewInvitation,
+    pub new_invitation: &'a NewInvitation,
 }
 
 /// The application's mailer, if it has one.

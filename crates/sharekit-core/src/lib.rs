@@ -85,7 +85,8 @@ pub use member::Member;
 pub use ownership::{Transfer, TransferAll};
 pub use page::{Cursor, Page};
 pub use pending::{
-    Accepted, AccessRequest, ApproveRequest, Invitation, Invite, NewInvitation, RequestAccess,
+    AcceptedInvitation, AccessRequest, ApproveRequest, Invitation, Invite, NewInvitation,
+    RequestAccess,
 };
 pub use resource::{Create, Delete, Item, Owner, Update};
 pub use resource_type::{

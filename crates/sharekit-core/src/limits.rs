@@ -17,9 +17,9 @@ pub const INVITATION_DAYS: u32 = 90;
 /// within [`REQUEST_DAYS`]. Further requests are dropped.
 pub const REQUESTS: usize = 100;
 /// Users who have asked about one resource within [`REQUEST_DAYS`]. Further requests are dropped.
-pub const ASKERS: usize = 1_000;
+pub const REQUESTERS: usize = 1_000;
 /// Times that a user asks about one resource. Further requests are dropped until their last one ends.
-pub const ASKS: usize = 3;
+pub const REQUEST_REPEATS: usize = 3;
 /// Days after which a request for access ends.
 pub const REQUEST_DAYS: u32 = 30;
 /// Characters in a request's message.

@@ -38,7 +38,7 @@ struct Parts {
 
 impl Sharekit {
     /// Connects to `postgres://…`, `mongodb://…` or `sqlite:PATH`, and creates a missing SQLite file.
-    /// An option of the URL that has no effect is logged as a warning.
+    /// A plain path is one of SQLite. An option of the URL that has no effect is logged as a warning.
     ///
     /// ```
     /// # use sharekit_fixture::*; empty(Backend::Sqlite, async |url| {

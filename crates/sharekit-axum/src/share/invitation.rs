@@ -5,8 +5,8 @@ use std::{collections::BTreeMap, sync::Arc};
 use axum::{Extension, extract::State, http::StatusCode};
 use serde::{Deserialize, Serialize};
 use sharekit_core::{
-    Accepted, Error, ErrorKind, Invitation, NewInvitation, ResourceId, Sharing, Timestamp,
-    storage::describe,
+    AcceptedInvitation, Error, ErrorKind, Invitation, NewInvitation, ResourceId, Sharing,
+    Timestamp, storage::describe,
 };
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
@@ -90,7 +90,8 @@ async fn invite(
     let invite = sharing.invite(inviter, id, wanted.email, wanted.role);
     let made = invite.until(wanted.expires).accept_by(wanted.accept_by).await?;
     if let Some(mailer) = &mailer
-        && let Err(error) = mailer.send(&InvitationMail { sharing, id, inviter, made: &made }).await
+        && let Err(error) =
+            mailer.send(&InvitationMail { sharing, id, inviter, new_invitation: &made }).await
     {
         let cause = describe(&*error).replace(&made.token, "TOKEN");
         tracing::warn!(cause, "could not send an invitation");
@@ -141,7 +142,7 @@ async fn accept_invitation(
     State(types): State<Arc<BTreeMap<String, Sharing>>>,
     caller: SignedIn,
     Json(InvitationToken { token }): Json<InvitationToken>,
-) -> Result<axum::Json<Accepted>> {
+) -> Result<axum::Json<AcceptedInvitation>> {
     let mut unknown = Error::new(ErrorKind::NotFound, "no type is served here");
     for sharing in types.values() {
         match sharing.accept_invitation(caller.viewer(), &token).await {

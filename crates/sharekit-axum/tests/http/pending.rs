@@ -72,8 +72,12 @@ struct Post(Arc<Mutex<Vec<String>>>);
 impl Mailer for Post {
     async fn send(&self, mail: &InvitationMail<'_>) -> Result<(), NotifyError> {
         assert_eq!(mail.sharing.retrieve(mail.inviter, mail.id).await?.data["title"], "Plan");
-        self.0.lock().unwrap().push(mail.made.token.clone());
-        if mail.made.invitation.email == "down@example.org" { Err("secret".into()) } else { Ok(()) }
+        self.0.lock().unwrap().push(mail.new_invitation.token.clone());
+        if mail.new_invitation.invitation.email == "down@example.org" {
+            Err("secret".into())
+        } else {
+            Ok(())
+        }
     }
 }
 

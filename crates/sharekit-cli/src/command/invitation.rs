@@ -1,6 +1,6 @@
 use anyhow::{Result, bail};
 use clap::{Args, Subcommand};
-use sharekit_core::{Accepted, ErrorKind};
+use sharekit_core::{AcceptedInvitation, ErrorKind};
 
 use super::arguments::{ListArgs, ResourceArgs, ViewerArgs};
 use crate::{
@@ -130,7 +130,7 @@ impl Accept {
                 Err(error) if error.kind() == ErrorKind::NotFound => unknown = error.into(),
                 Err(error) => return Err(error.into()),
                 Ok(accepted) if self.json => return print_json(&accepted),
-                Ok(Accepted { resource_type, id, role, expires, .. }) => {
+                Ok(AcceptedInvitation { resource_type, id, role, expires, .. }) => {
                     return say!("got {role} on {resource_type} `{id}`{}", words::until(expires));
                 }
             }

@@ -112,7 +112,7 @@ impl Notifier for Webhook {
 #[async_trait]
 impl Mailer for Webhook {
     async fn send(&self, mail: &InvitationMail<'_>) -> Result<(), NotifyError> {
-        let (invitation, mut data) = (&mail.made.invitation, json!(mail.made));
+        let (invitation, mut data) = (&mail.new_invitation.invitation, json!(mail.new_invitation));
         data["type"] = mail.sharing.resource_type().name().into();
         data["resourceId"] = mail.id.as_str().into();
         let body =

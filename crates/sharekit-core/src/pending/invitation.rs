@@ -99,7 +99,7 @@ impl fmt::Debug for NewInvitation {
 /// ```
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Accepted {
+pub struct AcceptedInvitation {
     /// The name of the resource's type.
     #[serde(rename = "type")]
     pub resource_type: String,
@@ -191,7 +191,11 @@ impl SharingIn<'_> {
     /// # Ok(()) });
     /// ```
     #[tracing::instrument(level = "debug", skip_all, fields(kind = self.kind.name()))]
-    pub async fn accept_invitation(&self, viewer: &Viewer, token: &str) -> Result<Accepted> {
+    pub async fn accept_invitation(
+        &self,
+        viewer: &Viewer,
+        token: &str,
+    ) -> Result<AcceptedInvitation> {
         let (user, hash) = (account(viewer, "accepting an invitation")?, &LinkHash::of(token));
         let mut session = self.read_session().await?;
         let found =
@@ -215,7 +219,7 @@ impl SharingIn<'_> {
         (viewer, user): (&Viewer, &UserId),
         id: &ResourceId,
         hash: &LinkHash,
-    ) -> Result<Accepted> {
+    ) -> Result<AcceptedInvitation> {
         let waiting = Waiting::load(session, &self.kind, id, Load::LOCKED).await?;
         let waiting = waiting.ok_or_else(no_invitation)?;
         let found = waiting.open().find(|it| it.detail.hash() == Some(hash));
@@ -238,7 +242,7 @@ impl SharingIn<'_> {
             return Err(no_invitation());
         }
         let (resource_type, role) = (self.kind.name().into(), found.role.clone());
-        Ok(Accepted { resource_type, id: id.clone(), role, expires: *expires })
+        Ok(AcceptedInvitation { resource_type, id: id.clone(), role, expires: *expires })
     }
 }
 

@@ -8,7 +8,7 @@ mod request;
 
 use std::collections::BTreeSet;
 
-pub use invitation::{Accepted, Invitation, Invite, NewInvitation, validate_email};
+pub use invitation::{AcceptedInvitation, Invitation, Invite, NewInvitation, validate_email};
 pub use request::{AccessRequest, ApproveRequest, RequestAccess, validate_message};
 
 use crate::{

@@ -241,8 +241,8 @@ impl RequestAccess<'_> {
         let earlier = recent.iter().copied().find(|it| is_request_of(it, user));
         let open = waiting.open_request(user).and_then(AccessRequest::from_stored);
         let has_room = match earlier {
-            Some(earlier) => asks(earlier) < limits::ASKS,
-            None => asked < limits::REQUESTS && recent.len() < limits::ASKERS,
+            Some(earlier) => asks(earlier) < limits::REQUEST_REPEATS,
+            None => asked < limits::REQUESTS && recent.len() < limits::REQUESTERS,
         };
         let is_news = match open {
             Some(open) => (&open.role, &open.message) != (&self.role, &self.message),

@@ -34,7 +34,7 @@ async fn seed(
     ends: Timestamp,
 ) {
     let kind = things.resource_type();
-    let detail = &PendingDetail::Request { message: None, asks: limits::ASKS, is_open };
+    let detail = &PendingDetail::Request { message: None, asks: limits::REQUEST_REPEATS, is_open };
     let seeding = app.database.write(|session| {
         Box::pin(async move {
             let ids = Vec::from_iter(all.iter().map(|(id, _)| id.clone()));
@@ -190,7 +190,7 @@ async fn requests_are_bounded_for_each_resource_and_each_user(app: &App) -> Outc
     seed(app, &notes, &crowd(1, most), true, end).await;
     try_join_all(["carol", "dave", "erin"].map(|who| ask(who, 1))).await?;
     assert_eq!(open(&notes, &table.id(1)).await.len(), most);
-    seed(app, &notes, &crowd(2, limits::ASKERS), false, end).await;
+    seed(app, &notes, &crowd(2, limits::REQUESTERS), false, end).await;
     try_join_all(["carol", "dave"].map(|who| ask(who, 2))).await?;
     assert_eq!(open(&notes, &table.id(2)).await.len(), 1);
 

@@ -135,9 +135,6 @@ async fn the_documented_change_of_types_loses_no_share() {
     posts.create(&viewer("alice"), &json!({})).id("draft").await.unwrap();
     posts.move_into(&viewer("alice"), 3, "draft").await.unwrap();
     posts.create_link(&viewer("alice"), "draft", "read").await.unwrap();
-    // And a key that is written another way afterwards.
-    posts.create(&viewer("zoe"), &json!({})).id("007").await.unwrap();
-    let invited = posts.invite(&viewer("zoe"), "007", "dana@example.org", "read").await.unwrap();
     site.run(
         "DROP FUNCTION sharekit_post_on_row, sharekit_post_on_shares, sharekit_post_on_member CASCADE;
         DELETE FROM post WHERE id IN ('draft', '4');
@@ -145,10 +142,26 @@ async fn the_documented_change_of_types_loses_no_share() {
         ALTER TABLE post_shares ALTER resource_id TYPE bigint USING resource_id::bigint",
     )
     .await;
+    assert_shares_kept(&migrated(site, post()).await).await;
+}
+
+#[tokio::test]
+async fn an_invitation_follows_a_key_that_becomes_a_uuid() {
+    let (site, alice) = (&Site::postgres().await, viewer("alice"));
+    let id = "ABCDEF00-0000-4000-8000-000000000001";
+    site.run("CREATE TABLE post (id TEXT PRIMARY KEY, owner TEXT, modified INTEGER)").await;
     let posts = migrated(site, post()).await;
-    assert_shares_kept(&posts).await;
-    let accepted = posts.accept_invitation(&viewer("dana"), &invited.token).await.unwrap();
-    assert_eq!(accepted.id.as_str(), "7");
+    posts.create(&alice, &json!({})).id(id).await.unwrap();
+    let token = posts.invite(&alice, id, "dana@example.org", "read").await.unwrap().token;
+    site.run(
+        "DROP FUNCTION sharekit_post_on_row, sharekit_post_on_shares, sharekit_post_on_member CASCADE;
+        ALTER TABLE post ALTER id TYPE uuid USING id::uuid;
+        ALTER TABLE post_shares ALTER resource_id TYPE uuid USING resource_id::uuid",
+    )
+    .await;
+    let posts = migrated(site, post()).await;
+    let accepted = posts.accept_invitation(&viewer("dana"), &token).await.unwrap();
+    assert_eq!(accepted.id.as_str(), id.to_lowercase());
 }
 
 #[tokio::test]
