@@ -29,7 +29,9 @@ test("a new shell finds the secret where the docs keep it, and MongoDB has enoug
   const config = () => shell(`${compose} config --format json`);
   assert.match(config().stderr, /SHAREKIT_JWT_SECRET.* put it in docker\/\.env/);
 
-  const [step] = /^.*\.env\)?$/m.exec(readFileSync(join(ROOT, "docs/operations/docker.md"), "utf8"));
+  const [step] = /^.*\.env\)?$/m.exec(
+    readFileSync(join(ROOT, "docs/operations/docker.md"), "utf8"),
+  );
   assert.equal(shell(step).status, 0);
   const { server, mongodb } = JSON.parse(config().stdout).services;
   assert.match(server.environment.SHAREKIT_JWT_SECRET, /^[0-9a-f]{64}$/);

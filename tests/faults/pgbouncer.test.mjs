@@ -9,7 +9,10 @@ import { ownPgBouncer, ownPostgres } from "./databases.mjs";
 import { Deployment, EFFORT } from "./deployment.mjs";
 import { Load } from "./load.mjs";
 
-const page = await readFile(new URL("../../docs/operations/deployment.md", import.meta.url), "utf8");
+const page = await readFile(
+  new URL("../../docs/operations/deployment.md", import.meta.url),
+  "utf8",
+);
 const [, settings] = /```ini\n([^`]*)```/.exec(page);
 const [option] = /\?statement-cache-capacity=0/.exec(page);
 

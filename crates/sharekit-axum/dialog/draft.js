@@ -107,9 +107,10 @@ export class Draft {
   /** Keeps the edits over what the server has now. An edit never brings back a share that has gone.
    * @param {Access} access */
   rebase(access) {
-    const saved = byMember(access.shares);
-    for (const [key, shares] of saved) saved.set(key, completed(shares, access.roles));
     this.access = access;
+    // A new owner's earlier share adds nothing, and would list them twice.
+    const saved = byMember(access.shares.filter((share) => !this.isOwner(share)));
+    for (const [key, shares] of saved) saved.set(key, completed(shares, access.roles));
     if (this.#inherits === access.inherits) this.#inherits = undefined;
     for (const key of new Set([...this.#entries.keys(), ...saved.keys()])) {
       const entries = this.#merge(key, saved.get(key) ?? []);

@@ -47,6 +47,7 @@ const FILES: &[(&str, &str)] = &files![
     "rows.css",
     "search.js",
     "secret.js",
+    "shapes.js",
     "share-dialog.js",
     "steady.js",
     "suggestions.js",

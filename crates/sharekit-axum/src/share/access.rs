@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use axum::{extract::State, response::Response};
 use serde::Serialize;
 use sharekit_core::{
-    Action, GroupId, Guard, Invitation, Link, Member, OwnerRights, ResourceType, Role, ShareEntry,
-    Shares, Sharing, Timestamp, UserId, Via, Viewer, Visibility,
+    Action, GroupId, Guard, Invitation, Link, Member, OwnerRights, ResourceType, Role, Shares,
+    Sharing, Timestamp, UserId, Via, Viewer, Visibility,
 };
 use utoipa::ToSchema;
 
@@ -137,9 +137,7 @@ pub(super) async fn access(
     let may_share = !shares.grantable.is_empty();
     let owner = shares.owner.as_ref().map(Member::from);
     let owner_lacks_rights = owner_lacks_rights(&sharing, &id, &shares).await?;
-    let adds_something =
-        |it: &&ShareEntry| owner_lacks_rights || Some(it.member()) != owner.as_ref();
-    let direct = || shares.permanent.iter().chain(&shares.timed).filter(adds_something);
+    let direct = || shares.permanent.iter().chain(&shares.timed);
     let members = direct().map(|entry| entry.member());
     let members = members.chain(shares.inherited.iter().map(|entry| &entry.member)).chain(&owner);
     let names = recipients.names(members.cloned().collect()).await?;

@@ -11,7 +11,7 @@ on_every_backend!(
     a_save_shortens_ends_and_keeps_the_callers_access_on_request,
     a_preview_keeps_hidden_memberships_hidden,
     a_child_shows_its_folders_path_and_links,
-    a_new_owner_is_listed_once,
+    a_new_owners_share_stays_in_the_access,
     explain_and_who_give_one_summary,
 );
 
@@ -134,7 +134,7 @@ async fn a_child_shows_its_folders_path_and_links(world: &World) {
     assert_eq!(saved(world, "alice", &id, json!({"inherits": false})).await["linksLost"], links);
 }
 
-async fn a_new_owner_is_listed_once(world: &World) {
+async fn a_new_owners_share_stays_in_the_access(world: &World) {
     let id = world.doc(&[("bob", "read")]).await;
     let all = json!({"from": "alice", "to": "bob", "dryRun": true});
     let counted = world.user("alice").post("/doc/share/transfer", all).await.is(200);
@@ -142,8 +142,9 @@ async fn a_new_owner_is_listed_once(world: &World) {
     saved(world, "alice", &id, json!({"owner": {"to": "bob", "keep": "read"}})).await;
     let access = world.user("bob").get(format!("/doc/share/access/{id}")).await.is(200);
     assert_eq!(access["owner"]["userId"], "bob");
-    let alice = json!({"userId": "alice", "name": "Alice", "actions": [GET], "expires": null});
-    assert_eq!(access["shares"], json!([alice]));
+    // Or else a client that sends these back would remove it.
+    let shares = access["shares"].as_array().unwrap();
+    assert_eq!(Vec::from_iter(shares.iter().map(|it| &it["userId"])), ["alice", "bob"]);
 }
 
 async fn explain_and_who_give_one_summary(world: &World) {
