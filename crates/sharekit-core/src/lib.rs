@@ -1,7 +1,7 @@
 //! The model and every decision of sharekit, with no database driver and no HTTP.
 //!
-//! An application depends on a backend crate (`sharekit-postgres`, `sharekit-mongodb` or
-//! `sharekit-sqlite`), which re-exports this one. Start at [`ResourceType`], then [`Sharing`].
+//! An application depends on `sharekit`, or on one backend's crate, which both re-export this one.
+//! Start at [`ResourceType`], then [`Sharing`].
 //!
 //! An application that names no backend takes a [`Sharing`], and works on all three:
 //!

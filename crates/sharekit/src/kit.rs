@@ -196,7 +196,14 @@ impl Sharekit {
     /// ```
     #[cfg(feature = "axum")]
     pub fn api(&self) -> sharekit_axum::Api {
-        let api = sharekit_axum::Api::new(self.database().clone());
+        let mut recipients = sharekit_axum::DirectoryRecipients::new(self.directory());
+        if self.config().recipients.known_recipients_only {
+            recipients = recipients.known_only();
+        }
+        if self.config().recipients.hide_memberships {
+            recipients = recipients.hide_memberships();
+        }
+        let api = sharekit_axum::Api::new(self.database().clone()).recipients(recipients);
         self.sharings().iter().fold(api, sharekit_axum::Api::resource)
     }
 

@@ -22,8 +22,11 @@ pub struct ServerConfig {
     pub sweep_interval: Period,
     pub retention: Option<Period>,
     pub cors_origins: Vec<Origin>,
-    pub known_recipients_only: bool,
-    pub hide_memberships: bool,
+    /// The library reads these two.
+    #[serde(rename = "known_recipients_only")]
+    _known_recipients_only: bool,
+    #[serde(rename = "hide_memberships")]
+    _hide_memberships: bool,
     pub jwt: JwtConfig,
     pub webhook: Option<WebhookConfig>,
 }
@@ -54,8 +57,8 @@ impl Default for ServerConfig {
             sweep_interval: Period::seconds(60),
             retention: None,
             cors_origins: Vec::new(),
-            known_recipients_only: false,
-            hide_memberships: false,
+            _known_recipients_only: false,
+            _hide_memberships: false,
             jwt: JwtConfig::default(),
             webhook: None,
         }

@@ -10,7 +10,7 @@ use axum::{
     routing::get,
 };
 use sharekit::Sharekit;
-use sharekit_axum::{Api, DirectoryRecipients, Problem};
+use sharekit_axum::{Api, Problem};
 use sharekit_core::ResourceType;
 
 use super::{
@@ -54,15 +54,7 @@ pub struct Services<'a> {
 
 impl Services<'_> {
     fn api(&self) -> Api {
-        let mut recipients = DirectoryRecipients::new(self.kit.directory());
-        if self.config.server.known_recipients_only {
-            recipients = recipients.known_only();
-        }
-        if self.config.server.hide_memberships {
-            recipients = recipients.hide_memberships();
-        }
-        let api = self.kit.api().recipients(recipients);
-        self.mailer.clone().into_iter().fold(api, Api::mailer)
+        self.mailer.clone().into_iter().fold(self.kit.api(), Api::mailer)
     }
 }
 

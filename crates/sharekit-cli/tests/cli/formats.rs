@@ -45,7 +45,7 @@ async fn a_sheet_adds_users_and_memberships(backend: Backend) {
 async fn a_sheet_is_read_however_a_spreadsheet_saves_it() {
     let sheets = [
         "sep=;\r\nUser ID;Full name;Groups;;\r\n;;;;\r\nalice ;Ångström, Alice;editors, staff;;\r\n007;;staff\r\ndave;Dave",
-        "Staff, 2026\n\ngroup\tuser\tname\neditors\talice\t\nstaff\talice\tÅngström, Alice\ngroup\tuser\tname\nstaff\t007\n\tdave\tDave\n",
+        "Staff, 2026\n\ngroup\tuser\tname\neditors\talice\t\nstaff\talice\tÅngström, Alice\nGroup\tUser ID\tName\nstaff\t007\n\tdave\tDave\n",
         "user,name,groups\ralice,\"Ångström, Alice\",editors|staff\r007,,staff\rdave,Dave,\r",
         "user,name,groups\nalice,\"Ångström,\nAlice\",\"editors\nstaff\"\n007,,staff\ndave,Dave,\n",
     ];
@@ -65,6 +65,11 @@ async fn a_sheet_that_could_give_the_wrong_person_access_is_refused_whole() {
     for (rows, reason) in [
         (",Bob,staff", "line 4: it names no user"),
         ("bob,Dean, Bob,staff", "line 4: it has more cells than the header"),
+        ("bob,Dean, Bob,", "line 4: it has more cells than the header"),
+        (
+            "group,name,user\r\nstaff,Bob,bob",
+            "line 4: it is a header with other columns than line 1",
+        ),
         ("bob,\"Bob,staff\r\ncy,Cy,staff", "line 4: a quote is never closed"),
         ("zed,Zoe,staff", "line 4: user `zed` is called `Zoe`, but `Zed` on line 2"),
         ("1.23E+15,,staff", "line 4: `1.23E+15` looks like a spreadsheet's work"),
@@ -83,6 +88,9 @@ async fn a_sheet_that_could_give_the_wrong_person_access_is_refused_whole() {
     project.write("latin.csv", b"user,name\nbob,Bob\nzoe,Zo\xEB\n");
     project.run("import latin.csv").fails("line 3: the text is not UTF-8");
     assert_eq!(project.export(), before);
+
+    let import = project.pipe("import -", "user,groups\nzed,admin;user;staff").done();
+    assert_eq!(import.trim(), "imported 1 user, 3 memberships");
 
     let import = project.pipe("import - --dry-run", "user,group,active\nbob,staff,no\n");
     assert!(import.err.contains("line 1: these columns are left out: `active`"), "{import:?}");

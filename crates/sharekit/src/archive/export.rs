@@ -34,7 +34,7 @@ pub struct Export<'a> {
 }
 
 impl Sharekit {
-    /// Exports the declared types, or with none declared, all that the database has. It waits for
+    /// Exports the declared types, or with `Config::default()`, all that the database has. It waits for
     /// `writer` on the calling thread.
     pub fn export<'a>(&'a self, writer: impl Write + Send + 'a) -> Export<'a> {
         Export { kit: self, writer: Box::new(writer), watcher: None }

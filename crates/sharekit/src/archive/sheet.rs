@@ -1,6 +1,9 @@
 //! Users and memberships as CSV, the way a spreadsheet saves them.
 
-use std::io::{Cursor, Read};
+use std::{
+    cmp::Reverse,
+    io::{Cursor, Read},
+};
 
 use anyhow::{Context, Result, anyhow, bail};
 use csv::{ByteRecord, ReaderBuilder, Terminator};
@@ -48,6 +51,8 @@ struct Dialect {
 pub struct Sheet {
     dialect: Dialect,
     headings: Vec<String>,
+    /// How many cells the header has, with the empty ones at its end.
+    width: usize,
     line: LineNumber,
 }
 
@@ -68,11 +73,13 @@ impl Sheet {
             rows.find_map(|(line, record)| {
                 let headings = cells(&record).ok()?;
                 let has_users = headings.iter().any(|it| Column::named(it) == Some(Column::User));
-                has_users.then_some(Self { dialect, headings, line })
+                has_users.then_some(Self { dialect, headings, width: record.len(), line })
             })
         };
         let found = DELIMITERS.into_iter().filter_map(header);
-        let Some(sheet) = found.min_by_key(|it| (usize::MAX - it.headings.len(), it.line)) else {
+        // With another delimiter, a row such as `alice,admin;user` could pass for it.
+        let rank = |it: &Self| (Reverse(columns(&it.headings).len()), it.line, Reverse(it.width));
+        let Some(sheet) = found.min_by_key(rank) else {
             return Ok(None);
         };
         for (at, heading) in sheet.headings.iter().enumerate() {
@@ -108,10 +115,16 @@ impl Sheet {
     fn row(&self, record: &ByteRecord) -> Result<Option<Row>> {
         let cells = cells(record)?;
         // Sheets that were joined together have a header at each seam.
-        if cells.is_empty() || cells == self.headings {
+        let named = columns(&cells);
+        if cells.is_empty() || named == columns(&self.headings) {
             return Ok(None);
+        } else if named.len() > 1 && named.iter().any(|(_, it)| *it == Column::User) {
+            bail!(
+                "it is a header with other columns than line {}; import each part alone",
+                self.line
+            );
         }
-        if cells.len() > self.headings.len() {
+        if cells.len() > self.headings.len() || record.len() > self.width {
             let delimiter = char::from(self.dialect.delimiter);
             bail!("it has more cells than the header; put a cell with {delimiter:?} in quotes");
         }
@@ -151,6 +164,11 @@ impl Row {
         }
         Ok(())
     }
+}
+
+/// Those of the cells that name a column, with their places.
+fn columns(cells: &[String]) -> Vec<(usize, Column)> {
+    cells.iter().enumerate().filter_map(|(at, it)| Some((at, Column::named(it)?))).collect()
 }
 
 /// Each record with the line that it starts on. A CR before a line feed stays in its last cell.

@@ -36,7 +36,7 @@ const DEFAULT_POOL_SIZE: NonZeroU32 = NonZeroU32::MIN.saturating_add(9);
 /// # Ok::<(), sharekit::Error>(())
 /// ```
 #[derive(Clone)]
-#[cfg_attr(not(all(feature = "postgres", feature = "sync")), allow(dead_code))]
+#[cfg_attr(not(all(feature = "axum", feature = "postgres", feature = "sync")), allow(dead_code))]
 pub struct Config {
     pub(crate) schema: String,
     pub(crate) table_schema: Option<String>,
@@ -45,6 +45,7 @@ pub struct Config {
     pub(crate) directory: directory::DirectoryConfig,
     resources: Vec<ResourceType>,
     pub(crate) sync: sync::SyncSections,
+    pub(crate) recipients: RecipientSettings,
     is_declared: bool,
 }
 
@@ -60,12 +61,20 @@ struct File {
     pool_size: Option<NonZeroU32>,
     directory: directory::DirectoryConfig,
     resources: resource::Declarations,
-    /// These two are for `sharekit serve`, which reads them itself.
-    #[serde(rename = "server")]
-    _server: IgnoredAny,
+    server: RecipientSettings,
+    /// This is for `sharekit serve`, which reads it itself.
     #[serde(rename = "network")]
     _network: IgnoredAny,
     sync: sync::SyncSections,
+}
+
+/// The keys of `[server]` that protect users wherever the routes are served. The rest is for `sharekit serve`.
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(default, expecting = "a `[server]` table")]
+#[cfg_attr(not(feature = "axum"), allow(dead_code))]
+pub(crate) struct RecipientSettings {
+    pub known_recipients_only: bool,
+    pub hide_memberships: bool,
 }
 
 impl Default for Config {
@@ -76,7 +85,8 @@ impl Default for Config {
 
 impl Config {
     fn new(file: File, resources: Option<Vec<ResourceType>>) -> Self {
-        let File { schema, table_schema, table_prefix, pool_size, directory, sync, .. } = file;
+        let File { schema, table_schema, table_prefix, pool_size, directory, sync, server, .. } =
+            file;
         Self {
             schema: schema.unwrap_or_else(|| DEFAULT_SCHEMA.into()),
             pool_size: pool_size.unwrap_or(DEFAULT_POOL_SIZE),
@@ -86,10 +96,12 @@ impl Config {
             is_declared: resources.is_some(),
             resources: resources.unwrap_or_default(),
             sync,
+            recipients: server,
         }
     }
 
-    /// Reads a `sharekit.toml`. An error names the file and the line.
+    /// Reads a `sharekit.toml`. An error names the file and the line. It skips `[network]`, and all of
+    /// `[server]` but `known_recipients_only` and `hide_memberships`, which are for the routes.
     ///
     /// ```
     /// # use sharekit_fixture::*;

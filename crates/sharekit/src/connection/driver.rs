@@ -116,6 +116,7 @@ impl Driver {
                 Self::Postgres(_, ref pool, ref relay) => {
                     pool.close().await;
                     if let Some(relay) = relay {
+                        relay.stop();
                         relay.drained().await;
                     }
                 }

@@ -121,9 +121,58 @@ fn needs_feature(name: &str) -> Error {
     Error::new(ErrorKind::Configuration, format!("this URL needs sharekit's feature `{name}`"))
 }
 
+/// Marks a failure to connect that trying again would not mend.
+#[cfg(feature = "tls")]
+fn misconfigured(cause: anyhow::Error) -> anyhow::Error {
+    Error::new(ErrorKind::Configuration, sharekit_core::storage::describe(cause.as_ref())).into()
+}
+
 /// The database's own words, without what sqlx adds to them.
 #[cfg(any(feature = "postgres", feature = "sqlite"))]
 fn refusal(error: sqlx::Error) -> anyhow::Error {
     let words = error.as_database_error().map(|refusal| refusal.message().to_owned());
     words.map_or_else(|| error.into(), anyhow::Error::msg)
+}
+
+#[cfg(test)]
+mod tests {
+    use sharekit_testkit::TestDatabase;
+    use tokio::{net::TcpListener, runtime::Handle};
+
+    use super::*;
+
+    async fn failure(url: &str) -> Error {
+        Sharekit::connect(url, Config::default()).await.unwrap_err()
+    }
+
+    #[tokio::test]
+    async fn a_url_that_can_never_work_is_not_retryable_and_shows_no_password() {
+        let database = TestDatabase::postgres().await;
+        let (server, _) = database.url().rsplit_once('/').unwrap();
+        for rest in ["missing", "x?sslmode=unknown", "x&password=hunter2", "x;Password=hunter2"] {
+            let error = failure(&format!("{server}/{rest}")).await;
+            assert_eq!(error.kind(), ErrorKind::Configuration, "{error}");
+            assert!(!format!("{error:?}").contains("hunter2"), "{error}");
+        }
+        for url in ["postgres://app:hunter2/db", "mongodb://127.0.0.1:1/db?unknown=1"] {
+            let error = failure(url).await;
+            assert_eq!(error.kind(), ErrorKind::Configuration, "{error}");
+            assert!(!format!("{error:?}").contains("hunter2"), "{error}");
+        }
+    }
+
+    #[tokio::test]
+    async fn a_server_that_hangs_up_is_retryable_and_leaves_no_relay_behind() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url =
+            format!("postgres://app@{}/db?sslmode=verify-full", listener.local_addr().unwrap());
+        let (error, ()) = tokio::join!(failure(&url), async { drop(listener.accept().await) });
+        assert!(error.is_retryable(), "{error}");
+        let all_ended = async {
+            while Handle::current().metrics().num_alive_tasks() > 0 {
+                tokio::task::yield_now().await;
+            }
+        };
+        tokio::time::timeout(PATIENCE, all_ended).await.unwrap();
+    }
 }

@@ -13,6 +13,7 @@ use tempfile::NamedTempFile;
 use super::{
     APPLICATION_NAME, Driver, PATIENCE,
     certificates::{DEFAULT_ROOTS, Pem, to_pem},
+    misconfigured,
 };
 use crate::Config;
 
@@ -26,22 +27,34 @@ const FIXED: [(&str, Option<&str>, &str); 4] = [
 ];
 
 pub async fn connect(url: &str, config: &Config) -> Result<Driver> {
-    let mut options =
-        ClientOptions::parse(for_driver(url)?).await.map_err(|error| anyhow!(error.kind))?;
+    let url = for_driver(url).map_err(misconfigured)?;
+    let mut options = ClientOptions::parse(url).await.map_err(failure)?;
     options.server_selection_timeout.get_or_insert(PATIENCE);
     options.max_pool_size.get_or_insert(config.pool_size());
     options.app_name.get_or_insert_with(|| APPLICATION_NAME.into());
     // The driver reads the file when the client is made.
     let _roots = match &mut options.tls {
-        Some(Tls::Enabled(tls)) => prepare(tls)?,
+        Some(Tls::Enabled(tls)) => prepare(tls).map_err(misconfigured)?,
         _ => None,
     };
     let database = Client::with_options(options)
-        .map_err(|error| anyhow!(error.kind))?
+        .map_err(failure)?
         .default_database()
-        .context("the URL names no database, as `mongodb://HOST/NAME` does")?;
-    database.run_command(doc! { "ping": 1 }).await.map_err(|error| anyhow!(error.kind))?;
+        .context("the URL names no database, as `mongodb://HOST/NAME` does")
+        .map_err(misconfigured)?;
+    database.run_command(doc! { "ping": 1 }).await.map_err(failure)?;
     Ok(Driver::mongodb(database, config))
+}
+
+/// The driver's words, without its labels.
+fn failure(error: mongodb::error::Error) -> anyhow::Error {
+    use mongodb::error::ErrorKind::{Authentication, InvalidArgument, InvalidTlsConfig};
+    match *error.kind {
+        Authentication { .. } | InvalidArgument { .. } | InvalidTlsConfig { .. } => {
+            misconfigured(anyhow!(error.kind))
+        }
+        _ => anyhow!(error.kind),
+    }
 }
 
 /// The URL without the [`FIXED`] options. The driver judges the rest.

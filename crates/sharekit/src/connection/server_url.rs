@@ -1,8 +1,8 @@
 //! A server's URL, whose password no message may show.
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, bail};
 use percent_encoding::percent_decode_str;
-use sharekit_core::storage::describe;
+use sharekit_core::{Error, ErrorKind, storage::describe};
 
 use crate::text::MASK;
 
@@ -31,6 +31,16 @@ impl ServerUrl {
         }
         let (credentials, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
         let (path, query) = rest.split_once('?').unwrap_or((rest, ""));
+        let has_odd_port = |host: &str| {
+            let port = host.rsplit(']').next().and_then(|rest| rest.split_once(':'));
+            port.is_some_and(|(_, port)| !port.chars().all(|it| it.is_ascii_digit()))
+        };
+        // Either is likely to be a misplaced password, which the driver or the server would quote.
+        if hosts.split(',').any(has_odd_port) {
+            bail!("the database URL's port is not a number; after a password comes `@HOST`");
+        } else if [hosts, path].concat().to_lowercase().contains("password=") {
+            bail!("the database URL has an option before its `?`");
+        }
         let in_query = query
             .split('&')
             .filter_map(|option| option.split_once('='))
@@ -51,7 +61,8 @@ impl ServerUrl {
     #[cfg_attr(not(feature = "tls"), allow(dead_code))]
     pub(super) fn failure(&self, product: &str, cause: &anyhow::Error) -> anyhow::Error {
         let hide = |cause: String, password: &String| cause.replace(password, MASK);
+        let kind = cause.downcast_ref().map_or(ErrorKind::Unavailable, Error::kind);
         let cause = self.passwords.iter().fold(describe(cause.as_ref()), hide);
-        anyhow!("cannot connect to {product} at {}: {cause}", self.place)
+        Error::new(kind, format!("cannot connect to {product} at {}: {cause}", self.place)).into()
     }
 }

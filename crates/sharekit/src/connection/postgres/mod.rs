@@ -16,22 +16,25 @@ use sqlx::{
 };
 use tls::Tls;
 
-use super::{APPLICATION_NAME, Driver, PATIENCE, refusal};
+use super::{APPLICATION_NAME, Driver, PATIENCE, misconfigured, refusal};
 use crate::{Config, text::count};
 
 /// What a server answers when no line of `pg_hba.conf` lets a connection in.
 const NOT_AUTHORIZED: &str = "28000";
+/// That, a wrong password, and no such database.
+const LASTING_REFUSALS: [&str; 3] = [NOT_AUTHORIZED, "28P01", "3D000"];
 const PING_PATIENCE: Duration = Duration::from_secs(2);
 
 pub async fn connect(url: &str, config: &Config) -> Result<Driver> {
-    let settings = Settings::read(url)?;
-    let (options, relay) = route(&settings).await?;
+    let settings = Settings::read(url).map_err(misconfigured)?;
+    let patience = patience(&settings).map_err(misconfigured)?;
+    let (options, relay) = route(&settings).await.map_err(misconfigured)?;
     // A pool would retry until its time-out, and then not say why.
-    let patience = patience(&settings)?;
     let first = tokio::time::timeout(patience, try_once(options, &settings)).await;
     let silence = |_| anyhow!("it does not answer within {}", count(patience.as_secs(), "second"));
-    let pool = pool(first.map_err(silence)??, config);
-    Ok(Driver::postgres(pool, relay, config))
+    let options =
+        first.map_err(silence).flatten().inspect_err(|_| relay.iter().for_each(Relay::stop))?;
+    Ok(Driver::postgres(pool(options, config), relay, config))
 }
 
 fn pool(options: PgConnectOptions, config: &Config) -> PgPool {
@@ -92,7 +95,11 @@ async fn try_once(mut options: PgConnectOptions, settings: &Settings) -> Result<
         options = options.ssl_mode(PgSslMode::Prefer);
         first = options.connect().await;
     }
-    let mut connection = first.map_err(refusal)?;
+    let mut connection = first.map_err(|error| {
+        let code = error.as_database_error().and_then(|it| it.code());
+        let is_lasting = code.is_some_and(|code| LASTING_REFUSALS.contains(&&*code));
+        if is_lasting { misconfigured(refusal(error)) } else { refusal(error) }
+    })?;
     let is_wanted = require_kind_of_server(&mut connection, settings).await;
     connection.close().await?;
     is_wanted.map(|()| options)

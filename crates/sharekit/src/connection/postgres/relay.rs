@@ -15,6 +15,7 @@ use tokio::{
     io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader},
     net::{TcpListener, TcpStream},
     sync::RwLock,
+    task::AbortHandle,
     time::{sleep, timeout},
 };
 use tokio_rustls::{TlsConnector, client::TlsStream};
@@ -30,8 +31,8 @@ const STARTUP_BYTES: u32 = 10_000;
 const CANNOT_CONNECT_NOW: &str = "57P03";
 const CANNOT_CONNECT: &str = "08001";
 
-/// It serves until the process ends.
-pub struct Relay(Arc<Route>);
+/// It serves until it is stopped, and not only until it is dropped: its pool can outlive it.
+pub struct Relay(Arc<Route>, AbortHandle);
 
 struct Route {
     address: (String, u16),
@@ -69,8 +70,13 @@ impl Relay {
             .port(listener.local_addr()?.port())
             .ssl_mode(PgSslMode::Disable)
             .application_name(&marked);
-        tokio::spawn(accept(listener, Arc::clone(&route)));
-        Ok((options, Self(route)))
+        let listening = tokio::spawn(accept(listener, Arc::clone(&route)));
+        Ok((options, Self(route, listening.abort_handle())))
+    }
+
+    /// Frees its port. Open connections go on.
+    pub fn stop(&self) {
+        self.1.abort();
     }
 
     /// Waits until the last words of closed connections have been passed on.
