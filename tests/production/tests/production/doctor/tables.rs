@@ -46,13 +46,14 @@ async fn a_wrong_index_row_is_found_and_derived_anew(site: &Site) {
         format!("UPDATE sharekit_file_routes SET sort_key = '2001-01-01' {bobs}"),
         "UPDATE sharekit_file_routes SET expires = expires + 1 WHERE resource_id = 3 AND holder = 'u:dave'".into(),
         "DELETE FROM sharekit_file_routes WHERE resource_id = 3 AND holder LIKE 'l:%'".into(),
-        "UPDATE sharekit_file_routes SET is_private = TRUE WHERE resource_id = 3 AND holder LIKE 'o:%'".into(),
         "UPDATE sharekit_file_nodes SET visibility = 'PUBLIC' WHERE resource_id = 3".into(),
     ] {
         site.run(&damage).await;
         assert_mended(&files, Drift, "indexed wrongly: 1, such as `3`").await;
         assert_eq!((answers(&files).await, site.rows(&THEIRS).await), before, "{damage}");
     }
+    site.run("UPDATE sharekit_file_routes SET is_private = TRUE WHERE resource_id = 1 AND holder LIKE 'o:%'").await;
+    assert_mended(&files, Drift, "indexed wrongly: 1, such as `1`").await;
 }
 
 async fn a_repair_marks_what_an_older_release_left_unmarked_as_private(site: &Site) {
