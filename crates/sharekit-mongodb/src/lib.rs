@@ -25,9 +25,8 @@
 //! The other examples start where `alice` owns post 1 of `posts`, and `bob` has nothing.
 
 // Cargo shows a crate none of the driver's features. Only `bson` 2 has this function, so with
-// `bson` 3 the compiler's first error quotes the line.
-#[allow(unused_imports)]
-use mongodb::bson::to_vec as _; // sharekit-mongodb needs the driver's `bson-3` feature turned off.
+// `bson` 3 the compiler's first error quotes the line. The modules take it from here.
+use mongodb::bson::to_vec; // sharekit-mongodb needs the driver's `bson-3` feature turned off.
 
 mod backend;
 mod condition;

@@ -1,6 +1,6 @@
 //! One round's query, as filters.
 
-use mongodb::bson::{Document, doc, to_vec};
+use mongodb::bson::{Document, doc};
 use sharekit_core::{OwnerRights, Result, storage::ListQuery};
 
 use super::{
@@ -8,6 +8,7 @@ use super::{
     query::{Precision, has_place, indexed_action},
     reach::Reach,
 };
+use crate::to_vec;
 use crate::{
     document::{Table, entries, owner, placement::has_rules, state},
     routes::{Routes, is_at_top, shared_by, unindexed},

@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 
-use mongodb::bson::{Document, doc, to_vec};
+use mongodb::bson::{Document, doc};
 use sharekit_core::{
     Result,
     storage::{ListQuery, Scan, Subset, Wanted},
 };
 
 use super::query::{Precision, indexed_action, is_topmost};
+use crate::to_vec;
 use crate::{
     document::{
         Table,

@@ -1,6 +1,6 @@
 //! Every index that sharekit needs.
 
-use mongodb::bson::{Bson, Document, doc, to_vec};
+use mongodb::bson::{Bson, Document, doc};
 use sharekit_core::{Action, OwnerRights, ResourceType, Visibility};
 
 use super::{
@@ -13,6 +13,7 @@ use crate::document::{
     placement::{self, has_rules, stores_folders},
     sort_path, state,
 };
+use crate::to_vec;
 
 /// A field that no document has. It leads the index for the operator's listing, so that the
 /// planner cannot choose that index for a viewer's, and walk the whole collection.
