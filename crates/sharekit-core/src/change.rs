@@ -22,13 +22,13 @@ pub(crate) struct Change<'a> {
     pub run: Run,
 }
 
-/// The access of resources that are locked until the transaction ends.
-pub(crate) struct Locked<'a> {
+/// The access of the resources that a change is decided from.
+pub(crate) struct Loaded<'a> {
     kind: &'a ResourceType,
     found: HashMap<ResourceId, Access>,
 }
 
-impl Locked<'_> {
+impl Loaded<'_> {
     pub fn has(&self, id: &ResourceId) -> bool {
         self.found.contains_key(id)
     }
@@ -46,7 +46,7 @@ impl Locked<'_> {
 
 impl<'a> Change<'a> {
     /// Locks and loads those of `ids` that exist.
-    pub async fn lock(self, session: &mut dyn Session, ids: &[ResourceId]) -> Result<Locked<'a>> {
+    pub async fn lock(self, session: &mut dyn Session, ids: &[ResourceId]) -> Result<Loaded<'a>> {
         self.load(session, ids, Load::LOCKED).await
     }
 
@@ -56,14 +56,14 @@ impl<'a> Change<'a> {
         session: &mut dyn Session,
         ids: &[ResourceId],
         load: Load,
-    ) -> Result<Locked<'a>> {
+    ) -> Result<Loaded<'a>> {
         let ids = Vec::from_iter(ids.iter().filter(|id| id.validate().is_ok()).cloned());
         let mut found = HashMap::new();
         if !ids.is_empty() {
             let records = session.load(self.kind, &ids, load).await?;
             found.extend(records.into_iter().map(|record| (record.id, record.access)));
         }
-        Ok(Locked { kind: self.kind, found })
+        Ok(Loaded { kind: self.kind, found })
     }
 
     /// Stores the changes that change something, with their events, and returns how many.

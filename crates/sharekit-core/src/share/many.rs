@@ -8,7 +8,7 @@ use super::decide::{Request, require_sharer};
 use crate::{
     Batch, Error, EventKind, Member, ResourceId, Result, Rights, ShareEntry, SharingIn, Timestamp,
     Viewer,
-    change::Locked,
+    change::Loaded,
     limits,
     sharing::awaitable,
     storage::{Access, Load, Session, TreeLock},
@@ -110,7 +110,7 @@ impl<'a> Targets<'a> {
             Box::pin(async move {
                 let (kind, actor) = (&self.sharing.kind, self.viewer);
                 let change = self.sharing.change(actor, EventKind::Shared);
-                let decide_each = |ids: &[ResourceId], mut found: Locked<'_>| -> Result<Vec<_>> {
+                let decide_each = |ids: &[ResourceId], mut found: Loaded<'_>| -> Result<Vec<_>> {
                     let ids = Vec::from_iter(ids.iter().filter(|id| !is_own || found.has(id)));
                     let decide_one = |id| {
                         found.decide(id, |access| decide(&Request { kind, actor, id, access }))
