@@ -16,3 +16,13 @@ CREATE TABLE {schema}.sharekit_pending (
 CREATE INDEX sharekit_pending_user ON {schema}.sharekit_pending (user_id);
 CREATE INDEX sharekit_pending_hash ON {schema}.sharekit_pending (hash, type) WHERE hash IS NOT NULL;
 CREATE INDEX sharekit_pending_end ON {schema}.sharekit_pending (type, ends);
+
+-- How many requests a user has made, kept or dropped. It outlives the user, so it has no foreign key.
+CREATE TABLE {schema}.sharekit_request_counts (
+    type TEXT {bytewise} NOT NULL,
+    user_id TEXT {bytewise} NOT NULL,
+    made BIGINT NOT NULL,
+    ends BIGINT NOT NULL,
+    PRIMARY KEY (type, user_id)
+);
+CREATE INDEX sharekit_request_counts_end ON {schema}.sharekit_request_counts (type, ends);

@@ -145,6 +145,7 @@ pub const POSTGRES: Templates = Templates {
         step(2, include_str!("../portable/0002_places.sql")),
         step(2, include_str!("../portable/0002_departed.sql")),
         step(2, include_str!("../portable/0002_pending.sql")),
+        step(2, include_str!("../portable/0002_events.sql")),
     ],
     table: include_str!("../postgres/0001_table.sql"),
     per_type: &[
@@ -237,6 +238,7 @@ pub const SQLITE: Templates = Templates {
         step(2, include_str!("../portable/0002_places.sql")),
         step(2, include_str!("../portable/0002_departed.sql")),
         step(2, include_str!("../portable/0002_pending.sql")),
+        step(2, include_str!("../portable/0002_events.sql")),
     ],
     table: include_str!("../sqlite/0001_table.sql"),
     per_type: &[

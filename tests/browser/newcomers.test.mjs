@@ -100,6 +100,19 @@ test("asking looks the same whether or not it exists, and can be taken back", as
   assert.equal((await office.access(id)).requests, undefined);
 });
 
+test("someone who has asked too often is told so, and keeps what they typed", async (t) => {
+  const id = await office.create("Plan");
+  const unheard = () => office.must("sam2", "POST", "/doc/share/requests/404", { role: "read" });
+  await Promise.all(Array.from({ length: 100 }, unheard));
+  const dialog = await office.open(t, "sam2", id);
+  const message = dialog.root.getByLabel("Message");
+  await message.fill("For the launch");
+  await dialog.button("Send request").click();
+  await dialog.root.getByText("a user can make 100 in 30 days.").waitFor();
+  assert.equal(await message.inputValue(), "For the launch");
+  assert.equal((await office.access(id)).requests, undefined);
+});
+
 test("a reader asks for more, and a manager approves or declines beside other edits", async (t) => {
   const id = await office.create("Plan", { bob: "read", chloe: "read" });
   const asker = await office.open(t, "bob", id);

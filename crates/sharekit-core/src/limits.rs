@@ -13,9 +13,10 @@ pub const LINKS: usize = 1_000;
 pub const INVITATIONS: usize = 100;
 /// Days for which an invitation can be open.
 pub const INVITATION_DAYS: u32 = 90;
-/// Open requests for access on one resource, and resources of one type that a user has asked about
-/// within [`REQUEST_DAYS`]. Further requests are dropped.
+/// Open requests for access on one resource. Further requests are dropped.
 pub const REQUESTS: usize = 100;
+/// Requests that a user makes in one type, kept or dropped, in the [`REQUEST_DAYS`] from their first.
+pub const REQUESTS_BY_USER: usize = 100;
 /// Users who have asked about one resource within [`REQUEST_DAYS`]. Further requests are dropped.
 pub const REQUESTERS: usize = 1_000;
 /// Times that a user asks about one resource. Further requests are dropped until their last one ends.

@@ -81,8 +81,13 @@ impl Cursor {
             .split_at_checked(CHECK_BYTES)
             .filter(|(check, place)| *check == check_bytes(listing, place))
             .and_then(|(_, place)| serde_json::from_slice(place).ok())
-            .ok_or_else(|| Error::invalid("the cursor is not one that this listing gave"))
+            .ok_or_else(foreign_cursor)
     }
+}
+
+/// The error for a cursor that is damaged, forged, or another listing's.
+pub fn foreign_cursor() -> Error {
+    Error::invalid("the cursor is not one that this listing gave")
 }
 
 fn check_bytes(listing: &str, place: &[u8]) -> Vec<u8> {

@@ -3,14 +3,14 @@
 use std::{collections::HashMap, time::Duration};
 
 use async_trait::async_trait;
-use mongodb::bson::{Bson, DateTime, Document, doc, oid::ObjectId};
+use mongodb::bson::{Bson, DateTime, Document, doc};
 use sharekit_core::{
     Event, ResourceId, ResourceType, Result,
-    storage::{ClaimedEvent, EventStore, HistoryStore, Session},
+    storage::{ClaimedEvent, EventPlace, EventStore, HistoryStore, Session, foreign_cursor},
 };
 
 use crate::{
-    document::{date, integer},
+    document::{date, integer, random_id},
     error,
     schema::EVENTS,
     session::{Find, MongoSession},
@@ -47,11 +47,13 @@ impl HistoryStore for MongoSession<'_> {
         kind: &ResourceType,
         id: &ResourceId,
         with_deleted: bool,
-        before: Option<i64>,
+        before: Option<&EventPlace>,
         limit: usize,
-    ) -> Result<Vec<(i64, Event)>> {
+    ) -> Result<Vec<(EventPlace, Event)>> {
         let mut filter = doc! { "type": kind.name(), "resource": id.as_str() };
         if let Some(before) = before {
+            // Each resource has numbers of its own.
+            let EventPlace::Number(before) = before else { return Err(foreign_cursor()) };
             filter.insert("number", doc! { "$lt": before });
         }
         if !with_deleted {
@@ -63,7 +65,8 @@ impl HistoryStore for MongoSession<'_> {
             filter.insert("token", token);
         }
         let found = self.find_first(EVENTS, filter, doc! { "number": -1 }, limit).await?;
-        found.iter().map(|stored| Ok((number(stored, "number")?, event(stored)?))).collect()
+        let read = |stored| Ok((EventPlace::Number(number(stored, "number")?), event(stored)?));
+        found.iter().map(read).collect()
     }
 
     /// The claim waits for a majority, so no failover can undo the change that an event is about
@@ -76,7 +79,7 @@ impl HistoryStore for MongoSession<'_> {
             if ids.is_empty() {
                 return Ok(Vec::new());
             }
-            let claim = ObjectId::new();
+            let claim = random_id();
             let still_due = doc! { "_id": { "$in": &ids }, "due": { "$lte": now } };
             let take = doc! {
                 "$set": { "claim": claim, "due": now.saturating_add_duration(lease) },

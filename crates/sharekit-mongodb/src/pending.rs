@@ -1,19 +1,22 @@
 //! `sharekit_pending`: `{type, resource, token, id, user, hash, role, created, ends, detail}`.
 //!
-//! The token is the resource's, so a later document with its id has none of these.
+//! The token is the resource's, so a later document with its id has none of these. A user's count
+//! of requests is in `sharekit_counters`: `{_id: {type, asker}, made, ends}`.
+
+use std::ops::Range;
 
 use async_trait::async_trait;
 use mongodb::bson::{Document, doc};
 use sharekit_core::{
     ResourceId, ResourceType, Result, Timestamp, UserId,
-    storage::{PendingDetail, PendingSelector, PendingStore, Session, StoredPending},
+    storage::{PendingDetail, PendingSelector, PendingStore, StoredPending},
 };
 
 use crate::{
-    document::{date, timestamp},
+    document::{date, integer, timestamp},
     error,
-    schema::PENDING,
-    session::{Find, MongoSession, Statement},
+    schema::{COUNTERS, PENDING},
+    session::{MongoSession, Statement},
 };
 
 #[async_trait]
@@ -23,11 +26,11 @@ impl PendingStore for MongoSession<'_> {
         kind: &ResourceType,
         id: &ResourceId,
     ) -> Result<Vec<StoredPending>> {
+        let table = self.table(kind).await?;
         let found = self.find(PENDING, on(kind, id)).await?;
         if found.is_empty() {
             return Ok(Vec::new());
         }
-        let table = self.table(kind).await?;
         let stored = self.read_resources(table, std::slice::from_ref(id), false).await?.pop();
         let Some(token) = stored.and_then(|stored| stored.state().token()) else {
             return Ok(Vec::new());
@@ -52,15 +55,33 @@ impl PendingStore for MongoSession<'_> {
         Ok(found.iter().filter_map(|it| it.get_str("_id").ok()).map(ResourceId::from).collect())
     }
 
-    async fn count_requests(&mut self, kind: &ResourceType, user: &UserId) -> Result<usize> {
-        self.lock_alone(&format!("requests:{}", Self::member_lock(user.as_str()))).await?;
-        let filter = doc! {
-            "user": user.as_str(),
-            "type": kind.name(),
-            "hash": { "$exists": false },
-            "ends": { "$gt": date(self.now().await?) },
+    async fn count_request(
+        &mut self,
+        kind: &ResourceType,
+        user: &UserId,
+        period: Range<Timestamp>,
+        most: usize,
+    ) -> Result<bool> {
+        self.table(kind).await?;
+        let id = doc! { "type": kind.name(), "asker": user.as_str() };
+        let running = doc! { "_id": &id, "ends": { "$gt": date(period.start) } };
+        let update = match self.find(COUNTERS, running).await?.pop() {
+            Some(count) => {
+                let made = count.get("made").and_then(integer).and_then(|it| it.try_into().ok());
+                if made.is_none_or(|made: usize| made >= most) {
+                    return Ok(false);
+                }
+                doc! { "$inc": { "made": 1 } }
+            }
+            None => doc! { "made": 1, "ends": date(period.end) },
         };
-        Ok(self.find_whole(PENDING, Find::matching(filter).only(doc! { "_id": 1 })).await?.len())
+        let count = Statement { id: id.into(), update, upsert: true };
+        self.update_each(COUNTERS, vec![count]).await.map(|_| true)
+    }
+
+    async fn delete_ended_counts(&mut self, kind: &ResourceType, now: Timestamp) -> Result<()> {
+        let ended = doc! { "_id.type": kind.name(), "ends": { "$lte": date(now) } };
+        self.delete_many(COUNTERS, ended).await.map(drop)
     }
 
     async fn put_pending(

@@ -3,10 +3,11 @@ use std::time::Duration;
 use async_trait::async_trait;
 use sharekit_core::{
     Event, ResourceId, ResourceType, Result,
-    storage::{ClaimedEvent, EventStore, HistoryStore},
+    storage::{ClaimedEvent, EventPlace, EventStore, HistoryStore, foreign_cursor},
 };
+use uuid::Uuid;
 
-use crate::{Param, SqlSession, value::parse};
+use crate::{Param, Row, SqlSession, value::parse};
 
 #[async_trait]
 impl EventStore for SqlSession<'_> {
@@ -18,6 +19,38 @@ impl EventStore for SqlSession<'_> {
     }
 }
 
+impl SqlSession<'_> {
+    /// The number of the event at `place`, which no cursor shows.
+    async fn number_at(
+        &mut self,
+        kind: &ResourceType,
+        id: &ResourceId,
+        place: &EventPlace,
+    ) -> Result<i64> {
+        let (created, event) = match place {
+            EventPlace::Stored(created, event) => (*created, event),
+            // Format 1 gave these out. They count every resource's events, so a newer one is refused.
+            EventPlace::Number(number) => {
+                let sql = "SELECT 1 FROM {schema}.sharekit_locks
+                    WHERE name = 'last event of format 1' AND version >= $1";
+                let is_old = !self.fetch(sql, [(*number).into()]).await?.is_empty();
+                return is_old.then_some(*number).ok_or_else(foreign_cursor);
+            }
+        };
+        let event = Uuid::try_parse(event).map_err(|_| foreign_cursor())?.to_string();
+        // The event is found by its age. If it was pruned, the next of its resource's stands in for it.
+        let sql = "SELECT coalesce(
+            (SELECT number FROM {schema}.sharekit_events
+                WHERE {unindexed resource_id} = $1 AND type = $2 AND created = $3 AND id = $4 LIMIT 1),
+            (SELECT number FROM {schema}.sharekit_events
+                WHERE resource_id = $1 AND type = $2 AND (created + 0, id) > ($3, $4) ORDER BY number LIMIT 1),
+            $5)";
+        let params =
+            [id.as_str().into(), kind.name().into(), created.into(), event.into(), i64::MAX.into()];
+        self.fetch_one(sql, params).await?.int()
+    }
+}
+
 #[async_trait]
 impl HistoryStore for SqlSession<'_> {
     async fn history(
@@ -25,14 +58,17 @@ impl HistoryStore for SqlSession<'_> {
         kind: &ResourceType,
         id: &ResourceId,
         with_deleted: bool,
-        before: Option<i64>,
+        before: Option<&EventPlace>,
         limit: usize,
-    ) -> Result<Vec<(i64, Event)>> {
+    ) -> Result<Vec<(EventPlace, Event)>> {
         self.table(kind).await?;
-        let sql = "SELECT number, body FROM {schema}.sharekit_events
+        let before = match before {
+            Some(place) => self.number_at(kind, id, place).await?,
+            None => i64::MAX,
+        };
+        let sql = "SELECT created, body FROM {schema}.sharekit_events
             WHERE resource_id = $1 AND type = $2 AND ($3 OR NOT detached) AND number < $4
             ORDER BY number DESC LIMIT $5";
-        let before = before.unwrap_or(i64::MAX);
         let params = [
             id.as_str().into(),
             kind.name().into(),
@@ -40,8 +76,11 @@ impl HistoryStore for SqlSession<'_> {
             before.into(),
             limit.into(),
         ];
-        let rows = self.fetch(sql, params).await?;
-        rows.into_iter().map(|mut row| Ok((row.int()?, parse(&row.text()?)?))).collect()
+        let read = |mut row: Row| {
+            let (created, event) = (row.int()?, parse::<Event>(&row.text()?)?);
+            Ok((EventPlace::Stored(created, event.id.clone()), event))
+        };
+        self.fetch(sql, params).await?.into_iter().map(read).collect()
     }
 
     async fn claim_events(&mut self, limit: usize, lease: Duration) -> Result<Vec<ClaimedEvent>> {

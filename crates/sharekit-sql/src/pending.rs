@@ -1,5 +1,7 @@
 //! Invitations and requests for access. Triggers delete them with their resource or their user.
 
+use std::ops::Range;
+
 use async_trait::async_trait;
 use sharekit_core::{
     ResourceId, ResourceType, Result, Timestamp, UserId,
@@ -15,6 +17,7 @@ impl PendingStore for SqlSession<'_> {
         kind: &ResourceType,
         id: &ResourceId,
     ) -> Result<Vec<StoredPending>> {
+        self.table(kind).await?;
         let sql = "SELECT id, user_id, role, created, ends, detail FROM {schema}.sharekit_pending
             WHERE type = $1 AND resource_id = $2";
         let read = |mut row: Row| {
@@ -49,15 +52,33 @@ impl PendingStore for SqlSession<'_> {
         read_ids(self.fetch(&[sql, condition].concat(), [kind.name().into(), value]).await?)
     }
 
-    async fn count_requests(&mut self, kind: &ResourceType, user: &UserId) -> Result<usize> {
+    async fn count_request(
+        &mut self,
+        kind: &ResourceType,
+        user: &UserId,
+        period: Range<Timestamp>,
+        most: usize,
+    ) -> Result<bool> {
         self.table(kind).await?;
-        // Users share 256 locks, so that their table stays small.
-        let stripe = user.as_str().bytes().fold(0_u8, |it, byte| it.wrapping_mul(31) ^ byte);
-        self.lock(&format!("requests {stripe}")).await?;
-        let sql = "SELECT count(*) FROM {schema}.sharekit_pending
-            WHERE user_id = $1 AND {unindexed type} = $2 AND hash IS NULL AND ends > {now}";
-        let count = self.fetch_one(sql, [user.as_str().into(), kind.name().into()]).await?.int()?;
-        Ok(count.try_into().unwrap_or(usize::MAX))
+        let sql = "INSERT INTO {schema}.sharekit_request_counts AS c (type, user_id, made, ends)
+            VALUES ($1, $2, 1, $4)
+            ON CONFLICT (type, user_id) DO UPDATE SET
+                made = CASE WHEN c.ends > $3 THEN c.made + 1 ELSE 1 END,
+                ends = CASE WHEN c.ends > $3 THEN c.ends ELSE excluded.ends END
+            WHERE c.ends <= $3 OR c.made < $5";
+        let [start, end] = [period.start, period.end].map(|it| it.timestamp_millis().into());
+        let params = [kind.name().into(), user.as_str().into(), start, end, most.into()];
+        Ok(self.execute(sql, params).await? > 0)
+    }
+
+    async fn delete_ended_counts(&mut self, kind: &ResourceType, now: Timestamp) -> Result<()> {
+        let ended = "FROM {schema}.sharekit_request_counts WHERE type = $1 AND ends <= $2";
+        let params = [kind.name().into(), now.timestamp_millis().into()];
+        // An idle sweep must not take SQLite's one write lock.
+        if !self.fetch(&format!("SELECT 1 {ended} LIMIT 1"), params.clone()).await?.is_empty() {
+            self.execute(&format!("DELETE {ended}"), params).await?;
+        }
+        Ok(())
     }
 
     async fn put_pending(

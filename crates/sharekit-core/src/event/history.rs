@@ -5,7 +5,7 @@ use crate::{
     page::{DEFAULT_LIMIT, paging, validate_limit},
     share::require_sharer,
     sharing::awaitable,
-    storage::{Load, Mode},
+    storage::{EventPlace, Load, Mode},
 };
 
 impl SharingIn<'_> {
@@ -52,7 +52,7 @@ impl History<'_> {
         let Self { sharing, viewer, id, limit, after } = self;
         validate_limit(limit)?;
         id.validate().map_err(|_| sharing.kind.missing(&id))?;
-        let before = after.map(|cursor| cursor.decode::<i64>("history")).transpose()?;
+        let before = after.map(|cursor| cursor.decode::<EventPlace>("history")).transpose()?;
         let mut session = sharing.database.session(Mode::Snapshot).await?;
         if !viewer.is_operator() {
             require_sharer(
@@ -64,12 +64,12 @@ impl History<'_> {
         }
         let events = session
             .history_store()?
-            .history(&sharing.kind, &id, viewer.is_operator(), before, limit + 1)
+            .history(&sharing.kind, &id, viewer.is_operator(), before.as_ref(), limit + 1)
             .await?;
         if viewer.is_operator() && events.is_empty() && before.is_none() {
             sharing.load(&mut *session, &id, Load::ACCESS).await?;
         }
-        let mut page = Page::cut(events, limit, |(number, _)| Cursor::encode("history", number))
+        let mut page = Page::cut(events, limit, |(place, _)| Cursor::encode("history", place))
             .map(|(_, event)| event);
         if !viewer.is_operator() {
             let moves = page.items.iter_mut().filter_map(|event| event.parent.as_mut());

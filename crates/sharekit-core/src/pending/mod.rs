@@ -3,13 +3,18 @@
 //! Each is changed under its resource's lock, with an event. Accepting or approving one is a grant
 //! like any other.
 
+mod accepting;
+mod asking;
 mod invitation;
 mod request;
 
 use std::collections::BTreeSet;
 
-pub use invitation::{AcceptedInvitation, Invitation, Invite, NewInvitation, validate_email};
-pub use request::{AccessRequest, ApproveRequest, RequestAccess, validate_message};
+pub use accepting::AcceptedInvitation;
+pub use asking::{RequestAccess, validate_message};
+pub use invitation::{Invitation, Invite, NewInvitation, validate_email};
+pub use request::{AccessRequest, ApproveRequest};
+use tokio::sync::OnceCell;
 
 use crate::{
     Error, ErrorKind, Event, EventKind, GroupId, Guard, Member, PendingShare, ResourceId,
@@ -29,8 +34,7 @@ struct Waiting<'a> {
     id: &'a ResourceId,
     access: Access,
     pending: Vec<StoredPending>,
-    /// Whose members can come in. `None` where no tenant plays a part.
-    tenants: Option<BTreeSet<GroupId>>,
+    tenants: OnceCell<Option<BTreeSet<GroupId>>>,
 }
 
 impl<'a> Waiting<'a> {
@@ -51,8 +55,7 @@ impl<'a> Waiting<'a> {
             Err(_) => Vec::new(),
         };
         pending.sort_by(|one, other| one.age().cmp(&other.age()));
-        let tenants = tenants(session, kind, &record.access).await?;
-        Ok(Some(Self { kind, id, access: record.access, pending, tenants }))
+        Ok(Some(Self { kind, id, access: record.access, pending, tenants: OnceCell::new() }))
     }
 
     /// Those that can still be accepted or answered.
@@ -60,8 +63,15 @@ impl<'a> Waiting<'a> {
         self.pending.iter().filter(|it| it.is_open() && it.ends > self.access.now)
     }
 
-    fn admits(&self, viewer: &Viewer) -> bool {
-        self.tenants.as_ref().is_none_or(|all| all.iter().any(|it| viewer.is_in_tenant(it)))
+    /// Whose members can come in. `None` where no tenant plays a part.
+    async fn tenants(&self, session: &mut dyn Session) -> Result<Option<&BTreeSet<GroupId>>> {
+        let found = self.tenants.get_or_try_init(|| find_tenants(session, self.kind, &self.access));
+        found.await.map(Option::as_ref)
+    }
+
+    async fn admits(&self, session: &mut dyn Session, viewer: &Viewer) -> Result<bool> {
+        let tenants = self.tenants(session).await?;
+        Ok(tenants.is_none_or(|all| all.iter().any(|it| viewer.is_in_tenant(it))))
     }
 
     /// Stores the event of what `actor` did to one.
@@ -75,7 +85,7 @@ impl<'a> Waiting<'a> {
         let change = Change { kind: self.kind, actor, event, run: Run::Real };
         let event = Event {
             pending: Some(PendingShare { id, role, user }),
-            tenant: self.tenants.iter().flatten().next().cloned(),
+            tenant: self.tenants(session).await?.and_then(BTreeSet::first).cloned(),
             ..Event::of(change, self.id, &self.access, &self.access)
         };
         session.append_events(self.kind, &[event]).await
@@ -108,7 +118,7 @@ impl<'a> Waiting<'a> {
 }
 
 /// A row's tenant or, in a type that has none, those of the nearest rows above it that have one.
-async fn tenants(
+async fn find_tenants(
     session: &mut dyn Session,
     kind: &ResourceType,
     access: &Access,
@@ -164,12 +174,13 @@ impl SharingIn<'_> {
         Ok(waiting.open().filter_map(show).collect())
     }
 
-    /// Deletes the invitations and requests that have ended.
+    /// Deletes the invitations, the requests and the users' counts that have ended.
     pub(crate) async fn sweep_pending(&self) -> Result<()> {
         let mut session = self.read_session().await?;
         let now = session.now().await?;
         let Ok(store) = session.pending_store() else { return Ok(()) };
         let ids = store.select_pending(&self.kind, PendingSelector::EndedBy(now)).await?;
+        store.delete_ended_counts(&self.kind, now).await?;
         drop(session);
         for id in &ids {
             self.database.write(|session| Box::pin(self.expire(session, id, now))).await?;

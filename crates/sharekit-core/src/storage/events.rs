@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use async_trait::async_trait;
+use serde::{Deserialize, Serialize};
 
 use crate::{Event, ResourceId, ResourceType, Result};
 
@@ -13,6 +14,17 @@ pub struct ClaimedEvent {
     pub attempt: u32,
 }
 
+/// Finds an event in its resource's history. A user can read and forge it in a cursor, so it tells
+/// nothing of other resources' events: a count of all would show whether a request for access was kept.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(untagged)]
+pub enum EventPlace {
+    /// Its number among its own resource's events, which rises in the order of commit.
+    Number(i64),
+    /// The millisecond in which it was stored, and its id.
+    Stored(i64, String),
+}
+
 /// Takes the event of each change, in that change's transaction.
 #[async_trait]
 pub trait EventStore {
@@ -23,16 +35,16 @@ pub trait EventStore {
 /// Reads events back, as each resource's history and as the outbox.
 #[async_trait]
 pub trait HistoryStore: Send {
-    /// A resource's events, newest first, each with a number that rises in the order of commit.
+    /// A resource's events, the last to commit first, each with its place.
     /// Those of a deleted resource that had this id are included only with `with_deleted`.
     async fn history(
         &mut self,
         kind: &ResourceType,
         id: &ResourceId,
         with_deleted: bool,
-        before: Option<i64>,
+        before: Option<&EventPlace>,
         limit: usize,
-    ) -> Result<Vec<(i64, Event)>>;
+    ) -> Result<Vec<(EventPlace, Event)>>;
 
     /// Takes up to `limit` due events, oldest first, and makes them due again after `lease`. It is
     /// atomic in a `Read` session: two workers never take the same event within a lease.

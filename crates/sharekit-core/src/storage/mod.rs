@@ -27,7 +27,7 @@ use async_trait::async_trait;
 pub use containers::{FEWEST_ROUTES, LARGE_ABOVE, TreeNode, is_heavy, is_sampled, newly_large};
 pub use directory::*;
 pub use doctor::{DoctorStore, Findings, Whose};
-pub use events::{ClaimedEvent, EventStore, HistoryStore};
+pub use events::{ClaimedEvent, EventPlace, EventStore, HistoryStore};
 pub use export::ExportStore;
 pub(crate) use layout::validate_sort_key;
 pub use layout::{Layout, validate_identifier};
@@ -45,6 +45,7 @@ pub use crate::{
     error::describe,
     id::SYSTEM_GROUPS,
     listing::Equality,
+    page::foreign_cursor,
     pending::{validate_email, validate_message},
     resource::validate_import,
     resource_type::{Folder, Parent},

@@ -1,4 +1,4 @@
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, ops::Range};
 
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
@@ -115,9 +115,19 @@ pub trait PendingStore: Send {
         selector: PendingSelector<'_>,
     ) -> Result<Vec<ResourceId>>;
 
-    /// How many of a user's requests have not ended. Until the transaction ends, it excludes
-    /// every other one that counts theirs.
-    async fn count_requests(&mut self, kind: &ResourceType, user: &UserId) -> Result<usize>;
+    /// Adds one to a user's count of requests, unless it has reached `most`, and returns whether it
+    /// did. If they have no count that lasts past the start of `period`, a new one lasts until its end.
+    /// A count outlives its user, who could otherwise leave and come back for a new one.
+    async fn count_request(
+        &mut self,
+        kind: &ResourceType,
+        user: &UserId,
+        period: Range<Timestamp>,
+        most: usize,
+    ) -> Result<bool>;
+
+    /// Deletes the counts that have ended by `now`. It is atomic in a `Read` session.
+    async fn delete_ended_counts(&mut self, kind: &ResourceType, now: Timestamp) -> Result<()>;
 
     /// Creates or replaces one on a locked resource. Its user is registered.
     async fn put_pending(

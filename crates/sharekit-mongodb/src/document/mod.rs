@@ -11,7 +11,7 @@ pub(crate) mod shared;
 pub(crate) mod state;
 
 pub(crate) use key::Key;
-use mongodb::bson::{Bson, DateTime, Document, doc};
+use mongodb::bson::{Bson, DateTime, Document, Uuid, doc, oid::ObjectId};
 use sharekit_core::{
     Member, ResourceId, ResourceType, Timestamp, Visibility,
     storage::{Access, Layout, Record},
@@ -177,6 +177,13 @@ pub(crate) fn integer(value: &Bson) -> Option<i64> {
         }
         _ => None,
     }
+}
+
+/// `ObjectId::new` counts up, and users see that count in the keys of what they create. So it would
+/// show them other work of this process, such as whether their request for access was stored.
+pub(crate) fn random_id() -> ObjectId {
+    let [bytes @ .., _, _, _, _] = Uuid::new().bytes();
+    ObjectId::from_bytes(bytes)
 }
 
 /// The documents in an array. Any other value has none.

@@ -207,7 +207,7 @@ pub(crate) fn inherits() -> Document {
 
 /// The stage that locks a document, by changing it, and gives it a token if it has none.
 pub(crate) fn lock() -> Document {
-    let turn = ObjectId::new();
+    let turn = super::random_id();
     let kept = |path: &str, name: &str, otherwise: Bson| {
         let value = format!("${path}");
         let is_sound = doc! { "$and": [is_own(), { "$eq": [{ "$type": &value }, name] }] };

@@ -112,7 +112,7 @@ pub(crate) fn common() -> Vec<(&'static str, Vec<Index>)> {
     vec![
         (TYPES, vec![]),
         (LOCKS, vec![]),
-        (COUNTERS, vec![]),
+        (COUNTERS, vec![Index::on(doc! { "ends": 1 }).partial()]),
         (SYNC_RECORDS, vec![]),
         (SYNC_FEED, vec![Index::on(doc! { "channel": 1, "seq": 1 })]),
         (

@@ -4,8 +4,8 @@ use std::ops::Deref;
 
 use serde_json::json;
 use sharekit_core::{
-    Action, Event, EventKind, Filter, GroupId, Item, Listing, Member, ResourceId, Sharing, UserId,
-    Viewer,
+    Action, Event, EventKind, Filter, GroupId, Item, Listing, Member, ResourceId, Sharing,
+    Timestamp, UserId, Viewer, limits,
 };
 
 use super::{Entry, Harness, Row, Table, people::methods};
@@ -117,6 +117,23 @@ impl Resources<'_> {
             format!("{}: {}", entry.member.id(), methods(&entry.actions))
         };
         page.items.iter().map(line).collect()
+    }
+
+    /// Counts requests for access without making them, which is quicker. A new count lasts until `ends`.
+    pub async fn count_requests(&self, user: &UserId, times: usize, ends: Timestamp) {
+        let (kind, period) = (self.resource_type(), &(Timestamp::UNIX_EPOCH..ends));
+        let counting = self.database().write(|session| {
+            Box::pin(async move {
+                let store = session.pending_store()?;
+                for _ in 0..times {
+                    store
+                        .count_request(kind, user, period.clone(), limits::REQUESTS_BY_USER)
+                        .await?;
+                }
+                Ok(())
+            })
+        });
+        counting.await.unwrap();
     }
 
     /// A resource's events, oldest first.

@@ -116,6 +116,8 @@ pub(crate) struct Model {
     pub memberships: BTreeSet<(Party, usize)>,
     pub links_made: usize,
     pub invitations_made: usize,
+    /// By type and user. It outlives the user.
+    pub requests_made: BTreeMap<(usize, usize), usize>,
 }
 
 impl Model {

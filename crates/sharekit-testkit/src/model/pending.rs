@@ -11,6 +11,8 @@ use super::{
 
 /// Times that a user can ask about one resource.
 const ASKS: usize = 3;
+/// Times that a user can ask in one type, whatever becomes of it.
+const ASKS_IN_TYPE: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Invitation {
@@ -29,13 +31,15 @@ pub(crate) struct Request {
 }
 
 /// A step seldom meets an invitation or a request by chance, so `back` counts back from the newest
-/// invitation, open or not, and `nth` picks among the open requests.
+/// invitation, open or not, and `nth` picks among the open requests. `UseUpRequests`
+/// leaves a user no more than `left` in a type.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Step {
     Invite { by: Actor, slot: usize, address: usize, role: usize, end: End },
     Accept { user: usize, back: usize },
     Uninvite { by: Actor, back: usize },
     Ask { user: usize, slot: usize, role: usize },
+    UseUpRequests { user: usize, slot: usize, left: usize },
     Approve { by: Actor, nth: usize, role: Option<usize> },
     Decline { by: Actor, nth: usize },
     Retract { nth: usize },
@@ -52,6 +56,7 @@ pub(super) fn steps(
         7 => (user(), 0..2usize).prop_map(|(user, back)| Step::Accept { user, back }),
         1 => (by(), 0..2usize).prop_map(|(by, back)| Step::Uninvite { by, back }),
         7 => (user(), on.clone(), role()).prop_map(|(user, (_, slot), role)| Step::Ask { user, slot, role }),
+        2 => (user(), on.clone(), 0..2usize).prop_map(|(user, (_, slot), left)| Step::UseUpRequests { user, slot, left }),
         4 => (by(), user(), option::of(role())).prop_map(|(by, nth, role)| Step::Approve { by, nth, role }),
         1 => (by(), user()).prop_map(|(by, nth)| Step::Decline { by, nth }),
         1 => user().prop_map(|nth| Step::Retract { nth }),
@@ -73,6 +78,11 @@ impl Model {
             resource.requests.iter().filter(|(_, it)| it.is_open).map(|(user, _)| (*slot, *user))
         }));
         open.get(nth % open.len().max(1)).copied().unwrap_or_default()
+    }
+
+    /// How many more requests a user can make in this slot's type.
+    pub fn requests_left(&self, user: usize, slot: usize) -> usize {
+        ASKS_IN_TYPE - self.requests_made.get(&(slot / STRIDE, user)).unwrap_or(&0)
     }
 
     pub(super) fn decide_pending(&self, step: Step, after: &mut Model) -> Verdict {
@@ -110,7 +120,17 @@ impl Model {
                 self.require(self.acting(by, slot), slot, "share")?;
                 after.at(slot).invitations.remove(&number);
             }
-            Step::Ask { user, slot, role } => self.ask(user, slot, role, after),
+            Step::Ask { user, slot, role } => {
+                if self.requests_left(user, slot) == 0 {
+                    return Err(Refusal::LimitExceeded);
+                }
+                *after.requests_made.entry((slot / STRIDE, user)).or_default() += 1;
+                self.ask(user, slot, role, after);
+            }
+            Step::UseUpRequests { user, slot, left } => {
+                let made = after.requests_made.entry((slot / STRIDE, user)).or_default();
+                *made = (*made).max(ASKS_IN_TYPE - left);
+            }
             Step::Approve { by, nth, role } => {
                 let (slot, user) = self.request(nth);
                 let acting = self.acting(by, slot);

@@ -29,6 +29,7 @@ mod doctor;
 mod extremes;
 mod functions;
 mod fuzzing;
+mod history_cursors;
 mod large_folders;
 mod mongo;
 mod neighbours;

@@ -53,3 +53,19 @@ async fn a_read_only_or_full_sqlite_is_unavailable() {
         .await;
     }
 }
+
+on_sql!(a_request_for_access_counts_even_if_storing_it_fails);
+
+/// Only a request for a resource that exists can fail so, and the count must not show which it was.
+async fn a_request_for_access_counts_even_if_storing_it_fails(site: &Site) {
+    let posts = two_posts(site.start().await).await;
+    let posts = posts.database().sharing(declare("post").access_requests(true).build().unwrap());
+    posts.migrate().await.unwrap();
+    site.run(site.pick(
+        "ALTER TABLE sharekit_pending ADD CHECK (FALSE)",
+        "CREATE TRIGGER refuse BEFORE INSERT ON sharekit_pending BEGIN SELECT RAISE(ABORT, 'no'); END",
+    ))
+    .await;
+    assert!(posts.request_access(&viewer("bob"), 1, "read").await.is_err());
+    assert_eq!(site.numbers("made", "FROM sharekit_request_counts").await, [1]);
+}

@@ -1,6 +1,8 @@
 //! Requests for access.
 
-use futures_util::future::try_join_all;
+use std::time::{Duration, Instant};
+
+use futures_util::future::{join_all, try_join_all};
 use sharekit_core::storage::{Load, PendingDetail, StoredPending};
 
 use crate::conformance::prelude::*;
@@ -10,9 +12,14 @@ cases!(access_requests:
     an_approval_is_a_grant_of_what_the_approver_saw,
     approving_a_request_shortens_no_share,
     asking_tells_nothing_about_the_resource,
+    a_call_that_stores_nothing_is_not_answered_sooner,
     a_user_asks_about_a_resource_three_times,
-    requests_are_bounded_for_each_resource_and_each_user,
+    requests_are_bounded_for_each_resource,
+    every_request_counts_towards_its_users_bound,
+    requests_at_once_dont_pass_a_users_bound,
+    a_users_count_ends_and_is_swept,
     a_request_ends_and_is_swept,
+    requests_are_made_and_withdrawn_in_the_callers_transaction,
 );
 
 async fn posts(app: &App) -> Resources<'_> {
@@ -162,6 +169,19 @@ async fn asking_tells_nothing_about_the_resource(app: &App) -> Outcome {
     Ok(())
 }
 
+/// Only a least time is asserted, which a slow machine cannot fail.
+async fn a_call_that_stores_nothing_is_not_answered_sooner(app: &App) -> Outcome {
+    let (posts, [alice, bob, _]) = (posts(app).await, cast());
+    for id in [posts.add(&alice).await, "999".into()] {
+        let start = Instant::now();
+        posts.request_access(&bob, &id, "read").await?;
+        let asked = Instant::now();
+        posts.withdraw_request(&bob, &id).await?;
+        assert!((asked - start).min(asked.elapsed()) >= Duration::from_millis(250), "{id}");
+    }
+    Ok(())
+}
+
 async fn a_user_asks_about_a_resource_three_times(app: &App) -> Outcome {
     let (posts, [alice, bob, carol]) = (posts(app).await, cast());
     let id = posts.add(&alice).await;
@@ -179,10 +199,10 @@ async fn a_user_asks_about_a_resource_three_times(app: &App) -> Outcome {
     Ok(())
 }
 
-async fn requests_are_bounded_for_each_resource_and_each_user(app: &App) -> Outcome {
+async fn requests_are_bounded_for_each_resource(app: &App) -> Outcome {
     let notes = app.own_table(KeyKind::Integer, |kind| kind.access_requests(true)).await;
     let (table, most, end) = (notes.table, limits::REQUESTS, app.hours_ahead(1).await);
-    notes.seed(&Vec::from_iter((1..most + 6).map(|n| table.row(n, "alice"))), &[]).await;
+    notes.seed(&Vec::from_iter((1..=2).map(|n| table.row(n, "alice"))), &[]).await;
     let ask = async |who: &str, n| notes.request_access(&viewer(who), table.id(n), "read").await;
 
     let crowd =
@@ -193,15 +213,70 @@ async fn requests_are_bounded_for_each_resource_and_each_user(app: &App) -> Outc
     seed(app, &notes, &crowd(2, limits::REQUESTERS), false, end).await;
     try_join_all(["carol", "dave"].map(|who| ask(who, 2))).await?;
     assert_eq!(open(&notes, &table.id(2)).await.len(), 1);
+    Ok(())
+}
 
-    let earlier = Vec::from_iter((3..most + 2).map(|n| (table.id(n), "bob".to_owned())));
-    seed(app, &notes, &earlier, false, end).await;
-    try_join_all((most + 2..most + 6).map(|n| ask("bob", n))).await?;
-    let mut heard = Vec::new();
-    for n in most + 2..most + 6 {
-        heard.extend(open(&notes, &table.id(n)).await);
+async fn every_request_counts_towards_its_users_bound(app: &App) -> Outcome {
+    let (posts, [alice, bob, carol]) = (posts(app).await, cast());
+    let (id, probe, end) =
+        (posts.add(&alice).await, posts.add(&alice).await, app.hours_ahead(1).await);
+    // Whether their last request was kept or dropped, the next one fares the same.
+    for (asker, last) in [(&bob, &id), (&carol, &"999".into())] {
+        posts.count_requests(asker.user_id().unwrap(), limits::REQUESTS_BY_USER - 1, end).await;
+        posts.request_access(asker, last, "read").await?;
+        for next in [&probe, last] {
+            let error = posts.request_access(asker, next, "read").await.unwrap_err();
+            assert_eq!(error.kind(), LimitExceeded);
+            assert!(error.to_string().ends_with("a user can make 100 in 30 days"), "{error}");
+        }
     }
-    assert_eq!(heard, ["bob read"]);
+    assert_eq!([open(&posts, &id).await, open(&posts, &probe).await].concat(), ["bob read"]);
+
+    // Nothing that becomes of the request, the resource or the user gives one back.
+    posts.withdraw_request(&bob, &id).await?;
+    assert!(open(&posts, &id).await.is_empty());
+    posts.delete(&alice, &id).await?;
+    app.directory.remove_user(&user_id("bob"), None).await?;
+    posts.sweep().await?;
+    assert_eq!(refusal(posts.request_access(&bob, &probe, "read").await), LimitExceeded);
+
+    let pages = app.managed("page", |kind| kind.access_requests(true)).await;
+    pages.request_access(&bob, &probe, "read").await?;
+    Ok(())
+}
+
+async fn requests_at_once_dont_pass_a_users_bound(app: &App) -> Outcome {
+    let (posts, [alice, bob, _]) = (posts(app).await, cast());
+    let ids = join_all((0..6).map(|_| posts.add(&alice))).await;
+    posts
+        .count_requests(&user_id("bob"), limits::REQUESTS_BY_USER - 2, app.hours_ahead(1).await)
+        .await;
+    let ask = |id| posts.request_access(&bob, id, "read").into_future();
+    let answers = join_all(ids.iter().map(ask)).await;
+    let refusals = answers.iter().filter_map(|it| it.as_ref().err()).map(Error::kind);
+    assert_eq!(Vec::from_iter(refusals), [LimitExceeded; 4]);
+    for (id, answer) in ids.iter().zip(answers) {
+        assert_eq!(open(&posts, id).await.len(), usize::from(answer.is_ok()));
+    }
+    Ok(())
+}
+
+async fn a_users_count_ends_and_is_swept(app: &App) -> Outcome {
+    let (posts, [alice, bob, _]) = (posts(app).await, cast());
+    let (id, most) = (posts.add(&alice).await, limits::REQUESTS_BY_USER);
+    for name in ["bob", "long-gone"] {
+        posts.count_requests(&user_id(name), most, at(1)).await;
+    }
+    posts.request_access(&bob, &id, "read").await?;
+    assert!(app.harness.dump().await.contains("long-gone"));
+    posts.sweep().await?;
+    assert!(!app.harness.dump().await.contains("long-gone"));
+
+    // That request was the first of a new count.
+    posts.count_requests(&user_id("bob"), most - 2, at(1)).await;
+    posts.request_access(&bob, &id, "contrib").await?;
+    assert_eq!(refusal(posts.request_access(&bob, &id, "manager").await), LimitExceeded);
+    assert_eq!(open(&posts, &id).await, ["bob contrib"]);
     Ok(())
 }
 
@@ -221,5 +296,23 @@ async fn a_request_ends_and_is_swept(app: &App) -> Outcome {
     let mut session = app.database.session(storage::Mode::Read).await?;
     let left = session.pending_store()?.pending(posts.resource_type(), &id).await?;
     assert_eq!(Vec::from_iter(left.iter().map(|it| (it.ends - it.created).num_days())), [30]);
+    Ok(())
+}
+
+async fn requests_are_made_and_withdrawn_in_the_callers_transaction(app: &App) -> Outcome {
+    let (posts, [alice, bob, carol]) = (posts(app).await, cast());
+    let (id, end) = (posts.add(&alice).await, app.hours_ahead(1).await);
+    posts.request_access(&carol, &id, "read").await?;
+    posts.count_requests(&user_id("bob"), limits::REQUESTS_BY_USER - 1, end).await;
+    let mut transaction = app.harness.begin().await;
+    {
+        let inside = transaction.database().sharing(posts.resource_type().clone());
+        inside.request_access(&bob, &id, "read").await?;
+        assert_eq!(refusal(inside.request_access(&bob, &id, "manager").await), LimitExceeded);
+        inside.withdraw_request(&carol, &id).await?;
+    }
+    assert_eq!(open(&posts, &id).await, ["carol read"]);
+    transaction.commit().await;
+    assert_eq!(open(&posts, &id).await, ["bob read"]);
     Ok(())
 }

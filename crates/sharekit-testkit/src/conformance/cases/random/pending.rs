@@ -39,6 +39,10 @@ impl World<'_> {
                     .request_access(&signed_in(user).await, self.id(slot), ROLES[role].0)
                     .await?;
             }
+            Step::UseUpRequests { user, slot, left } => {
+                let times = self.model.requests_left(user, slot).saturating_sub(left);
+                self.things(slot).count_requests(&self.user_id(user), times, self.ends[0]).await;
+            }
             Step::Approve { by, nth, role } => {
                 let (slot, id, user) = asked(nth);
                 let (viewer, user) = (self.actor(by, slot).await, self.user_id(user));
