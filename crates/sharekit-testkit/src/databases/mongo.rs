@@ -15,11 +15,14 @@ use super::{
 };
 
 /// Test commands are what lets a test set a fail point.
-pub(super) fn arguments() -> [&'static str; 4] {
+pub(super) fn arguments() -> [&'static str; 5] {
     // The cache has to hold all that a transaction writes.
     let cache =
         if is_large_run() { "--wiredTigerCacheSizeGB=4" } else { "--wiredTigerCacheSizeGB=1" };
-    ["--replSet=rs0", "--setParameter=enableTestCommands=1", cache, "--oplogSize=256"]
+    // A dropped database's files stay open for this long. In the usual 300 seconds the tests drop
+    // so many that the server can run out of files.
+    let history = "--setParameter=minSnapshotHistoryWindowInSeconds=5";
+    ["--replSet=rs0", "--setParameter=enableTestCommands=1", history, cache, "--oplogSize=256"]
 }
 
 pub(super) async fn start_locally() -> Fallible<Server> {
