@@ -39,6 +39,7 @@ impl SqlSession<'_> {
         };
         let event = Uuid::try_parse(event).map_err(|_| foreign_cursor())?.to_string();
         // The event is found by its age. If it was pruned, the next of its resource's stands in for it.
+        // `+ 0` keeps that search off the index of all events by age.
         let sql = "SELECT coalesce(
             (SELECT number FROM {schema}.sharekit_events
                 WHERE {unindexed resource_id} = $1 AND type = $2 AND created = $3 AND id = $4 LIMIT 1),
