@@ -54,6 +54,7 @@ async fn a_wrong_index_row_is_found_and_derived_anew(site: &Site) {
     }
     site.run("UPDATE sharekit_file_routes SET is_private = TRUE WHERE resource_id = 1 AND holder LIKE 'o:%'").await;
     assert_mended(&files, Drift, "indexed wrongly: 1, such as `1`").await;
+    assert_eq!((answers(&files).await, site.rows(&THEIRS).await), before);
 }
 
 async fn a_repair_marks_what_an_older_release_left_unmarked_as_private(site: &Site) {
