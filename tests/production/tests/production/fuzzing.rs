@@ -1,12 +1,15 @@
 //! Seeded, mutated input for the parsers of actions and cursors.
 
-use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use fastrand::Rng;
 use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
 use sharekit_core::{Action, Cursor, Database, Direction, ErrorKind, Sharing};
 
-use crate::{cast::*, mongo::MongoSite, sql::Site};
+use crate::{
+    cast::*,
+    forgery::{forged, place_in},
+    mongo::MongoSite,
+    sql::Site,
+};
 
 const PIECES: [&str; 30] = [
     "",
@@ -88,20 +91,16 @@ fn an_action_is_refused_or_has_one_spelling_that_is_safe_to_store() {
     assert!(accepted > 10_000);
 }
 
-/// A cursor's check bytes are no secret, so a client can put any place behind right ones.
+/// A real cursor with one part of its place changed.
 fn forge(random: &mut Rng, real: &Cursor, listing: &str) -> Cursor {
-    let bytes = URL_SAFE_NO_PAD.decode(real.as_str()).unwrap();
-    let check = |place: &[u8]| Sha256::new().chain_update(listing).chain_update(place).finalize();
-    let length = (1..16).rev().find(|at| check(&bytes[*at..])[..*at] == bytes[..*at]).unwrap();
-    let mut place: Value = serde_json::from_slice(&bytes[length..]).unwrap();
+    let mut place = place_in(listing, real);
     let parts: Vec<_> = place.as_object_mut().unwrap().values_mut().collect();
     let part = random.choice(parts).unwrap();
     *part = match random.u8(..10) {
         0 => Value::Null,
         _ => mutate(random, part.as_str().unwrap_or_default()).into(),
     };
-    let place = place.to_string().into_bytes();
-    URL_SAFE_NO_PAD.encode([&check(&place)[..length], &place].concat()).into()
+    forged(listing, &place)
 }
 
 async fn posts(database: Database) -> Sharing {

@@ -1,24 +1,14 @@
 //! What a user can read in a cursor of their own resource's history, or learn by forging one.
 
-use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
-use sharekit_core::{Cursor, Database, ErrorKind, Event, EventKind, Sharing};
+use sharekit_core::{Database, ErrorKind, Event, EventKind, Sharing};
 
-use crate::{cast::*, mongo::MongoSite, sql::Site};
-
-const CHECK_BYTES: usize = 6;
-
-fn place_in(cursor: &Cursor) -> Value {
-    let bytes = URL_SAFE_NO_PAD.decode(cursor.as_str()).unwrap();
-    serde_json::from_slice(&bytes[CHECK_BYTES..]).unwrap()
-}
-
-fn forged(place: &Value) -> Cursor {
-    let place = place.to_string().into_bytes();
-    let check = Sha256::new().chain_update("history").chain_update(&place).finalize();
-    URL_SAFE_NO_PAD.encode([&check[..CHECK_BYTES], &place].concat()).into()
-}
+use crate::{
+    cast::*,
+    forgery::{forged, place_in},
+    mongo::MongoSite,
+    sql::Site,
+};
 
 /// Bob's post 2 has three events, and his request for Alice's post 1 came before the last. Returns
 /// that last event, with its place.
@@ -32,13 +22,13 @@ async fn posts(database: Database) -> (Sharing, Event, Value) {
     posts.request_access(&bob, 1, "read").await.unwrap();
     posts.update(&bob, 2, &json!({"rank": 2})).await.unwrap();
     let mut page = posts.history(&bob, 2).limit(1).await.unwrap();
-    let place = place_in(&page.next.unwrap());
+    let place = place_in("history", &page.next.unwrap());
     assert_eq!(after(&posts, &place).await, Ok(vec![EventKind::Updated, EventKind::Created]));
     (posts, page.items.remove(0), place)
 }
 
 async fn after(posts: &Sharing, place: &Value) -> Result<Vec<EventKind>, ErrorKind> {
-    let page = posts.history(&viewer("bob"), 2).after(forged(place)).await;
+    let page = posts.history(&viewer("bob"), 2).after(forged("history", place)).await;
     Ok(page.map_err(|error| error.kind())?.items.iter().map(|event| event.kind).collect())
 }
 

@@ -27,6 +27,7 @@ mod column_types;
 mod contention;
 mod doctor;
 mod extremes;
+mod forgery;
 mod functions;
 mod fuzzing;
 mod history_cursors;
